@@ -1,0 +1,1 @@
+"""Samples, compressed: the first stage of the way from data to a gain."""
