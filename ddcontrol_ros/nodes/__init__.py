@@ -1,0 +1,3 @@
+"""The ROS 2 shells around the runtime: the only part of the package that imports rclpy."""
+
+NAMESPACE = "/ddcontrol"

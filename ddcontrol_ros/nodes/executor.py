@@ -1,0 +1,120 @@
+"""A single-threaded executor that keeps its wait set.
+
+rclpy's own builds a wait set twice for every callback and wraps each in a task, which costs more
+than all the rest of a control step. This one serves subscriptions, services, timers and guard
+conditions of one node, in that order, and nothing else: no clients, actions or coroutines.
+"""
+
+from concurrent.futures import Future
+from typing import Any
+
+from rclpy.exceptions import InvalidHandle
+from rclpy.guard_condition import GuardCondition
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+
+
+class LeanExecutor:
+    """Runs one node's callbacks until `stop`.
+
+    A service callback may return a `concurrent.futures.Future` of its response, which is sent once
+    that is done; meanwhile the node goes on.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._node: Any = node
+        self._guard: Any = GuardCondition(None, None, context=node.context)  # type: ignore[arg-type]
+        self._stopped = False
+        self._changed = True
+        self._node.executor = self
+
+    def add_node(self, node: Node) -> bool:
+        """Called by rclpy when the node is given its executor."""
+        return node is self._node
+
+    def wake(self) -> None:
+        """Called by rclpy when the node gains or loses an entity."""
+        self._changed = True
+        self._guard.trigger()
+
+    def stop(self) -> None:
+        """Make `spin` return. Any thread may call this."""
+        self._stopped = True
+        self.wake()
+
+    def spin(self) -> None:
+        """Wait for work and do it."""
+        while not self._stopped and self._node.context.ok():
+            self._changed = False
+            self._spin_until_changed()
+
+    def _spin_until_changed(self) -> None:
+        node = self._node
+        subscriptions, services = list(node.subscriptions), list(node.services)
+        timers, guards = list(node.timers), [*node.guards, self._guard]
+        sizes = len(subscriptions), len(guards), len(timers), 0, len(services), 0
+        waiting: Any = rclpy_implementation.WaitSet(*sizes, node.context.handle)
+        kinds = [
+            ("subscription", waiting.add_subscription, subscriptions, self._take),
+            ("service", waiting.add_service, services, self._serve),
+            ("timer", waiting.add_timer, timers, self._fire),
+            ("guard_condition", waiting.add_guard_condition, guards, self._notify),
+        ]
+        handles = [(add, entity.handle) for _, add, group, _ in kinds for entity in group]
+        tables = [
+            (kind, {entity.handle.pointer: entity for entity in group}, run)
+            for kind, _, group, run in kinds
+            if group
+        ]
+        while not (self._changed or self._stopped):
+            waiting.clear_entities()
+            for add, handle in handles:
+                add(handle)
+            waiting.wait(-1)
+            for kind, table, run in tables:
+                for pointer in waiting.get_ready_entities(kind):
+                    try:  # noqa: SIM105 (this is the hot loop)
+                        run(table[pointer])
+                    except InvalidHandle:  # destroyed by an earlier callback
+                        pass
+
+    def _take(self, subscription: Any) -> None:
+        try:
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        except (RuntimeError, ValueError, SystemError) as error:
+            self._unreadable(subscription.topic, error)
+            return
+        if taken is not None:
+            subscription.callback(taken[0])
+
+    def _serve(self, service: Any) -> None:
+        try:
+            with service.handle:
+                request, header = service.handle.service_take_request(service.srv_type.Request)
+        except (RuntimeError, ValueError, SystemError) as error:
+            self._unreadable(service.srv_name, error)
+            return
+        if header is None:
+            return
+        response = service.callback(request, service.srv_type.Response())
+        if isinstance(response, Future):
+            response.add_done_callback(lambda done: service.send_response(done.result(), header))
+        else:
+            service.send_response(response, header)
+
+    def _fire(self, timer: Any) -> None:
+        with timer.handle:
+            if not timer.handle.is_timer_ready():
+                return
+            timer.handle.call_timer()
+        timer.callback()
+
+    def _notify(self, guard: Any) -> None:
+        if guard.callback is not None:
+            guard.callback()
+
+    def _unreadable(self, name: str, error: Exception) -> None:
+        """Such as text that is not UTF-8; somebody else's bad message must not end this node."""
+        text = f"dropped a message on {name} that cannot be read: {error}"
+        self._node.get_logger().warning(text, throttle_duration_sec=5.0)
