@@ -1,0 +1,41 @@
+"""The ``ddcontrol`` command. Each subcommand imports what is slow only once it runs."""
+
+from __future__ import annotations
+
+import io
+import sys
+
+import typer
+
+from ..errors import Error
+from .check import check
+from .demo import demo
+from .design import design
+from .init import init
+from .run import run
+from .watch import watch
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Learn a feedback gain from noisy data, with a proof that it stabilises.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo, design, check, init, run, watch):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command line. Bad input ends in one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="ddcontrol")
+    except Error as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,26 @@
+"""Numbers in ROS messages: naming, reading, writing, and pairing them into samples.
+
+Nothing here imports ROS. The nodes and the log readers run this same code.
+"""
+
+from .pacing import Beat, Counters, Pacer
+from .pairing import Pairer, Sample
+from .reader import MessageReader, stamp_of
+from .states import State, StatePairer
+from .syntax import Signal, by_topic
+from .writer import MessageWriter
+
+__all__ = [
+    "Beat",
+    "Counters",
+    "MessageReader",
+    "MessageWriter",
+    "Pacer",
+    "Pairer",
+    "Sample",
+    "Signal",
+    "State",
+    "StatePairer",
+    "by_topic",
+    "stamp_of",
+]

@@ -1,0 +1,175 @@
+"""Which messages are samples: decimation, gaps, clock jumps, repeats, and the true rate."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+from ..arrays import number
+
+RATE_TOLERANCE = 0.03
+"""How far the samples' mean spacing may lie from the sample time, as a share of it."""
+
+_HISTORY = 256
+_ENOUGH = 20  # intervals before a rate is reported
+_FINE = 5.0  # from this many messages a sample, the nearest message to each instant will do
+
+
+class Beat(enum.IntEnum):
+    """What a message is to the loop. Only `SKIP` is false."""
+
+    SKIP = 0
+    NEXT = 1
+    """Due, one sample time after the previous sample."""
+    FRESH = 2
+    """Due, and the first sample of an episode."""
+
+
+@dataclass(slots=True)
+class Counters:
+    """What became of the messages so far."""
+
+    received: int = 0
+    """Usable messages of the first state's topic."""
+    decimated: int = 0
+    """Of those, the ones that came between samples."""
+    repeated: int = 0
+    """Of those, the ones with the time of their predecessor."""
+    gaps: int = 0
+    """Episodes ended by a sample that came too late or too early."""
+    clock_jumps: int = 0
+    """Episodes ended by a clock that ran backwards or stood still."""
+    invalid: int = 0
+    """Messages of any topic that lacked a needed value."""
+    unpaired: int = 0
+    """Samples left out because another state topic had no recent message."""
+    no_input: int = 0
+    """Samples left out because the input was not known."""
+
+
+def period_of(intervals: Sequence[float]) -> float:
+    """Estimate a source's period from positive intervals, despite jitter, losses and pauses."""
+    ordered = sorted(intervals)
+    guess = ordered[(len(ordered) - 1) // 2]
+    if ordered[-1] < 1.4 * guess < 2 * ordered[0]:
+        return sum(ordered) / len(ordered)
+    steady = sum(0.9 * guess < interval < 1.1 * guess for interval in ordered)
+    if steady < 0.55 * len(ordered) and len(ordered) > 8:
+        # A late message makes one interval long and the next short, so pairs jitter less.
+        pairs = sorted(a + b for a, b in pairwise(intervals))
+        guess = pairs[len(pairs) // 2] / 2
+    for _ in range(2):
+        kept = [interval for interval in ordered if interval < 4.5 * guess]
+        guess = sum(kept) / (sum(round(interval / guess) for interval in kept) or len(kept))
+    return guess
+
+
+class Pacer:
+    """Decides from its time alone whether a message is the next sample.
+
+    A source near the declared rate has every message used. A faster one is thinned out.
+    """
+
+    def __init__(self, sample_time: float) -> None:
+        self.sample_time = number(sample_time, "sample_time", strict=True)
+        self.counters = Counters()
+        self._intervals: deque[float] = deque(maxlen=_HISTORY)
+        self._period = self.sample_time
+        self._until_measured = 0
+        self._heard = math.nan  # the time of the latest message
+        self._used = math.nan  # of the latest sample; NaN between episodes
+        self._target = math.nan  # of the next sample
+        self._repeats = 0
+
+    def step(self, time: float) -> Beat:
+        """Take the time of a message, in seconds on any clock."""
+        counters, T = self.counters, self.sample_time
+        counters.received += 1
+        interval, self._heard = time - self._heard, time
+        if interval == 0:
+            return self._repeat()
+        self._repeats = 0
+        if not interval > 0:
+            counters.clock_jumps += interval < 0
+            return self._begin(time)
+        self._intervals.append(interval)
+        self._until_measured -= 1 if 0.5 < interval / self._period < 1.5 else 16
+        if self._until_measured <= 0:
+            self._measure()
+        elapsed, period = time - self._used, self._period
+        if math.isnan(elapsed):
+            return self._begin(time)
+        if 1.5 * period > T:
+            tolerance = 0.5
+        elif time + period / 2 < self._target:
+            counters.decimated += 1
+            return Beat.SKIP
+        else:
+            tolerance = 0.21
+        if abs(elapsed - T) > tolerance * T:
+            counters.gaps += 1
+            return self._begin(time)
+        on_grid = _FINE * period <= T and abs(time - self._target) <= period
+        self._used, self._target = time, (self._target if on_grid else time) + T
+        return Beat.NEXT
+
+    def interrupt(self) -> None:
+        """End the episode: the next message is due, and starts a new one."""
+        self._used = math.nan
+
+    def restart(self) -> None:
+        """Make the latest message the first sample of an episode."""
+        self._begin(self._heard)
+
+    @property
+    def rate(self) -> float | None:
+        """The source's measured rate in Hz, or None until enough messages have come."""
+        return 1 / period_of(self._intervals) if len(self._intervals) >= _ENOUGH else None
+
+    @property
+    def mismatch(self) -> str | None:
+        """A sentence with both rates if the source cannot give the sample time; otherwise None.
+
+        While this is set, no gain may be learned from the samples, and no learned gain run.
+        """
+        rate = self.rate
+        if rate is None or suits(1 / rate, self.sample_time):
+            return None
+        # Jitter blurs a mean over few intervals, by about its own size over their number.
+        jitter = sorted(abs(interval * rate - 1) for interval in self._intervals)
+        blur = 4 * jitter[len(jitter) // 2] / len(jitter)
+        if suits(1 / rate, self.sample_time, RATE_TOLERANCE + blur):
+            return None
+        return (
+            f"states come at {rate:.3g} Hz, but sample_time {self.sample_time:g} s declares "
+            f"{1 / self.sample_time:.4g} Hz: set it to {1 / rate:.4g} s or a whole multiple"
+        )
+
+    def _begin(self, time: float) -> Beat:
+        self._used, self._target = time, time + self.sample_time
+        return Beat.FRESH
+
+    def _repeat(self) -> Beat:
+        """One repeat is a duplicate. More are a paused clock, and the robot still needs commands."""
+        self.counters.repeated += 1
+        self._repeats += 1
+        if self._repeats == 1:
+            return Beat.SKIP
+        self.counters.clock_jumps += self._repeats == 2
+        self.interrupt()
+        stride = max(1, round(self.sample_time / self._period))
+        return Beat.SKIP if self._repeats % stride else Beat.FRESH
+
+    def _measure(self) -> None:
+        self._period = period_of(list(islice(reversed(self._intervals), 48)))
+        self._until_measured = len(self._intervals)
+
+
+def suits(period: float, sample_time: float, tolerance: float = RATE_TOLERANCE) -> bool:
+    """Tell whether messages with this period can be sampled every ``sample_time``."""
+    ratio = sample_time / period
+    return ratio >= _FINE or abs(max(1, round(ratio)) / ratio - 1) <= tolerance

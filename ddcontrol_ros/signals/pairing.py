@@ -1,0 +1,176 @@
+"""Pair states with the inputs that something else sent, for a passive collector and for logs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .states import State, StatePairer
+
+_MOST_COMMANDS = 10_000  # kept for one sample; more means that the states have stopped
+
+
+class Sample(NamedTuple):
+    """A state, and the input that acted from then until the next sample."""
+
+    time: float
+    x: Array
+    u: Array
+    fresh: bool
+    """Whether it starts an episode."""
+
+
+class Pairer:
+    """Turns the messages of state and input topics, in their order of arrival, into samples.
+
+    A sample comes out when the next state is due, since only then is its input known.
+
+    Args:
+        states: The topic of each state. The first one clocks the samples.
+        inputs: The topic of each input.
+        sample_time: Seconds between samples.
+    """
+
+    def __init__(self, states: Sequence[str], inputs: Sequence[str], sample_time: float) -> None:
+        self._states = StatePairer(states, sample_time)
+        self.pacer = self._states.pacer
+        self.counters = self._states.counters
+        self._widths = {topic: list(states).count(topic) for topic in states}
+        self._holds = {topic: _Hold() for topic in inputs}
+        order = [i for topic in self._holds for i, other in enumerate(inputs) if other == topic]
+        self._order = np.argsort(order) if len(self._holds) > 1 else None
+        self._open: State | None = None
+        self._opened = math.nan  # when that state arrived
+        self._broken = False
+        self._early: tuple[Array, float, float] | None = None
+        self._commanded = False
+
+    def push(
+        self, topic: str, values: Array | None, stamp: float | None, now: float
+    ) -> Sample | None:
+        """Take one message, and return the sample that it completes, if any.
+
+        Args:
+            topic: Where it came from.
+            values: That topic's states and then its inputs, or None if the message lacked one.
+            stamp: The time in its header, if it has one.
+            now: The time of its arrival.
+        """
+        width, hold = self._widths.get(topic), self._holds.get(topic)
+        sample = None
+        if width:
+            x = values if values is None or hold is None else values[:width]
+            time = now if stamp is None else stamp
+            state = self._states.push(topic, x, time)
+            if state is not None:
+                sample = self._close(state, now)
+            if not self._commanded and x is not None and topic == self._states.clock:
+                self._early = x, time, now
+        elif values is None:
+            self.counters.invalid += 1
+        if hold is not None and (values is not None or not width):
+            if not self._commanded and values is not None:
+                self._align()
+            hold.add(None if values is None else values[width:], stamp, now)
+        return sample
+
+    def flush(self) -> Sample | None:
+        """End the episode, and return its last sample."""
+        self._states.interrupt()
+        return self._close(None, math.nan)
+
+    def _align(self) -> None:
+        """Sample a fast source in step with whoever commands it, from the state just answered."""
+        self._commanded = True
+        if self._early and self._open and len(self._widths) == 1:
+            x, time, self._opened = self._early
+            if time != self._open.time:
+                self._open = State(time, x, True)
+                self.pacer.restart()
+
+    def _close(self, following: State | None, now: float) -> Sample | None:
+        state, opened = self._open, self._opened
+        self._open, self._opened = following, now
+        if state is None or following is None or following.fresh:
+            parts = [hold.last() for hold in self._holds.values()]
+        else:
+            span = state.time, following.time, opened, now
+            parts = [hold.during(*span) for hold in self._holds.values()]
+        if state is None:
+            return None
+        known = [part for part in parts if part is not None]
+        if len(known) < len(parts):
+            self.counters.no_input += 1
+            self._broken = True
+            return None
+        u = known[0] if self._order is None else np.concatenate(known)[self._order]
+        fresh, self._broken = state.fresh or self._broken, False
+        return Sample(state.time, state.x, u, fresh)
+
+
+class _Hold:
+    """The commands of one topic since the latest state. Each acts until the next one comes."""
+
+    def __init__(self) -> None:
+        self._held: Array | None = None
+        self._commands: list[tuple[Array | None, float | None, float]] = []
+        self._latency: float | None = None  # running mean, while there is one command a sample
+
+    def add(self, values: Array | None, stamp: float | None, now: float) -> None:
+        if len(self._commands) >= _MOST_COMMANDS:
+            self.last()
+        self._commands.append((values, stamp, now))
+
+    def last(self) -> Array | None:
+        """Return the input of an episode's last sample: the first command after it, if any."""
+        if not self._commands:
+            return self._held
+        first, self._held = self._commands[0][0], self._commands[-1][0]
+        self._commands.clear()
+        return first
+
+    def during(self, start: float, end: float, opened: float, closed: float) -> Array | None:
+        """Return the input between two states, given their stamps and their times of arrival.
+
+        One command soon after a state is the answer to it, and counts for the whole interval.
+        Otherwise each command counts for as long as it was in force.
+        """
+        commands, held, length = self._commands, self._held, end - start
+        if not commands:
+            self._latency = None
+            return held
+        self._commands, self._held = [], commands[-1][0]
+        shares = [
+            (stamp - start) / length
+            if stamp is not None and start - length < stamp < end + length
+            else (now - opened) / (closed - opened if closed > opened else math.inf)
+            for _, stamp, now in commands
+        ]
+        if len(commands) > 1:
+            self._latency = None
+        else:
+            share, steady = shares[0], self._latency is not None
+            self._latency = share if self._latency is None else 0.9 * self._latency + 0.1 * share
+            if share <= 0.25 or (self._latency <= 0.55 and (steady or held is None)):
+                return self._held
+            if share >= 0.9:
+                return held
+        return _mean([held, *(command[0] for command in commands)], shares)
+
+
+def _mean(levels: list[Array | None], changes: list[float]) -> Array | None:
+    """Average a staircase over [0, 1]. None if a level that lasted any time is unknown."""
+    steps, weights, reached = [], [], 0.0
+    for level, change in zip(levels, [*changes, 1.0], strict=True):
+        if (until := min(change, 1.0)) > reached:
+            if level is None:
+                return None
+            steps.append(level)
+            weights.append(until - reached)
+            reached = until
+    # Summing differences keeps a constant input exactly constant.
+    return steps[0] + np.dot(weights, np.subtract(steps, steps[0]))
