@@ -13,11 +13,11 @@ import numpy as np
 
 from ..arrays import Array, finite
 from ..errors import InputError
+from ..settings import Settings
 from .catalog import config_path, model_path
 from .faults import Faults
 from .model import PAYLOAD, load_model
 from .sensors import GRADES, Sensors
-from .wiring import Wiring
 
 if TYPE_CHECKING:
     from .truth import Linearisation
@@ -31,10 +31,11 @@ GLITCH_SIZE = 1000.0  # in standard deviations of a good sensor
 class Robot:
     """A MuJoCo plant with noisy sensors and random forces, the same for the same seed.
 
-    ``robot`` is a shipped robot's name or a model file. ``sensors`` is "perfect", "good" or
-    "cheap". ``faults`` are the fields of `Faults`. The model's custom numeric "disturbance" gives
-    the standard deviation of the random force on each degree of freedom, and its first keyframe
-    is where it starts.
+    ``robot`` is a shipped robot's name or a model file. ``settings`` (by default the shipped
+    config) give the sample time, the states and their box; input i drives actuator i. ``sensors``
+    is "perfect", "good" or "cheap". ``faults`` are the fields of `Faults`. The model starts in its
+    first keyframe, and its custom numeric "disturbance" is the standard deviation of the random
+    force on each degree of freedom.
     """
 
     def __init__(
@@ -42,22 +43,22 @@ class Robot:
         robot: str | Path = "cartpole",
         seed: int = 0,
         sensors: str = "good",
-        wiring: Wiring | None = None,
+        settings: Settings | None = None,
         motors: Sequence[str] = (),
         **faults: Any,
     ) -> None:
         path = model_path(robot)
-        self.wiring = wiring or Wiring.from_file(config_path(robot))
-        self.sample_time = self.wiring.sample_time
+        self.settings = settings or Settings.from_file(config_path(robot))
+        self.sample_time = self.settings.sample_time
         self.model = load_model(path, self.sample_time, motors)
         self.data = mujoco.MjData(self.model)
         self.sensors = Sensors(self.model)
-        self.channels = self.sensors.channels(self.wiring.states)
+        self.channels = self.sensors.channels(self.settings.states)
         self.substeps = round(self.sample_time / self.model.opt.timestep)
-        if len(self.wiring.inputs) != self.model.nu:
+        if self.settings.m != self.model.nu:
             names = ", ".join(self.model.actuator(i).name for i in range(self.model.nu))
             raise InputError(
-                f"the config has {len(self.wiring.inputs)} inputs, but {path.name} has "
+                f"the config has {self.settings.m} inputs, but {path.name} has "
                 f"{self.model.nu} actuators ({names}); `motors` chooses the driven joints of a URDF"
             )
         if sensors not in GRADES:
@@ -70,6 +71,7 @@ class Robot:
             self.model.actuator_biasprm.copy(),
         )
         self._payload = self.model.body(PAYLOAD).id
+        self._low, self._high = map(self.settings.vector, ("state_min", "state_max"))
         self._steps = 0
         self.falls = 0
         self.faults = Faults()
@@ -90,7 +92,7 @@ class Robot:
     def fallen(self) -> bool:
         """Whether the robot is outside the config's state box."""
         state = self.state
-        return not ((self.wiring.state_min <= state) & (state <= self.wiring.state_max)).all()
+        return not ((self._low <= state) & (state <= self._high)).all()
 
     @property
     def pause(self) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..signals import Signal
 from .model import FREE, HINGE, SLIDE
 
 # Standard deviations of the "good" sensors, and each grade's factor on them.
@@ -50,7 +51,9 @@ class Sensors:
         self.joints = [model.joint(j).name for j in joints]
         self._qpos, self._qvel = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
         hinge = model.jnt_type[joints] == HINGE
-        self.paths = [f"{kind}[{j}]" for kind in ("position", "velocity") for j in self.joints]
+        self.paths = [
+            f"{kind}[{_key(j)}]" for kind in ("position", "velocity") for j in self.joints
+        ]
         noise = [*np.where(hinge, RADIAN, METRE), *np.where(hinge, RADIAN_RATE, METRE_RATE)]
         self.parts = {"joints": slice(0, len(noise))}
         self._frames = {kind: frame for kind in _FRAME_CHANNELS if (frame := _frame(model, kind))}
@@ -65,14 +68,15 @@ class Sensors:
 
     def channels(self, signals: Sequence[str]) -> Array:
         """Return the place of each ``TOPIC:PATH`` in the vector."""
-        paths = [signal.partition(":")[2].strip() for signal in signals]
+        paths = [Signal.parse(signal).steps() for signal in signals]
+        known = {Signal("", path).steps(): place for place, path in enumerate(self.paths)}
         for signal, path in zip(signals, paths, strict=True):
-            if path not in self.paths:
+            if path not in known:
                 raise InputError(
                     f"the simulated robot does not measure {signal}; "
                     f"it measures {', '.join(self.paths)}"
                 )
-        return np.array([self.paths.index(path) for path in paths])
+        return np.array([known[path] for path in paths])
 
     def read(self, data: mujoco.MjData) -> Array:
         """Return the true value of every channel."""
@@ -107,6 +111,13 @@ def quaternion(roll: float, pitch: float, yaw: float) -> tuple[float, float, flo
     mujoco.mju_euler2Quat(result, np.array([roll, pitch, yaw]), "XYZ")
     w, x, y, z = result.tolist()
     return w, x, y, z
+
+
+def _key(joint: str) -> str:
+    """A name in a signal's brackets, where a bare number would be an index."""
+    if "[" in joint or "]" in joint:
+        raise InputError(f"the joint {joint!r} cannot be named in a signal: remove its brackets")
+    return f"'{joint}'" if joint.lstrip("-").isdigit() else joint
 
 
 def _angles(turn: Array) -> Array:
