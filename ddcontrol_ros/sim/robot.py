@@ -131,11 +131,12 @@ class Robot:
             data.ctrl[:] = commands.popleft()
         forces = self.faults.disturbance * self._forces
         data.qfrc_applied[:] = forces * self._random.standard_normal(len(forces))
+        if self._pushed_steps:
+            data.xfrc_applied[self._payload, :3] = self._push
         mujoco.mj_step(self.model, data, self.substeps)
         if self._pushed_steps:
             self._pushed_steps -= 1
-            if not self._pushed_steps:
-                data.xfrc_applied[:] = 0
+            data.xfrc_applied[self._payload] = 0
         self._steps += 1
         self._true = self.sensors.read(data)
 
@@ -151,8 +152,7 @@ class Robot:
         if len(given) not in (1, 3):
             raise InputError(f"push must be one number or three, got {len(given)}")
         self._pushed_steps = max(1, round(PUSH_TIME / self.sample_time))
-        force = np.pad(given, (0, 6 - len(given))) / (self._pushed_steps * self.sample_time)
-        self.data.xfrc_applied[self._payload] = force
+        self._push = np.pad(given, (0, 3 - len(given))) / (self._pushed_steps * self.sample_time)
 
     def change(self, **faults: Any) -> None:
         """Set some fields of `faults`, from now on."""
@@ -187,7 +187,7 @@ class Robot:
     def _place(self) -> None:
         self._start(self.data)
         self._commands: deque[Array] = deque()
-        self._pushed_steps = 0
+        self._push, self._pushed_steps = np.zeros(3), 0
         self._true = self.sensors.read(self.data)
 
 

@@ -161,7 +161,7 @@ class Runner:
         return time.time() - time.monotonic() + self._catch_up(moment)
 
     def _catch_up(self, moment: float) -> float:
-        """Return when ``moment`` is due. If that is long past, the schedule moves: it is due now."""
+        """Return when ``moment`` is due. If that is long past, the schedule moves to now."""
         speed = self._options.speed
         behind = time.monotonic() - (self._origin + moment / speed)
         if behind > MOST_BEHIND * self.robot.sample_time / speed:

@@ -14,21 +14,21 @@ from ..signals import Signal
 from .model import FREE, HINGE, SLIDE
 
 # Standard deviations of the "good" sensors, and each grade's factor on them.
-METRE, RADIAN, METRE_RATE, RADIAN_RATE, ACCELERATION = 1e-4, 2e-4, 2e-3, 4e-3, 2e-2
+NOISE = {"m": 1e-4, "rad": 2e-4, "m/s": 2e-3, "rad/s": 4e-3, "m/s²": 2e-2}
 GRADES = {"perfect": 0.0, "good": 1.0, "cheap": 10.0}
 
 _AXES, _ANGLES = ("x", "y", "z"), ("roll", "pitch", "yaw")
 _FRAME_CHANNELS = {
     "imu": [
-        ("orientation", _ANGLES, RADIAN),
-        ("angular_velocity", _AXES, RADIAN_RATE),
-        ("linear_acceleration", _AXES, ACCELERATION),
+        ("orientation", _ANGLES, "rad"),
+        ("angular_velocity", _AXES, "rad/s"),
+        ("linear_acceleration", _AXES, "m/s²"),
     ],
     "odom": [
-        ("pose.pose.position", _AXES, METRE),
-        ("pose.pose.orientation", _ANGLES, RADIAN),
-        ("twist.twist.linear", _AXES, METRE_RATE),
-        ("twist.twist.angular", _AXES, RADIAN_RATE),
+        ("pose.pose.position", _AXES, "m"),
+        ("pose.pose.orientation", _ANGLES, "rad"),
+        ("twist.twist.linear", _AXES, "m/s"),
+        ("twist.twist.angular", _AXES, "rad/s"),
     ],
 }
 
@@ -54,15 +54,16 @@ class Sensors:
         self.paths = [
             f"{kind}[{_key(j)}]" for kind in ("position", "velocity") for j in self.joints
         ]
-        noise = [*np.where(hinge, RADIAN, METRE), *np.where(hinge, RADIAN_RATE, METRE_RATE)]
-        self.parts = {"joints": slice(0, len(noise))}
+        self.units = [("rad" if turns else "m") + rate for rate in ("", "/s") for turns in hinge]
+        self.parts = {"joints": slice(0, len(self.paths))}
         self._frames = {kind: frame for kind in _FRAME_CHANNELS if (frame := _frame(model, kind))}
         for kind in self._frames:
-            for path, leaves, deviation in _FRAME_CHANNELS[kind]:
+            start = len(self.paths)
+            for path, leaves, unit in _FRAME_CHANNELS[kind]:
                 self.paths += [f"{path}.{leaf}" for leaf in leaves]
-                noise += [deviation] * 3
-            self.parts[kind] = slice(len(noise) - 3 * len(_FRAME_CHANNELS[kind]), len(noise))
-        self.noise = np.array(noise)
+                self.units += [unit] * 3
+            self.parts[kind] = slice(start, len(self.paths))
+        self.noise = np.array([NOISE[unit] for unit in self.units])
         self._twist = np.zeros(6)
         self._last_velocity, self._last_time = np.zeros(3), math.inf
 

@@ -4,30 +4,40 @@ from __future__ import annotations
 
 import os
 import sys
+import threading
 import time
+import warnings
+
+import mujoco
 
 from ..errors import InputError
 
 
 def require_screen() -> None:
-    """Raise InputError where no window can open."""
+    """Raise InputError where there is plainly no screen."""
     if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
-        raise InputError(
-            "the viewer needs a screen, and neither DISPLAY nor WAYLAND_DISPLAY is set"
-        )
+        raise InputError("the viewer needs a screen, but DISPLAY and WAYLAND_DISPLAY are not set")
 
 
 class Viewer:
     """A window that follows the robot. Closing it leaves the robot running."""
 
-    def __init__(self, model: object, data: object) -> None:
+    def __init__(self, model: mujoco.MjModel, data: mujoco.MjData) -> None:
         require_screen()
-        import mujoco.viewer
+        import glfw
+        from mujoco.viewer import launch_passive
 
-        self._window = mujoco.viewer.launch_passive(
-            model, data, show_left_ui=False, show_right_ui=False
-        )
+        # The viewer would wait for ever on a window that cannot open.
+        with warnings.catch_warnings(record=True) as problems:
+            if not glfw.init():
+                cause = problems[0].message if problems else "GLFW does not start"
+                raise InputError(f"the viewer cannot open a window: {cause}")
+        before = set(threading.enumerate())
+        self._window = launch_passive(model, data, show_left_ui=False, show_right_ui=False)
+        self._threads = set(threading.enumerate()) - before
         self._shown = 0.0
+        with self._window.lock():
+            mujoco.mjv_defaultFreeCamera(model, self._window.cam)
 
     def show(self) -> None:
         """Draw the present state, at most 60 times a second."""
@@ -37,5 +47,7 @@ class Viewer:
             self._window.sync()
 
     def close(self) -> None:
-        """Close the window."""
+        """Close the window, and wait until it is gone: exiting under it can crash."""
         self._window.close()
+        for thread in self._threads:
+            thread.join(5.0)
