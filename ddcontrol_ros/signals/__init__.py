@@ -4,7 +4,7 @@ Nothing here imports ROS. The nodes and the log readers run this same code.
 """
 
 from .pacing import Beat, Counters, Pacer
-from .pairing import Pairer, Sample
+from .pairing import Pairer, Sample, Samples
 from .reader import MessageReader, stamp_of
 from .states import State, StatePairer
 from .syntax import Signal, by_topic
@@ -18,6 +18,7 @@ __all__ = [
     "Pacer",
     "Pairer",
     "Sample",
+    "Samples",
     "Signal",
     "State",
     "StatePairer",

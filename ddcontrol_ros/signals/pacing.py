@@ -103,7 +103,7 @@ class Pacer:
         elapsed, period = time - self._used, self._period
         if math.isnan(elapsed):
             return self._begin(time)
-        if 1.5 * period > T:
+        if not self.thinning:
             tolerance = 0.5
         elif time + period / 2 < self._target:
             counters.decimated += 1
@@ -116,6 +116,19 @@ class Pacer:
         on_grid = _FINE * period <= T and abs(time - self._target) <= period
         self._used, self._target = time, (self._target if on_grid else time) + T
         return Beat.NEXT
+
+    def step_through(self, times: list[float]) -> None:
+        """Take messages that are known to be `Beat.NEXT` each, all at once."""
+        self.counters.received += len(times)
+        recent = [self._heard, *times[-_HISTORY - 1 :]][-_HISTORY - 1 :]
+        self._intervals.extend(later - earlier for earlier, later in pairwise(recent))
+        self._begin(times[-1])
+        self._heard = times[-1]
+
+    @property
+    def thinning(self) -> bool:
+        """Whether the source is so fast that only some of its messages are samples."""
+        return 1.5 * self._period <= self.sample_time
 
     def interrupt(self) -> None:
         """End the episode: the next message is due, and starts a new one."""
@@ -154,7 +167,7 @@ class Pacer:
         return Beat.FRESH
 
     def _repeat(self) -> Beat:
-        """One repeat is a duplicate. More are a paused clock, and the robot still needs commands."""
+        """One repeat is a duplicate. More are a paused clock, and commands must go on."""
         self.counters.repeated += 1
         self._repeats += 1
         if self._repeats == 1:

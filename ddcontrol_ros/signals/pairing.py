@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..arrays import Array
 from .states import State, StatePairer
 
 _MOST_COMMANDS = 10_000  # kept for one sample; more means that the states have stopped
+_SETTLING = 8  # rows of a regular stretch that go one by one
 
 
 class Sample(NamedTuple):
@@ -22,6 +24,14 @@ class Sample(NamedTuple):
     u: Array
     fresh: bool
     """Whether it starts an episode."""
+
+
+class Samples(NamedTuple):
+    """Consecutive samples that continue an episode, one to a row."""
+
+    time: Array
+    x: Array
+    u: Array
 
 
 class Pairer:
@@ -77,6 +87,30 @@ class Pairer:
                 self._align()
             hold.add(None if values is None else values[width:], stamp, now)
         return sample
+
+    def push_rows(self, times: Array, rows: Array) -> Iterator[Sample | Samples]:
+        """Take many messages [x, u] of the only topic, with the result that `push` would give.
+
+        Long stretches at the sample time pass through whole. A row with NaN lacks a value.
+        """
+        topic, T = self._states.clock, self.pacer.sample_time
+        n, valid = self._widths[topic], np.isfinite(rows).all(axis=1)
+        plain = valid & np.roll(valid, 1) & (np.abs(np.diff(times, prepend=np.nan) - T) < T / 3.1)
+        ends = [*np.flatnonzero(~plain).tolist(), len(rows)]
+        stamps, usable = times.tolist(), valid.tolist()
+        for start, end in pairwise(ends):
+            k = start
+            while k < end:
+                if k == start + _SETTLING < end - 1 and self._open and not self.pacer.thinning:
+                    if sample := self._close(None, math.nan):
+                        yield sample
+                    part = slice(k, end - 1)
+                    yield Samples(times[part], rows[part, :n], rows[part, n:])
+                    self.pacer.step_through(stamps[part])
+                    k = end - 1
+                if sample := self.push(topic, rows[k] if usable[k] else None, None, stamps[k]):
+                    yield sample
+                k += 1
 
     def flush(self) -> Sample | None:
         """End the episode, and return its last sample."""
@@ -150,6 +184,8 @@ class _Hold:
             else (now - opened) / (closed - opened if closed > opened else math.inf)
             for _, stamp, now in commands
         ]
+        if len(commands) == 2 and shares[0] <= 0.25 and shares[1] >= 0.9:
+            return commands[0][0]  # the next answer overtook its state on the way here
         if len(commands) > 1:
             self._latency = None
         else:

@@ -28,8 +28,8 @@ class State(NamedTuple):
 class StatePairer:
     """Turns messages into states. The first state's topic clocks them.
 
-    A state is given at once, with the other topics' values of that time. Only where another
-    topic's message of the same instant is about to come does it wait, and is then given for that one.
+    A state is given at once, with the other topics' values of that time. It waits only where
+    another topic's message of the same instant is about to come, and is then given for that one.
 
     Args:
         topics: The topic of each state, in the states' order.

@@ -1,0 +1,154 @@
+"""Find a table's time column and its unit, and any log's sample time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..signals.pacing import period_of
+from .columns import Table, find_column, folded, label, split_unit
+from .source import Request
+
+UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+
+_SPELLINGS = {
+    "s": "s sec secs second seconds sek",
+    "ms": "ms msec millis millisecond milliseconds",
+    "us": "us μs usec micros microsecond microseconds",
+    "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hour hours",
+}
+_UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_TIME_WORDS = {"t", "ts", "time", "tout", "stamp", "timestamp", "datetime", "elapsed", "clock"}
+_TIME_WORDS |= {"zeit", "temps", "tiempo", "tempo", "tijd", "czas", "время", "时间", "時間"}
+_TIME_WORDS |= {"times", "sec", "secs", "seconds", "millis", "micros", "ms"}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Time is the sum of these columns, each in units of its scale. None: rows count it."""
+
+    columns: tuple[int, ...]
+    scales: tuple[float, ...]
+    note: str
+
+
+def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | None:
+    """Return the clock that was asked for, or the likeliest among the columns not ``taken``."""
+    if request.time is not None:
+        if folded(request.time) == "none":
+            return None
+        names = [request.time] if request.time in table.names else request.time.split(",", 1)
+        columns = [find_column(table, name) for name in names]
+        if len(columns) == 2 or _is_split_stamp(table, columns[0], taken):
+            return _split_stamp(table, columns[0], columns[-1] + (len(columns) == 1))
+        _refuse_backwards(table, columns[0])
+        return _single(table, columns[0], request)
+    free = [i for i in range(len(table.names)) if i not in taken]
+    named = [i for i in free if i in table.dated or _TIME_WORDS & set(_words(table.names[i]))]
+    named.sort(key=lambda i: not _TIME_WORDS & {folded(split_unit(table.names[i])[0]).strip("_")})
+    for column in named + [i for i in free[:2] if i not in named]:
+        if _is_split_stamp(table, column, taken):
+            return _split_stamp(table, column, column + 1)
+        steps = _steps(table.head(column))
+        if column in named and _rises(steps):
+            return _single(table, column, request)
+        if column in named and len(named) == 1:
+            _refuse_backwards(table, column)
+        if column not in named and _is_even(steps):
+            if np.median(steps) == 1 and not request.time_unit:
+                return Clock((column,), (np.nan,), f"Rows are counted by {label(table, column)}.")
+            return _single(table, column, request)
+    return None
+
+
+def measured_period(times: Array) -> float | None:
+    """Return the usual step of ``times``, as a round period or rate where jitter allows that."""
+    steps = _steps(times)
+    steps = steps[steps > 0]
+    if not len(steps):
+        return None
+    period = period_of(steps.tolist())
+    near = steps[np.abs(steps / period - 1) < 0.5]
+    scatter = float(np.std(near)) / period if len(near) else 0.0
+    tolerance = min(max(scatter / 2, 1e-5), 0.005)
+    for digits in (1, 2, 3):
+        for rounded in (float(f"{period:.{digits}g}"), 1 / float(f"{1 / period:.{digits}g}")):
+            if abs(rounded / period - 1) <= tolerance:
+                return rounded
+    return float(f"{period:.5g}")
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def _steps(values: Array) -> Array:
+    return np.diff(values[np.isfinite(values)])
+
+
+def _rises(steps: Array) -> bool:
+    return bool((steps > 0).sum() > 3 * (steps < 0).sum())
+
+
+def _is_even(steps: Array) -> bool:
+    middle = np.median(steps) if len(steps) else 0.0
+    return bool(middle > 0 and np.mean(np.abs(steps / middle - 1) < 0.3) > 0.8)
+
+
+def _refuse_backwards(table: Table, column: int) -> None:
+    if _rises(-_steps(table.head(column))):
+        raise InputError(
+            f"time runs backwards in {label(table, column)}: put the oldest row first, or name "
+            "another column with --time"
+        )
+
+
+def _is_split_stamp(table: Table, column: int, taken: Sequence[int]) -> bool:
+    """Tell whether a column of whole seconds has their nanoseconds beside it."""
+    if column + 1 in (len(table.names), *taken):
+        return False
+    name = table.names[column + 1]
+    seconds, nanos = table.head(column), table.head(column + 1)
+    if len(seconds) != len(nanos) or (name and "ns" not in map(_UNIT_OF.get, _words(name))):
+        return False
+    known = np.isfinite(seconds) & np.isfinite(nanos)
+    seconds, nanos = seconds[known], nanos[known]
+    whole = not (seconds % 1).any() and not (nanos % 1).any()
+    within = len(nanos) > 1 and nanos.min() >= 0 and 1e5 < nanos.max() < 1e9
+    return bool(whole and within and _rises(np.diff(seconds + 1e-9 * nanos)))
+
+
+def _split_stamp(table: Table, seconds: int, nanos: int) -> Clock:
+    note = f"Time is {label(table, seconds)} in seconds plus {label(table, nanos)} in nanoseconds."
+    return Clock((seconds, nanos), (1.0, 1e-9), note)
+
+
+def _single(table: Table, column: int, request: Request) -> Clock:
+    words = _words(table.names[column])
+    unit = "s" if column in table.dated else request.time_unit
+    unit = unit or next((_UNIT_OF[word] for word in reversed(words) if word in _UNIT_OF), None)
+    if unit:
+        return Clock((column,), (UNITS[unit],), f"Time is {label(table, column)}, in {unit}.")
+    unit = _likely_unit(table.head(column), request.sample_time or table.sample_time)
+    note = f"Time is {label(table, column)}, assumed to be in {unit} (see --time-unit)."
+    return Clock((column,), (UNITS[unit],), note)
+
+
+def _likely_unit(values: Array, sample_time: float | None) -> str:
+    """Go by the size of a Unix time, or else by what would make sense of the sample time."""
+    size, step = np.abs(values[np.isfinite(values)]).max(initial=0), measured_period(values)
+    for unit in ("s", "ms", "us", "ns"):
+        if 1e9 < size * UNITS[unit] < 4e9 and (step or 0) * UNITS[unit] < 1e4:
+            return unit
+    if sample_time and step and step >= 1:
+        for unit in ("ms", "us", "ns"):
+            if step > 30 * sample_time and 0.01 < step * UNITS[unit] / sample_time < 1.1:
+                return unit
+    return "s"

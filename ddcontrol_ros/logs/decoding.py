@@ -1,0 +1,71 @@
+"""Open a text file whatever its encoding."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+from collections.abc import Sequence
+from typing import IO, cast
+
+from ..errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"),
+    *("cp850", "mac_roman"),
+)
+_FOREIGN = (
+    (b"PK\x03\x04", "a spreadsheet or a zip archive: save the table as CSV"),
+    (b"\xd0\xcf\x11\xe0", "an Excel 97 workbook: save the table as CSV"),
+    (b"PAR1", "a Parquet file: save the table as CSV or .npz"),
+    (b"\x89HDF", "an HDF5 file: save the table as CSV or .npz"),
+)
+
+
+def unpacked(file: io.BufferedReader) -> IO[bytes]:
+    """Return the file's content, through gzip if it is packed."""
+    packed = file.peek(2).startswith(b"\x1f\x8b")
+    return cast(IO[bytes], gzip.GzipFile(fileobj=file) if packed else file)
+
+
+def encoding_of(head: bytes, names: Sequence[str], given: str | None) -> tuple[str, bool]:
+    """Return the encoding of a file that starts with ``head``, and whether that is a guess.
+
+    Digits are the same in every code page, so a wrong guess can only garble the column names.
+    The guess is the first code page in which the wanted ``names`` appear.
+    """
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding, False
+    for mark, kind in _FOREIGN:
+        if head.startswith(mark):
+            raise InputError(f"this is {kind}")
+    if given:
+        try:
+            head.decode(given, "replace")
+        except (LookupError, UnicodeError):
+            raise InputError(f"--encoding {given} is unknown; try utf-8 or cp1252") from None
+        return given, False
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be", False
+    # A logger that lost power leaves zeros at the end.
+    if b"\0" in head.rstrip(b"\0")[:1024]:
+        raise InputError("this is neither a table in text, nor a .npz, .mat or bag file")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+
+        def found(page: str) -> int:
+            text = head[:20_000].decode(page, "replace").casefold()
+            return sum(name.casefold() in text for name in names if not name.isascii())
+
+        return max(_CODE_PAGES, key=found), True
+    return "utf-8", False

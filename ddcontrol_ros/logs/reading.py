@@ -1,0 +1,200 @@
+"""From files to a `Log`: open each, agree on a sample time, pair, gather, and give account."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from ..arrays import number
+from ..errors import InputError
+from ..signals import Counters, Pairer
+from ..signals.pacing import RATE_TOLERANCE, suits
+from .clock import UNITS
+from .columns import find_column, label
+from .gathering import Gatherer
+from .log import Log
+from .matrices import MatrixTable
+from .resampling import interpolated, split_topic
+from .source import Message, Request, Source, counted
+from .tables import TableSource
+from .text import TextTable
+
+_BAGS = (".bag", ".db3", ".mcap")
+_MATRICES = (".npz", ".npy", ".mat")
+
+
+def read_log(
+    paths: Sequence[str | Path],
+    request: Request,
+    lags: int | str = 1,
+    delay: int | str = 0,
+    progress: Callable[[float], None] = lambda done: None,
+) -> Log:
+    """Read files as episodes of one plant.
+
+    Args:
+        paths: Tables, array files or bags.
+        request: The signals, and how to read them.
+        lags, delay: The most that a design will ask for. A long log keeps only that much past.
+        progress: Called with the share of the work that is done.
+    """
+    _check(request)
+    files = tuple(map(Path, paths))
+    if not files:
+        raise InputError("give at least one log")
+    if len({file.resolve() for file in files}) < len(files):
+        raise InputError("a log is given twice: its samples would count as twice the evidence")
+    periods = []
+    for file in reversed(files):
+        with _named(file):
+            source, request = _open(file, request)
+        periods.append(source.period)
+    sample_time, notes = _sample_time(request, [period for period in periods if period])
+    gatherer, types = Gatherer(request, sample_time, lags, delay), {}
+    for index, file in enumerate(files):
+
+        def report(done: float, index: int = index) -> None:
+            progress((index + done) / len(files))
+
+        with _named(file):
+            source = _open(file, request)[0] if index else source
+            own = _pour(source, len(request.states), sample_time, gatherer, report)
+        notes += [f"{file.name}: {note}" if len(files) > 1 else note for note in own]
+        types.update(source.types)
+    notes += _gathering_notes(gatherer, sample_time)
+    data = gatherer.data()
+    if data is None:
+        raise InputError(
+            f"no two usable samples lie one sample time ({sample_time:g} s) apart. {' '.join(notes)}"
+        )
+    names = tuple(request.states), tuple(request.inputs)
+    return Log(
+        data, files, *names, sample_time, gatherer.episodes, tuple(notes), gatherer.preview(), types
+    )
+
+
+def is_bag(path: Path) -> bool:
+    """Tell a bag from a table by its name."""
+    return path.is_dir() or path.suffix.lower() in _BAGS or path.name == "metadata.yaml"
+
+
+def _check(request: Request) -> None:
+    if not request.states or not request.inputs:
+        raise InputError("name at least one state and one input")
+    for name in request.names:
+        if request.names.count(name) > 1:
+            raise InputError(f"{name!r} is named twice among the states and inputs")
+    if request.sample_time is not None:
+        number(request.sample_time, "--sample-time", strict=True)
+    if request.time_unit not in (None, *UNITS):
+        raise InputError(
+            f"--time-unit must be one of {', '.join(UNITS)}, got {request.time_unit!r}"
+        )
+    if request.decimal not in (None, ".", ","):
+        raise InputError(f"--decimal must be a point or a comma, got {request.decimal!r}")
+
+
+@contextmanager
+def _named(path: Path) -> Iterator[None]:
+    """Put the file's name on whatever goes wrong with it."""
+    try:
+        yield
+    except (InputError, OSError, EOFError, UnicodeError, zlib.error) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _open(path: Path, request: Request) -> tuple[Source, Request]:
+    """Open a log. The request comes back with each matrix named column by column."""
+    if not path.exists():
+        raise InputError("no such file")
+    if is_bag(path):
+        from .bags import BagSource  # rosbags takes long to import
+
+        return BagSource(path, request), request
+    if not path.is_file():
+        raise InputError("a pipe or a device cannot be read twice: save it to a file first")
+    if path.suffix.lower() not in _MATRICES:
+        return TableSource(TextTable(path, request), request), request
+    table = MatrixTable(path)
+    states, inputs = table.expanded(request.states), table.expanded(request.inputs)
+    request = replace(request, states=states, inputs=inputs)
+    columns = [find_column(table, name) for name in request.names]
+    for column in columns[: len(states)]:
+        if table.length(column) < max(map(table.length, columns)):
+            raise InputError(f"{label(table, column)} is a state with fewer samples than the rest")
+    return TableSource(table, request), request
+
+
+def _sample_time(request: Request, periods: list[float]) -> tuple[float, list[str]]:
+    if request.sample_time is not None:
+        return request.sample_time, []
+    if periods:
+        return max(periods), []
+    return 1.0, [
+        "There is no time column: rows are assumed to be 1 s apart. The gain holds at the rate "
+        "of the log; give --sample-time before a node is to run it."
+    ]
+
+
+def _pour(
+    source: Source, n: int, sample_time: float, into: Gatherer, progress: Callable[[float], None]
+) -> list[str]:
+    """Pair one log's messages into samples, and return the notes on it."""
+    states, inputs, notes = source.topics[:n], source.topics[n:], []
+    period, items = source.period or sample_time, source.read(sample_time, progress)
+    if period > sample_time * (1 + RATE_TOLERANCE):
+        raise InputError(
+            f"states come at {1 / period:.4g} Hz, too slowly for a sample time of {sample_time:g} "
+            f"s ({1 / sample_time:.4g} Hz): it must be at least {period:g} s"
+        )
+    if not suits(period, sample_time):
+        items = interpolated(items, source.topics, n, period, sample_time)
+        inputs = [split_topic(topic) if topic == states[0] else topic for topic in inputs]
+        notes.append(
+            f"Resampled from {period:g} s to {sample_time:g} s: states are interpolated and inputs "
+            f"averaged. A whole multiple of {period:g} s is more exact, and the nodes need one."
+        )
+    elif sample_time > 1.5 * period:
+        notes.append(
+            f"Resampled from {period:g} s to {sample_time:g} s: one state in "
+            f"{sample_time / period:.3g} is used, with the mean input since."
+        )
+    pairer = Pairer(states, inputs, sample_time)
+    for item in items:
+        if not isinstance(item, Message):
+            for samples in pairer.push_rows(*item):
+                into.add(samples)
+        elif sample := pairer.push(*item):
+            into.add(sample)
+    if sample := pairer.flush():
+        into.add(sample)
+    into.end_file()
+    return source.notes + notes + _pairing_notes(pairer.counters)
+
+
+def _pairing_notes(counters: Counters) -> list[str]:
+    sentences = (
+        (counters.repeated, "Dropped {} that had the time of the one before.", "repeated sample"),
+        (counters.gaps, "Split at {}; no transition crosses one.", "gap"),
+        (counters.clock_jumps, "Split at {}, where time ran back or stood still.", "clock jump"),
+        (counters.unpaired, "Dropped {} for which another state had no recent value.", "sample"),
+        (counters.no_input, "Dropped {} whose input is not known.", "sample"),
+    )
+    return [text.format(counted(count, noun)) for count, text, noun in sentences if count]
+
+
+def _gathering_notes(gatherer: Gatherer, sample_time: float) -> list[str]:
+    notes = []
+    if gatherer.outside:
+        notes.append(f"Dropped {counted(gatherer.outside, 'sample')} outside the state limits.")
+    if gatherer.off_rate:
+        notes.append(
+            f"Dropped {counted(gatherer.off_rate, 'sample')} from stretches whose rate is not "
+            f"{1 / sample_time:.4g} Hz."
+        )
+    if gatherer.compressed:
+        notes.append("The log is long, so it was compressed as it was read.")
+    return notes

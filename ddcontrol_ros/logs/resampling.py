@@ -1,0 +1,68 @@
+"""Put states on a grid that is no whole multiple of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .source import Message, Rows
+
+_MOST_WAITING = 10_000
+
+
+def interpolated(
+    items: Iterable[Message | Rows], topics: list[str], n: int, period: float, sample_time: float
+) -> Iterator[Message]:
+    """Replace the first state's messages by ones interpolated every ``sample_time``.
+
+    Inputs are never interpolated. Those that share the first state's topic move to the topic
+    `split_topic`, where they keep their times.
+    """
+    clock, width = topics[0], topics[:n].count(topics[0])
+    previous: Message | None = None
+    waiting: list[Message] = []  # what came after ``previous``
+    before = target = 0.0
+    for message in _single(items, clock):
+        if message.topic != clock:
+            waiting.append(message)
+            if len(waiting) > _MOST_WAITING:
+                yield from waiting
+                waiting = []
+            continue
+        if message.values is None:
+            continue
+        time, x = message.now if message.stamp is None else message.stamp, message.values[:width]
+        if previous is None or not 0 <= time - before <= 1.5 * period:
+            # After a short gap the next instant is left out, so that the pacer sees the break.
+            short = previous is not None and before < time < target + 0.6 * sample_time
+            made = [] if short else [Message(clock, x, time, message.now)]
+            target = time + sample_time * (1.6 if short else 1)
+        elif time >= target and previous.values is not None:
+            share, start = (target - before) / (time - before), previous.values[:width]
+            now = previous.now + share * (message.now - previous.now)
+            made = [Message(clock, start + share * (x - start), target, now)]
+            target += sample_time
+        else:
+            made = []
+        yield from sorted(waiting + made, key=lambda other: other.now) if made else waiting
+        waiting = []
+        if len(message.values) > width:
+            waiting.append(Message(split_topic(clock), message.values[width:], time, message.now))
+        previous, before = message, time
+    yield from waiting
+
+
+def split_topic(clock: str) -> str:
+    """Name the topic for the inputs that were logged with the first state."""
+    return f"{clock} inputs"
+
+
+def _single(items: Iterable[Message | Rows], topic: str) -> Iterator[Message]:
+    for item in items:
+        if isinstance(item, Message):
+            yield item
+        else:
+            usable = np.isfinite(item.values).all(axis=1)
+            for time, row in zip(item.times[usable].tolist(), item.values[usable], strict=True):
+                yield Message(topic, row, None, time)

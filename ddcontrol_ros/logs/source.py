@@ -1,0 +1,69 @@
+"""What is asked of a log, and what every kind of log offers in return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True)
+class Request:
+    """The signals to read, and the answers to whatever a file leaves open."""
+
+    states: Sequence[str]
+    inputs: Sequence[str]
+    sample_time: float | None = None
+    time: str | None = None
+    """A table's time column, two columns ``SEC,NANOSEC``, or ``none``."""
+    time_unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    state_min: Sequence[float] | None = None
+    """Samples outside this box are left out, as they are live."""
+    state_max: Sequence[float] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The states, then the inputs."""
+        return [*self.states, *self.inputs]
+
+
+class Message(NamedTuple):
+    """The arguments of `Pairer.push`."""
+
+    topic: str
+    values: Array | None
+    stamp: float | None
+    now: float
+
+
+class Rows(NamedTuple):
+    """Many messages [x, u] of a source that has only one topic."""
+
+    times: Array
+    values: Array
+
+
+class Source(Protocol):
+    """An opened log."""
+
+    topics: list[str]
+    """The topic of each state, then of each input."""
+    period: float | None
+    """The measured spacing of the first state, or None if the log holds no times."""
+    notes: list[str]
+    """Complete once `read` has ended."""
+    types: dict[str, str]
+
+    def read(
+        self, sample_time: float, progress: Callable[[float], None]
+    ) -> Iterator[Message | Rows]:
+        """Yield everything in the order recorded, reporting the share that is done."""
+
+
+def counted(count: int, noun: str) -> str:
+    """Return ``1 row`` or ``2,000 rows``."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,116 @@
+"""Turn the rows of a table into the messages that were logged in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .clock import find_clock, measured_period
+from .columns import Table, find_column, label
+from .source import Message, Request, Rows, counted
+
+_ROWS = "rows"  # the topic of the columns that are filled together with the first state
+
+
+class TableSource:
+    """A `Source` over a table. A column with rows of its own is a topic of its own."""
+
+    def __init__(self, table: Table, request: Request) -> None:
+        self._table, self._n = table, len(request.states)
+        self.types: dict[str, str] = {}
+        self.notes = table.notes
+        self._columns = [find_column(table, name) for name in request.names]
+        for column in self._columns:
+            if self._columns.count(column) > 1:
+                raise InputError(f"{label(table, column)} is chosen twice")
+        clock = find_clock(table, request, self._columns)
+        self._scales = np.array(clock.scales if clock else ())
+        self._timed = clock is not None and not np.isnan(self._scales[0])
+        self._chunks = table.chunks([*self._columns, *(clock.columns if clock else ())])
+        self._first = next(self._chunks, (np.empty((0, len(self._columns))), 1.0))
+        head = self._first[0]
+        filled = np.isfinite(head[:, : len(self._columns)])
+        if self._first[1] >= 1:
+            self._refuse_empty(filled.any(axis=0))
+        self.topics = [
+            _ROWS if _goes_with(column, filled[:, 0]) else str(i)
+            for i, column in enumerate(filled.T)
+        ]
+        self.notes += [clock.note] if clock else []
+        self.period = self._measure(head[filled[:, 0]]) if self._timed else table.sample_time
+        for i, topic in enumerate(self.topics):
+            if topic != _ROWS:
+                self.notes.append(
+                    f"Values of {request.names[i]!r} come at times of their own: each is held "
+                    "until the next, and none explains an earlier state."
+                )
+
+    def read(
+        self, sample_time: float, progress: Callable[[float], None]
+    ) -> Iterator[Message | Rows]:
+        """Yield the table's messages in the order of its rows."""
+        width, row, incomplete = len(self._columns), 0, 0
+        seen = np.zeros(width, dtype=bool)
+        together = [i for i, topic in enumerate(self.topics) if topic == _ROWS]
+        for rows, done in chain([self._first], self._chunks):
+            if self._timed:
+                times = rows[:, width:] @ self._scales
+            else:
+                count = rows[:, width] if len(self._scales) else row + np.arange(len(rows))
+                times = count * (self.period or sample_time)
+            row += len(rows)
+            filled, timed = np.isfinite(rows[:, :width]), np.isfinite(times)
+            seen |= filled.any(axis=0)
+            whole = filled[:, together].all(axis=1)
+            if len(together) == width:
+                incomplete += int((~(whole & timed)).sum())
+                yield Rows(times[timed], rows[timed, :width])
+            else:
+                incomplete += int((~timed | (filled[:, together].any(axis=1) & ~whole)).sum())
+                yield from self._messages(times[timed], rows[timed, :width], together)
+            progress(done)
+        self._refuse_empty(seen)
+        if incomplete:
+            self.notes.append(
+                f"Dropped {counted(incomplete, 'row')} with a missing, NaN or infinite value."
+            )
+
+    def _messages(self, times: Array, rows: Array, together: list[int]) -> Iterator[Message]:
+        """Within a row, the other states come first and the inputs last, as they would live."""
+        order = sorted(set(self.topics), key=lambda t: self._n - 0.5 if t == _ROWS else int(t))
+        parts = [rows[:, together] if topic == _ROWS else rows[:, [int(topic)]] for topic in order]
+        present = np.column_stack([np.isfinite(part).all(axis=1) for part in parts])
+        stamps = times.tolist()
+        for k, j in np.argwhere(present).tolist():
+            yield Message(order[j], parts[j][k], None, stamps[k])
+
+    def _measure(self, head: Array) -> float:
+        width = len(self._columns)
+        times = head[:20_000, width:] @ self._scales
+        changed = np.diff(head[:20_000, 0]) != 0
+        period = measured_period(times)
+        if len(times) < 2:
+            raise InputError(f"there is only {counted(len(times), 'row')} of data")
+        if period is None or np.mean(changed & (np.diff(times) == 0)) > 0.2:
+            raise InputError(
+                "rows with different values share one time, so the time column is too coarse or "
+                "is not the time: name another with --time, or give --time none --sample-time S"
+            )
+        return period
+
+    def _refuse_empty(self, seen: Array) -> None:
+        if not seen.all():
+            column = self._columns[int(np.argmin(seen))]
+            raise InputError(f"{label(self._table, column)} is empty: it holds no finite number")
+
+
+def _goes_with(column: Array, clock: Array) -> bool:
+    """Tell whether a column is logged with the first state, so that a blank in it is a fault."""
+    there = column[clock]
+    if column[~clock].sum() > 0.25 * column.sum():
+        return False
+    return bool((there[1:] & there[:-1]).sum() >= 0.65 * there[:-1].sum() and there.any())

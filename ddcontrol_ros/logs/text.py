@@ -1,0 +1,156 @@
+"""Tables in text files, streamed."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .cells import is_text, is_value, marks_in, value_of
+from .columns import label
+from .decoding import encoding_of, unpacked
+from .layout import find_layout, is_filler
+from .source import Request, counted
+
+_CHUNK = 1 << 21  # characters read at a time; also the longest line
+_HEAD_LINES = 3000
+
+
+class TextTable:
+    """A CSV file, or anything like one. See `Table` for the attributes."""
+
+    sample_time: float | None = None
+
+    def __init__(self, path: Path, request: Request) -> None:
+        self._path, self._decimal = path, request.decimal
+        with path.open("rb") as file:
+            start = unpacked(file).read(1 << 16)
+        self._encoding, guessed = encoding_of(start, request.names, request.encoding)
+        self.notes = [f"Not UTF-8: read as {self._encoding} (see --encoding)."] * guessed
+        lines = next(self._pieces(), ("", 1.0))[0].split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        self._layout = find_layout(lines, request.names)
+        self.names = self._layout.names
+        rows = (
+            self._layout.cells(line) for line in lines[self._layout.start :] if not is_filler(line)
+        )
+        self._rows = [row for row in rows if row]
+        if not self._rows:
+            raise InputError(f"no row of data has the {len(self.names)} cells that the header has")
+        self.first_row = self._rows[0]
+        self.dated = {
+            column
+            for column in range(len(self.names))
+            if any(":" in row[column] and is_value(row[column]) for row in self._rows[:5])
+        }
+        skipped = sum(bool(line.strip()) for line in lines[: self._layout.start]) - any(self.names)
+        if skipped:
+            self.notes.append(f"Skipped {counted(skipped, 'line')} of text above the data.")
+        self._unread = 0
+        self._first_unread = ""
+
+    def head(self, column: int) -> Array:
+        """Return the start of a column; all NaN if it holds text."""
+        cells = [row[column] for row in self._rows]
+        mark = (
+            "," if "," in (self._decimal or marks_in(cells[:200])[0] or self._file_marks) else "."
+        )
+        return np.array([value_of(cell, mark) for cell in cells], dtype=float)
+
+    def chunks(self, columns: Sequence[int]) -> Iterator[tuple[Array, float]]:
+        """Yield the rows of these columns, each piece with the share of the file that is done."""
+        marks = [self._mark(column) for column in columns]
+        self._unread, number = 0, self._layout.start
+        for index, (text, done) in enumerate(self._pieces()):
+            if index == 0:
+                text = text.split("\n", number)[-1]
+            rows = self._at_once(text, columns, marks)
+            if rows is None:
+                rows = self._one_by_one(text, columns, marks, number)
+            number += text.count("\n")
+            if len(rows):
+                yield rows, done
+        if "," in marks:
+            self.notes.append("Read the comma as the decimal mark.")
+        if self._unread:
+            self.notes.append(
+                f"Could not read {counted(self._unread, 'row')}; the first is {self._first_unread}."
+            )
+
+    def _pieces(self) -> Iterator[tuple[str, float]]:
+        """Yield whole lines, many at a time."""
+        size = self._path.stat().st_size
+        with (
+            self._path.open("rb") as file,
+            io.TextIOWrapper(unpacked(file), self._encoding, "replace") as stream,
+        ):
+            while text := stream.read(_CHUNK):
+                rest = stream.readline(_CHUNK)
+                if len(rest) == _CHUNK:
+                    raise InputError("a line is millions of characters long: put a sample on each")
+                yield text + rest, file.tell() / size
+
+    @cached_property
+    def _file_marks(self) -> set[str]:
+        return marks_in(cell for row in self._rows[:200] for cell in row)[0]
+
+    def _mark(self, column: int) -> str:
+        """Return a column's decimal mark, refusing a column of text and an open question."""
+        cells = [row[column] for row in self._rows]
+        texts = [cell for cell in cells[:200] if is_text(cell)]
+        if len(texts) > sum(map(is_value, cells[:200])):
+            raise InputError(f"{label(self, column)} holds text, such as {texts[0][:40]!r}")
+        if self._decimal:
+            return self._decimal
+        proven, doubtful = marks_in(cells)
+        if len(proven) == 1:
+            return proven.pop()
+        if doubtful is None:
+            return "," if not proven and self._file_marks == {","} else "."
+        usual = {","} if self._layout.separator == ";" and "," in doubtful else {"."}
+        mark = "," if "," in doubtful else "."
+        if not proven and (self._file_marks or usual) == {mark}:
+            return mark
+        raise InputError(
+            f"{doubtful} in {label(self, column)} could have a decimal mark or a thousands "
+            "separator: name the decimal mark with --decimal . or --decimal ,"
+        )
+
+    def _at_once(self, text: str, columns: Sequence[int], marks: list[str]) -> Array | None:
+        """Parse lines that hold plain numbers in full rows; None for any others."""
+        separator = self._layout.separator
+        if '"' in text or "#" in text or not text.strip() or self.dated.intersection(columns):
+            return None
+        if "," in marks:
+            if separator == "," or "." in text:
+                return None
+            text = text.replace(",", ".")
+        lines = text.rstrip("\n").split("\n")
+        cells = text.count(separator) + len(lines) if separator else len(text.split())
+        if cells == len(lines) * len(self.names):
+            with suppress(ValueError, IndexError):
+                return np.loadtxt(
+                    lines, delimiter=separator, usecols=columns, ndmin=2, comments=None
+                )
+        return None
+
+    def _one_by_one(self, text: str, columns: Sequence[int], marks: list[str], above: int) -> Array:
+        rows, plan = [], list(zip(columns, marks, strict=True))
+        for number, line in enumerate(text.split("\n"), above + 1):
+            if is_filler(line) and not line.startswith(("#N", "#DIV", "#VAL", "#REF")):
+                continue
+            cells = self._layout.cells(line)
+            row = [value_of(cells[column], mark) for column, mark in plan] if cells else [None]
+            if None in row:
+                if not self._unread:
+                    self._first_unread = f"line {number}, {line.strip()[:60]!r}"
+                self._unread += 1
+                row = [math.nan] * len(plan)
+            rows.append(row)
+        return np.array(rows, dtype=float)
