@@ -1,0 +1,68 @@
+"""Puts a physics engine behind the ROS topics of gazebo/bridge.yaml, as ros_gz_bridge would.
+
+Usage: bridge.py dart|classic. For tests, it also takes /gazebo/pause and /gazebo/speed.
+"""
+
+import sys
+from pathlib import Path
+
+import rclpy
+import yaml
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+from std_srvs.srv import SetBool
+
+GAZEBO = Path(__file__).resolve().parents[2] / "gazebo"
+QUEUE = 10  # ros_gz_bridge's default, on reliable topics
+
+
+def serve(engine):
+    entries = yaml.safe_load((GAZEBO / "bridge.yaml").read_text())
+    topics = {(e["ros_type_name"], e["direction"]): e["ros_topic_name"] for e in entries}
+    node = rclpy.create_node("bridge")
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+
+    def pause(request, response):
+        engine.pause(request.data)
+        response.success = True
+        return response
+
+    clock = node.create_publisher(Clock, topics["rosgraph_msgs/msg/Clock", "GZ_TO_ROS"], QUEUE)
+    joints = node.create_publisher(
+        JointState, topics["sensor_msgs/msg/JointState", "GZ_TO_ROS"], QUEUE
+    )
+    force = topics["std_msgs/msg/Float64", "ROS_TO_GZ"]
+    node.create_subscription(Float64, force, lambda message: engine.push(message.data), QUEUE)
+    node.create_subscription(Float64, "/gazebo/speed", lambda m: engine.pace(m.data), QUEUE)
+    node.create_service(SetBool, "/gazebo/pause", pause)
+
+    def publish(nanoseconds, positions, velocities):
+        state = JointState(name=["cart", "pole"], position=positions, velocity=velocities)
+        state.header.stamp.sec, state.header.stamp.nanosec = divmod(nanoseconds, 10**9)
+        clock.publish(Clock(clock=state.header.stamp))
+        joints.publish(state)
+
+    engine.run(publish, lambda seconds: executor.spin_once(timeout_sec=seconds))
+
+
+def main():
+    if sys.argv[1] == "dart":
+        from dart import Dart as Engine
+    else:
+        from classic import Classic as Engine
+    rclpy.init()
+    with Engine(GAZEBO) as engine:
+        try:
+            serve(engine)
+        except (KeyboardInterrupt, ExternalShutdownException):
+            return
+        except Exception:
+            if rclpy.ok():  # otherwise a signal ended the context under a publisher
+                raise
+
+
+if __name__ == "__main__":
+    main()
