@@ -1,0 +1,148 @@
+"""Which design documents the controller will consider."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import ddcontrol_ros as dd
+
+from ..errors import InputError
+from ..settings import Settings
+from ..signals import Signal
+from .law import Gain
+from .messages import MAX_VERSION, Source
+
+MAX_DOCUMENT = 64 * 2**20
+SAME_GAIN = 0.02
+"""Gains nearer than this, by `Gain.distance`, count as one."""
+
+_SAMPLE_TIME_TOLERANCE = 0.005
+_KINDS = ("malformed", "oversized", "foreign", "stale", "uncertified", "failed")
+
+
+class Refusal(InputError):
+    """A design is not admitted. ``kind`` names its counter."""
+
+    def __init__(self, kind: str, reason: str) -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
+def read_design(text: str, settings: Settings) -> Gain:
+    """Return the gain of a document that is for this robot and whose certificate holds."""
+    # Parsing holds up the loop, so the bound follows the robot's size, with room for any memory.
+    most = min(MAX_DOCUMENT, 2**19 + 200 * (_longest(settings) + settings.m) ** 2)
+    if len(text) > most:
+        raise Refusal("oversized", f"it has {len(text)} characters, and the limit is {most}")
+    try:
+        design = dd.Design.from_json(text)
+    except InputError as error:
+        raise Refusal("malformed", str(error)) from None
+    for side in ("states", "inputs"):
+        theirs, ours = getattr(design, side), settings[side]
+        if not _same_signals(theirs, ours):
+            raise Refusal(
+                "foreign", f"its {side} are {list(theirs)!r:.200}, not {list(ours)!r:.200}"
+            )
+    theirs = design.sample_time or math.nan
+    if not math.isclose(theirs, settings.sample_time, rel_tol=_SAMPLE_TIME_TOLERANCE):
+        raise Refusal(
+            "foreign", f"its sample time is {design.sample_time}, not {settings.sample_time:g}"
+        )
+    if design.K is None:
+        raise Refusal("uncertified", f"it holds no gain: its status is {design.status}")
+    allowed = "best_effort" in (settings.synthesis_accept, design.notes.get("accept"))
+    if not (design.certified or allowed):
+        raise Refusal("uncertified", "it is best effort, and synthesis.accept is `certified`")
+    verdict = design.verify()
+    if not verdict.holds:
+        raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason}")
+    return Gain(design.K, design.memory, design, verdict.decay, text)
+
+
+def initial_design(settings: Settings) -> Gain | None:
+    """Return the gain of the parameter `initial_design`, as version 0."""
+    text = settings.initial_design.strip()
+    if not text:
+        return None
+    try:
+        if not text.startswith("{"):
+            text = Path(text).expanduser().read_text(encoding="utf-8")
+        gain = read_design(text, settings)
+    except (OSError, UnicodeError, InputError) as error:
+        raise InputError(f"initial_design cannot be used: {error}") from None
+    given = np.array(settings.initial_gain)
+    if given.size and (
+        given.size != gain.K.size or not np.allclose(given, gain.K.ravel(), 1e-9, 0)
+    ):
+        raise InputError("initial_design certifies another gain than initial_gain; remove either")
+    assert gain.design
+    return replace(gain, design=gain.design.replace(version=0))
+
+
+class Admission:
+    """Admits any verified design for our signals that is newer than the last and has not failed."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._failed: deque[Gain] = deque(maxlen=32)
+        self._latest = 0
+        self.newest = 0
+        self.outdated = 0
+        """The last version that was refused only for being too low."""
+        self.failed_versions: deque[int] = deque(maxlen=32)
+        self.counters = dict.fromkeys(["refused", *(f"refused_{kind}" for kind in _KINDS)], 0)
+
+    def admit(self, text: str, source: Source) -> Gain:
+        """Return the document's gain, or count and raise its `Refusal`."""
+        try:
+            gain = read_design(text, self._settings)
+            self._check_age(gain, hash(text), source)
+            if any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed):
+                self.failed_versions.append(gain.version)
+                raise Refusal("failed", "that gain has failed on this robot before")
+        except Refusal as refusal:
+            self.counters["refused"] += 1
+            self.counters[f"refused_{refusal.kind}"] += 1
+            raise
+        self.newest, self._latest = gain.version, hash(text)
+        return gain
+
+    def ban(self, gain: Gain) -> None:
+        """Never admit this gain again."""
+        self._failed.append(gain)
+        self.failed_versions.append(gain.version)
+
+    def _check_age(self, gain: Gain, digest: int, source: Source) -> None:
+        assert gain.design
+        if not 0 < gain.version < MAX_VERSION:
+            raise Refusal(
+                "malformed", f"its version must be a whole number from 1 to {MAX_VERSION}"
+            )
+        if gain.version <= self.newest:
+            if digest != self._latest:
+                self.outdated = gain.version
+            raise Refusal("stale", f"its version {gain.version} is not above {self.newest}")
+        notes = gain.design.notes
+        if notes.get("run") == source.run and notes.get("epoch") != source.epoch:
+            raise Refusal("stale", "it was learned before the plant changed")
+
+
+def _longest(settings: Settings) -> int:
+    """Return a length of ξ well beyond what the settings lead to."""
+    lags = 8 if isinstance(settings.lags, str) else settings.lags
+    delay = 40 if isinstance(settings.delay, str) else settings.delay
+    return settings.n * (lags + 1) + settings.m * (lags + delay)
+
+
+def _same_signals(theirs: Sequence[str], ours: Sequence[str]) -> bool:
+    try:
+        return theirs == ours or list(map(Signal.parse, theirs)) == list(map(Signal.parse, ours))
+    except InputError:
+        return False

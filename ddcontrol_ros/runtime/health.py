@@ -1,0 +1,60 @@
+"""What each part has to say about itself: events for the log, and a state for diagnostics."""
+
+from __future__ import annotations
+
+import enum
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+
+class Level(enum.IntEnum):
+    """The levels of diagnostic_msgs/DiagnosticStatus."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+@dataclass(frozen=True)
+class Health:
+    """One diagnostic status."""
+
+    level: Level
+    message: str
+    values: dict[str, Any]
+
+
+class Journal:
+    """Events that wait to be logged, and complaints that stand until they are withdrawn."""
+
+    def __init__(self) -> None:
+        self._events: deque[tuple[Level, str]] = deque(maxlen=100)
+        self._standing: dict[str, tuple[Level, str]] = {}
+
+    def say(self, text: str, level: Level = Level.OK) -> None:
+        self._events.append((level, text))
+
+    def complain(self, subject: str, text: str | None, level: Level = Level.WARN) -> None:
+        """Set the complaint about ``subject``, or withdraw it with None. A new one is logged."""
+        if text is None:
+            self._standing.pop(subject, None)
+            return
+        if subject not in self._standing:
+            self.say(text, level)
+        self._standing[subject] = (level, text)
+
+    def drain(self) -> list[tuple[Level, str]]:
+        """Return the events since the last call."""
+        events = list(self._events)
+        self._events.clear()
+        return events
+
+    @property
+    def complaints(self) -> list[str]:
+        """The standing complaints, worst first."""
+        return [text for _, text in sorted(self._standing.values(), reverse=True)]
+
+    def health(self, summary: str, values: dict[str, Any]) -> Health:
+        level = max((level for level, _ in self._standing.values()), default=Level.OK)
+        return Health(level, "; ".join(self.complaints) or summary, values)

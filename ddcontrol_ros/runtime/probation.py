@@ -1,0 +1,143 @@
+"""Tell a gain that fails from a robot that is pushed.
+
+The certificate promises that ‖ξ − rest‖_P shrinks, but for what enters from outside. The watch
+follows d⁺ = (A + BK)d + r, with r the design's prediction error: the part of the motion that the
+design does not account for. A push makes d large too, but its r does not grow with the state.
+When a gain fails, r is the model's error times the state, so all three grow together, and each
+such step up is a strike.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..data import Memory
+from .law import Gain, Law
+
+_FIRST = 2.5  # times the usual size of the state, for the first strike
+_NEXT = 1.5  # growth of the state and of the prediction error, for each further one
+_UNEXPLAINED = 0.3  # the least share of the state that d must make up
+_SMOOTHING = 0.4
+_USUAL = 0.02  # the rate at which the usual size is averaged
+
+
+class Outlook(enum.IntEnum):
+    """What the previous design's model expects of the new gain, as the strikes it is allowed."""
+
+    UNSTABLE = 1
+    UNKNOWN = 4
+    STABLE = 6
+
+
+def outlook(gain: Gain, witness: Gain | None) -> Outlook:
+    """Close the loop of ``gain`` around the centre plant of ``witness``."""
+    if witness is None or witness.design is None:
+        return Outlook.UNKNOWN
+    ours, theirs = gain.memory, witness.memory
+    lags = max(ours.lags, theirs.lags)
+    both = Memory(
+        ours.n, ours.m, lags, max(ours.depth, theirs.depth, lags - 1) - lags + 1, ours.integral
+    )
+
+    def places(memory: Memory) -> list[int]:
+        inputs = range(both.n * lags, both.n * lags + both.m * memory.depth)
+        return [*range(both.n * memory.lags), *inputs]
+
+    theta, K = both.known_rows(), np.zeros((both.m, both.size))
+    theta[: both.n, [*places(theirs), *range(both.size, both.size + both.m)]] = (
+        witness.plants.centre
+    )
+    K[:, [*places(ours), *range(both.measured, both.size)]] = gain.K
+    radius = np.abs(np.linalg.eigvals(theta[:, : both.size] + theta[:, both.size :] @ K)).max()
+    return Outlook.STABLE if radius < 1 else Outlook.UNSTABLE
+
+
+class Probation:
+    """Watches one law for ``length`` calm samples. ``recent`` are the latest measurements."""
+
+    def __init__(self, law: Law, expected: Outlook, length: int, recent: Sequence[Array]) -> None:
+        self.expected = expected
+        self.strikes = 0
+        self._left = length * (5 if expected is Outlook.UNSTABLE else 1)
+        self._calm, self._patience = 0, length // 2
+        self.follow(law, recent)
+
+    def follow(self, law: Law, recent: Sequence[Array]) -> None:
+        """Go on with a new setpoint or a nearly equal gain, keeping the time served."""
+        gain, n = law.gain, law.gain.memory.n
+        self._law, self._metric = law, gain.metric
+        self._on_x = gain.metric[:, :n]
+        self._rest_input = law.command(law.rest)
+        self._A, self._B = gain.plants.A[:n], gain.plants.B[:n]
+        self._usual = math.inf
+        if len(recent):
+            sizes = np.linalg.norm((np.array(recent) - law.rest[:n]) @ self._on_x.T, axis=1)
+            self._usual = float(np.sqrt(np.mean(sizes**2)))
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin a new episode."""
+        self._predicted: Array | None = None
+        self._drift = np.zeros(self._law.gain.memory.size)
+        self._size = self._error = self._size_struck = self._error_struck = 0.0
+        self._average = math.nan
+        self.strikes = 0
+
+    @property
+    def failed(self) -> bool:
+        return self.strikes >= self.expected
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether a fall at this moment is to be blamed on the gain."""
+        return self.strikes >= self.expected // 2
+
+    @property
+    def passed(self) -> bool:
+        return self._left <= 0 and not self.strikes
+
+    def step(self, xi: Array, u: Array, follows: bool) -> None:
+        """Take a sample. It ``follows`` if the previous one came a sample time before."""
+        n, e = len(self._A), xi - self._law.rest
+        self._drift = self._law.gain.loop @ self._drift
+        if follows and self._predicted is not None:
+            error = e[:n] - self._predicted
+            self._drift[:n] += error
+            self._error += _SMOOTHING * (_norm(self._on_x @ error) - self._error)
+        self._predicted = self._A @ e + self._B @ (u - self._rest_input)
+        self._left -= 1
+        self._judge(_norm(self._metric @ e))
+
+    def _judge(self, size: float) -> None:
+        if math.isnan(self._average):
+            self._average = self._usual = (
+                size if math.isinf(self._usual) else max(self._usual, size)
+            )
+        if not self.strikes:
+            self._average += _USUAL * (size - self._average)
+            self._usual = min(self._usual, self._average)
+        grown = size > (_NEXT * self._size_struck if self.strikes else _FIRST * self._usual)
+        if (
+            grown
+            and self._error > _NEXT * self._error_struck
+            and _norm(self._metric @ self._drift) > _UNEXPLAINED * size
+        ):
+            self.strikes += 1
+            self._size_struck, self._error_struck, self._calm = size, self._error, 0
+        elif self.strikes:
+            # A state that stops growing for long enough was pushed, or has found a new level.
+            self._calm = 0 if size > self._size else self._calm + 1
+            self._size = max(self._size, size)
+            if self._calm > self._patience:
+                self._average = self._usual = max(self._usual, size)
+                self._size = self._error_struck = 0.0
+                self.strikes = 0
+
+
+def _norm(vector: Array) -> float:
+    return math.sqrt(vector.dot(vector))

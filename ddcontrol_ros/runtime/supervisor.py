@@ -1,0 +1,228 @@
+"""Which gain is in force: taking designs, proving them, going back, and learning again."""
+
+from __future__ import annotations
+
+import secrets
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..arrays import Array
+from ..settings import Settings
+from .admission import Admission, Refusal, initial_design
+from .change import ChangeDetector
+from .dwell import Dwell
+from .health import Journal, Level
+from .law import Gain, Law
+from .messages import Source
+from .modes import Event, Machine, Mode
+from .probation import Outlook, Probation, outlook
+
+_NEARLY_EQUAL = 0.1  # a successor this near carries on its predecessor's probation
+_LONGEST_WAIT = 5  # probations, after which a gain that has stayed calm owes no more dwell time
+
+
+class Supervisor:
+    """Decides on the law, and calls ``apply(law, cause, blend)`` whenever that changes."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        setpoint: Array,
+        journal: Journal,
+        apply: Callable[[Law, str | None, bool], None],
+    ) -> None:
+        self._settings, self._journal, self._apply = settings, journal, apply
+        self._guess = settings.vector("initial_input")
+        self._length = settings.samples_in(settings.supervisor_probation, 20)
+        self.machine = Machine(Mode.PASSIVE if settings.passive else Mode.WAITING)
+        self.machine.frozen = settings.frozen
+        self.admission = Admission(settings)
+        self.source = Source(secrets.token_hex(8))
+        self.counters = {"designs": 0, "rollbacks": 0, "changes": 0}
+        self.pending: Gain | None = None
+        self.off_rate = False
+        self.initial = initial_design(settings) or Gain.initial(settings)
+        self.law = Law.aim(self.initial, setpoint, self._guess)
+        self._earlier: deque[Gain] = deque(maxlen=32)
+        self._proven: Gain | None = None
+        self._contradicted: deque[Gain] = deque(maxlen=34)
+        self._probation: Probation | None = None
+        self._recent: deque[Array] = deque(maxlen=25)
+        self._dwell, self._served = Dwell(), 0
+        self._changes = ChangeDetector(settings.samples_in(0.2, 10))
+        if self.initial.design:
+            self.machine.on(Event.RETURN)
+            self._watch_for_change(keep=False)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the design in force describes the robot, as far as is known."""
+        doubted = self._probation is not None and self._probation.expected is Outlook.UNSTABLE
+        gain = self.law.gain
+        return bool(gain.design) and not (doubted or self.off_rate or gain in self._contradicted)
+
+    @property
+    def certified(self) -> bool:
+        design = self.law.gain.design
+        return bool(design and design.certified) and self.trusted
+
+    def offer(self, text: str) -> str | None:
+        """Consider a design document. Return the reason if it is refused."""
+        try:
+            self.pending = self.admission.admit(text, self.source)
+        except Refusal as refusal:
+            self._journal.say(f"Refused a design: {refusal}.", Level.WARN)
+            return str(refusal)
+        self.source = replace(self.source, newest=self.admission.newest)
+        return None
+
+    def take_pending(self) -> None:
+        """Switch to the newest admitted design, if that is allowed now."""
+        gain, old = self.pending, self.law.gain
+        if gain is None or gain.design is None or self.machine.frozen or self.off_rate:
+            return
+        notes = gain.design.notes
+        requested = notes.get("requested") is True or "run" not in notes
+        if self.machine.outer is Mode.DRIVING and not self._may_switch(requested):
+            return
+        self.pending = None
+        witness = self._fallback() if not self.trusted else old
+        expected = outlook(gain, None if witness in self._contradicted else witness)
+        law, watch = Law.aim(gain, self.law.setpoint, self._guess), self._probation
+        if watch and not watch.strikes and old.distance(gain.K) < _NEARLY_EQUAL and self.trusted:
+            watch.follow(law, self._recent)
+        elif not self._settings.passive:
+            self._probation = Probation(law, expected, self._length, self._recent)
+        self._earlier.append(old)
+        self.counters["designs"] += 1
+        self.machine.on(Event.TAKE)
+        self._journal.complain("change", None)
+        cause = notes.get("cause")
+        self._switch(law, cause[:200] if isinstance(cause, str) else "published from outside")
+        self._watch_for_change(keep=True)
+
+    def aim(self, setpoint: Array) -> None:
+        self.law = Law.aim(self.law.gain, setpoint, self._guess)
+        if self._probation:
+            self._probation.follow(self.law, self._recent)
+        self._apply(self.law, None, False)
+
+    def step(self, x: Array, xi: Array, u: Array, excitation: Array, follows: bool) -> None:
+        """Take a sample from inside the box. It ``follows`` if none was lost before it."""
+        self._recent.append(x)
+        self._dwell.step()
+        self._served += 1
+        watch = self._probation
+        if watch:
+            watch.step(xi, u, follows)
+            if watch.failed:
+                return self._fail("the state grew against its certificate")
+            if watch.passed:
+                self._prove()
+        contradiction = self._changes.step(xi, u, excitation, follows)
+        if contradiction:
+            self.relearn(contradiction)
+        return None
+
+    def left_box(self) -> None:
+        if self._probation and self._probation.doubtful:
+            self._fail("the state left the box while it grew against its certificate")
+
+    def new_episode(self) -> None:
+        self._recent.clear()
+        self._dwell.debt = 0.0
+        if self._probation:
+            self._probation.follow(self.law, ())
+
+    def relearn(self, reason: str) -> None:
+        """Void the data, and hold the present gain until a design comes from new ones."""
+        self.counters["changes"] += 1
+        self.void_data()
+        self._contradicted.extend([*self._earlier, self.law.gain, self.initial])
+        self._probation, self._dwell.debt = None, 0.0
+        self._changes.use(None)
+        self.machine.on(Event.CONTRADICT)
+        self._journal.complain(
+            "change", f"new data contradict the design: {reason}; holding its gain and relearning"
+        )
+        self._apply(self.law, None, False)
+
+    def void_data(self) -> None:
+        self.source = replace(self.source, epoch=self.source.epoch + 1)
+        self.pending = None
+
+    def set_rate(self, off: bool, withdraw: bool) -> None:
+        """Note whether states come at the wrong rate. To ``withdraw`` is to leave the design."""
+        gain = self.law.gain
+        changed, self.off_rate = off != self.off_rate, off
+        if off and withdraw and gain.design:
+            self.pending = self.pending or gain
+            self._go_back(Gain.initial(self._settings), "states come at another rate")
+        elif changed:
+            self._watch_for_change(keep=False)
+            self._apply(self.law, None, False)
+
+    def rollback(self) -> tuple[bool, str]:
+        """Go back to the gain before this one, on a person's request."""
+        gain = self.law.gain
+        earlier = [g for g in self._earlier if g is not gain and (g.design or g.K.any())]
+        if not earlier:
+            return False, "there is no earlier gain to go back to"
+        self.pending = None
+        self._proven = None if self._proven is gain else self._proven
+        self.counters["rollbacks"] += 1
+        self._go_back(earlier[-1], f"rollback from version {gain.version}, on request")
+        return True, f"went back from version {gain.version} to {earlier[-1].version}"
+
+    def _may_switch(self, requested: bool) -> bool:
+        if self._served >= _LONGEST_WAIT * self._length and self._probation is None:
+            self._dwell.debt = 0.0
+        # While strikes stand, a switch would wipe the evidence against the gain in force.
+        judging = self._probation is not None and self._probation.strikes > 1
+        return self._dwell.allows(requested) and (requested or not judging)
+
+    def _prove(self) -> None:
+        doubted = not self.trusted
+        self._proven, self._probation = self.law.gain, None
+        self.machine.on(Event.PROVE)
+        if doubted:
+            self._watch_for_change(keep=False)
+            self._apply(self.law, None, False)
+
+    def _fail(self, reason: str) -> None:
+        gain = self.law.gain
+        self.admission.ban(gain)
+        self.counters["rollbacks"] += 1
+        self._journal.say(f"Version {gain.version} has failed: {reason}.", Level.WARN)
+        # No blend: a ramp would go on doing what the failed gain did.
+        self._go_back(self._fallback(), f"rollback from version {gain.version}: {reason}", False)
+
+    def _fallback(self) -> Gain:
+        """Return the last gain that proved itself, or else the last unlike the present one."""
+        if self._proven and self._proven is not self.law.gain:
+            return self._proven
+        gain = self.law.gain
+        unlike = [g for g in self._earlier if not gain.design or gain.distance(g.K) > _NEARLY_EQUAL]
+        return unlike[-1] if unlike else self.initial
+
+    def _go_back(self, gain: Gain, cause: str, blend: bool = True) -> None:
+        while gain in self._earlier:
+            self._earlier.pop()
+        self._probation = None
+        self.machine.on(Event.RETURN if gain.design else Event.DISCARD)
+        if gain.design and gain in self._contradicted:
+            self.machine.on(Event.CONTRADICT)
+        self._switch(Law.aim(gain, self.law.setpoint, self._guess), cause, blend)
+        self._watch_for_change(keep=False)
+
+    def _switch(self, law: Law, cause: str, blend: bool = True) -> None:
+        self._dwell.switch(self.law.gain, law.gain)
+        self.law, self._served = law, 0
+        name = f"version {law.gain.version}" if law.gain.design else "the initial gain"
+        self._journal.say(f"Now running {name}: {cause}.")
+        self._apply(law, cause, blend)
+
+    def _watch_for_change(self, keep: bool) -> None:
+        watching = self._settings.supervisor_detect_change and self.trusted
+        self._changes.use(self.law.gain if watching else None, keep)

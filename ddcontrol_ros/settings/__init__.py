@@ -1,0 +1,15 @@
+"""The nodes' parameters: one table, its validation, and ROS 2 parameter files."""
+
+from .files import NAMESPACE, read_parameters, write_parameters
+from .table import NODES, PARAMETERS, Parameter
+from .values import Settings
+
+__all__ = [
+    "NAMESPACE",
+    "NODES",
+    "PARAMETERS",
+    "Parameter",
+    "Settings",
+    "read_parameters",
+    "write_parameters",
+]

@@ -1,0 +1,103 @@
+"""The types of the parameters, forgiving of the ways in which YAML and ROS write numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+MAX_ENTRIES = 1_000_000
+
+
+def _number(value: Any) -> float:
+    """Take 5, 5.0, "2e-5" (text to YAML 1.1) and "-.inf" alike."""
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        number = float(value.lower().replace(".inf", "inf") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"must be a number, got {value!r:.60}") from None
+    if math.isnan(number):
+        raise ValueError("must be a number, got NaN")
+    return number
+
+
+def _finite(value: Any) -> float:
+    number = _number(value)
+    if math.isinf(number):
+        raise ValueError(f"must be finite, got {number}")
+    return number
+
+
+def _whole(value: Any) -> int:
+    number = _number(value)
+    if not number.is_integer():
+        raise ValueError(f"must be a whole number, got {value!r:.60}")
+    return int(number)
+
+
+def _whole_or_auto(value: Any) -> int | str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    try:
+        return _whole(value)
+    except ValueError:
+        raise ValueError(f'must be a whole number or "auto", got {value!r:.60}') from None
+
+
+def is_list(value: Any) -> bool:
+    """Whether ``value`` holds several entries: a list, a tuple or an array, but not text."""
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | dict)
+        and getattr(value, "ndim", 1) > 0
+    )
+
+
+def _entries(value: Any) -> list[Any]:
+    """Make a flat list of one value, a list, or a list of rows."""
+    entries: list[Any] = []
+    for row in value if is_list(value) else [value]:
+        entries.extend(row if is_list(row) else [row])
+        if len(entries) > MAX_ENTRIES:
+            raise ValueError(f"has more than {MAX_ENTRIES} entries")
+    return entries
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be text, got {value!r:.60}")
+    return value
+
+
+def _flag(value: Any) -> bool:
+    word = str(value).lower()
+    if word not in ("true", "false", "1", "0"):
+        raise ValueError(f"must be true or false, got {value!r:.60}")
+    return word in ("true", "1")
+
+
+def _each(read: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    return lambda value: tuple(map(read, _entries(value)))
+
+
+Limit = float
+"""A number that may be infinite."""
+Limits = tuple[float, ...]
+Numbers = tuple[float, ...]
+Wholes = tuple[int, ...]
+Texts = tuple[str, ...]
+
+KINDS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "bool": ("bool", _flag),
+    "int": ("integer", _whole),
+    "int | str": ("integer or auto", _whole_or_auto),
+    "float": ("double", _finite),
+    "Limit": ("double", _number),
+    "str": ("string", _text),
+    "Limits": ("double array", _each(_number)),
+    "Numbers": ("double array", _each(_finite)),
+    "Wholes": ("integer array", _each(_whole)),
+    "Texts": ("string array", _each(_text)),
+}
+"""For each annotation in the table: its name in ROS, and what reads it or raises ValueError."""

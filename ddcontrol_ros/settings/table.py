@@ -1,0 +1,226 @@
+"""The one table of parameters: validation, ROS declarations and the reference come from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import MISSING, Field, dataclass, field, fields
+from typing import Any
+
+from ..errors import InputError
+from .kinds import KINDS, Limit, Limits, Numbers, Texts, Wholes
+
+NODES = ("controller", "collector", "synthesis")
+MAX_STATES = 500
+MAX_INPUTS = 250
+MAX_WINDOW = 10_000_000
+MAX_WINDOW_VALUES = 250_000_000
+
+_GROUPS = ("excitation", "objective", "noise", "synthesis", "supervisor", "storage")
+_LIVE_ON = {
+    "excitation": "controller",
+    "objective": "synthesis",
+    "noise": "synthesis",
+    "synthesis": "synthesis",
+}
+
+
+def _dotted(attribute: str) -> str:
+    group, _, rest = attribute.partition("_")
+    return f"{group}.{rest}" if group in _GROUPS else attribute
+
+
+def _row(
+    default: Any, text: str, low: float | None = None, high: float | None = None, among: str = ""
+) -> Any:
+    rules = {"description": text, "low": low, "high": high, "choices": tuple(among.split())}
+    return field(default=default, metadata=rules)
+
+
+# fmt: off
+@dataclass(frozen=True)
+class Table:
+    """Every parameter. ``objective.q`` is the attribute ``objective_q``, and so on."""
+
+    sample_time: float = _row(MISSING, "Seconds from one command to the next.", 1e-5, 86400)
+    states: Texts = _row(
+        MISSING, "The n measured signals, as TOPIC:PATH. The first one's topic clocks the loop.")
+    inputs: Texts = _row(MISSING, "The m commanded signals, as TOPIC:PATH.")
+    input_type: str = _row(
+        "std_msgs/msg/Float64MultiArray", "Message type of the input topics.")
+    input_types: Texts = _row(
+        (), "One message type for each input topic, in order of first use, where they differ.")
+    passive: bool = _row(
+        False, "Send no command: something else drives, and the nodes only learn and advise.")
+    enabled: bool = _row(True, "Whether the controller starts on. The `enable` service switches.")
+    frozen: bool = _row(
+        False, "Start with the gain held and no excitation. The `freeze` service switches.")
+    use_sim_time: bool = _row(False, "Follow /clock, as any ROS node does.")
+
+    setpoint: Numbers = _row(
+        (), "The n values to hold, until the `setpoint` topic gives others. Default zero.")
+    initial_gain: Numbers = _row(
+        (), "K of u = K(x − setpoint) until a design arrives: m×n, row by row. With fixed `lags`, "
+        "`delay` or `integral` it may have a column for each entry of ξ. Default zero.")
+    initial_design: str = _row(
+        "", "A design document to start from: its JSON, or the path of its file. It is verified "
+        "like any other, and must agree with `initial_gain` if both are given.")
+    initial_input: Numbers = _row(
+        (), "The m inputs that hold the setpoint as far as you know, such as hover thrust. The "
+        "data correct it. Default zero.")
+    input_min: Limits = _row((), "The m lowest commands. Default no limit.")
+    input_max: Limits = _row((), "The m highest commands. Default no limit.")
+    input_rate: Limits = _row(
+        (), "The m largest changes of the command per second. `safe_input` is exempt. Default no "
+        "limit.")
+    state_min: Limits = _row(
+        (), "The n lower edges of the box. Leaving the box ends an episode. Default no limit.")
+    state_max: Limits = _row((), "The n upper edges of the box. Default no limit.")
+    safe_input: Numbers = _row(
+        (), "The m commands sent when states stop, after a fall, on disabling and on shutdown. "
+        "Default: the nearest to zero within the limits.")
+    state_timeout: float = _row(
+        0.0, "Seconds without a usable state before `safe_input`. 0 means five sample times.",
+        0, 1e6)
+    lags: int | str = _row(
+        1, "How many measurements the gain sees (1 to 32), or `auto`. Raise it for hidden states.")
+    delay: int | str = _row(
+        0, "Samples before a command starts to act (0 to 200), or `auto`.")
+    integral: Wholes = _row(
+        (), "Places in `states`, from 0, of those that must reach their setpoint exactly.")
+
+    excitation_amplitude: Numbers = _row(
+        (), "The m largest sizes of the random signal added to the command. Default none.")
+    excitation_hold: int = _row(
+        3, "Typical number of samples for which a value is held. Longer and shorter holds are "
+        "mixed in.", 1, 100_000)
+    excitation_floor: float = _row(
+        0.2, "The share of the amplitude that stays once more data would gain little. It is what "
+        "reveals a change of the plant. 1 never fades.", 0, 1)
+    excitation_seed: int = _row(
+        0, "Seed of the random signal. 0 takes a new one at each start.", 0, 2**31 - 1)
+
+    objective_type: str = _row(
+        "lqr", "What the gain is best at. `lqr` tunes for the likeliest plant, `h2` and `hinf` for "
+        "the worst.",
+        among="lqr h2 hinf stabilize")
+    objective_q: Numbers = _row(
+        (), "State weights: n for a diagonal, or n×n. Default 1/variance of the data that gave "
+        "the first design.")
+    objective_r: Numbers = _row((), "Input weights: m for a diagonal, or m×m. Default likewise.")
+    objective_worst_case: bool = _row(False, "Makes `lqr` the same as `h2`.")
+    objective_decay: float = _row(
+        1.0, "For `stabilize`: every plant's spectral radius stays below this.", 1e-6, 1)
+    objective_gamma: float = _row(
+        0.0, "For `h2` and `hinf`: the norm to guarantee. 0 asks for the smallest.", 0, 1e30)
+    objective_c: Numbers = _row(
+        (), "For `h2` and `hinf`, in place of the weights: C of z = Cx + Du, p×n, row by row.")
+    objective_d: Numbers = _row((), "D of z = Cx + Du, p×m. Default zero.")
+    objective_e: Numbers = _row(
+        (), "For `h2` and `hinf`: E, through which the disturbance enters, n×d. Default identity.")
+    objective_pattern: Numbers = _row(
+        (), "m×n, with 0 where K must be zero (decentralised control). Default no structure.")
+
+    noise_type: str = _row(
+        "estimated", "What is known about w in x⁺ = Ax + Bu + w.",
+        among="estimated energy sample covariance relative sensor quadratic")
+    noise_confidence: float = _row(
+        0.99, "For `estimated`: the probability that the set holds the plant.", 0.01, 0.999999999)
+    noise_phi: Numbers = _row(
+        (), "For `energy`, `covariance` and `quadratic` (as Φ₁₁): a number, a diagonal or a "
+        "matrix. An energy bound covers the whole window.")
+    noise_phi12: Numbers = _row(
+        (), "For `quadratic`: Φ₁₂, with a column for each sample of the window. Default zero.")
+    noise_phi22: Numbers = _row(
+        (), "For `quadratic`: Φ₂₂, a negative number, a diagonal or a matrix. Default −1.")
+    noise_eps: float = _row(0.0, "For `sample`: the bound on each ‖w‖².", 0, 1e30)
+    noise_gamma: float = _row(0.0, "For `relative`: W Wᵀ ⪯ gamma·X₊X₊ᵀ.", 0, 1e30)
+    noise_eps_x: float = _row(0.0, "For `sensor`: the bound on each state error ‖e‖².", 0, 1e30)
+    noise_eps_u: float = _row(0.0, "For `sensor`: the bound on each input error ‖e‖².", 0, 1e30)
+    noise_subspace: Numbers = _row(
+        (), "For bounds on w: E of w = Eŵ, n×d, row by row. The bound is then on ŵ.")
+
+    synthesis_period: float = _row(1.0, "Seconds from one design to the next.", 0.001, 86400)
+    synthesis_window: int = _row(3000, "The most samples kept.", 10, MAX_WINDOW)
+    synthesis_accept: str = _row(
+        "certified", "`best_effort` also applies gains without a certificate, on probation.",
+        among="certified best_effort")
+    synthesis_solver: str = _row(
+        "auto", "`auto` takes the Riccati solver wherever it applies.",
+        among="auto riccati lmi")
+    synthesis_improvement: float = _row(
+        0.005, "The share by which a gain must beat the last one to be published. 0 publishes "
+        "every period.", 0, 1)
+
+    supervisor_blend: float = _row(
+        0.2, "Seconds over which the command moves from one gain to the next.", 0, 3600)
+    supervisor_probation: float = _row(
+        2.0, "Seconds for which a new gain is watched, and no fewer than 20 samples.", 0, 1e6)
+    supervisor_recovery: Limit = _row(
+        1.0, "Seconds for which feedback goes on outside the box without getting nearer to it, "
+        "before `safe_input`. 0 stops at once, `.inf` never.", 0)
+    supervisor_horizon: int = _row(
+        25, "Samples that the limit filter looks ahead. 0 only clips the command.", 0, 200)
+    supervisor_detect_change: bool = _row(
+        True, "Drop the data and learn again when new samples contradict the design.")
+
+    storage_directory: str = _row(
+        "", "Folder for checkpoints and the history. Default: one for this robot under "
+        "`$ROS_HOME/ddcontrol`. `none` writes nothing.")
+    storage_resume: bool = _row(
+        False, "Start from the window and design of an earlier run. Otherwise a checkpoint only "
+        "serves a node that restarts while the controller runs on.")
+    storage_period: float = _row(5.0, "Seconds between checkpoints of the window.", 0.01, 86400)
+# fmt: on
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One row of the table, as a ROS declaration or the reference page needs it."""
+
+    name: str
+    attribute: str
+    kind: str
+    """``bool``, ``integer``, ``double``, ``string``, ``integer or auto``, or ``… array``."""
+    default: Any
+    """None if the parameter is required."""
+    description: str
+    low: float | None
+    high: float | None
+    choices: tuple[str, ...]
+    live_on: str | None
+    """The node on which it can be set while running. Anywhere else it is read-only."""
+    _read: Callable[[Any], Any] = field(repr=False)
+
+    def checked(self, value: Any) -> Any:
+        """Return ``value`` in this parameter's type, or raise InputError."""
+        try:
+            value = self._read(value)
+        except ValueError as error:
+            raise InputError(f"{self.name} {error}") from None
+        if self.choices:
+            value = value.strip().lower()
+            if value not in self.choices:
+                choices = ", ".join(self.choices)
+                raise InputError(f"{self.name} must be one of {choices}, got {value!r:.60}")
+        if self.low is not None and value < self.low:
+            raise InputError(f"{self.name} must be at least {self.low:g}, got {value:g}")
+        if self.high is not None and value > self.high:
+            raise InputError(f"{self.name} must be at most {self.high:.10g}, got {value:g}")
+        return value
+
+
+def _parameter(row: Field[Any]) -> Parameter:
+    name = _dotted(row.name)
+    kind, read = KINDS[str(row.type)]
+    return Parameter(
+        name=name,
+        attribute=row.name,
+        kind=kind,
+        default=None if row.default is MISSING else row.default,
+        live_on=_LIVE_ON.get(name.partition(".")[0]),
+        _read=read,
+        **row.metadata,
+    )
+
+
+PARAMETERS = {_dotted(row.name): _parameter(row) for row in fields(Table)}

@@ -1,0 +1,219 @@
+"""Checked parameter values, and the noise model and objective that they describe."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ddcontrol_ros as dd
+
+from ..arrays import Array
+from ..data.memory import Memory
+from ..errors import InputError
+from ..signals import Signal
+from . import rules
+from .files import flatten, read_parameters, write_parameters
+from .kinds import is_list
+from .table import PARAMETERS, Table
+
+_NOT_OURS = ("simulator", "qos_overrides", "start_type_description_service")
+_UNSET = {
+    "input_min": -math.inf,
+    "state_min": -math.inf,
+    "input_max": math.inf,
+    "state_max": math.inf,
+    "input_rate": math.inf,
+}
+
+
+class Settings(Table):
+    """The values of all parameters. Build with `from_file` or `from_dict`; never changes."""
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Settings:
+        """Check dotted or nested values. None and an empty list mean the default."""
+        given = {
+            name: value
+            for name, value in flatten(values).items()
+            if name.partition(".")[0] not in _NOT_OURS
+        }
+        unknown = [
+            _unknown(name)
+            for name, value in given.items()
+            if name not in PARAMETERS and not (value is None and _members(name))
+        ]
+        if unknown:
+            raise InputError("; ".join(unknown))
+        given = {
+            name: value
+            for name, value in given.items()
+            if value is not None and not (is_list(value) and len(value) == 0)
+        }
+        missing = [
+            name for name, p in PARAMETERS.items() if p.default is None and name not in given
+        ]
+        if missing:
+            raise InputError(f"{' and '.join(missing)} must be given")
+        rows = [(PARAMETERS[name], value) for name, value in _spread(given).items()]
+        settings = cls(**{row.attribute: row.checked(value) for row, value in rows})
+        rules.check(settings)
+        return settings
+
+    @classmethod
+    def from_file(
+        cls, path: str | Path, node: str | None = None, namespace: str | None = None
+    ) -> Settings:
+        """Read a ROS 2 parameter file as ``node`` sees it, or as all three do together."""
+        values = read_parameters(path, node, namespace)
+        try:
+            return cls.from_dict(values)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def updated(self, changes: Mapping[str, Any]) -> Settings:
+        """Return these settings with ``changes``, or raise InputError."""
+        return self.from_dict({**self.to_dict(), **flatten(changes)})
+
+    def to_dict(self, defaults: bool = False) -> dict[str, Any]:
+        """Return {dotted name: value}: those that differ from their default, or all."""
+        return {
+            name: list(self[name]) if isinstance(self[name], tuple) else self[name]
+            for name, parameter in PARAMETERS.items()
+            if defaults or self[name] != parameter.default
+        }
+
+    def to_yaml(self) -> str:
+        """Return a parameter file that both `from_file` and ROS read back to these values."""
+        return write_parameters(self.to_dict())
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, PARAMETERS[name].attribute)
+
+    @property
+    def n(self) -> int:
+        """The number of states."""
+        return len(self.states)
+
+    @property
+    def m(self) -> int:
+        """The number of inputs."""
+        return len(self.inputs)
+
+    @property
+    def timeout(self) -> float:
+        """`state_timeout`, with its default filled in."""
+        return self.state_timeout or 5 * self.sample_time
+
+    def samples_in(self, seconds: float, least: int = 1) -> int:
+        """Return how many samples last ``seconds``, and no fewer than ``least``."""
+        return max(least, round(seconds / self.sample_time))
+
+    def vector(self, name: str) -> Array:
+        """Return a parameter that has one entry for each state or input, defaults filled in."""
+        if self[name]:
+            return np.array(self[name])
+        unset = np.full(self.n if name in rules.PER_STATE else self.m, _UNSET.get(name, 0.0))
+        if name in ("safe_input", "initial_input"):
+            return unset.clip(self.vector("input_min"), self.vector("input_max"))
+        return unset
+
+    def input_topics(self) -> dict[str, str]:
+        """Return {topic: message type} for the inputs, in order of first use."""
+        topics = dict.fromkeys(Signal.parse(text).topic for text in self.inputs)
+        return dict(zip(topics, self.input_types or [self.input_type] * len(topics), strict=True))
+
+    def memory(self) -> Memory:
+        """Return the layout of ξ, at its shortest where `lags` or `delay` is auto."""
+        lags = 1 if isinstance(self.lags, str) else self.lags
+        delay = 0 if isinstance(self.delay, str) else self.delay
+        return Memory(self.n, self.m, lags, delay, self.integral)
+
+    def noise(self) -> Any:
+        """Return the noise model for `dd.design`."""
+        kind = self.noise_type
+        if kind == "estimated":
+            return dd.Estimated(self.noise_confidence)
+        if kind == "sensor":
+            return dd.SensorBound(self.noise_eps_x, self.noise_eps_u)
+        E = self._matrix("noise.subspace", self.n, -1)
+        if kind == "sample":
+            return dd.SampleBound(self.noise_eps, subspace=E)
+        if kind == "relative":
+            return dd.RelativeBound(self.noise_gamma, subspace=E)
+        size = self.n if E is None else E.shape[1]
+        phi = self._bound("noise.phi", size)
+        if kind == "energy":
+            return dd.EnergyBound(phi, subspace=E)
+        if kind == "covariance":
+            return dd.CovarianceBound(phi, subspace=E)
+        phi12 = self._matrix("noise.phi12", size, -1)
+        if phi12 is None and len(self.noise_phi22) <= 1:
+            return dd.EnergyBound(phi / -(self.noise_phi22 or (-1.0,))[0], subspace=E)
+        if phi12 is None:
+            phi12 = np.zeros((size, len(self.noise_phi22)))
+        phi22 = self._bound("noise.phi22", phi12.shape[1]) if self.noise_phi22 else -1.0
+        return dd.QuadraticBound(phi, phi12, phi22, subspace=E)
+
+    def objective(self, spread: Array | None = None) -> Any:
+        """Return the objective for `dd.design`.
+
+        Weights that are not set are 1/``spread``², the standard deviations of [x; u], or 1.
+        """
+        n, m, kind = self.n, self.m, self.objective_type
+        pattern = self._matrix("objective.pattern", m, -1)
+        if kind == "stabilize":
+            return dd.Stabilize(self.objective_decay, pattern=pattern)
+        weights = np.ones(n + m) if spread is None else np.where(spread > 0, spread, 1.0) ** -2.0
+        Q = rules.square_or_diagonal(self.objective_q or tuple(weights[:n]), n, "objective.q")
+        R = rules.square_or_diagonal(self.objective_r or tuple(weights[n:]), m, "objective.r")
+        if kind == "lqr":
+            return dd.LQR(Q, R, worst_case=self.objective_worst_case, pattern=pattern)
+        norm = dd.H2 if kind == "h2" else dd.Hinf
+        C, D = self._matrix("objective.c", -1, n), self._matrix("objective.d", -1, m)
+        if C is None:
+            weighted = norm.from_weights(Q, R)
+            C, D = weighted.C, weighted.D
+        return norm(
+            C,
+            np.zeros((len(C), m)) if D is None else D,
+            self._matrix("objective.e", n, -1),
+            gamma=self.objective_gamma or None,
+            pattern=pattern,
+        )
+
+    def _matrix(self, name: str, rows: int, columns: int) -> Array | None:
+        return np.reshape(self[name], (rows, columns)) if self[name] else None
+
+    def _bound(self, name: str, size: int) -> Any:
+        values = self[name]
+        return values[0] if len(values) == 1 else rules.square_or_diagonal(values, size, name)
+
+
+def _spread(given: dict[str, Any]) -> dict[str, Any]:
+    """Repeat a bare number where each state or input needs one."""
+    for signals, names in (
+        ("states", (*rules.PER_STATE, "objective.q")),
+        ("inputs", (*rules.PER_INPUT, "objective.r")),
+    ):
+        count = len(given[signals]) if is_list(given.get(signals)) else 1
+        for name in names:
+            if name in given and not is_list(given[name]):
+                given[name] = [given[name]] * count
+    return given
+
+
+def _members(group: str) -> list[str]:
+    return [name for name in PARAMETERS if name.startswith(f"{group}.")]
+
+
+def _unknown(name: str) -> str:
+    if _members(name):
+        return f"{name} is a group: set {', '.join(_members(name)[:3])}, …"
+    misplaced = [known for known in PARAMETERS if known.split(".")[-1] == name.split(".")[-1]]
+    nearest = difflib.get_close_matches(name.lower(), misplaced or PARAMETERS, 1, 0.0)[0]
+    return f"unknown parameter `{name:.80}`; the nearest known one is `{nearest}`"

@@ -1,0 +1,234 @@
+"""The controller, the collector and the learner around a plant, in simulated time.
+
+They exchange the very bytes and documents that the nodes send, only without ROS.
+"""
+
+from __future__ import annotations
+
+import json
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arrays import Array, matrix
+from ..runtime import Collector, Controller, Learner
+from ..runtime.timer import Timer
+from ..settings import Settings
+from ..signals import Signal
+
+
+class Plant(Protocol):
+    """What the loop needs of a `Robot` or a `LinearPlant`."""
+
+    @property
+    def time(self) -> float: ...
+    @property
+    def fallen(self) -> bool: ...
+    def measure(self) -> Array | None: ...
+    def step(self, u: Any) -> None: ...
+    def reset(self) -> None: ...
+
+
+class LinearPlant:
+    """x⁺ = Ax + B·u(k − delay) + offset + w, measured as Cx + v. All of it may be changed.
+
+    w and v are normal, with standard deviations ``noise`` and ``sensor_noise``. The plant has
+    fallen when an entry of |x| is above ``bound``.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        B: Any,
+        sample_time: float,
+        noise: Any = 0.0,
+        sensor_noise: Any = 0.0,
+        offset: Any = 0.0,
+        delay: int = 0,
+        C: Any = None,
+        bound: Any = np.inf,
+        seed: int = 0,
+    ) -> None:
+        self.A, self.B = matrix(A, "A"), matrix(B, "B", column=True)
+        self.C = np.eye(len(self.A)) if C is None else matrix(C, "C")
+        self.sample_time, self.offset, self.bound = sample_time, offset, bound
+        self.noise, self.sensor_noise = noise, sensor_noise
+        self.state, self.time = np.zeros(len(self.A)), 0.0
+        self._random = np.random.default_rng(seed)
+        self._commands = deque([np.zeros(self.B.shape[1])] * delay)
+
+    @property
+    def fallen(self) -> bool:
+        return bool((np.abs(self.state) > self.bound).any())
+
+    def measure(self) -> Array | None:
+        return self.C @ self.state + self._draw(self.sensor_noise, len(self.C))
+
+    def step(self, u: Any) -> None:
+        self._commands.append(np.array(u, dtype=float))
+        push = self.offset + self._draw(self.noise, len(self.A))
+        self.state = self.A @ self.state + self.B @ self._commands.popleft() + push
+        self.time += self.sample_time
+
+    def reset(self) -> None:
+        """Go back to zero, which takes ten samples."""
+        self.state = np.zeros(len(self.A))
+        self._commands = deque(0 * u for u in self._commands)
+        self.time += 10 * self.sample_time
+
+    def _draw(self, size: Any, count: int) -> Array:
+        return np.multiply(size, self._random.standard_normal(count))
+
+
+class Loop:
+    """Runs the three around ``plant``, and stands it up again when it falls.
+
+    Setting `collector` or `learner` to None kills it, and `restart` brings any of the three back.
+    ``seed`` seeds the excitation, unless the settings do. In passive mode, ``driver`` gives the
+    command for each measurement.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        plant: Plant,
+        seed: int = 0,
+        directory: Path | None = None,
+        driver: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self.settings = settings.updated({"excitation.seed": settings.excitation_seed or seed + 1})
+        self.plant, self._directory, self._driver = plant, directory, driver
+        self.controller = Controller(self.settings, directory)
+        self.collector: Collector | None = Collector(self.settings, directory)
+        self.learner: Learner | None = Learner(self.settings, directory)
+        self.falls: list[float] = []
+        """When the plant fell."""
+        self.designs: list[tuple[float, str]] = []
+        """Each design document published, with its time."""
+        self.events: deque[tuple[float, str]] = deque(maxlen=1000)
+        """What the nodes would have logged."""
+        self.u = settings.vector("safe_input")
+        """The command that the plant holds."""
+        self._states, self._inputs = _places(settings.states), _places(settings.inputs)
+        self._latched: dict[str, Any] = {}
+        self._revision, self._status = -1, Timer(0.5)
+
+    def run(
+        self,
+        seconds: float,
+        until: Callable[[], Any] | None = None,
+        each: Callable[[], Any] | None = None,
+    ) -> bool:
+        """Run for ``seconds``, or ``until`` a condition holds, and return whether it did."""
+        end = self.plant.time + seconds - self.settings.sample_time / 2
+        while self.plant.time < end:
+            self.step()
+            if each:
+                each()
+            if until and until():
+                return True
+        return False
+
+    def step(self) -> None:
+        """Run one sample."""
+        plant, now = self.plant, self.plant.time
+        self._command(plant.measure(), now)
+        self.exchange()
+        if plant.fallen:
+            self.falls.append(now)
+            plant.reset()
+            self._hold(self.controller.tick(plant.time))
+        else:
+            plant.step(self.u)
+
+    def exchange(self) -> None:
+        """Pass on whatever the three have for each other."""
+        now, controller = self.plant.time, self.controller
+        batch = controller.batch(now)
+        news = self._status.due(now) or controller.revision != self._revision
+        if not (batch or news):
+            return
+        if self.learner and news:
+            self._revision = controller.revision
+            self.learner.hear(json.loads(json.dumps(controller.status(), allow_nan=False)))
+        if self.collector:
+            if batch:
+                self.collector.take(batch)
+            if window := self.collector.window(now):
+                self._latched["window"] = window
+                if self.learner:
+                    self.learner.take(window)
+        self._learn(now)
+        for part in (controller, self.collector, self.learner):
+            self.events.extend((now, text) for _, text in (part.journal.drain() if part else ()))
+
+    def retune(self, changes: dict[str, Any]) -> None:
+        """Set live parameters, as `ros2 param set` would on the right node."""
+        self.settings = self.settings.updated(changes)
+        if any(name.startswith("excitation") for name in changes):
+            self.controller.update(self.settings)
+        if self.learner:
+            self.learner.update(self.settings)
+        self._learn(self.plant.time)
+
+    def restart(self, node: str) -> None:
+        """Start "controller", "collector" or "synthesis" anew. It hears what is latched."""
+        latched = self._latched
+        if node == "synthesis":
+            self.learner, self._revision = Learner(self.settings, self._directory), -1
+            latched.pop("design", None)
+            if self.collector and "window" in latched:
+                self.learner.take(latched["window"])
+            return
+        if node == "collector":
+            self.collector = Collector(self.settings, self._directory)
+            latched.pop("window", None)
+        else:
+            self.controller, self._revision = Controller(self.settings, self._directory), -1
+            if self.learner and "design" in latched:
+                self.controller.offer(latched["design"])
+        listener = self.collector if node == "collector" else self.controller
+        if listener and self.learner and "advice" in latched:
+            listener.advise(latched["advice"])
+
+    def _command(self, x: Array | None, now: float) -> None:
+        controller = self.controller
+        if x is not None:
+            for topic, places in self._states.items():
+                values = x[places]
+                sound = bool(np.isfinite(values).all())
+                self._hold(controller.sense(topic, values if sound else None, now, now))
+                controller.settle()
+            if self._driver:
+                self.u = np.asarray(self._driver(x), dtype=float)
+                for topic, places in self._inputs.items():
+                    controller.sense(topic, self.u[places], None, now)
+        self._hold(controller.tick(now))
+
+    def _hold(self, u: Array | None) -> None:
+        if u is not None:
+            self.u = u
+
+    def _learn(self, now: float) -> None:
+        if self.learner is None:
+            return
+        if design := self.learner.step(now):
+            self._latched["design"] = design
+            self.designs.append((now, design))
+            self.controller.offer(design)
+        if advice := self.learner.advice():
+            self._latched["advice"] = advice
+            self.controller.advise(advice)
+            if self.collector:
+                self.collector.advise(advice)
+
+
+def _places(signals: tuple[str, ...]) -> dict[str, Array]:
+    """Return where each topic's values stand, with the topic that clocks the loop last."""
+    topics = np.array([Signal.parse(text).topic for text in signals])
+    return {
+        topic: np.flatnonzero(topics == topic) for topic in reversed(dict.fromkeys(topics.tolist()))
+    }
