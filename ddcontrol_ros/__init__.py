@@ -1,1 +1,45 @@
-"""Learn a feedback gain from noisy data, with a proof that it stabilises."""
+"""Learn a feedback gain u = Kx from noisy data, with a proof that it stabilises.
+
+The method is that of van Waarde, Camlibel and Mesbahi, "From noisy data to feedback controllers:
+non-conservative design via a matrix S-lemma". This part of the package needs no ROS.
+"""
+
+from .certificate import Design, Result, Verdict, certify, design
+from .data import Data
+from .errors import Error, InputError
+from .plants import (
+    CovarianceBound,
+    EnergyBound,
+    Estimated,
+    PlantSet,
+    QuadraticBound,
+    RelativeBound,
+    SampleBound,
+    SensorBound,
+    noise_from_text,
+)
+from .solvers import H2, LQR, Hinf, Stabilize
+
+__all__ = [
+    "H2",
+    "LQR",
+    "CovarianceBound",
+    "Data",
+    "Design",
+    "EnergyBound",
+    "Error",
+    "Estimated",
+    "Hinf",
+    "InputError",
+    "PlantSet",
+    "QuadraticBound",
+    "RelativeBound",
+    "Result",
+    "SampleBound",
+    "SensorBound",
+    "Stabilize",
+    "Verdict",
+    "certify",
+    "design",
+    "noise_from_text",
+]

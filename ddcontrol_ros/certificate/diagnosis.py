@@ -1,0 +1,213 @@
+"""Say in plain words what a design found, where the data are poor, and what would help."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..data import Memory
+from ..plants import Bound, NoSet, PlantSet
+from ..solvers import Goal, Problem, riccati
+from .longer_memory import better_memory
+from .poor_data import best_input_to_excite, describe_unseen, least_excited
+from .witness import Witness, find_witness
+
+if TYPE_CHECKING:
+    from .result import Result
+
+
+class Cause(enum.Enum):
+    """Why a plant set gave no certificate."""
+
+    TOO_WIDE = enum.auto()  # no gain stabilises the whole set
+    UNSEEN = enum.auto()  # the data miss a direction altogether
+    DEMAND = enum.auto()  # it can be stabilised, but not with that decay or pattern
+    LEVEL = enum.auto()  # it can be stabilised, but not to that gamma
+    MEMORY = enum.auto()  # the gain fails on a longer-memory fit
+    NUMERICS = enum.auto()
+
+
+class Diagnosis:
+    """The parts of a `Result` that are worked out only when someone asks."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.columns = [*result.memory.names(*result.names), *result.names[1]]
+
+    @cached_property
+    def margin(self) -> float:
+        search = self.result.search
+        if search is None:
+            return 0.0
+        solver = search.solver if search.goal.pattern is None else "riccati"
+        with np.errstate(all="ignore"):
+            return replace(search, goal=Goal.stability(self.result.memory), solver=solver).margin()
+
+    @cached_property
+    def witness(self) -> Witness | None:
+        plants = self.result.plants
+        if (
+            plants is None
+            or self.result.cause not in (Cause.TOO_WIDE, Cause.UNSEEN)
+            or self.margin > 1
+        ):
+            return None
+        with np.errstate(all="ignore"):
+            try:
+                return find_witness(plants)
+            except (np.linalg.LinAlgError, ValueError):
+                return None
+
+    def final(self) -> bool:
+        result = self.result
+        if result.search is None or result.cause in (None, Cause.MEMORY, Cause.NUMERICS):
+            return False
+        lossless = result.slater and result.noise.exact and result.search.goal.pattern is None
+        return lossless or (self.witness is not None and result.noise.name != "sensor")
+
+    def reason(self) -> str:
+        result = self.result
+        if isinstance(result.cause, str):
+            return result.cause
+        assert result.search is not None
+        if result.certified:
+            goal = result.search.goal
+            rate = f" with spectral radius below {goal.decay:g}" if goal.decay < 1 else ""
+            norm = "H∞" if goal.kind == "hinf" else "H2"
+            bound = f", with an {norm} norm of at most {result.gamma:.4g}," if result.gamma else ""
+            return f"The gain stabilises{rate}{bound} {result.noise.promise()}."
+        found = self._refusal(result.search.plants, result.search.goal)
+        if result.status == "best_effort":
+            return f"This gain is a best effort and is not certified, because {found}."
+        return f"{found[0].upper()}{found[1:]}."
+
+    def advice(self) -> list[str]:
+        result, plants = self.result, self.result.plants
+        if plants is None or result.search is None:
+            return []
+        lines = [self._memory_advice()] if result.cause is not Cause.MEMORY else []
+        if result.cause is Cause.TOO_WIDE:
+            lines += [f"The data are poorest in {least_excited(plants, self.columns)}."]
+            lines += [f"{remedy[0].upper()}{remedy[1:]}." for remedy in self._remedies]
+        if self.witness:
+            lines.append(
+                f"A plant that explains the data has {self._mode()}, so no gain of any kind "
+                "stabilises them all."
+            )
+        elif self.final():
+            lines.append(
+                "The Slater condition holds, so no such certificate exists for these data."
+            )
+        elif result.cause in (Cause.TOO_WIDE, Cause.DEMAND, Cause.LEVEL):
+            lines.append("The test is only sufficient here, so a certificate might still exist.")
+        if result.cause in (Cause.TOO_WIDE, Cause.DEMAND) and not result.claim and self.margin:
+            lines.append("Best effort would give a gain without a certificate.")
+        return [line for line in lines if line]
+
+    def _refusal(self, plants: PlantSet, goal: Goal) -> str:
+        cause, given = self.result.cause, self._given
+        if cause is Cause.UNSEEN:
+            return describe_unseen(plants, self.columns)
+        if cause is Cause.MEMORY:
+            return (
+                "the gain fails on a longer-memory fit of the same data, which points to a delay "
+                f"or to hidden states: {self._memory_remedy()}"
+            )
+        if cause is Cause.NUMERICS:
+            return (
+                "a certificate should exist, but the verifier accepted none that the solver found: "
+                "try the other solver, milder weights, or data that span fewer orders of magnitude"
+            )
+        if cause is Cause.LEVEL:
+            assert self.result.search is not None
+            best = replace(self.result.search, goal=replace(goal, level=None)).best()
+            least = f"; the smallest is {best.gamma:.5g}" if best else ""
+            return f"the data do not guarantee gamma = {goal.level:g}{least}: ask for less, or record richer data"
+        if cause is Cause.DEMAND:
+            wish = "this pattern of zeros (a test that is sufficient only)"
+            wish = wish if goal.pattern is not None and not given else f"a decay of {goal.decay:g}"
+            return (
+                f"stability can be certified (margin {self.margin:.3g}), but not with {wish}: "
+                "ask for less, or record richer data"
+            )
+        if given and self.margin == 0:
+            return "this gain does not stabilise even the plant that fits best: check its sign (u = Kx)"
+        who = "this gain is not" if given else "no gain is"
+        text = f"{who} certified for all the plants that explain the data (margin {self.margin:.3g}, above 1 needed)"
+        if self.witness:
+            text += f", and one of them has {self._mode()}"
+        remedies = [self._memory_remedy()] if self._better_memory else self._remedies
+        return f"{text}: {', or '.join(remedies)}"
+
+    @property
+    def _given(self) -> bool:
+        return self.result.search is not None and self.result.search.gain is not None
+
+    def _mode(self) -> str:
+        assert self.witness is not None
+        mode, state = self.witness.mode, self.columns[self.witness.state]
+        value = f"{mode.real:.3g} ± {abs(mode.imag):.3g}i" if mode.imag else f"{mode.real:.3g}"
+        return f"a mode at {value}, mostly in {state}, that no input reaches"
+
+    @cached_property
+    def _remedies(self) -> list[str]:
+        result, search = self.result, self.result.search
+        assert search is not None
+        index = best_input_to_excite(search)
+        remedies = [f"excite {result.names[1][index]} more strongly, with short and long holds"]
+        if isinstance(result.noise, Bound):
+            if enough := self._bound_that_would_do(result.noise):
+                remedies.append(f"state a tighter bound if it is true ({enough} would do)")
+        elif self.margin > 1e-3:
+            more = float(f"{search.plants.samples * (1.2 / self.margin - 1):.2g}")
+            remedies.append(f"record about {more:,.0f} more samples like these")
+        return remedies
+
+    def _bound_that_would_do(self, noise: Bound) -> str | None:
+        """Bisect for the largest multiple of the bound that is consistent and can be certified."""
+        result, goal = self.result, Goal.stability(self.result.memory)
+        assert result.search is not None
+        low, high, found = 0.0, 1.0, None
+        for _ in range(24):
+            factor = np.sqrt(low * high) if low else high / 16
+            plants = noise.scaled(factor).ellipsoid_only(result.data, result.memory)
+            problem = (
+                None if isinstance(plants, NoSet) else Problem.of(plants, goal, result.search.gain)
+            )
+            if problem is not None and riccati.feasible(problem):
+                low = found = factor
+            elif isinstance(plants, NoSet) and plants.status == "inconsistent":
+                low = factor
+            else:
+                high = factor
+        if found is None:
+            return None
+        # Rounded down, so that the figure as printed is enough.
+        consistent = noise.scaled(found * 0.999).plants(result.data, result.memory)
+        return None if isinstance(consistent, NoSet) else noise.spell(found * 0.9994)
+
+    @cached_property
+    def _better_memory(self) -> Memory | None:
+        if self.result.noise.name != "estimated":
+            return None
+        try:
+            return better_memory(self.result.data, self.result.memory)
+        except np.linalg.LinAlgError:
+            return None
+
+    def _memory_remedy(self) -> str:
+        better, memory = self._better_memory, self.result.memory
+        if better is None:
+            return 'set lags and delay to "auto", or add the missing states'
+        settings = [f"lags to {better.lags}"] * (better.lags != memory.lags)
+        settings += [f"delay to {better.delay}"] * (better.delay != memory.delay)
+        return f'set {" and ".join(settings)} (or to "auto"), which explains the data better'
+
+    def _memory_advice(self) -> str | None:
+        if self._better_memory is None:
+            return None
+        return f"The plant seems to have a delay or hidden states: {self._memory_remedy()}."

@@ -1,0 +1,256 @@
+"""`Design`: a result as a JSON document that carries all that is needed to verify it again."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, get_args
+
+import numpy as np
+
+from ..arrays import Array, finite, number, whole
+from ..data import Data, Memory
+from ..errors import InputError
+from ..plants import PlantSet
+from ..solvers import Candidate, Goal
+from ..solvers.objectives import Kind
+from .agreement import agreement
+from .result import Result, Status
+from .verify import Verdict, verify
+
+FORMAT = 1
+MAX_BYTES = 32_000_000
+_PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A verdict for named signals at one sample time. docs/python.md lists the JSON's keys."""
+
+    status: Status
+    reason: str
+    K: Array | None
+    P: Array | None
+    gamma: float | None
+    margin: float | None
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    sample_time: float | None
+    samples: int
+    memory: Memory
+    plants: PlantSet | None = None
+    goal: Goal | None = None
+    multiplier: float | None = None
+    shrink: float = 1.0
+    noise: dict[str, Any] = field(default_factory=dict)
+    version: int | None = None
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_result(
+        cls,
+        result: Result,
+        states: Sequence[str],
+        inputs: Sequence[str],
+        sample_time: float | None,
+        version: int | None = None,
+    ) -> Design:
+        if (len(states), len(inputs)) != (result.memory.n, result.memory.m):
+            raise InputError(
+                f"the result has {result.memory.n} states and {result.memory.m} inputs, "
+                f"but {len(states)} and {len(inputs)} are named"
+            )
+        goal = result.search.goal if result.search else None
+        if goal and not (result.certified and result.gamma):
+            goal = Goal.stability(result.memory, goal.decay)
+        return cls(
+            status=result.status,
+            reason=result.reason,
+            K=result.K,
+            P=result.P,
+            gamma=result.gamma,
+            margin=result.margin,
+            states=tuple(states),
+            inputs=tuple(inputs),
+            sample_time=sample_time,
+            samples=result.samples,
+            memory=result.memory,
+            plants=result.plants,
+            goal=goal,
+            multiplier=result.claim.alpha if result.claim else None,
+            shrink=result.shrink,
+            noise=result.noise.describe(),
+            version=version,
+        )
+
+    @property
+    def certified(self) -> bool:
+        """What the document claims. `verify` says whether that is so."""
+        return self.status == "certified"
+
+    @property
+    def lags(self) -> int:
+        return self.memory.lags
+
+    @property
+    def delay(self) -> int:
+        return self.memory.delay
+
+    def replace(self, **changes: Any) -> Design:
+        return dataclasses.replace(self, **changes)
+
+    def verify(self) -> Verdict:
+        """Check the certificate without a solver. A best effort is checked on its shrunken set."""
+        if self.status not in ("certified", "best_effort"):
+            return Verdict(False, f"The design has no certificate: its status is {self.status}.")
+        if self.K is None or self.P is None or not (self.plants and self.goal and self.multiplier):
+            return Verdict(False, "The design lacks its gain or a part of its certificate.")
+        if self.goal.kind == "stabilize" and self.gamma is not None:
+            return Verdict(False, "The design states a gamma that its certificate does not cover.")
+        claim = Candidate(self.K, self.P, self.multiplier, self.gamma)
+        try:
+            return verify(self.plants, self.goal, claim, 1.0 if self.certified else self.shrink)
+        except np.linalg.LinAlgError:
+            return Verdict(False, "The certificate's numbers are too large to check.")
+
+    def agrees_with(self, data: Data) -> Verdict:
+        """Say whether new data of the same signals still fit the plants of this design."""
+        if (data.n, data.m) != (self.memory.n, self.memory.m):
+            raise InputError(
+                f"the design has {self.memory.n} states and {self.memory.m} inputs, "
+                f"but the data have {data.n} and {data.m}"
+            )
+        if self.plants is None:
+            return Verdict(False, "The design holds no plant set to compare the data with.")
+        return agreement(self.plants, self.K, data)
+
+    def to_json(self, indent: int | None = None) -> str:
+        document: dict[str, Any] = {"format": FORMAT}
+        for key in ("status", "reason", "K", "P", "gamma", "margin", "states", "inputs"):
+            document[key] = getattr(self, key)
+        for key in ("sample_time", "samples", "lags", "delay", "noise", "multiplier", "shrink"):
+            document[key] = getattr(self, key)
+        goal, plants = self.goal, self.plants
+        document |= {
+            "integral": self.memory.integral,
+            "convention": "u = Kx",
+            "goal": goal
+            and {"type": goal.kind, "decay": goal.decay, "output": goal.output, "E": goal.E},
+            "plants": plants and {key: getattr(plants, key) for key in (*_PLANT_ARRAYS, "slater")},
+            "notes": self.notes,
+        }
+        if self.version is not None:
+            document["version"] = self.version
+        return json.dumps(document, indent=indent, allow_nan=False, default=lambda v: v.tolist())
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Design:
+        """Read a document. This checks its form; `verify` checks what it claims."""
+        if len(text) > MAX_BYTES:
+            raise InputError(f"the design has {len(text)} bytes; the limit is {MAX_BYTES}")
+        try:
+            document = json.loads(text, parse_constant=_refuse_constant)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"the design is not valid JSON: {error}") from None
+        if not isinstance(document, dict):
+            raise InputError("the design must be a JSON object")
+        try:
+            return cls._read(document)
+        except KeyError as error:
+            raise InputError(f"the design lacks the key {error}") from None
+
+    @classmethod
+    def _read(cls, document: dict[str, Any]) -> Design:
+        if document["format"] != FORMAT:
+            raise InputError(
+                f"the design has format {document['format']!r:.40}, and this version reads {FORMAT}"
+            )
+        states, inputs = (_typed(document[key], list, key) for key in ("states", "inputs"))
+        integral = tuple(_typed(document.get("integral", []), list, "integral"))
+        memory = Memory(len(states), len(inputs), document["lags"], document["delay"], integral)
+        samples, version = whole(document["samples"], "samples", 0, 2**62), document.get("version")
+        K, P, plants, goal = (
+            document["K"],
+            document["P"],
+            document.get("plants"),
+            document.get("goal"),
+        )
+
+        def optional(key: str, strict: bool = True) -> float | None:
+            return None if document.get(key) is None else number(document[key], key, strict=strict)
+
+        return cls(
+            status=_one_of(document["status"], get_args(Status), "status"),
+            reason=_typed(document["reason"], str, "reason"),
+            K=None if K is None else _array(K, "K", memory.m, memory.size),
+            P=None if P is None else _array(P, "P", memory.size, memory.size),
+            gamma=optional("gamma"),
+            margin=optional("margin", strict=False),
+            states=tuple(_typed(name, str, "a state's name") for name in states),
+            inputs=tuple(_typed(name, str, "an input's name") for name in inputs),
+            sample_time=optional("sample_time"),
+            samples=samples,
+            memory=memory,
+            plants=None
+            if plants is None
+            else _plants(_typed(plants, dict, "plants"), memory, samples),
+            goal=None if goal is None else _goal(_typed(goal, dict, "goal"), memory),
+            multiplier=optional("multiplier"),
+            shrink=optional("shrink") or 1.0,
+            noise=_typed(document.get("noise", {}), dict, "noise"),
+            version=None if version is None else whole(version, "version", 0, 2**63 - 1),
+            notes=_typed(document.get("notes", {}), dict, "notes"),
+        )
+
+
+def _plants(part: dict[str, Any], memory: Memory, samples: int) -> PlantSet:
+    n, p = memory.n, memory.measured + memory.m
+    rank = whole(len(_typed(part["shape"], list, "plants.shape")), "the rank of plants.shape", 0, p)
+    shapes = ((n, p), (n, n), (rank, p), (p - rank, p), (p,), (n,), (p,), (n, n))
+    arrays = {
+        key: _array(part[key], f"plants.{key}", *shape)
+        for key, shape in zip(_PLANT_ARRAYS, shapes, strict=True)
+    }
+    if arrays["scale"].min() <= 0:
+        raise InputError("plants.scale must be positive")
+    return PlantSet(memory, **arrays, samples=samples, slater=bool(part["slater"]))  # type: ignore[arg-type]
+
+
+def _goal(part: dict[str, Any], memory: Memory) -> Goal:
+    decay = number(part["decay"], "goal.decay", strict=True)
+    if decay > 1:
+        raise InputError(f"goal.decay must be at most 1, got {decay:g}")
+    kind = _one_of(part["type"], get_args(Kind), "goal.type")
+    if kind == "stabilize":
+        return Goal.stability(memory, decay)
+    output = _array(part["output"], "goal.output", None, memory.size + memory.m)
+    return Goal(kind, output, _array(part["E"], "goal.E", memory.size, None), decay)
+
+
+def _array(value: Any, name: str, *shape: int | None) -> Array:
+    array = finite(value, name)
+    if shape[0] == 0 and array.size == 0:
+        return array.reshape(shape)  # type: ignore[arg-type]
+    if array.ndim != len(shape) or any(
+        w not in (None, h) for w, h in zip(shape, array.shape, strict=True)
+    ):
+        raise InputError(f"{name} must have shape {shape}, got {array.shape}")
+    return array
+
+
+def _typed(value: Any, kind: type, name: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, got {value!r:.40}")
+    return value
+
+
+def _one_of(value: Any, options: tuple[str, ...], name: str) -> Any:
+    if value not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}, got {value!r:.40}")
+    return value
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a finite number")

@@ -1,0 +1,53 @@
+"""Delay and hidden states: choosing the memory, and holding a gain against a longer one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..arrays import Array
+from ..data import Data, Memory
+from ..data.history import History, Reach
+from ..plants import Estimated, PlantSet
+from ..plants.longer import likely_memories, longer_fits
+
+_MOST_TRIED = 8
+
+
+def fails_on_longer_fit(data: Data, plants: PlantSet, K: Array) -> bool:
+    """Say whether the data ask for more memory, and K is not safely stable once they get it.
+
+    Both must hold. Every real log asks for more memory, mostly to no effect on the gain; and a
+    longer fit that the data do not ask for only adds its own scatter.
+    """
+    memory = plants.memory
+    history = data.history(Reach.beyond(data.n, data.m, memory.lags, memory.delay), clean=True)
+    fits = longer_fits(history, memory)
+    return any(fit.contradicts(plants) and fit.radius(K, memory) >= 1 for fit in fits)
+
+
+def memories_to_try(data: Data, least: Memory, lags: bool, delay: bool) -> list[Memory]:
+    """Return the smallest memories that explain the data. ``lags``, ``delay``: which are free."""
+    reach = Reach.beyond(
+        data.n, data.m, "auto" if lags else least.lags, "auto" if delay else least.delay
+    )
+    history = data.history(reach, clean=True)
+    options = likely_memories(history, least, lags, delay)
+    return [
+        memory for memory, predicts in options if predicts or _only_sensor_noise(history, memory)
+    ][:_MOST_TRIED]
+
+
+def better_memory(data: Data, memory: Memory) -> Memory | None:
+    """Return a memory that the data ask for, if it holds more than this one."""
+    first = memories_to_try(data, replace(memory, lags=1, delay=0), True, True)[0]
+    return first if first.lags > memory.lags or first.depth > memory.depth else None
+
+
+def _only_sensor_noise(history: History, memory: Memory) -> bool:
+    """More lags also predict better by averaging sensor noise, which is no reason to take them."""
+    if memory.lags > 1:
+        return False
+    plants = Estimated().from_history(history, memory)
+    return isinstance(plants, PlantSet) and not any(
+        fit.contradicts(plants) for fit in longer_fits(history, memory)
+    )

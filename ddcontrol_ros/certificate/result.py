@@ -1,0 +1,156 @@
+"""`Result`: a gain with its certificate, or a refusal with its cause."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from ..arrays import Array, matrix
+from ..data import Data, Memory
+from ..errors import InputError
+from ..plants import NoiseModel, PlantSet
+from ..solvers import Candidate, Objective
+from .diagnosis import Cause, Diagnosis
+from .search import Search
+from .verify import spectral_radius
+
+Status = Literal["certified", "best_effort", "not_informative", "inconsistent", "solver_failed"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of `design` or `certify`. The control law is u = Kξ.
+
+    `margin`, `witness`, `reason` and `advice` cost further solves, and are computed when read.
+    """
+
+    status: Status
+    data: Data
+    noise: NoiseModel
+    objective: Objective
+    memory: Memory
+    names: tuple[Sequence[str], Sequence[str]]
+    search: Search | None = None
+    claim: Candidate | None = None
+    shrink: float = 1.0  # the factor on S for which the claim is verified
+    cause: Cause | str | None = None  # why it is not certified: a kind, or the sentence itself
+
+    def __repr__(self) -> str:
+        return f"Result(status={self.status!r}, K={self.K!r}, gamma={self.gamma!r})"
+
+    @property
+    def certified(self) -> bool:
+        return self.status == "certified"
+
+    @property
+    def K(self) -> Array | None:
+        """The gain, m × (size of ξ)."""
+        return self.claim.K if self.claim else None
+
+    @property
+    def P(self) -> Array | None:
+        """The matrix of the Lyapunov function ξᵀPξ."""
+        return self.claim.P if self.claim else None
+
+    @property
+    def gamma(self) -> float | None:
+        """The norm guaranteed for every plant in the set, not squared."""
+        return self.claim.gamma if self.claim and self.certified else None
+
+    @property
+    def plants(self) -> PlantSet | None:
+        """The plants that explain the data; None if there are none, or too few data to say."""
+        return self.search.plants if self.search else None
+
+    @property
+    def lags(self) -> int:
+        return self.memory.lags
+
+    @property
+    def delay(self) -> int:
+        return self.memory.delay
+
+    @property
+    def samples(self) -> int:
+        """The number of transitions used."""
+        return self.plants.samples if self.plants else self.data.samples
+
+    @property
+    def outliers(self) -> int:
+        """The number of glitches left out. Only `Estimated` leaves any out."""
+        return self.data.outliers if self.noise.name == "estimated" else 0
+
+    @property
+    def slater(self) -> bool:
+        """Whether the generalised Slater condition holds: a plant lies strictly inside the set."""
+        return self.plants is not None and self.plants.slater
+
+    @property
+    def margin(self) -> float:
+        """The largest factor on S at which a stabilising gain, or the given one, is certified."""
+        return self._diagnosis.margin
+
+    @property
+    def witness(self) -> tuple[Array, Array] | None:
+        """A plant (A, B) that explains the data and that no gain stabilises, if one is found."""
+        found = self._diagnosis.witness
+        return (found.A, found.B) if found else None
+
+    @property
+    def final(self) -> bool:
+        """Whether a refusal is proved: no certificate of this kind exists for these data."""
+        return self._diagnosis.final()
+
+    @cached_property
+    def reason(self) -> str:
+        """One sentence: what was found and, on a refusal, what to change."""
+        with np.errstate(all="ignore"):
+            return self._diagnosis.reason()
+
+    @cached_property
+    def advice(self) -> list[str]:
+        """Further sentences on where the data are poor and what would help."""
+        with np.errstate(all="ignore"):
+            return self._diagnosis.advice()
+
+    @property
+    def cost(self) -> float | None:
+        """The cost of K on the set's centre; see `cost_of`."""
+        return self.cost_of(self.K) if self.claim else None
+
+    def cost_of(self, K: Any) -> float | None:
+        """Return the squared H2 norm of the set's centre under K, infinite if that is unstable.
+
+        None if the objective has no weights.
+        """
+        if self.search is None or self.search.goal.kind == "stabilize":
+            return None
+        plants, goal = self.search.plants, self.search.goal
+        close = np.vstack([np.eye(self.memory.size), gain_for(K, self.memory)])
+        units = plants.units[: self.memory.size]
+        loop = plants.theta @ close * units / units[:, None]
+        if spectral_radius(loop) >= 1 - 1e-12:
+            return np.inf
+        output, E = goal.output @ close * units, goal.E / units[:, None]
+        P = solve_discrete_lyapunov(loop.T, output.T @ output, method="bilinear")
+        return float(np.trace(E.T @ P @ E))
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        # A copy, so that no cycle keeps the data alive until the garbage collector runs.
+        return Diagnosis(replace(self))
+
+
+def gain_for(K: Any, memory: Memory) -> Array:
+    """Check a user's gain. One on x alone gets zeros for the rest of ξ."""
+    gain = matrix(K, "K", column=memory.n == 1 and memory.m > 1)
+    if gain.shape == (memory.m, memory.n):
+        return np.pad(gain, ((0, 0), (0, memory.size - memory.n)))
+    if gain.shape != (memory.m, memory.size):
+        raise InputError(f"K must have shape {(memory.m, memory.size)}, got {gain.shape}")
+    return gain

@@ -1,0 +1,144 @@
+"""From a plant set to a verified gain: choose the solver, ask it, and check what it says."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from types import ModuleType
+
+import numpy as np
+
+from ..arrays import Array
+from ..plants import PlantSet
+from ..solvers import Candidate, Goal, Problem, riccati
+from .verify import verify
+
+#: A gain tuned for the centre must also hold for a set with S this much larger.
+ROOM = 1.25
+_HALVINGS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """One goal on one plant set. With ``gain``, only a certificate is sought for that K."""
+
+    plants: PlantSet
+    goal: Goal
+    solver: str = "riccati"
+    gain: Array | None = None
+    shrink: float = 1.0  # the factor on S
+
+    def best(self, start: Candidate | None = None) -> Candidate | None:
+        """Return the verified gain with the best guarantee, or None."""
+        problem = self._problem()
+        if problem is None:
+            return None
+        solver = self._module()
+        for slack in solver.SLACKS:
+            try:
+                claim = solver.solve(problem, self.goal, slack, start)
+            except np.linalg.LinAlgError:
+                continue
+            if claim is None and solver is not riccati:
+                break
+            if claim is not None and (accepted := self._accept(claim)):
+                return accepted
+            start = None
+        return None
+
+    def centred(self, start: Candidate | None = None) -> Candidate | None:
+        """Return the gain for the most shrunken set that still holds, with room, for the whole.
+
+        The plain LQR gain of the centre is tried first, and is the answer once data are rich.
+        """
+        if self.gain is not None:
+            return self.best(start)
+        # A disturbance in the signals' own sizes keeps the gain free of units.
+        own_sizes = self.goal.E * self.plants.units[: len(self.goal.E), None]
+        tuning = replace(self, goal=replace(self.goal, E=own_sizes))
+        chosen = tuning._nominal()
+        if not self._has_room(chosen):
+            chosen, low, high = tuning.best(), 0.0, 1.0
+            for _ in range(_HALVINGS if chosen else 0):
+                middle = (low + high) / 2  # the square root of the factor on S
+                trial = replace(tuning, shrink=self.shrink * middle**2).best()
+                if self._has_room(trial):
+                    chosen, high = trial, middle
+                else:
+                    low = middle
+        return (chosen and self._analysis(chosen.K).best(start)) or self.best()
+
+    def margin(self) -> float:
+        """Return the largest factor on S at which the goal's decay and pattern can be met."""
+        goal = Goal.stability(self.plants.memory, self.goal.decay, self.goal.pattern)
+        problem = Problem.of(self.plants, goal, self.gain)
+        if problem is None:
+            return 0.0
+        if self.solver == "lmi":
+            try:
+                return self._module().margin(problem, goal)
+            except np.linalg.LinAlgError:
+                if goal.pattern is not None:
+                    return 0.0
+        return riccati.margin(problem)
+
+    def _problem(self) -> Problem | None:
+        problem = Problem.of(self.plants, self.goal, self.gain)
+        return problem and problem.shrunk(self.shrink)
+
+    def _module(self) -> ModuleType:
+        if self.solver != "lmi":
+            return riccati
+        from ..solvers import lmi
+
+        return lmi
+
+    def _accept(self, claim: Candidate) -> Candidate | None:
+        if self.gain is not None:
+            claim = replace(claim, K=self.gain)
+        holds = verify(self.plants, self.goal, claim, self.shrink).holds
+        if self.solver == "lmi" and (not holds or self.goal.pattern is not None):
+            # An interior-point answer is only accurate to so many digits, and under a pattern its
+            # P is not the best. The gain may still be good, so seek a certificate for it alone.
+            better = self._analysis(claim.K).best() if np.isfinite(claim.K).all() else None
+            if better and not (holds and (claim.gamma or 0) < (better.gamma or 0)):
+                return better
+        return claim if holds else None
+
+    def _analysis(self, K: Array) -> Search:
+        return replace(self, solver="riccati", gain=K)
+
+    def _nominal(self) -> Candidate | None:
+        if self.solver == "lmi":
+            return replace(self, shrink=1e-12).best()
+        problem = self._problem()
+        return problem and riccati.nominal(problem)
+
+    def _has_room(self, claim: Candidate | None) -> bool:
+        problem = claim and self._analysis(claim.K)._problem()
+        return problem is not None and riccati.feasible(problem.shrunk(ROOM))
+
+
+def with_integrator_weights(plants: PlantSet, goal: Goal) -> Goal:
+    """Weigh the integrators so that they act at about half the speed of the loop without them.
+
+    The user weighs x and u only, and an integrator with no weight would never act.
+    """
+    memory = plants.memory
+    if not memory.integral:
+        return goal
+    plain = replace(plants, memory=replace(memory, integral=()))
+    output = np.delete(goal.output, range(memory.measured, memory.size), axis=1)
+    problem = Problem.of(plain, Goal(goal.kind, output, goal.E[: memory.measured]))
+    centre = problem and riccati.nominal(problem)
+    if centre is None:
+        return goal
+    loop = plain.A + plain.B @ centre.K
+    speed = float(np.clip(1 - np.abs(np.linalg.eigvals(loop)).max(), 0.004, 0.3))
+    stage = np.linalg.norm(output if output.any() else plain.H, axis=0) ** 2
+    rows = np.zeros((len(memory.integral), goal.output.shape[1]))
+    for row, state in enumerate(memory.integral):
+        # The cost of a state that has been off for as long as ξ remembers.
+        held = memory.at_rest(np.eye(memory.n)[state], np.zeros(memory.m))[: memory.measured]
+        weight = stage[state] if output[:, state].any() else speed * held @ centre.P @ held
+        rows[row, memory.measured + row] = np.sqrt(weight) * speed / 2
+    return replace(goal, output=np.vstack([goal.output, rows]))

@@ -1,0 +1,113 @@
+"""All that a design needs of a stretch of samples, at a size that does not grow with it."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, whole
+from ..errors import InputError
+from .history import History, Reach, transitions
+from .memory import MAX_DELAY, MAX_LAGS, MAX_SIGNALS
+from .outliers import count_events, without
+
+FORMAT = 1
+_EXTREMES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Compressed:
+    """The history of a stretch with and without its outliers, and its most telling rows.
+
+    ``extremes`` are transitions kept as they are, for bounds that speak of single samples. Their
+    first column, in place of the constant 1, holds their depth.
+    """
+
+    whole: History
+    clean: History
+    outliers: int
+    extremes: Array
+
+    @classmethod
+    def of(cls, samples: Array, age: Array, flags: Array, reach: Reach, first: int) -> Compressed:
+        """Compress the transitions that arrive at sample ``first`` or later."""
+        history = History.of(samples, age, reach, first)
+        clean = History.of(samples, without(age, flags), reach, first) if flags.any() else history
+        k = transitions(age, first)
+        k = k[_most_telling(Reach(reach.n, reach.m).rows(samples, age, k), reach)]
+        extremes = reach.rows(samples, age, k)
+        extremes[:, 0] = np.minimum(age[k], reach.inputs)
+        return cls(history, clean, count_events(flags, first), extremes)
+
+    @classmethod
+    def merge(cls, parts: Sequence[Compressed]) -> Compressed:
+        if len(parts) == 1:
+            return parts[0]
+        history = clean = History.merge([part.whole for part in parts])
+        if any(part.clean is not part.whole for part in parts):
+            clean = History.merge([part.clean for part in parts])
+        rows = np.vstack([part.extremes for part in parts])
+        outliers = sum(part.outliers for part in parts)
+        return cls(history, clean, outliers, rows[_most_telling(rows, history.reach)])
+
+    def to_bytes(self) -> bytes:
+        """Return three arrays in NumPy's format: sizes, the factors' upper parts, the extremes."""
+        reach = self.whole.reach
+        histories = [self.whole] if self.clean is self.whole else [self.whole, self.clean]
+        sizes = [FORMAT, reach.n, reach.m, reach.states, reach.inputs, self.outliers]
+        entries = []
+        for history in histories:
+            for tier, count in zip(history.tiers, history.counts, strict=True):
+                sizes += [len(tier), count]
+                entries.append(tier[~np.tri(*tier.shape, -1, dtype=bool)])
+        stream = io.BytesIO()
+        for array in (np.array(sizes, dtype=np.int64), np.concatenate(entries), self.extremes):
+            np.save(stream, array, allow_pickle=False)
+        return stream.getvalue()
+
+    @classmethod
+    def from_bytes(cls, payload: bytes) -> Compressed:
+        try:
+            stream = io.BytesIO(payload)
+            return cls._unpack(*(np.lib.format.read_array(stream) for _ in range(3)))
+        except Exception as error:  # NumPy's header parser raises half a dozen kinds.
+            raise InputError(f"the compressed data are damaged: {error}") from None
+
+    @classmethod
+    def _unpack(cls, sizes: Array, entries: Array, extremes: Array) -> Compressed:
+        version, n, m, states, inputs, outliers, *rest = sizes.tolist()
+        if version != FORMAT:
+            raise ValueError(f"their format is {version}, and this version reads {FORMAT}")
+        inputs = whole(inputs, "the depth", 0, 2 * (MAX_LAGS + MAX_DELAY))
+        n, m = whole(n, "n", 1, MAX_SIGNALS), whole(m, "m", 1, MAX_SIGNALS)
+        reach = Reach(n, m, whole(states, "the lags", 0, inputs), inputs)
+        if not (np.isfinite(entries).all() and np.isfinite(extremes).all()):
+            raise ValueError("a number is not finite")
+        histories, used = [], 0
+        for listed in np.reshape(rest, (-1, inputs + 1, 2)).tolist():
+            tiers = []
+            for depth, (rows, count) in enumerate(listed):
+                width = reach.width(depth)
+                whole(rows, "a factor's height", min(count, 1), min(count, width))
+                upper = ~np.tri(rows, width, -1, dtype=bool)
+                tier = np.zeros(upper.shape)
+                tier[upper] = entries[used : used + upper.sum()]
+                used += int(upper.sum())
+                tiers.append(tier)
+            histories.append(History(reach, tuple(tiers), tuple(count for _, count in listed)))
+        if used != len(entries) or extremes.shape[1:] != (reach.width(inputs),):
+            raise ValueError("the sizes do not match the numbers")
+        if not histories[0].count():
+            raise ValueError("they hold no transition")
+        return cls(histories[0], histories[-1], outliers, extremes.astype(float))
+
+
+def _most_telling(rows: Array, reach: Reach) -> Array:
+    """Return the rows of most leverage in [x⁺, x, u]: far out, or badly predicted."""
+    if len(rows) <= _EXTREMES:
+        return np.arange(len(rows))
+    basis = np.linalg.qr(rows[:, 1 : reach.width(0)])[0]
+    return np.sort(np.argsort(np.einsum("ij,ij->i", basis, basis))[-_EXTREMES:])

@@ -1,0 +1,181 @@
+"""`Data`: the states and inputs of one or more episodes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, finite
+from ..errors import InputError
+from .compressed import Compressed
+from .history import History, Reach, centred, transitions
+from .memory import Memory
+from .outliers import count_events, find_outliers, without
+
+
+class Data:
+    """Measured states and the inputs applied in answer to them, one row per sample.
+
+    ``x`` has shape (T+1, n). ``u`` has shape (T, m), or (T+1, m) with the last row unused. A
+    vector is one signal. The arrays are copied.
+    """
+
+    def __init__(self, x: Any, u: Any) -> None:
+        self._keep([_episode(x, u, "")])
+
+    @classmethod
+    def from_episodes(cls, episodes: Iterable[tuple[Any, Any]]) -> Data:
+        """Join several experiments (x, u) on one plant. No transition crosses between them."""
+        try:
+            pairs = [(x, u) for x, u in episodes]
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(f"episodes must be pairs (x, u): {error}") from None
+        data = cls.__new__(cls)
+        data._keep([_episode(x, u, f" of episode {i}") for i, (x, u) in enumerate(pairs)])
+        return data
+
+    @classmethod
+    def from_compressed(cls, compressed: Compressed) -> Data:
+        data = cls.__new__(cls)
+        data._compressed = compressed
+        data.n, data.m = compressed.whole.reach.n, compressed.whole.reach.m
+        data.samples = compressed.whole.count()
+        return data
+
+    @classmethod
+    def from_bytes(cls, payload: bytes) -> Data:
+        """Read what `to_bytes` wrote."""
+        return cls.from_compressed(Compressed.from_bytes(payload))
+
+    def _keep(self, episodes: list[tuple[Array, int]]) -> None:
+        if not episodes:
+            raise InputError("episodes is empty: give at least one pair (x, u)")
+        sizes = [(n, samples.shape[1] - n) for samples, n in episodes]
+        for i, size in enumerate(sizes):
+            if size != sizes[0]:
+                raise InputError(
+                    f"episode {i} has {size[0]} states and {size[1]} inputs, "
+                    f"but episode 0 has {sizes[0][0]} and {sizes[0][1]}"
+                )
+        self.n, self.m = sizes[0]
+        self._rows = np.vstack([s for s, _ in episodes]) if len(episodes) > 1 else episodes[0][0]
+        self._age = np.concatenate([np.arange(len(samples)) for samples, _ in episodes])
+        self.samples = len(self._age) - len(episodes)
+        if self.samples == 0:
+            raise InputError("x must have at least two rows: one transition needs two states")
+        self._histories: dict[tuple[Reach, bool], History] = {}
+
+    _compressed: Compressed | None = None
+
+    def __repr__(self) -> str:
+        return f"Data(n={self.n}, m={self.m}, samples={self.samples})"
+
+    @property
+    def episodes(self) -> list[tuple[Array, Array]] | None:
+        """The episodes (x, u), of T+1 and T rows, or None if only their compression is held."""
+        if self._compressed:
+            return None
+        parts = np.split(self._rows.copy(), np.flatnonzero(self._age == 0)[1:])
+        return [(part[:, : self.n], part[:-1, self.n :]) for part in parts]
+
+    @property
+    def mean(self) -> Array:
+        """The mean of each state, then of each input."""
+        factor = self._present()
+        return factor[:, 0] @ factor[:, 1:] / self.samples
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation of each state, then of each input; 0 for a constant."""
+        std = np.linalg.norm(centred(self._present())[:, 1:], axis=0) / np.sqrt(self.samples)
+        return np.where(std > 1e-12 * np.abs(self.mean), std, 0.0)
+
+    @cached_property
+    def largest(self) -> float:
+        """The order of the largest value in the data."""
+        arrays = self._compressed.whole.tiers if self._compressed else [self._rows]
+        return float(np.max([(a.max(initial=0.0), -a.min(initial=0.0)) for a in arrays]))
+
+    @property
+    def outliers(self) -> int:
+        """The number of glitches that a clean history leaves out."""
+        return self._compressed.outliers if self._compressed else count_events(self.flags)
+
+    @cached_property
+    def flags(self) -> Array:
+        """Which samples are outliers, over all episodes end to end. Needs the raw samples."""
+        return find_outliers(self._rows, self._age, self.n)
+
+    def history(self, reach: Reach, clean: bool = False) -> History:
+        """Return the transitions with that much past, or with what was kept if compressed."""
+        if self._compressed:
+            return self._compressed.clean if clean else self._compressed.whole
+        clean = clean and bool(self.flags.any())
+        if (reach, clean) not in self._histories:
+            age = without(self._age, self.flags) if clean else self._age
+            self._histories[reach, clean] = History.of(self._rows, age, reach)
+        return self._histories[reach, clean]
+
+    def regression(self, memory: Memory) -> tuple[Array, int]:
+        """Return a factor of the rows [1, ξ, u, x⁺], and how many rows it stands for."""
+        history = self.history(self._reach(memory))
+        columns = _columns(history.reach, memory)
+        return history.factor(memory.depth)[:, columns], history.count(memory.depth)
+
+    def transitions(self, memory: Memory) -> Array:
+        """Return the rows [1, ξ, u, x⁺] themselves; only the most telling ones if compressed."""
+        reach = self._reach(memory)
+        if self._compressed:
+            rows = self._compressed.extremes
+            rows = rows[rows[:, 0] >= memory.depth]
+            rows[:, 0] = 1.0
+            return rows[:, _columns(self._compressed.whole.reach, memory)]
+        k = transitions(self._age)
+        rows = reach.rows(self._rows, self._age, k[self._age[k] >= memory.depth])
+        return rows[:, _columns(reach, memory)]
+
+    def to_bytes(self) -> bytes:
+        """Return the compressed form, whose size is bounded whatever the number of samples."""
+        reach = Reach.beyond(self.n, self.m)
+        compressed = self._compressed or Compressed.of(self._rows, self._age, self.flags, reach, 0)
+        return compressed.to_bytes()
+
+    def _reach(self, memory: Memory) -> Reach:
+        reach = Reach(self.n, self.m, memory.lags - 1, memory.depth)
+        if self._compressed and not self._compressed.whole.reach.covers(reach):
+            raise InputError(
+                f"these data were compressed with too little past for lags={memory.lags} and "
+                f"delay={memory.delay}; give the window the same lags and delay"
+            )
+        return reach
+
+    def _present(self) -> Array:
+        return self.regression(Memory(self.n, self.m))[0][:, : -self.n]
+
+
+def _columns(reach: Reach, memory: Memory) -> list[int]:
+    return [0, *reach.regressors(memory.lags, memory.depth), *reach.x(-1)]
+
+
+def _episode(x: Any, u: Any, where: str) -> tuple[Array, int]:
+    """Check one episode, and return its rows [x, u] with the number of states."""
+    x, u = finite(x, f"x{where}"), finite(u, f"u{where}")
+    for name, array in (("x", x), ("u", u)):
+        if array.ndim not in (1, 2) or array.shape[1:] == (0,):
+            raise InputError(f"{name}{where} must have one row per sample, got shape {array.shape}")
+    if len(x) == 0 or len(u) not in (len(x) - 1, len(x)):
+        raise InputError(
+            f"u{where} must have as many rows as x or one fewer (one row per sample), "
+            f"but x has shape {x.shape} and u has shape {u.shape}"
+        )
+    x, u = (array[:, None] if array.ndim == 1 else array for array in (x, u))
+    n = Memory(x.shape[1], u.shape[1]).n
+    samples = np.zeros((len(x), n + u.shape[1]))
+    samples[:, :n] = x
+    samples[:-1, n:] = u[: len(x) - 1]
+    return samples, n

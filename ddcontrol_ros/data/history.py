@@ -1,0 +1,179 @@
+"""Transitions with their past, compressed to triangular factors whose size is free of T.
+
+Each transition k → k+1 is one row
+
+    [1, x(k+1), x(k), u(k), x(k−1), u(k−1), …]
+
+and any matrix F with the same FᵀF as those rows serves every later stage as well as they do.
+QR gives such an F without squaring the data. Near the start of an episode a row has less past,
+so rows are grouped into tiers by their depth: the number of earlier samples that they have.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from .memory import Memory
+
+_CHUNK_ENTRIES = 4_000_000
+
+
+def triangle(rows: Array) -> Array:
+    """Return the upper trapezoidal R of a QR factorisation, so that RᵀR = rowsᵀ rows."""
+    size = min(rows.shape)
+    if size == 0:
+        return np.zeros((0, rows.shape[1]))
+    packed = lapack.dgeqrt(min(size, 8 if size < 64 else 32), rows)[0][:size]
+    return packed * _upper(*packed.shape)
+
+
+@lru_cache(maxsize=256)
+def _upper(rows: int, columns: int) -> Array:
+    return ~np.tri(rows, columns, -1, dtype=bool)
+
+
+@dataclass(frozen=True)
+class Reach:
+    """How many past states and past inputs each row holds, and in which columns."""
+
+    n: int
+    m: int
+    states: int = 0
+    inputs: int = 0
+
+    @classmethod
+    def beyond(cls, n: int, m: int, lags: int | str = 1, delay: int | str = 0) -> Reach:
+        """Return the reach that instruments and a longer-memory fit need on top of a model's."""
+        states = min(6, max(2, 64 // n))
+        inputs = min(16, max(2, 192 // m))
+        least = Memory(
+            n,
+            m,
+            1 if lags == "auto" else lags,
+            0 if delay == "auto" else delay,  # type: ignore[arg-type]
+        )
+        if lags == "auto":
+            states += min(6, 16 // n)
+        if delay == "auto":
+            inputs += min(16, 32 // m)
+        states += least.lags - 1
+        return cls(n, m, states, max(states, inputs + least.depth))
+
+    def covers(self, other: Reach) -> bool:
+        return self.states >= other.states and self.inputs >= other.inputs
+
+    def width(self, depth: int) -> int:
+        """Return the number of columns that reach at most ``depth`` samples back."""
+        return 1 + self.n * (2 + min(depth, self.states)) + self.m * (1 + depth)
+
+    def x(self, lag: int) -> range:
+        """Return the columns of x(k − lag); a lag of −1 is the next state."""
+        start = 1 if lag < 0 else self.width(lag - 1)
+        return range(start, start + self.n)
+
+    def u(self, lag: int) -> range:
+        """Return the columns of u(k − lag)."""
+        return range(self.width(lag) - self.m, self.width(lag))
+
+    def regressors(self, lags: int, depth: int, shift: int = 0) -> list[int]:
+        """Return the columns of [ξ; u], in `Memory`'s order, ``shift`` samples ago."""
+        groups = [self.x(j + shift) for j in range(lags)]
+        groups += [self.u(j + shift) for j in (*range(1, depth + 1), 0)]
+        return [column for group in groups for column in group]
+
+    def rows(self, samples: Array, age: Array, k: Array) -> Array:
+        """Return the rows of the transitions that leave the samples ``k``.
+
+        ``samples`` holds [x, u] by row and ``age`` each one's place in its episode. Where the
+        past is missing, the episode's first sample stands in.
+        """
+        n = self.n
+        rows = np.empty((len(k), self.width(self.inputs)), order="F")
+        rows[:, 0] = 1.0
+        rows[:, 1 : n + 1] = samples[k + 1, :n]
+        for lag in range(self.inputs + 1):
+            past = k - np.minimum(lag, age[k]) if lag else k
+            first = 0 if lag <= self.states else n
+            rows[:, self.width(lag - 1) : self.width(lag)] = samples[past, first:]
+        return rows
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One factor and one count of transitions for each depth; the last takes all deeper ones."""
+
+    reach: Reach
+    tiers: tuple[Array, ...]
+    counts: tuple[int, ...]
+
+    @classmethod
+    def of(cls, samples: Array, age: Array, reach: Reach, first: int = 0) -> History:
+        """Compress the transitions that arrive at sample ``first`` or later."""
+        leaving = transitions(age, first)
+        step = max(_CHUNK_ENTRIES // reach.width(reach.inputs), 8 * reach.width(reach.inputs))
+        parts = []
+        for start in range(0, max(len(leaving), 1), step):
+            k = leaving[start : start + step]
+            rows, depth = reach.rows(samples, age, k), np.minimum(age[k], reach.inputs)
+            groups = [rows]
+            if reach.inputs:
+                groups = [rows[depth == d, : reach.width(d)] for d in range(reach.inputs + 1)]
+            parts.append(cls(reach, tuple(map(triangle, groups)), tuple(map(len, groups))))
+        return cls.merge(parts)
+
+    @classmethod
+    def merge(cls, parts: Sequence[History]) -> History:
+        """Return the history of all the parts' transitions."""
+        if len(parts) == 1:
+            return parts[0]
+        tiers = zip(*(part.tiers for part in parts), strict=True)
+        counts = zip(*(part.counts for part in parts), strict=True)
+        return cls(
+            parts[0].reach,
+            tuple(triangle(np.vstack(tier)) for tier in tiers),
+            tuple(map(sum, counts)),
+        )
+
+    def count(self, depth: int = 0) -> int:
+        """Return the number of transitions with at least ``depth`` earlier samples."""
+        return sum(self.counts[depth:])
+
+    def factor(self, depth: int = 0) -> Array:
+        """Return a factor F of those transitions. It is tall, and not triangular."""
+        return self._stacked[sum(map(len, self.tiers[:depth])) :]
+
+    @cached_property
+    def _stacked(self) -> Array:
+        """All tiers at full width, with the oldest sample standing in for the missing past."""
+        reach, padded = self.reach, []
+        for depth, tier in enumerate(self.tiers[:-1]):
+            if len(tier):
+                columns = list(range(reach.width(depth)))
+                for lag in range(depth + 1, reach.inputs + 1):
+                    columns += [*(reach.x(depth) if lag <= reach.states else ()), *reach.u(depth)]
+                padded.append(tier[:, columns])
+        return np.vstack([*padded, self.tiers[-1]]) if padded else self.tiers[-1]
+
+
+def transitions(age: Array, first: int = 0) -> Array:
+    """Return each k whose successor, at ``first`` or later, is in the same episode."""
+    first = max(first, 1)
+    return np.flatnonzero(age[first:]) + (first - 1)
+
+
+def ages(starts: Array) -> Array:
+    """Return each sample's place in its episode, given where episodes start."""
+    index = np.arange(len(starts))
+    return index - np.maximum.accumulate(np.where(starts, index, 0))
+
+
+def centred(factor: Array) -> Array:
+    """Return the factor of the same rows with each column's mean removed."""
+    ones = factor[:, :1]
+    return factor - ones @ (ones.T @ factor) / (ones.T @ ones)

@@ -1,0 +1,99 @@
+"""Find the samples that no plant explains: sensor glitches, pushes and unannounced resets.
+
+A sample is an outlier if its prediction error is far above both the usual error and that of its
+neighbours, so that a lively stretch or a changed plant is kept. It must also stay one when past
+inputs help to predict it: otherwise the very samples that reveal a delay would be thrown out.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .history import Reach, ages, transitions
+
+_THRESHOLD = 6.0  # standard deviations
+_NEIGHBOURS = 10  # on each side
+_MEDIAN_TO_SIGMA = 1.4826
+_STRETCH = 20_000  # samples judged together
+_ROUNDS = 6
+
+
+def find_outliers(samples: Array, age: Array, n: int) -> Array:
+    """Flag each sample whose arrival is an outlier. ``samples`` holds [x, u] by row."""
+    flags = np.zeros(len(age), dtype=bool)
+    leaving = transitions(age)
+    m = samples.shape[1] - n
+    longer = Reach(n, m, 0, Reach.beyond(n, m).inputs)
+    for k in np.array_split(leaving, 1 + len(leaving) // _STRETCH):
+        suspect = _misfits(Reach(n, m).rows(samples, age, k), n)
+        if suspect.any():
+            depth = min(longer.inputs, len(k) // (8 * m))
+            suspect &= _misfits(Reach(n, m, 0, depth).rows(samples, age, k), n)
+        flags[k[suspect] + 1] = True
+    return flags
+
+
+def without(age: Array, flags: Array) -> Array:
+    """Return ages in which each flagged sample is an episode of its own, so takes no part."""
+    starts = (age == 0) | flags
+    starts[1:] |= flags[:-1]
+    return ages(starts)
+
+
+def count_events(flags: Array, first: int = 0) -> int:
+    """Count the runs of flags from ``first`` on: one glitch spoils two predictions in a row."""
+    begins = flags.copy()
+    begins[1:] &= ~flags[:-1]
+    return int(begins[first:].sum())
+
+
+def _misfits(rows: Array, n: int) -> Array:
+    """Fit, flag and fit again without the flagged rows, until the flags settle."""
+    flags = np.zeros(len(rows), dtype=bool)
+    if len(rows) < 2 * (rows.shape[1] - n) + 2 * _NEIGHBOURS:
+        return flags
+    moving = rows[:, 1 : n + 1] != rows[:, n + 1 : 2 * n + 1]
+    for _ in range(_ROUNDS):
+        errors = _prediction_errors(rows, n, ~flags)
+        new = _stand_out(errors, moving)
+        if (new == flags).all() or new.mean() > 0.5:
+            break
+        flags = new
+    return flags
+
+
+def _prediction_errors(rows: Array, n: int, keep: Array) -> Array:
+    """Return the size of each row's error under a fit to the kept rows other than itself.
+
+    Normal equations are precise enough to tell outliers: errors below their precision, a
+    ten-millionth of a signal's range, count as that much.
+    """
+    shifted = rows[:, 1:] - rows[keep, 1:].mean(axis=0)
+    size = np.abs(shifted[keep]).max(axis=0)
+    shifted /= np.maximum(size, 1e-9 * np.abs(rows[keep, 1:]).max(axis=0) + 1e-300)
+    shifted = shifted.clip(-1e12, 1e12)
+    target, regressors = shifted[:, :n], shifted[:, n:]
+    values, vectors = np.linalg.eigh(regressors[keep].T @ regressors[keep])
+    seen = values > 1e-14 * values[-1]
+    basis = regressors @ (vectors[:, seen] / np.sqrt(values[seen]))
+    errors = np.abs(target - basis @ (basis[keep].T @ target[keep]))
+    leverage = np.einsum("ij,ij->i", basis, basis)
+    spread = np.where(keep, np.maximum(1 - leverage, 1e-12), 1 + np.minimum(leverage, 3))
+    return np.maximum(errors / np.sqrt(spread)[:, None], 1e-7)
+
+
+def _stand_out(errors: Array, moving: Array) -> Array:
+    """Flag the rows with an error far above its signal's usual one and its neighbours'."""
+    flags = np.zeros(len(errors), dtype=bool)
+    limit = _THRESHOLD * _MEDIAN_TO_SIGMA
+    around = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    for error, moved in zip(errors.T, moving.T, strict=True):
+        # A coarse sensor at rest repeats itself exactly, which says nothing of its noise.
+        usual = np.median(error[moved] if moved.sum() > _NEIGHBOURS else error)
+        suspects = np.flatnonzero(error > limit * usual)
+        if len(suspects):
+            near = np.abs(suspects[:, None] + around)
+            near = np.minimum(near, 2 * (len(error) - 1) - near)
+            flags[suspects[error[suspects] > limit * np.median(error[near], axis=1)]] = True
+    return flags

@@ -1,0 +1,144 @@
+"""The set of plants that explain the data. Every noise model ends in one of these."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, diagonal_scale, matrix, root, unit_diagonal
+from ..data import Memory
+from ..errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class PlantSet:
+    """The plants x⁺ = Θ [ξ; u] + c with (Θ − Θ̂) G (Θ − Θ̂)ᵀ ⪯ S, in the user's units.
+
+    Equivalently Θ = Θ̂ + S^½ Υ H + Z N for any ‖Υ‖ ≤ 1 and any Z, where HᵀH = G⁻¹ on the
+    directions that the data visit and the rows of N span those that they do not.
+
+    The fields cover what the data tell: n rows, and p columns for ξ without its integrators
+    and u. The properties `theta`, `S`, `H` and `N` add what is known exactly, and act on all of ξ.
+    """
+
+    memory: Memory
+    centre: Array  # Θ̂, n × p
+    spread: Array  # S, n × n
+    shape: Array  # H, r × p
+    unseen: Array  # N, (p − r) × p
+    scale: Array  # the size of each column in the data, p
+    constant: Array  # c, n
+    average: Array  # the mean of each column in the data, p
+    residual: Array  # the covariance of the one-step prediction error, n × n
+    samples: int
+    slater: bool = True  # whether some plant lies strictly inside, rounding aside
+    admits: Callable[[Array], bool] | None = field(default=None, repr=False)  # a finer test on Θ
+
+    @cached_property
+    def theta(self) -> Array:
+        """The centre [A B] of ξ⁺ = Aξ + Bu."""
+        return self.complete(self.centre)
+
+    @property
+    def A(self) -> Array:
+        return self.theta[:, : self.memory.size]
+
+    @property
+    def B(self) -> Array:
+        return self.theta[:, self.memory.size :]
+
+    @cached_property
+    def S(self) -> Array:
+        extra = self.memory.size - self.memory.n
+        return np.pad(self.spread, (0, extra)) if extra else self.spread
+
+    @cached_property
+    def H(self) -> Array:
+        return self._widen(self.shape)
+
+    @cached_property
+    def N(self) -> Array:
+        return self._widen(self.unseen)
+
+    @cached_property
+    def units(self) -> Array:
+        """The size of each entry of [ξ; u] in the data; an integrator takes its state's."""
+        units = self._widen(self.scale)
+        units[self.memory.measured : self.memory.size] = self.scale[list(self.memory.integral)]
+        return units
+
+    @property
+    def offset(self) -> Array:
+        """The constant in ξ⁺ = Aξ + Bu + offset."""
+        return np.pad(self.constant, (0, self.memory.size - self.memory.n))
+
+    @property
+    def mean(self) -> Array:
+        """The mean of [ξ; u] in the data."""
+        return self._widen(self.average)
+
+    def complete(self, rows: Array) -> Array:
+        """Return [A B] on ξ, given the n × p part that data tell."""
+        if self.memory.size == self.memory.n:
+            return rows
+        theta = self.memory.known_rows()
+        theta[: self.memory.n] = self._widen(rows)
+        return theta
+
+    def contains(self, A: Any, B: Any) -> bool:
+        """Say whether the plant (A, B) explains the data.
+
+        With memory, give the matrices of ξ⁺ = Aξ + Bu, or those of x⁺ = Ax + Bu(k − delay).
+        """
+        rows = self._rows(matrix(A, "A"), matrix(B, "B", column=True))
+        return self.distance(rows) <= 1 + 1e-9 and (self.admits is None or self.admits(rows))
+
+    def distance(self, rows: Array) -> float:
+        """Return the smallest factor on S at which the set holds Θ = ``rows``."""
+        upsilon = self._whitener @ self.in_data_norm(rows - self.centre)
+        return float(np.linalg.norm(upsilon, 2) ** 2) if upsilon.size else 0.0
+
+    def in_data_norm(self, rows: Array) -> Array:
+        """Return ``rows`` G^½, which is blind to the directions that the data do not visit."""
+        basis = np.vstack([self.shape, self.unseen]) * self.scale
+        return np.linalg.solve(basis.T, (rows * self.scale).T)[: len(self.shape)].T
+
+    def sample(self, rng: np.random.Generator, count: int) -> list[tuple[Array, Array]]:
+        """Draw plants (A, B) from the ellipsoid's boundary."""
+        plants, factor, size = [], root(self.spread), self.memory.size
+        for _ in range(count):
+            draw = rng.standard_normal((self.memory.n, len(self.shape)))
+            left, _, right = np.linalg.svd(draw, full_matrices=False)
+            theta = self.complete(self.centre + factor @ left @ right @ self.shape)
+            plants.append((theta[:, :size], theta[:, size:]))
+        return plants
+
+    @cached_property
+    def _whitener(self) -> Array:
+        values, vectors = np.linalg.eigh(unit_diagonal(self.spread))
+        return (vectors / np.sqrt(values.clip(min=1e-15))).T / diagonal_scale(self.spread)
+
+    def _widen(self, columns: Array) -> Array:
+        """Insert zero columns for the integrators."""
+        places = [self.memory.measured] * len(self.memory.integral)
+        return np.insert(columns, places, 0.0, axis=-1) if places else columns.copy()
+
+    def _rows(self, A: Array, B: Array) -> Array:
+        n, m, size, measured = self.memory.n, self.memory.m, self.memory.size, self.memory.measured
+        if A.shape == (size, size) and B.shape == (size, m):
+            return np.hstack([A[:n, :measured], B[:n]])
+        if A.shape != (n, n) or B.shape != (n, m):
+            raise InputError(
+                f"A and B must have shapes {(size, size)} and {(size, m)}, "
+                f"got {A.shape} and {B.shape}"
+            )
+        rows = np.zeros_like(self.centre)
+        rows[:, :n] = A
+        delay = self.memory.delay
+        start = n * self.memory.lags + m * (delay - 1) if delay else measured
+        rows[:, start : start + m] = B
+        return rows

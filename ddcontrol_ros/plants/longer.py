@@ -1,0 +1,149 @@
+"""Fits with a longer memory than the model's, which show up delay and hidden states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..data import Memory
+from ..data.history import History, centred
+from .ellipsoid import PlantSet
+from .fit import Fit, Regression, least_squares
+
+_DRAWS = 12
+_WORTH_A_LAG = 1.5  # the factor on the prediction error's variance that justifies more memory
+
+
+@dataclass(frozen=True, eq=False)
+class LongerFit:
+    """Least squares with the given memory, on the transitions that have ``depth`` of past."""
+
+    history: History
+    memory: Memory
+    depth: int
+
+    @cached_property
+    def regression(self) -> Regression:
+        reach = self.history.reach
+        columns = [0, *reach.regressors(self.memory.lags, self.memory.depth), *reach.x(-1)]
+        factor = self.history.factor(self.depth)[:, columns]
+        return Regression(self.memory, factor, self.history.count(self.depth), offset=True)
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.regression.fit()
+
+    @cached_property
+    def noise(self) -> Array:
+        """A Cholesky factor of the prediction error's covariance."""
+        freedom = self.regression.samples - len(self.fit.shape) - 1
+        return _cholesky(self.fit.residual, self.fit.rounding) / np.sqrt(freedom)
+
+    def contradicts(self, plants: PlantSet) -> bool:
+        """Say whether the past predicts the errors of the set's centre better than chance would.
+
+        With one lag the present is left out, since sensor noise alone makes it predict them.
+        """
+        short, reach = plants.memory, self.history.reach
+        whole = self.history.factor(self.depth)
+        F, sizes = centred(whole), np.linalg.norm(whole, axis=0)
+        errors = (
+            F[:, reach.x(-1)] - F[:, reach.regressors(short.lags, short.depth)] @ plants.centre.T
+        )
+        past = reach.regressors(self.memory.lags, self.memory.depth)
+        past = past[short.n : -short.m] if short.lags == 1 else past
+        samples = self.regression.samples
+        fit = least_squares(F[:, past], errors, sizes[[*past, *reach.x(-1)]], samples)
+        explained = np.linalg.solve(
+            _cholesky(errors, 1e3 * fit.rounding), fit.centre @ F[:, past].T
+        )
+        fitted = plants.centre.shape[1] - (short.m if short.lags == 1 else 0)
+        chance = short.n * max(len(fit.shape) - fitted, 1)
+        return bool(samples * np.vdot(explained, explained) > chance + 2.5 * np.sqrt(3 * chance))
+
+    def radius(self, K: Array, short: Memory) -> float:
+        """Return the worst spectral radius under K, over this fit and plants within its scatter."""
+        long = self.memory
+        gain = np.zeros((long.m, long.size))
+        states = short.n * short.lags
+        gain[:, :states] = K[:, :states]
+        gain[:, long.n * long.lags :][:, : short.measured - states] = K[:, states : short.measured]
+        gain[:, long.measured :] = K[:, short.measured :]
+        close = np.vstack([np.eye(long.size), gain])
+        plants = self.regression.plant_set(self.fit, self.noise @ self.noise.T)
+        draws = np.random.default_rng(0).standard_normal((_DRAWS // 2, long.n, len(self.fit.shape)))
+        worst = 0.0
+        for draw in (0 * draws[0], *draws, *-draws):
+            theta = plants.complete(self.fit.centre + self.noise @ draw @ self.fit.shape)
+            worst = max(worst, float(np.abs(np.linalg.eigvals(theta @ close)).max()))
+            if worst >= 1:
+                break
+        return worst
+
+    def delay(self) -> int:
+        """Return after how many samples the slowest input first has a clear, sizeable effect."""
+        n, m, first = self.memory.n, self.memory.m, self.memory.n * self.memory.lags
+        effect = np.linalg.norm(np.linalg.solve(self.noise, self.fit.centre[:, first:]), axis=0)
+        doubt = np.linalg.norm(self.fit.shape[:, first:], axis=0)
+        clear = np.where((effect > (np.sqrt(n) + 3.5) * doubt) & (doubt > 0), effect, 0.0)
+        by_age = np.roll(clear.reshape(-1, m), 1, axis=0)
+        return int((by_age >= 0.3 * by_age.max(axis=0)).argmax(axis=0).max())
+
+
+def longer_fits(history: History, memory: Memory) -> list[LongerFit]:
+    """Return the fits that the data can afford: a little longer, much deeper, and longest."""
+    reach, fits = history.reach, {}
+    for lags, most in (
+        (memory.lags + 2, memory.depth + 2),
+        (memory.lags + 1, reach.inputs),
+        (reach.states + 1, reach.inputs),
+    ):
+        for depth in range(min(most, reach.inputs), memory.depth, -1):
+            kept = min(lags, reach.states + 1, depth + 1)
+            longer = replace(memory, lags=kept, delay=depth + 1 - kept)
+            if _affordable(history, longer):
+                fits[longer] = LongerFit(history, longer, depth)
+                break
+    return list(fits.values())
+
+
+def likely_memories(
+    history: History, least: Memory, lags: bool, delay: bool
+) -> list[tuple[Memory, bool]]:
+    """Return memories to try, smallest first, each with whether it predicts about as well as any.
+
+    ``lags`` and ``delay`` say which of the two may grow from their values in ``least``.
+    """
+    fits = longer_fits(history, least)
+    if not fits:
+        return [(least, True)]
+    deepest = max(fits, key=lambda fit: (fit.depth, -fit.memory.lags))
+    seen = deepest.delay() if delay else 0
+    most = max(least.lags, history.reach.states - 2) if lags else least.lags
+    options = [
+        replace(least, lags=count, delay=late)
+        for count in range(least.lags, most + 1)
+        for late in (range(max(seen - (count > 1), 0), seen + 3) if delay else [least.delay])
+    ]
+    options = [o for o in options if o.depth < history.reach.inputs and _affordable(history, o)]
+    if not options:
+        return [(least, True)]
+    depth = max(option.depth for option in options)
+    noises = [LongerFit(history, option, depth).noise for option in options]
+    best = min(noises, key=lambda noise: np.log(noise.diagonal()).sum())
+    excess = [np.linalg.norm(np.linalg.solve(best, noise), 2) ** 2 for noise in noises]
+    ranked = sorted(zip(options, excess, strict=True), key=lambda pair: (pair[0].size, pair[1]))
+    return [(option, bool(ratio < _WORTH_A_LAG)) for option, ratio in ranked]
+
+
+def _affordable(history: History, memory: Memory) -> bool:
+    need = max(2 * (memory.measured + memory.m) + memory.n + 4, 0.15 * history.count())
+    return history.count(memory.depth) >= need
+
+
+def _cholesky(errors: Array, floor: Array) -> Array:
+    energy = errors.T @ errors
+    return np.linalg.cholesky(energy + np.diag(floor**2 + 1e-13 * energy.diagonal()))

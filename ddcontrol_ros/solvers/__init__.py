@@ -1,0 +1,6 @@
+"""Objectives, and the two solvers that propose a gain for a plant set."""
+
+from .objectives import H2, LQR, Goal, Hinf, Objective, Stabilize
+from .problem import Candidate, Problem
+
+__all__ = ["H2", "LQR", "Candidate", "Goal", "Hinf", "Objective", "Problem", "Stabilize"]

@@ -1,0 +1,183 @@
+"""What the user asks of a gain, and the `Goal` on ξ that each request comes down to."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Literal, TypeVar
+
+import numpy as np
+
+from ..arrays import Array, finite, matrix, number, root, semidefinite, square
+from ..data import Memory
+from ..errors import InputError
+
+Kind = Literal["stabilize", "h2", "hinf"]
+_Self = TypeVar("_Self", bound="_Norm")
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Make ξ⁺ = Aξ + Bu + Ew decay, and keep a norm from w to z = ``output`` · [ξ; u] small."""
+
+    kind: Kind
+    output: Array  # [C D]
+    E: Array
+    decay: float = 1.0
+    level: float | None = None  # a γ that must be met
+    pattern: Array | None = None  # False where K must be zero
+
+    @classmethod
+    def stability(cls, memory: Memory, decay: float = 1.0, pattern: Array | None = None) -> Goal:
+        output, E = np.zeros((0, memory.size + memory.m)), np.zeros((memory.size, 0))
+        return cls("stabilize", output, E, decay, None, pattern)
+
+
+@dataclass(frozen=True, eq=False)
+class Objective(ABC):
+    """Every objective takes ``pattern``, an m × n array with 0 where K must be zero."""
+
+    _: KW_ONLY
+    pattern: Any = None
+    name: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        if self.pattern is not None:
+            self._set(pattern=matrix(self.pattern, "pattern") != 0)
+
+    @abstractmethod
+    def goal(self, memory: Memory) -> Goal:
+        """Check the sizes, and return the request in terms of ξ."""
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _pattern(self, memory: Memory) -> Array | None:
+        """Spread the pattern over ξ: an input may use the past of what it may use, and its own."""
+        pattern, (m, n) = self.pattern, (memory.m, memory.n)
+        if pattern is None or pattern.shape == (m, memory.size):
+            return pattern
+        if pattern.shape != (m, n):
+            raise InputError(f"pattern must have K's shape {(m, n)}, got {pattern.shape}")
+        blocks = [pattern] * memory.lags + [np.eye(m, dtype=bool)] * memory.depth
+        return np.hstack([*blocks, pattern[:, list(memory.integral)]])
+
+
+@dataclass(frozen=True, eq=False)
+class Stabilize(Objective):
+    """Give every plant in the set a spectral radius below ``decay``."""
+
+    decay: float = 1.0
+    name: ClassVar[str] = "stabilize"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(decay=number(self.decay, "decay", strict=True))
+        if self.decay > 1:
+            raise InputError(f"decay must be at most 1, got {self.decay:g}")
+
+    def goal(self, memory: Memory) -> Goal:
+        return Goal.stability(memory, self.decay, self._pattern(memory))
+
+
+@dataclass(frozen=True, eq=False)
+class _Norm(Objective):
+    C: Any
+    D: Any
+    E: Any = None
+    gamma: float | None = None
+    name: ClassVar[Kind]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(C=matrix(self.C, "C"), D=finite(self.D, "D"))
+        if self.E is not None:
+            self._set(E=matrix(self.E, "E", column=True))
+            if not self.E.any():
+                raise InputError("E is zero, so no disturbance enters and there is no norm")
+        if self.gamma is not None:
+            self._set(gamma=number(self.gamma, "gamma", strict=True))
+
+    @classmethod
+    def from_weights(cls: type[_Self], Q: Any, R: Any, **options: Any) -> _Self:
+        """Take z with ‖z‖² = xᵀQx + uᵀRu. Vectors mean diagonals; a scalar is one signal."""
+        Q, R = (np.atleast_1d(semidefinite(*pair)) for pair in ((Q, "Q"), (R, "R")))
+        output = _weighted(Q, R, len(Q), len(R))
+        return cls(output[:, : len(Q)], output[:, len(Q) :], **options)
+
+    def goal(self, memory: Memory) -> Goal:
+        n, m, C, D = memory.n, memory.m, self.C, self.D
+        if C.shape[1] != n:
+            raise InputError(f"C must have {n} columns, one per state, got shape {C.shape}")
+        if D.ndim == 0 and D == 0:
+            D = np.zeros((len(C), m))
+        elif D.ndim < 2 and D.size == len(C) * m and 1 in (len(C), m):
+            D = D.reshape(len(C), m)
+        if D.shape != (len(C), m):
+            raise InputError(f"D must have shape {(len(C), m)}, got {D.shape}")
+        E = np.eye(n) if self.E is None else self.E
+        if len(E) != n:
+            raise InputError(f"E must have {n} rows, one per state, got shape {E.shape}")
+        output, E = _on_memory(np.hstack([C, D]), E, memory)
+        return Goal(self.name, output, E, 1.0, self.gamma, self._pattern(memory))
+
+
+@dataclass(frozen=True, eq=False)
+class H2(_Norm):
+    """Minimise the guaranteed H2 norm from w, entering through E, to z = Cx + Du.
+
+    With ``gamma``, certify only if that level is met.
+    """
+
+    name: ClassVar[Kind] = "h2"
+
+
+@dataclass(frozen=True, eq=False)
+class Hinf(_Norm):
+    """Minimise the guaranteed H∞ norm from w, entering through E, to z = Cx + Du.
+
+    With ``gamma``, design for that level instead.
+    """
+
+    name: ClassVar[Kind] = "hinf"
+
+
+@dataclass(frozen=True, eq=False)
+class LQR(Objective):
+    """Minimise Σ xᵀQx + uᵀRu on the set's centre, among gains certified for the whole set.
+
+    ``worst_case`` minimises the guaranteed cost instead, which is `H2`. Vectors mean diagonals,
+    and scalars multiples of I.
+    """
+
+    Q: Any
+    R: Any
+    worst_case: bool = False
+    name: ClassVar[str] = "lqr"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(Q=semidefinite(self.Q, "Q"), R=semidefinite(self.R, "R"))
+
+    def goal(self, memory: Memory) -> Goal:
+        output = _weighted(self.Q, self.R, memory.n, memory.m)
+        output, E = _on_memory(output, np.eye(memory.n), memory)
+        return Goal("h2", output, E, pattern=self._pattern(memory))
+
+
+def _weighted(Q: Array, R: Array, n: int, m: int) -> Array:
+    """Return [C D] with [C D]ᵀ[C D] = diag(Q, R)."""
+    output = np.zeros((n + m, n + m))
+    for part, weight, size, name in ((slice(n), Q, n, "Q"), (slice(n, None), R, m, "R")):
+        full = square(weight, size, name)
+        output[part, part] = root(full).T if weight.ndim == 2 else np.sqrt(full)
+    return output
+
+
+def _on_memory(output: Array, E: Array, memory: Memory) -> tuple[Array, Array]:
+    """Give the remembered entries of ξ no weight and no disturbance."""
+    extra = memory.size - memory.n
+    if not extra:
+        return output, E
+    return np.insert(output, [memory.n] * extra, 0.0, axis=1), np.pad(E, ((0, extra), (0, 0)))

@@ -1,0 +1,224 @@
+"""The Riccati solver: searches over the multipliers α and μ = γ⁻², one game equation a step.
+
+The LMI is jointly convex in its variables and the multipliers, so each search has one minimum.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from . import game
+from .objectives import Goal
+from .problem import Candidate, Problem
+
+#: Tried in turn until the verifier accepts; the larger ones serve badly conditioned plants.
+SLACKS = (1e-9, 1e-7, 1e-5, 1e-3)
+LARGEST_MARGIN = 1e30
+_H2_TOLERANCE = 4e-5  # on γ²
+_HINF_TOLERANCE = 2e-3  # on γ⁻²
+_STEPS = 80
+
+
+def solve(
+    problem: Problem, goal: Goal, slack: float, start: Candidate | None = None
+) -> Candidate | None:
+    """Return the best gain for the goal with its certificate, or None if there is none.
+
+    ``start``, the answer to a similar problem, shortens the search.
+    """
+    if goal.kind == "stabilize" or not problem.output.any():
+        found = _stabilize(problem, slack)
+        if found is None or goal.kind == "stabilize":
+            return found
+        # With nothing to weigh, any γ > 0 holds once P is small enough.
+        P, E = found.P * 1e-30, goal.E
+        return Candidate(
+            found.K, P, found.alpha * 1e30, float(np.sqrt(np.trace(E.T @ P @ E))) * 1e6
+        )
+    point = _first_point(problem, start.alpha if start else problem.typical_alpha(), goal, slack)
+    if point is None:
+        return None
+    if goal.kind == "h2":
+        point = _tune(problem, point, goal, slack, _H2_TOLERANCE)
+        gamma = np.sqrt(point.value) * (1 + slack)
+    else:
+        point = _raise_mu(problem, point, goal, slack, start.gamma if start else None)
+        if not point.solution.mu:
+            return None
+        gamma = point.solution.mu**-0.5
+        if goal.level and abs(gamma / goal.level - 1) < 1e-12:
+            gamma = goal.level
+    best = point.solution
+    return problem.candidate(best.K, best.L @ best.L.T, best.alpha, float(gamma))
+
+
+def nominal(problem: Problem) -> Candidate | None:
+    """Return the ordinary LQR solution for the set's centre. It certifies nothing."""
+    weight = np.vdot(problem.output, problem.output)
+    alpha = 1e12 * np.vdot(problem.H, problem.H) / weight if weight else 1.0
+    for slack in (1e-11, *SLACKS):
+        if found := game.solve(problem.shrunk(0.0), alpha, 0.0, slack):
+            return problem.candidate(found.K, found.L @ found.L.T, alpha, None)
+    return None
+
+
+def feasible(problem: Problem, slack: float = SLACKS[0]) -> bool:
+    """Say whether some gain stabilises the whole set with one Lyapunov function."""
+    return game.solve(_unweighted(problem), 1.0, 0.0, slack) is not None
+
+
+def margin(problem: Problem) -> float:
+    """Return the largest factor on S at which the set can be stabilised, by bisection."""
+    problem = _unweighted(problem)
+    for slack in SLACKS:
+        if found := game.solve(problem.shrunk(0.0), 1.0, 0.0, slack):
+            break
+    else:
+        return 0.0
+    # P only grows with S, and P⁻¹ ≻ S must hold.
+    top = np.linalg.eigvalsh(found.L.T @ problem.S @ found.L)[-1]
+    low, high = 0.0, 1 / max(top, 1 / LARGEST_MARGIN)
+    for _ in range(_STEPS):
+        factor = np.sqrt(low * high) if low else high / 8
+        if game.solve(problem.shrunk(factor), 1.0, 0.0, slack):
+            low = factor
+        else:
+            high = factor
+        if high < low * (1 + 2e-7):
+            break
+    return float(low)
+
+
+def _unweighted(problem: Problem) -> Problem:
+    return replace(problem, output=problem.output[:0])
+
+
+def _stabilize(problem: Problem, slack: float) -> Candidate | None:
+    """Solve for a larger set where possible: then ξᵀPξ falls at a useful rate, not just falls."""
+    for room in (4.0, 1.3, 1.0):
+        roomy = problem.shrunk(room) if room > 1 else _unweighted(problem)
+        if found := game.solve(roomy, 1.0, 0.0, slack):
+            return problem.candidate(found.K, found.L @ found.L.T, np.sqrt(room), None)
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """A solution, the value being minimised over α, and the parts of that value's derivatives.
+
+    d value / d log α = ``by_S`` − ``by_H``. For H2 the value is γ² = tr(EᵀPE). For H∞ it is the
+    barrier −log det(P⁻¹ − N), which is least where μ has the most room to grow.
+    """
+
+    solution: game.Solution
+    value: float
+    by_H: float
+    by_S: float
+    unit: float  # the change of value that stands for a relative change of γ² by one
+
+    @property
+    def promise(self) -> float:
+        """The relative gain of the best α, if the value were a/α + bα plus a constant."""
+        return (np.sqrt(self.by_H) - np.sqrt(self.by_S)) ** 2 / self.unit
+
+    @property
+    def step(self) -> float:
+        """The change of log α that would bring it."""
+        return float(np.log(self.by_H / self.by_S) / 2)
+
+
+def _evaluate(problem: Problem, alpha: float, mu: float, goal: Goal, slack: float) -> _Point | None:
+    """Solve once. The derivatives cost one Lyapunov equation more."""
+    found = game.solve(problem, alpha, mu, slack)
+    if found is None:
+        return None
+    E, S = found.L.T @ problem.E, found.L.T @ problem.S @ found.L
+    H = problem.H @ found.to_state
+    if goal.kind == "h2":
+        X = game.gramian(found.loop, E @ E.T)
+        value = unit = np.vdot(E, E)
+        by_S = np.vdot(S @ found.loop, found.loop @ X)
+    else:
+        X = game.gramian(found.loop, found.gap_root.T @ found.gap_root)
+        value = 2 * np.log(found.gap_root.diagonal() * found.L.diagonal()).sum()
+        by_S, unit = np.vdot(S, X), mu * np.vdot(E, X @ E) or len(X)
+    tiny = 1e-30 * unit
+    by_H = max(np.vdot(H @ X, H) / alpha, tiny)
+    return _Point(found, value, by_H, max(by_S * alpha, tiny), unit)
+
+
+def _first_point(problem: Problem, alpha: float, goal: Goal, slack: float) -> _Point | None:
+    """Find a feasible α. Every small one is, if the set can be stabilised at all."""
+    for attempt in range(24):
+        if point := _evaluate(problem, alpha, 0.0, goal, slack):
+            return point
+        if attempt == 0 and not feasible(problem, slack):
+            break
+        alpha /= 3.0 ** min(attempt + 1, 6)
+    return None
+
+
+def _tune(problem: Problem, best: _Point, goal: Goal, slack: float, tolerance: float) -> _Point:
+    """Minimise over log α at a fixed μ: secant steps, kept inside a bracket."""
+    low, high, previous = -np.inf, np.inf, None
+    for _ in range(_STEPS):
+        if best.promise < tolerance:
+            break
+        at, step = np.log(best.solution.alpha), best.step
+        low, high = (at, high) if step > 0 else (low, at)
+        if (high - low) * abs(best.by_H - best.by_S) < tolerance * best.unit:
+            break
+        if previous is not None:
+            slope = (previous.step - step) / (at - np.log(previous.solution.alpha))
+            step /= min(max(slope, 0.3), 30.0)
+        trial = at + min(max(step, -7.0), 7.0)
+        edge = high if step > 0 else low
+        if abs(trial - at) > 0.8 * abs(edge - at):
+            trial = (at + edge) / 2
+        point = _evaluate(problem, np.exp(trial), best.solution.mu, goal, slack)
+        if point is not None and point.value < best.value:
+            previous, best = best, point
+        else:
+            low, high = (low, trial) if step > 0 else (trial, high)
+            previous = point
+    return best
+
+
+def _raise_mu(
+    problem: Problem, best: _Point, goal: Goal, slack: float, hint: float | None
+) -> _Point:
+    """Bisect on μ, centring α on the way. A μ that failed is tried again once α has moved."""
+    target = goal.level**-2 if goal.level else np.inf
+    tolerance = 1e-5 if goal.level else _HINF_TOLERANCE
+    if hint is None:
+        best = _tune(problem, best, goal, slack, 0.01)
+    guesses = [target] if goal.level else [0.97 / hint**2, 1.03 / hint**2] if hint else []
+    high = _ceiling(problem, best.solution)
+    for _ in range(4 * _STEPS):
+        low = best.solution.mu
+        if low >= target or high < low * (1 + tolerance):
+            break
+        mu = guesses.pop(0) if guesses else np.sqrt(low * high) if low else high / 3
+        if not low < mu < high:
+            continue
+        point = _evaluate(problem, best.solution.alpha, min(mu, target), goal, slack)
+        if point is None:
+            high = min(mu, target)
+        else:
+            best, high = point, min(high, _ceiling(problem, point.solution))
+        if best.solution.mu:
+            gap = min(high / best.solution.mu - 1, 1.0)
+            tuned = _tune(problem, best, goal, slack, max(gap, tolerance) / 8)
+            if tuned is not best:
+                high = min(high * (1 + 3 * best.promise), _ceiling(problem, tuned.solution))
+                best = tuned
+    return best
+
+
+def _ceiling(problem: Problem, found: game.Solution) -> float:
+    """Bound μ from above at this α: P only grows with μ, and P⁻¹ ≻ N must hold."""
+    E: Array = found.gap_root @ (found.L.T @ problem.E)
+    return found.mu + 1 / np.linalg.eigvalsh(E.T @ E)[-1]
