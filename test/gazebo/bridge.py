@@ -3,12 +3,14 @@
 Usage: bridge.py dart|classic. For tests, it also takes /gazebo/pause and /gazebo/speed.
 """
 
+import signal
 import sys
 from pathlib import Path
 
 import rclpy
 import yaml
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
@@ -53,15 +55,11 @@ def main():
         from dart import Dart as Engine
     else:
         from classic import Classic as Engine
-    rclpy.init()
+    # rclpy's own handlers would end the context while the engine still publishes.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with Engine(GAZEBO) as engine:
-        try:
-            serve(engine)
-        except (KeyboardInterrupt, ExternalShutdownException):
-            return
-        except Exception:
-            if rclpy.ok():  # otherwise a signal ended the context under a publisher
-                raise
+        serve(engine)
 
 
 if __name__ == "__main__":

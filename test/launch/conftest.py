@@ -1,6 +1,7 @@
 """`ros2 launch` on this package, wherever ROS's launch system is installed."""
 
 import os
+import runpy
 import shutil
 import signal
 import sys
@@ -9,6 +10,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+
+# The fixtures of the node tests, which pytest shows only to their own folder.
+_nodes = runpy.run_path(str(Path(__file__).parents[1] / "nodes" / "conftest.py"))
+domain, processes, probe = _nodes["domain"], _nodes["processes"], _nodes["probe"]
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "ddcontrol_ros"
 # Modules that come with another requirement, or under another name.
-PIP = {"yaml": "pyyaml", "PIL": "pillow", "rclpy": "ros-rclpy"}
-ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy"}
+PIP = {"yaml": "pyyaml", "PIL": "pillow", "rclpy": "ros-rclpy", "glfw": "mujoco"}
+ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy", "glfw": "mujoco"}
 WITH_RCLPY = {"ament_index_python", "builtin_interfaces", "rcl_interfaces", "rosgraph_msgs"}
 ONLY_IN_ROS = {"launch", "launch_ros"}
 
