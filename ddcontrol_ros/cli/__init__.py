@@ -8,6 +8,7 @@ import sys
 import typer
 
 from ..errors import Error
+from .account import say
 from .check import check
 from .demo import demo
 from .design import design
@@ -37,5 +38,5 @@ def main() -> None:
     try:
         app(prog_name="ddcontrol")
     except Error as error:
-        print(f"error: {error}", file=sys.stderr)
+        say([f"error: {error}"], aside=True)
         sys.exit(BAD_INPUT)

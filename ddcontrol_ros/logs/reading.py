@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..signals import Counters, Pairer
 from ..signals.pacing import RATE_TOLERANCE, suits
 from .clock import UNITS
-from .columns import find_column, label
+from .columns import choices_for, find_column, label
 from .gathering import Gatherer
 from .log import Log
 from .matrices import MatrixTable
@@ -47,9 +47,14 @@ def read_log(
         raise InputError("give at least one log")
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("a log is given twice: its samples would count as twice the evidence")
+    if not request.states or not request.inputs:
+        with named(files[0]):
+            raise InputError(
+                f"name the signals with --states and --inputs{_offer(files[0], request)}"
+            )
     periods = []
     for file in reversed(files):
-        with _named(file):
+        with named(file):
             source, request = _open(file, request)
         periods.append(source.period)
     sample_time, notes = _sample_time(request, [period for period in periods if period])
@@ -59,7 +64,7 @@ def read_log(
         def report(done: float, index: int = index) -> None:
             progress((index + done) / len(files))
 
-        with _named(file):
+        with named(file):
             source = _open(file, request)[0] if index else source
             own = _pour(source, len(request.states), sample_time, gatherer, report)
         notes += [f"{file.name}: {note}" if len(files) > 1 else note for note in own]
@@ -68,7 +73,8 @@ def read_log(
     data = gatherer.data()
     if data is None:
         raise InputError(
-            f"no two usable samples lie one sample time ({sample_time:g} s) apart. {' '.join(notes)}"
+            f"no two usable samples lie one sample time ({sample_time:g} s) apart. "
+            + " ".join(notes)
         )
     names = tuple(request.states), tuple(request.inputs)
     return Log(
@@ -82,8 +88,9 @@ def is_bag(path: Path) -> bool:
 
 
 def _check(request: Request) -> None:
-    if not request.states or not request.inputs:
-        raise InputError("name at least one state and one input")
+    for limits in (request.state_min, request.state_max):
+        if limits and len(limits) != len(request.states):
+            raise InputError(f"there are {len(limits)} limits for {len(request.states)} states")
     for name in request.names:
         if request.names.count(name) > 1:
             raise InputError(f"{name!r} is named twice among the states and inputs")
@@ -98,7 +105,7 @@ def _check(request: Request) -> None:
 
 
 @contextmanager
-def _named(path: Path) -> Iterator[None]:
+def named(path: Path) -> Iterator[None]:
     """Put the file's name on whatever goes wrong with it."""
     try:
         yield
@@ -126,6 +133,16 @@ def _open(path: Path, request: Request) -> tuple[Source, Request]:
         if table.length(column) < max(map(table.length, columns)):
             raise InputError(f"{label(table, column)} is a state with fewer samples than the rest")
     return TableSource(table, request), request
+
+
+def _offer(path: Path, request: Request) -> str:
+    """Continue a sentence with the signals that a log holds."""
+    if is_bag(path):
+        return "; `ddcontrol init BAG` lists those of a bag"
+    table = MatrixTable(path) if path.suffix.lower() in _MATRICES else TextTable(path, request)
+    if not any(table.names):
+        return f". There is no header: give column numbers from 1 to {len(table.names)}"
+    return choices_for("", table.names, "columns")
 
 
 def _sample_time(request: Request, periods: list[float]) -> tuple[float, list[str]]:

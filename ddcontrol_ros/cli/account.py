@@ -1,0 +1,107 @@
+"""What `design` and `check` print for people."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from .. import Design, Result
+    from ..logs import Log
+
+_WIDTH = 100
+_COLOURS = {"certified": "green", "best_effort": "yellow"}
+
+
+def printable(text: str) -> str:
+    """Show control characters from a file as escapes, so that they cannot drive the terminal."""
+    return "".join(c if c.isprintable() or c in "\n " else ascii(c)[1:-1] for c in text)
+
+
+def say(lines: Iterable[str], aside: bool = False) -> None:
+    """Print lines, on standard error if ``aside``."""
+    for line in lines:
+        typer.echo(printable(line), err=aside)
+
+
+def headline(word: str, sentence: str, colour: str) -> None:
+    """Print a verdict."""
+    typer.echo(f"{typer.style(word, fg=colour, bold=True)}: {printable(sentence)}")
+
+
+def data_lines(log: Log, more: Iterable[str] = ()) -> list[str]:
+    """Describe the data, with everything that was dropped, split or assumed."""
+    episodes = f" in {log.episodes:,} episodes" * (log.episodes > 1)
+    return [
+        f"Data: {log.data.samples:,} transitions{episodes}, every {log.sample_time:g} s "
+        f"({1 / log.sample_time:.4g} Hz)",
+        *_bullets([*log.notes, *more]),
+    ]
+
+
+def show_design(design: Design, result: Result, log: Log, notes: Iterable[str]) -> None:
+    """Print the verdict and the gain first, then what they rest on, then what would help."""
+    word = "NO CERTIFICATE" if design.K is None else design.status.replace("_", " ").upper()
+    word += f" ({design.status})" * (design.K is None)
+    headline(word, design.reason, _COLOURS.get(design.status, "red"))
+    sections = [_gain(design), _figures(design), _witness(result), data_lines(log, notes)]
+    sections.append(advice_lines(result))
+    say(line for section in sections if section for line in ("", *section))
+
+
+def advice_lines(result: Result) -> list[str]:
+    """List what would help."""
+    return ["Advice:", *_bullets(result.advice)] if result.advice else []
+
+
+def _bullets(sentences: Iterable[str]) -> list[str]:
+    return [f"  - {sentence}" for sentence in sentences]
+
+
+def _gain(design: Design) -> list[str]:
+    if design.K is None:
+        return []
+    names = design.memory.names(design.states, design.inputs)
+    table = [["", *design.inputs]]
+    table += [
+        [name, *(f"{k:.6g}" for k in row)] for name, row in zip(names, design.K.T, strict=True)
+    ]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    flat = ", ".join(repr(float(f"{k:.8g}")) for k in design.K.ravel())
+    return [
+        "Gain, for u = Kx about the operating point (python-control's u = -Kx has the other sign):",
+        *(
+            "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+            for row in table
+        ),
+        *textwrap.wrap(
+            f"K, row by row: [{flat}]", _WIDTH, initial_indent="  ", subsequent_indent="    "
+        ),
+    ]
+
+
+def _figures(design: Design) -> list[str]:
+    lines = []
+    if design.margin is not None and not math.isnan(design.margin):
+        lines.append(f"Margin: {design.margin:.4g} (the data are informative above 1)")
+    if design.gamma is not None and design.certified:
+        lines.append(f"Guaranteed norm: {design.gamma:.5g}")
+    if design.lags > 1 or design.delay:
+        lines.append(f"Memory: lags {design.lags}, delay {design.delay}")
+    return lines
+
+
+def _witness(result: Result) -> list[str]:
+    if result.witness is None or len(result.witness[0]) > 6:
+        return []
+    lines = ["Witness, a plant that explains the data and that no gain stabilises:"]
+    for name, matrix in zip("AB", result.witness, strict=True):
+        for i, row in enumerate(matrix):
+            lines.append(
+                (f"  {name} =" if i == 0 else " " * 5) + "".join(f"{v:13.5g}" for v in row)
+            )
+    return lines

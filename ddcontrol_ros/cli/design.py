@@ -1,0 +1,179 @@
+"""The `design` command: from logs to a gain and its certificate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from . import options
+from .options import NO_CERTIFICATE, Names, Text, count_in, names_in, numbers_in
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+# fmt: off
+def design(
+    logs: Annotated[list[Path], typer.Argument(
+        metavar="LOG", help="Tables, .npz or .mat files, or ROS bags: an episode each.")],
+    states: Annotated[Names, _option(
+        "A,B", "The measured signals: columns, or TOPIC:PATH in a bag.")] = None,
+    inputs: Annotated[Names, _option("U,V", "The commanded signals.")] = None,
+    config: Annotated[Path | None, _option(
+        "FILE", "The nodes' parameter file, for whatever no option says.")] = None,
+    sample_time: Annotated[float | None, _option(
+        "S", "Resample to this many seconds. Default: the log's own.")] = None,
+    time: options.Time = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    objective: Annotated[Text, _option("KIND", "lqr (default), h2, hinf or stabilize.")] = None,
+    q: Annotated[Text, _option("1,2", "State weights. Default: 1/variance.")] = None,
+    r: Annotated[Text, _option("1,2", "Input weights. Default: 1/variance.")] = None,
+    worst_case: Annotated[bool, typer.Option(
+        "--worst-case", help="Tune lqr for the worst plant, not the likeliest.")] = False,
+    c: Annotated[Text, _option("MATRIX", "h2, hinf: C of z = Cx + Du, for the weights.")] = None,
+    d: Annotated[Text, _option("MATRIX", "h2, hinf: D of z = Cx + Du. Default: zero.")] = None,
+    e: Annotated[Text, _option("MATRIX", "h2, hinf: where w enters. Default: identity.")] = None,
+    gamma: Annotated[float | None, _option(
+        "G", "h2, hinf: the norm to guarantee. Default: the smallest.")] = None,
+    decay: Annotated[float | None, _option(
+        "RHO", "stabilize: the bound on every spectral radius. Default: 1.")] = None,
+    pattern: Annotated[Text, _option("MATRIX", "0 where K must be zero, as in '1,0;0,1'.")] = None,
+    noise: Annotated[Text, _option(
+        "MODEL", "estimated[=CONFIDENCE] (default), energy=PHI, sample=EPS, covariance=PHI, "
+        "relative=GAMMA, sensor=EPS_X[,EPS_U], quadratic=PHI11:PHI12:PHI22 or transposed=Q:S:R.",
+    )] = None,
+    subspace: Annotated[Text, _option("MATRIX", "E of w = Ev; the bound is then on v.")] = None,
+    lags: Annotated[Text, _option("N|auto", "Measurements that the gain sees. Default: 1.")] = None,
+    delay: Annotated[Text, _option("N|auto", "Samples before an input acts. Default: 0.")] = None,
+    integral: Annotated[Names, _option("A,B", "States that get integral action.")] = None,
+    solver: Annotated[Text, _option("NAME", "auto (default), riccati or lmi.")] = None,
+    best_effort: Annotated[bool, typer.Option(
+        "--best-effort", help="Give a gain even where none can be certified.")] = False,
+    gain: Annotated[Text, _option(
+        "MATRIX", "Certify this K of u = Kx, or that of a design.json, and design none.")] = None,
+    as_json: options.Json = False,
+    out: Annotated[Path | None, _option("FILE", "Write the design document here.")] = None,
+    report: Annotated[Path | None, _option("FILE", "Write an HTML report here.")] = None,
+) -> None:
+    # fmt: on
+    """Design a certified gain from logs.
+
+    Exit status: 0 certified, 3 no certificate (best effort included), 2 bad input.
+    """
+    import ddcontrol_ros as dd
+
+    from ..logs import Request, read_log
+    from . import account, problem
+
+    _check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
+    settings = _settings(config)
+    given = settings.to_dict() if settings else {}
+    texts = {"q": q, "r": r, "c": c, "d": d, "e": e, "pattern": pattern}
+    matrices = {k: numbers_in(text, f"--{k}") for k, text in texts.items() if text is not None}
+    goal = problem.Goal(
+        objective, **matrices, gamma=gamma, decay=decay, worst_case=worst_case or None
+    ).over(given)
+    stored = problem.stored_design(Path(gain)) if gain and gain.endswith(".json") else None
+    if stored:
+        given |= {"lags": stored.lags, "delay": stored.delay, "integral": stored.memory.integral}
+        given |= {"states": stored.states, "inputs": stored.inputs}
+        given["sample_time"] = stored.sample_time
+    memory: dict[str, Any] = {
+        "lags": count_in(given.get("lags", 1) if lags is None else lags, "--lags"),
+        "delay": count_in(given.get("delay", 0) if delay is None else delay, "--delay"),
+    }
+    request = Request(
+        names_in(states) or given.get("states", ()),
+        names_in(inputs) or given.get("inputs", ()),
+        given.get("sample_time") if sample_time is None else sample_time,
+        time,
+        time_unit,
+        decimal,
+        encoding,
+        given.get("state_min"),
+        given.get("state_max"),
+    )
+    with options.progress_bar() as progress:
+        log = read_log(logs, request, progress=progress, **memory)
+
+    data = log.data
+    if settings and noise is None and subspace is None:
+        model = settings.noise()
+    else:
+        basis = None if subspace is None else numbers_in(subspace, "--subspace")
+        model = problem.noise_model(noise or "estimated", basis, data.n)
+    task: dict[str, Any] = {
+        "noise": model,
+        "objective": goal.objective(data),
+        "integral": problem.integrated(names_in(integral) or given.get("integral", ()), log.states),
+        "names": (log.states, log.inputs),
+        **memory,
+    }
+    if gain is None:
+        best_effort = best_effort or given.get("synthesis.accept") == "best_effort"
+        solver = solver or given.get("synthesis.solver", "auto")
+        result = dd.design(data, solver=solver, best_effort=best_effort, **task)
+    else:
+        K = stored.K if stored else problem.shaped(numbers_in(gain, "--gain"), "--gain", data.m)
+        if K is None:
+            raise InputError(f"{gain} holds no gain")
+        result = dd.certify(data, K, **task)
+
+    notes = goal.notes()
+    if result.outliers:
+        notes.insert(0, f"Left out {result.outliers:,} outlier{'s' * (result.outliers > 1)}.")
+    document = dd.Design.from_result(result, log.states, log.inputs, log.sample_time)
+    document = document.replace(notes={**document.notes, "data": [*log.notes, *notes]})
+    if out:
+        with _writing(out):
+            out.write_text(document.to_json() + "\n", encoding="utf-8")
+    if report:
+        from ..report import write_report
+
+        with _writing(report):
+            write_report(report, result=result, design=document, data=data, log=log)
+    if as_json:
+        print(document.to_json())
+        account.say([*account.data_lines(log, notes), *account.advice_lines(result)], aside=True)
+    else:
+        account.show_design(document, result, log, notes)
+    account.say((f"Wrote {path}" for path in (out, report) if path), aside=as_json)
+    raise typer.Exit(0 if document.certified else NO_CERTIFICATE)
+
+
+def _settings(config: Path | None) -> Any:
+    if config is None:
+        return None
+    from ..settings import Settings
+
+    return Settings.from_file(config)
+
+
+def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """Refuse at once what would fail after all the work, or destroy its input."""
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("--out and --report name the same file")
+    for path in outputs:
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if not path.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        read = (file for given in inputs for file in (given, *given.glob("*.db3"), *given.glob("*.mcap"), given / "metadata.yaml"))
+        if path.exists() and any(file.exists() and path.samefile(file) for file in read):
+            raise InputError(f"{path} is an input, and would be overwritten")
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

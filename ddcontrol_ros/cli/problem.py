@@ -1,0 +1,168 @@
+"""Turn the options of `design` into a noise model, an objective and a gain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ddcontrol_ros as dd
+
+from ..arrays import Array
+from ..errors import InputError
+from .options import numbers_in
+
+_APPLIES = {
+    "lqr": ("q", "r", "worst_case"),
+    "h2": ("q", "r", "c", "d", "e", "gamma"),
+    "hinf": ("q", "r", "c", "d", "e", "gamma"),
+    "stabilize": ("decay",),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """The objective's options, named as the nodes' ``objective.*`` are. None: not given."""
+
+    type: str | None = None
+    q: Array | None = None
+    r: Array | None = None
+    c: Array | None = None
+    d: Array | None = None
+    e: Array | None = None
+    pattern: Array | None = None
+    gamma: float | None = None
+    decay: float | None = None
+    worst_case: bool | None = None
+
+    def over(self, config: dict[str, Any]) -> Goal:
+        """Fill in from a config what the options leave open, and refuse what does not apply."""
+        implied = "stabilize" if self.decay is not None else "lqr"
+        kind = (self.type or config.get("objective.type", implied)).strip().lower()
+        kind = "stabilize" if kind == "stabilise" else kind
+        if kind not in _APPLIES:
+            raise InputError(f"--objective must be one of {', '.join(_APPLIES)}, got {self.type!r}")
+        values: dict[str, Any] = {"type": kind}
+        for name in (field.name for field in fields(self)[1:]):
+            applies = name in (*_APPLIES[kind], "pattern")
+            if getattr(self, name) is None:
+                given = config.get(f"objective.{name}") if applies else None
+                values[name] = np.array(given) if isinstance(given, list) else given
+            elif not applies and name not in ("q", "r"):
+                kinds = " or ".join(other for other, names in _APPLIES.items() if name in names)
+                raise InputError(f"--{name.replace('_', '-')} needs --objective {kinds}")
+        if self.c is not None and (self.q is not None or self.r is not None):
+            raise InputError("give the weights --q and --r, or the output --c and --d, not both")
+        if self.d is not None and self.c is None:
+            raise InputError("--d needs --c")
+        return replace(self, **values)
+
+    def objective(self, data: dd.Data) -> Any:
+        """Build the objective. A weight that is not given is 1/variance of its signal."""
+        n, m = data.n, data.m
+        pattern = shaped(self.pattern, "--pattern", rows=m)
+        if self.type == "stabilize":
+            return dd.Stabilize(1.0 if self.decay is None else self.decay, pattern=pattern)
+        usual = np.where(data.std > 0, data.std, 1.0) ** -2.0
+        Q = usual[:n] if self.q is None else _weight(self.q, n, "--q", "state")
+        R = usual[n:] if self.r is None else _weight(self.r, m, "--r", "input")
+        if self.type == "lqr":
+            return dd.LQR(Q, R, worst_case=bool(self.worst_case), pattern=pattern)
+        norm = dd.H2 if self.type == "h2" else dd.Hinf
+        C, D = shaped(self.c, "--c", columns=n), shaped(self.d, "--d", columns=m)
+        if C is None:
+            weighted = norm.from_weights(Q, R)
+            C, D = weighted.C, weighted.D
+        D = np.zeros((len(C), m)) if D is None else D
+        return norm(C, D, shaped(self.e, "--e", rows=n), gamma=self.gamma, pattern=pattern)
+
+    def notes(self) -> list[str]:
+        """Say which weights were assumed or ignored."""
+        given = {"--q": self.q is not None, "--r": self.r is not None}
+        if self.type == "stabilize":
+            return ["Weights play no part in stabilize."] * any(given.values())
+        unset = " and ".join(option for option, there in given.items() if not there)
+        return [f"Without {unset}, signals are weighted by 1/variance."] * (
+            bool(unset) and self.c is None
+        )
+
+
+def noise_model(text: str, subspace: Array | None, n: int) -> Any:
+    """Read ``--noise``. The bounds that take matrices are read here, the rest by the library."""
+    name, _, rest = text.partition("=")
+    name = name.strip().lower()
+    general: dict[str, Any] = {
+        "energy": dd.EnergyBound,
+        "covariance": dd.CovarianceBound,
+        "quadratic": dd.QuadraticBound,
+        "transposed": dd.QuadraticBound.transposed,
+    }
+    E = shaped(subspace, "--subspace", rows=n)
+    if name in general:
+        parts = rest.split(":") if name in ("quadratic", "transposed") else [rest]
+        if len(parts) > 3:
+            raise InputError(f"--noise {name} takes three matrices at most, with : between them")
+        arrays = [numbers_in(part, f"--noise {name}=") for part in parts]
+        return general[name](*(a.item() if a.size == 1 else a for a in arrays), subspace=E)
+    model: Any = dd.noise_from_text(text)
+    if E is not None and not hasattr(model, "subspace"):
+        raise InputError(f"--subspace needs a bound on w, such as --noise energy=PHI, not {name}")
+    return model if E is None else replace(model, subspace=E)
+
+
+def integrated(entries: Sequence[str | int], states: Sequence[str]) -> tuple[int, ...]:
+    """Return the places of the states that are given by name, or by place from 0."""
+    folded, places = [name.casefold() for name in states], []
+    for entry in entries:
+        if isinstance(entry, str) and entry.casefold() in folded:
+            places.append(
+                states.index(entry) if entry in states else folded.index(entry.casefold())
+            )
+        elif str(entry).isdecimal() and int(entry) < len(states):
+            places.append(int(entry))
+        else:
+            raise InputError(
+                f"--integral takes states ({', '.join(states)}) or their places from 0, "
+                f"got {entry!r}"
+            )
+    return tuple(places)
+
+
+def stored_design(path: Path) -> dd.Design:
+    """Read a design document."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(1 << 28)
+        # A shell's redirection on Windows writes UTF-16.
+        utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return dd.Design.from_json(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except (OSError, UnicodeError, InputError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def shaped(array: Array | None, option: str, rows: int = -1, columns: int = -1) -> Array | None:
+    """Return a matrix with this many rows or columns. A flat list fills it row by row."""
+    if array is None:
+        return None
+    count, kind = (rows, "rows") if rows > 0 else (columns, "columns")
+    if array.ndim < 2 and array.size % count == 0:
+        return array.reshape(rows, columns)
+    if array.ndim != 2 or array.shape[kind == "columns"] != count:
+        raise InputError(f"{option} must have {count} {kind}, got shape {array.shape}")
+    return array
+
+
+def _weight(array: Array, size: int, option: str, signal: str) -> Array:
+    if array.size == 1:
+        return np.full(size, array.item())
+    if array.shape == (size,):
+        return array
+    if array.size != size * size:
+        raise InputError(
+            f"{option} needs one weight for each {signal} ({size}) or a {size}×{size} matrix, "
+            f"got {array.size} numbers"
+        )
+    return array.reshape(size, size)

@@ -1,0 +1,90 @@
+"""What a robot's topics hold, as seen in some of their messages."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..signals import MessageReader, Signal, stamp_of
+from ..signals.fields import paths_in
+from .clock import measured_period
+
+MOST_MESSAGES = 2000
+"""How many messages of a topic are worth looking at."""
+
+_BULKY = ("Image", "PointCloud", "LaserScan", "OccupancyGrid", "Marker", "CameraInfo", "Path")
+_PLUMBING = ("rcl_interfaces", "rosgraph_msgs", "diagnostic_msgs", "tf2_msgs", "rosbag2_interfaces")
+_MOST_SIGNALS = 400
+
+
+@dataclass(frozen=True)
+class Topic:
+    """One topic, with the numbers in it."""
+
+    name: str
+    type: str
+    period: float | None = None
+    ranges: dict[str, tuple[float, float] | None] = field(default_factory=dict)
+    """The lowest and highest value seen at each path; None where no message was heard."""
+    awaited: bool = False
+    """Whether a node subscribes to it, which only the live graph tells."""
+    problem: str = ""
+
+    def moves(self, path: str) -> bool:
+        """Tell whether the value at ``path`` was seen to change."""
+        extent = self.ranges[path]
+        return extent is not None and extent[0] < extent[1]
+
+
+def is_of_interest(kind: str) -> bool:
+    """Tell whether messages of this type may hold states or commands."""
+    package, _, name = kind.partition("/")
+    return package not in _PLUMBING and not any(word in name for word in _BULKY)
+
+
+def described(name: str, kind: str, messages: Sequence[tuple[Any, float]]) -> Topic:
+    """Describe a topic from its messages and their times of arrival."""
+    spread = [*messages[:3], *messages[3 :: max(1, len(messages) // 200)]]
+    paths = dict.fromkeys(path for message, _ in spread[:12] for path in paths_in(message))
+    ranges: dict[str, tuple[float, float] | None] = {}
+    for path in list(paths)[:_MOST_SIGNALS]:
+        try:
+            reader = MessageReader([Signal.parse(f"{name}:{path}")])
+        except InputError:  # a joint's name may hold what the syntax cannot
+            continue
+        values = [value[0] for message, _ in spread if (value := reader.read(message)) is not None]
+        if values:
+            ranges[path] = float(min(values)), float(max(values))
+    times = np.empty(0)
+    if ranges:
+        # A second publisher's messages would distort the rate, so only one signal's are counted.
+        reader = MessageReader([Signal(name, next(iter(ranges)))])
+        usable = [(message, now) for message, now in messages if reader.read(message) is not None]
+        times = np.array([stamp_of(message) or now for message, now in usable])
+    return Topic(name, kind, measured_period(times), ranges)
+
+
+def inventory_of(path: Path) -> list[Topic]:
+    """Describe the topics of a bag."""
+    from .bags import Bag
+    from .reading import is_bag, named
+
+    topics = []
+    with named(path):
+        if not path.exists():
+            raise InputError("no such file")
+        if not is_bag(path):
+            raise InputError("this is no bag: give a rosbag2 folder, or a .db3, .mcap or .bag file")
+        bag = Bag(path)
+        for name, kind in sorted(bag.types.items()):
+            if is_of_interest(kind):
+                try:
+                    topics.append(described(name, kind, bag.head(name, MOST_MESSAGES)))
+                except InputError as error:
+                    topics.append(Topic(name, kind, problem=str(error)))
+    return topics

@@ -1,0 +1,55 @@
+"""Listen to the live graph for a moment, to see what a robot offers. Nothing is published."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError
+from ..logs.inventory import MOST_MESSAGES, Topic, described, is_of_interest
+from ..signals.fields import paths_in
+from . import NAMESPACE, qos
+from .client import Client
+from .topics import message_type
+
+_DISCOVERY = 10.0  # seconds to wait for a first message
+
+
+def survey(duration: float) -> list[Topic]:
+    """Describe every topic, listening for ``duration`` seconds from the first message on."""
+    heard: dict[str, list[tuple[Any, float]]] = {}
+    topics: dict[str, Topic] = {}
+    with Client(name="survey") as client:
+        node, end, waiting = client.node, time.monotonic() + max(duration, _DISCOVERY), True
+        while time.monotonic() < end:
+            for name, kinds in node.get_topic_names_and_types():
+                ours = name.startswith(f"{NAMESPACE}/")
+                if name not in topics and not ours and is_of_interest(kinds[0]):
+                    topics[name] = _listen(node, name, kinds[0], heard.setdefault(name, []))
+            client.spin(0.1)
+            if waiting and any(heard.values()):
+                end, waiting = time.monotonic() + duration, False
+        found = []
+        for name, topic in sorted(topics.items()):
+            readers = node.get_subscriptions_info_by_topic(name)
+            awaited = any(reader.node_name != node.get_name() for reader in readers)
+            seen = described(name, topic.type, heard[name]) if heard[name] else topic
+            found.append(replace(seen, awaited=awaited))
+    return found
+
+
+def _listen(node: Any, name: str, kind: str, into: list[tuple[Any, float]]) -> Topic:
+    """Subscribe, and return what the type alone tells of the topic."""
+    try:
+        message_class = message_type(kind)
+    except InputError as error:
+        return Topic(name, kind, problem=str(error))
+
+    def take(message: Any) -> None:
+        if len(into) < MOST_MESSAGES:
+            into.append((message, time.monotonic()))
+
+    node.create_subscription(message_class, name, take, qos.SENSOR)
+    paths = ["data[0]"] if kind.endswith("MultiArray") else paths_in(message_class())
+    return Topic(name, kind, ranges=dict.fromkeys(paths))
