@@ -124,7 +124,7 @@ class Learner:
         published = self._solve()
         if published:
             return True, f"version {self._newest}: {self.result.reason}"
-        return False, "; ".join(self.journal.complaints)
+        return False, self.health().message
 
     def step(self, now: float) -> str | None:
         """Solve if it is time, and return a design document to publish, if there is one."""
@@ -150,6 +150,8 @@ class Learner:
     def health(self) -> Health:
         result, values = self.result, {"version": self.gain.version if self.gain else 0}
         found = {} if result is None else _findings(result)
+        # The reason costs further solves, so it is worked out only when somebody asks.
+        self.journal.complain("verdict", result.reason if found and not result.certified else None)
         summary = "waiting for data" if result is None else result.reason
         return self.journal.health(
             summary, {**values, **found, "solve_seconds": self._seconds, **self.counters}
@@ -192,7 +194,7 @@ class Learner:
 
     def _judge(self, result: Any, requested: str | None) -> str | None:
         """Return the cause for which the result is to be published, or None."""
-        self.journal.complain("solve", None if result.certified else result.reason)
+        self.journal.complain("solve", None)
         self._fading.step(result, self._total, self.settings.synthesis_window)
         if result.K is None:
             return None

@@ -1,5 +1,6 @@
 """The one table of parameters: validation, ROS declarations and the reference come from it."""
 
+# ruff: noqa: RUF009  (`_row` only makes a dataclass field)
 from __future__ import annotations
 
 from collections.abc import Callable
