@@ -5,13 +5,18 @@ than all the rest of a control step. This one serves subscriptions, services, ti
 conditions of one node, in that order, and nothing else: no clients, actions or coroutines.
 """
 
+import math
+from collections.abc import Callable
 from concurrent.futures import Future
+from time import monotonic
 from typing import Any
 
+from rclpy.clock import ClockType
 from rclpy.exceptions import InvalidHandle
 from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
 
 
 class LeanExecutor:
@@ -22,6 +27,10 @@ class LeanExecutor:
     """
 
     def __init__(self, node: Node) -> None:
+        self.arrival = 0
+        """When the message now being handled reached us, in ns of system time; 0 if unknown."""
+        self._alarm_at = math.inf
+        self._alarm: Callable[[], None] = lambda: None
         self._node: Any = node
         self._guard: Any = GuardCondition(None, None, context=node.context)  # type: ignore[arg-type]
         self._stopped = False
@@ -42,6 +51,11 @@ class LeanExecutor:
         self._stopped = True
         self.wake()
 
+    def alarm(self, at: float, callback: Callable[[], None]) -> None:
+        """Call once at a monotonic time, in place of any earlier alarm. Unlike a timer's reset,
+        this wakes nobody, so a watchdog can be put off after every message."""
+        self._alarm_at, self._alarm = at, callback
+
     def spin(self) -> None:
         """Wait for work and do it."""
         while not self._stopped and self._node.context.ok():
@@ -52,6 +66,12 @@ class LeanExecutor:
         node = self._node
         subscriptions, services = list(node.subscriptions), list(node.services)
         timers, guards = list(node.timers), [*node.guards, self._guard]
+        # A simulator's /clock ticks far more often than anything needs the time. Unless a timer
+        # runs on it, it is read when something else wakes us.
+        clocks = [each for each in subscriptions if each.msg_type is Clock]
+        if any(timer.clock.clock_type == ClockType.ROS_TIME for timer in timers):
+            clocks = []
+        subscriptions = [each for each in subscriptions if each not in clocks]
         sizes = len(subscriptions), len(guards), len(timers), 0, len(services), 0
         waiting: Any = rclpy_implementation.WaitSet(*sizes, node.context.handle)
         kinds = [
@@ -70,13 +90,19 @@ class LeanExecutor:
             waiting.clear_entities()
             for add, handle in handles:
                 add(handle)
-            waiting.wait(-1)
+            left = self._alarm_at - monotonic()
+            waiting.wait(-1 if left == math.inf else max(0, int(left * 1e9)))
+            for clock in clocks:
+                self._take(clock)
             for kind, table, run in tables:
                 for pointer in waiting.get_ready_entities(kind):
                     try:  # noqa: SIM105 (this is the hot loop)
                         run(table[pointer])
                     except InvalidHandle:  # destroyed by an earlier callback
                         pass
+            if monotonic() >= self._alarm_at:
+                self._alarm_at = math.inf
+                self._alarm()
 
     def _take(self, subscription: Any) -> None:
         try:
@@ -86,6 +112,7 @@ class LeanExecutor:
             self._unreadable(subscription.topic, error)
             return
         if taken is not None:
+            self.arrival = taken[1].get("received_timestamp") or 0
             subscription.callback(taken[0])
 
     def _serve(self, service: Any) -> None:

@@ -18,9 +18,9 @@ from ddcontrol_ros.nodes.processes import BAD_INPUT, stop_signals
 def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> None:
     """Build a node and spin it until a signal comes or a callback raises `SystemExit`.
 
-    The node's `close()`, if it has one, is then called while it can still publish; rclpy's own
-    signal handlers would have shut the context down first. `InputError` ends the process with its
-    message and status 2.
+    The node's `open()`, if it has one, is called once it has its executor, and `close()` at the end
+    while it can still publish; rclpy's own signal handlers would have shut the context down first.
+    `InputError` ends the process with its message and status 2.
     """
     signals = _signal_pipe()
     node = None
@@ -34,6 +34,7 @@ def run_node(build: Callable[[], Node], args: Sequence[str] | None = None) -> No
             executor.stop()
 
         threading.Thread(target=stop_on_signal, name="signals", daemon=True).start()
+        getattr(node, "open", lambda: None)()
         executor.spin()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -56,7 +57,7 @@ def _init(args: Sequence[str] | None) -> None:
 
 
 def _signal_pipe() -> int:
-    """A pipe that gets a byte for each stop signal, even while the executor waits outside Python."""
+    """A pipe that gets a byte for each stop signal, even while no Python code is running."""
     readable, writable = os.pipe()
     os.set_blocking(writable, False)
     signal.set_wakeup_fd(writable, warn_on_full_buffer=False)

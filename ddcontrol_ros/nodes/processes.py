@@ -85,8 +85,8 @@ class _Child:
 class Processes:
     """A set of named child processes, ended on leaving the `with` block or when we die.
 
-    Children have sessions of their own, so that Ctrl-C reaches only the parent, which ends them in
-    the reverse order of their start: a controller started last can still reach its robot.
+    Children have process groups of their own, so that Ctrl-C reaches only the parent, which ends
+    them in the reverse order of their start: a controller started last can still reach its robot.
     With `logs`, each writes to NAME.log in that folder instead of our terminal.
     """
 
@@ -181,6 +181,7 @@ class Processes:
         prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
         def follow_parent() -> None:
+            os.setpgid(0, 0)
             # The parent's handlers would swallow a signal that came before the program starts.
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             if prctl is not None:
@@ -200,7 +201,6 @@ class Processes:
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    start_new_session=True,
                     preexec_fn=follow_parent,
                 )
             ).result()

@@ -11,6 +11,11 @@ COMMAND = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 # For streams in which every message counts.
 STREAM = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
 
+# Hears what is latched, and loses none of several that come at once.
+LATCHED_STREAM = QoSProfile(
+    depth=16, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
+
 # The newest message is kept for whoever joins later.
 LATCHED = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
