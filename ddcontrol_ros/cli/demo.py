@@ -1,0 +1,70 @@
+"""The `demo` command: a simulated robot learns its gain, over real ROS 2."""
+
+import importlib.util
+import sys
+from pathlib import Path
+from typing import Annotated, Optional
+
+import typer
+
+from ddcontrol_ros.cli.run import require_ros
+from ddcontrol_ros.errors import InputError
+from ddcontrol_ros.sim.catalog import ROBOTS
+
+FAILED, NO_CERTIFICATE, INTERRUPTED = 1, 3, 130
+
+
+def demo(
+    plant: Annotated[
+        str, typer.Argument(help=f"{', '.join(ROBOTS)}, or an MJCF or URDF file with --config.")
+    ] = "cartpole",
+    duration: Annotated[float, typer.Option(metavar="S", help="Simulated seconds.")] = 30.0,
+    out: Annotated[
+        Optional[Path],  # noqa: UP045 (typer 0.9 cannot read `Path | None`)
+        typer.Option(metavar="DIR", help="Folder for the results. Default: out/PLANT."),
+    ] = None,
+    view: Annotated[bool, typer.Option("--view", help="Show the robot in a window.")] = False,
+    config: Annotated[
+        Optional[Path],  # noqa: UP045
+        typer.Option(help="A parameter file in place of the robot's own."),
+    ] = None,
+    sensors: Annotated[
+        str, typer.Option(help="perfect, good (the default) or cheap.", show_default=False)
+    ] = "",
+    speed: Annotated[float, typer.Option(help="At most this many times real time.")] = 1.0,
+    seed: Annotated[
+        Optional[int],  # noqa: UP045
+        typer.Option(help="Of the noise and the excitation. Default: 0."),
+    ] = None,
+) -> None:
+    """Watch a simulated robot learn a certified gain, with no model.
+
+    The simulator and the three nodes run on a ROS domain of their own, on loopback, so no real
+    robot can hear them. Exit status: 0 certified, 3 not, 2 bad input, 1 a node failed.
+    """
+    require_ros()
+    if importlib.util.find_spec("mujoco") is None:
+        raise InputError("the demo needs MuJoCo: pip install mujoco")
+    # First of all: importing the rclpy wheels may start the interpreter again.
+    from ddcontrol_ros.demo.session import play
+
+    # isort: split
+    from ddcontrol_ros.demo.files import prepare, write_results
+    from ddcontrol_ros.demo.plan import make_plan
+    from ddcontrol_ros.demo.terminal import Narrator
+
+    choices = {"duration": duration, "speed": speed, "seed": seed}
+    plan = make_plan(
+        plant, config, out, {**choices, "sensors": sensors or None, "view": view or None}
+    )
+    prepare(plan)
+    with Narrator(plan) as narrator:
+        outcome = play(plan, narrator.show)
+    narrator.summarise(outcome, write_results(outcome))
+    if outcome.failure:
+        print(f"error: {outcome.failure} (see {plan.out / 'logs'})", file=sys.stderr)
+        raise typer.Exit(FAILED)
+    if outcome.interrupted:
+        raise typer.Exit(INTERRUPTED)
+    if not outcome.certified:
+        raise typer.Exit(NO_CERTIFICATE)

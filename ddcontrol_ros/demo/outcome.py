@@ -1,0 +1,76 @@
+"""What happened in a demo, judged against the true robot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..arrays import Array
+from ..certificate.document import Design
+from ..errors import InputError
+from ..settings.rules import square_or_diagonal
+from ..sim.trace import Trace
+from ..sim.truth import Linearisation
+from .plan import Plan
+
+
+@dataclass(frozen=True)
+class Applied:
+    """A design that the controller took, and how it does on the true linearisation."""
+
+    time: float
+    falls: int
+    design: Design
+    radius: float | None
+    cost: float | None
+    """Over the optimum's; None where the two cannot be compared."""
+
+
+@dataclass
+class Outcome:
+    """Filled in while the demo runs."""
+
+    plan: Plan
+    time: float = 0.0
+    falls: int = 0
+    applied: list[Applied] = field(default_factory=list)
+    marks: list[tuple[float, str]] = field(default_factory=list)
+    setpoints: list[tuple[float, Array]] = field(default_factory=list)
+    advice: str = ""
+    """The newest word from synthesis."""
+    failure: str = ""
+    interrupted: bool = False
+    trace: Trace | None = None
+
+    @property
+    def first(self) -> Applied | None:
+        """The first certified design."""
+        return next((each for each in self.applied if each.design.certified), None)
+
+    @property
+    def certified(self) -> bool:
+        """Whether the newest design is certified."""
+        return bool(self.applied) and self.applied[-1].design.certified
+
+    def add(self, design: Design) -> Applied:
+        """Note that ``design`` acts from now on."""
+        s, truth, radius, cost = self.plan.settings, self._truth, None, None
+        if truth is not None and design.K is not None:
+            radius = truth.radius(design.K, design.memory)
+            # An integrator is paid for by the stated cost, so the plain optimum is no fair measure.
+            if s.objective_type == "lqr" and s.objective_q and s.objective_r and not s.integral:
+                Q = square_or_diagonal(s.objective_q, s.n, "objective.q")
+                R = square_or_diagonal(s.objective_r, s.m, "objective.r")
+                try:
+                    cost = truth.cost_ratio(design.K, Q, R, design.memory)
+                except ValueError:  # a hidden mode that no gain can stabilise: there is no optimum
+                    cost = None
+        self.applied.append(Applied(self.time, self.falls, design, radius, cost))
+        return self.applied[-1]
+
+    @cached_property
+    def _truth(self) -> Linearisation | None:
+        try:
+            return self.plan.robot.linearise(self.plan.settings.vector("setpoint"))
+        except InputError:
+            return None

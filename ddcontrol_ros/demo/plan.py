@@ -1,0 +1,76 @@
+"""What a demo is to do, checked before any process starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..settings import Settings, read_parameters
+from ..sim.catalog import ROBOTS, config_path, model_path
+from ..sim.options import PREFIX, Options, read_options
+from ..sim.robot import Robot
+from ..sim.viewer import require_screen
+
+# Late in the run, a certified gain is put to a trial: a push in N·s, or a new setpoint.
+TRIAL_AT = 0.75
+PUSHES = {"cartpole": 0.06, "balancer": 0.15, "quadrotor": 0.25, "arm": 1.5}
+SETPOINTS = {"flexible_joint": [1.0]}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``robot`` is a twin of the simulator's, used only to judge the gains and to draw."""
+
+    name: str
+    settings: Settings
+    options: Options
+    robot: Robot
+    parameters: dict[str, Any]
+    """The parameter file of all four nodes."""
+    out: Path
+
+    @property
+    def record(self) -> Path:
+        """Where the simulator writes its trace."""
+        return Path(self.options.record)
+
+
+def make_plan(
+    plant: str, config: Path | None, out: Path | None, choices: Mapping[str, Any]
+) -> Plan:
+    """Join a config with the simulator options in ``choices``, which win unless they are None."""
+    model = model_path(plant)
+    config = config or config_path(plant)
+    out = (out or Path("out", model.stem)).absolute()
+    own = read_parameters(config, "simulator")
+    fixed = {
+        "robot": plant if plant in ROBOTS else str(model),
+        "clock": "lockstep",
+        "paused": True,
+        "record": str(out / "run.npz"),
+    }
+    simulator = {name: value for name, value in own.items() if name.startswith(PREFIX)}
+    simulator |= {PREFIX + k: v for k, v in {**choices, **fixed}.items() if v is not None}
+    options, faults = read_options(simulator)
+    if options.view:
+        require_screen()
+    settings = Settings.from_file(config)
+    if settings.passive:
+        raise InputError(f"{config} is passive, so nothing would drive the simulated robot")
+    settings = settings.updated(
+        {
+            "use_sim_time": True,
+            "storage.directory": "none",
+            "excitation.seed": settings.excitation_seed or 1 + options.seed % (2**31 - 1),
+        }
+    )
+    robot = options.build(settings, faults)
+    if options.duration < 2 * settings.sample_time:
+        raise InputError(
+            f"the duration must be at least two samples ({2 * settings.sample_time:g} s), "
+            f"got {options.duration:g}"
+        )
+    return Plan(model.stem, settings, options, robot, settings.to_dict() | simulator, out)

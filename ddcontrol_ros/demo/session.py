@@ -1,0 +1,88 @@
+"""Runs the simulator and the three nodes on a private ROS domain, and follows them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ..certificate.document import Design
+from ..nodes.domain import private_domain
+from ..nodes.processes import NODES, Processes, stop_requests
+from ..nodes.spectator import Spectator
+from ..settings import write_parameters
+from ..sim.trace import Trace
+from .outcome import Outcome
+from .plan import PUSHES, SETPOINTS, TRIAL_AT, Plan
+
+START_PATIENCE = 120.0  # seconds for the nodes to come up
+STALL_PATIENCE = 60.0  # seconds for which simulated time may stand still
+
+
+class _Ended(Exception):
+    """The run cannot go on, or was asked not to."""
+
+
+def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
+    """Run the demo, calling ``show`` whenever there is news. No process outlives this call."""
+    outcome, config = Outcome(plan), plan.out / "config.yaml"
+    config.write_text(write_parameters(plan.parameters), encoding="utf-8")
+    with (
+        stop_requests() as stop,
+        private_domain(),
+        Processes(plan.out / "logs") as processes,
+        Spectator() as spectator,
+    ):
+
+        def check() -> None:
+            outcome.interrupted = bool(stop)
+            for name, status in processes.ended().items():
+                last = "".join(processes.output(name).strip().splitlines()[-1:])
+                outcome.failure = f"{name} ended with status {status}: {last}"
+            if outcome.interrupted or outcome.failure:
+                raise _Ended
+
+        spectator.check = check
+        processes.start_nodes(config, ("simulator", *NODES))
+        try:
+            with suppress(_Ended):
+                spectator.start(START_PATIENCE)
+                _follow(spectator, outcome, show)
+        except TimeoutError as error:
+            outcome.failure = str(error)
+    if plan.record.is_file():
+        outcome.trace = Trace.load(plan.record)
+    return outcome
+
+
+def _follow(spectator: Spectator, outcome: Outcome, show: Callable[[Outcome], None]) -> None:
+    version = None
+    while True:
+        robot = spectator.robot
+        outcome.time, outcome.falls = robot["time"], robot["falls"]
+        outcome.advice = spectator.advice
+        text = spectator.designs.get(spectator.status.get("version"))
+        if text is not None and json.loads(text)["version"] != version:
+            version = outcome.add(Design.from_json(text)).design.version
+        _try_out(spectator, outcome)
+        show(outcome)
+        if robot["finished"]:
+            return
+        spectator.until(
+            lambda seen=robot: spectator.robot != seen, "the simulator to move on", STALL_PATIENCE
+        )
+
+
+def _try_out(spectator: Spectator, outcome: Outcome) -> None:
+    plan = outcome.plan
+    if outcome.marks or not outcome.certified or outcome.time < TRIAL_AT * plan.options.duration:
+        return
+    if (impulse := PUSHES.get(plan.options.robot)) is not None:
+        spectator.push(impulse)
+        outcome.marks.append((outcome.time, f"a push of {impulse:g} N·s"))
+    elif len(setpoint := SETPOINTS.get(plan.options.robot, [])) == plan.settings.n:
+        spectator.move(setpoint)
+        outcome.marks.append((outcome.time, "a new setpoint"))
+        outcome.setpoints.append((outcome.time, np.array(setpoint)))

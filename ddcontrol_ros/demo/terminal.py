@@ -1,0 +1,141 @@
+"""The demo in words: its progress while it runs, and its summary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+from rich.table import Table
+from rich.text import Text
+
+from .outcome import Applied, Outcome
+from .plan import Plan
+
+QUIET = 3.0  # simulated seconds between lines that tell of nothing new in kind
+
+
+class Narrator:
+    """Prints a line for each event, above a progress bar if there is a terminal."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.console = Console(markup=False, highlight=False, emoji=False)
+        self._plan = plan
+        self._bar = Progress(
+            BarColumn(30),
+            TextColumn("{task.description}", markup=False),
+            console=self.console,
+            transient=True,
+            disable=not self.console.is_terminal,
+        )
+        self._task = self._bar.add_task("starting the nodes", total=plan.options.duration)
+        self._falls = self._marks = self._applied = 0
+        self._spoke = 0.0
+
+    def __enter__(self) -> Narrator:
+        s = self._plan.settings
+        start = "a soft starting gain" if any(s.initial_gain) else "no gain"
+        self.console.print(
+            Text.assemble(
+                (self._plan.name, "bold"),
+                f": {count(s.n, 'state')} and {count(s.m, 'input')} at {1 / s.sample_time:g} Hz, "
+                f"for {self._plan.options.duration:g} s. It starts with {start} and no model.",
+            ),
+            soft_wrap=True,
+        )
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def show(self, outcome: Outcome) -> None:
+        """Tell what has happened since the last call."""
+        now, fresh = outcome.time, outcome.applied[self._applied :]
+        for fall in range(self._falls + 1, outcome.falls + 1):
+            self._say(now, "fell", "yellow", f"and is put back (fall {fall})")
+        for _, mark in outcome.marks[self._marks :]:
+            self._say(now, "trial", "cyan", mark)
+        self._falls, self._marks = outcome.falls, len(outcome.marks)
+        if fresh and (now - self._spoke >= 1 or not self._applied):
+            newest = fresh[-1]
+            verdict = "certified" if newest.design.certified else "best effort"
+            self._say(newest.time, verdict, "bold green", _figures(newest))
+            self._applied = len(outcome.applied)
+        elif now - self._spoke >= QUIET and not outcome.applied:
+            self._say(now, "learning", "dim", outcome.advice)
+        elif now - self._spoke >= 2 * QUIET:
+            self._say(now, "holding", "dim", f"with gain {outcome.applied[-1].design.version}")
+        state = _figures(outcome.applied[-1]) if outcome.applied else "no certificate yet"
+        self._bar.update(self._task, completed=now, description=f"{now:5.1f} s  {state}")
+
+    def _say(self, time: float, word: str, style: str, rest: str) -> None:
+        self._spoke = max(self._spoke, time)
+        line = Text.assemble(f"{time:6.1f} s  ", (f"{word:<10}", style), " ", rest)
+        self.console.print(line, soft_wrap=True)
+
+    def summarise(self, outcome: Outcome, files: Sequence[Path]) -> None:
+        """Print the verdict, the figures behind it and the files written."""
+        table = Table.grid(padding=(0, 2))
+        table.add_column(style="dim", no_wrap=True)
+        table.add_column(overflow="fold")
+        for name, value in _summary(outcome):
+            table.add_row(f"  {name}", Text(value))
+        self.console.print()
+        self.console.print(headline(outcome), style="bold", soft_wrap=True)
+        self.console.print(table)
+        for path in files:
+            inside = path.is_relative_to(Path.cwd())
+            shown = path.relative_to(Path.cwd()) if inside else path
+            self.console.print(f"Wrote {shown}", soft_wrap=True)
+
+
+def headline(outcome: Outcome) -> str:
+    """The run in one sentence."""
+    first = outcome.first
+    if first is None:
+        return f"No gain was certified in {outcome.time:.1f} s ({count(outcome.falls, 'fall')})."
+    later = outcome.falls - first.falls
+    return (
+        f"Certified after {first.time:.1f} s and {count(first.falls, 'fall')}, with "
+        f"{count(later, 'fall') if later else 'no fall'} in the {outcome.time - first.time:.1f} s "
+        "since."
+    )
+
+
+def count(number: int, noun: str) -> str:
+    """Return "1 fall" or "2 falls"."""
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
+def _figures(applied: Applied) -> str:
+    design = applied.design
+    parts = [f"gain {design.version} from {design.samples} samples"]
+    if design.margin is not None and math.isfinite(design.margin):
+        parts.append(f"margin {_figure(design.margin)}")
+    if applied.cost is not None:
+        parts.append(f"cost {applied.cost:.3f} × optimal")
+    return ", ".join(parts)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3g}" if value < 100 else f"{value:.0f}"
+
+
+def _summary(outcome: Outcome) -> list[tuple[str, str]]:
+    if not outcome.applied:
+        return [("Why", outcome.advice)] if outcome.advice else []
+    first, last = outcome.applied[0], outcome.applied[-1]
+    rows = [("First", _figures(first)), ("Last", _figures(last))]
+    if last.radius is not None:
+        verdict = "stable" if last.radius < 1 else "UNSTABLE"
+        rows.append(("True robot", f"{verdict}, spectral radius {last.radius:.4f}"))
+    gain = "\n".join(
+        " ".join(f"{entry:.4g}" if len(row) < 9 else f"{entry:5.2f}" for entry in row)
+        for row in np.atleast_2d(last.design.K)
+    )
+    return [*rows, ("K of u = Kx", gain), ("Certificate", last.design.reason)]
