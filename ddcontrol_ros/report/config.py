@@ -1,0 +1,132 @@
+"""The parameter file that runs a design on a robot, or that gathers more data after a refusal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..plants import QuadraticBound
+from ..settings import Settings, write_parameters
+from ..settings.table import MAX_WINDOW, MAX_WINDOW_VALUES
+from ..signals import Signal
+from ..solvers import H2, LQR, Hinf, Stabilize
+from .drawing import printable
+from .subject import Subject
+
+
+def config(subject: Subject, settings: Settings | None) -> str:
+    """Return a file that the nodes load. Whatever needs the user's judgement is a comment."""
+    design, memory = subject.design, subject.design.memory
+    values, remarks = (settings.to_dict(), []) if settings else _from_design(subject)
+    offers: list[tuple[str, dict[str, Any]]] = []
+    if design.K is not None:
+        law = {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
+        if subject.certified:
+            values |= law | {"initial_gain": design.K.ravel().tolist(), "initial_design": None}
+        elif settings is None:
+            warning = "Not certified: the controller would apply this gain as it stands."
+            offers.append((warning, {"initial_gain": design.K.ravel().tolist()}))
+    if settings is None and subject.tractable:
+        offers += _offers(subject)
+    try:
+        text = Settings.from_dict(values).to_yaml()
+    except InputError as error:
+        return f"# The nodes cannot run this design: {printable(str(error))}\n"
+    for remark, offered in offers:
+        lines = write_parameters(offered).splitlines()[2:]
+        text += f"\n    # {remark}\n" + "".join(f"    # {line[4:]}\n" for line in lines)
+    return "".join(f"# {printable(remark)}\n" for remark in remarks) + text
+
+
+def _from_design(subject: Subject) -> tuple[dict[str, Any], list[str]]:
+    design, memory, remarks = subject.design, subject.design.memory, []
+    values: dict[str, Any] = {"sample_time": subject.step}
+    if design.sample_time is None:
+        remarks.append("The data have no sample time. Set the one at which they were recorded.")
+    for side, topic in (("states", "/your/state"), ("inputs", "/your/command")):
+        values[side] = names = getattr(design, side)
+        if not _are_signals(names):
+            values[side] = [f"{topic}:data[{i}]" for i in range(len(names))]
+            remarks.append(f"Replace the {side} by the TOPIC:PATH of: {', '.join(names)}")
+    types = subject.log.types if subject.log else {}
+    topics = dict.fromkeys(Signal.parse(text).topic for text in values["inputs"])
+    if all(topic in types for topic in topics):
+        kinds = [types[topic] for topic in topics]
+        values |= {"input_type": kinds[0]} if len(set(kinds)) == 1 else {"input_types": kinds}
+    values |= {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
+    values |= {f"objective.{name}": value for name, value in _objective(subject).items()}
+    if isinstance(subject.result.noise, QuadraticBound):
+        remarks.append(
+            "A quadratic bound speaks of one experiment, so the noise is estimated here."
+        )
+    elif design.plants is not None:
+        values |= _noise(subject)
+    return values, remarks
+
+
+def _are_signals(names: Sequence[str]) -> bool:
+    try:
+        return all(printable(str(Signal.parse(name))) == name for name in names)
+    except InputError:
+        return False
+
+
+def _objective(subject: Subject) -> dict[str, Any]:
+    objective, n, m = subject.result.objective, subject.data.n, subject.data.m
+    values: dict[str, Any] = {"type": objective.name}
+    if isinstance(objective, Stabilize):
+        values["decay"] = objective.decay
+    elif isinstance(objective, LQR):
+        for name, weight, size in (("q", objective.Q, n), ("r", objective.R, m)):
+            values[name] = _flat(weight if weight.ndim else np.full(size, weight))
+        values["worst_case"] = objective.worst_case
+    elif isinstance(objective, H2 | Hinf):
+        C, D = np.hsplit(objective.goal(subject.design.memory).output, [-m])
+        values |= {"c": _flat(C[:, :n]), "d": _flat(D), "gamma": objective.gamma}
+        values["e"] = None if objective.E is None else _flat(objective.E)
+    if objective.pattern is not None:
+        values["pattern"] = _flat(objective.pattern)
+    return values
+
+
+def _noise(subject: Subject) -> dict[str, Any]:
+    noise, data = subject.result.noise, subject.data
+    values = {
+        f"noise.{name}": _flat(value) if name in ("phi", "subspace") else value
+        for name, value in noise.describe().items()
+    }
+    if not any(np.any(value) for name, value in values.items() if name != "noise.type"):
+        return {}  # no robot's data are exact
+    if noise.name == "energy":  # it bounds a sum, and so holds for no more samples than these
+        most = min(MAX_WINDOW, MAX_WINDOW_VALUES // (data.n + data.m))
+        values["synthesis.window"] = int(np.clip(data.samples, 10, most))
+    return values
+
+
+def _offers(subject: Subject) -> list[tuple[str, dict[str, Any]]]:
+    n, mean, offers = subject.data.n, _rounded(subject.data.mean), []
+    if subject.has_offset:
+        point = {"setpoint": mean[:n], "initial_input": mean[n:]}
+        offers.append(("The mean of the data. The fit describes the plant around it.", point))
+    if (samples := subject.drawable) is not None:
+        u = samples.values[:, n:]
+        low, high = _rounded(np.nanmin(u, axis=0)), _rounded(np.nanmax(u, axis=0))
+        if all(a < b and a <= c <= b for a, b, c in zip(low, high, mean[n:], strict=True)):
+            limits = {"input_min": low, "input_max": high}
+            offers.append(("The range of the recorded inputs. Set your robot's limits.", limits))
+    spread = subject.data.std[n:]
+    if not subject.certified and spread.all():
+        remark = "Shakes the robot as much as in the data, so that it can learn. Choose with care."
+        offers.append((remark, {"excitation.amplitude": _rounded(spread)}))
+    return offers
+
+
+def _flat(array: Any) -> list[float]:
+    return np.asarray(array, dtype=float).ravel().tolist()
+
+
+def _rounded(array: Any) -> list[float]:
+    return [float(f"{value:.4g}") for value in array]

@@ -1,0 +1,118 @@
+"""Gather the sections and write the page."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+
+from ..certificate import Design, Result
+from ..data import Data
+from ..errors import InputError
+from .config import config
+from .drawing import Picture, data_uri, figure_text, radius_text, style
+from .ensemble import ensemble, scaled_gain
+from .excitation import excitation
+from .growth import growth
+from .poles import poles
+from .residuals import residuals
+from .response import response
+from .signals import signals
+from .subject import Subject
+from .verdict import head
+from .witness import witness
+
+if TYPE_CHECKING:
+    from ..logs import Log
+    from ..settings import Settings
+
+
+def write_report(
+    path: str | Path,
+    *,
+    result: Result,
+    design: Design,
+    data: Data | None = None,
+    log: Log | None = None,
+    title: str | None = None,
+    settings: Settings | None = None,
+    pictures: Sequence[tuple[str, bytes | str | Path]] = (),
+    facts: Sequence[tuple[str, str]] = (),
+) -> None:
+    """Write one HTML page on a design or a refusal, with every picture inside it.
+
+    Args:
+        path: The file to write.
+        result: What `design` or `certify` returned.
+        design: Its document, which gives the verdict, the gain and the signals' names.
+        data: The samples to draw, if they are not the result's, which may be compressed.
+        log: The log that the data came from, for its times and its account of what was dropped.
+        title: The heading. By default, the names of the log's files.
+        settings: A robot's parameters, to which the config lines add the gain.
+        pictures: Captions with PNG images, as bytes or paths, for a section on a run.
+        facts: Labels with text for that section.
+    """
+    path, files = Path(path), log.paths if log else ()
+    if path.resolve() in [file.resolve() for file in files]:
+        raise InputError(f"the report would overwrite the log {path}")
+    subject = Subject(result, design, data or (log.data if log else result.data), log)
+    names = [file.resolve().name for file in files]
+    names[4:] = [f"{len(names) - 4} more"] * (len(names) > 4)
+    page = _template().render(
+        title=title or ", ".join(names) or "Feedback design",
+        subject=subject,
+        facts=facts,
+        pictures=[_given_picture(*picture) for picture in pictures],
+        **_sections(subject, settings),
+    )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot write the report {path}: {error.strerror}") from None
+
+
+def _sections(subject: Subject, settings: Settings | None) -> dict[str, Any]:
+    """Return what the template shows. A section that the data cannot fill is None."""
+    with style(), np.errstate(all="ignore"):
+        found = witness(subject)
+        sections = {
+            "head": head(subject),
+            "witness": found,
+            "signals": signals(subject),
+            "residuals": residuals(subject),
+            "excitation": excitation(subject),
+            "poles": None,
+            "response": None,
+            "growth": growth(subject),
+            "config": config(subject, settings),
+        }
+        if (plants := subject.plants) is not None:
+            members = ensemble(plants, subject.gain)
+            gain = None if subject.gain is None else scaled_gain(plants, subject.gain)
+            sections["poles"] = poles(subject, members, gain, found)
+            sections["response"] = response(subject, plants, members, gain, found)
+    return sections
+
+
+def _given_picture(caption: str, image: bytes | str | Path) -> Picture:
+    try:
+        content = image if isinstance(image, bytes) else Path(image).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the picture {image!s}: {error.strerror}") from None
+    return Picture(data_uri(content, "image/png"), caption)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(figure=figure_text, radius=radius_text, log10=np.log10)
+    return environment.get_template("report.html")

@@ -1,0 +1,139 @@
+"""What the best fit fails to predict, and whether that looks like noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.history import ages, transitions
+from ..plants import PlantSet
+from .drawing import AMBER, BLUE, FAINT, Picture, figure_text, grid, label, trace
+from .subject import Samples, Subject
+
+_LAGS = 30
+_MOST_STATES = 6
+
+
+@dataclass(frozen=True)
+class Residuals:
+    picture: Picture | None
+    rows: list[tuple[str, str, str, float]]  # state, its deviation, its error, their ratio
+    drawn: int
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """Row j relates the error in x(k+1) to the error j + 1 samples before, and to u(k − j − 1)."""
+
+    own: Array  # lags × n
+    inputs: Array  # lags × n × m
+    samples: int
+
+
+def residuals(subject: Subject) -> Residuals | None:
+    plants, n = subject.plants, subject.data.n
+    if plants is None:
+        return None
+    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), subject.data.std[:n]
+    ratio = np.divide(size, spread, out=np.zeros(n), where=spread > 0)
+    rows = [
+        (name, figure_text(spread[i]), figure_text(size[i]), float(ratio[i]))
+        for i, name in enumerate(subject.design.states)
+    ]
+    shown = sorted(np.argsort(-ratio)[:_MOST_STATES])
+    errors = None if subject.raw is None else prediction_errors(subject.raw, plants)
+    found = correlations(subject, plants, errors)
+    if errors is None and not len(found.inputs):
+        return Residuals(None, rows, 0)
+    return Residuals(_draw(subject, errors, found, shown), rows, len(shown))
+
+
+def prediction_errors(samples: Samples, plants: PlantSet) -> Array:
+    """Return x(k+1) − Θ̂[ξ(k); u(k)] − c in row k, and NaN where that transition is not used."""
+    memory, (x, u) = plants.memory, np.hsplit(samples.values, [plants.memory.n])
+    age = _ages(samples)
+    k = transitions(age)
+    k = k[age[k] >= memory.depth]
+    past = [x[k - j] for j in range(memory.lags)] + [u[k - j - 1] for j in range(memory.depth)]
+    errors = np.full(x.shape, np.nan)
+    errors[k] = x[k + 1] - np.hstack([*past, u[k]]) @ plants.centre.T - plants.constant
+    return errors
+
+
+def correlations(subject: Subject, plants: PlantSet, errors: Array | None) -> Correlations:
+    if subject.raw is None or errors is None:
+        return _from_compression(subject, plants)
+    age, u = _ages(subject.raw), subject.raw.values[:, plants.memory.n :]
+    used = np.flatnonzero(~np.isnan(errors[:, 0]))
+    own, inputs = [], []
+    for lag in range(1, _LAGS + 1):
+        k = used[age[used] >= lag + plants.memory.depth]
+        if len(k) < max(8, len(used) / 4):
+            break
+        now, before, pushed = (a - a.mean(axis=0) for a in (errors[k], errors[k - lag], u[k - lag]))
+        own.append(_cosines(now, before).diagonal())
+        inputs.append(_cosines(now, pushed))
+    return Correlations(np.array(own), np.array(inputs), len(used))
+
+
+def _from_compression(subject: Subject, plants: PlantSet) -> Correlations:
+    """A triangular factor has the inner products of the rows that it stands for."""
+    history, memory, reach = subject.history, plants.memory, subject.history.reach
+    enough = max(8, history.count(memory.depth) / 4)
+    depth = max(d for d in range(reach.inputs + 1) if d == 0 or history.count(d) >= enough)
+    if depth <= memory.depth:
+        return Correlations(np.zeros(0), np.zeros(0), 0)
+    factor, count = history.factor(depth), history.count(depth)
+    factor = factor - np.outer(factor[:, 0], factor[:, 0] @ factor / count)
+
+    def error(shift: int) -> Array:
+        regressors = factor[:, reach.regressors(memory.lags, memory.depth, shift)]
+        return factor[:, list(reach.x(shift - 1))] - regressors @ plants.centre.T
+
+    shifts = range(1, min(reach.states - memory.lags + 1, depth - memory.depth) + 1)
+    own = [_cosines(error(0), error(shift)).diagonal() for shift in shifts]
+    inputs = [_cosines(error(0), factor[:, list(reach.u(j))]) for j in range(1, depth + 1)]
+    return Correlations(np.array(own), np.array(inputs), count)
+
+
+def _ages(samples: Samples) -> Array:
+    """Count the samples since each episode began. An outlier is an episode of its own."""
+    starts = (np.diff(samples.episode, prepend=-1) != 0) | samples.outlier
+    starts[1:] |= samples.outlier[:-1]
+    return ages(starts)
+
+
+def _cosines(a: Array, b: Array) -> Array:
+    a, b = (each / np.linalg.norm(each, axis=0).clip(min=1e-150) for each in (a, b))
+    return a.T @ b
+
+
+def _draw(subject: Subject, errors: Array | None, found: Correlations, shown: list[int]) -> Picture:
+    widths = [1.0, 1.0] if errors is None else [2.6, 1.0, 1.0]
+    figure, axes = grid(len(shown), widths, 1.25 if len(shown) <= 2 else 0.8, gap=0.36)
+    chance = 2.58 / np.sqrt(max(found.samples, 1))
+    for row, i in zip(axes, shown, strict=True):
+        row[0].set_title(label(subject.design.states[i], 44))
+        if errors is not None and (raw := subject.raw):
+            trace(row[0], raw.time, errors[:, i], raw.episode, 0.6, color=BLUE, linewidth=0.6)
+            row[0].set_xlim(raw.time.min(), raw.time.max() + subject.step)
+        own = found.own[:, i] if len(found.own) else np.zeros(0)
+        pushed = np.array([each[i, np.abs(each[i]).argmax()] for each in found.inputs])
+        top = max(0.25, 1.15 * np.abs([*own, *pushed, chance]).max())
+        for each, values, colour in ((row[-2], own, BLUE), (row[-1], pushed, AMBER)):
+            each.axhspan(-chance, chance, color=FAINT, linewidth=0)
+            each.vlines(np.arange(1, len(values) + 1), 0, values, color=colour, linewidth=2)
+            each.set(xlim=(0, max(len(own), len(pushed), 4) + 1), ylim=(-top, top))
+    for each in axes[:-1].flat:
+        each.tick_params(labelbottom=False)
+    texts = [subject.time_label, "lag to its own past", "lag to the inputs"]
+    for each, text in zip(axes[-1], texts[-len(widths) :], strict=True):
+        each.set_xlabel(text)
+    key = [("line", BLUE, "prediction error")] * (errors is not None) + [
+        ("bar", BLUE, "correlation with earlier errors"),
+        ("bar", AMBER, "with earlier inputs (the strongest)"),
+        ("band", FAINT, "chance, 99 %"),
+    ]
+    return Picture.of(figure, "One-step prediction errors and their correlations", key)

@@ -1,0 +1,141 @@
+"""The head of the page: the verdict, its figures, the gain, and what was asked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..solvers import LQR, Stabilize
+from .drawing import figure_text, radius_text
+from .subject import Subject
+
+_HEADLINES = {
+    "certified": ("good", "Certified"),
+    "best_effort": ("doubtful", "Best effort, not certified"),
+    "not_informative": ("bad", "No certificate: the data do not tell enough"),
+    "inconsistent": ("bad", "No certificate: the data contradict the assumptions"),
+    "solver_failed": ("bad", "No certificate: the solver failed"),
+}
+_NOISE = {
+    "estimated": "estimated from the data",
+    "energy": "bound on the energy, W Wᵀ ⪯ phi",
+    "sample": "bound on each sample, ‖w‖² ≤ eps",
+    "covariance": "bound on the sample covariance",
+    "relative": "bound relative to the states, W Wᵀ ⪯ gamma·X₊X₊ᵀ",
+    "quadratic": "general quadratic bound",
+    "sensor": "bound on each measurement error",
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    weight: float = 0.0  # from −1 to 1, for the shading
+
+
+@dataclass(frozen=True)
+class Matrix:
+    columns: list[str]
+    rows: list[tuple[str, list[Cell]]]
+
+    @classmethod
+    def of(cls, values: Array, rows: list[str], columns: list[str], sizes: Array) -> Matrix:
+        """Shade each entry by its share of its row, when each column has its size in the data."""
+        effect = values * sizes
+        effect = effect / np.abs(effect).max(axis=1, keepdims=True).clip(min=1e-300)
+        cells = [
+            [Cell(figure_text(value, 5), share) for value, share in zip(*pair, strict=True)]
+            for pair in zip(values, effect, strict=True)
+        ]
+        return cls(columns, list(zip(rows, cells, strict=True)))
+
+    def transposed(self) -> Matrix:
+        cells = zip(*(row for _, row in self.rows), strict=True)
+        rows = [(name, list(row)) for name, row in zip(self.columns, cells, strict=True)]
+        return Matrix([name for name, _ in self.rows], rows)
+
+    @property
+    def wide(self) -> bool:
+        return len(self.columns) > max(8, len(self.rows))
+
+
+@dataclass(frozen=True)
+class Head:
+    tone: str
+    headline: str
+    reason: str
+    tiles: list[tuple[str, str, str]]  # label, figure, remark
+    gain: Matrix | None
+    advice: list[str]
+    request: list[tuple[str, str]]
+
+
+def head(subject: Subject) -> Head:
+    design, gain, plants = subject.design, None, subject.design.plants
+    (tone, headline), reason = _HEADLINES[design.status], design.reason
+    if design.certified and not subject.certified:
+        tone, headline, reason = "bad", "The certificate does not hold", subject.verdict.reason
+    if subject.gain is not None:
+        sizes = plants.units[: design.memory.size] if plants else np.zeros(design.memory.size)
+        gain = Matrix.of(subject.gain, list(design.inputs), subject.columns, sizes)
+    advice = subject.result.advice if subject.result.status == design.status else []
+    return Head(tone, headline, reason, _tiles(subject), gain, advice, _request(subject))
+
+
+def _tiles(subject: Subject) -> list[tuple[str, str, str]]:
+    design, tiles = subject.design, []
+    if design.plants is not None and design.margin is not None:
+        remark = "above 1 is needed"
+        if design.margin > 1 and not subject.certified:
+            remark = "enough; the obstacle is another"
+        margin = radius_text(design.margin) if design.margin < 1.1 else figure_text(design.margin)
+        tiles.append(("Margin", margin, remark))
+    if subject.certified and design.gamma and design.goal:
+        norm = "H∞" if design.goal.kind == "hinf" else "H2"
+        tiles.append((f"Guaranteed {norm} norm", figure_text(design.gamma, 4), "for every plant"))
+    if subject.certified and 0 < subject.verdict.decay < 1:
+        remark = "per sample, in the norm of P"
+        tiles.append(("Guaranteed decay", radius_text(subject.verdict.decay), remark))
+    rate = f"every {figure_text(design.sample_time, 4)} s" if design.sample_time else "transitions"
+    tiles.append(("Samples used", f"{design.samples:,}", rate))
+    memory = design.memory
+    remark = f"lags {memory.lags}, delay {memory.delay}"
+    tiles.append(("States, inputs", f"{memory.n}, {memory.m}", remark))
+    return tiles
+
+
+def _request(subject: Subject) -> list[tuple[str, str]]:
+    design, objective = subject.design, subject.result.objective
+    noise = dict(design.noise or subject.result.noise.describe())
+    kind = noise.pop("type")
+    stated = [f"{name} = {_brief(value)}" for name, value in noise.items()]
+    if isinstance(objective, LQR):
+        goal = "LQR, best for the " + ("worst plant" if objective.worst_case else "best fit")
+        goal += f"; Q = {_brief(objective.Q)}, R = {_brief(objective.R)}"
+    elif isinstance(objective, Stabilize):
+        goal = f"spectral radius below {objective.decay:g}"
+    else:
+        level = getattr(objective, "gamma", None)
+        goal = "H∞ norm" if objective.name == "hinf" else "H2 norm"
+        goal = f"{goal} at most {level:g}" if level else f"smallest guaranteed {goal}"
+    if objective.pattern is not None:
+        goal += "; with a pattern of zeros in K"
+    lines = [("Objective", goal), ("Noise", "; ".join([_NOISE.get(kind, kind), *stated]))]
+    if design.memory.integral:
+        lines.append(
+            ("Integral action", ", ".join(design.states[i] for i in design.memory.integral))
+        )
+    return lines
+
+
+def _brief(value: Any) -> str:
+    array = np.asarray(value, dtype=float)
+    if array.size == 1:
+        return figure_text(array.item(), 6)
+    if array.ndim == 1:
+        more = ", …" * (len(array) > 12)
+        return f"diag({', '.join(map(figure_text, array[:12]))}{more})"
+    return f"a {' × '.join(map(str, array.shape))} matrix"

@@ -1,0 +1,54 @@
+"""The witness of a refusal, with the checks that a reader can repeat."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .drawing import figure_text, radius_text
+from .subject import Subject
+from .verdict import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Witness:
+    theta: Array  # [A B] on ξ
+    mode: complex
+    rank_defect: float
+    distance: float
+    matrix: Matrix
+
+    @property
+    def mode_text(self) -> str:
+        if not self.mode.imag:
+            return "−" * (self.mode.real < 0) + radius_text(abs(self.mode.real))
+        return f"{figure_text(self.mode.real, 4)} ± {figure_text(abs(self.mode.imag), 4)}i"
+
+    @property
+    def json(self) -> str:
+        size = len(self.theta)
+        return json.dumps({"A": self.theta[:, :size].tolist(), "B": self.theta[:, size:].tolist()})
+
+
+def witness(subject: Subject) -> Witness | None:
+    """Return the result's witness, with its mode found anew by the Hautus test."""
+    result, plants = subject.result, subject.result.plants
+    if subject.certified or plants is None or result.witness is None:
+        return None
+    memory, theta = plants.memory, np.hstack(result.witness)
+    scaled = theta * plants.units / plants.units[: memory.size, None]
+    poles = np.linalg.eigvals(scaled[:, : memory.size])
+
+    def defect(pole: complex) -> float:
+        values = np.linalg.svd(scaled - pole * np.eye(*scaled.shape), compute_uv=False)
+        return float(values[-1] / max(values[0], abs(pole)))
+
+    mode = min(poles[np.abs(poles) >= min(1 - 1e-6, np.abs(poles).max())], key=defect)
+    told = np.delete(theta[: memory.n], slice(memory.measured, memory.size), axis=1)
+    rows = [f"next {name}" for name in subject.design.states]
+    columns = [*subject.columns[: memory.measured], *subject.design.inputs]
+    matrix = Matrix.of(told, rows, columns, np.zeros(len(columns)))
+    return Witness(theta, complex(mode), defect(mode), plants.distance(told), matrix)
