@@ -17,13 +17,14 @@ class Faults:
     payload: float = field(default=0.0, metadata={"doc": "Mass carried at the load point, in kg"})
     delay: int = field(default=0, metadata={"doc": "Samples by which each command acts late"})
     disturbance: float = field(default=1.0, metadata={"doc": "Factor on the random forces"})
+    scatter: float = field(default=1.0, metadata={"doc": "Factor on how far off a reset puts it"})
     lost: float = field(default=0.0, metadata={"doc": "Share of readings that never arrive"})
     spoilt: float = field(default=0.0, metadata={"doc": "Share of readings with NaN or infinity"})
     glitches: float = field(default=0.0, metadata={"doc": "Share of readings with a wild value"})
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "delay", whole(self.delay, "delay", 0, MAX_DELAY))
-        for name in ("strength", "payload", "disturbance", "lost", "spoilt", "glitches"):
+        for name in ("strength", "payload", "disturbance", "scatter", "lost", "spoilt", "glitches"):
             object.__setattr__(self, name, number(getattr(self, name), name))
         shares = self.lost + self.spoilt + self.glitches
         if shares > 1:

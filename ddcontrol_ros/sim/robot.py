@@ -34,8 +34,9 @@ class Robot:
     ``robot`` is a shipped robot's name or a model file. ``settings`` (by default the shipped
     config) give the sample time, the states and their box; input i drives actuator i. ``sensors``
     is "perfect", "good" or "cheap". ``faults`` are the fields of `Faults`. The model starts in its
-    first keyframe, and its custom numeric "disturbance" is the standard deviation of the random
-    force on each degree of freedom.
+    first keyframe, and has two optional custom numerics with an entry for each degree of freedom:
+    "disturbance", the standard deviation of the random force, and "scatter", how far from the start
+    a reset may put it.
     """
 
     def __init__(
@@ -65,7 +66,8 @@ class Robot:
             raise InputError(f"sensors must be one of {', '.join(GRADES)}, got {sensors!r}")
         self._noise = GRADES[sensors] * self.sensors.noise
         self._random = np.random.default_rng(seed)
-        self._forces = _disturbance(self.model)
+        self._forces = _per_freedom(self.model, "disturbance")
+        self._scatter = _per_freedom(self.model, "scatter")
         self._gain, self._bias = (
             self.model.actuator_gainprm.copy(),
             self.model.actuator_biasprm.copy(),
@@ -76,7 +78,7 @@ class Robot:
         self.falls = 0
         self.faults = Faults()
         self.change(**faults)
-        self._place()
+        self._place(np.zeros(self.model.nv))
 
     @property
     def time(self) -> float:
@@ -141,10 +143,12 @@ class Robot:
         self._true = self.sensors.read(data)
 
     def reset(self) -> None:
-        """Put the robot back where it starts. That takes `pause` samples, and counts a fall."""
+        """Put the robot back near its start. That takes `pause` samples, and counts a fall."""
         self.falls += self.fallen
         self._steps += self.pause
-        self._place()
+        self._place(
+            self.faults.scatter * self._scatter * self._random.uniform(-1, 1, self.model.nv)
+        )
 
     def push(self, impulse: Any) -> None:
         """Push at the load point for a tenth of a second: N·s along x, or along x, y and z."""
@@ -184,17 +188,18 @@ class Robot:
         else:
             mujoco.mj_resetData(self.model, data)
 
-    def _place(self) -> None:
+    def _place(self, offset: Array) -> None:
         self._start(self.data)
+        mujoco.mj_integratePos(self.model, self.data.qpos, offset, 1.0)
         self._commands: deque[Array] = deque()
         self._push, self._pushed_steps = np.zeros(3), 0
         self._true = self.sensors.read(self.data)
 
 
-def _disturbance(model: mujoco.MjModel) -> Array:
-    if mujoco.mj_name2id(model, mujoco.mjtObj.mjOBJ_NUMERIC, "disturbance") < 0:
+def _per_freedom(model: mujoco.MjModel, name: str) -> Array:
+    if mujoco.mj_name2id(model, mujoco.mjtObj.mjOBJ_NUMERIC, name) < 0:
         return np.zeros(model.nv)
-    given = model.numeric("disturbance").data
+    given = model.numeric(name).data
     if len(given) not in (1, model.nv):
-        raise InputError(f"the model's disturbance needs 1 or {model.nv} numbers, not {len(given)}")
+        raise InputError(f"the model's {name} needs 1 or {model.nv} numbers, not {len(given)}")
     return np.ones(model.nv) * given

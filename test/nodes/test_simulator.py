@@ -67,7 +67,7 @@ def test_in_lockstep_the_run_is_that_of_the_robot_without_ros(processes, probe, 
 
 
 def test_a_fallen_robot_is_put_back_after_a_gap(processes, probe):
-    start(processes, robot="balancer", clock="lockstep", speed=100)
+    start(processes, robot="balancer", clock="lockstep", speed=100, scatter=0)
     status, pitch = status_of(probe), MessageReader(["/imu:orientation.pitch"]).read
     wheels = probe.listen(JointState, "/joint_states")
     seen = answer(probe, Imu, "/imu", "/effort/commands", lambda _: [0.05, 0.05])
@@ -80,7 +80,15 @@ def test_a_fallen_robot_is_put_back_after_a_gap(processes, probe):
 
 
 def test_faults_pushes_and_resets_act_while_it_runs(processes, probe):
-    start(processes, robot="quadrotor", clock="lockstep", speed=5, disturbance=0, reset_after=0)
+    start(
+        processes,
+        robot="quadrotor",
+        clock="lockstep",
+        speed=5,
+        disturbance=0,
+        scatter=0,
+        reset_after=0,
+    )
     seen = answer(probe, Odometry, "/odom", "/thrust/commands", lambda _: [1.2 * 9.81 / 4] * 4)
     probe.until(lambda: len(seen) > 5, "odometry")
     assert seen[-1].pose.pose.position.z == pytest.approx(1.0, abs=1e-3)

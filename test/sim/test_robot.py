@@ -27,7 +27,7 @@ PENDULUM = """<robot name="pendulum">
 
 
 def quiet(name="cartpole", **faults):
-    return Robot(name, sensors="perfect", disturbance=0, **faults)
+    return Robot(name, sensors="perfect", disturbance=0, scatter=0, **faults)
 
 
 def readings(robot, count):

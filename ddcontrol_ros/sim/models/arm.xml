@@ -4,6 +4,7 @@
   <statistic center="0.25 0 0.4" extent="1.2"/>
   <custom>
     <numeric name="disturbance" data="0.03 0.03 0.02"/>  <!-- N·m -->
+    <numeric name="scatter" data="0.05 0.05 0.05"/>  <!-- rad -->
   </custom>
   <default>
     <joint armature="0.05" damping="0.4"/>

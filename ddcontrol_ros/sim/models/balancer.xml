@@ -6,6 +6,7 @@
   <custom>
     <!-- N along x, y, z; N·m about them; N·m on each wheel -->
     <numeric name="disturbance" data="0.1 0 0 0 0.004 0.004 0.001 0.001"/>
+    <numeric name="scatter" data="0 0 0 0 0.02 0 3.1 3.1"/>  <!-- rad; the wheels land anyhow -->
   </custom>
   <default>
     <default class="tyre">

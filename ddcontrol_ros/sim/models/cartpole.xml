@@ -4,6 +4,7 @@
   <statistic center="0 0 0.7" extent="1.9"/>
   <custom>
     <numeric name="disturbance" data="0.1 0.004"/>  <!-- N, N·m -->
+    <numeric name="scatter" data="0.3 0.02"/>  <!-- m, rad -->
   </custom>
   <worldbody>
     <camera name="view" pos="0.85 -2.95 1.2" xyaxes="0.958 0.287 0 -0.055 0.183 0.98" fovy="37"/>

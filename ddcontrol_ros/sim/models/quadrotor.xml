@@ -5,6 +5,7 @@
   <statistic center="0 0 0.8" extent="1.8"/>
   <custom>
     <numeric name="disturbance" data="0.05 0.05 0.05 0.002 0.002 0.002"/>  <!-- gusts: N, N·m -->
+    <numeric name="scatter" data="0.3 0.3 0.2 0.03 0.03 0.15"/>  <!-- m, rad -->
   </custom>
   <default>
     <default class="boom"><geom type="capsule" size="0.009" mass="0.04"/></default>
