@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,3 +18,18 @@ def shared():
     if not (folder / "logs").is_dir():
         pytest.skip("no shared folder beside the checkout")
     return folder
+
+
+@pytest.fixture
+def ddcontrol(monkeypatch, capsys):
+    """Runs the command line in this process, and returns its `status`, `out` and `err`."""
+    from ddcontrol_ros.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["ddcontrol", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=ended.value.code, out=out, err=err)
+
+    return run

@@ -159,6 +159,8 @@ def _settings(config: Path | None) -> Any:
 
 def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
     """Refuse at once what would fail after all the work, or destroy its input."""
+    parts = ("*.db3", "*.mcap", "metadata.yaml")
+    read = [*inputs, *(file for bag in inputs for part in parts for file in bag.glob(part))]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--out and --report name the same file")
     for path in outputs:
@@ -166,7 +168,6 @@ def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
             raise InputError(f"cannot write {path}: it is a folder")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-        read = (file for given in inputs for file in (given, *given.glob("*.db3"), *given.glob("*.mcap"), given / "metadata.yaml"))
         if path.exists() and any(file.exists() and path.samefile(file) for file in read):
             raise InputError(f"{path} is an input, and would be overwritten")
 

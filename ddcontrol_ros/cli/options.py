@@ -25,7 +25,7 @@ Time = Annotated[
     Text, typer.Option(metavar="COLUMN", help="A table's time column, or none. Default: found.")
 ]
 TimeUnit = Annotated[
-    Text, typer.Option(metavar="UNIT", help="Its unit: s, ms, us, ns, min or h. Default: found.")
+    Text, typer.Option(metavar="UNIT", help="Its unit: s, ms, us, ns, min, h or d. Default: found.")
 ]
 Decimal = Annotated[
     Text, typer.Option(metavar="MARK", help="A table's decimal mark. Default: found.")

@@ -16,7 +16,7 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _MOMENT = re.compile(
-    r"(?:(\d{1,4})[-/.](\d{1,2}|[a-z]{3})[-/.](\d{1,4})(?:[T_-]|,? +))?"
+    r"(?:(\d{1,4}|[a-z]{3,9})[-/. ](\d{1,2}|[a-z]{3,9})(?:[-/.]|,? )(\d{1,4})(?:[T_-]|,? +))?"
     r"(\d{1,3}):(\d\d):(\d\d(?:[.,]\d+)?) ?([AP]M)? ?(?:Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
@@ -99,7 +99,9 @@ def _seconds(text: str) -> float | None:
 
 def _day(first: str, second: str, third: str) -> int:
     """Count days. Only differences matter, so taking 01/02 wrongly at worst splits at midnight."""
-    month = int(second) if second.isdigit() else _MONTHS.index(second.lower()) + 1
+    if not first.isdigit():
+        first, second = second, first
+    month = int(second) if second.isdigit() else _MONTHS.index(second[:3].lower()) + 1
     year, day = (int(first), int(third)) if len(first) == 4 else (int(third), int(first))
     if month > 12:
         month, day = day, month

@@ -14,7 +14,7 @@ from ..signals.pacing import period_of
 from .columns import Table, find_column, folded, label, split_unit
 from .source import Request
 
-UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 _SPELLINGS = {
     "s": "s sec secs second seconds sek",
@@ -23,6 +23,7 @@ _SPELLINGS = {
     "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
     "min": "min mins minute minutes",
     "h": "h hr hour hours",
+    "d": "days",
 }
 _UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _TIME_WORDS = {"t", "ts", "time", "tout", "stamp", "timestamp", "datetime", "elapsed", "clock"}
@@ -52,8 +53,9 @@ def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | 
         return _single(table, columns[0], request)
     free = [i for i in range(len(table.names)) if i not in taken]
     named = [i for i in free if i in table.dated or _TIME_WORDS & set(_words(table.names[i]))]
-    named.sort(key=lambda i: not _TIME_WORDS & {folded(split_unit(table.names[i])[0]).strip("_")})
-    for column in named + [i for i in free[:2] if i not in named]:
+    named.sort(key=lambda i: (not _is_plainly_time(table.names[i]), table.names[i] == "T"))
+    others = [i for i in free[:2] if i not in named and (i == 0 or not table.names[i])]
+    for column in named + others:
         if _is_split_stamp(table, column, taken):
             return _split_stamp(table, column, column + 1)
         steps = _steps(table.head(column))
@@ -65,6 +67,12 @@ def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | 
             if np.median(steps) == 1 and not request.time_unit:
                 return Clock((column,), (np.nan,), f"Rows are counted by {label(table, column)}.")
             return _single(table, column, request)
+    for column in named:
+        if _is_plainly_time(table.names[column]) and np.isnan(table.head(column)).all():
+            raise InputError(
+                f"cannot read {table.first_row[column][:40]!r} in {label(table, column)} as a "
+                "time: use seconds or ISO dates, or give --time none --sample-time S"
+            )
     return None
 
 
@@ -74,6 +82,12 @@ def measured_period(times: Array) -> float | None:
     steps = steps[steps > 0]
     if not len(steps):
         return None
+    # Where the rate changes, the one that holds for longest is the log's.
+    parts = np.array_split(steps, max(1, len(steps) // 128))
+    periods = [period_of(part.tolist()) for part in parts]
+    usual = sorted(periods)[len(periods) // 2]
+    alike = [part for part, own in zip(parts, periods, strict=True) if abs(own / usual - 1) < 0.05]
+    steps = np.concatenate(alike)
     period = period_of(steps.tolist())
     near = steps[np.abs(steps / period - 1) < 0.5]
     scatter = float(np.std(near)) / period if len(near) else 0.0
@@ -83,6 +97,10 @@ def measured_period(times: Array) -> float | None:
             if abs(rounded / period - 1) <= tolerance:
                 return rounded
     return float(f"{period:.5g}")
+
+
+def _is_plainly_time(name: str) -> bool:
+    return folded(split_unit(name)[0]).strip("_") in _TIME_WORDS
 
 
 def _words(name: str) -> list[str]:
@@ -142,13 +160,14 @@ def _single(table: Table, column: int, request: Request) -> Clock:
 
 
 def _likely_unit(values: Array, sample_time: float | None) -> str:
-    """Go by the size of a Unix time, or else by what would make sense of the sample time."""
+    """Go by the size of a date, or else by what would make the step equal the sample time."""
     size, step = np.abs(values[np.isfinite(values)]).max(initial=0), measured_period(values)
     for unit in ("s", "ms", "us", "ns"):
         if 1e9 < size * UNITS[unit] < 4e9 and (step or 0) * UNITS[unit] < 1e4:
             return unit
-    if sample_time and step and step >= 1:
-        for unit in ("ms", "us", "ns"):
-            if step > 30 * sample_time and 0.01 < step * UNITS[unit] / sample_time < 1.1:
-                return unit
+    if step and 36_000 < size < 73_000 and step < 2e-4:
+        return "d"  # a spreadsheet's date
+    for unit in ("ms", "us", "ns"):
+        if sample_time and step and abs(step * UNITS[unit] / sample_time - 1) < 0.1:
+            return unit
     return "s"

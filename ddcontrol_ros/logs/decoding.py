@@ -56,8 +56,8 @@ def encoding_of(head: bytes, names: Sequence[str], given: str | None) -> tuple[s
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be", False
-    # A logger that lost power leaves zeros at the end.
-    if b"\0" in head.rstrip(b"\0")[:1024]:
+    start = head.rstrip(b"\0")[:4096]  # a logger that lost power leaves zeros at the end
+    if sum(byte < 9 or 13 < byte < 26 for byte in start) > 2 + len(start) / 100:
         raise InputError("this is neither a table in text, nor a .npz, .mat or bag file")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

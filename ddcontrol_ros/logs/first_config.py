@@ -44,7 +44,7 @@ _TEMPLATE = """\
     # One number for each input.{seen}
     # input_min: {input_min}
     # input_max: {input_max}
-    # safe_input: {m_zeros}    # sent when states stop, and on shutdown
+    # safe_input: {safe}    # sent when states stop, and on shutdown
 
     # One number for each state. Leaving the box ends an episode.
     # setpoint: {n_zeros}
@@ -105,6 +105,7 @@ def first_config(topics: Sequence[Topic]) -> str:
         seen=" These limits are the range that was seen." * known,
         input_min=_numbers([low for low, _ in ranges] if known else [-1.0] * m),
         input_max=_numbers([high for _, high in ranges] if known else [1.0] * m),
+        safe=_numbers([min(max(0.0, low), high) for low, high in ranges] if known else [0.0] * m),
         m_zeros=[0.0] * m,
         n_zeros=[0.0] * n,
         m_ones=[1.0] * m,

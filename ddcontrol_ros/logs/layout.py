@@ -13,7 +13,8 @@ from .cells import is_text, is_value
 from .columns import matches
 
 _SEPARATORS = ("\t", ";", "|", ",", None)  # None stands for runs of spaces
-_COMMENT = ("#", "%", "//", "```")
+# A spreadsheet's error, such as #N/A, starts no comment.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|%|°.?|[mµμun]?s|secs?|seconds|units?|[mk]?[VANm]|\S+/\S+|rad|deg"
 )
@@ -51,7 +52,7 @@ def split(line: str, separator: str | None) -> list[str]:
 
 def is_filler(line: str) -> bool:
     """Tell an empty line, a row of bare separators or a comment from data."""
-    return not line.strip(' \t,;|"\0\x1a') or line.lstrip().startswith(_COMMENT)
+    return not line.strip(' \t,;|"\0\x1a') or bool(_COMMENT.match(line))
 
 
 def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:

@@ -165,7 +165,8 @@ def _pour(
     if period > sample_time * (1 + RATE_TOLERANCE):
         raise InputError(
             f"states come at {1 / period:.4g} Hz, too slowly for a sample time of {sample_time:g} "
-            f"s ({1 / sample_time:.4g} Hz): it must be at least {period:g} s"
+            f"s ({1 / sample_time:.4g} Hz): it must be at least {period:g} s. If a table's times "
+            "are not seconds, give --time-unit or --time none"
         )
     if not suits(period, sample_time):
         items = interpolated(items, source.topics, n, period, sample_time)

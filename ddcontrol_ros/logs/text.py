@@ -143,7 +143,7 @@ class TextTable:
     def _one_by_one(self, text: str, columns: Sequence[int], marks: list[str], above: int) -> Array:
         rows, plan = [], list(zip(columns, marks, strict=True))
         for number, line in enumerate(text.split("\n"), above + 1):
-            if is_filler(line) and not line.startswith(("#N", "#DIV", "#VAL", "#REF")):
+            if is_filler(line):
                 continue
             cells = self._layout.cells(line)
             row = [value_of(cells[column], mark) for column, mark in plan] if cells else [None]

@@ -152,10 +152,12 @@ class Pacer:
         rate = self.rate
         if rate is None or suits(1 / rate, self.sample_time):
             return None
-        # Jitter blurs a mean over few intervals, by about its own size over their number.
-        jitter = sorted(abs(interval * rate - 1) for interval in self._intervals)
-        blur = 4 * jitter[len(jitter) // 2] / len(jitter)
-        if suits(1 / rate, self.sample_time, RATE_TOLERANCE + blur):
+        steps = [interval * rate for interval in self._intervals if interval * rate < 4.5]
+        jitter = sorted(abs(step - 1) for step in steps)[len(steps) // 2]
+        tolerance = RATE_TOLERANCE + jitter * (4 / len(steps) + 0.5 / math.sqrt(len(steps)))
+        # Under heavy jitter a late message looks like a lost one, so the plain mean counts too.
+        periods = [1 / rate] + [sum(steps) / len(steps) / rate] * (jitter > 0.1)
+        if any(suits(period, self.sample_time, tolerance) for period in periods):
             return None
         return (
             f"states come at {rate:.3g} Hz, but sample_time {self.sample_time:g} s declares "

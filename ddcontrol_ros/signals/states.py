@@ -95,7 +95,7 @@ class StatePairer:
         overdue = 0
         for topic, partner in self._partners.items():
             overdue = max(overdue, partner.overdue(state.time))
-            if overdue > _PATIENCE:
+            if overdue >= _PATIENCE:
                 self._drop()
                 return None
             x[self._places[topic]] = partner.at(state.time)
@@ -145,7 +145,7 @@ class _Partner:
         This goes by the loop's clock, so a topic that runs on another clock pairs by arrival.
         """
         if not self._messages:
-            return _PATIENCE + 1
+            return _PATIENCE
         T = self._sample_time
         if abs(time - self._messages[-1][0]) <= _NEAR * T:
             return 0
