@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -36,6 +36,10 @@ class Refusal(InputError):
 
 def read_design(text: str, settings: Settings) -> Gain:
     """Return the gain of a document that is for this robot and whose certificate holds."""
+    return _verified(_parsed(text, settings), text)
+
+
+def _parsed(text: str, settings: Settings) -> dd.Design:
     # Parsing holds up the loop, so the bound follows the robot's size, with room for any memory.
     most = min(MAX_DOCUMENT, 2**19 + 200 * (_longest(settings) + settings.m) ** 2)
     if len(text) > most:
@@ -60,9 +64,13 @@ def read_design(text: str, settings: Settings) -> Gain:
     allowed = "best_effort" in (settings.synthesis_accept, design.notes.get("accept"))
     if not (design.certified or allowed):
         raise Refusal("uncertified", "it is best effort, and synthesis.accept is `certified`")
+    return design
+
+
+def _verified(design: dd.Design, text: str) -> Gain:
     verdict = design.verify()
-    if not verdict.holds:
-        raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason}")
+    if design.K is None or not verdict.holds:
+        raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason.rstrip('.')}")
     return Gain(design.K, design.memory, design, verdict.decay, text)
 
 
@@ -99,10 +107,12 @@ class Admission:
         self.failed_versions: deque[int] = deque(maxlen=32)
         self.counters = dict.fromkeys(["refused", *(f"refused_{kind}" for kind in _KINDS)], 0)
 
-    def admit(self, text: str, source: Source) -> Gain:
-        """Return the document's gain, or count and raise its `Refusal`."""
+    def admit(self, text: str, source: Source) -> Generator[None, None, Gain]:
+        """Return the document's gain, or count and raise its `Refusal`. Pauses once midway."""
         try:
-            gain = read_design(text, self._settings)
+            design = _parsed(text, self._settings)
+            yield
+            gain = _verified(design, text)
             self._check_age(gain, hash(text), source)
             if any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed):
                 self.failed_versions.append(gain.version)

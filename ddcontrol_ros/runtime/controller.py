@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -124,7 +125,8 @@ class Controller:
         self._heard = now
         if self._on(Event.TIMEOUT):
             self._counters["timeouts"] += 1
-            self.journal.complain("states", "no usable state has come within state_timeout")
+            if not self._outside:
+                self.journal.complain("states", "no usable state has come within state_timeout")
         return self.stop() if self._machine.outer is not Mode.DISABLED else None
 
     def stop(self) -> Array | None:
@@ -142,12 +144,23 @@ class Controller:
 
     def offer(self, text: str) -> str | None:
         """Take a message of the `design` topic. Return the reason if it is refused."""
-        self.settle()
-        refusal = self._supervisor.offer(text)
-        self.revision += 1
-        if not self._outside:
-            self._supervisor.take_pending()
+        *_, refusal = self.offering(text)
         return refusal
+
+    def offering(self, text: str) -> Iterator[str | None]:
+        """Do `offer` in slices, between which commands may go out. The last yields its result."""
+        slices = self._supervisor.offering(text)
+        try:
+            while True:
+                self.settle()
+                if law := next(slices):
+                    self._driver.limits.prepare(law)
+                yield None
+        except StopIteration as end:
+            self.revision += 1
+            if not self._outside:
+                self._supervisor.take_pending()
+            yield end.value
 
     def advise(self, text: str) -> None:
         """Take the learner's `Advice`."""

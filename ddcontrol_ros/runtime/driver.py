@@ -58,6 +58,7 @@ class Driver:
     def restart(self, x: Array) -> None:
         """Begin an episode at ``x``, with no history, no integral and no blend."""
         self._recall.restart(x, self.limits.last)
+        self.excitation.restart()
         self._blend_left = 0
         self._prepare()
 

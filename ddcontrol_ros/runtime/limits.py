@@ -39,17 +39,24 @@ class Limits:
             importlib.import_module("osqp")  # now, and not while a command is awaited
         self._lookahead: Lookahead | None = None
         self._watch: Lookahead | None = None
+        self._prepared: Lookahead | None = None
         self._plan: list[Array] = []
         self._range = self.low.tolist(), self.high.tolist()
         self.sent(self.safe)
 
     def use(self, law: Law, predict: bool) -> None:
         """Follow another law, with its design's model if that is fit to ``predict`` with."""
-        self._lookahead = self._watch = None
+        self._lookahead = self.prepare(law) if predict else None
+        self._watch = self._lookahead if self._lookahead and self._lookahead.watches else None
         self._plan = []
-        if predict and self._horizon and law.gain.design:
-            self._lookahead = Lookahead(law, self._box, self._horizon, self._deadline)
-            self._watch = self._lookahead if self._lookahead.watches else None
+
+    def prepare(self, law: Law) -> Lookahead | None:
+        """Work out the predictions under ``law``, so that `use` has them ready."""
+        if not (self._horizon and law.gain.design):
+            return None
+        if self._prepared is None or self._prepared.law is not law:
+            self._prepared = Lookahead(law, self._box, self._horizon, self._deadline)
+        return self._prepared
 
     def sent(self, u: Array) -> None:
         """Note the command that the robot now holds."""

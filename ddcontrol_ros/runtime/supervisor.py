@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import secrets
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
+from functools import lru_cache
 
 from ..arrays import Array
 from ..settings import Settings
 from .admission import Admission, Refusal, initial_design
-from .change import ChangeDetector
+from .change import ChangeDetector, Yardstick
 from .dwell import Dwell
 from .health import Journal, Level
 from .law import Gain, Law
@@ -43,7 +44,7 @@ class Supervisor:
         self.pending: Gain | None = None
         self.off_rate = False
         self.initial = initial_design(settings) or Gain.initial(settings)
-        self.law = Law.aim(self.initial, setpoint, self._guess)
+        self.law = self._aimed = Law.aim(self.initial, setpoint, self._guess)
         self._earlier: deque[Gain] = deque(maxlen=32)
         self._proven: Gain | None = None
         self._contradicted: deque[Gain] = deque(maxlen=34)
@@ -51,6 +52,7 @@ class Supervisor:
         self._recent: deque[Array] = deque(maxlen=25)
         self._dwell, self._served = Dwell(), 0
         self._changes = ChangeDetector(settings.samples_in(0.2, 10))
+        self._expect, self._yardstick = lru_cache(1)(outlook), lru_cache(2)(Yardstick.of)
         if self.initial.design:
             self.machine.on(Event.RETURN)
             self._watch_for_change(keep=False)
@@ -67,14 +69,26 @@ class Supervisor:
         design = self.law.gain.design
         return bool(design and design.certified) and self.trusted
 
-    def offer(self, text: str) -> str | None:
-        """Consider a design document. Return the reason if it is refused."""
+    def offering(self, text: str) -> Generator[Law | None, None, str | None]:
+        """Consider a design document, in short slices. Return the reason if it is refused.
+
+        The last slice yields the law to come, so that the caller can prepare for it too.
+        """
+        source = self.source
         try:
-            self.pending = self.admission.admit(text, self.source)
+            gain = yield from self.admission.admit(text, source)
         except Refusal as refusal:
             self._journal.say(f"Refused a design: {refusal}.", Level.WARN)
             return str(refusal)
         self.source = replace(self.source, newest=self.admission.newest)
+        yield None
+        self._expect(gain, self._witness())
+        self._yardstick(gain)
+        yield None
+        self._aimed = Law.aim(gain, self.law.setpoint, self._guess)
+        yield self._aimed
+        if self.source.epoch == source.epoch and gain.version == self.admission.newest:
+            self.pending = gain
         return None
 
     def take_pending(self) -> None:
@@ -87,9 +101,9 @@ class Supervisor:
         if self.machine.outer is Mode.DRIVING and not self._may_switch(requested):
             return
         self.pending = None
-        witness = self._fallback() if not self.trusted else old
-        expected = outlook(gain, None if witness in self._contradicted else witness)
-        law, watch = Law.aim(gain, self.law.setpoint, self._guess), self._probation
+        expected, law, watch = self._expect(gain, self._witness()), self._aimed, self._probation
+        if law.gain is not gain or law.setpoint is not self.law.setpoint:
+            law = Law.aim(gain, self.law.setpoint, self._guess)
         if watch and not watch.strikes and old.distance(gain.K) < _NEARLY_EQUAL and self.trusted:
             watch.follow(law, self._recent)
         elif not self._settings.passive:
@@ -178,9 +192,15 @@ class Supervisor:
     def _may_switch(self, requested: bool) -> bool:
         if self._served >= _LONGEST_WAIT * self._length and self._probation is None:
             self._dwell.debt = 0.0
-        # While strikes stand, a switch would wipe the evidence against the gain in force.
-        judging = self._probation is not None and self._probation.strikes > 1
+        # A switch would wipe the evidence against the gain in force, and a design from data that
+        # straddle a change would hide that change.
+        judging = self._changes.uneasy or (self._probation and self._probation.strikes > 1)
         return self._dwell.allows(requested) and (requested or not judging)
+
+    def _witness(self) -> Gain | None:
+        """Return the design whose model is the best guide to what a new gain will do."""
+        gain = self.law.gain if self.trusted else self._fallback()
+        return None if gain in self._contradicted else gain
 
     def _prove(self) -> None:
         doubted = not self.trusted
@@ -225,4 +245,4 @@ class Supervisor:
 
     def _watch_for_change(self, keep: bool) -> None:
         watching = self._settings.supervisor_detect_change and self.trusted
-        self._changes.use(self.law.gain if watching else None, keep)
+        self._changes.use(self._yardstick(self.law.gain) if watching else None, keep)

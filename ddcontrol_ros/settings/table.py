@@ -95,7 +95,7 @@ class Table:
         3, "Typical number of samples for which a value is held. Longer and shorter holds are "
         "mixed in.", 1, 100_000)
     excitation_floor: float = _row(
-        0.2, "The share of the amplitude that stays once more data would gain little. It is what "
+        0.3, "The share of the amplitude that stays once more data would gain little. It is what "
         "reveals a change of the plant. 1 never fades.", 0, 1)
     excitation_seed: int = _row(
         0, "Seed of the random signal. 0 takes a new one at each start.", 0, 2**31 - 1)
