@@ -43,7 +43,7 @@ def least_squares(V: Array, X: Array, sizes: Array, samples: int) -> Fit:
         condition = np.inf if singular else float(np.abs(inverse).max()) * p
     if condition * precision < 1e-3:
         centre = lapack.dtrtrs(R[:p, :p], R[:p, p:])[0].T
-        shape, unseen, residual = inverse.T, np.empty((0, p)), R[p:, p:]
+        shape, unseen, residual, lost = inverse.T, np.empty((0, p)), R[p:, p:], 0.0
     else:
         left, values, right = np.linalg.svd(R[:, :p])
         rank = int((values > 4 * np.sqrt(p) * precision).sum())
@@ -51,12 +51,14 @@ def least_squares(V: Array, X: Array, sizes: Array, samples: int) -> Fit:
         centre = R[:, p:].T @ left[:, :rank] @ shape
         residual = left[:, rank:].T @ R[:, p:]
         condition = 1 / values[rank - 1] if rank else 1.0
+        # A direction too faint to count may still have moved x⁺ by about as little.
+        lost = np.linalg.norm(residual[: p - rank], axis=0).clip(max=1e3 * precision)
     return Fit(
         centre=centre * sizes[p:, None] / sizes[:p],
         shape=shape / sizes[:p],
         unseen=unseen / sizes[:p],
         residual=residual * sizes[p:],
-        rounding=precision * sizes[p:] * (1 + np.abs(centre).sum(axis=1)),
+        rounding=sizes[p:] * (precision * (1 + np.abs(centre).sum(axis=1)) + lost),
         condition=condition,
     )
 

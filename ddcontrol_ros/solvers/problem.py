@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -76,7 +77,13 @@ class Problem:
         if weight == 0:
             return 1.0
         ratio = np.vdot(self.H, self.H) * size / max(self.S.trace(), 1e-60)
-        return float(np.sqrt(ratio) * size / (4 * weight))
+        return min(float(np.sqrt(ratio) * size / (4 * weight)), self.largest_alpha)
+
+    @cached_property
+    def largest_alpha(self) -> float:
+        """Beyond this, G⁻¹/α is lost in the weights' rounding. It binds if u can cancel z."""
+        weight = np.vdot(self.output, self.output)
+        return float(1e14 * np.vdot(self.H, self.H) / weight) if weight else 1.0
 
     def candidate(self, K: Array, P: Array, alpha: float, gamma: float | None) -> Candidate:
         """Return a solution in the user's units."""

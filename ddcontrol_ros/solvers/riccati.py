@@ -57,8 +57,7 @@ def solve(
 
 def nominal(problem: Problem) -> Candidate | None:
     """Return the ordinary LQR solution for the set's centre. It certifies nothing."""
-    weight = np.vdot(problem.output, problem.output)
-    alpha = 1e12 * np.vdot(problem.H, problem.H) / weight if weight else 1.0
+    alpha = problem.largest_alpha
     for slack in (1e-11, *SLACKS):
         if found := game.solve(problem.shrunk(0.0), alpha, 0.0, slack):
             return problem.candidate(found.K, found.L @ found.L.T, alpha, None)
@@ -163,13 +162,14 @@ def _first_point(problem: Problem, alpha: float, goal: Goal, slack: float) -> _P
 
 def _tune(problem: Problem, best: _Point, goal: Goal, slack: float, tolerance: float) -> _Point:
     """Minimise over log α at a fixed μ: secant steps, kept inside a bracket."""
-    low, high, previous = -np.inf, np.inf, None
+    low, high, previous = -np.inf, np.log(problem.largest_alpha), None
     for _ in range(_STEPS):
         if best.promise < tolerance:
             break
         at, step = np.log(best.solution.alpha), best.step
         low, high = (at, high) if step > 0 else (low, at)
-        if (high - low) * abs(best.by_H - best.by_S) < tolerance * best.unit:
+        at_limit = step > 0 and best.solution.alpha > problem.largest_alpha / 10
+        if at_limit or (high - low) * abs(best.by_H - best.by_S) < tolerance * best.unit:
             break
         if previous is not None:
             slope = (previous.step - step) / (at - np.log(previous.solution.alpha))
