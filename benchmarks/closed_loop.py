@@ -21,6 +21,7 @@ from ddcontrol_ros.sim.loop import LinearPlant, Loop
 from ddcontrol_ros.sim.robot import Robot
 
 Figures = dict[str, float]
+SOFT_GAIN = (0.5, 25.0, 2.0, 5.0)
 
 
 def robot_loop(name: str, seed: int, changes: Any = None, **faults: Any) -> tuple[Loop, Robot]:
@@ -42,11 +43,6 @@ def run_for_samples(loop: Loop, seconds: float, each: Callable[[], Any] | None =
         loop.run(0.1, each=each)
 
 
-def falls_since_first_design(loop: Loop) -> int:
-    first = loop.designs[0][0] if loop.designs else math.inf
-    return sum(time >= first for time in loop.falls)
-
-
 def learning(seed: int) -> Figures:
     """Cart-pole, good sensors, from no gain, 30 s of data."""
     loop, robot = robot_loop("cartpole", seed)
@@ -54,16 +50,15 @@ def learning(seed: int) -> Figures:
     before = len(loop.falls)
     run_for_samples(loop, 30)
     return {
-        "falls before a certified gain acts": before,
-        "falls after": len(loop.falls) - before,
-        "falls after it is published": falls_since_first_design(loop),
+        "falls before a certified gain": before,
+        "falls after it is published": sum(time > loop.designs[0][0] for time in loop.falls),
         "cost / optimum": cost(loop, robot),
     }
 
 
 def cheap_sensors(seed: int) -> Figures:
-    """Cart-pole, ten times the sensor noise, from no gain, 60 s of data."""
-    loop, robot = robot_loop("cartpole", seed, sensors="cheap")
+    """Cart-pole, ten times the sensor noise, from a soft gain, 60 s of data."""
+    loop, robot = robot_loop("cartpole", seed, {"initial_gain": SOFT_GAIN}, sensors="cheap")
     run_for_samples(loop, 60)
     assert loop.learner
     truth, result = robot.linearise(), loop.learner.result
@@ -107,7 +102,7 @@ def _delayed_radius(design: dd.Design, d: int) -> float:
 
 
 def _change(name: str, seed: int, **fault: float) -> Figures:
-    loop, robot = robot_loop(name, seed)
+    loop, robot = robot_loop(name, seed, {"synthesis.period": 1.0})
     loop.run(60)
     counters, falls, start = loop.controller.counters, len(loop.falls), robot.time
     excitation = loop.controller.status()["excitation"]
@@ -168,7 +163,7 @@ def bad_design(seed: int) -> Figures:
     refusal = controller.offer(impostor(loop, robot, seed))
     version = controller.status()["newest"]
     taken = refusal is None and controller.version == version
-    loop.run(10, until=lambda: version in controller.status()["failed"])
+    loop.run(10, until=lambda: controller.version != version)
     seconds = robot.time - start
     loop.run(5)
     return {"taken": taken, "seconds to rollback": seconds, "falls": len(loop.falls) - falls}

@@ -55,3 +55,20 @@ class Box:
         """Return 1 well inside the box, falling to a tenth at its edge."""
         values = x.tolist()
         return max(0.1, min([1.0] + [(edge - values[i]) * rate for i, edge, rate in self._calm]))
+
+
+class Excursion:
+    """How long the state has been outside the box without getting nearer to it."""
+
+    def __init__(self, box: Box, sample_time: float) -> None:
+        self._box, self._sample_time = box, sample_time
+        self.seconds, self._nearest = 0.0, np.inf
+
+    def step(self, x: Array, inside: bool) -> None:
+        if inside:
+            self.seconds, self._nearest = 0.0, np.inf
+            return
+        excess = self._box.excess(x)
+        if excess < 0.95 * self._nearest:
+            self.seconds, self._nearest = 0.0, excess
+        self.seconds += self._sample_time

@@ -79,6 +79,7 @@ class Collector:
         self._total += len(rows)
         self._source, self._next = batch.source, first + len(rows)
         self._unsent = self._unsaved = True
+        self._urgent |= batch.notes.get("urgent") is True
         return None
 
     def advise(self, text: str) -> None:
@@ -110,10 +111,11 @@ class Collector:
             self.save()
         if not (self._send.due(now) or self._urgent) or not self._unsent:
             return None
+        notes = {**self._notes(), "urgent": self._urgent}
         self._unsent = self._urgent = False
         data = self._window.data()
         payload = data.to_bytes() if data else b""
-        return Parcel("window", self._signals, self._source, self._notes(), payload).to_bytes()
+        return Parcel("window", self._signals, self._source, notes, payload).to_bytes()
 
     def save(self) -> None:
         """Checkpoint the window, if it has changed. Call this on shutdown too."""

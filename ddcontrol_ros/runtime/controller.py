@@ -14,7 +14,7 @@ from ..arrays import Array, finite
 from ..errors import InputError
 from ..settings import Settings
 from ..signals import Pairer, Sample, Signal, StatePairer
-from .box import HUGE, Box
+from .box import HUGE, Box, Excursion
 from .driver import Driver
 from .health import Health, Journal, Level
 from .history import History
@@ -52,7 +52,7 @@ class Controller:
         self._passive = Pairer(states, inputs, T) if settings.passive else None
         self._rate = RateWatch((self._passive or self._states).pacer)
         self._box = Box(settings)
-        self._outbox = Outbox(self._signals)
+        self._outbox = Outbox(self._signals, min(settings.samples_in(2.5), 1000))
         self._history = History(directory, self.journal)
         setpoint = self._aim_box(settings.vector("setpoint"))
         self._supervisor = Supervisor(settings, setpoint, self.journal, self._apply)
@@ -64,7 +64,7 @@ class Controller:
         self._x: Array | None = None
         self._time = self._heard = math.nan  # the latest state's stamp, and when it came
         self._clean = self._broken = True  # the next state starts an episode; or only its data
-        self._outside, self._nearest = 0.0, math.inf  # seconds spent outside the box, and how far
+        self._outside = Excursion(self._box, T)
         if not settings.enabled:
             self._machine.on(Event.DISABLE)
 
@@ -85,7 +85,7 @@ class Controller:
             return None
         time, x, fresh = state
         inside = self._box.holds(x)
-        if fresh or not inside or self._clean or self._outside:
+        if fresh or not inside or self._clean or self._outside.seconds:
             self._resume(time, x, inside)
         self._time, self._heard = time, now
         u = self._driver.command(x, inside) if self._machine.outer is Mode.DRIVING else self._safe
@@ -125,13 +125,14 @@ class Controller:
         self._heard = now
         if self._on(Event.TIMEOUT):
             self._counters["timeouts"] += 1
-            if not self._outside:
+            if not self._outside.seconds:
                 self.journal.complain("states", "no usable state has come within state_timeout")
         return self.stop() if self._machine.outer is not Mode.DISABLED else None
 
     def stop(self) -> Array | None:
         """End the episode, and return the command to send on disabling or shutdown."""
         self.settle()
+        self._outbox.end_episode()
         self._clean = self._broken = True
         self._driver.limits.sent(self._safe)
         return None if self._passive else self._safe
@@ -140,7 +141,11 @@ class Controller:
         """Return samples for the collector, when it is time. None go before the rate is known."""
         if self._rate.mismatch:
             self._outbox.clear()
-        return self._outbox.batch(now, self._supervisor.source) if self._rate.known else None
+        if not self._rate.known:
+            return None
+        return self._outbox.batch(
+            now, self._supervisor.source, self._machine.inner is Mode.EXPLORING
+        )
 
     def offer(self, text: str) -> str | None:
         """Take a message of the `design` topic. Return the reason if it is refused."""
@@ -158,7 +163,7 @@ class Controller:
                 yield None
         except StopIteration as end:
             self.revision += 1
-            if not self._outside:
+            if not self._outside.seconds:
                 self._supervisor.take_pending()
             yield end.value
 
@@ -244,25 +249,14 @@ class Controller:
 
     def status(self) -> dict[str, Any]:
         """Return the content of the `status` topic: strict JSON values."""
-        supervisor, gain, quiet = self._supervisor, self.law.gain, self._machine.frozen
+        quiet = self._machine.frozen or self._passive
         return {
-            "mode": self.mode,
-            "version": gain.version,
-            "K": gain.K.tolist(),
-            "certified": supervisor.certified,
-            "frozen": self._machine.frozen,
-            "lags": gain.memory.lags,
-            "delay": gain.memory.delay,
-            "setpoint": self.law.setpoint.tolist(),
+            **self._supervisor.status(),
             "x": None if self._x is None else self._x.tolist(),
             "u": self._driver.limits.last.tolist(),
-            "excitation": 0.0 if quiet or self._passive else self._driver.excitation.share,
+            "excitation": 0.0 if quiet else self._driver.excitation.share,
             "rate": self._rate.rate,
-            "pending": supervisor.pending.version if supervisor.pending else None,
-            "failed": list(supervisor.admission.failed_versions),
-            "outdated": supervisor.admission.outdated,
             "signals": self._signals,
-            **vars(supervisor.source),
             "counters": self.counters,
             "warnings": self.journal.complaints,
         }
@@ -277,20 +271,23 @@ class Controller:
     def _resume(self, time: float, x: Array, inside: bool) -> None:
         """Handle a state that does not simply follow its predecessor inside the box."""
         elapsed, T = time - self._time, self.settings.sample_time
-        if not inside:
-            self._stray(x)
-        elif self._outside:
-            self._outside, self._nearest = 0.0, math.inf
+        if not (inside or self._outside.seconds) and self._machine.outer is Mode.DRIVING:
+            self._counters["falls"] += 1
+            self._outbox.end_episode()
+            self._driver.calm()
+            self._supervisor.left_box()
+        self._outside.step(x, inside)
         if self._on(Event.STATE if inside else Event.STRAY):
             self._clean = True
             self.journal.complain("states", None)
             self.journal.complain("fall", None)
-        if self._outside > self.settings.supervisor_recovery and self._on(Event.FALL):
+        if self._outside.seconds > self.settings.supervisor_recovery and self._on(Event.FALL):
             self.journal.complain("fall", "the state is outside its box: sending safe_input")
         if self._machine.outer is not Mode.DRIVING:
             return
         if self._clean or not 0 <= elapsed <= self.settings.timeout + T / 2:
             self._clean = False
+            self._outbox.end_episode()
             self._driver.restart(x)
             self._supervisor.new_episode()
             if inside:
@@ -298,16 +295,6 @@ class Controller:
                 self._driver.restart(x)
         elif elapsed > 1.5 * T:
             self._driver.bridge(x, min(round(elapsed / T) - 1, 250))
-
-    def _stray(self, x: Array) -> None:
-        if not self._outside and self._machine.outer is Mode.DRIVING:
-            self._counters["falls"] += 1
-            self._driver.calm()
-            self._supervisor.left_box()
-        excess = self._box.excess(x)
-        if excess < 0.95 * self._nearest:
-            self._outside, self._nearest = 0.0, excess
-        self._outside += self.settings.sample_time
 
     def _overhear(self, sample: Sample | None) -> None:
         if sample:

@@ -40,13 +40,14 @@ class History:
             "K": gain.K.tolist(),
         }
         # The document goes in as the text that came: writing it anew would hold up the loop.
-        document = " ".join(gain.text.splitlines()) if gain.design else "null"
+        document = gain.text.replace("\n", " ") if gain.design else "null"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             with self._path.open("a", encoding="utf-8") as stream:
-                stream.write(f'\n{json.dumps(entry)[:-1]}, "design": {document}}}')
+                stream.write(f'{json.dumps(entry)[:-1]}, "design": {document}}}\n')
             self._journal.complain("history", None)
         except OSError as error:
+            self._path = None  # so that no entry continues half a line
             self._journal.complain("history", f"cannot write {self._path}: {error.strerror}")
 
 
@@ -60,6 +61,11 @@ class Entry:
     setpoint: list[float]
     K: list[list[float]]
     design: dict[str, Any] | None
+
+    def __post_init__(self) -> None:
+        texts = self.time, self.cause, self.design["status"] if self.design else ""
+        if not (all(isinstance(text, str) for text in texts) and isinstance(self.version, int)):
+            raise ValueError("a field has the wrong type")
 
 
 def read_history(directory: Path) -> Iterator[Entry | str]:

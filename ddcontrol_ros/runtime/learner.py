@@ -23,6 +23,7 @@ from .merit import reason_to_replace
 from .messages import MAX_VERSION, Advice, Parcel, Source, fingerprint
 from .storage import Checkpoint
 
+_EARLY = 2.0  # seconds by which a window that ends with a fall may bring a solve forward
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -48,7 +49,7 @@ class Learner:
         self._total, self._cleared = 0, None
         self._spread: Array | None = None  # fixed at the first design, for the default weights
         self._start: Any = None
-        self._unsolved = False
+        self._unsolved = self._urgent = False
         self._solved_at: float | None = None
         self._request: str | None = None  # a person's wish, which is served at once
         self._void: str | None = None  # why the last design no longer counts
@@ -82,6 +83,7 @@ class Learner:
         elif total < self._total:
             self._fading.restart()
         self._data, self._total, self._cleared, self._unsolved = window, total, cleared, True
+        self._urgent = parcel.notes.get("urgent") is True
         return None
 
     def hear(self, status: dict[str, Any]) -> None:
@@ -131,7 +133,8 @@ class Learner:
         if self._solved_at is None or now < self._solved_at:
             self._solved_at = now
         period = self.settings.synthesis_period
-        due = self._unsolved and now - self._solved_at >= period - window_interval(period) / 2
+        early = _EARLY if self._urgent else window_interval(period) / 2
+        due = self._unsolved and now - self._solved_at >= period - early
         if self._data is not None and (due or self._request):
             self._solved_at = now
             self._solve()

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from ..arrays import Array
 from ..settings import Settings
@@ -69,6 +70,24 @@ class Supervisor:
         design = self.law.gain.design
         return bool(design and design.certified) and self.trusted
 
+    def status(self) -> dict[str, Any]:
+        """Return its part of the controller's status."""
+        gain = self.law.gain
+        return {
+            "mode": self.machine.name,
+            "version": gain.version,
+            "K": gain.K.tolist(),
+            "certified": self.certified,
+            "frozen": self.machine.frozen,
+            "lags": gain.memory.lags,
+            "delay": gain.memory.delay,
+            "setpoint": self.law.setpoint.tolist(),
+            "pending": self.pending.version if self.pending else None,
+            "failed": list(self.admission.failed_versions),
+            "outdated": self.admission.outdated,
+            **vars(self.source),
+        }
+
     def offering(self, text: str) -> Generator[Law | None, None, str | None]:
         """Consider a design document, in short slices. Return the reason if it is refused.
 
@@ -104,11 +123,12 @@ class Supervisor:
         expected, law, watch = self._expect(gain, self._witness()), self._aimed, self._probation
         if law.gain is not gain or law.setpoint is not self.law.setpoint:
             law = Law.aim(gain, self.law.setpoint, self._guess)
+        if not (watch and watch.expected is Outlook.UNSTABLE):
+            self._earlier.append(old)
         if watch and not watch.strikes and old.distance(gain.K) < _NEARLY_EQUAL and self.trusted:
             watch.follow(law, self._recent)
         elif not self._settings.passive:
             self._probation = Probation(law, expected, self._length, self._recent)
-        self._earlier.append(old)
         self.counters["designs"] += 1
         self.machine.on(Event.TAKE)
         self._journal.complain("change", None)

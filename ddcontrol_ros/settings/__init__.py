@@ -1,6 +1,6 @@
 """The nodes' parameters: one table, its validation, and ROS 2 parameter files."""
 
-from .files import NAMESPACE, read_parameters, write_parameters
+from .files import NAMESPACE, namespace_of, read_parameters, write_parameters
 from .table import NODES, PARAMETERS, Parameter
 from .values import Settings
 
@@ -10,6 +10,7 @@ __all__ = [
     "PARAMETERS",
     "Parameter",
     "Settings",
+    "namespace_of",
     "read_parameters",
     "write_parameters",
 ]

@@ -52,6 +52,11 @@ def read_parameters(
     return values
 
 
+def namespace_of(path: str | Path) -> str:
+    """Return the only namespace that a file names, or else /ddcontrol."""
+    return _namespace_of(path, [name for name, _ in _sections(_load(Path(path)), "")])
+
+
 def write_parameters(values: Mapping[str, Any]) -> str:
     """Return a parameter file for every node. Empty lists, which ROS cannot read, are left out."""
     tree: dict[str, Any] = {}

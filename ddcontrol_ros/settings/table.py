@@ -92,8 +92,7 @@ class Table:
     excitation_amplitude: Numbers = _row(
         (), "The m largest sizes of the random signal added to the command. Default none.")
     excitation_hold: int = _row(
-        3, "Typical number of samples for which a value is held. Longer and shorter holds are "
-        "mixed in.", 1, 100_000)
+        3, "Samples for which most values are held. Holds 3 and 10 times as long are mixed in.", 1, 100_000)
     excitation_floor: float = _row(
         0.3, "The share of the amplitude that stays once more data would gain little. It is what "
         "reveals a change of the plant. 1 never fades.", 0, 1)

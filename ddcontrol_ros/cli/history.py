@@ -1,0 +1,166 @@
+"""The `history` and `export` commands: the gains that a robot has run, and how to keep one."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Optional
+
+import typer
+
+from ..errors import InputError
+from .account import say
+from .run import checked_namespace, require_ros
+
+if TYPE_CHECKING:
+    from ..runtime.history import Entry
+    from ..settings import Settings
+
+Config = Annotated[Path, typer.Argument(help="The robot's parameter file.", metavar="CONFIG")]
+Namespace = Annotated[
+    str, typer.Option(help="Of the nodes. Default: the one that CONFIG names, or /ddcontrol.")
+]
+# typer 0.9, which ROS installs, cannot read `Path | None`.
+MaybePath = Optional[Path]  # noqa: UP045
+
+
+def history(
+    config: Config,
+    namespace: Namespace = "",
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print each entry in full, one JSON line each.")
+    ] = False,
+    restore: Annotated[
+        int,
+        typer.Option(
+            help="Send entry N to the running controller, which verifies it as a new design.",
+            metavar="N",
+            show_default=False,
+        ),
+    ] = 0,
+) -> None:
+    """List every gain that the controller has applied, with its time and cause."""
+    settings, namespace = _settings(config, namespace)
+    entries = _entries(settings, namespace)
+    if restore:
+        _restore(_design_of(entries, restore), restore, namespace)
+    elif as_json:
+        for number, entry in enumerate(entries, 1):
+            typer.echo(json.dumps({"entry": number, **vars(entry)}))
+    else:
+        say([f"{'entry':>5}  {'time (UTC)':<19}  {'version':>7}  {'status':<12}  cause"])
+        say(
+            f"{number:>5}  {entry.time[:19].replace('T', ' ')}  {entry.version:>7}  "
+            f"{entry.design['status'] if entry.design else 'initial gain':<12}  "
+            + " ".join(entry.cause.split())
+            for number, entry in enumerate(entries, 1)
+        )
+
+
+def export(
+    config: Config,
+    entry: Annotated[
+        int,
+        typer.Option(
+            help="An entry of `ddcontrol history`. Default: the last.",
+            metavar="N",
+            show_default=False,
+        ),
+    ] = 0,
+    design: Annotated[
+        MaybePath, typer.Option(help="A design document, in place of the history.")
+    ] = None,
+    out: Annotated[MaybePath, typer.Option(help="Write here, not to standard output.")] = None,
+    namespace: Namespace = "",
+) -> None:
+    """Write a config that runs a learned gain frozen, with the controller alone."""
+    from ..runtime.history import frozen_settings
+
+    if design and entry:
+        raise InputError("give --entry or --design, not both")
+    settings, namespace = _settings(config, namespace)
+    try:
+        if out and out.exists() and any(out.samefile(path) for path in (config, design) if path):
+            raise InputError(f"--out would overwrite {out}, which the export is made from")
+        if design:
+            document = design.read_text(encoding="utf-8", errors="replace")
+        else:
+            entries = _entries(settings, namespace)
+            document = json.dumps(_design_of(entries, entry or len(entries)))
+        text = (
+            "# A learned gain for u = Kx, with its certificate, to run frozen:\n"
+            "#   ddcontrol run THIS_FILE --only controller\n"
+        ) + frozen_settings(settings, document).to_yaml()
+        if out:
+            out.write_text(text, encoding="utf-8")
+        else:
+            typer.echo(text, nl=False)
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
+def _settings(config: Path, namespace: str) -> tuple[Settings, str]:
+    from ..settings import Settings, namespace_of
+
+    namespace = checked_namespace(namespace or namespace_of(config))
+    return Settings.from_file(config, "controller", namespace), namespace
+
+
+def _entries(settings: Settings, namespace: str) -> list[Entry]:
+    from ..runtime.history import read_history
+    from ..runtime.storage import storage_directory
+
+    directory = storage_directory(settings, namespace)
+    if directory is None:
+        raise InputError("storage.directory is `none`, so no history is kept")
+    found = list(read_history(directory))
+    say((f"warning: {each}" for each in found if isinstance(each, str)), aside=True)
+    entries = [each for each in found if not isinstance(each, str)]
+    if not entries:
+        raise InputError(
+            f"no gain has been recorded in {directory}; use the config, namespace and "
+            "ROS_DOMAIN_ID of the run, on the controller's machine"
+        )
+    return entries
+
+
+def _design_of(entries: list[Entry], number: int) -> dict[str, Any]:
+    if not 1 <= number <= len(entries):
+        raise InputError(f"the history has entries 1 to {len(entries)}, not {number}")
+    design = entries[number - 1].design
+    if design is None:
+        raise InputError(f"entry {number} is a return to the initial gain; choose another")
+    return design
+
+
+def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
+    require_ros()
+    from std_msgs.msg import String
+
+    from ..nodes import qos
+    from ..nodes.client import Client
+
+    with Client(namespace, "history") as client:
+        try:
+            before = client.until(lambda: client.status, f"a controller in {namespace}", 10.0)
+            version = before["newest"] + 1
+            notes = {"cause": f"entry {number} of the history was restored"}
+            notes["accept"] = design["status"]
+            client.publisher(String, "design", qos.LATCHED).publish(
+                String(data=json.dumps({**design, "version": version, "notes": notes}))
+            )
+            refused = before["counters"]["refused"]
+            client.until(
+                lambda: (
+                    version in (client.status["version"], client.status["pending"])
+                    or client.status["counters"]["refused"] > refused
+                ),
+                "the controller's answer",
+                10.0,
+            )
+        except TimeoutError as error:
+            raise InputError(str(error)) from None
+        if version not in (client.status["version"], client.status["pending"]):
+            raise InputError(f"the controller refused entry {number}; its log says why")
+        acts = "acts now" if client.status["version"] == version else "waits until it may act"
+    say([f"Entry {number} is version {version}, and {acts}. Call `freeze` to keep it."])
