@@ -142,6 +142,6 @@ class LeanExecutor:
             guard.callback()
 
     def _unreadable(self, name: str, error: Exception) -> None:
-        """Such as text that is not UTF-8; somebody else's bad message must not end this node."""
+        """Somebody else's message, whose bytes do not fit its type, must not end this node."""
         text = f"dropped a message on {name} that cannot be read: {error}"
         self._node.get_logger().warning(text, throttle_duration_sec=5.0)

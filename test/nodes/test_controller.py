@@ -1,0 +1,291 @@
+"""The controller alone in its process, with the test sending each state by hand."""
+
+import json
+import math
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import TwistStamped
+from rcl_interfaces.msg import ParameterType
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
+from rclpy.serialization import serialize_message
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+
+import ddcontrol_ros as dd
+from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.settings import write_parameters
+
+pytestmark = pytest.mark.ros
+
+SAFE = 0.25
+CONFIG = {
+    "sample_time": 0.02,
+    "states": ["/joints:position[a]", "/joints:velocity[b]"],
+    "inputs": ["/drive:data[0]"],
+    "initial_gain": [-2, -3],
+    "safe_input": [SAFE],
+    "state_timeout": 1000,
+}
+
+
+class Puppet:
+    """A best-effort robot that is wherever and whenever the test says."""
+
+    def __init__(self, processes, probe, config):
+        self.processes, self.probe, self.config = processes, probe, config
+        self.time = 1.7e9
+        self.states = probe.node.create_publisher(JointState, "/joints", qos.SENSOR)
+
+    def start(self, changes=(), kind=Float64MultiArray, command=None):
+        self.commands = self.probe.listen(kind, "/drive", qos.STREAM)
+        if command is None:
+            self.config.write_text(write_parameters(CONFIG | dict(changes)))
+        self.processes.start("controller", command or node_command("controller", self.config))
+        self.probe.until(self.states.get_subscription_count, "a subscriber to the states")
+        self.probe.until(lambda: self.probe.status, "the status")
+
+    def greet(self):
+        """Send states until one is answered, since discovery may be done on one side only."""
+        self.probe.until(lambda: self.send(0, 0) or self.probe.spin(0.05) or self.commands)
+        self.settle()
+
+    def settle(self):
+        """Wait for the answers to all that was sent, by sending a state that is unmistakable."""
+        self.send(12345.0, 0, step=1.0)
+        self.probe.until(lambda: abs(first(self.commands[-1])) > 1000, "the last answer")
+        del self.commands[:]
+
+    def send(self, a, b, step=0.02, swap=False):
+        self.time += step
+        order = slice(None, None, -1 if swap else 1)
+        message = JointState(
+            name=["a", "b"][order], position=[a, 7.0][order], velocity=[math.nan, b][order]
+        )
+        stamp = message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(round(self.time * 1000) * 10**6, 10**9)
+        self.states.publish(message)
+
+    def ask(self, a, b, **how):
+        """Send a state and return its command."""
+        count = len(self.commands)
+        self.send(a, b, **how)
+        self.probe.until(lambda: len(self.commands) > count, "a command")
+        return first(self.commands[count])
+
+    def ends_safely_on(self, how):
+        assert self.ask(9, 0) != SAFE
+        assert self.processes.stop("controller", how) == 0
+        self.probe.until(lambda: first(self.commands[-1]) == SAFE, "safe_input on shutdown")
+        assert "Traceback" not in self.processes.output("controller")
+
+    def counted(self, **least):
+        counters = lambda: self.probe.status["counters"]  # noqa: E731
+        self.probe.until(lambda: all(counters()[k] >= v for k, v in least.items()), str(least))
+        return counters()
+
+    def complaint(self, text):
+        reports = self.probe.diagnostics
+        self.probe.until(lambda: text in getattr(reports.get("controller"), "message", ""), text)
+        return reports["controller"]
+
+
+def first(command):
+    return command.data[0] if hasattr(command, "data") else command.twist.linear.x
+
+
+@pytest.fixture
+def puppet(processes, probe, tmp_path):
+    return Puppet(processes, probe, tmp_path / "robot.yaml")
+
+
+def test_states_are_read_by_name_on_any_clock_and_at_any_multiple_of_the_rate(puppet, probe):
+    puppet.start()
+    puppet.greet()
+    assert puppet.ask(1, 2) == -8
+    assert puppet.ask(1, 3, swap=True) == -11
+
+    other = probe.publisher(JointState, "/joints")
+    other.publish(JointState(name=["gripper"], position=[9.0], velocity=[9.0]))
+    other.publish(JointState(name=["a", "b"]))
+    puppet.send(math.nan, 1, step=0)
+    assert puppet.counted(invalid=3)["invalid"] == 3
+    assert puppet.ask(2, 0) == -4
+
+    assert puppet.ask(3, 0, step=100 - puppet.time) == -6  # from wall time to simulation time
+    assert puppet.ask(4, 0, step=-50) == -8
+    puppet.send(5, 0, step=0)  # a pause, of which the first message passes for a duplicate
+    assert puppet.ask(5, 0, step=0) == -10
+    assert puppet.counted(clock_jumps=3)["clock_jumps"] == 3
+
+    for k in range(600):
+        puppet.send(k, 0, step=0.001)
+        if k % 50 == 49:  # so that no queue overflows
+            probe.until(lambda k=k: first(puppet.commands[-1]) <= -2 * (k - 25))
+    used = [-first(command) / 2 for command in puppet.commands[-20:]]
+    assert np.diff(used).tolist() == [20] * 19
+    puppet.settle()
+    puppet.ends_safely_on(signal.SIGINT)
+
+
+def test_a_wrong_rate_is_reported_with_both_rates(puppet):
+    puppet.start({"sample_time": 0.01})
+    puppet.greet()
+    for _ in range(100):
+        puppet.ask(0, 0, step=1 / 60)
+    report = puppet.complaint("100 Hz")
+    assert report.level == DiagnosticStatus.ERROR
+    assert "at 60 Hz" in report.message or "at 59.9 Hz" in report.message
+
+
+def test_a_wrong_command_type_is_an_error_naming_both(puppet, probe, processes):
+    twist = {"inputs": ["/drive:linear.x"], "input_type": "geometry_msgs/msg/Twist"}
+    puppet.start(twist, kind=TwistStamped)
+    report = puppet.complaint("geometry_msgs/msg/TwistStamped")
+    assert report.level == DiagnosticStatus.ERROR
+    assert "input_type is geometry_msgs/msg/Twist;" in report.message + ";"
+    probe.until(lambda: "TwistStamped" in processes.output("controller"), "the log")
+
+
+def test_the_timeout_follows_simulated_time_and_commands_carry_it(puppet, probe):
+    stamped = {"inputs": ["/drive:twist.linear.x"], "input_type": "geometry_msgs/msg/TwistStamped"}
+    puppet.start(stamped | {"use_sim_time": True, "state_timeout": 0.1}, kind=TwistStamped)
+    clock = probe.publisher(Clock, "/clock")
+
+    def set_clock(milliseconds):
+        message = Clock()
+        message.clock.sec, message.clock.nanosec = divmod(milliseconds * 10**6, 10**9)
+        clock.publish(message)
+        return message.clock
+
+    def in_step():
+        set_clock(next(ticks))
+        puppet.send(1, 0)
+        probe.spin(0.02)
+        return puppet.commands and puppet.commands[-1].header.stamp.sec == 5
+
+    ticks = iter(range(5000, 6000))
+    probe.until(in_step, "a command stamped with simulated time")
+    now = next(ticks)
+    set_clock(now + 20)
+    puppet.settle()
+    probe.spin(0.5)  # five timeouts of wall time, in a paused simulation
+    assert not puppet.commands
+    set_clock(now + 200)
+    probe.until(lambda: puppet.commands and probe.status["mode"] == "waiting", "safe_input")
+    assert first(puppet.commands[0]) == SAFE
+
+
+@pytest.mark.parametrize("sim_time", [False, pytest.param(True, id="and /clock is missing")])
+def test_safe_input_comes_when_states_stop(puppet, probe, sim_time):
+    puppet.start({"state_timeout": 0.1, "use_sim_time": sim_time})
+    probe.until(lambda: puppet.send(1, 0) or probe.spin(0.02) or puppet.commands)
+    assert first(puppet.commands[0]) == -2
+    probe.until(lambda: first(puppet.commands[-1]) == SAFE, "safe_input after the timeout")
+    probe.until(lambda: probe.status["mode"] == "waiting")
+
+
+def test_switching_off_and_on_starts_integrators_clean_and_setpoints_move(puppet, probe):
+    puppet.start({"integral": [0], "initial_gain": [-2, -3, -1]})
+    puppet.greet()
+
+    def switch_off_and_on():
+        assert probe.switch("enable", False).success
+        probe.until(lambda: puppet.commands and first(puppet.commands[-1]) == SAFE)
+        assert puppet.ask(1, 0) == SAFE
+        assert probe.switch("enable", True).success
+
+    for _ in range(2):
+        switch_off_and_on()
+        assert [puppet.ask(1, 0) for _ in range(3)] == [-2, -3, -4]
+
+    setpoint = probe.publisher(Float64MultiArray, "setpoint")
+    setpoint.publish(Float64MultiArray(data=[1.0]))
+    puppet.complaint("must be 2 numbers")
+    setpoint.publish(Float64MultiArray(data=[1.5, 0.0]))
+    probe.until(lambda: probe.status["setpoint"] == [1.5, 0.0])
+    switch_off_and_on()
+    assert puppet.ask(1, 0) == 1
+    puppet.ends_safely_on(signal.SIGTERM)
+
+
+def test_parameters_are_forgiving_typed_described_and_guarded(puppet, probe):
+    puppet.config.write_text(
+        """
+/**:
+  ros__parameters:
+    sample_time: 2e-2
+    states: ["/joints:position[a]", "/joints:velocity[b]"]
+    inputs: ["/drive:data[0]"]
+    initial_gain: [-2, 1.0]
+    setpoint: [0, 0]
+    state_timeout: 1000
+    integral: []
+"""
+    )
+    run = [sys.executable, "-m", "ddcontrol_ros", "run", str(puppet.config), "--only", "controller"]
+    puppet.start(command=run)
+    puppet.greet()
+    assert puppet.ask(1, 1) == -1
+
+    names = probe.call(ListParameters, "controller/list_parameters").result.names
+    values = probe.call(GetParameters, "controller/get_parameters", names=names).values
+    rows = probe.call(DescribeParameters, "controller/describe_parameters", names=names).descriptors
+    assert [value.type for value in values] == [row.type for row in rows]
+    ours = {row.name: row for row in rows if row.description}
+    assert set(names) - set(ours) <= {"use_sim_time", "start_type_description_service"}
+    assert {name.partition(".")[0] for name in ours if not ours[name].read_only} == {"excitation"}
+    assert ours["state_min"].type == ParameterType.PARAMETER_DOUBLE_ARRAY
+    assert ours["excitation.floor"].floating_point_range[0].to_value == 1
+
+    for change, reason in [
+        ({"excitation.amplitude": [1.0, 2.0]}, "excitation.amplitude"),
+        ({"excitation.amplitude": [1.0], "excitation.hold": 0}, "excitation.hold"),
+        ({"excitation.amplitdue": [1.0]}, "`excitation.amplitude`"),
+        ({"sample_time": 0.1}, "read-only"),
+        ({"objective.r": [1.0]}, "synthesis"),
+    ]:
+        result = probe.set_parameters("controller", change)
+        assert not result.successful
+        assert reason in result.reason
+    assert {puppet.ask(0, 0) for _ in range(20)} == {0}
+    assert probe.set_parameters("controller", {"excitation.amplitude": [2]}).successful
+    assert probe.parameter("controller", "excitation.amplitude") == [2.0]
+    assert 0 < max(abs(puppet.ask(0, 0)) for _ in range(20)) <= 2
+
+
+def test_bad_designs_are_refused_and_counted_and_a_good_one_is_taken(puppet, probe):
+    random = np.random.default_rng(0)
+    x, u = np.zeros((201, 2)), random.standard_normal((200, 1))
+    for k in range(200):
+        x[k + 1] = [[0.9, 0.1], [0, 0.8]] @ x[k] + [0, u[k, 0]] + 0.01 * random.standard_normal(2)
+    result = dd.design(dd.Data(x, u), objective=dd.LQR([1, 1], [1]))
+    good = dd.Design.from_result(result, CONFIG["states"], CONFIG["inputs"], 0.02, version=5)
+    puppet.start({"supervisor.blend": 0})
+    designs = probe.publisher(String, "design", qos.LATCHED_STREAM)
+    designs.publish(serialize_message(String(data="abc")).replace(b"abc", b"\xff\xfe\xfd"))
+    for text in [
+        "{",
+        json.dumps(json.loads(good.to_json()) | {"K": [[math.nan, 0]]}),
+        " " * 2**20,
+        good.replace(states=good.states[::-1]).to_json(),
+        good.replace(sample_time=0.01).to_json(),
+        good.replace(K=-3 * good.K).to_json(),
+        good.to_json(),
+        good.replace(version=4).to_json(),
+    ]:
+        designs.publish(String(data=text))
+    counters = puppet.counted(refused_stale=1)
+    kinds = ("malformed", "oversized", "foreign", "uncertified", "stale")
+    assert [counters[f"refused_{kind}"] for kind in kinds] == [3, 1, 2, 1, 1]
+    assert (probe.status["version"], probe.status["K"]) == (5, good.K.tolist())
+    puppet.greet()
+    assert puppet.ask(1, 2) - puppet.ask(0, 0) == pytest.approx(good.K[0] @ [1, 2])
