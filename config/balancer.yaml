@@ -14,8 +14,8 @@
     input_min: [-0.5, -0.5]
     input_max: [0.5, 0.5]
     # Leaving this box ends an episode, and the simulator stands the robot up again.
-    state_min: [-0.25, -.inf, -20.0, -20.0, -.inf, -.inf]
-    state_max: [0.25, .inf, 20.0, 20.0, .inf, .inf]
-    excitation: {amplitude: [0.04, 0.04], hold: 3}
+    state_min: [-0.2, -.inf, -20.0, -20.0, -.inf, -.inf]
+    state_max: [0.2, .inf, 20.0, 20.0, .inf, .inf]
+    excitation: {amplitude: [0.07, 0.07], hold: 1}
     objective: {type: lqr, q: [100.0, 1.0, 0.25, 0.25, 0.01, 0.01], r: [100.0, 100.0]}
     synthesis: {period: 0.5, window: 3000}

@@ -14,7 +14,7 @@
     # Leaving this box ends an episode, and the simulator stands the pole up again.
     state_min: [-0.8, -0.3, -.inf, -.inf]
     state_max: [0.8, 0.3, .inf, .inf]
-    excitation: {amplitude: [1.5], hold: 3}
+    excitation: {amplitude: [3.0], hold: 2}
     # Each weight is 1/tolerance²: 0.2 m, 0.1 rad, 1 m/s, 1 rad/s and 5 N are equally bad.
     objective: {type: lqr, q: [25.0, 100.0, 1.0, 1.0], r: [0.04]}
     synthesis: {period: 0.5, window: 3000}

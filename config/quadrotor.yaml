@@ -1,5 +1,5 @@
-# A quadrotor that hovers 1 m up: 12 states and 4 inputs, learned with no starting gain.
-# It is caught and put back whenever it drifts or tilts too far, which only a simulator can do.
+# A quadrotor that hovers 1 m up: 12 states and 4 inputs. Like a real one, it cannot afford to
+# learn by crashing, so it starts from a soft PD gain.
 #   ddcontrol demo quadrotor
 /**:
   ros__parameters:
@@ -23,6 +23,11 @@
       - "/thrust/commands:data[2]"
       - "/thrust/commands:data[3]"
     setpoint: [0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+    initial_gain: [  # u = Kx: a row for each rotor, a column for each state
+       0.05,  0.05, -0.50, -0.60,  0.60, -0.20,  0.10,  0.10, -0.40, -0.12,  0.12, -0.20,
+      -0.05,  0.05, -0.50, -0.60, -0.60,  0.20, -0.10,  0.10, -0.40, -0.12, -0.12,  0.20,
+      -0.05, -0.05, -0.50,  0.60, -0.60, -0.20, -0.10, -0.10, -0.40,  0.12, -0.12, -0.20,
+       0.05, -0.05, -0.50,  0.60,  0.60,  0.20,  0.10, -0.10, -0.40,  0.12,  0.12,  0.20]
     # A rough guess at the hover thrust, to start from. The data then give the true one.
     initial_input: [2.9, 2.9, 2.9, 2.9]
     safe_input: [2.6, 2.6, 2.6, 2.6]  # sink slowly

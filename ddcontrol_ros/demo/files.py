@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
+
+import ddcontrol_ros as dd
 
 from ..errors import InputError
 from ..nodes.processes import NODES
+from ..settings import write_parameters
 from .outcome import Outcome
 from .plan import Plan
+from .terminal import headline, summary
 
 PICTURE, DESIGN, REPORT = "run.png", "design.json", "report.html"
 
@@ -17,8 +22,10 @@ def prepare(plan: Plan) -> None:
     logs = [f"logs/{node}.log" for node in ("simulator", *NODES)]
     try:
         (plan.out / "logs").mkdir(parents=True, exist_ok=True)
-        for name in (PICTURE, DESIGN, REPORT, plan.record.name, *logs):
-            (plan.out / name).unlink(missing_ok=True)
+        if plan.config.exists():
+            for name in (PICTURE, DESIGN, REPORT, plan.record.name, *logs):
+                (plan.out / name).unlink(missing_ok=True)
+        plan.config.write_text(write_parameters(plan.parameters), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write to {plan.out}: {error.strerror}") from None
 
@@ -32,4 +39,36 @@ def write_results(outcome: Outcome) -> list[Path]:
         (out / DESIGN).write_text(outcome.applied[-1].design.to_json(), encoding="utf-8")
     if outcome.trace is not None:
         write_picture(outcome, outcome.trace, out / PICTURE)
+        episodes = outcome.trace.episodes()
+        if episodes and not outcome.interrupted:
+            _write_report(outcome, dd.Data.from_episodes(episodes))
     return [out / name for name in (PICTURE, REPORT, DESIGN) if (out / name).is_file()]
+
+
+def _write_report(outcome: Outcome, data: dd.Data) -> None:
+    """Report the last design beside the whole run's data, or else what those data allow."""
+    from ..report import write_report
+
+    plan, s = outcome.plan, outcome.plan.settings
+    given: dict[str, Any] = {
+        "noise": s.noise(),
+        "objective": s.objective(data.std),
+        "integral": s.integral,
+        "names": (s.states, s.inputs),
+    }
+    if outcome.applied:
+        design = outcome.applied[-1].design
+        result = dd.certify(data, design.K, lags=design.lags, delay=design.delay, **given)
+    else:
+        result = dd.design(data, lags=s.lags, delay=s.delay, **given)
+        design = dd.Design.from_result(result, s.states, s.inputs, s.sample_time)
+    write_report(
+        plan.out / REPORT,
+        result=result,
+        design=design,
+        data=data,
+        title=f"Demo: {plan.name}",
+        settings=plan.settings,
+        pictures=[("True states, commands and gains. Falls are shaded.", plan.out / PICTURE)],
+        facts=[("Outcome", headline(outcome)), *summary(outcome)],
+    )

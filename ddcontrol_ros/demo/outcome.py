@@ -52,6 +52,13 @@ class Outcome:
         """Whether the newest design is certified."""
         return bool(self.applied) and self.applied[-1].design.certified
 
+    def falls_until(self, applied: Applied) -> int:
+        """Count the falls before a design, and the one under way if it came too late for that."""
+        if self.trace is None:
+            return applied.falls
+        upright = ~self.trace.outside & (self.trace.time >= applied.time)
+        return int(self.trace.falls[upright][0]) if upright.any() else self.falls
+
     def add(self, design: Design) -> Applied:
         """Note that ``design`` acts from now on."""
         s, truth, radius, cost = self.plan.settings, self._truth, None, None

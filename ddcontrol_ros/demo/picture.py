@@ -83,19 +83,22 @@ def state_groups(outcome: Outcome) -> dict[str, list[int]]:
 def draw_states(
     axes: Any, outcome: Outcome, trace: Trace, title: str, columns: Sequence[int]
 ) -> None:
-    """Plot true states with their setpoints, as far as the state box reaches."""
+    """Plot true states less the config's setpoint, as far as the state box reaches."""
     settings = outcome.plan.settings
-    moves = [(0.0, settings.vector("setpoint")), *outcome.setpoints]
+    origin = settings.vector("setpoint")
+    states, moves = trace.state - origin, [(0.0, origin), *outcome.setpoints]
     for i in columns:
-        (line,) = axes.plot(*_broken(trace, trace.state[:, i]), label=_short(settings.states[i]))
-        times, values = [t for t, _ in moves], [x[i] for _, x in moves]
-        axes.step(
-            [*times, trace.time[-1]], [*values, values[-1]],
-            where="post", color=line.get_color(), linewidth=0.7, linestyle=":",
-        )  # fmt: skip
-    inside = trace.state[~trace.outside][:, columns]
+        name = _short(settings.states[i]) + f" {-origin[i]:+g}".replace("-", "− ") * bool(origin[i])
+        (line,) = axes.plot(*_broken(trace, states[:, i]), label=name)
+        times, values = [t for t, _ in moves], [x[i] - origin[i] for _, x in moves]
+        if outcome.setpoints:
+            axes.step(
+                [*times, trace.time[-1]], [*values, values[-1]],
+                where="post", color=line.get_color(), linewidth=0.8, linestyle=":",
+            )  # fmt: skip
+    inside = states[~trace.outside][:, columns]
     if inside.size and (span := np.ptp(inside)) > 0:
-        axes.set_ylim(inside.min() - 0.12 * span, inside.max() + 0.12 * span)
+        axes.set_ylim(inside.min() - 0.12 * span, inside.max() + 0.2 * span)
     _name(axes, title)
 
 

@@ -33,6 +33,11 @@ class Plan:
     out: Path
 
     @property
+    def config(self) -> Path:
+        """Where `parameters` are written for the nodes."""
+        return self.out / "logs" / "demo.yaml"
+
+    @property
     def record(self) -> Path:
         """Where the simulator writes its trace."""
         return Path(self.options.record)
@@ -60,7 +65,7 @@ def make_plan(
     settings = Settings.from_file(config)
     if settings.passive:
         raise InputError(f"{config} is passive, so nothing would drive the simulated robot")
-    settings = settings.updated(
+    running = settings.updated(
         {
             "use_sim_time": True,
             "storage.directory": "none",
@@ -73,4 +78,4 @@ def make_plan(
             f"the duration must be at least two samples ({2 * settings.sample_time:g} s), "
             f"got {options.duration:g}"
         )
-    return Plan(model.stem, settings, options, robot, settings.to_dict() | simulator, out)
+    return Plan(model.stem, settings, options, robot, running.to_dict() | simulator, out)

@@ -12,7 +12,6 @@ from ..certificate.document import Design
 from ..nodes.domain import private_domain
 from ..nodes.processes import NODES, Processes, stop_requests
 from ..nodes.spectator import Spectator
-from ..settings import write_parameters
 from ..sim.trace import Trace
 from .outcome import Outcome
 from .plan import PUSHES, SETPOINTS, TRIAL_AT, Plan
@@ -26,9 +25,8 @@ class _Ended(Exception):
 
 
 def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
-    """Run the demo, calling ``show`` whenever there is news. No process outlives this call."""
-    outcome, config = Outcome(plan), plan.out / "config.yaml"
-    config.write_text(write_parameters(plan.parameters), encoding="utf-8")
+    """Run a prepared demo, calling ``show`` whenever there is news. No process outlives this call."""
+    outcome = Outcome(plan)
     with (
         stop_requests() as stop,
         private_domain(),
@@ -45,14 +43,14 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
                 raise _Ended
 
         spectator.check = check
-        processes.start_nodes(config, ("simulator", *NODES))
+        processes.start_nodes(plan.config, ("simulator", *NODES))
         try:
             with suppress(_Ended):
                 spectator.start(START_PATIENCE)
                 _follow(spectator, outcome, show)
         except TimeoutError as error:
             outcome.failure = str(error)
-    if plan.record.is_file():
+    if outcome.time and plan.record.is_file():
         outcome.trace = Trace.load(plan.record)
     return outcome
 

@@ -83,7 +83,7 @@ class Narrator:
         table = Table.grid(padding=(0, 2))
         table.add_column(style="dim", no_wrap=True)
         table.add_column(overflow="fold")
-        for name, value in _summary(outcome):
+        for name, value in [*summary(outcome), *_gain(outcome)]:
             table.add_row(f"  {name}", Text(value))
         self.console.print()
         self.console.print(headline(outcome), style="bold", soft_wrap=True)
@@ -99,9 +99,10 @@ def headline(outcome: Outcome) -> str:
     first = outcome.first
     if first is None:
         return f"No gain was certified in {outcome.time:.1f} s ({count(outcome.falls, 'fall')})."
-    later = outcome.falls - first.falls
+    before = outcome.falls_until(first)
+    later = max(outcome.falls - before, 0)
     return (
-        f"Certified after {first.time:.1f} s and {count(first.falls, 'fall')}, with "
+        f"Certified after {first.time:.1f} s and {count(before, 'fall')}, with "
         f"{count(later, 'fall') if later else 'no fall'} in the {outcome.time - first.time:.1f} s "
         "since."
     )
@@ -126,7 +127,8 @@ def _figure(value: float) -> str:
     return f"{value:.3g}" if value < 100 else f"{value:.0f}"
 
 
-def _summary(outcome: Outcome) -> list[tuple[str, str]]:
+def summary(outcome: Outcome) -> list[tuple[str, str]]:
+    """The figures behind the headline, as (label, text)."""
     if not outcome.applied:
         return [("Why", outcome.advice)] if outcome.advice else []
     first, last = outcome.applied[0], outcome.applied[-1]
@@ -134,8 +136,17 @@ def _summary(outcome: Outcome) -> list[tuple[str, str]]:
     if last.radius is not None:
         verdict = "stable" if last.radius < 1 else "UNSTABLE"
         rows.append(("True robot", f"{verdict}, spectral radius {last.radius:.4f}"))
-    gain = "\n".join(
-        " ".join(f"{entry:.4g}" if len(row) < 9 else f"{entry:5.2f}" for entry in row)
-        for row in np.atleast_2d(last.design.K)
-    )
-    return [*rows, ("K of u = Kx", gain), ("Certificate", last.design.reason)]
+    return rows
+
+
+def _gain(outcome: Outcome) -> list[tuple[str, str]]:
+    if not outcome.applied:
+        return []
+    last = outcome.applied[-1]
+    K = np.array(last.design.K)
+    digits = 4 if K.shape[1] <= 6 else 2
+    decimals = max(0, digits - 1 - math.floor(math.log10(np.abs(K).max() or 1)))
+    cells = [[f"{entry:.{decimals}f}" for entry in row] for row in K]
+    width = max(len(cell) for row in cells for cell in row)
+    gain = "\n".join(" ".join(cell.rjust(width) for cell in row) for row in cells)
+    return [("K of u = Kx", gain), ("Certificate", last.design.reason)]
