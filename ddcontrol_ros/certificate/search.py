@@ -13,7 +13,7 @@ from ..solvers import Candidate, Goal, Problem, riccati
 from .verify import verify
 
 #: A gain tuned for the centre must also hold for a set with S this much larger.
-ROOM = 1.25
+ROOM = 1.1
 _HALVINGS = 6
 
 

@@ -119,5 +119,11 @@ def allow_for_rounding(bound: Array, fit: Fit) -> Array:
     return (1 + t) * bound + np.diag((1 + 1 / t) * floor + 1e-14 * len(bound) * diagonal)
 
 
+def error_root(errors: Array, floor: Array) -> Array:
+    """Return a Cholesky factor of errorsᵀ errors, kept invertible by the errors' rounding."""
+    energy = errors.T @ errors
+    return np.linalg.cholesky(energy + np.diag(floor**2 + 1e-13 * energy.diagonal()))
+
+
 def _norms(columns: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->j", columns, columns))

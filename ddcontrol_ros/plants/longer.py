@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..data import Memory
 from ..data.history import History, centred
 from .ellipsoid import PlantSet
-from .fit import Fit, Regression, least_squares
+from .fit import Fit, Regression, error_root, least_squares
 
 _DRAWS = 12
 _WORTH_A_LAG = 1.5  # the factor on the prediction error's variance that justifies more memory
@@ -40,7 +40,7 @@ class LongerFit:
     def noise(self) -> Array:
         """A Cholesky factor of the prediction error's covariance."""
         freedom = self.regression.samples - len(self.fit.shape) - 1
-        return _cholesky(self.fit.residual, self.fit.rounding) / np.sqrt(freedom)
+        return error_root(self.fit.residual, self.fit.rounding) / np.sqrt(freedom)
 
     def contradicts(self, plants: PlantSet) -> bool:
         """Say whether the past predicts the errors of the set's centre better than chance would.
@@ -58,7 +58,7 @@ class LongerFit:
         samples = self.regression.samples
         fit = least_squares(F[:, past], errors, sizes[[*past, *reach.x(-1)]], samples)
         explained = np.linalg.solve(
-            _cholesky(errors, 1e3 * fit.rounding), fit.centre @ F[:, past].T
+            error_root(errors, 1e3 * fit.rounding), fit.centre @ F[:, past].T
         )
         fitted = plants.centre.shape[1] - (short.m if short.lags == 1 else 0)
         chance = short.n * max(len(fit.shape) - fitted, 1)
@@ -142,8 +142,3 @@ def likely_memories(
 def _affordable(history: History, memory: Memory) -> bool:
     need = max(2 * (memory.measured + memory.m) + memory.n + 4, 0.15 * history.count())
     return history.count(memory.depth) >= need
-
-
-def _cholesky(errors: Array, floor: Array) -> Array:
-    energy = errors.T @ errors
-    return np.linalg.cholesky(energy + np.diag(floor**2 + 1e-13 * energy.diagonal()))
