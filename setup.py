@@ -60,7 +60,8 @@ setup(
         "rich>=13",
         "rosbags>=0.10",
         "scipy>=1.8",
-        "typer>=0.16",
+        # From 0.29 it imports pydantic, which adds 0.2 s to every command.
+        "typer>=0.16,<0.29",
     ],
     extras_require={
         "sim": SIM,

@@ -30,7 +30,8 @@
     input_type: std_msgs/msg/Float64MultiArray
     delay: auto                     # a command acts from the manager's next cycle at the earliest
 
-    # Nothing is driven until: ros2 service call /ddcontrol/enable std_srvs/srv/SetBool "data: true"
+    # Only safe_input is sent until you call
+    #   ros2 service call /ddcontrol/enable std_srvs/srv/SetBool "data: true"
     enabled: false
     # What is sent while disabled, on a time-out and on shutdown. Zero effort lets an arm drop.
     # With a position interface zero is a jump to position 0: give the pose to rest in.

@@ -18,7 +18,8 @@
     lags: auto                      # the wheels' own speed loops have states that we do not see
     delay: auto
 
-    # Nothing is driven until: ros2 service call /ddcontrol/enable std_srvs/srv/SetBool "data: true"
+    # Only safe_input is sent until you call
+    #   ros2 service call /ddcontrol/enable std_srvs/srv/SetBool "data: true"
     enabled: false
     safe_input: [0.0, 0.0]
     # Stay inside the base's own speed and acceleration limits, which would change the command.
