@@ -12,6 +12,7 @@ from .account import say
 from .check import check
 from .demo import demo
 from .design import design
+from .history import export, history
 from .init import init
 from .run import run
 from .watch import watch
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, design, check, init, run, watch):
+for command in (demo, design, check, init, run, watch, history, export):
     app.command()(command)
 
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -82,7 +82,8 @@ def count_in(text: str | int, option: str) -> int | str:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float], None]]:
     """Give a function of the share done, which draws a bar on a terminal once reading drags on."""
-    start, bars = time.monotonic(), []
+    start = time.monotonic()
+    bars: list[tuple[Any, Any]] = []
     with ExitStack() as stack:
 
         def show(done: float) -> None:

@@ -28,11 +28,14 @@ _EPOCH = date(1970, 1, 1).toordinal()
 def value_of(cell: str, mark: str) -> float | None:
     """Return a cell's number, NaN if it is marked as missing, or None if it is other text.
 
-    ``mark`` is the decimal mark. A date or a time of day gives seconds.
+    ``mark`` is the decimal mark, or empty if that is not known; 1,234 is then no number. A date
+    or a time of day gives seconds.
 
     >>> value_of("1.234,5", ","), value_of("00:01:02.5", ".")
     (1234.5, 62.5)
     """
+    if not mark:
+        return None if "," in cell and _EITHER.fullmatch(cell.strip()) else value_of(cell, ".")
     if mark == "." or "." not in cell:
         try:
             return float(cell if mark == "." else cell.replace(",", "."))

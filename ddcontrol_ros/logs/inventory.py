@@ -60,13 +60,15 @@ def described(name: str, kind: str, messages: Sequence[tuple[Any, float]]) -> To
         values = [value[0] for message, _ in spread if (value := reader.read(message)) is not None]
         if values:
             ranges[path] = float(min(values)), float(max(values))
-    times = np.empty(0)
+    period = None
     if ranges:
         # A second publisher's messages would distort the rate, so only one signal's are counted.
         reader = MessageReader([Signal(name, next(iter(ranges)))])
         usable = [(message, now) for message, now in messages if reader.read(message) is not None]
-        times = np.array([stamp_of(message) or now for message, now in usable])
-    return Topic(name, kind, measured_period(times), ranges)
+        period = measured_period(np.array([stamp_of(message) or now for message, now in usable]))
+        # The stamps of a paused simulator stand still.
+        period = period or measured_period(np.array([now for _, now in usable]))
+    return Topic(name, kind, period, ranges)
 
 
 def inventory_of(path: Path) -> list[Topic]:

@@ -14,6 +14,7 @@ from .columns import Table, find_column, label
 from .source import Message, Request, Rows, counted
 
 _ROWS = "rows"  # the topic of the columns that are filled together with the first state
+_MOST_AHEAD = 4_000_000  # values
 
 
 class TableSource:
@@ -32,10 +33,15 @@ class TableSource:
         self._timed = clock is not None and not np.isnan(self._scales[0])
         self._chunks = table.chunks([*self._columns, *(clock.columns if clock else ())])
         self._first = next(self._chunks, (np.empty((0, len(self._columns))), 1.0))
+        # The first state may be rare among the rows of other topics.
+        while np.isfinite(self._first[0][:, 0]).sum() < 500 and self._first[0].size < _MOST_AHEAD:
+            if (more := next(self._chunks, None)) is None:
+                break
+            self._first = np.vstack([self._first[0], more[0]]), more[1]
         head = self._first[0]
         filled = np.isfinite(head[:, : len(self._columns)])
         if self._first[1] >= 1:
-            self._refuse_empty(filled.any(axis=0))
+            self._refuse_empty(filled.sum(axis=0) > 0)
         self.topics = [
             _ROWS if _goes_with(column, filled[:, 0]) else str(i)
             for i, column in enumerate(filled.T)
@@ -99,6 +105,12 @@ class TableSource:
             raise InputError(
                 "rows with different values share one time, so the time column is too coarse or "
                 "is not the time: name another with --time, or give --time none --sample-time S"
+            )
+        holds = np.diff(np.flatnonzero(np.diff(head[:20_000, : self._n], axis=0).any(axis=1)))
+        if len(holds) > 20 and (rows := int(np.median(holds))) > 1 and np.mean(holds == rows) > 0.7:
+            self.notes.append(
+                f"The states change only every {rows} rows. If they are merely repeated between, "
+                f"use --sample-time {rows * period:g}."
             )
         return period
 

@@ -112,7 +112,7 @@ class TextTable:
         if len(proven) == 1:
             return proven.pop()
         if doubtful is None:
-            return "," if not proven and self._file_marks == {","} else "."
+            return min(self._file_marks) if len(self._file_marks) == 1 else ""
         usual = {","} if self._layout.separator == ";" and "," in doubtful else {"."}
         mark = "," if "," in doubtful else "."
         if not proven and (self._file_marks or usual) == {mark}:
@@ -146,6 +146,7 @@ class TextTable:
             if is_filler(line):
                 continue
             cells = self._layout.cells(line)
+            row: list[float | None]
             row = [value_of(cells[column], mark) for column, mark in plan] if cells else [None]
             if None in row:
                 if not self._unread:

@@ -94,7 +94,7 @@ class Pairer:
         Long stretches at the sample time pass through whole. A row with NaN lacks a value.
         """
         topic, T = self._states.clock, self.pacer.sample_time
-        n, valid = self._widths[topic], np.isfinite(rows).all(axis=1)
+        n, valid = self._widths[topic], np.asarray(np.isfinite(rows).all(axis=1))
         plain = valid & np.roll(valid, 1) & (np.abs(np.diff(times, prepend=np.nan) - T) < T / 3.1)
         ends = [*np.flatnonzero(~plain).tolist(), len(rows)]
         stamps, usable = times.tolist(), valid.tolist()
@@ -152,7 +152,9 @@ class _Hold:
     def __init__(self) -> None:
         self._held: Array | None = None
         self._commands: list[tuple[Array | None, float | None, float]] = []
-        self._latency: float | None = None  # running mean, while there is one command a sample
+        # Running means: how often a sample has just one command, and how far into it that comes.
+        self._regular = 1.0
+        self._latency: float | None = None
 
     def add(self, values: Array | None, stamp: float | None, now: float) -> None:
         if len(self._commands) >= _MOST_COMMANDS:
@@ -170,12 +172,13 @@ class _Hold:
     def during(self, start: float, end: float, opened: float, closed: float) -> Array | None:
         """Return the input between two states, given their stamps and their times of arrival.
 
-        One command soon after a state is the answer to it, and counts for the whole interval.
-        Otherwise each command counts for as long as it was in force.
+        Where commands come one to a sample, each answers the state before it and counts for the
+        whole interval, unless they keep coming just ahead of the next. Otherwise each command
+        counts for as long as it was in force.
         """
         commands, held, length = self._commands, self._held, end - start
+        self._regular += 0.1 * ((len(commands) == 1) - self._regular)
         if not commands:
-            self._latency = None
             return held
         self._commands, self._held = [], commands[-1][0]
         shares = [
@@ -186,12 +189,13 @@ class _Hold:
         ]
         if len(commands) == 2 and shares[0] <= 0.25 and shares[1] >= 0.9:
             return commands[0][0]  # the next answer overtook its state on the way here
-        if len(commands) > 1:
-            self._latency = None
-        else:
-            share, steady = shares[0], self._latency is not None
+        if len(commands) == 1:
+            share = shares[0]
             self._latency = share if self._latency is None else 0.9 * self._latency + 0.1 * share
-            if share <= 0.25 or (self._latency <= 0.55 and (steady or held is None)):
+            # A simulator that waits for each command goes on at once, however long that took.
+            real_time = abs(closed - opened - length) < 0.3 * length
+            answering = self._regular > 0.85 and (self._latency < 0.9 or not real_time)
+            if share <= 0.25 or answering:
                 return self._held
             if share >= 0.9:
                 return held

@@ -108,7 +108,7 @@ def _enrol(step: Named, parents: list[Any]) -> tuple[int, int]:
 
 def _declared(message: Any, field: str) -> str:
     """Return a field's type as rclpy spells it, such as ``sequence<double>``."""
-    types = getattr(message, "get_fields_and_field_types", dict)()
+    types: dict[str, str] = getattr(message, "get_fields_and_field_types", dict)()
     return str(types.get(field, ""))
 
 

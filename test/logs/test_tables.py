@@ -142,6 +142,20 @@ def test_a_thousands_separator_is_never_guessed(read, motor):
     assert_is(read(text, decimal=","), motor)
 
 
+def test_a_doubtful_number_far_down_is_not_guessed_either(read):
+    rows = [f"{k};{k % 7};{k % 5}" for k in range(4000)]
+    log = read("\n".join(["t;u;y", *rows, "4000;1;1,234"]))
+    assert log.data.samples == 3999
+    assert any("line 4002" in note for note in log.notes)
+
+
+def test_states_that_are_repeated_between_measurements_are_pointed_out(read, motor):
+    text = table(motor, row="{t:.2f},{u},{y}\n{t:.2f}5,{u},{y}")
+    text = re.sub(r"(?m)^(\d\.\d\d)5", lambda time: f"{float(time[1]) + 0.01:.2f}", text)
+    assert "--sample-time 0.02" in read(text).notes[-1]
+    assert_is(read(text, sample_time=0.02), motor)
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [

@@ -62,10 +62,18 @@ def test_a_lost_message_is_not_replaced_by_an_old_one_and_a_dead_topic_ends_the_
     assert pairer.counters.unpaired == 51
 
 
-@pytest.mark.parametrize("offset", [0.0, 0.0008, 0.009, -0.0005])
+@pytest.mark.parametrize("offset", [0.0, 0.0008, 0.015, -0.0005])
 def test_a_command_belongs_to_the_state_that_it_answers(offset):
     out = samples(ticks("x", 50) + ticks("u", 50, offset=offset))
     assert [(sample.x[0], sample.u[0]) for sample in out] == [(k, k) for k in range(50)]
+
+
+def test_a_simulator_that_waits_for_each_command_pairs_by_order():
+    pairer, inputs = Pairer(["x"], ["u"], T), []
+    for k in range(20):
+        inputs.append(pairer.push("x", np.array([k]), k * T, k * 0.002))
+        pairer.push("u", np.array([k]), None, k * 0.002 + 0.0019)
+    assert [sample.u[0] for sample in inputs[1:]] == list(range(19))
 
 
 def test_no_command_explains_a_state_that_came_before_it():
@@ -80,6 +88,13 @@ def test_commands_count_for_as_long_as_they_were_in_force():
     commands = [(-1.0, "u", 1.0), (0.025, "u", 3.0), (0.035, "u", 7.0)]
     inputs = [sample.u[0] for sample in samples(ticks("x", 4) + commands)]
     assert inputs == pytest.approx([1.0, 0.25 * 1 + 0.5 * 3 + 0.25 * 7, 7.0, 7.0])
+
+
+def test_commands_at_another_rate_give_the_mean_input_of_each_interval():
+    out = samples(ticks("x", 200) + ticks("u", 140, period=0.03, offset=0.008))[20:-1]
+    fine = [np.floor((s.time + np.arange(0.5, 200) * T / 200 - 0.008) / 0.03).mean() for s in out]
+    # A command in the last tenth of an interval counts from the next.
+    assert [sample.u[0] for sample in out] == pytest.approx(fine, abs=0.101)
 
 
 def test_samples_with_an_unknown_input_are_left_out():
