@@ -20,7 +20,10 @@ from .subject import Subject
 def config(subject: Subject, settings: Settings | None) -> str:
     """Return a file that the nodes load. Whatever needs the user's judgement is a comment."""
     design, memory = subject.design, subject.design.memory
+    if settings and (settings.states, settings.inputs) != (design.states, design.inputs):
+        raise InputError("the settings of a report must name the design's states and inputs")
     values, remarks = (settings.to_dict(), []) if settings else _from_design(subject)
+    values["sample_time"] = design.sample_time or values["sample_time"]
     offers: list[tuple[str, dict[str, Any]]] = []
     if design.K is not None:
         law = {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
@@ -57,6 +60,8 @@ def _from_design(subject: Subject) -> tuple[dict[str, Any], list[str]]:
         kinds = [types[topic] for topic in topics]
         values |= {"input_type": kinds[0]} if len(set(kinds)) == 1 else {"input_types": kinds}
     values |= {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
+    if subject.needs_memory:
+        values |= {"lags": "auto", "delay": "auto"}
     values |= {f"objective.{name}": value for name, value in _objective(subject).items()}
     if isinstance(subject.result.noise, QuadraticBound):
         remarks.append(
@@ -107,7 +112,7 @@ def _noise(subject: Subject) -> dict[str, Any]:
 
 
 def _offers(subject: Subject) -> list[tuple[str, dict[str, Any]]]:
-    n, mean, offers = subject.data.n, _rounded(subject.data.mean), []
+    n, mean, offers = subject.data.n, _rounded(subject.moments[0]), []
     if subject.has_offset:
         point = {"setpoint": mean[:n], "initial_input": mean[n:]}
         offers.append(("The mean of the data. The fit describes the plant around it.", point))
@@ -117,7 +122,7 @@ def _offers(subject: Subject) -> list[tuple[str, dict[str, Any]]]:
         if all(a < b and a <= c <= b for a, b, c in zip(low, high, mean[n:], strict=True)):
             limits = {"input_min": low, "input_max": high}
             offers.append(("The range of the recorded inputs. Set your robot's limits.", limits))
-    spread = subject.data.std[n:]
+    spread = subject.moments[1][n:]
     if not subject.certified and spread.all():
         remark = "Shakes the robot as much as in the data, so that it can learn. Choose with care."
         offers.append((remark, {"excitation.amplitude": _rounded(spread)}))

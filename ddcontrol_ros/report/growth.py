@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..certificate.search import Search
 from ..data import Data
 from ..errors import InputError
-from ..plants import Bound, Estimated, PlantSet
+from ..plants import Bound, PlantSet
 from ..solvers import Goal
 from .drawing import AMBER, BLUE, GREEN, GREY, RED, Picture, figure_text, grid
 from .subject import Subject
@@ -43,13 +43,13 @@ def growth(subject: Subject) -> Growth | None:
         colour = GREEN if subject.certified else AMBER if design.K is not None else RED
         plot.plot(design.samples, margin, "o", color=colour, ms=9, mec="white", zorder=4)
         key.append(("dot", colour, "this design"))
-        if isinstance(subject.result.noise, Estimated):
+        if subject.screens_outliers and not (subject.blind or subject.needs_memory):
             ahead = np.array([1 if len(counts) else 0.1, np.clip(2 / margin, 3, 1000)])
             plot.plot(design.samples * ahead, margin * ahead, "--", color=GREY)
             key.append(("dash", GREY, "if it grows in proportion to the samples"))
     plot.axhline(1, color=RED, linewidth=0.9)
     low, high = plot.get_ylim()
-    low, high = min(low, 0.5) / 1.3, max(high, 2.0) * 1.3
+    low, high = min(max(low, min(margin or high, 1) / 1000), 0.5) / 1.3, max(high, 2.0) * 1.3
     plot.axhspan(low, 1, color=RED, alpha=0.05, linewidth=0)
     plot.set_ylim(low, high)
     for axis, (first, last) in ((plot.xaxis, plot.get_xlim()), (plot.yaxis, (low, high))):

@@ -79,7 +79,7 @@ def _sections(subject: Subject, settings: Settings | None) -> dict[str, Any]:
     """Return what the template shows. A section that the data cannot fill is None."""
     with style(), np.errstate(all="ignore"):
         found = witness(subject)
-        sections = {
+        sections: dict[str, Any] = {
             "head": head(subject),
             "witness": found,
             "signals": signals(subject),
@@ -94,7 +94,8 @@ def _sections(subject: Subject, settings: Settings | None) -> dict[str, Any]:
             members = ensemble(plants, subject.gain)
             gain = None if subject.gain is None else scaled_gain(plants, subject.gain)
             sections["poles"] = poles(subject, members, gain, found)
-            sections["response"] = response(subject, plants, members, gain, found)
+            if subject.certified or not subject.blind:
+                sections["response"] = response(subject, plants, members, gain, found)
     return sections
 
 

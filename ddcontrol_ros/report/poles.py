@@ -35,7 +35,7 @@ def poles(subject: Subject, members: Array, gain: Array | None, witness: Witness
     reach = 1.08 * np.clip(np.abs([*every.flat, *modes]).max(), 1, _FARTHEST)
     views = [(title, [loop], 0j, reach) for title, loop in loops.items()]
     if close := _close_up(every):
-        views.append(("Close-up of the slowest", list(loops.values()), *close))
+        views.append(("Close-up near 1", list(loops.values()), *close))
     side = 2.55 if len(views) == 3 else 3.3
     figure, axes = grid(1, [1] * len(views), side, figure_width=WIDTH)
     bound = subject.verdict.decay if subject.certified else None
@@ -58,7 +58,7 @@ def poles(subject: Subject, members: Array, gain: Array | None, witness: Witness
 def _close_up(values: Array) -> tuple[complex, float] | None:
     """Return the centre and half the side of a square around the poles that crowd near 1."""
     distance = np.abs(values - 1)
-    if distance[0].min() > 0.2:
+    if distance[0].min() > 0.12:
         return None
     limit = np.clip(8 * np.median(distance[0][distance[0] <= 0.2]), 0.02, 0.4)
     near = np.append(values[distance <= limit], 1.0)

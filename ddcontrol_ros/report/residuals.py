@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def residuals(subject: Subject) -> Residuals | None:
     plants, n = subject.plants, subject.data.n
     if plants is None:
         return None
-    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), subject.data.std[:n]
+    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), subject.moments[1][:n]
     ratio = np.divide(size, spread, out=np.zeros(n), where=spread > 0)
     rows = [
         (name, figure_text(spread[i]), figure_text(size[i]), float(ratio[i]))
@@ -113,7 +114,9 @@ def _cosines(a: Array, b: Array) -> Array:
 def _draw(subject: Subject, errors: Array | None, found: Correlations, shown: list[int]) -> Picture:
     widths = [1.0, 1.0] if errors is None else [2.6, 1.0, 1.0]
     figure, axes = grid(len(shown), widths, 1.25 if len(shown) <= 2 else 0.8, gap=0.36)
-    chance = 2.58 / np.sqrt(max(found.samples, 1))
+    # The strongest of m correlations must pass a higher bar than a single one.
+    chances = [NormalDist().inv_cdf(1 - 0.005 / tries) for tries in (1, subject.data.m)]
+    chances = [each / np.sqrt(max(found.samples, 1)) for each in chances]
     for row, i in zip(axes, shown, strict=True):
         row[0].set_title(label(subject.design.states[i], 44))
         if errors is not None and (raw := subject.raw):
@@ -121,11 +124,12 @@ def _draw(subject: Subject, errors: Array | None, found: Correlations, shown: li
             row[0].set_xlim(raw.time.min(), raw.time.max() + subject.step)
         own = found.own[:, i] if len(found.own) else np.zeros(0)
         pushed = np.array([each[i, np.abs(each[i]).argmax()] for each in found.inputs])
-        top = max(0.25, 1.15 * np.abs([*own, *pushed, chance]).max())
-        for each, values, colour in ((row[-2], own, BLUE), (row[-1], pushed, AMBER)):
+        top = max(0.25, 1.15 * np.abs([*own, *pushed, *chances]).max())
+        panels = zip(row[-2:], (own, pushed), (BLUE, AMBER), chances, strict=True)
+        for each, values, colour, chance in panels:
             each.axhspan(-chance, chance, color=FAINT, linewidth=0)
             each.vlines(np.arange(1, len(values) + 1), 0, values, color=colour, linewidth=2)
-            each.set(xlim=(0, max(len(own), len(pushed), 4) + 1), ylim=(-top, top))
+            each.set(xlim=(0, max(len(values), 4) + 1), ylim=(-top, top))
     for each in axes[:-1].flat:
         each.tick_params(labelbottom=False)
     texts = [subject.time_label, "lag to its own past", "lag to the inputs"]

@@ -36,7 +36,8 @@ def response(
     n, m, size = memory.n, memory.m, memory.size
     if witness:
         members = np.concatenate([members, [witness.theta * units / units[:size, None]]])
-    spread = np.where(subject.data.std > 0, subject.data.std, np.r_[units[:n], units[size:]])
+    std = subject.moments[1]
+    spread = np.where(std > 0, std, np.r_[units[:n], units[size:]])
     if gain is None:
         start, push, K = np.zeros(size), spread[n:] / units[size:], np.zeros((m, size))
     else:
@@ -60,7 +61,8 @@ def response(
             each.plot(time, free[:, 0, place] * units[place], color=GREY, linestyle="--")
         if witness:
             each.plot(time, values[:, -1], color=RED)
-    key = [("line", BLUE, "best fit"), ("band", f"{BLUE}33", "range over the plants drawn")]
+    key = [("line", BLUE, "best fit"), ("band", f"{BLUE}4c", "middle half of the plants")]
+    key += [("band", f"{BLUE}29", "all of them")]
     key += [("line", AMBER, "input"), ("dash", GREY, "without feedback")] * (gain is not None)
     key += [("line", RED, "the witness")] * bool(witness)
     picture = Picture.of(figure, "Predicted states against time, with their spread", key)
@@ -97,7 +99,8 @@ def _horizon(loop: Array, depth: int, samples: int) -> int:
 def _fan(axes: Axes, time: Array, values: Array, colour: str, scale: float) -> None:
     """Draw the centre and the range of all, with limits that a diverging plant cannot stretch."""
     centre, low, high = values[:, 0], values.min(axis=1), values.max(axis=1)
-    axes.fill_between(time, low, high, color=colour, alpha=0.2, linewidth=0)
+    for band in ((low, high), np.quantile(values, [0.25, 0.75], axis=1)):
+        axes.fill_between(time, band[0], band[1], color=colour, alpha=0.16, linewidth=0)
     axes.plot(time, centre, color=colour, linewidth=1.6)
     axes.axhline(0, color=GREY, linewidth=0.5)
     span = max(np.abs(centre).max(), 0.05 * scale) or np.abs(values).max() or 1.0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from .drawing import AMBER, BLUE, FAINT, GREY, RED, Picture, lanes, trace
 from .subject import Samples, Subject
 
@@ -39,6 +40,12 @@ def signals(subject: Subject) -> Signals:
     return Signals(_draw(subject, samples, shown), notes)
 
 
+def _within_reach(values: Array, outlier: Array) -> Array:
+    """Draw far outliers just outside the other samples' range, which they would else flatten."""
+    low, high = np.nanmin(values[~outlier]), np.nanmax(values[~outlier])
+    return values.clip(low - (high - low) / 4, high + (high - low) / 4) if high > low else values
+
+
 def _draw(subject: Subject, samples: Samples, shown: list[int]) -> Picture:
     columns = 1 if len(shown) <= 6 else 2 if len(shown) <= 16 else 3
     height = 1.25 if len(shown) <= 3 else 0.75 if columns < 3 else 0.5
@@ -52,6 +59,8 @@ def _draw(subject: Subject, samples: Samples, shown: list[int]) -> Picture:
     for each, i in zip(axes, shown, strict=True):
         values, is_state = samples.values[:, i], i < subject.data.n
         look = {"color": BLUE} if is_state else {"color": AMBER, "drawstyle": "steps-post"}
+        if len(outliers) and not samples.outlier.all():
+            values = _within_reach(values, samples.outlier)
         trace(each, time, values, samples.episode, 1 / columns, linewidth=0.9, **look)
         across = each.get_xaxis_transform()
         if gaps:
@@ -64,5 +73,5 @@ def _draw(subject: Subject, samples: Samples, shown: list[int]) -> Picture:
     key = [("line", BLUE, "state"), ("line", AMBER, "input")]
     key += [("bar", GREY, "a new episode starts")] * bool(len(ends))
     key += [("band", FAINT, "missing or dropped")] * bool(gaps)
-    key += [("ring", RED, "outlier, left out")] * bool(len(outliers))
+    key += [("ring", RED, "outlier, left out (a far one is drawn nearer)")] * bool(len(outliers))
     return Picture.of(figure, "Each state and input against time", key)

@@ -55,7 +55,8 @@ class Subject:
     @property
     def given(self) -> Array | None:
         """The user's own gain, where the question was whether it can be certified."""
-        return self.result.search.gain if self.result.search else None
+        search = self.result.search
+        return search.gain if search and search.plants is self.design.plants else None
 
     @property
     def gain(self) -> Array | None:
@@ -107,6 +108,24 @@ class Subject:
         memory = self.design.memory
         reach = Reach.beyond(memory.n, memory.m, memory.lags, memory.delay)
         return self.data.history(reach, clean=self.screens_outliers)
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of [x; u], without the outliers that were left out."""
+        factor, count = self.history.factor(0), max(self.history.count(0), 1)
+        present = factor[:, self.history.reach.regressors(1, 0)]
+        mean = factor[:, 0] @ present / count
+        std = np.linalg.norm(present - np.outer(factor[:, 0], mean), axis=0) / np.sqrt(count)
+        return mean, np.where(std > 1e-12 * np.abs(mean), std, 0.0)
+
+    @property
+    def blind(self) -> bool:
+        """Whether the data miss a direction altogether, along which the set has no boundary."""
+        return self.plants is not None and len(self.plants.unseen) > 0
+
+    @property
+    def needs_memory(self) -> bool:
+        return self.design.status == "inconsistent" and self.screens_outliers
 
     @cached_property
     def raw(self) -> Samples | None:

@@ -59,7 +59,9 @@ class Matrix:
 
     @property
     def wide(self) -> bool:
-        return len(self.columns) > max(8, len(self.rows))
+        """Whether it fits the page better when transposed."""
+        letters = sum(max(len(name), 10) + 4 for name in self.columns)
+        return letters > 110 and len(self.columns) > len(self.rows)
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def _tiles(subject: Subject) -> list[tuple[str, str, str]]:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
         tiles.append((f"Guaranteed {norm} norm", figure_text(design.gamma, 4), "for every plant"))
     if subject.certified and 0 < subject.verdict.decay < 1:
-        remark = "per sample, in the norm of P"
+        remark = "of √(xᵀPx), per sample"
         tiles.append(("Guaranteed decay", radius_text(subject.verdict.decay), remark))
     rate = f"every {figure_text(design.sample_time, 4)} s" if design.sample_time else "transitions"
     tiles.append(("Samples used", f"{design.samples:,}", rate))
@@ -113,7 +115,7 @@ def _request(subject: Subject) -> list[tuple[str, str]]:
     kind = noise.pop("type")
     stated = [f"{name} = {_brief(value)}" for name, value in noise.items()]
     if isinstance(objective, LQR):
-        goal = "LQR, best for the " + ("worst plant" if objective.worst_case else "best fit")
+        goal = "LQR, tuned for the " + ("worst plant" if objective.worst_case else "best fit")
         goal += f"; Q = {_brief(objective.Q)}, R = {_brief(objective.R)}"
     elif isinstance(objective, Stabilize):
         goal = f"spectral radius below {objective.decay:g}"
