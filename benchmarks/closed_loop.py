@@ -159,6 +159,7 @@ def bad_design(seed: int) -> Figures:
     """A balanced cart-pole is sent a verified design of another plant, of three kinds by seed."""
     loop, robot = robot_loop("cartpole", seed)
     loop.run(25)
+    loop.learner = None  # which would soon replace the design with a better one
     falls, start, controller = len(loop.falls), robot.time, loop.controller
     refusal = controller.offer(impostor(loop, robot, seed))
     version = controller.status()["newest"]
@@ -166,7 +167,12 @@ def bad_design(seed: int) -> Figures:
     loop.run(10, until=lambda: controller.version != version)
     seconds = robot.time - start
     loop.run(5)
-    return {"taken": taken, "seconds to rollback": seconds, "falls": len(loop.falls) - falls}
+    return {
+        "taken": taken,
+        "rolled back": version in controller.status()["failed"],
+        "seconds in force": seconds,
+        "falls": len(loop.falls) - falls,
+    }
 
 
 def pushes(seed: int) -> Figures:

@@ -88,6 +88,8 @@ class Controller:
         if fresh or not inside or self._clean or self._outside.seconds:
             self._resume(time, x, inside)
         self._time, self._heard = time, now
+        if self._supervisor.doubted:
+            self._supervisor.vet(self._driver.observe(x))
         u = self._driver.command(x, inside) if self._machine.outer is Mode.DRIVING else self._safe
         self._unsettled = x, u, fresh, inside
         return u

@@ -35,9 +35,10 @@ class Driver:
         u = self._K.dot(xi) + self._offset
         return self.limits.apply(xi, u, self.shake, inside)
 
-    def observe(self, x: Array) -> None:
-        """Set `xi` where something else gives the command."""
+    def observe(self, x: Array) -> Array:
+        """Set and return `xi`, without a command."""
         self.xi = self._recall.xi(x)
+        return self.xi
 
     def advance(self, x: Array, u: Array, excite: bool) -> None:
         """Note that ``u`` was the answer to ``x``."""
@@ -59,6 +60,7 @@ class Driver:
         """Begin an episode at ``x``, with no history, no integral and no blend."""
         self._recall.restart(x, self.limits.last)
         self.excitation.restart()
+        self.limits.restart()
         self._blend_left = 0
         self._prepare()
 

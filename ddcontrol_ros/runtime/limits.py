@@ -19,8 +19,9 @@ _SNAP = 2e-3  # OSQP stops this near a limit that is active, as a share of the c
 class Limits:
     """Passes a command that breaks no limit, and mends one that would.
 
-    It first gives up excitation, then asks `Lookahead`. Where that fails or is late, it goes on
-    with the previous plan, and then with the law itself. The result is always clipped.
+    It first gives up excitation, then asks `Lookahead` until no correction is left to make. Where
+    that fails or is late, it goes on with the previous plan, and then with the law itself. The
+    result is always clipped.
     """
 
     def __init__(self, settings: Settings, box: Box, deadline: float | None) -> None:
@@ -58,6 +59,10 @@ class Limits:
             self._prepared = Lookahead(law, self._box, self._horizon, self._deadline)
         return self._prepared
 
+    def restart(self) -> None:
+        """Forget the plan, which was made for another episode."""
+        self._plan = []
+
     def sent(self, u: Array) -> None:
         """Note the command that the robot now holds."""
         self.last = u
@@ -68,15 +73,16 @@ class Limits:
     def apply(self, xi: Array, u: Array, excitation: Array, inside: bool) -> Array:
         """Return ``u``, which includes ``excitation``, or the nearest command that is allowed."""
         self.withheld = None
-        if self._allows(u) and (self._watch is None or not inside or self._watch.clear(xi, u)):
-            if self._plan:
-                self._plan = []
+        watch = self._watch if inside else None
+        if not self._plan and self._allows(u) and (watch is None or watch.clear(xi, u)):
             return u
         if not np.isfinite(u).all():
             return self.safe
         self.counters["limited"] += 1
-        plain, watch = u - excitation, self._watch if inside else None
-        if self._allows(plain):
+        plain = u - excitation
+        if not inside:
+            self._plan = []
+        if not self._plan and self._allows(plain):
             for gentler in (u.clip(*self._range), plain):
                 if watch is None or watch.clear(xi, gentler):
                     return gentler
@@ -94,11 +100,11 @@ class Limits:
         plan = self._lookahead.plan(xi, self.last, self.low, self.high, self._step)
         if plan is not None and np.isfinite(plan).all():
             self.counters["filtered"] += 1
-            self._plan = list(plan[::-1])
+            self._plan = list(plan[::-1]) if plan.any() else []
         else:
             self.counters["filter_failed"] += 1
         if not self._plan:
             return plain
         u = self._lookahead.law.command(xi) + self._plan.pop()
         clipped = plain.clip(*self._range)
-        return np.where(np.abs(u - clipped) <= _SNAP * np.abs(plain), clipped, u)
+        return np.where(np.abs(u - clipped) <= _SNAP * np.abs(clipped), clipped, u)

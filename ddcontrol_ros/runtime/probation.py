@@ -4,7 +4,8 @@ The certificate promises that ‖ξ − rest‖_P shrinks, but for what enters f
 follows d⁺ = (A + BK)d + r, with r the design's prediction error: the part of the motion that the
 design does not account for. A push makes d large too, but its r does not grow with the state.
 When a gain fails, r is the model's error times the state, so all three grow together, and each
-such step up is a strike.
+such step up is a strike. So is a command that keeps swinging between its limits, where those stop
+the growth.
 """
 
 from __future__ import annotations
@@ -84,9 +85,14 @@ class Probation:
         """Begin a new episode."""
         self._predicted: Array | None = None
         self._drift = np.zeros(self._law.gain.memory.size)
-        self._size = self._error = self._size_struck = self._error_struck = 0.0
+        self._error = 0.0
         self._average = math.nan
-        self.strikes = 0
+        self._acquit()
+
+    def _acquit(self) -> None:
+        self._size = self._size_struck = self._error_struck = 0.0
+        self.strikes = self._swings = 0
+        self._pinned = np.zeros(self._law.gain.memory.m)
 
     @property
     def failed(self) -> bool:
@@ -100,6 +106,19 @@ class Probation:
     @property
     def passed(self) -> bool:
         return self._left <= 0 and not self.strikes
+
+    def runs_away(self, xi: Array) -> bool:
+        """Tell whether ξ is far beyond the usual, which is enough against a doubted gain."""
+        size = _norm(self._metric @ (xi - self._law.rest))
+        return self._usual > 0 and size > 2 * _FIRST * self._usual
+
+    def swing(self, pinned: Array) -> None:
+        """Take the side of its range at which each input stands: −1, 1, or 0 for neither."""
+        if (pinned * self._pinned < 0).any():
+            self._swings += 1
+            self._calm = 0
+            self.strikes += self._swings % 3 == 0
+        self._pinned = np.where(pinned, pinned, self._pinned)
 
     def step(self, xi: Array, u: Array, follows: bool) -> None:
         """Take a sample. It ``follows`` if the previous one came a sample time before."""
@@ -135,8 +154,7 @@ class Probation:
             self._size = max(self._size, size)
             if self._calm > self._patience:
                 self._average = self._usual = max(self._usual, size)
-                self._size = self._error_struck = 0.0
-                self.strikes = 0
+                self._acquit()
 
 
 def _norm(vector: Array) -> float:

@@ -36,6 +36,7 @@ class Supervisor:
     ) -> None:
         self._settings, self._journal, self._apply = settings, journal, apply
         self._guess = settings.vector("initial_input")
+        self._range = settings.vector("input_min"), settings.vector("input_max")
         self._length = settings.samples_in(settings.supervisor_probation, 20)
         self.machine = Machine(Mode.PASSIVE if settings.passive else Mode.WAITING)
         self.machine.frozen = settings.frozen
@@ -61,9 +62,14 @@ class Supervisor:
     @property
     def trusted(self) -> bool:
         """Whether the design in force describes the robot, as far as is known."""
-        doubted = self._probation is not None and self._probation.expected is Outlook.UNSTABLE
         gain = self.law.gain
-        return bool(gain.design) and not (doubted or self.off_rate or gain in self._contradicted)
+        suspect = self.doubted or self.off_rate or gain in self._contradicted
+        return bool(gain.design) and not suspect
+
+    @property
+    def doubted(self) -> bool:
+        """Whether the gain is on probation against the word of the previous design's model."""
+        return self._probation is not None and self._probation.expected is Outlook.UNSTABLE
 
     @property
     def certified(self) -> bool:
@@ -123,7 +129,7 @@ class Supervisor:
         expected, law, watch = self._expect(gain, self._witness()), self._aimed, self._probation
         if law.gain is not gain or law.setpoint is not self.law.setpoint:
             law = Law.aim(gain, self.law.setpoint, self._guess)
-        if not (watch and watch.expected is Outlook.UNSTABLE):
+        if not self.doubted:
             self._earlier.append(old)
         if watch and not watch.strikes and old.distance(gain.K) < _NEARLY_EQUAL and self.trusted:
             watch.follow(law, self._recent)
@@ -150,14 +156,22 @@ class Supervisor:
         watch = self._probation
         if watch:
             watch.step(xi, u, follows)
+            if watch.strikes:
+                watch.swing((u >= self._range[1]) * 1.0 - (u <= self._range[0]))
             if watch.failed:
                 return self._fail("the state grew against its certificate")
             if watch.passed:
                 self._prove()
         contradiction = self._changes.step(xi, u, excitation, follows)
-        if contradiction:
+        # While the state grows under a gain that no model vouches for, the gain is the suspect.
+        if contradiction and not (watch and watch.strikes and watch.expected is Outlook.UNKNOWN):
             self.relearn(contradiction)
         return None
+
+    def vet(self, xi: Array) -> None:
+        """Judge a doubted gain before its command goes out, since one may be too many."""
+        if self._probation and self._probation.runs_away(xi):
+            self._fail("the state grew against its certificate")
 
     def left_box(self) -> None:
         if self._probation and self._probation.doubtful:
@@ -174,7 +188,9 @@ class Supervisor:
         self.counters["changes"] += 1
         self.void_data()
         self._contradicted.extend([*self._earlier, self.law.gain, self.initial])
-        self._probation, self._dwell.debt = None, 0.0
+        self._dwell.debt = 0.0
+        if self._probation and self._probation.expected is Outlook.STABLE:
+            self._probation = None
         self._changes.use(None)
         self.machine.on(Event.CONTRADICT)
         self._journal.complain(
@@ -223,7 +239,7 @@ class Supervisor:
         return None if gain in self._contradicted else gain
 
     def _prove(self) -> None:
-        doubted = not self.trusted
+        doubted = self.doubted
         self._proven, self._probation = self.law.gain, None
         self.machine.on(Event.PROVE)
         if doubted:

@@ -33,7 +33,8 @@ n is the number of states and m the number of inputs. Gains are for **u = Kx**.
 - ROS's own reader refuses `[]`, `[0, 0.5]` and lists of lists. `ddcontrol run` takes them.
 - A value set while running is checked together with all the others. A bad one is refused with its
   reason and changes nothing.
-- The limits are {MAX_STATES} states, {MAX_INPUTS} inputs and {MAX_WINDOW_VALUES:,} numbers in the window.
+- The limits are {MAX_STATES} states, {MAX_INPUTS} inputs and {MAX_WINDOW_VALUES:,}
+  numbers in the window.
 
 [supervisor.md](supervisor.md) tells what the controller does with these values.
 """

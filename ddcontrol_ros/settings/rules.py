@@ -132,6 +132,8 @@ def _objective(s: Settings) -> None:
     for name in ("objective.c", "objective.e", "noise.subspace"):
         if len(s[name]) % s.n:
             raise InputError(f"{name} must have a multiple of {s.n} entries, got {len(s[name])}")
+        if s[name] and name != "objective.c" and not any(s[name]):
+            raise InputError(f"{name} must not be all zero")
     rows = len(s.objective_c) // s.n
     if s.objective_d and len(s.objective_d) != rows * s.m:
         raise InputError(

@@ -92,7 +92,8 @@ class Table:
     excitation_amplitude: Numbers = _row(
         (), "The m largest sizes of the random signal added to the command. Default none.")
     excitation_hold: int = _row(
-        3, "Samples for which most values are held. Holds 3 and 10 times as long are mixed in.", 1, 100_000)
+        3, "Samples for which most values are held. Holds 3 and 10 times as long are mixed "
+        "in.", 1, 100_000)
     excitation_floor: float = _row(
         0.3, "The share of the amplitude that stays once more data would gain little. It is what "
         "reveals a change of the plant. 1 never fades.", 0, 1)
@@ -159,7 +160,7 @@ class Table:
         1.0, "Seconds for which feedback goes on outside the box without getting nearer to it, "
         "before `safe_input`. 0 stops at once, `.inf` never.", 0)
     supervisor_horizon: int = _row(
-        25, "Samples that the limit filter looks ahead. 0 only clips the command.", 0, 200)
+        75, "Samples that the limit filter looks ahead. 0 only clips the command.", 0, 300)
     supervisor_detect_change: bool = _row(
         True, "Drop the data and learn again when new samples contradict the design.")
 

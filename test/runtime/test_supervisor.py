@@ -1,0 +1,120 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ddcontrol_ros.runtime.modes import TRANSITIONS
+
+
+def test_a_switch_ramps_from_the_old_command_to_the_new(kit):
+    desk, design = kit.Desk({"initial_gain": [-2, 0]}), kit.design()
+    desk.feed([1, 0], 3)
+    desk.controller.offer(design.to_json())
+    np.testing.assert_allclose(desk.feed([1, 0], 11), np.linspace(-2, design.K[0, 0], 11))
+
+
+def test_a_new_gain_serves_its_probation(kit):
+    run = kit.held()
+    run.controller.offer(kit.design(2, r=0.1).to_json())
+    run.run(1.9)
+    assert run.controller.mode == "probation"
+    run.run(0.2)
+    assert (run.controller.mode, run.controller.version) == ("running", 2)
+
+
+def test_unlike_gains_cannot_chatter_but_a_retuning_acts_at_once(kit):
+    run, designs = kit.held(), [kit.design(r=1e-3), kit.design(r=1e3)]
+    source = {key: run.controller.status()[key] for key in ("run", "epoch")}
+    for version in range(2, 52):
+        run.controller.offer(designs[version % 2].replace(version=version, notes=source).to_json())
+        run.step()
+    assert 2 < run.controller.counters["designs"] < 15
+    assert run.run(10, until=lambda: run.controller.version == 51)
+    for version in range(52, 56):
+        notes = {**source, "requested": True}
+        run.controller.offer(designs[version % 2].replace(version=version, notes=notes).to_json())
+        assert run.controller.version == version
+
+
+def impostors(kit):
+    """Designs whose certificates hold, but for other plants."""
+    return [
+        kit.design(9, B=-kit.B),
+        kit.design(9, A=0.5 * np.eye(2)),
+        kit.design(9, r=1e-4, B=0.02 * kit.B),
+    ]
+
+
+@pytest.mark.parametrize("kind", range(3))
+@pytest.mark.parametrize("amplitude", [0.0, 0.5])
+def test_a_gain_that_destabilises_is_rolled_back_and_never_taken_again(kit, kind, amplitude):
+    run, bad = (
+        kit.held({"excitation.amplitude": amplitude}, bound=[0.5, np.inf]),
+        impostors(kit)[kind],
+    )
+    assert np.abs(np.linalg.eigvals(kit.A + kit.B @ bad.K)).max() > 1
+    assert run.controller.offer(bad.to_json()) is None
+    assert (run.controller.version, run.controller.status()["certified"]) == (9, False)
+    run.run(6)
+    assert (run.controller.version, run.falls) == (1, [])
+    assert "failed" in run.controller.offer(bad.replace(version=10).to_json())
+    assert run.controller.counters["changes"] == 0
+
+
+@pytest.mark.parametrize("kind", range(3))
+def test_a_first_design_that_fails_gives_way_to_the_initial_gain(kit, kind):
+    run = kit.loop({"excitation.amplitude": 0.0, "input_min": -5, "input_max": 5}, bound=[0.5, 9])
+    run.learner = None
+    run.run(1)
+    run.controller.offer(impostors(kit)[kind].to_json())
+    run.run(8)
+    assert (run.controller.version, run.controller.mode, run.falls) == (0, "exploring", [])
+
+
+@pytest.mark.parametrize(
+    "force",
+    [[1.0], [0.1] * 25, 0.2 * np.sin(np.linspace(0, np.pi, 20)), [0.2] * 5 + [0] * 20 + [-0.3] * 5],
+    ids=["blow", "shove", "nudge", "twice"],
+)
+@pytest.mark.parametrize("first", [True, False])
+def test_a_push_is_no_failure_and_no_change(kit, force, first):
+    run = kit.held({"excitation.amplitude": 0.1})
+    if first:
+        run.restart("controller")
+    run.controller.offer(kit.design(2, r=0.3).to_json())
+    run.run(0.4)
+    for value in [*force, 0.0]:
+        run.plant.offset = np.array([0, value])
+        run.step()
+    run.run(5)
+    assert (run.controller.version, run.controller.mode) == (2, "running")
+
+
+def test_rollback_on_request_walks_back_through_the_gains(kit):
+    controller = kit.Desk().controller
+    assert not controller.rollback()[0]
+    for version, r in enumerate([1, 2, 3], 1):
+        controller.offer(kit.design(version, r).to_json())
+    assert [(controller.rollback()[0], controller.version) for _ in range(3)] == [
+        (True, 2),
+        (True, 1),
+        (False, 1),  # a gain of zero would drop the robot
+    ]
+    assert controller.offer(kit.design(4, 3).to_json()) is None
+
+
+def test_a_frozen_controller_keeps_the_newest_design_for_later(kit):
+    controller = kit.held().controller
+    controller.freeze(True)
+    controller.offer(kit.design(2, r=2).to_json())
+    assert (controller.version, controller.mode) == (1, "frozen")
+    controller.freeze(False)
+    assert controller.version == 2
+
+
+def test_the_manual_draws_every_mode_and_event():
+    page = (Path(__file__).parents[2] / "docs" / "supervisor.md").read_text(encoding="utf-8")
+    arrows = re.findall(r"(\w+) --> (\w+): (.*)", page)
+    for (_, event), target in TRANSITIONS.items():
+        assert any(to == target.value and event.value in label for _, to, label in arrows), event
