@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Optional
 
 import typer
 
@@ -16,7 +16,7 @@ from .options import NO_CERTIFICATE, Names, names_in
 def check(
     path: Annotated[Path, typer.Argument(metavar="DESIGN.json", help="What `design --out` wrote.")],
     logs: Annotated[
-        list[Path] | None, typer.Argument(metavar="LOG", help="New data of the same plant.")
+        Optional[list[Path]], typer.Argument(metavar="LOG", help="New data of the same plant.")
     ] = None,
     states: Annotated[
         Names, typer.Option(metavar="A,B", help="The states, where the logs name them otherwise.")

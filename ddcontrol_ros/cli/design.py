@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Optional
 
 import typer
 
@@ -25,9 +25,9 @@ def design(
     states: Annotated[Names, _option(
         "A,B", "The measured signals: columns, or TOPIC:PATH in a bag.")] = None,
     inputs: Annotated[Names, _option("U,V", "The commanded signals.")] = None,
-    config: Annotated[Path | None, _option(
+    config: Annotated[Optional[Path], _option(
         "FILE", "The nodes' parameter file, for whatever no option says.")] = None,
-    sample_time: Annotated[float | None, _option(
+    sample_time: Annotated[Optional[float], _option(
         "S", "Resample to this many seconds. Default: the log's own.")] = None,
     time: options.Time = None,
     time_unit: options.TimeUnit = None,
@@ -41,9 +41,9 @@ def design(
     c: Annotated[Text, _option("MATRIX", "h2, hinf: C of z = Cx + Du, for the weights.")] = None,
     d: Annotated[Text, _option("MATRIX", "h2, hinf: D of z = Cx + Du. Default: zero.")] = None,
     e: Annotated[Text, _option("MATRIX", "h2, hinf: where w enters. Default: identity.")] = None,
-    gamma: Annotated[float | None, _option(
+    gamma: Annotated[Optional[float], _option(
         "G", "h2, hinf: the norm to guarantee. Default: the smallest.")] = None,
-    decay: Annotated[float | None, _option(
+    decay: Annotated[Optional[float], _option(
         "RHO", "stabilize: the bound on every spectral radius. Default: 1.")] = None,
     pattern: Annotated[Text, _option("MATRIX", "0 where K must be zero, as in '1,0;0,1'.")] = None,
     noise: Annotated[Text, _option(
@@ -60,8 +60,8 @@ def design(
     gain: Annotated[Text, _option(
         "MATRIX", "Certify this K of u = Kx, or that of a design.json, and design none.")] = None,
     as_json: options.Json = False,
-    out: Annotated[Path | None, _option("FILE", "Write the design document here.")] = None,
-    report: Annotated[Path | None, _option("FILE", "Write an HTML report here.")] = None,
+    out: Annotated[Optional[Path], _option("FILE", "Write the design document here.")] = None,
+    report: Annotated[Optional[Path], _option("FILE", "Write an HTML report here.")] = None,
 ) -> None:
     # fmt: on
     """Design a certified gain from logs.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Optional
 
 import typer
 
@@ -12,10 +12,10 @@ from ..errors import InputError
 
 def init(
     bag: Annotated[
-        Path | None, typer.Argument(metavar="BAG", help="Default: the live ROS graph.")
+        Optional[Path], typer.Argument(metavar="BAG", help="Default: the live ROS graph.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A new file. Default: standard output.")
+        Optional[Path], typer.Option(metavar="FILE", help="A new file. Default: standard output.")
     ] = None,
     duration: Annotated[
         float, typer.Option(metavar="S", min=0.1, max=600, help="How long to listen, live.")

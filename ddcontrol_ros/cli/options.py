@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Optional
 
 import numpy as np
 import typer
@@ -18,8 +18,9 @@ from ..errors import InputError
 
 NO_CERTIFICATE = 3
 
-Names = list[str] | None
-Text = str | None
+# typer 0.9, which Jazzy installs, cannot read `X | None`.
+Names = Optional[list[str]]
+Text = Optional[str]
 
 Time = Annotated[
     Text, typer.Option(metavar="COLUMN", help="A table's time column, or none. Default: found.")

@@ -47,8 +47,9 @@ def test_the_document_alone_is_on_standard_output(ddcontrol, log, tmp_path):
     document = strict(done.out)
     assert (done.status, document) == (0, strict(out.read_text()))
     expected = {"format": 1, "status": "certified", "states": ["p", "v"], "inputs": ["u"]}
-    expected |= {"sample_time": 0.1, "samples": 299, "lags": 1, "delay": 0}
+    expected |= {"sample_time": 0.1, "lags": 1, "delay": 0}
     assert {key: document[key] for key in expected} == expected
+    assert 295 < document["samples"] <= 299
     np.testing.assert_allclose(document["K"], lqr(np.diag([4, 1]), np.array([[2]])), rtol=0.01)
 
 

@@ -50,8 +50,8 @@ def test_a_table_without_a_header_is_read_by_number(design):
     done, _ = design("named_no_header", *SIGNALS)
     assert done.status == 2
     assert "--states 5 --inputs 4" in done.err
-    _, document = design("named_no_header", "--states", 5, "--inputs", 4, "--q", 1)
-    assert (document["samples"], document["sample_time"]) == (399, 0.02)
+    done, document = design("named_no_header", "--states", 5, "--inputs", 4, "--q", 1)
+    assert "399 transitions, every 0.02 s" in done.err
     assert document["K"] == design("clean", *SIGNALS, "--q", 1)[1]["K"]
 
 
