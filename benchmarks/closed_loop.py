@@ -30,6 +30,16 @@ def robot_loop(name: str, seed: int, changes: Any = None, **faults: Any) -> tupl
     return Loop(settings, robot, seed), robot
 
 
+def settled(name: str, seed: int, seconds: float) -> tuple[Loop, Robot]:
+    """Learn for ``seconds``, with few solves to save time, and go on with the default period."""
+    loop, robot = robot_loop(name, seed, {"synthesis.period": 2.0})
+    loop.run(10)
+    loop.retune({"synthesis.period": 5.0})
+    loop.run(seconds - 10)
+    loop.retune({"synthesis.period": 1.0})
+    return loop, robot
+
+
 def cost(loop: Loop, robot: Robot) -> float:
     """Return the cost of the gain in force on the true linearisation, over the optimum."""
     gain, s = loop.controller.law.gain, loop.settings
@@ -58,7 +68,8 @@ def learning(seed: int) -> Figures:
 
 def cheap_sensors(seed: int) -> Figures:
     """Cart-pole, ten times the sensor noise, from a soft gain, 60 s of data."""
-    loop, robot = robot_loop("cartpole", seed, {"initial_gain": SOFT_GAIN}, sensors="cheap")
+    changes = {"initial_gain": SOFT_GAIN, "excitation.amplitude": 1.5, "synthesis.period": 2.0}
+    loop, robot = robot_loop("cartpole", seed, changes, sensors="cheap")
     run_for_samples(loop, 60)
     assert loop.learner
     truth, result = robot.linearise(), loop.learner.result
@@ -102,8 +113,7 @@ def _delayed_radius(design: dd.Design, d: int) -> float:
 
 
 def _change(name: str, seed: int, **fault: float) -> Figures:
-    loop, robot = robot_loop(name, seed, {"synthesis.period": 1.0})
-    loop.run(60)
+    loop, robot = settled(name, seed, 60)
     counters, falls, start = loop.controller.counters, len(loop.falls), robot.time
     excitation = loop.controller.status()["excitation"]
     robot.change(**fault)
@@ -131,7 +141,7 @@ def payload(seed: int) -> Figures:
 
 def lossy(seed: int) -> Figures:
     """Cart-pole with 7.5 % of states lost and 7.5 % not finite, from no gain, 60 s."""
-    loop, robot = robot_loop("cartpole", seed, lost=0.075, spoilt=0.075)
+    loop, robot = robot_loop("cartpole", seed, {"synthesis.period": 2.0}, lost=0.075, spoilt=0.075)
     commands = []
     loop.run(60, each=lambda: commands.append(loop.u[0]))
     return {
@@ -157,8 +167,7 @@ def impostor(loop: Loop, robot: Robot, kind: int) -> str:
 
 def bad_design(seed: int) -> Figures:
     """A balanced cart-pole is sent a verified design of another plant, of three kinds by seed."""
-    loop, robot = robot_loop("cartpole", seed)
-    loop.run(25)
+    loop, robot = settled("cartpole", seed, 20)
     loop.learner = None  # which would soon replace the design with a better one
     falls, start, controller = len(loop.falls), robot.time, loop.controller
     refusal = controller.offer(impostor(loop, robot, seed))
@@ -177,8 +186,7 @@ def bad_design(seed: int) -> Figures:
 
 def pushes(seed: int) -> Figures:
     """Ten pushes of 0.05 N·s at the pole's tip, each just after a new gain is taken."""
-    loop, robot = robot_loop("cartpole", seed)
-    loop.run(25)
+    loop, robot = settled("cartpole", seed, 20)
     falls = len(loop.falls)
     for k in range(10):
         loop.retune({"objective.r": [0.04, 0.08][k % 2 == 0]})
@@ -194,10 +202,9 @@ def pushes(seed: int) -> Figures:
 
 
 def quiet_hour(seed: int, seconds: float = 3600) -> Figures:
-    """Cart-pole for an hour without change, with a solve every 10 s after the first minute."""
-    loop, robot = robot_loop("cartpole", seed)
-    loop.run(60)
-    loop.retune({"synthesis.period": 10.0})
+    """Cart-pole for an hour without change, with a solve every 30 s after the first minute."""
+    loop, robot = settled("cartpole", seed, 60)
+    loop.retune({"synthesis.period": 30.0})
     falls, blocks = len(loop.falls), []
     for _ in range(2):
         loop.run((seconds - 60) / 2)

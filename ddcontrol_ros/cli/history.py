@@ -21,7 +21,7 @@ Namespace = Annotated[
     str, typer.Option(help="Of the nodes. Default: the one that CONFIG names, or /ddcontrol.")
 ]
 # typer 0.9, which ROS installs, cannot read `Path | None`.
-MaybePath = Optional[Path]  # noqa: UP045
+MaybePath = Optional[Path]
 
 
 def history(

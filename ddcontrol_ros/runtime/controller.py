@@ -79,7 +79,8 @@ class Controller:
         if self._unsettled:
             self.settle()
         if self._passive:
-            return self._overhear(self._passive.push(topic, values, stamp, now))
+            self._overhear(self._passive.push(topic, values, stamp, now))
+            return None
         state = self._states.push(topic, values, now if stamp is None else stamp)
         if state is None:
             return None

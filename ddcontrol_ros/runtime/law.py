@@ -54,7 +54,7 @@ class Gain:
     @cached_property
     def metric(self) -> Array:
         """The L for which ‖Lξ‖ = ‖ξ‖_P."""
-        assert self.design
+        assert self.design and self.design.P is not None
         return root(self.design.P).T
 
     def distance(self, K: Array) -> float:

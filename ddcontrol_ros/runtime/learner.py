@@ -19,11 +19,12 @@ from .collector import window_interval
 from .fading import Fading
 from .health import Health, Journal, Level
 from .law import Gain
-from .merit import reason_to_replace
+from .merit import reason_to_replace, reason_to_wait
 from .messages import MAX_VERSION, Advice, Parcel, Source, fingerprint
 from .storage import Checkpoint
 
 _EARLY = 2.0  # seconds by which a window that ends with a fall may bring a solve forward
+_PATIENCE = 1000  # samples for which a first design may wait for a better one
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -57,6 +58,7 @@ class Learner:
         self._advised: Advice | None = None
         self._failed: deque[Gain] = deque(maxlen=32)
         self._fading = Fading(settings.memory().size + settings.m)
+        self._falls = self._falls_before = 0
         self._seconds = 0.0
         self._checkpoint = Checkpoint(directory, "design", self._signals, self.journal)
         self._stored = self._checkpoint.load(self._read)
@@ -94,6 +96,7 @@ class Learner:
             source = Source(status["run"], status["epoch"], status["newest"])
             failed, outdated = list(status["failed"]), status["outdated"]
             self._setpoint = finite(status["setpoint"], "setpoint").reshape(self.settings.n)
+            self._falls = status["counters"]["falls"]
             self._restore(source, status["K"])
         except (KeyError, TypeError, ValueError):
             self.counters["refused"] += 1
@@ -205,9 +208,22 @@ class Learner:
         if any(failed.distance(result.K) < SAME_GAIN for failed in self._failed):
             self.journal.complain("solve", "the data still give the gain that failed on the robot")
             return None
-        if requested or self._void or self.gain is None:
-            return requested or self._void or "the first design"
-        return reason_to_replace(self.gain, result, self.settings, self._setpoint)
+        if requested:
+            return requested
+        if self.gain and not self._void:
+            return reason_to_replace(self.gain, result, self.settings, self._setpoint)
+        holding = self._falls == self._falls_before and not self._urgent
+        if holding and self._total < min(_PATIENCE, self.settings.synthesis_window):
+            present = (
+                self.gain
+                if self.gain and self.gain not in self._failed
+                else Gain.initial(self.settings)
+            )
+            wait = reason_to_wait(present, result, self.settings)
+            if wait:
+                self.journal.complain("solve", f"a gain is found, but waits for more data: {wait}")
+                return None
+        return self._void or "the first design"
 
     def _publish(self, design: Any, notes: dict[str, Any] | None = None) -> None:
         self._newest += 1
@@ -230,7 +246,7 @@ class Learner:
 
     def _forget(self, cause: str) -> None:
         self._data = self._start = None
-        self._void = cause
+        self._void, self._falls_before = cause, self._falls
         self._fading.restart()
 
     def _read(self, parcel: Parcel) -> tuple[Gain, Source]:

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, root
+from ..data import Memory
+from ..data.history import centred
 from ..settings import Settings
 from .law import Gain, SteadyInput
 
 _VAGUER = 1.5  # factors on the size of the plant set
 _TIGHTER = 0.6
+_COSTLIER = 1.5
 
 
 def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Array) -> str | None:
@@ -43,6 +46,27 @@ def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Arra
     if not _overlap(result.plants, old):
         return "the plant set has moved"
     return _steady_input(old, result, settings, setpoint)
+
+
+def reason_to_wait(present: Gain, result: Any, settings: Settings) -> str | None:
+    """Return why a gain that is holding the robot should not yet give way to ``result``.
+
+    A gain that few data can just certify is often far too strong: stable, but not within limits.
+    """
+    memory = result.memory
+    fits = present.memory in (memory, Memory(memory.n, memory.m))
+    if fits and settings.objective_type == "lqr" and not settings.objective_worst_case:
+        ratio = result.cost / result.cost_of(present.K)
+        if ratio > _COSTLIER:
+            return f"it would cost {ratio:.3g} times as much as the gain in force"
+    factor, samples = result.data.regression(memory)
+    spread = centred(factor)[:, 1 : 1 + memory.measured] @ result.K[:, : memory.measured].T
+    asked = 2 * np.linalg.norm(spread, axis=0) / np.sqrt(samples)
+    reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
+    if present.K.any() and (asked > reach).any():
+        name = settings.inputs[int(np.argmax(asked / reach))]
+        return f"on the motion seen so far it would drive {name} beyond its limits"
+    return None
 
 
 def _size(plants: Any, old: Gain) -> float:

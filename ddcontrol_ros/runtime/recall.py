@@ -18,6 +18,7 @@ class Recall:
     def __init__(self, law: Law, command: Array) -> None:
         self._states: deque[Array] = deque(maxlen=MAX_LAGS)
         self._inputs: deque[Array] = deque(maxlen=MAX_LAGS + MAX_DELAY)
+        self._sums: Array = np.zeros(0)
         self._use(law)
         self.restart(law.setpoint, command)
 

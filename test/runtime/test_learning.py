@@ -78,6 +78,21 @@ def test_a_solve_without_a_certificate_changes_nothing_and_says_why(kit):
     assert run.controller.law.gain.design.status == "best_effort"
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"noise.type": "energy", "noise.phi": 4e-4, "initial_gain": [-8, -2]}, "would cost"),
+        ({"objective.r": 1e-4, "input_min": -1, "input_max": 1}, "beyond its limits"),
+    ],
+)
+def test_a_first_design_that_is_too_strong_waits_while_the_robot_is_held(kit, changes, words):
+    run = kit.loop({"synthesis.period": 0.5, **changes})
+    assert run.run(10, until=lambda: run.learner.result and run.learner.result.certified)
+    assert not run.designs
+    assert words in run.learner.health().message
+    assert run.run(25, until=lambda: run.controller.version)
+
+
 def test_a_solver_that_raises_stops_nothing(kit, monkeypatch):
     run = kit.loop()
     with monkeypatch.context() as patch:
@@ -196,10 +211,8 @@ def test_coloured_disturbance_is_no_change(kit):
     def gust():
         run.plant.offset = 0.8 * run.plant.offset + [0, 2e-3 * rng.standard_normal()]
 
-    run.controller.offer(kit.design().to_json())
-    run.controller.rollback()
     run.retune({"synthesis.accept": "best_effort"})
-    run.run(120, each=gust)
+    run.run(90, each=gust)
     assert run.controller.version
     assert run.controller.counters["changes"] == 0
 
