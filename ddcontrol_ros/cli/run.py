@@ -38,10 +38,9 @@ def run(
     status 1.
     """
     from ddcontrol_ros.nodes.processes import BAD_INPUT, Processes, stop_requests
-    from ddcontrol_ros.settings import Settings, files
+    from ddcontrol_ros.settings import Settings, namespace_of
 
-    sections = [name for name, _ in files._sections(files._load(config), "")]
-    namespace = checked_namespace(namespace or files._namespace_of(config, sections))
+    namespace = checked_namespace(namespace or namespace_of(config))
     nodes = [role.value for role in Role if role in only or not only]
     settings = {node: Settings.from_file(config, node, namespace) for node in nodes}
     require_ros()

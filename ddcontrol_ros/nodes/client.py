@@ -18,6 +18,7 @@ from std_srvs.srv import SetBool, Trigger
 from ddcontrol_ros.nodes import NAMESPACE, qos
 
 T = TypeVar("T")
+Own = TypeVar("Own", bound="Client")
 
 PATIENCE = 60.0  # seconds; long, since only a failure ever waits for all of it
 
@@ -53,7 +54,7 @@ class Client:
         self.node.create_subscription(String, "design", self._on_design, qos.LATCHED)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, qos.STREAM)
 
-    def __enter__(self) -> "Client":
+    def __enter__(self: Own) -> Own:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -4,6 +4,7 @@ import gc
 import json
 import time
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 from std_msgs.msg import Float64MultiArray, String, UInt8MultiArray
@@ -22,6 +23,7 @@ from ddcontrol_ros.signals import MessageReader, by_topic, stamp_of
 
 _IDLE = 0.025  # the longest sleep, in seconds
 _STATUS_PERIOD = 0.2
+_MOST_DESIGNS = 16  # that wait to be checked
 _SETTLING = 3.0  # seconds that discovery gets before anybody is missed
 _RESTING = ("waiting", "fallen", "disabled")
 
@@ -30,8 +32,8 @@ class ControllerNode(PartNode):
     """Runs a `Controller`.
 
     Chores (checking a design, status, diagnostics, the graph) have no timers, which would fire just
-    as a state arrives. One is done after each command, when the next state is furthest away, or
-    on an alarm if no command comes.
+    as a state arrives. They are done after a command, when the next state is furthest away, or on
+    an alarm if no command comes.
     """
 
     def __init__(self) -> None:
@@ -45,10 +47,11 @@ class ControllerNode(PartNode):
         self._usable = dict.fromkeys(self._readers, True)  # since the last diagnostics
         self._listeners = Listeners(self, self._readers, self._on_message)
         self._commands = None if settings.passive else Commands(self, settings)
-        self._designs: deque[str] = deque(maxlen=qos.LATCHED_STREAM.depth)
+        self._designs: deque[Iterator[object]] = deque()  # each is checked in slices
         self._sent = 0  # when the last command left, in ns of system time
         self._started = time.monotonic()
         self._patience = min(_IDLE, settings.timeout / 2)
+        self._leisure = min(_IDLE, settings.sample_time / 10)
         self._revision = -1
         self._status_timer, self._report_timer = Timer(_STATUS_PERIOD), Timer(1.0)
         self._graph_timer = Timer(0.05)
@@ -87,7 +90,7 @@ class ControllerNode(PartNode):
             self._send(u)
             self.time.beat()
             self._controller.settle(self._was_late(sent))
-            self._do_a_chore()
+            self._do_chores()
         elif self._commands is None:
             self.time.beat()
         self._usable[topic] |= values is not None
@@ -102,26 +105,37 @@ class ControllerNode(PartNode):
     def _on_idle(self) -> None:
         if self.time.overdue():
             self._send(self._controller.tick(self.time.now()))
-        while self._do_a_chore():
+        self._do_chores()
+
+    def _do_chores(self) -> None:
+        """Do one chore, and more while a tenth of a sample time lasts."""
+        began = time.monotonic()
+        self._lean.alarm(began + self._patience, self._on_idle)
+        while self._do_a_chore() and time.monotonic() - began < self._leisure:
             pass
 
     def _do_a_chore(self) -> bool:
         """Do the most urgent chore, and return whether there was one."""
         controller, now = self._controller, time.monotonic()
-        self._lean.alarm(now + self._patience, self._on_idle)
         if self._graph_timer.due(now):
             self._look_around()
         elif self._report_timer.due(now):
             self._report()
-        elif self._designs:
-            controller.offer(self._designs.popleft())
         elif batch := self._batch(now):
             self._samples.publish(parcel(batch))
+        elif self._designs:
+            self._take_a_slice()
         elif controller.revision != self._revision or self._status_timer.due(now):
             self._publish_status()
         else:
             return False
         return True
+
+    def _take_a_slice(self) -> None:
+        try:
+            next(self._designs[0])
+        except StopIteration:
+            self._designs.popleft()
 
     def _batch(self, now: float) -> bytes | None:
         if now - self._started < _SETTLING and not self._samples.get_subscription_count():
@@ -163,9 +177,9 @@ class ControllerNode(PartNode):
             self._commands.send(u)
 
     def _on_design(self, message: String) -> None:
-        if len(self._designs) == self._designs.maxlen:
-            self._controller.offer(self._designs.popleft())
-        self._designs.append(message.data)
+        while len(self._designs) >= _MOST_DESIGNS:
+            self._take_a_slice()
+        self._designs.append(self._controller.offering(message.data))
 
     def _on_advice(self, message: String) -> None:
         self._controller.advise(message.data)

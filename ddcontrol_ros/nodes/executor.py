@@ -35,7 +35,7 @@ class LeanExecutor:
         self._guard: Any = GuardCondition(None, None, context=node.context)  # type: ignore[arg-type]
         self._stopped = False
         self._changed = True
-        self._node.executor = self
+        self._node.executor = self  # type: ignore[assignment]
 
     def add_node(self, node: Node) -> bool:
         """Called by rclpy when the node is given its executor."""

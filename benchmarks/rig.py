@@ -1,0 +1,203 @@
+"""Linear robots behind real ROS topics, which time each command that they get."""
+
+import json
+import os
+import tempfile
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+
+from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.domain import private_domain
+from ddcontrol_ros.nodes.executor import LeanExecutor
+from ddcontrol_ros.nodes.processes import Processes
+from ddcontrol_ros.nodes.timing import every
+from ddcontrol_ros.settings import write_parameters
+
+
+class Plant:
+    """A random stable plant with 2m states and m inputs, on the topics of namespace `name`.
+
+    `delays` holds the seconds from publishing each state to having its command.
+    """
+
+    def __init__(self, node: Any, name: str, m: int, rate: float) -> None:
+        self.name, self.m, self.rate = name, m, rate
+        self.delays: list[float] = []
+        self.unanswered: deque[float] = deque()
+        self.on_command = lambda: None
+        self._random = np.random.default_rng(m)
+        self._A = 0.9 * np.linalg.qr(self._random.standard_normal((2 * m, 2 * m)))[0]
+        self._B = 0.3 * self._random.standard_normal((2 * m, m))
+        self._x, self._u = np.zeros(2 * m), np.zeros(m)
+        self._ticks = 0
+        self.message = JointState(name=[f"joint{i}" for i in range(m)])
+        self._states = node.create_publisher(JointState, f"/{name}/states", qos.SENSOR)
+        node.create_subscription(Float64MultiArray, f"/{name}/commands", self._take, qos.STREAM)
+        self._status = "{}"
+        node.create_subscription(String, f"/{name}/status", self._note, qos.LATCHED)
+
+    def parameters(self, period: float) -> dict[str, Any]:
+        """A config under which synthesis publishes a design every `period` seconds."""
+        joints = self.message.name
+        return {
+            "sample_time": 1 / self.rate,
+            "states": [f"states:{part}[{j}]" for part in ("position", "velocity") for j in joints],
+            "inputs": [f"commands:data[{i}]" for i in range(self.m)],
+            "input_min": -20.0,
+            "input_max": 20.0,
+            "state_timeout": 1000.0,  # plants take turns, and every command must be an answer
+            "excitation.amplitude": 1.0,
+            "objective.q": 1.0,
+            "objective.r": 1.0,
+            "synthesis.period": period,
+            "synthesis.improvement": 0.0,
+        }
+
+    @property
+    def connected(self) -> bool:
+        return bool(self._states.get_subscription_count())
+
+    @property
+    def designs(self) -> int:
+        """How many designs the controller has verified and admitted."""
+        status = json.loads(self._status)
+        return status["newest"] - status["counters"]["refused"] if status else 0
+
+    def step(self) -> None:
+        """Move on by one sample under the newest command, and publish the state."""
+        noise = 0.01 * self._random.standard_normal(2 * self.m)
+        self._x = self._A @ self._x + self._B @ self._u + noise
+        self._ticks += 1
+        values, stamp = self._x.tolist(), self.message.header.stamp
+        self.message.position, self.message.velocity = values[: self.m], values[self.m :]
+        stamp.sec, stamp.nanosec = divmod(round(self._ticks / self.rate * 1e9), 10**9)
+        self.unanswered.append(time.perf_counter())
+        self._states.publish(self.message)
+
+    def _note(self, message: String) -> None:
+        self._status = message.data
+
+    def _take(self, message: Float64MultiArray) -> None:
+        if self.unanswered:
+            self.delays.append(time.perf_counter() - self.unanswered.popleft())
+        self._u = np.array(message.data)
+        self.on_command()
+
+
+class Rig:
+    """Runs plants in this process, against nodes in others."""
+
+    def __init__(self, node: Any, processes: Processes, folder: Path) -> None:
+        self.node, self.processes, self._folder = node, processes, folder
+
+    def start_nodes(self, plant: Plant, period: float, **more: Any) -> None:
+        """Start the three nodes for a plant, with their checkpoints on."""
+        config = self._folder / f"{plant.name}.yaml"
+        storage = {"storage.directory": str(self._folder / plant.name)}
+        config.write_text(write_parameters(plant.parameters(period) | storage | more))
+        self.processes.start_nodes(config, namespace=plant.name, prefix=f"{plant.name}.")
+
+    def connect(self, plants: list[Plant]) -> list[Plant]:
+        """Wait until the plants are answered; returns those that are."""
+        end = time.monotonic() + 30 + 5 * len(plants)
+        while not all(plant.connected for plant in plants) and time.monotonic() < end:
+            time.sleep(0.05)
+        time.sleep(1.0)  # for the other direction
+        self.run(plants, 0.5)
+        return [plant for plant in plants if np.isfinite(plant.delays).any()]
+
+    def run(self, plants: list[Plant], seconds: float) -> None:
+        """Step the plants in real time, evenly spread over each sample time.
+
+        Afterwards `delays` is of this run alone, with infinity for a command that never came.
+        """
+        self._spin(0.0)
+        for plant in plants:
+            plant.delays = []
+        turns = deque(plants)
+
+        def step() -> None:
+            turns[0].step()
+            turns.rotate(-1)
+
+        timer = every(self.node, 1 / plants[0].rate / len(plants), step)
+        self._spin(seconds)
+        self.node.destroy_timer(timer)
+        for _ in range(20):
+            if any(plant.unanswered for plant in plants):
+                self._spin(0.05)
+        for plant in plants:
+            plant.delays += [np.inf] * len(plant.unanswered)
+            plant.unanswered.clear()
+
+    def run_in_lockstep(self, plant: Plant, seconds: float) -> None:
+        """Step a plant as fast as it is answered, for so much simulated time, with /clock."""
+        clock = self.node.create_publisher(Clock, "/clock", qos.SENSOR)
+        executor = LeanExecutor(self.node)
+        plant.delays, steps = [], round(seconds * plant.rate)
+
+        def step() -> None:
+            if len(plant.delays) >= steps:
+                executor.stop()
+                return
+            plant.step()
+            if len(plant.delays) % 5 == 0:
+                clock.publish(Clock(clock=plant.message.header.stamp))
+
+        def recover() -> None:
+            if plant.unanswered and time.perf_counter() - plant.unanswered[0] > 5:
+                plant.unanswered.clear()
+                step()
+
+        plant.on_command = step
+        timer = every(self.node, 1.0, recover)
+        step()
+        executor.spin()
+        plant.on_command = lambda: None
+        self.node.destroy_timer(timer)
+        self.node.destroy_publisher(clock)
+
+    def cpu_seconds(self, name: str) -> float:
+        """The processor time of a process so far, all threads together."""
+        tasks = Path(f"/proc/{self.processes.pid(name)}/task").iterdir()
+        return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) * 1e-9
+
+    def megabytes(self, name: str) -> float:
+        """The resident memory of a process, less the pages that it shares."""
+        _, resident, shared, *_ = (
+            Path(f"/proc/{self.processes.pid(name)}/statm").read_text().split()
+        )
+        return (int(resident) - int(shared)) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+    def _spin(self, seconds: float) -> None:
+        executor = LeanExecutor(self.node)
+        timer = every(self.node, max(seconds, 0.01), executor.stop)
+        executor.spin()
+        self.node.destroy_timer(timer)
+
+
+@contextmanager
+def rig() -> Iterator[Rig]:
+    """A rig on a private domain; everything that it started ends with the block."""
+    with private_domain(), tempfile.TemporaryDirectory() as folder:
+        context = rclpy.Context()
+        context.init(args=[], initialize_logging=False)
+        node = rclpy.create_node(
+            "rig", context=context, enable_rosout=False, start_parameter_services=False
+        )
+        try:
+            with Processes(Path(folder)) as processes:
+                yield Rig(node, processes, Path(folder))
+        finally:
+            node.destroy_node()
+            context.shutdown()

@@ -1,0 +1,70 @@
+"""Fills a `Scene` from the topics, and turns keys into service calls that never wait."""
+
+import time
+from typing import Any
+
+from rcl_interfaces.srv import GetParameters
+from std_msgs.msg import String
+from std_srvs.srv import SetBool, Trigger
+
+from ddcontrol_ros.nodes.client import Client
+from ddcontrol_ros.nodes.watch.scene import Report, Scene
+
+_NAMES = ("states", "inputs")
+
+
+class Watcher(Client):
+    """A `Client` that keeps a `scene`."""
+
+    def __init__(self, namespace: str) -> None:
+        super().__init__(namespace, "watch")
+        self.scene = Scene(self.namespace)
+        self._named: object = None  # the signals for which the scene has names
+        self._asked = 0.0
+        self._names = self.service(GetParameters, "controller/get_parameters")
+        self._actions = {
+            "f": self.service(SetBool, "freeze"),
+            "r": self.service(Trigger, "rollback"),
+            "s": self.service(Trigger, "synthesize"),
+        }
+
+    def press(self, key: str) -> None:
+        """Call the key's service, if it has one; the answer will appear in the scene."""
+        service = self._actions.get(key)
+        if service is None:
+            return
+        if not service.service_is_ready():
+            self.scene.notice = f"nobody serves {service.srv_name}"
+            return
+        request = service.srv_type.Request()
+        if key == "f":
+            request.data = not self.status.get("frozen")
+        self.scene.notice = f"calling {service.srv_name} …"
+        service.call_async(request).add_done_callback(self._on_answer)
+
+    def _on_answer(self, future: Any) -> None:
+        self.scene.notice = future.result().message
+
+    def _on_status(self, message: String) -> None:
+        super()._on_status(message)
+        self.scene.take_status(self.status)
+        due = self._named != self.status.get("signals") and time.monotonic() > self._asked + 2
+        if due and self._names.service_is_ready():
+            self._asked = time.monotonic()
+            request = GetParameters.Request(names=list(_NAMES))
+            self._names.call_async(request).add_done_callback(self._on_names)
+
+    def _on_names(self, future: Any) -> None:
+        values = (list(value.string_array_value) for value in future.result().values)
+        self.scene.parameters = dict(zip(_NAMES, values, strict=False))
+        self._named = self.status.get("signals")
+
+    def _on_design(self, message: String) -> None:
+        super()._on_design(message)
+        self.scene.take_design(self.design)
+
+    def _on_report(self, message: Any) -> None:
+        super()._on_report(message)
+        for node, report in self.diagnostics.items():
+            seen = Report(ord(report.level), report.message, self.values(node), self.heard[node])
+            self.scene.take_report(node, seen)
