@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
 
 from ..arrays import Array
 from ..data import Data, Memory
@@ -10,7 +11,8 @@ from ..data.history import History, Reach
 from ..plants import Estimated, PlantSet
 from ..plants.longer import likely_memories, longer_fits
 
-_MOST_TRIED = 8
+_TRIED_FIRST = 3
+_TRIED_NEXT = 6
 
 
 def fails_on_longer_fit(data: Data, plants: PlantSet, K: Array) -> bool:
@@ -22,19 +24,23 @@ def fails_on_longer_fit(data: Data, plants: PlantSet, K: Array) -> bool:
     memory = plants.memory
     history = data.history(Reach.beyond(data.n, data.m, memory.lags, memory.delay), clean=True)
     fits = longer_fits(history, memory)
-    return any(fit.contradicts(plants) and fit.radius(K, memory) >= 1 for fit in fits)
+    return any(fit.contradicts(plants) and fit.upsets(K, memory) for fit in fits)
 
 
 def memories_to_try(data: Data, least: Memory, lags: bool, delay: bool) -> list[Memory]:
-    """Return the smallest memories that explain the data. ``lags``, ``delay``: which are free."""
+    """Return the smallest memories that explain the data, then others that are small.
+
+    A smaller one has a smaller set, and serves if its gain holds on the longer fits. ``lags`` and
+    ``delay`` say which of the two are free.
+    """
     reach = Reach.beyond(
         data.n, data.m, "auto" if lags else least.lags, "auto" if delay else least.delay
     )
     history = data.history(reach, clean=True)
     options = likely_memories(history, least, lags, delay)
-    return [
-        memory for memory, predicts in options if predicts or _only_sensor_noise(history, memory)
-    ][:_MOST_TRIED]
+    enough = (m for m, predicts in options if predicts or _only_sensor_noise(history, m))
+    first = list(islice(enough, _TRIED_FIRST))
+    return list(dict.fromkeys([*first, *(m for m, _ in options[:_TRIED_NEXT]), least]))
 
 
 def better_memory(data: Data, memory: Memory) -> Memory | None:

@@ -8,12 +8,13 @@ the centre is a change of rank one, or two for a complex pair, and lies in the s
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, root
+from ..arrays import Array
 from ..plants import PlantSet
+from ..plants.modes import Modes
 
 _JUST_UNSTABLE = 1 + 1e-7
 _STARTS = 3
@@ -43,27 +44,7 @@ def find_witness(plants: PlantSet) -> Witness | None:
     return None
 
 
-class _Search:
-    """The set in the data's own sizes, and without integrators, which change nothing here."""
-
-    def __init__(self, plants: PlantSet) -> None:
-        self.plants = plants
-        plain = replace(plants, memory=replace(plants.memory, integral=()))
-        size, units = plain.memory.size, plain.units
-        self.theta = plain.theta * units / units[:size, None]
-        self.noise = root(plain.S / units[:size] / units[:size, None])
-        self.centre = plain.in_data_norm(plain.theta) / units[:size, None]
-        self.shift = plain.in_data_norm(np.eye(size, len(units))) / units[:size, None]
-
-    def nearest(self, mode: complex) -> tuple[float, Array]:
-        """Return the least d*Gd / v*Sv over v, and that v."""
-        misfit = (mode * self.shift - self.centre).T
-        floor = 1e-9 * np.diag(np.linalg.norm(self.noise, axis=1) + 1e-9 * np.abs(self.noise).max())
-        R = np.linalg.qr(np.vstack([misfit, floor]), mode="r")
-        left, values, _ = np.linalg.svd(np.linalg.solve(R.conj().T, self.noise))
-        v = np.linalg.solve(R, left[:, 0])
-        return float(values[0] ** -2), v / np.linalg.norm(self.noise.T @ v)
-
+class _Search(Modes):
     def from_mode(self, mode: complex) -> Witness | None:
         """Improve v and λ in turn, each the best for the other, then build the plant."""
         ratio, v = self.nearest(mode)

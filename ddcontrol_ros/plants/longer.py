@@ -12,8 +12,9 @@ from ..data import Memory
 from ..data.history import History, centred
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression, error_root, least_squares
+from .modes import Modes
 
-_DRAWS = 12
+_DRAWS = 4
 _WORTH_A_LAG = 1.5  # the factor on the prediction error's variance that justifies more memory
 
 
@@ -40,7 +41,8 @@ class LongerFit:
     def noise(self) -> Array:
         """A Cholesky factor of the prediction error's covariance."""
         freedom = self.regression.samples - len(self.fit.shape) - 1
-        return error_root(self.fit.residual, self.fit.rounding) / np.sqrt(freedom)
+        floor = 1e-10 * self.regression.columns()[2][-self.memory.n :] + self.fit.rounding
+        return error_root(self.fit.residual, floor) / np.sqrt(freedom)
 
     def contradicts(self, plants: PlantSet) -> bool:
         """Say whether the past predicts the errors of the set's centre better than chance would.
@@ -60,28 +62,40 @@ class LongerFit:
         explained = np.linalg.solve(
             error_root(errors, 1e3 * fit.rounding), fit.centre @ F[:, past].T
         )
-        fitted = plants.centre.shape[1] - (short.m if short.lags == 1 else 0)
-        chance = short.n * max(len(fit.shape) - fitted, 1)
-        return bool(samples * np.vdot(explained, explained) > chance + 2.5 * np.sqrt(3 * chance))
+        chance = short.n * max(len(fit.shape) - (short.lags > 1) * len(plants.shape), 1)
+        return bool(samples * np.vdot(explained, explained) > chance + 3 * np.sqrt(3 * chance))
 
-    def radius(self, K: Array, short: Memory) -> float:
-        """Return the worst spectral radius under K, over this fit and plants within its scatter."""
-        long = self.memory
+    def upsets(self, K: Array, short: Memory) -> bool:
+        """Say whether K fails on this fit, or on the one that adds only its past inputs.
+
+        Past inputs add no poles, so that fit must be stable with its scatter. Past states do: they
+        also model the noise, and errors that grow as a robot falls make that model unstable
+        under any gain. So there, only a pole that the inputs clearly reach counts.
+        """
+        inputs_only = replace(short, delay=self.depth + 1 - short.lags)
+        plants, close = replace(self, memory=inputs_only)._closed(K, short)
+        draws = np.random.default_rng(0).standard_normal((_DRAWS, short.n, len(plants.shape)))
+        scatter = np.linalg.cholesky(plants.spread) @ draws @ plants.shape
+        for change in (0.0, *scatter, *-scatter):
+            if (
+                np.abs(np.linalg.eigvals(plants.complete(plants.centre + change) @ close)).max()
+                >= 1
+            ):
+                return True
+        plants, close = self._closed(K, short)
+        poles = [z for z in np.linalg.eigvals(plants.theta @ close) if abs(z) >= 1 and z.imag >= 0]
+        clearly = min(30 + 0.2 * plants.samples, 200)  # a squared number of standard errors
+        return any(Modes(plants).nearest(pole)[0] > clearly for pole in poles)
+
+    def _closed(self, K: Array, short: Memory) -> tuple[PlantSet, Array]:
+        """Return the plants within one standard error, and [I; K] on this fit's ξ."""
+        long, states = self.memory, short.n * short.lags
         gain = np.zeros((long.m, long.size))
-        states = short.n * short.lags
         gain[:, :states] = K[:, :states]
         gain[:, long.n * long.lags :][:, : short.measured - states] = K[:, states : short.measured]
         gain[:, long.measured :] = K[:, short.measured :]
-        close = np.vstack([np.eye(long.size), gain])
         plants = self.regression.plant_set(self.fit, self.noise @ self.noise.T)
-        draws = np.random.default_rng(0).standard_normal((_DRAWS // 2, long.n, len(self.fit.shape)))
-        worst = 0.0
-        for draw in (0 * draws[0], *draws, *-draws):
-            theta = plants.complete(self.fit.centre + self.noise @ draw @ self.fit.shape)
-            worst = max(worst, float(np.abs(np.linalg.eigvals(theta @ close)).max()))
-            if worst >= 1:
-                break
-        return worst
+        return plants, np.vstack([np.eye(long.size), gain])
 
     def delay(self) -> int:
         """Return after how many samples the slowest input first has a clear, sizeable effect."""
@@ -126,7 +140,7 @@ def likely_memories(
     options = [
         replace(least, lags=count, delay=late)
         for count in range(least.lags, most + 1)
-        for late in (range(max(seen - (count > 1), 0), seen + 3) if delay else [least.delay])
+        for late in (range(max(seen - count + 1, 0), seen + 3) if delay else [least.delay])
     ]
     options = [o for o in options if o.depth < history.reach.inputs and _affordable(history, o)]
     if not options:

@@ -23,7 +23,7 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..data.history import triangle
-from . import game
+from .game import Game
 from .objectives import Goal
 from .problem import Candidate, Problem
 
@@ -72,7 +72,7 @@ class Frame:
         n, alpha = problem.size, 1.0 if goal.kind == "stabilize" else problem.typical_alpha()
         T = np.eye(n)
         for last in [goal.kind == "stabilize", False, True]:
-            centre = game.solve(problem.shrunk(0.0), alpha, 0.0, 1e-6)
+            centre = Game(problem, alpha, 1e-6).solve(factor=0.0)
             if centre is None:
                 break
             T = centre.L

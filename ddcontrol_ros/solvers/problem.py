@@ -67,6 +67,14 @@ class Problem:
     def size(self) -> int:
         return len(self.S)
 
+    @cached_property
+    def inputs_first(self) -> tuple[Array, ...]:
+        """theta, output and H, on [v; ξ]."""
+        n = self.size
+        return tuple(
+            np.concatenate((M[:, n:], M[:, :n]), 1) for M in (self.theta, self.output, self.H)
+        )
+
     def shrunk(self, factor: float) -> Problem:
         """Return the problem for the set with S multiplied by ``factor``."""
         return self if factor == 1 else replace(self, S=self.S * factor)

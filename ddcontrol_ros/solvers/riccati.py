@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from . import game
+from .game import Game, Solution, gramian
 from .objectives import Goal
 from .problem import Candidate, Problem
 
@@ -59,21 +59,21 @@ def nominal(problem: Problem) -> Candidate | None:
     """Return the ordinary LQR solution for the set's centre. It certifies nothing."""
     alpha = problem.largest_alpha
     for slack in (1e-11, *SLACKS):
-        if found := game.solve(problem.shrunk(0.0), alpha, 0.0, slack):
+        if found := Game(problem, alpha, slack).solve(factor=0.0):
             return problem.candidate(found.K, found.L @ found.L.T, alpha, None)
     return None
 
 
 def feasible(problem: Problem, slack: float = SLACKS[0]) -> bool:
     """Say whether some gain stabilises the whole set with one Lyapunov function."""
-    return game.solve(_unweighted(problem), 1.0, 0.0, slack) is not None
+    return Game(_unweighted(problem), 1.0, slack).solvable()
 
 
 def margin(problem: Problem) -> float:
     """Return the largest factor on S at which the set can be stabilised, by bisection."""
     problem = _unweighted(problem)
     for slack in SLACKS:
-        if found := game.solve(problem.shrunk(0.0), 1.0, 0.0, slack):
+        if found := Game(problem, 1.0, slack).solve(factor=0.0):
             break
     else:
         return 0.0
@@ -82,11 +82,11 @@ def margin(problem: Problem) -> float:
     low, high = 0.0, 1 / max(top, 1 / LARGEST_MARGIN)
     for _ in range(_STEPS):
         factor = np.sqrt(low * high) if low else high / 8
-        if game.solve(problem.shrunk(factor), 1.0, 0.0, slack):
+        if found.game.solvable(factor):
             low = factor
         else:
             high = factor
-        if high < low * (1 + 2e-7):
+        if high < low * (1 + 1e-6):
             break
     return float(low)
 
@@ -98,8 +98,9 @@ def _unweighted(problem: Problem) -> Problem:
 def _stabilize(problem: Problem, slack: float) -> Candidate | None:
     """Solve for a larger set where possible: then ξᵀPξ falls at a useful rate, not just falls."""
     for room in (4.0, 1.3, 1.0):
-        roomy = problem.shrunk(room) if room > 1 else _unweighted(problem)
-        if found := game.solve(roomy, 1.0, 0.0, slack):
+        if found := Game(problem if room > 1 else _unweighted(problem), 1.0, slack).solve(
+            factor=room
+        ):
             return problem.candidate(found.K, found.L @ found.L.T, np.sqrt(room), None)
     return None
 
@@ -112,7 +113,7 @@ class _Point:
     barrier −log det(P⁻¹ − N), which is least where μ has the most room to grow.
     """
 
-    solution: game.Solution
+    solution: Solution
     value: float
     by_H: float
     by_S: float
@@ -129,19 +130,19 @@ class _Point:
         return float(np.log(self.by_H / self.by_S) / 2)
 
 
-def _evaluate(problem: Problem, alpha: float, mu: float, goal: Goal, slack: float) -> _Point | None:
+def _evaluate(game: Game, mu: float, goal: Goal) -> _Point | None:
     """Solve once. The derivatives cost one Lyapunov equation more."""
-    found = game.solve(problem, alpha, mu, slack)
+    found, problem, alpha = game.solve(mu), game.problem, game.alpha
     if found is None:
         return None
     E, S = found.L.T @ problem.E, found.L.T @ problem.S @ found.L
     H = problem.H @ found.to_state
     if goal.kind == "h2":
-        X = game.gramian(found.loop, E @ E.T)
+        X = gramian(found.loop, E @ E.T)
         value = unit = np.vdot(E, E)
         by_S = np.vdot(S @ found.loop, found.loop @ X)
     else:
-        X = game.gramian(found.loop, found.gap_root.T @ found.gap_root)
+        X = gramian(found.loop, found.gap_root.T @ found.gap_root)
         value = 2 * np.log(found.gap_root.diagonal() * found.L.diagonal()).sum()
         by_S, unit = np.vdot(S, X), mu * np.vdot(E, X @ E) or len(X)
     tiny = 1e-30 * unit
@@ -152,7 +153,7 @@ def _evaluate(problem: Problem, alpha: float, mu: float, goal: Goal, slack: floa
 def _first_point(problem: Problem, alpha: float, goal: Goal, slack: float) -> _Point | None:
     """Find a feasible α. Every small one is, if the set can be stabilised at all."""
     for attempt in range(24):
-        if point := _evaluate(problem, alpha, 0.0, goal, slack):
+        if point := _evaluate(Game(problem, alpha, slack), 0.0, goal):
             return point
         if attempt == 0 and not feasible(problem, slack):
             break
@@ -178,7 +179,7 @@ def _tune(problem: Problem, best: _Point, goal: Goal, slack: float, tolerance: f
         edge = high if step > 0 else low
         if abs(trial - at) > 0.8 * abs(edge - at):
             trial = (at + edge) / 2
-        point = _evaluate(problem, np.exp(trial), best.solution.mu, goal, slack)
+        point = _evaluate(Game(problem, np.exp(trial), slack), best.solution.mu, goal)
         if point is not None and point.value < best.value:
             previous, best = best, point
         else:
@@ -204,7 +205,7 @@ def _raise_mu(
         mu = guesses.pop(0) if guesses else np.sqrt(low * high) if low else high / 3
         if not low < mu < high:
             continue
-        point = _evaluate(problem, best.solution.alpha, min(mu, target), goal, slack)
+        point = _evaluate(best.solution.game, min(mu, target), goal)
         if point is None:
             high = min(mu, target)
         else:
@@ -218,7 +219,7 @@ def _raise_mu(
     return best
 
 
-def _ceiling(problem: Problem, found: game.Solution) -> float:
+def _ceiling(problem: Problem, found: Solution) -> float:
     """Bound μ from above at this α: P only grows with μ, and P⁻¹ ≻ N must hold."""
     E: Array = found.gap_root @ (found.L.T @ problem.E)
     return found.mu + 1 / np.linalg.eigvalsh(E.T @ E)[-1]

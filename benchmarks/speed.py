@@ -1,0 +1,181 @@
+"""From raw arrays to a verified design, against what one would do instead.
+
+`python -m benchmarks.speed`. Each size has m = n/2 inputs and T = 50n samples.
+"""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+import ddcontrol_ros as dd
+from ddcontrol_ros.arrays import Array
+
+from .linear import Plant, least_squares
+
+SIZES = (4, 8, 14, 24, 48, 96)
+LMI_SIZES = (4, 8, 14)
+SIGMA = 0.01
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """White inputs on a random plant, with the energy bound that the noise just meets."""
+
+    x: Array
+    u: Array
+    phi: float
+
+    @classmethod
+    def draw(cls, n: int, seed: int = 0, skip: int = 0) -> Experiment:
+        """``skip`` slides the window on by that many samples."""
+        rng, T = np.random.default_rng(seed), 50 * n
+        plant = Plant.random(rng, n, n // 2, 0.98)
+        u, w = rng.standard_normal((2 * T, n // 2)), SIGMA * rng.standard_normal((2 * T, n))
+        x, u = plant.run(np.zeros(n), u[: skip + T], w[: skip + T])
+        return cls(x[skip:], u[skip:], 1.05 * np.linalg.norm(w[skip : skip + T], 2) ** 2)
+
+    @property
+    def weights(self) -> tuple[Array, Array]:
+        return np.ones(self.x.shape[1]), np.ones(self.u.shape[1])
+
+    def design(self, objective: Any, noise: Any = None, **options: Any) -> dd.Result:
+        noise = noise or dd.EnergyBound(self.phi)
+        result = dd.design(dd.Data(self.x, self.u), noise, objective, **options)
+        assert result.certified, result.reason
+        return result
+
+    def paper_h2(self, solver: str) -> float:
+        """Return the γ of the paper's H2 LMI, as printed."""
+        import cvxpy as cp
+
+        (T, m), n = self.u.shape, self.x.shape[1]
+        Y, Z = cp.Variable((n, n), symmetric=True), cp.Variable((n, n), symmetric=True)
+        L, alpha, beta = cp.Variable((m, n)), cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+        data = np.vstack([self.x[1:].T, -self.x[:-1].T, -self.u.T, np.zeros((2 * n + m, T))])
+        N = -data @ data.T
+        N[:n, :n] += self.phi * np.eye(n)
+        F, p, O = cp.vstack([Y, L]), n + m, np.zeros  # noqa: E741
+        M = cp.bmat([
+            [Y - beta * np.eye(n), O((n, p)), O((n, n)), O((n, p))],
+            [O((p, n)), O((p, p)), F, O((p, p))],
+            [O((n, n)), F.T, Y, F.T],
+            [O((p, n)), O((p, p)), F, np.eye(p)],
+        ])  # fmt: skip
+        constraints = [
+            M - alpha * N >> 0,
+            cp.bmat([[Y, F.T], [F, np.eye(p)]]) >> 0,
+            cp.bmat([[Z, np.eye(n)], [np.eye(n), Y]]) >> 0,
+        ]
+        program = cp.Problem(cp.Minimize(cp.trace(Z)), constraints)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                program.solve(solver=solver, **{"time_limit_secs": 20} if solver == "SCS" else {})
+            except cp.SolverError:
+                return np.nan
+        return float(np.sqrt(program.value))
+
+
+def timed(jobs: dict[str, Callable[[], Any]], seconds: float = 1.5) -> dict[str, float]:
+    """Return each job's median time. They take turns, so that a busy moment slows all alike."""
+    times: dict[str, list[float]] = {name: [] for name in jobs}
+    end, rounds = time.perf_counter() + seconds, 0
+    while rounds < 5 or time.perf_counter() < end:
+        rounds += 1
+        for name, job in jobs.items():
+            job()  # Untimed, to warm the caches after the others.
+            start = time.perf_counter()
+            job()
+            times[name].append(time.perf_counter() - start)
+    return {name: float(np.median(values)) for name, values in times.items()}
+
+
+def measure(n: int) -> dict[str, float]:
+    """Time every way to a gain at one size, and check that the answers agree."""
+    run = Experiment.draw(n, skip=5 * n)
+    Q, R = run.weights
+    h2, hinf, lqr = dd.H2.from_weights(Q, R), dd.Hinf.from_weights(Q, R), dd.LQR(Q, R)
+    earlier = Experiment.draw(n).design(h2)
+    fit = least_squares([(run.x, run.u)])
+    assert np.allclose(run.design(lqr).K, fit.lqr(np.diag(Q), np.diag(R)), atol=1e-6)
+    assert np.isclose(run.design(h2, start=earlier).gamma, run.design(h2).gamma, rtol=1e-4)
+    return timed({
+        "dare": lambda: linalg.solve_discrete_are(fit.A, fit.B, np.eye(n), np.eye(n // 2)),
+        "plain": lambda: least_squares([(run.x, run.u)]).lqr(np.eye(n), np.eye(n // 2)),
+        "cold": lambda: run.design(h2),
+        "warm": lambda: run.design(h2, start=earlier),
+        "hinf": lambda: run.design(hinf),
+        "lqr": lambda: run.design(lqr),
+        "estimated": lambda: run.design(lqr, dd.Estimated()),
+    })  # fmt: skip
+
+
+def paper_lmi(n: int) -> tuple[str, float, float]:
+    """Return the faster solver among those that reach our γ within 0.1 %, its time and its miss."""
+    run = Experiment.draw(n, skip=5 * n)
+    gamma, found = run.design(dd.H2.from_weights(*run.weights)).gamma, []
+    for solver in ("CLARABEL", "SCS"):
+        times = []
+        while len(times) < 5 and sum(times) < 3:
+            start = time.perf_counter()
+            miss = run.paper_h2(solver) / gamma - 1
+            times.append(time.perf_counter() - start)
+        found.append((not abs(miss) < 1e-3, min(times), solver, miss))
+    _, seconds, solver, miss = min(found)
+    return solver, seconds, miss
+
+
+def largest() -> tuple[float, float]:
+    """Return the seconds and the peak megabytes of a whole process that designs for n = 200."""
+    program = (
+        "import time, ddcontrol_ros as dd; from benchmarks.speed import Experiment;"
+        "run = Experiment.draw(200); start = time.perf_counter();"
+        "run.design(dd.H2.from_weights(*run.weights)); print(time.perf_counter() - start);"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    output = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    seconds, kilobytes = map(float, output.stdout.split())
+    return seconds, kilobytes / 1024
+
+
+def main() -> tuple[dict[int, dict[str, float]], dict[int, float]]:
+    times = {n: measure(n) for n in SIZES}
+    print(
+        "| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` | `LQR`, `Estimated` |"
+    )
+    print("|--:|--:|--:|--:|--:|--:|--:|--:|")
+    for n, t in times.items():
+        cells = [f"{1e3 * t[key]:.3g} ms" for key in t]
+        for column, key, base, unit in (
+            (2, "cold", "dare", "DARE"), (3, "warm", "dare", "DARE"),
+            (4, "hinf", "cold", "H2"), (5, "lqr", "cold", "H2"),
+        ):  # fmt: skip
+            cells[column] += f" ({t[key] / t[base]:.2f} {unit})"
+        print(f"| {n} | {' | '.join(cells)} |")
+    print("\n| n | The paper's H2 LMI | Solver | Its γ against ours | We are faster by |")
+    print("|--:|--:|---|--:|--:|")
+    slow = {}
+    for n in LMI_SIZES:
+        solver, slow[n], miss = paper_lmi(n)
+        print(
+            f"| {n} | {1e3 * slow[n]:,.0f} ms | {solver} | {100 * miss:+.4f} % | {slow[n] / times[n]['cold']:,.0f}× |"
+        )
+    print(
+        "\nAt n = 200, H2 from cold takes {:.2f} s, in a process of {:.0f} MB at its peak.".format(
+            *largest()
+        )
+    )
+    return times, slow
+
+
+if __name__ == "__main__":
+    main()
