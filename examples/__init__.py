@@ -1,0 +1,1 @@
+"""Worked examples. They run from a checkout, and are not installed."""
