@@ -88,7 +88,9 @@ def measured_period(times: Array) -> float | None:
     usual = sorted(periods)[len(periods) // 2]
     alike = [part for part, own in zip(parts, periods, strict=True) if abs(own / usual - 1) < 0.05]
     steps = np.concatenate(alike)
-    period = period_of(steps.tolist())
+    period, mean = period_of(steps.tolist()), unbroken_period(times)
+    if mean and abs(mean / period - 1) < 0.05:
+        period = mean
     near = steps[np.abs(steps / period - 1) < 0.5]
     scatter = float(np.std(near)) / period if len(near) else 0.0
     tolerance = min(max(scatter / 2, 1e-5), 0.005)
@@ -97,6 +99,19 @@ def measured_period(times: Array) -> float | None:
             if abs(rounded / period - 1) <= tolerance:
                 return rounded
     return float(f"{period:.5g}")
+
+
+def unbroken_period(times: Array) -> float | None:
+    """Return the mean step of uneven times that never stray from one even grid by a whole step.
+
+    Rounding and jitter leave times so. Rows lost at random do not.
+    """
+    steps = _steps(times)
+    if len(steps) < 50 or steps.min() <= 0 or np.mean(np.abs(steps / steps.mean() - 1) > 0.2) < 0.1:
+        return None
+    rows, elapsed = np.arange(len(steps)), np.cumsum(steps)
+    period = float(np.polyfit(rows, elapsed, 1)[0])
+    return period if np.ptp(elapsed / period - rows) < 1.1 else None
 
 
 def _is_plainly_time(name: str) -> bool:

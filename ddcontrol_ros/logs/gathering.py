@@ -123,7 +123,8 @@ def _on_rate(times: Array, starts: Array, sample_time: float) -> Array:
     error = (times[stretches] - times[stretches - 1]) / sample_time - 1
     good = np.ones(len(times), dtype=bool)
     if len(stretches):
-        off = (np.abs(error.mean(axis=1)) > 0.05) & (np.abs(np.median(error, axis=1)) > 0.05)
+        allowed = 0.05 + 2 * error.std(axis=1) / np.sqrt(_STRETCH)
+        off = np.minimum(np.abs(error.mean(axis=1)), np.abs(np.median(error, axis=1))) > allowed
         good[stretches[off]] = False
         good[stretches[-1, -1] :] = not off[-1]
     return good

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .clock import find_clock, measured_period
+from .clock import find_clock, measured_period, unbroken_period
 from .columns import Table, find_column, label
 from .source import Message, Request, Rows, counted
 
@@ -106,7 +106,13 @@ class TableSource:
                 "rows with different values share one time, so the time column is too coarse or "
                 "is not the time: name another with --time, or give --time none --sample-time S"
             )
-        holds = np.diff(np.flatnonzero(np.diff(head[:20_000, : self._n], axis=0).any(axis=1)))
+        if (mean := unbroken_period(times)) and mean > 1.05 * period:
+            self.notes.append(
+                "Rows seem to be missing at regular intervals. If the times are merely rounded, "
+                f"use --time none --sample-time {mean:.4g}."
+            )
+        states = head[:20_000, : self._n][np.diff(times, prepend=-np.inf) != 0]
+        holds = np.diff(np.flatnonzero(np.diff(states, axis=0).any(axis=1)))
         if len(holds) > 20 and (rows := int(np.median(holds))) > 1 and np.mean(holds == rows) > 0.7:
             self.notes.append(
                 f"The states change only every {rows} rows. If they are merely repeated between, "

@@ -57,8 +57,13 @@ def period_of(intervals: Sequence[float]) -> float:
     guess = ordered[(len(ordered) - 1) // 2]
     if ordered[-1] < 1.4 * guess < 2 * ordered[0]:
         return sum(ordered) / len(ordered)
+    low = ordered[len(ordered) // 8]
+    steps = [interval / low for interval in ordered]
+    whole = sum(0.5 < step < 8 and abs(step - round(step)) < 0.1 for step in steps)
     steady = sum(0.9 * guess < interval < 1.1 * guess for interval in ordered)
-    if steady < 0.55 * len(ordered) and len(ordered) > 8:
+    if whole > 0.9 * len(ordered):
+        guess = low  # a steady clock, however many messages are lost
+    elif steady < 0.55 * len(ordered) and len(ordered) > 8:
         # A late message makes one interval long and the next short, so pairs jitter less.
         pairs = sorted(a + b for a, b in pairwise(intervals))
         guess = pairs[len(pairs) // 2] / 2
@@ -153,7 +158,7 @@ class Pacer:
         if rate is None or suits(1 / rate, self.sample_time):
             return None
         steps = [interval * rate for interval in self._intervals if interval * rate < 4.5]
-        jitter = sorted(abs(step - 1) for step in steps)[len(steps) // 2]
+        jitter = sorted(abs(step - max(1, round(step))) for step in steps)[len(steps) // 2]
         tolerance = RATE_TOLERANCE + jitter * (4 / len(steps) + 0.5 / math.sqrt(len(steps)))
         # Under heavy jitter a late message looks like a lost one, so the plain mean counts too.
         periods = [1 / rate] + [sum(steps) / len(steps) / rate] * (jitter > 0.1)

@@ -60,6 +60,21 @@ def test_a_stretch_at_another_rate_is_left_out(tmp_path):
     assert "rate is not 100 Hz" in log.notes[-1]
 
 
+@pytest.mark.parametrize(("jitter", "lost"), [(0.45, 0.0), (0.02, 0.55)])
+def test_the_sample_time_is_found_despite_heavy_jitter_or_loss(tmp_path, jitter, lost):
+    (t, u, y), random = lag(2000, 0.02), np.random.default_rng(0)
+    t, kept = t + 0.02 * random.uniform(-jitter, jitter, 2000), random.random(2000) >= lost
+    log = read_log([saved(tmp_path / "a.csv", t[kept], u[kept], y[kept])], Request(["y"], ["u"]))
+    assert log.sample_time == 0.02
+    assert pole_and_gain(log)[0] == pytest.approx(np.exp(-0.1), rel=0.005)
+
+
+def test_times_that_may_be_rounded_are_pointed_out(tmp_path):
+    t, u, y = lag(2000, 1 / 80)
+    log = read_log([saved(tmp_path / "a.csv", t.round(2), u, y)], Request(["y"], ["u"]))
+    assert any("--time none --sample-time 0.0125" in note for note in log.notes)
+
+
 def test_several_logs_are_episodes_at_the_slowest_rate(tmp_path):
     paths = [saved(tmp_path / f"{i}.csv", *lag(400, 0.01 * i, 2, seed=i)) for i in (1, 2)]
     log = read_log(paths, Request(["y"], ["u"]))
