@@ -3,14 +3,16 @@
 ros2 launch ddcontrol_ros simulator.launch.py robot:=cartpole view:=true
 """
 
+import yaml
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from ddcontrol_ros.nodes import NAMESPACE
-from ddcontrol_ros.nodes.launching import common_arguments, start, switch
+from ddcontrol_ros.nodes.launching import common_arguments, start
 from ddcontrol_ros.nodes.processes import NODES
 from ddcontrol_ros.settings import read_parameters
 from ddcontrol_ros.sim.catalog import ROBOTS, config_path
+from ddcontrol_ros.sim.options import read_options
 
 # Each sets the parameter simulator.NAME. Empty leaves it to the config.
 OPTIONS = {
@@ -19,7 +21,7 @@ OPTIONS = {
     "sensors": "good (the default), cheap or perfect.",
     "seed": "Seed of the robot's noise.",
     "clock": "wall (the default); or simulated or lockstep, which publish /clock.",
-    "speed": "Simulated seconds per second, with clock:=simulated.",
+    "speed": "Simulated seconds per second, on a clock other than wall.",
 }
 
 
@@ -27,12 +29,13 @@ def start_simulation(context):
     given = context.launch_configurations
     namespace = "/" + given["namespace"].strip("/")
     config = given["config"] or config_path(given["robot"] or "cartpole")
-    read = {"view": lambda _: switch(context, "view"), "seed": int, "speed": float}
     overrides = {
-        f"simulator.{name}": read.get(name, str)(given[name]) for name in OPTIONS if given[name]
+        f"simulator.{name}": given[name] if name == "robot" else yaml.safe_load(given[name])
+        for name in OPTIONS
+        if given[name]
     }
-    options = {**read_parameters(config, "simulator", namespace), **overrides}
-    overrides["use_sim_time"] = options.get("simulator.clock", "wall") != "wall"
+    options, _ = read_options({**read_parameters(config, "simulator", namespace), **overrides})
+    overrides["use_sim_time"] = options.clock != "wall"
     # In a namespace of its own, a second robot needs topics of its own too.
     return start(context, ["simulator", *NODES], config, overrides, isolated=namespace != NAMESPACE)
 
