@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -107,8 +107,10 @@ class Admission:
         self.failed_versions: deque[int] = deque(maxlen=32)
         self.counters = dict.fromkeys(["refused", *(f"refused_{kind}" for kind in _KINDS)], 0)
 
-    def admit(self, text: str, source: Source) -> Generator[None, None, Gain]:
-        """Return the document's gain, or count and raise its `Refusal`. Pauses once midway."""
+    def admit(
+        self, text: str, source: Source, try_out: Callable[[Gain], Iterator[None]]
+    ) -> Generator[None, None, Gain]:
+        """Return the document's gain, or count and raise its `Refusal`. It pauses now and then."""
         try:
             design = _parsed(text, self._settings)
             yield
@@ -117,6 +119,10 @@ class Admission:
             if any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed):
                 self.failed_versions.append(gain.version)
                 raise Refusal("failed", "that gain has failed on this robot before")
+            try:
+                yield from try_out(gain)
+            except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
+                raise Refusal("malformed", f"its numbers cannot be used: {error}") from None
         except Refusal as refusal:
             self.counters["refused"] += 1
             self.counters[f"refused_{refusal.kind}"] += 1

@@ -61,14 +61,18 @@ class Excursion:
     """How long the state has been outside the box without getting nearer to it."""
 
     def __init__(self, box: Box, sample_time: float) -> None:
-        self._box, self._sample_time = box, sample_time
+        self._box, self._sample_time, self._last = box, sample_time, box.low
         self.seconds, self._nearest = 0.0, np.inf
 
-    def step(self, x: Array, inside: bool) -> None:
+    def step(self, x: Array, inside: bool) -> bool:
+        """Take a state. Return whether it leapt back in, as when a robot is stood up again."""
         if inside:
+            box, outside = self._box, self.seconds > 0
             self.seconds, self._nearest = 0.0, np.inf
-            return
+            return outside and bool((np.abs(x - self._last) > box.width / 4)[box.limited].any())
+        self._last = x
         excess = self._box.excess(x)
         if excess < 0.95 * self._nearest:
             self.seconds, self._nearest = 0.0, excess
         self.seconds += self._sample_time
+        return False

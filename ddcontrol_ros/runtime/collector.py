@@ -71,7 +71,7 @@ class Collector:
         same_run = batch.source.run == self._source.run
         if same_run and first < self._next:
             return None
-        if batch.source.voids(self._source):
+        if batch.source.voids(self._source) and self.samples:
             self._clear()
         self.counters["batches"] += 1
         self.counters["lost_batches"] += same_run and 0 <= self._next < first

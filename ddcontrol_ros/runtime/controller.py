@@ -220,10 +220,8 @@ class Controller:
     def update(self, settings: Settings) -> None:
         """Take new values of `excitation.*`."""
         self.settle()
-        louder = settings.excitation_amplitude != self.settings.excitation_amplitude
         self.settings = settings
         self._driver.excitation.configure(settings)
-        self._driver.excitation.level = 1.0 if louder else self._driver.excitation.level
         self._driver.calm()
 
     @property
@@ -279,7 +277,7 @@ class Controller:
             self._outbox.end_episode()
             self._driver.calm()
             self._supervisor.left_box()
-        self._outside.step(x, inside)
+        self._clean |= self._outside.step(x, inside)
         if self._on(Event.STATE if inside else Event.STRAY):
             self._clean = True
             self.journal.complain("states", None)

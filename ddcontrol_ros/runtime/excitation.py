@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..settings import Settings
 
 _HOLDS = (1, 1, 1, 1, 1, 3, 10)  # in units of excitation.hold; the long ones reach slow states
+_UNFADED = 1000  # samples for which a new amplitude is used in full
 _EARNED = 12  # a hold lasts at most this share of the episode so far, lest it topple the robot
 
 
@@ -20,6 +21,7 @@ class Excitation:
         self.level = 1.0
         """From 1, all of the amplitude, down to 0, only its floor."""
         self._random, self._seed, self._age = random.Random(), 0, 0
+        self._unfaded = 0
         self._values = [0.0] * settings.m
         self.configure(settings)
 
@@ -27,7 +29,10 @@ class Excitation:
         if settings.excitation_seed not in (0, self._seed):
             self._random.seed(settings.excitation_seed)
         self._seed, self._hold = settings.excitation_seed, settings.excitation_hold
-        self._amplitude = settings.vector("excitation.amplitude")
+        amplitude = settings.vector("excitation.amplitude")
+        if self.level < 1 and (amplitude != self._amplitude).any():
+            self._unfaded = _UNFADED
+        self._amplitude: Array = amplitude
         self._floor = settings.excitation_floor
         self._left = [0] * settings.m
         self.configured = bool(self._amplitude.any())
@@ -35,7 +40,7 @@ class Excitation:
     @property
     def share(self) -> float:
         """The share of the amplitude now in use."""
-        return max(self._floor, self.level) if self.configured else 0.0
+        return max(self._floor, self.level, float(self._unfaded > 0)) * self.configured
 
     def restart(self) -> None:
         """Begin an episode."""
@@ -45,6 +50,7 @@ class Excitation:
         """Return the next value, scaled by ``room``, which is below 1 near a limit."""
         draw = self._random
         self._age += 1
+        self._unfaded -= self._unfaded > 0
         for i, left in enumerate(self._left):
             if left == 0:
                 longest = max(1, self._age // (_EARNED * self._hold))

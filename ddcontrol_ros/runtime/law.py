@@ -122,8 +122,10 @@ class SteadyInput:
         solve = np.linalg.pinv(weighted / sizes, rcond=1e-6) / sizes[:, None]
         L = solve @ (weights[:, None] * settle[:, :n])
         has_offset = bool(plants.constant.any())
-        reach = np.linalg.norm(plants.H @ (point - has_offset * plants.mean))
-        doubt = reach * _spread(L, plants.spread)
+        away = point - has_offset * plants.mean
+        doubt = np.linalg.norm(plants.H @ away) * _spread(L, plants.spread)
+        if (np.abs(plants.N @ away) > 1e-9 * np.abs(plants.N) @ np.abs(away)).any():
+            doubt += np.inf  # the data never went that way
         if has_offset:
             doubt += _SIGMAS * _spread(L, plants.residual) / np.sqrt(plants.samples)
         return cls(-L @ mismatch, doubt, settle[:, :n] @ mismatch, response)

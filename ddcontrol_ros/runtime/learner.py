@@ -202,6 +202,8 @@ class Learner:
         """Return the cause for which the result is to be published, or None."""
         self.journal.complain("solve", None)
         self._fading.step(result, self._total, self.settings.synthesis_window)
+        if requested and not result.certified:
+            self._fading.restart()
         if result.K is None:
             return None
         self._start = result

@@ -66,28 +66,40 @@ class Probation:
         self.strikes = 0
         self._left = length * (5 if expected is Outlook.UNSTABLE else 1)
         self._calm, self._patience = 0, length // 2
-        self.follow(law, recent)
+        self._use(law)
+        self.restart()
+        if len(recent):
+            self._usual = self._spread(recent, law.rest)
 
     def follow(self, law: Law, recent: Sequence[Array]) -> None:
-        """Go on with a new setpoint or a nearly equal gain, keeping the time served."""
-        gain, n = law.gain, law.gain.memory.n
-        self._law, self._metric = law, gain.metric
-        self._on_x = gain.metric[:, :n]
-        self._rest_input = law.command(law.rest)
-        self._A, self._B = gain.plants.A[:n], gain.plants.B[:n]
-        self._usual = math.inf
-        if len(recent):
-            sizes = np.linalg.norm((np.array(recent) - law.rest[:n]) @ self._on_x.T, axis=1)
-            self._usual = float(np.sqrt(np.mean(sizes**2)))
-        self.restart()
+        """Go on with a new setpoint or a nearly equal gain, keeping the evidence so far."""
+        old, n = self._law, len(self._A)
+        before = self._spread(recent, old.rest) if len(recent) else 0.0
+        self._use(law)
+        scale = self._spread(recent, old.rest) / before if before else 1.0
+        moved = _norm(self._metric @ (law.rest - old.rest))
+        self._usual = math.hypot(scale * self._usual, moved)
+        self._average = math.hypot(scale * self._average, moved)
+        if self._predicted is not None:
+            self._predicted = self._predicted + (old.rest - law.rest)[:n]
 
     def restart(self) -> None:
         """Begin a new episode."""
         self._predicted: Array | None = None
         self._drift = np.zeros(self._law.gain.memory.size)
-        self._error = 0.0
-        self._average = math.nan
+        self._error, self._usual, self._average = 0.0, math.inf, math.nan
         self._acquit()
+
+    def _use(self, law: Law) -> None:
+        gain, n = law.gain, law.gain.memory.n
+        self._law, self._metric, self._on_x = law, gain.metric, gain.metric[:, :n]
+        self._rest_input = law.command(law.rest)
+        self._A, self._B = gain.plants.A[:n], gain.plants.B[:n]
+
+    def _spread(self, states: Sequence[Array], rest: Array) -> float:
+        """Return the root mean square of ‖x − rest‖_P."""
+        sizes = (np.array(states) - rest[: len(self._A)]) @ self._on_x.T
+        return float(np.linalg.norm(sizes)) / math.sqrt(len(sizes))
 
     def _acquit(self) -> None:
         self._size = self._size_struck = self._error_struck = 0.0

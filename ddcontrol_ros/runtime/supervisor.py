@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import secrets
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from ..arrays import Array
+from ..arrays import Array, finite
 from ..settings import Settings
 from .admission import Admission, Refusal, initial_design
 from .change import ChangeDetector, Yardstick
@@ -49,6 +49,7 @@ class Supervisor:
         self.law = self._aimed = Law.aim(self.initial, setpoint, self._guess)
         self._earlier: deque[Gain] = deque(maxlen=32)
         self._proven: Gain | None = None
+        self._withdrawn: Gain | None = None
         self._contradicted: deque[Gain] = deque(maxlen=34)
         self._probation: Probation | None = None
         self._recent: deque[Array] = deque(maxlen=25)
@@ -101,25 +102,31 @@ class Supervisor:
         """
         source = self.source
         try:
-            gain = yield from self.admission.admit(text, source)
+            gain = yield from self.admission.admit(text, source, self._try_out)
         except Refusal as refusal:
             self._journal.say(f"Refused a design: {refusal}.", Level.WARN)
             return str(refusal)
         self.source = replace(self.source, newest=self.admission.newest)
-        yield None
-        self._expect(gain, self._witness())
-        self._yardstick(gain)
-        yield None
-        self._aimed = Law.aim(gain, self.law.setpoint, self._guess)
         yield self._aimed
         if self.source.epoch == source.epoch and gain.version == self.admission.newest:
             self.pending = gain
         return None
 
+    def _try_out(self, gain: Gain) -> Iterator[None]:
+        """Work out ahead all that a switch to ``gain`` needs."""
+        yield
+        self._expect(gain, self._witness())
+        yardstick = self._yardstick(gain)
+        yield
+        self._aimed = Law.aim(gain, self.law.setpoint, self._guess)
+        for part in (self._aimed.bias, self._aimed.rest, yardstick.directions):
+            finite(part, "what follows from its plant set")
+
     def take_pending(self) -> None:
         """Switch to the newest admitted design, if that is allowed now."""
         gain, old = self.pending, self.law.gain
-        if gain is None or gain.design is None or self.machine.frozen or self.off_rate:
+        held = self.machine.frozen and gain is not self._withdrawn
+        if gain is None or gain.design is None or held or self.off_rate:
             return
         notes = gain.design.notes
         requested = notes.get("requested") is True or "run" not in notes
@@ -181,7 +188,7 @@ class Supervisor:
         self._recent.clear()
         self._dwell.debt = 0.0
         if self._probation:
-            self._probation.follow(self.law, ())
+            self._probation.restart()
 
     def relearn(self, reason: str) -> None:
         """Void the data, and hold the present gain until a design comes from new ones."""
@@ -206,9 +213,10 @@ class Supervisor:
         """Note whether states come at the wrong rate. To ``withdraw`` is to leave the design."""
         gain = self.law.gain
         changed, self.off_rate = off != self.off_rate, off
-        if off and withdraw and gain.design:
-            self.pending = self.pending or gain
-            self._go_back(Gain.initial(self._settings), "states come at another rate")
+        plain = Gain.initial(self._settings)
+        if off and withdraw and gain.design and gain.distance(plain.K) > 0:
+            self.pending, self._withdrawn = self.pending or gain, gain
+            self._go_back(plain, "states come at another rate")
         elif changed:
             self._watch_for_change(keep=False)
             self._apply(self.law, None, False)
@@ -248,7 +256,8 @@ class Supervisor:
 
     def _fail(self, reason: str) -> None:
         gain = self.law.gain
-        self.admission.ban(gain)
+        if not (self._proven and gain.distance(self._proven.K) < _NEARLY_EQUAL):
+            self.admission.ban(gain)
         self.counters["rollbacks"] += 1
         self._journal.say(f"Version {gain.version} has failed: {reason}.", Level.WARN)
         # No blend: a ramp would go on doing what the failed gain did.

@@ -51,6 +51,20 @@ def test_text_that_is_no_design_is_refused(kit, text):
     assert controller.counters["refused_malformed"] == 1
 
 
+@pytest.mark.parametrize("part", ["constant", "average", "residual", "scale"])
+@pytest.mark.parametrize("factor", [-1e308, 0.0, 1e308])
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_absurd_numbers_outside_the_certificate_do_not_stop_the_loop(kit, document, part, factor):
+    plants = {
+        **document["plants"],
+        part: np.full(np.shape(document["plants"][part]), factor).tolist(),
+    }
+    desk = kit.Desk({"input_min": -3, "input_max": 3, "state_min": -2, "state_max": 2})
+    desk.feed([0, 0], 30)
+    desk.controller.offer(json.dumps({**document, "plants": plants}))
+    assert (np.abs(desk.feed([1, 0], 150)) <= 3).all()
+
+
 def test_best_effort_runs_only_on_request_and_is_never_called_certified(kit):
     design = kit.design(noise=dd.EnergyBound(10.0), best_effort=True)
     assert design.status == "best_effort"

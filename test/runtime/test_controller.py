@@ -57,6 +57,15 @@ def test_integrators_and_history_start_clean_after_switching_off(kit):
     assert first[:2] == pytest.approx([-1.5, -1.5 + 0.1 * -1.5 - 0.01])
 
 
+def test_a_robot_stood_up_again_without_a_pause_starts_clean(kit):
+    desk = kit.Desk({**BOX, "integral": [0], "initial_gain": [0, 0, -1]})
+    desk.feed([0.5, 0], 10)
+    desk.feed([1.01, 0])
+    assert desk.feed([0.99, 0]) < -5, "grazing the edge keeps the integral"
+    desk.feed([1.01, 0])
+    assert desk.feed([0, 0]) == [0]
+
+
 def test_a_lost_state_keeps_the_integral_and_is_bridged_in_the_history(kit):
     desk = kit.Desk({"lags": 2, "integral": [1], "initial_gain": [0, 0, 1, 0, 0, 100]})
     desk.feed([0, 1], 3)

@@ -91,6 +91,13 @@ def test_a_push_is_no_failure_and_no_change(kit, force, first):
     assert (run.controller.version, run.controller.mode) == (2, "running")
 
 
+def test_a_moving_setpoint_does_not_hide_a_failing_gain(kit):
+    run = kit.held(bound=[0.5, np.inf])
+    run.controller.offer(impostors(kit)[1].to_json())
+    run.run(6, each=lambda: run.controller.set_setpoint([0.01 * np.sin(run.plant.time), 0]))
+    assert (run.controller.version, run.falls) == (1, [])
+
+
 def test_rollback_on_request_walks_back_through_the_gains(kit):
     controller = kit.Desk().controller
     assert not controller.rollback()[0]
