@@ -2,7 +2,8 @@
 
     python -m benchmarks.robots [ROBOT...] [--seeds 20] [--seconds 30]
 
-A gain is judged on the true linearisation. The flexible joint is then given a step to track.
+A gain is judged on the true linearisation. The flexible joint is then given a step to track,
+against a constant torque that it has not met before.
 """
 
 import argparse
@@ -16,7 +17,8 @@ from ddcontrol_ros.sim.loop import Loop
 from ddcontrol_ros.sim.robot import Robot
 
 SECONDS = 30.0
-STEP, SETTLING, AVERAGING = 1.0, 10.0, 10.0  # rad, s, s
+STEP, LOAD = 1.0, 0.1  # rad, N·m
+SETTLING, AVERAGING = 10.0, 10.0  # s
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,8 @@ def _track(loop: Loop, robot: Robot) -> float:
     setpoint = robot.settings.vector("setpoint")
     setpoint[places] += STEP
     loop.controller.set_setpoint(setpoint)
-    loop.controller.freeze(True)  # the excitation would blur the error
+    loop.controller.freeze(True)  # so that neither excitation nor relearning hides the error
+    robot.change(offset=LOAD)
     loop.run(SETTLING)
     loop.run(AVERAGING, each=lambda: states.append(robot.state))
     return float(np.abs(np.mean(states, axis=0) - setpoint)[places].max())

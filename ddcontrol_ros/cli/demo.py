@@ -20,12 +20,12 @@ def demo(
     ] = "cartpole",
     duration: Annotated[float, typer.Option(metavar="S", help="Simulated seconds.")] = 30.0,
     out: Annotated[
-        Optional[Path],  # noqa: UP045 (typer 0.9 cannot read `Path | None`)
+        Optional[Path],
         typer.Option(metavar="DIR", help="Folder for the results. Default: out/PLANT."),
     ] = None,
     view: Annotated[bool, typer.Option("--view", help="Show the robot in a window.")] = False,
     config: Annotated[
-        Optional[Path],  # noqa: UP045
+        Optional[Path],
         typer.Option(help="A parameter file in place of the robot's own."),
     ] = None,
     sensors: Annotated[
@@ -33,7 +33,7 @@ def demo(
     ] = "",
     speed: Annotated[float, typer.Option(help="At most this many times real time.")] = 1.0,
     seed: Annotated[
-        Optional[int],  # noqa: UP045
+        Optional[int],
         typer.Option(help="Of the noise and the excitation. Default: 0."),
     ] = None,
 ) -> None:

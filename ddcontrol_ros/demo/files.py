@@ -62,6 +62,8 @@ def _write_report(outcome: Outcome, data: dd.Data) -> None:
     else:
         result = dd.design(data, lags=s.lags, delay=s.delay, **given)
         design = dd.Design.from_result(result, s.states, s.inputs, s.sample_time)
+        late = "the run ended too soon for synthesis; its data do give a certified gain"
+        outcome.advice = late if result.certified else result.reason
     write_report(
         plan.out / REPORT,
         result=result,

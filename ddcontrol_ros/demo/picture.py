@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..arrays import Array
@@ -25,9 +26,7 @@ STYLE: dict[Any, Any] = {
     "font.size": 10,
     "text.parse_math": False,
     "text.color": INK,
-    "axes.prop_cycle": matplotlib.cycler(
-        color=[BLUE, ORANGE, "#7a55c7", "#19a0b5", "#c2508f", GREY]
-    ),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, "#7a55c7", "#19a0b5", "#c2508f", GREY]),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#c4c9d2",
@@ -106,7 +105,7 @@ def draw_gains(axes: Any, outcome: Outcome) -> None:
     """Plot how far each gain's true cost is above the optimum, or else its margin."""
     times = [each.time for each in outcome.applied]
     if all(each.cost is not None for each in outcome.applied):
-        values = [max(100 * ((each.cost or 1) - 1), 1e-3) for each in outcome.applied]
+        values = [max(100 * ((each.cost or 1) - 1), 0.01) for each in outcome.applied]
         axes.set_title("Cost above the optimum, on the true robot")
         label = "{:g} %"
     else:
@@ -117,7 +116,7 @@ def draw_gains(axes: Any, outcome: Outcome) -> None:
     axes.plot(times, values, "o", color=GREEN, markersize=4)
     axes.set_yscale("log")
     decades = np.log10([value for value in values if np.isfinite(value)] or [1.0])
-    axes.set_ylim(10 ** np.floor(decades.min() - 0.1), 10 ** np.ceil(decades.max() + 0.1))
+    axes.set_ylim(10 ** (np.floor(decades.min()) - 0.3), 10 ** np.ceil(decades.max() + 0.1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: label.format(value)))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.tick_params(axis="y", which="minor", length=0)

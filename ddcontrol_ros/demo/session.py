@@ -25,7 +25,7 @@ class _Ended(Exception):
 
 
 def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
-    """Run a prepared demo, calling ``show`` whenever there is news. No process outlives this call."""
+    """Run a prepared demo, calling ``show`` on any news. No process outlives this call."""
     outcome = Outcome(plan)
     with (
         stop_requests() as stop,
@@ -68,9 +68,7 @@ def _follow(spectator: Spectator, outcome: Outcome, show: Callable[[Outcome], No
         show(outcome)
         if robot["finished"]:
             return
-        spectator.until(
-            lambda seen=robot: spectator.robot != seen, "the simulator to move on", STALL_PATIENCE
-        )
+        spectator.advance(STALL_PATIENCE)
 
 
 def _try_out(spectator: Spectator, outcome: Outcome) -> None:

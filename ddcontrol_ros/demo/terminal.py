@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -67,7 +68,7 @@ class Narrator:
             self._say(newest.time, verdict, "bold green", _figures(newest))
             self._applied = len(outcome.applied)
         elif now - self._spoke >= QUIET and not outcome.applied:
-            self._say(now, "learning", "dim", outcome.advice)
+            self._say(now, "learning", "dim", re.split("[,:] (?!above)", outcome.advice)[0])
         elif now - self._spoke >= 2 * QUIET:
             self._say(now, "holding", "dim", f"with gain {outcome.applied[-1].design.version}")
         state = _figures(outcome.applied[-1]) if outcome.applied else "no certificate yet"
@@ -103,14 +104,13 @@ def headline(outcome: Outcome) -> str:
     later = max(outcome.falls - before, 0)
     return (
         f"Certified after {first.time:.1f} s and {count(before, 'fall')}, with "
-        f"{count(later, 'fall') if later else 'no fall'} in the {outcome.time - first.time:.1f} s "
-        "since."
+        f"{count(later, 'fall')} in the {outcome.time - first.time:.1f} s since."
     )
 
 
 def count(number: int, noun: str) -> str:
-    """Return "1 fall" or "2 falls"."""
-    return f"{number} {noun}" + "s" * (number != 1)
+    """Return "no fall", "1 fall" or "2 falls"."""
+    return f"{number or 'no'} {noun}" + "s" * (number > 1)
 
 
 def _figures(applied: Applied) -> str:
@@ -145,8 +145,10 @@ def _gain(outcome: Outcome) -> list[tuple[str, str]]:
     last = outcome.applied[-1]
     K = np.array(last.design.K)
     digits = 4 if K.shape[1] <= 6 else 2
-    decimals = max(0, digits - 1 - math.floor(math.log10(np.abs(K).max() or 1)))
-    cells = [[f"{entry:.{decimals}f}" for entry in row] for row in K]
-    width = max(len(cell) for row in cells for cell in row)
-    gain = "\n".join(" ".join(cell.rjust(width) for cell in row) for row in cells)
+    columns = []
+    for column in K.T:
+        decimals = max(0, digits - 1 - math.floor(math.log10(np.abs(column).max() or 1)))
+        cells = [f"{entry:.{decimals}f}" for entry in column]
+        columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
+    gain = "\n".join(" ".join(row) for row in zip(*columns, strict=True))
     return [("K of u = Kx", gain), ("Certificate", last.design.reason)]

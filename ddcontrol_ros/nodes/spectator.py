@@ -34,10 +34,14 @@ class Spectator(Client):
 
     def start(self, timeout: float) -> None:
         """Let a paused simulator go, once every node is up."""
-        for node in NODES:
-            self.until(lambda node=node: node in self.diagnostics, f"{node} to start", timeout)
+        self.until(lambda: self.diagnostics.keys() >= set(NODES), "the nodes to start", timeout)
         self.until(lambda: self.robot, "the simulator to start", timeout)
         self.switch("simulator/pause", False)
+
+    def advance(self, timeout: float) -> None:
+        """Wait for the simulator's next status."""
+        seen = self.robot
+        self.until(lambda: self.robot != seen, "the simulator to move on", timeout)
 
     def push(self, impulse: float) -> None:
         """Push the robot along x, in N·s."""

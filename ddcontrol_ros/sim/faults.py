@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 from ..arrays import number, whole
@@ -15,6 +16,7 @@ class Faults:
 
     strength: float = field(default=1.0, metadata={"doc": "Factor on the force of every motor"})
     payload: float = field(default=0.0, metadata={"doc": "Mass carried at the load point, in kg"})
+    offset: float = field(default=0.0, metadata={"doc": "Constant that adds to every command"})
     delay: int = field(default=0, metadata={"doc": "Samples by which each command acts late"})
     disturbance: float = field(default=1.0, metadata={"doc": "Factor on the random forces"})
     scatter: float = field(default=1.0, metadata={"doc": "Factor on how far off a reset puts it"})
@@ -24,6 +26,7 @@ class Faults:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "delay", whole(self.delay, "delay", 0, MAX_DELAY))
+        object.__setattr__(self, "offset", number(self.offset, "offset", low=-math.inf))
         for name in ("strength", "payload", "disturbance", "scatter", "lost", "spoilt", "glitches"):
             object.__setattr__(self, name, number(getattr(self, name), name))
         shares = self.lost + self.spoilt + self.glitches

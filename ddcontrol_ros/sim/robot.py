@@ -128,7 +128,7 @@ class Robot:
             raise InputError(f"the command must be {self.model.nu} finite numbers, got {command}")
         while len(commands) < self.faults.delay:
             commands.appendleft(data.ctrl.copy())
-        commands.append(command)
+        commands.append(command + self.faults.offset)
         while len(commands) > self.faults.delay:
             data.ctrl[:] = commands.popleft()
         forces = self.faults.disturbance * self._forces

@@ -150,4 +150,4 @@ def linearise(robot: Robot, setpoint: Any = None) -> Linearisation:
     A, B, C = A[np.ix_(matters, matters)], B[matters], C[:, matters]
     if len(C) == len(A) == np.linalg.matrix_rank(C):
         A, B, C = C @ A @ np.linalg.inv(C), C @ B, np.eye(len(C))
-    return Linearisation(A, B, C, wanted, point[size:], robot.faults.delay)
+    return Linearisation(A, B, C, wanted, point[size:] - robot.faults.offset, robot.faults.delay)

@@ -7,7 +7,7 @@
     <numeric name="scatter" data="0.3 0.02"/>  <!-- m, rad -->
   </custom>
   <worldbody>
-    <camera name="view" pos="0.85 -2.95 1.2" xyaxes="0.958 0.287 0 -0.055 0.183 0.98" fovy="37"/>
+    <camera name="view" pos="1.02 -3.1 1.2" xyaxes="0.958 0.287 0 -0.055 0.183 0.98" fovy="37"/>
     <geom type="cylinder" fromto="-1.1 -0.035 0.35 1.1 -0.035 0.35" size="0.011" material="steel"/>
     <geom type="cylinder" fromto="-1.1 0.035 0.35 1.1 0.035 0.35" size="0.011" material="steel"/>
     <geom type="box" pos="-1.12 0 0.2" size="0.02 0.07 0.2"/>
