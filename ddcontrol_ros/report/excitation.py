@@ -51,5 +51,7 @@ def _combination(direction: Array, names: list[str]) -> str:
     order = np.argsort(-np.abs(direction).round(9), kind="stable")
     direction = direction / direction[order[0]]
     first, *rest = (i for i in order if abs(direction[i]) > 0.2)
-    terms = [f"{'+' if direction[i] > 0 else '−'} {abs(direction[i]):.2f}·{names[i]}" for i in rest]
+    terms = [
+        f"{'+' if direction[i] > 0 else '−'} {abs(direction[i]):.2f} × {names[i]}" for i in rest
+    ]
     return " ".join([names[first], *terms[:2], *["…"] * (len(terms) > 2)])

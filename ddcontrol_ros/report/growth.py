@@ -43,7 +43,8 @@ def growth(subject: Subject) -> Growth | None:
         colour = GREEN if subject.certified else AMBER if design.K is not None else RED
         plot.plot(design.samples, margin, "o", color=colour, ms=9, mec="white", zorder=4)
         key.append(("dot", colour, "this design"))
-        if subject.screens_outliers and not (subject.blind or subject.needs_memory):
+        latest = design.samples > 0.9 * counts.max(initial=0)
+        if latest and subject.screens_outliers and not (subject.blind or subject.needs_memory):
             ahead = np.array([1 if len(counts) else 0.1, np.clip(2 / margin, 3, 1000)])
             plot.plot(design.samples * ahead, margin * ahead, "--", color=GREY)
             key.append(("dash", GREY, "if it grows in proportion to the samples"))

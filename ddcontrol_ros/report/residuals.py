@@ -132,7 +132,7 @@ def _draw(subject: Subject, errors: Array | None, found: Correlations, shown: li
             each.set(xlim=(0, max(len(values), 4) + 1), ylim=(-top, top))
     for each in axes[:-1].flat:
         each.tick_params(labelbottom=False)
-    texts = [subject.time_label, "lag to its own past", "lag to the inputs"]
+    texts = [subject.recording_label, "lag to its own past", "lag to the inputs"]
     for each, text in zip(axes[-1], texts[-len(widths) :], strict=True):
         each.set_xlabel(text)
     key = [("line", BLUE, "prediction error")] * (errors is not None) + [

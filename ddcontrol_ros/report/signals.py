@@ -28,6 +28,8 @@ def signals(subject: Subject) -> Signals:
             f"Left out {count:,} outlier{'s' * (count > 1)}: samples whose prediction error is far "
             "above that of their neighbours."
         )
+    if subject.design.plants is not subject.result.plants and subject.design.plants is not None:
+        notes.append(f"The design itself was made from {subject.design.samples:,} samples.")
     if samples is None or not subject.data.largest < 1e300:
         return Signals(None, notes)
     if subject.raw is None and subject.log:
@@ -49,7 +51,9 @@ def _within_reach(values: Array, outlier: Array) -> Array:
 def _draw(subject: Subject, samples: Samples, shown: list[int]) -> Picture:
     columns = 1 if len(shown) <= 6 else 2 if len(shown) <= 16 else 3
     height = 1.25 if len(shown) <= 3 else 0.75 if columns < 3 else 0.5
-    figure, axes = lanes([subject.signals[i] for i in shown], columns, height, subject.time_label)
+    figure, axes = lanes(
+        [subject.signals[i] for i in shown], columns, height, subject.recording_label
+    )
     time, outliers = samples.time, np.flatnonzero(samples.outlier)[:_MOST_MARKS]
     ends = np.flatnonzero(np.diff(samples.episode))
     ends = ends[: 0 if len(ends) > _MOST_MARKS / columns else None]

@@ -80,6 +80,12 @@ class Subject:
         return "time (s)" if self.design.sample_time else "sample"
 
     @property
+    def recording_label(self) -> str:
+        """Without a log, the time between episodes is not known."""
+        joined = self.log is None and self.raw is not None and self.raw.episode[-1] > 0
+        return self.time_label + ", episodes end to end" * bool(joined)
+
+    @property
     def has_offset(self) -> bool:
         return isinstance(self.result.noise, Estimated | CovarianceBound)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solvers import LQR, Stabilize
-from .drawing import figure_text, radius_text
+from .drawing import bound_text, figure_text, radius_text
 from .subject import Subject
 
 _HEADLINES = {
@@ -97,10 +97,10 @@ def _tiles(subject: Subject) -> list[tuple[str, str, str]]:
         tiles.append(("Margin", margin, remark))
     if subject.certified and design.gamma and design.goal:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
-        tiles.append((f"Guaranteed {norm} norm", figure_text(design.gamma, 4), "for every plant"))
+        tiles.append((f"Guaranteed {norm} norm", bound_text(design.gamma), "for every plant"))
     if subject.certified and 0 < subject.verdict.decay < 1:
         remark = "of √(xᵀPx), per sample"
-        tiles.append(("Guaranteed decay", radius_text(subject.verdict.decay), remark))
+        tiles.append(("Guaranteed decay", radius_text(subject.verdict.decay, True), remark))
     rate = f"every {figure_text(design.sample_time, 4)} s" if design.sample_time else "transitions"
     tiles.append(("Samples used", f"{design.samples:,}", rate))
     memory = design.memory

@@ -50,7 +50,7 @@ def tally(eps: float, sets: int, per_sample: bool) -> Counter[str]:
 
 
 def first_witness(eps: float, sets: int = 100) -> tuple[int, Plant]:
-    """Return the first seed whose data set has a witness under the paper's bound, and that plant."""
+    """Return the first seed whose data have a witness under the paper's bound, and that plant."""
     for seed in range(sets):
         run = experiment(eps, seed)
         witness = dd.design(dd.Data(run.x, run.u), dd.EnergyBound(SAMPLES * eps)).witness

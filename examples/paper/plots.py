@@ -75,7 +75,7 @@ def third_example(path: Path) -> None:
         axes.annotate(
             "true plant", (1, 1), (-8, 6), textcoords="offset points", ha="right", color=AMBER
         )
-        axes.text(1.75, 1.08, "explain\nthe data", color=BLUE, ha="center", va="center")
+        axes.text(1.65, 1.05, "explain\nthe data", color=BLUE, ha="center", va="center")
         axes.text(
             3.25,
             2.2,

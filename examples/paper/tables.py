@@ -44,10 +44,11 @@ def witness_text() -> str:
         plant.least_controllable_mode(),
     )
     lines = [
-        f"{'A =' if i == 1 else '':3} [{_entries(a)} ]    {'B =' if i == 1 else '':3} [{_entries(b)} ]"
+        f"{'A =' * (i == 1):3} [{_entries(a)} ]    {'B =' * (i == 1):3} [{_entries(b)} ]"
         for i, (a, b) in enumerate(zip(plant.A, plant.B, strict=True))
     ]
-    value = f"{mode.real:.7f}" + (f" ± {abs(mode.imag):.7f}i" if mode.imag else "")
+    value = f"{mode.real:.4f}".replace("-", "−")
+    value += f" ± {abs(mode.imag):.4f}i" if mode.imag else ""
     checks = [
         [
             "The bound on the largest eigenvalue of W Wᵀ",
