@@ -19,6 +19,8 @@ from .witness import Witness, find_witness
 if TYPE_CHECKING:
     from .result import Result
 
+_ASK_LESS = "ask for less, or record richer data"
+
 
 class Cause(enum.Enum):
     """Why a plant set gave no certificate."""
@@ -76,10 +78,11 @@ class Diagnosis:
         assert result.search is not None
         if result.certified:
             goal = result.search.goal
-            rate = f" with spectral radius below {goal.decay:g}" if goal.decay < 1 else ""
             norm = "H∞" if goal.kind == "hinf" else "H2"
-            bound = f", with an {norm} norm of at most {result.gamma:.4g}," if result.gamma else ""
-            return f"The gain stabilises{rate}{bound} {result.noise.promise()}."
+            also = f" and keeps the spectral radius below {goal.decay:g}" * (goal.decay < 1)
+            if result.gamma:  # Rounded up, so that the figure as printed is guaranteed.
+                also = f" and keeps the {norm} norm below {result.gamma * 1.0005:.4g}"
+            return f"The gain is certified: it gives stability{also} for {result.noise.promise()}."
         found = self._refusal(result.search.plants, result.search.goal)
         if result.status == "best_effort":
             return f"This gain is a best effort and is not certified, because {found}."
@@ -126,18 +129,17 @@ class Diagnosis:
             assert self.result.search is not None
             best = replace(self.result.search, goal=replace(goal, level=None)).best()
             least = f"; the smallest is {best.gamma:.5g}" if best else ""
-            return f"the data do not guarantee gamma = {goal.level:g}{least}: ask for less, or record richer data"
+            return f"the data do not guarantee gamma = {goal.level:g}{least}: {_ASK_LESS}"
         if cause is Cause.DEMAND:
             wish = "this pattern of zeros (a test that is sufficient only)"
             wish = wish if goal.pattern is not None and not given else f"a decay of {goal.decay:g}"
-            return (
-                f"stability can be certified (margin {self.margin:.3g}), but not with {wish}: "
-                "ask for less, or record richer data"
-            )
+            found = f"stability can be certified (margin {self.margin:.3g}), but not with {wish}"
+            return f"{found}: {_ASK_LESS}"
         if given and self.margin == 0:
-            return "this gain does not stabilise even the plant that fits best: check its sign (u = Kx)"
+            return "this gain fails even on the plant that fits best: check its sign (u = Kx)"
         who = "this gain is not" if given else "no gain is"
-        text = f"{who} certified for all the plants that explain the data (margin {self.margin:.3g}, above 1 needed)"
+        text = f"{who} certified for all the plants that explain the data"
+        text += f" (margin {self.margin:.3g}, above 1 needed)"
         if self.witness:
             text += f", and one of them has {self._mode()}"
         remedies = [self._memory_remedy()] if self._better_memory else self._remedies
@@ -150,7 +152,7 @@ class Diagnosis:
     def _mode(self) -> str:
         assert self.witness is not None
         mode, state = self.witness.mode, self.columns[self.witness.state]
-        value = f"{mode.real:.3g} ± {abs(mode.imag):.3g}i" if mode.imag else f"{mode.real:.3g}"
+        value = f"{mode.real:.5g} ± {abs(mode.imag):.3g}i" if mode.imag else f"{mode.real:.5g}"
         return f"a mode at {value}, mostly in {state}, that no input reaches"
 
     @cached_property

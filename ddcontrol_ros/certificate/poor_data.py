@@ -18,13 +18,13 @@ def describe_unseen(plants: PlantSet, columns: Sequence[str]) -> str:
     memory, unseen = plants.memory, np.linalg.qr((plants.N * plants.units).T)[0]
     if plants.samples < plants.centre.shape[1]:
         return (
-            f"{plants.samples} samples cannot show the effect of {plants.centre.shape[1]} "
-            "states and inputs: record more"
+            f"showing the effect of every state and input takes at least {plants.centre.shape[1]} "
+            f"samples, and the data hold {plants.samples}: record more"
         )
     share = np.linalg.norm(unseen, axis=1)
     states, inputs = range(memory.n), range(memory.size, memory.size + memory.m)
     if still := [columns[i] for i in inputs if share[i] > 0.999]:
-        return f"the input {_listed(still)} never moved, so the data say nothing of its effect: excite it"
+        return f"the input {_listed(still)} never moved, so its effect is unknown: excite it"
     if still := [columns[i] for i in states if share[i] > 0.999]:
         return (
             f"the state {_listed(still)} never moved: make it move, or leave it out of the states"
@@ -32,11 +32,11 @@ def describe_unseen(plants: PlantSet, columns: Sequence[str]) -> str:
     involved = _listed([name for name, part in zip(columns, share, strict=True) if part > 0.1])
     if share[inputs].max() > 0.01:
         return (
-            f"{involved} only ever moved together, as under feedback without excitation, so the "
-            "data say nothing of the input's own effect: add excitation to each input"
+            f"the signals {involved} only ever moved together, as under feedback without "
+            "excitation, so the input's own effect is unknown: add excitation to each input"
         )
     remedy = "use fewer lags" if memory.depth else "leave out a state that the others determine"
-    return f"{involved} only ever moved together: excite the plant more richly, or {remedy}"
+    return f"the signals {involved} only ever moved together: excite more richly, or {remedy}"
 
 
 def least_excited(plants: PlantSet, columns: Sequence[str]) -> str:

@@ -123,6 +123,15 @@ class Result:
         """The cost of K on the set's centre; see `cost_of`."""
         return self.cost_of(self.K) if self.claim else None
 
+    @cached_property
+    def least_cost(self) -> float | None:
+        """The least cost of any gain on the centre: what `cost` tends to as the data grow."""
+        if self.search is None or self.search.goal.kind == "stabilize":
+            return None
+        with np.errstate(all="ignore"):
+            best = replace(self.search, solver="riccati", gain=None).nominal()
+        return None if best is None else self.cost_of(best.K)
+
     def cost_of(self, K: Any) -> float | None:
         """Return the squared H2 norm of the set's centre under K, infinite if that is unstable.
 

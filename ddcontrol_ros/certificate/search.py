@@ -10,11 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal, Problem, riccati
-from .verify import verify
+from ..solvers.descent import descend
+from .verify import spectral_radius, verify
 
 #: A gain tuned for the centre must also hold for a set with S this much larger.
 ROOM = 1.1
-_HALVINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,8 @@ class Search:
                 claim = solver.solve(problem, self.goal, slack, start)
             except np.linalg.LinAlgError:
                 continue
-            if claim is None and solver is not riccati:
+            # Only a badly conditioned Riccati equation is worth another try with more slack.
+            if claim is None and (solver is not riccati or not riccati.feasible(problem, 1e-5)):
                 break
             if claim is not None and (accepted := self._accept(claim)):
                 return accepted
@@ -46,7 +47,7 @@ class Search:
         return None
 
     def centred(self, start: Candidate | None = None) -> Candidate | None:
-        """Return the gain for the most shrunken set that still holds, with room, for the whole.
+        """Return the gain of least cost on the centre that holds, with room, for the whole set.
 
         The plain LQR gain of the centre is tried first, and is the answer once data are rich.
         """
@@ -55,17 +56,16 @@ class Search:
         # A disturbance in the signals' own sizes keeps the gain free of units.
         own_sizes = self.goal.E * self.plants.units[: len(self.goal.E), None]
         tuning = replace(self, goal=replace(self.goal, E=own_sizes))
-        chosen = tuning._nominal()
-        if not self._has_room(chosen):
-            chosen, low, high = tuning.best(), 0.0, 1.0
-            for _ in range(_HALVINGS if chosen else 0):
-                middle = (low + high) / 2  # the square root of the factor on S
-                trial = replace(tuning, shrink=self.shrink * middle**2).best()
-                if self._has_room(trial):
-                    chosen, high = trial, middle
-                else:
-                    low = middle
-        return (chosen and self._analysis(chosen.K).best(start)) or self.best()
+        plain = tuning.nominal()
+        K = plain.K if plain and self._has_room(plain.K) else tuning._cautious()
+        return None if K is None else self._analysis(K).best(start) or self.best()
+
+    def nominal(self) -> Candidate | None:
+        """Return the best gain for the centre alone."""
+        if self.solver == "lmi":
+            return replace(self, shrink=1e-12).best()
+        problem = self._problem()
+        return problem and riccati.nominal(problem)
 
     def margin(self) -> float:
         """Return the largest factor on S at which the goal's decay and pattern can be met."""
@@ -107,15 +107,23 @@ class Search:
     def _analysis(self, K: Array) -> Search:
         return replace(self, solver="riccati", gain=K)
 
-    def _nominal(self) -> Candidate | None:
-        if self.solver == "lmi":
-            return replace(self, shrink=1e-12).best()
-        problem = self._problem()
-        return problem and riccati.nominal(problem)
-
-    def _has_room(self, claim: Candidate | None) -> bool:
-        problem = claim and self._analysis(claim.K)._problem()
+    def _has_room(self, K: Array) -> bool:
+        problem = self._analysis(K)._problem()
         return problem is not None and riccati.feasible(problem.shrunk(ROOM))
+
+    def _cautious(self) -> Array | None:
+        """Start from the gain that is best for the worst plant, and descend from there."""
+        for room in (ROOM, 1.0):
+            robust, problem = (
+                replace(self, shrink=self.shrink * room * 1.005).best(),
+                self._problem(),
+            )
+            if robust is not None and problem is not None:
+                if self.goal.pattern is not None or not problem.free.size:
+                    return robust.K
+                return problem.gain(descend(problem.shrunk(room), problem.own(robust.K)))
+        robust = self.best()
+        return None if robust is None else robust.K
 
 
 def with_integrator_weights(plants: PlantSet, goal: Goal) -> Goal:
@@ -130,10 +138,9 @@ def with_integrator_weights(plants: PlantSet, goal: Goal) -> Goal:
     output = np.delete(goal.output, range(memory.measured, memory.size), axis=1)
     problem = Problem.of(plain, Goal(goal.kind, output, goal.E[: memory.measured]))
     centre = problem and riccati.nominal(problem)
-    if centre is None:
+    if centre is None:  # The centre cannot be stabilised, so no gain will be found either.
         return goal
-    loop = plain.A + plain.B @ centre.K
-    speed = float(np.clip(1 - np.abs(np.linalg.eigvals(loop)).max(), 0.004, 0.3))
+    speed = float(np.clip(1 - spectral_radius(plain.A + plain.B @ centre.K), 0.004, 0.3))
     stage = np.linalg.norm(output if output.any() else plain.H, axis=0) ** 2
     rows = np.zeros((len(memory.integral), goal.output.shape[1]))
     for row, state in enumerate(memory.integral):

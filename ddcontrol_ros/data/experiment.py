@@ -85,14 +85,15 @@ class Data:
 
     @property
     def mean(self) -> Array:
-        """The mean of each state, then of each input."""
-        factor = self._present()
-        return factor[:, 0] @ factor[:, 1:] / self.samples
+        """The mean of each state, then of each input, outliers aside."""
+        factor, count = self._present()
+        return factor[:, 0] @ factor[:, 1:] / count
 
     @property
     def std(self) -> Array:
-        """The standard deviation of each state, then of each input; 0 for a constant."""
-        std = np.linalg.norm(centred(self._present())[:, 1:], axis=0) / np.sqrt(self.samples)
+        """The standard deviation of each state, then of each input, likewise; 0 for a constant."""
+        factor, count = self._present()
+        std = np.linalg.norm(centred(factor)[:, 1:], axis=0) / np.sqrt(count)
         return np.where(std > 1e-12 * np.abs(self.mean), std, 0.0)
 
     @cached_property
@@ -154,8 +155,12 @@ class Data:
             )
         return reach
 
-    def _present(self) -> Array:
-        return self.regression(Memory(self.n, self.m))[0][:, : -self.n]
+    def _present(self) -> tuple[Array, int]:
+        """Return a factor of the rows [1, x, u] without outliers, and how many there are."""
+        history = self.history(Reach(self.n, self.m), clean=True)
+        if not history.count():
+            history = self.history(Reach(self.n, self.m))
+        return history.factor()[:, [0, *history.reach.regressors(1, 0)]], history.count()
 
 
 def _columns(reach: Reach, memory: Memory) -> list[int]:

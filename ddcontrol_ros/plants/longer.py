@@ -72,20 +72,26 @@ class LongerFit:
         also model the noise, and errors that grow as a robot falls make that model unstable
         under any gain. So there, only a pole that the inputs clearly reach counts.
         """
-        inputs_only = replace(short, delay=self.depth + 1 - short.lags)
-        plants, close = replace(self, memory=inputs_only)._closed(K, short)
-        draws = np.random.default_rng(0).standard_normal((_DRAWS, short.n, len(plants.shape)))
-        scatter = np.linalg.cholesky(plants.spread) @ draws @ plants.shape
-        for change in (0.0, *scatter, *-scatter):
-            if (
-                np.abs(np.linalg.eigvals(plants.complete(plants.centre + change) @ close)).max()
-                >= 1
-            ):
+        inputs_only = replace(self, memory=replace(short, delay=self.depth + 1 - short.lags))
+        if inputs_only._improves_on(replace(self, memory=short)):
+            plants, close = inputs_only._closed(K, short)
+            draws = np.random.default_rng(0).standard_normal((_DRAWS, short.n, len(plants.shape)))
+            scatter = inputs_only.noise @ draws @ plants.shape
+            loops = (plants.complete(plants.centre + d) @ close for d in (0, *scatter, *-scatter))
+            if any(np.abs(np.linalg.eigvals(loop)).max() >= 1 for loop in loops):
                 return True
         plants, close = self._closed(K, short)
         poles = [z for z in np.linalg.eigvals(plants.theta @ close) if abs(z) >= 1 and z.imag >= 0]
         clearly = min(30 + 0.2 * plants.samples, 200)  # a squared number of standard errors
         return any(Modes(plants).nearest(pole)[0] > clearly for pole in poles)
+
+    def _improves_on(self, shorter: LongerFit) -> bool:
+        """Say whether this fit predicts the same transitions better, by well more than chance."""
+        added = len(self.fit.shape) - len(shorter.fit.shape)
+        freedom = self.regression.samples - len(self.fit.shape) - 1 - self.memory.n
+        ratio = np.linalg.norm(np.linalg.solve(self.noise, shorter.noise), 2) ** 2
+        chance = (np.sqrt(self.memory.n) + np.sqrt(max(added, 0)) + 2) ** 2
+        return bool(ratio * (freedom + added) - freedom > 2 * chance)
 
     def _closed(self, K: Array, short: Memory) -> tuple[PlantSet, Array]:
         """Return the plants within one standard error, and [I; K] on this fit's ξ."""

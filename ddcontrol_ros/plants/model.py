@@ -41,6 +41,6 @@ class NoiseModel(ABC):
 def too_few(have: int, need: int) -> NoSet:
     return NoSet(
         "not_informative",
-        f"There are only {have} usable samples, and a model of this size needs at least {need}: "
+        f"A model of this size needs at least {need} usable samples, and the data hold {have}: "
         "record more.",
     )

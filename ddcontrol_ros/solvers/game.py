@@ -58,7 +58,7 @@ class Game:
         cost[: len(top)] = top
         states = cost[m:, m:]
         self._Q = states.T.dot(states)
-        floor = slack * self._Q.diagonal()
+        floor = slack * (self._Q.diagonal() + problem.implied_weights)
         if problem.integrated:
             floor[-len(problem.integrated) :] += 1e-3 * floor[list(problem.integrated)]
         self._Q.flat[:: n + 1] += floor

@@ -75,6 +75,18 @@ class Problem:
             np.concatenate((M[:, n:], M[:, :n]), 1) for M in (self.theta, self.output, self.H)
         )
 
+    @cached_property
+    def implied_weights(self) -> Array:
+        """For each state without a weight, the order of what it costs through the others."""
+        n = self.size
+        weights = np.einsum("ij,ij->j", self.output[:, :n], self.output[:, :n])
+        implied, unweighted = np.zeros(n), weights == 0
+        if weights.any() and unweighted.any():
+            for _ in range(unweighted.sum()):
+                passed_on = (self.theta[:, :n] ** 2 * (weights + implied)[:, None]).max(axis=0)
+                implied = unweighted * np.minimum(passed_on, weights.max())
+        return implied
+
     def shrunk(self, factor: float) -> Problem:
         """Return the problem for the set with S multiplied by ``factor``."""
         return self if factor == 1 else replace(self, S=self.S * factor)
@@ -93,12 +105,22 @@ class Problem:
         weight = np.vdot(self.output, self.output)
         return float(1e14 * np.vdot(self.H, self.H) / weight) if weight else 1.0
 
+    def gain(self, K: Array) -> Array:
+        """Return the K of u = Kξ in the user's units, given K̃."""
+        return (
+            (self.fixed + self.free @ K) * self.units[self.size :, None] / self.units[: self.size]
+        )
+
+    def own(self, gain: Array) -> Array:
+        """Return K̃: the inverse of `gain`."""
+        return self.free.T @ (
+            gain / self.units[self.size :, None] * self.units[: self.size] - self.fixed
+        )
+
     def candidate(self, K: Array, P: Array, alpha: float, gamma: float | None) -> Candidate:
         """Return a solution in the user's units."""
-        states, inputs = self.units[: self.size], self.units[self.size :]
-        gain = (self.fixed + self.free @ K) * inputs[:, None] / states
-        P = P / states / states[:, None]
-        return Candidate(gain, (P + P.T) / 2, float(alpha), gamma)
+        P = P / self.units[: self.size] / self.units[: self.size, None]
+        return Candidate(self.gain(K), (P + P.T) / 2, float(alpha), gamma)
 
 
 def _inputs_within(unseen: Array, size: int) -> tuple[Array, Array]:

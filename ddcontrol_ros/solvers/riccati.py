@@ -57,8 +57,8 @@ def solve(
 
 def nominal(problem: Problem) -> Candidate | None:
     """Return the ordinary LQR solution for the set's centre. It certifies nothing."""
-    alpha = problem.largest_alpha
-    for slack in (1e-11, *SLACKS):
+    for slack in SLACKS:
+        alpha = problem.largest_alpha * SLACKS[0] / slack
         if found := Game(problem, alpha, slack).solve(factor=0.0):
             return problem.candidate(found.K, found.L @ found.L.T, alpha, None)
     return None
