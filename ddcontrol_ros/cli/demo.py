@@ -60,7 +60,8 @@ def demo(
     prepare(plan)
     with Narrator(plan) as narrator:
         outcome = play(plan, narrator.show)
-    narrator.summarise(outcome, write_results(outcome))
+        files = write_results(outcome)
+    narrator.summarise(outcome, files)
     if outcome.failure:
         print(f"error: {outcome.failure} (see {plan.out / 'logs'})", file=sys.stderr)
         raise typer.Exit(FAILED)

@@ -35,7 +35,7 @@ def write_results(outcome: Outcome) -> list[Path]:
     from .picture import write_picture
 
     out = outcome.plan.out
-    if outcome.applied:
+    if outcome.applied and not outcome.withdrawn:
         (out / DESIGN).write_text(outcome.applied[-1].design.to_json(), encoding="utf-8")
     if outcome.trace is not None:
         write_picture(outcome, outcome.trace, out / PICTURE)
@@ -56,13 +56,13 @@ def _write_report(outcome: Outcome, data: dd.Data) -> None:
         "integral": s.integral,
         "names": (s.states, s.inputs),
     }
-    if outcome.applied:
+    if outcome.applied and not outcome.withdrawn:
         design = outcome.applied[-1].design
         result = dd.certify(data, design.K, lags=design.lags, delay=design.delay, **given)
     else:
         result = dd.design(data, lags=s.lags, delay=s.delay, **given)
         design = dd.Design.from_result(result, s.states, s.inputs, s.sample_time)
-        late = "the run ended too soon for synthesis; its data do give a certified gain"
+        late = "The data of the whole run do give a certified gain, but it was not applied."
         outcome.advice = late if result.certified else result.reason
     write_report(
         plan.out / REPORT,

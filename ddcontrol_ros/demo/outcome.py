@@ -38,8 +38,11 @@ class Outcome:
     setpoints: list[tuple[float, Array]] = field(default_factory=list)
     advice: str = ""
     """The newest word from synthesis."""
+    withdrawn: bool = False
+    """Whether the controller has since dropped the newest design, or found it contradicted."""
     failure: str = ""
     interrupted: bool = False
+    over: bool = False
     trace: Trace | None = None
 
     @property
@@ -49,8 +52,8 @@ class Outcome:
 
     @property
     def certified(self) -> bool:
-        """Whether the newest design is certified."""
-        return bool(self.applied) and self.applied[-1].design.certified
+        """Whether the newest design is certified, and still stands."""
+        return bool(self.applied) and self.applied[-1].design.certified and not self.withdrawn
 
     def falls_until(self, applied: Applied) -> int:
         """Count the falls before a design, and the one under way if it came too late for that."""

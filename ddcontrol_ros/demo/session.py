@@ -50,6 +50,8 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
                 _follow(spectator, outcome, show)
         except TimeoutError as error:
             outcome.failure = str(error)
+        outcome.over = True
+        show(outcome)
     if outcome.time and plan.record.is_file():
         outcome.trace = Trace.load(plan.record)
     return outcome
@@ -64,6 +66,9 @@ def _follow(spectator: Spectator, outcome: Outcome, show: Callable[[Outcome], No
         text = spectator.designs.get(spectator.status.get("version"))
         if text is not None and json.loads(text)["version"] != version:
             version = outcome.add(Design.from_json(text)).design.version
+        outcome.withdrawn = bool(version) and (
+            not spectator.status.get("version") or spectator.status.get("mode") == "relearning"
+        )
         _try_out(spectator, outcome)
         show(outcome)
         if robot["finished"]:

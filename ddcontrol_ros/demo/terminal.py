@@ -72,6 +72,8 @@ class Narrator:
         elif now - self._spoke >= 2 * QUIET:
             self._say(now, "holding", "dim", f"with gain {outcome.applied[-1].design.version}")
         state = _figures(outcome.applied[-1]) if outcome.applied else "no certificate yet"
+        if outcome.over:
+            state = "stopping the nodes and writing the results"
         self._bar.update(self._task, completed=now, description=f"{now:5.1f} s  {state}")
 
     def _say(self, time: float, word: str, style: str, rest: str) -> None:
@@ -105,7 +107,7 @@ def headline(outcome: Outcome) -> str:
     return (
         f"Certified after {first.time:.1f} s and {count(before, 'fall')}, with "
         f"{count(later, 'fall')} in the {outcome.time - first.time:.1f} s since."
-    )
+    ) + " The last gain was then withdrawn." * outcome.withdrawn
 
 
 def count(number: int, noun: str) -> str:
