@@ -25,15 +25,12 @@ from ddcontrol_ros.settings import write_parameters
 
 
 class Plant:
-    """A random stable plant with 2m states and m inputs, on the topics of namespace `name`.
-
-    `delays` holds the seconds from publishing each state to having its command.
-    """
+    """A random stable plant with 2m states and m inputs, on the topics of namespace `name`."""
 
     def __init__(self, node: Any, name: str, m: int, rate: float) -> None:
         self.name, self.m, self.rate = name, m, rate
-        self.delays: list[float] = []
-        self.unanswered: deque[float] = deque()
+        self.sent: list[float] = []  # when each state left, and each command came
+        self.answered: list[float] = []
         self.on_command = lambda: None
         self._random = np.random.default_rng(m)
         self._A = 0.9 * np.linalg.qr(self._random.standard_normal((2 * m, 2 * m)))[0]
@@ -73,6 +70,18 @@ class Plant:
         status = json.loads(self._status)
         return status["newest"] - status["counters"]["refused"] if status else 0
 
+    @property
+    def delays(self) -> list[float]:
+        """Seconds from each state of the last run to its command; infinite if it had none.
+
+        Commands come in order and the last state is always answered, so pairing from the end
+        is exact even where a stalled controller has passed over some states.
+        """
+        delays, answers = [], list(self.answered)
+        for sent in reversed(self.sent):
+            delays.append(answers.pop() - sent if answers and answers[-1] > sent else np.inf)
+        return delays[::-1]
+
     def step(self) -> None:
         """Move on by one sample under the newest command, and publish the state."""
         noise = 0.01 * self._random.standard_normal(2 * self.m)
@@ -81,15 +90,14 @@ class Plant:
         values, stamp = self._x.tolist(), self.message.header.stamp
         self.message.position, self.message.velocity = values[: self.m], values[self.m :]
         stamp.sec, stamp.nanosec = divmod(round(self._ticks / self.rate * 1e9), 10**9)
-        self.unanswered.append(time.perf_counter())
+        self.sent.append(time.perf_counter())
         self._states.publish(self.message)
 
     def _note(self, message: String) -> None:
         self._status = message.data
 
     def _take(self, message: Float64MultiArray) -> None:
-        if self.unanswered:
-            self.delays.append(time.perf_counter() - self.unanswered.popleft())
+        self.answered.append(time.perf_counter())
         self._u = np.array(message.data)
         self.on_command()
 
@@ -114,16 +122,12 @@ class Rig:
             time.sleep(0.05)
         time.sleep(1.0)  # for the other direction
         self.run(plants, 0.5)
-        return [plant for plant in plants if np.isfinite(plant.delays).any()]
+        return [plant for plant in plants if plant.answered]
 
     def run(self, plants: list[Plant], seconds: float) -> None:
-        """Step the plants in real time, evenly spread over each sample time.
-
-        Afterwards `delays` is of this run alone, with infinity for a command that never came.
-        """
-        self._spin(0.0)
+        """Step the plants in real time, evenly spread over each sample time."""
         for plant in plants:
-            plant.delays = []
+            plant.sent, plant.answered = [], []
         turns = deque(plants)
 
         def step() -> None:
@@ -133,30 +137,24 @@ class Rig:
         timer = every(self.node, 1 / plants[0].rate / len(plants), step)
         self._spin(seconds)
         self.node.destroy_timer(timer)
-        for _ in range(20):
-            if any(plant.unanswered for plant in plants):
-                self._spin(0.05)
-        for plant in plants:
-            plant.delays += [np.inf] * len(plant.unanswered)
-            plant.unanswered.clear()
+        self._spin(0.1)  # for the last answers
 
     def run_in_lockstep(self, plant: Plant, seconds: float) -> None:
         """Step a plant as fast as it is answered, for so much simulated time, with /clock."""
         clock = self.node.create_publisher(Clock, "/clock", qos.SENSOR)
         executor = LeanExecutor(self.node)
-        plant.delays, steps = [], round(seconds * plant.rate)
+        plant.sent, plant.answered, steps = [], [], round(seconds * plant.rate)
 
         def step() -> None:
-            if len(plant.delays) >= steps:
+            if len(plant.sent) >= steps:
                 executor.stop()
                 return
             plant.step()
-            if len(plant.delays) % 5 == 0:
+            if len(plant.sent) % 5 == 0:
                 clock.publish(Clock(clock=plant.message.header.stamp))
 
         def recover() -> None:
-            if plant.unanswered and time.perf_counter() - plant.unanswered[0] > 5:
-                plant.unanswered.clear()
+            if time.perf_counter() - plant.sent[-1] > 5:
                 step()
 
         plant.on_command = step

@@ -17,6 +17,7 @@ class CollectorNode(PartNode):
 
     def __init__(self) -> None:
         super().__init__("collector")
+        self.give_way()
         self._collector = Collector(self.settings, self.directory)
         self._window = self.create_publisher(UInt8MultiArray, "window", qos.LATCHED)
         self._window_bytes = 0
@@ -32,7 +33,8 @@ class CollectorNode(PartNode):
     def _on_samples(self, message: UInt8MultiArray) -> None:
         self.time.beat()
         self._collector.take(bytes(message.data))
-        self._send()
+        # Put off by each further batch, so that a backlog makes one window and not many.
+        self.alarm(0.001, self._send)
 
     def _on_advice(self, message: String) -> None:
         self._collector.advise(message.data)

@@ -24,6 +24,7 @@ from ddcontrol_ros.signals import MessageReader, by_topic, stamp_of
 _IDLE = 0.025  # the longest sleep, in seconds
 _STATUS_PERIOD = 0.2
 _MOST_DESIGNS = 16  # that wait to be checked
+_STALE = 5  # sample times by which a state may be older than the newest, and still be answered
 _SETTLING = 3.0  # seconds that discovery gets before anybody is missed
 _RESTING = ("waiting", "fallen", "disabled")
 
@@ -49,6 +50,9 @@ class ControllerNode(PartNode):
         self._commands = None if settings.passive else Commands(self, settings)
         self._designs: deque[Iterator[object]] = deque()  # each is checked in slices
         self._sent = 0  # when the last command left, in ns of system time
+        self._stale = _STALE * settings.sample_time
+        self._passed_over: dict[str, tuple[Array, float | None]] = {}
+        self._overtaken = 0
         self._started = time.monotonic()
         self._patience = min(_IDLE, settings.timeout / 2)
         self._leisure = min(_IDLE, settings.sample_time / 10)
@@ -83,24 +87,29 @@ class ControllerNode(PartNode):
         self._controller.update(settings)
 
     def _on_message(self, topic: str, message: Any) -> None:
-        values = self._readers[topic].read(message)
-        u = self._controller.sense(topic, values, stamp_of(message), self.time.now())
+        lean, values, stamp = self.lean, self._readers[topic].read(message), stamp_of(message)
+        self._usable[topic] |= values is not None
+        waited = max(0, time.time_ns() - lean.arrival) * 1e-9
+        if self._commands and lean.behind > self._stale and values is not None:
+            # After a stall, working through old states would feed the robot old commands.
+            self._overtaken += 1
+            self._passed_over[topic] = values, stamp
+            return
+        if values is not None:
+            self._passed_over.pop(topic, None)
+        elif not lean.behind:
+            values, stamp = self._passed_over.pop(topic, (values, stamp))
+        u = self._controller.sense(topic, values, stamp, self.time.now(ago=waited))
         if u is not None:
-            sent = time.time_ns()
+            previous, self._sent = self._sent, time.time_ns()
             self._send(u)
             self.time.beat()
-            self._controller.settle(self._was_late(sent))
-            self._do_chores()
+            slow = not self.time.simulated and waited > self.settings.sample_time
+            self._controller.settle(late=slow or lean.arrival < previous)
+            if not lean.behind:
+                self._do_chores()
         elif self._commands is None:
             self.time.beat()
-        self._usable[topic] |= values is not None
-
-    def _was_late(self, sent: int) -> bool:
-        """Whether the state waited a sample time, or came before the previous command had left."""
-        arrival = self._lean.arrival
-        previous, self._sent = self._sent, sent
-        waited = 0.0 if self.time.simulated else (sent - arrival) * 1e-9
-        return arrival > 0 and (arrival < previous or waited > self.settings.sample_time)
 
     def _on_idle(self) -> None:
         if self.time.overdue():
@@ -110,7 +119,7 @@ class ControllerNode(PartNode):
     def _do_chores(self) -> None:
         """Do one chore, and more while a tenth of a sample time lasts."""
         began = time.monotonic()
-        self._lean.alarm(began + self._patience, self._on_idle)
+        self.alarm(self._patience, self._on_idle)
         while self._do_a_chore() and time.monotonic() - began < self._leisure:
             pass
 
@@ -170,7 +179,7 @@ class ControllerNode(PartNode):
             if not problem:
                 reader.problem = ""
             self._usable[topic] = False
-        self.report(self._controller.health(), directory=self.directory)
+        self.report(self._controller.health(), overtaken=self._overtaken, directory=self.directory)
 
     def _send(self, u: Array | None) -> None:
         if u is not None and self._commands:
@@ -206,10 +215,6 @@ class ControllerNode(PartNode):
     def _answer(self, response: Any, outcome: tuple[bool, str]) -> Any:
         self._publish_status()
         return answer(response, outcome)
-
-    @property
-    def _lean(self) -> Any:
-        return self.executor
 
 
 def main() -> None:

@@ -8,7 +8,11 @@ conditions of one node, in that order, and nothing else: no clients, actions or 
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
-from time import monotonic
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from operator import itemgetter
+from time import monotonic, time_ns
 from typing import Any
 
 from rclpy.clock import ClockType
@@ -17,6 +21,8 @@ from rclpy.guard_condition import GuardCondition
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
+
+_PROMPT = 1_000_000  # ns; others may have queued up behind a message that waited longer
 
 
 class LeanExecutor:
@@ -28,7 +34,9 @@ class LeanExecutor:
 
     def __init__(self, node: Node) -> None:
         self.arrival = 0
-        """When the message now being handled reached us, in ns of system time; 0 if unknown."""
+        """When the message now being handled reached us, in ns of system time."""
+        self.behind = 0.0
+        """How many seconds before the newest waiting message of its topic it was sent."""
         self._alarm_at = math.inf
         self._alarm: Callable[[], None] = lambda: None
         self._node: Any = node
@@ -75,45 +83,59 @@ class LeanExecutor:
         sizes = len(subscriptions), len(guards), len(timers), 0, len(services), 0
         waiting: Any = rclpy_implementation.WaitSet(*sizes, node.context.handle)
         kinds = [
-            ("subscription", waiting.add_subscription, subscriptions, self._take),
             ("service", waiting.add_service, services, self._serve),
             ("timer", waiting.add_timer, timers, self._fire),
             ("guard_condition", waiting.add_guard_condition, guards, self._notify),
         ]
-        handles = [(add, entity.handle) for _, add, group, _ in kinds for entity in group]
-        tables = [
-            (kind, {entity.handle.pointer: entity for entity in group}, run)
-            for kind, _, group, run in kinds
-            if group
-        ]
+        handles = [(waiting.add_subscription, each.handle) for each in subscriptions]
+        handles += [(add, entity.handle) for _, add, group, _ in kinds for entity in group]
+        listening = _by_pointer(subscriptions)
+        others = [(kind, _by_pointer(group), run) for kind, _, group, run in kinds if group]
         while not (self._changed or self._stopped):
             waiting.clear_entities()
             for add, handle in handles:
                 add(handle)
             left = self._alarm_at - monotonic()
             waiting.wait(-1 if left == math.inf else max(0, int(left * 1e9)))
-            for clock in clocks:
-                self._take(clock)
-            for kind, table, run in tables:
+            woken = monotonic()  # an alarm that came due since must see what has arrived since
+            if clocks:
+                self._deliver(clocks)
+            self._deliver([listening[each] for each in waiting.get_ready_entities("subscription")])
+            for kind, table, run in others:
                 for pointer in waiting.get_ready_entities(kind):
-                    try:  # noqa: SIM105 (this is the hot loop)
+                    with suppress(InvalidHandle):  # destroyed by an earlier callback
                         run(table[pointer])
-                    except InvalidHandle:  # destroyed by an earlier callback
-                        pass
-            if monotonic() >= self._alarm_at:
+            if woken >= self._alarm_at:
                 self._alarm_at = math.inf
                 self._alarm()
 
-    def _take(self, subscription: Any) -> None:
+    def _deliver(self, ready: list[Any]) -> None:
+        """Hand over messages in their order of arrival, also if they have queued up meanwhile."""
+        taken = [found for each in ready if (found := self._take(each))]
+        if len(taken) > 1 or (taken and time_ns() - min(taken[0][:2]) > _PROMPT):
+            for each in ready:
+                taken += islice(iter(partial(self._take, each), None), each.qos_profile.depth)
+            taken.sort(key=itemgetter(0))
+        newest = {subscription: sent for _, sent, subscription, _ in taken}
+        for arrival, sent, subscription, message in taken:
+            self.arrival, self.behind = arrival, (newest[subscription] - sent) * 1e-9
+            subscription.callback(message)
+
+    def _take(self, subscription: Any) -> tuple[int, int, Any, Any] | None:
+        """The next message, after the times at which it came and was sent, and its subscription."""
         try:
             with subscription.handle:
                 taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        except InvalidHandle:
+            return None
         except (RuntimeError, ValueError, SystemError) as error:
             self._unreadable(subscription.topic, error)
-            return
-        if taken is not None:
-            self.arrival = taken[1].get("received_timestamp") or 0
-            subscription.callback(taken[0])
+            return None
+        if taken is None:
+            return None
+        message, info = taken
+        arrival = info.get("received_timestamp") or time_ns()
+        return arrival, info.get("source_timestamp") or arrival, subscription, message
 
     def _serve(self, service: Any) -> None:
         try:
@@ -145,3 +167,7 @@ class LeanExecutor:
         """Somebody else's message, whose bytes do not fit its type, must not end this node."""
         text = f"dropped a message on {name} that cannot be read: {error}"
         self._node.get_logger().warning(text, throttle_duration_sec=5.0)
+
+
+def _by_pointer(entities: list[Any]) -> dict[int, Any]:
+    return {entity.handle.pointer: entity for entity in entities}

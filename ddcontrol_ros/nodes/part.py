@@ -1,16 +1,29 @@
 """What the three nodes share: a folder, a clock, and a voice in the log and on /diagnostics."""
 
 import array
-from typing import Any
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import Any, cast
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.logging import LoggingSeverity
 from std_msgs.msg import UInt8MultiArray
 
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.executor import LeanExecutor
 from ddcontrol_ros.nodes.parameters import ConfiguredNode
 from ddcontrol_ros.nodes.timing import LoopClock
 from ddcontrol_ros.runtime import Health, Level, storage_directory
 from ddcontrol_ros.runtime.health import Journal
+
+_SEVERITIES = {
+    Level.OK: LoggingSeverity.INFO,
+    Level.WARN: LoggingSeverity.WARN,
+    Level.ERROR: LoggingSeverity.ERROR,
+}
 
 
 class PartNode(ConfiguredNode):
@@ -25,6 +38,14 @@ class PartNode(ConfiguredNode):
 
     def follow_clock(self) -> None:
         self.time = LoopClock(self)
+
+    def alarm(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Call once after so long, in place of any earlier alarm."""
+        self.lean.alarm(monotonic() + seconds, callback)
+
+    @property
+    def lean(self) -> LeanExecutor:
+        return cast(LeanExecutor, self.executor)
 
     def report(self, health: Health, **more: object) -> None:
         """Publish on /diagnostics, under the node's full name."""
@@ -43,13 +64,16 @@ class PartNode(ConfiguredNode):
     def log(self, journal: Journal) -> None:
         """Write what is new in a journal to the ROS log."""
         for level, text in journal.drain():
-            # rclpy ties a severity to each line of source that logs.
-            if level == Level.ERROR:
-                self.get_logger().error(text)
-            elif level == Level.WARN:
-                self.get_logger().warning(text)
-            else:
-                self.get_logger().info(text)
+            # rclpy's logger would spend a millisecond on finding its caller's line.
+            write: Any = rclpy_implementation.rclpy_logging_rcutils_log
+            write(_SEVERITIES[level], self.get_logger().name, text, "log", __file__, 0)
+
+    def give_way(self) -> None:
+        """Let a fast controller have the processor first: a time slice is a few milliseconds."""
+        if self.settings.sample_time <= 0.01 and not self.time.simulated:
+            with suppress(OSError, AttributeError):
+                os.nice(10)
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def parcel(data: bytes) -> UInt8MultiArray:

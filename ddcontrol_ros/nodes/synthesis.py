@@ -32,6 +32,7 @@ class SynthesisNode(PartNode):
 
     def __init__(self) -> None:
         super().__init__("synthesis")
+        self.give_way()
         self._learner = Learner(self.settings, self.directory)
         self._health, self._assessed = self._learner.health(), 0.0
         self._jobs: dict[str, Callable[[], None]] = {}

@@ -31,10 +31,10 @@ class LoopClock:
         self._beats: deque[float] = deque(maxlen=16)
         self.simulated = bool(self._clock.ros_time_is_active)
 
-    def now(self) -> float:
-        """Seconds, from any origin."""
+    def now(self, ago: float = 0.0) -> float:
+        """Seconds, from any origin. `ago` dates a message back to its arrival, in real time."""
         if not self.simulated:
-            return time.monotonic()
+            return time.monotonic() - ago
         reading = self._clock.now().nanoseconds
         if reading != self._reading:
             self._reading, self._moved = reading, time.monotonic()

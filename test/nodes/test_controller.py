@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import re
 import signal
 import sys
 
@@ -128,12 +130,26 @@ def test_states_are_read_by_name_on_any_clock_and_at_any_multiple_of_the_rate(pu
 
     for k in range(600):
         puppet.send(k, 0, step=0.001)
-        if k % 50 == 49:  # so that no queue overflows
+        if k % 50 == 49:  # so that no queue builds up
             probe.until(lambda k=k: first(puppet.commands[-1]) <= -2 * (k - 25))
     used = [-first(command) / 2 for command in puppet.commands[-20:]]
     assert np.diff(used).tolist() == [20] * 19
     puppet.settle()
     puppet.ends_safely_on(signal.SIGINT)
+
+
+def test_after_a_stall_old_states_are_not_answered(puppet, probe, processes):
+    puppet.start()
+    puppet.greet()
+    os.kill(processes.pid("controller"), signal.SIGSTOP)
+    os.waitpid(processes.pid("controller"), os.WUNTRACED)
+    for k in range(1, 61):
+        puppet.send(k, 0)
+        probe.spin(0.2 if k == 59 else 0)
+    os.kill(processes.pid("controller"), signal.SIGCONT)
+    probe.until(lambda: puppet.commands and first(puppet.commands[-1]) == -120, "the newest")
+    probe.until(lambda: int(probe.values("controller").get("overtaken", 0)) > 0, "the count", 20)
+    assert len(puppet.commands) + int(probe.values("controller")["overtaken"]) == 60
 
 
 def test_a_wrong_rate_is_reported_with_both_rates(puppet):
@@ -262,7 +278,8 @@ def test_parameters_are_forgiving_typed_described_and_guarded(puppet, probe):
     assert 0 < max(abs(puppet.ask(0, 0)) for _ in range(20)) <= 2
 
 
-def test_bad_designs_are_refused_and_counted_and_a_good_one_is_taken(puppet, probe):
+def test_bad_designs_are_refused_and_counted_and_a_good_one_is_taken(puppet, probe, monkeypatch):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
     random = np.random.default_rng(0)
     x, u = np.zeros((201, 2)), random.standard_normal((200, 1))
     for k in range(200):
@@ -289,3 +306,6 @@ def test_bad_designs_are_refused_and_counted_and_a_good_one_is_taken(puppet, pro
     assert (probe.status["version"], probe.status["K"]) == (5, good.K.tolist())
     puppet.greet()
     assert puppet.ask(1, 2) - puppet.ask(0, 0) == pytest.approx(good.K[0] @ [1, 2])
+
+    imported = set(re.findall(r"\| +(\w+)", puppet.processes.output("controller")))
+    assert imported & {"rclpy", "cvxpy", "matplotlib"} == {"rclpy"}

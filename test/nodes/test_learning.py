@@ -70,7 +70,7 @@ def test_the_cart_pole_learns_from_nothing_and_is_then_retuned(experiment, probe
     assert probe.trigger("reset_data").success
     probe.until(lambda: int(probe.values("collector")["samples"]) < 20)
     history = list(read_history(Path(probe.values("controller")["directory"])))
-    assert history[-1].K == probe.status["K"]
+    assert probe.status["K"] == history[-1].K
     assert "rollback" in history[-1].cause
     assert any("objective.r" in entry.cause for entry in history)
     assert experiment.falls == falls
