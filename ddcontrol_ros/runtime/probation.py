@@ -23,6 +23,7 @@ from .law import Gain, Law
 _FIRST = 2.5  # times the usual size of the state, for the first strike
 _NEXT = 1.5  # growth of the state and of the prediction error, for each further one
 _UNEXPLAINED = 0.3  # the least share of the state that d must make up
+_FALLS = 3  # in a row, which fail a gain whatever the strikes
 _SMOOTHING = 0.4
 _USUAL = 0.02  # the rate at which the usual size is averaged
 
@@ -64,7 +65,10 @@ class Probation:
     def __init__(self, law: Law, expected: Outlook, length: int, recent: Sequence[Array]) -> None:
         self.expected = expected
         self.strikes = 0
-        self._left = length * (5 if expected is Outlook.UNSTABLE else 1)
+        self.outside = False
+        """Whether the state has left the box and not come back."""
+        self._falls = 0
+        self._left = self._length = length * (5 if expected is Outlook.UNSTABLE else 1)
         self._calm, self._patience = 0, length // 2
         self._use(law)
         self.restart()
@@ -84,15 +88,20 @@ class Probation:
             self._predicted = self._predicted + (old.rest - law.rest)[:n]
 
     def restart(self) -> None:
-        """Begin a new episode."""
+        """Begin a new episode. After a fall, the time served is lost."""
+        if self.outside:
+            self._falls, self._left, self.outside = self._falls + 1, self._length, False
         self._predicted: Array | None = None
         self._drift = np.zeros(self._law.gain.memory.size)
-        self._error, self._usual, self._average = 0.0, math.inf, math.nan
+        self._error = self._latest = 0.0
+        self._usual, self._average = math.inf, math.nan
         self._acquit()
 
     def _use(self, law: Law) -> None:
         gain, n = law.gain, law.gain.memory.n
         self._law, self._metric, self._on_x = law, gain.metric, gain.metric[:, :n]
+        noise = float(np.sum(self._on_x @ gain.plants.residual * self._on_x))
+        self._noise = 0.0 if self.expected is Outlook.UNSTABLE else math.sqrt(max(0.0, noise))
         self._rest_input = law.command(law.rest)
         self._A, self._B = gain.plants.A[:n], gain.plants.B[:n]
 
@@ -108,12 +117,12 @@ class Probation:
 
     @property
     def failed(self) -> bool:
-        return self.strikes >= self.expected
+        return self.strikes >= self.expected or self._falls >= _FALLS
 
     @property
     def doubtful(self) -> bool:
         """Whether a fall at this moment is to be blamed on the gain."""
-        return self.strikes >= self.expected // 2
+        return self.strikes >= self.expected - 1
 
     @property
     def passed(self) -> bool:
@@ -139,9 +148,10 @@ class Probation:
         if follows and self._predicted is not None:
             error = e[:n] - self._predicted
             self._drift[:n] += error
-            self._error += _SMOOTHING * (_norm(self._on_x @ error) - self._error)
+            self._latest = _norm(self._on_x @ error)
+            self._error += _SMOOTHING * (self._latest - self._error)
         self._predicted = self._A @ e + self._B @ (u - self._rest_input)
-        self._left -= 1
+        self._left, self.outside = self._left - 1, False
         self._judge(_norm(self._metric @ e))
 
     def _judge(self, size: float) -> None:
@@ -155,11 +165,12 @@ class Probation:
         grown = size > (_NEXT * self._size_struck if self.strikes else _FIRST * self._usual)
         if (
             grown
-            and self._error > _NEXT * self._error_struck
+            and self._error > max(_NEXT * self._error_struck, _FIRST * self._noise)
             and _norm(self._metric @ self._drift) > _UNEXPLAINED * size
         ):
             self.strikes += 1
-            self._size_struck, self._error_struck, self._calm = size, self._error, 0
+            self._size_struck, self._calm = size, 0
+            self._error_struck = max(self._error, self._latest)
         elif self.strikes:
             # A state that stops growing for long enough was pushed, or has found a new level.
             self._calm = 0 if size > self._size else self._calm + 1

@@ -181,8 +181,10 @@ class Supervisor:
             self._fail("the state grew against its certificate")
 
     def left_box(self) -> None:
-        if self._probation and self._probation.doubtful:
-            self._fail("the state left the box while it grew against its certificate")
+        if self._probation:
+            self._probation.outside = True
+            if self._probation.doubtful:
+                self._fail("the state left the box while it grew against its certificate")
 
     def new_episode(self) -> None:
         self._recent.clear()

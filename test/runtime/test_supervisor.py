@@ -91,6 +91,20 @@ def test_a_push_is_no_failure_and_no_change(kit, force, first):
     assert (run.controller.version, run.controller.mode) == (2, "running")
 
 
+def test_one_push_that_topples_the_robot_is_forgiven_but_falling_again_and_again_is_not(kit):
+    box = {"state_min": [-0.05, -np.inf], "state_max": [0.05, np.inf], "supervisor.horizon": 0}
+    run = kit.loop({**box, "excitation.amplitude": 0.0}, bound=[0.05, np.inf])
+    run.learner = None
+    run.controller.offer(kit.design().to_json())
+    for version in (1, 1, 0):
+        run.run(0.6)
+        run.plant.offset, falls = np.array([0, 0.4]), len(run.falls)
+        assert run.run(1, until=lambda falls=falls: len(run.falls) > falls)
+        run.plant.offset = 0.0
+        run.run(0.1)
+        assert run.controller.version == version
+
+
 def test_a_moving_setpoint_does_not_hide_a_failing_gain(kit):
     run = kit.held(bound=[0.5, np.inf])
     run.controller.offer(impostors(kit)[1].to_json())
