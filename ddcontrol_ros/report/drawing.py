@@ -109,16 +109,14 @@ def figure_text(value: float, digits: int = 3) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 
-def bound_text(bound: float, digits: int = 4) -> str:
-    """Write a positive upper bound rounded up, so that it still holds as printed."""
-    unit = 10.0 ** (math.floor(math.log10(bound)) + 1 - digits)
-    return figure_text(math.ceil(bound / unit) * unit, digits)
-
-
 def radius_text(radius: float, is_bound: bool = False) -> str:
-    """Write a spectral radius with enough digits to show on which side of 1 it lies."""
+    """Write a spectral radius with enough digits to show on which side of 1 it lies.
+
+    A bound is rounded up, so that it still holds as printed.
+    """
     nines = -math.log10(abs(1 - radius)) if 0 < abs(1 - radius) < 1 else 0
-    return (bound_text if is_bound else figure_text)(radius, min(12, int(nines) + 3))
+    digits = min(12, int(nines) + 3)
+    return figure_text(math.ceil(radius * 10**digits) / 10**digits if is_bound else radius, digits)
 
 
 def grid(

@@ -14,6 +14,7 @@ from .subject import Subject
 from .witness import Witness
 
 _FARTHEST = 4.0
+_NAVY = "#0b3a8c"
 
 
 @dataclass(frozen=True)
@@ -82,5 +83,6 @@ def _frame(axes: Axes, title: str, centre: complex, half: float) -> None:
 def _cloud(axes: Axes, values: Array, colour: str) -> None:
     rest = values[1:].ravel()
     axes.plot(rest.real, rest.imag, ".", color=colour, ms=5, mew=0, alpha=0.4, rasterized=True)
+    dark = _NAVY if colour == BLUE else INK
     size = 6 if values.shape[1] <= 16 else 3.5
-    axes.plot(values[0].real, values[0].imag, "x", color=INK, markersize=size, mew=size / 6)
+    axes.plot(values[0].real, values[0].imag, "x", color=dark, markersize=size, mew=size / 6)

@@ -124,7 +124,7 @@ def _draw(subject: Subject, errors: Array | None, found: Correlations, shown: li
             row[0].set_xlim(raw.time.min(), raw.time.max() + subject.step)
         own = found.own[:, i] if len(found.own) else np.zeros(0)
         pushed = np.array([each[i, np.abs(each[i]).argmax()] for each in found.inputs])
-        top = max(0.25, 1.15 * np.abs([*own, *pushed, *chances]).max())
+        top = 1.15 * np.abs([*own, *pushed, min(3 * chances[1], 1.0)]).max()
         panels = zip(row[-2:], (own, pushed), (BLUE, AMBER), chances, strict=True)
         for each, values, colour, chance in panels:
             each.axhspan(-chance, chance, color=FAINT, linewidth=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solvers import LQR, Stabilize
-from .drawing import bound_text, figure_text, radius_text
+from .drawing import figure_text, radius_text
 from .subject import Subject
 
 _HEADLINES = {
@@ -97,7 +97,8 @@ def _tiles(subject: Subject) -> list[tuple[str, str, str]]:
         tiles.append(("Margin", margin, remark))
     if subject.certified and design.gamma and design.goal:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
-        tiles.append((f"Guaranteed {norm} norm", bound_text(design.gamma), "for every plant"))
+        bound = figure_text(design.gamma * 1.0005, 4)  # rounded up as the reason is
+        tiles.append((f"Guaranteed {norm} norm", bound, "for every plant"))
     if subject.certified and 0 < subject.verdict.decay < 1:
         remark = "of √(xᵀPx), per sample"
         tiles.append(("Guaranteed decay", radius_text(subject.verdict.decay, True), remark))

@@ -12,7 +12,9 @@ import ddcontrol_ros as dd
 from ddcontrol_ros.logs import Request, read_log
 from ddcontrol_ros.report import write_report
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::UserWarning", "ignore::DeprecationWarning"
+)
 
 SECTIONS = ["data", "residuals", "excitation", "poles", "response", "margin", "config"]
 PLOTS = {"data", "residuals", "poles", "response", "margin"}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddcontrol_ros as dd
-from ddcontrol_ros.report.drawing import bound_text, figure_text, radius_text
+from ddcontrol_ros.report.drawing import figure_text, radius_text
 from ddcontrol_ros.report.ensemble import ensemble
 from ddcontrol_ros.report.excitation import excitation
 from ddcontrol_ros.report.growth import margins_of_prefixes
@@ -88,5 +88,5 @@ def test_the_margin_curve_is_that_of_designs_on_the_first_samples(experiment, ab
 def test_numbers_are_written_for_people():
     values = (-0.0, -1234.5, 2.5e-7, 3e9, np.inf)
     assert [figure_text(value) for value in values] == ["0", "−1,230", "2.5e−7", "3e9", "∞"]
-    assert (bound_text(82.641), radius_text(0.995021, is_bound=True)) == ("82.65", "0.99503")
+    assert radius_text(0.995021, is_bound=True) == "0.99503"
     assert [radius_text(value) for value in (0.99996, 1.00002)] == ["0.99996", "1.00002"]
