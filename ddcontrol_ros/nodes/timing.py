@@ -27,7 +27,8 @@ class LoopClock:
 
     def __init__(self, node: Any) -> None:
         self._clock = node.get_clock()
-        self._reading, self._moved = 0, 0.0
+        self._reading = 0
+        self._unclocked = 0.0  # seconds for which messages have come since /clock moved
         self._beats: deque[float] = deque(maxlen=16)
         self.simulated = bool(self._clock.ros_time_is_active)
 
@@ -37,17 +38,21 @@ class LoopClock:
             return time.monotonic() - ago
         reading = self._clock.now().nanoseconds
         if reading != self._reading:
-            self._reading, self._moved = reading, time.monotonic()
+            self._reading, self._unclocked = reading, 0.0
         return time.monotonic() if self.stuck else reading * 1e-9
 
     def beat(self) -> None:
         """Note a message that shows the robot to be running."""
-        self._beats.append(time.monotonic())
+        now = time.monotonic()
+        if self._beats:  # one long wait is a pause, after which a message may precede its /clock
+            self._unclocked += min(now - self._beats[-1], _STUCK / 4)
+        self._beats.append(now)
 
     @property
     def stuck(self) -> bool:
         """Whether the robot runs, but the simulated time that we should follow does not."""
-        return self.simulated and bool(self._beats) and self._beats[-1] - self._moved > _STUCK
+        running = self._unclocked > _STUCK if self._reading else bool(self._beats)
+        return self.simulated and running
 
     def overdue(self) -> bool:
         """Whether a silence is real, rather than /clock having moved on by a large step."""

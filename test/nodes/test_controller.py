@@ -73,7 +73,7 @@ class Puppet:
             name=["a", "b"][order], position=[a, 7.0][order], velocity=[math.nan, b][order]
         )
         stamp = message.header.stamp
-        stamp.sec, stamp.nanosec = divmod(round(self.time * 1000) * 10**6, 10**9)
+        stamp.sec, stamp.nanosec = divmod(round(self.time * 10**6) * 1000, 10**9)
         self.states.publish(message)
 
     def ask(self, a, b, **how):
@@ -159,7 +159,7 @@ def test_a_wrong_rate_is_reported_with_both_rates(puppet):
         puppet.ask(0, 0, step=1 / 60)
     report = puppet.complaint("100 Hz")
     assert report.level == DiagnosticStatus.ERROR
-    assert "at 60 Hz" in report.message or "at 59.9 Hz" in report.message
+    assert "at 60 Hz" in report.message
 
 
 def test_a_wrong_command_type_is_an_error_naming_both(puppet, probe, processes):

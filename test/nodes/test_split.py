@@ -5,12 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+import ddcontrol_ros as dd
 from ddcontrol_ros.runtime.history import read_history
 
 pytestmark = [pytest.mark.ros, pytest.mark.root]
@@ -53,9 +54,6 @@ class Machine:
         rule = f'iifname "link0" {chance} drop;' if percent else ""
         chain = f"chain input {{ type filter hook input priority 0; {rule} }}"
         self.run("nft", "-f", "-", given=f"flush ruleset\ntable inet faults {{\n{chain}\n}}\n")
-
-    def received(self):
-        return json.loads(self.run("ip", "-j", "-s", "link", "show", "link0"))[0]["stats64"]["rx"]
 
 
 @pytest.fixture
@@ -124,6 +122,14 @@ def test_the_robot_balances_through_a_cut_and_learning_resumes(
     end = seen()
     assert end["falls"] == 0
     assert foreign.cost_ratio(end["status"]["K"]) < 1.05
-    last = [entry for entry in read_history(Path(tmp_path)) if entry.design][-1]
+    last = [entry for entry in read_history(tmp_path) if entry.design][-1]
     assert last.design["samples"] > 4 * int(early["samples"])
-    assert int(end["collector"]["window_bytes"]) < 2.1 * int(early["window_bytes"])
+    assert int(end["collector"]["window_bytes"]) <= largest_window()
+
+
+def largest_window():
+    """The bytes of the worst case: many episodes, an outlier, and room for the header."""
+    random = np.random.default_rng(0)
+    episodes = [(random.normal(size=(21, 4)), random.normal(size=(20, 1))) for _ in range(100)]
+    episodes[0][0][10] = 100
+    return len(dd.Data.from_episodes(episodes).to_bytes()) + 1000
