@@ -44,7 +44,7 @@ test-slow: $(RUN) $(VENV)/.has-test $(VENV)/.has-dart ## The long tests, and tho
 	$(PYTEST) -n 2 -m '(slow or root) and not gazebo' $(ARGS)
 
 GAZEBO_ROOT ?= /var/tmp/ddcontrol-gazebo
-test-gazebo: $(RUN) $(VENV)/.has-test ## The closed loop in Gazebo Classic (root, Debian, 1.3 GB)
+test-gazebo: $(RUN) $(VENV)/.has-test ## The closed loop in Gazebo Classic (root, Debian, 2.2 GB)
 	bash test/gazebo/install-classic.sh "$(GAZEBO_ROOT)"
 	GAZEBO_ROOT="$(GAZEBO_ROOT)" $(PYTEST) -m gazebo test/gazebo $(ARGS)
 
