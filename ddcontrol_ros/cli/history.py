@@ -162,5 +162,7 @@ def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
             raise InputError(str(error)) from None
         if version not in (client.status["version"], client.status["pending"]):
             raise InputError(f"the controller refused entry {number}; its log says why")
-        acts = "acts now" if client.status["version"] == version else "waits until it may act"
-    say([f"Entry {number} is version {version}, and {acts}. Call `freeze` to keep it."])
+        acts = "acts now; call `freeze` to keep it"
+        if client.status["version"] != version:
+            acts = "waits until `freeze` is lifted" if client.status["frozen"] else "acts shortly"
+    say([f"Entry {number} is version {version}, and {acts}."])

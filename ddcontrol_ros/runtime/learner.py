@@ -24,7 +24,6 @@ from .messages import MAX_VERSION, Advice, Parcel, Source, fingerprint
 from .storage import Checkpoint
 
 _EARLY = 2.0  # seconds by which a window that ends with a fall may bring a solve forward
-_PATIENCE = 1000  # samples for which a first design may wait for a better one
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -214,17 +213,13 @@ class Learner:
             return requested
         if self.gain and not self._void:
             return reason_to_replace(self.gain, result, self.settings, self._setpoint)
-        holding = self._falls == self._falls_before and not self._urgent
-        if holding and self._total < min(_PATIENCE, self.settings.synthesis_window):
-            present = (
-                self.gain
-                if self.gain and self.gain not in self._failed
-                else Gain.initial(self.settings)
-            )
-            wait = reason_to_wait(present, result, self.settings)
-            if wait:
-                self.journal.complain("solve", f"a gain is found, but waits for more data: {wait}")
-                return None
+        present = None
+        if self._falls == self._falls_before and not self._urgent:
+            sound = self.gain not in self._failed
+            present = (self.gain if sound else None) or Gain.initial(self.settings)
+        if wait := reason_to_wait(present, result, self.settings, self._total):
+            self.journal.complain("solve", f"a gain is found, but waits for more data: {wait}")
+            return None
         return self._void or "the first design"
 
     def _publish(self, design: Any, notes: dict[str, Any] | None = None) -> None:
@@ -263,6 +258,8 @@ class Learner:
         if ours and not (source and source.voids(stored)) and not self.counters["published"]:
             self.gain, self._outgoing, self._source = gain, gain.text, stored
             self._newest = max(self._newest, gain.version)
+            # That design may have been for weights that were set while running, and are gone.
+            self._void = "synthesis was restarted"
             self.journal.say(f"Restored version {gain.version} from the checkpoint.")
         if ours or K is not None:
             self._stored = None

@@ -15,7 +15,8 @@ from .law import Gain, SteadyInput
 
 _VAGUER = 1.5  # factors on the size of the plant set
 _TIGHTER = 0.6
-_COSTLIER = 1.5
+_COSTLIER, _FAR_COSTLIER = 1.5, 8.0
+_PATIENCE = 1000  # samples
 
 
 def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Array) -> str | None:
@@ -48,21 +49,29 @@ def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Arra
     return _steady_input(old, result, settings, setpoint)
 
 
-def reason_to_wait(present: Gain, result: Any, settings: Settings) -> str | None:
-    """Return why a gain that is holding the robot should not yet give way to ``result``.
+def reason_to_wait(present: Gain | None, result: Any, settings: Settings, total: int) -> str | None:
+    """Return why a first design, from ``total`` samples, should wait for more.
 
     A gain that few data can just certify is often far too strong: stable, but not within limits.
+    ``present`` is the gain that is holding the robot, or None if it keeps falling.
     """
     memory = result.memory
+    tuned = settings.objective_type == "lqr" and not settings.objective_worst_case
+    reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
+    if total >= min(_PATIENCE if present else _PATIENCE // 4, settings.synthesis_window):
+        return None
+    if present is None:
+        ratio = result.cost / result.least_cost if tuned and result.least_cost else 1.0
+        too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
+        return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
     fits = present.memory in (memory, Memory(memory.n, memory.m))
-    if fits and settings.objective_type == "lqr" and not settings.objective_worst_case:
+    if fits and tuned and result.cost:
         ratio = result.cost / result.cost_of(present.K)
         if ratio > _COSTLIER:
             return f"it would cost {ratio:.3g} times as much as the gain in force"
     factor, samples = result.data.regression(memory)
     spread = centred(factor)[:, 1 : 1 + memory.measured] @ result.K[:, : memory.measured].T
     asked = 2 * np.linalg.norm(spread, axis=0) / np.sqrt(samples)
-    reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
     if present.K.any() and (asked > reach).any():
         name = settings.inputs[int(np.argmax(asked / reach))]
         return f"on the motion seen so far it would drive {name} beyond its limits"
