@@ -68,6 +68,8 @@ class Probation:
         self.outside = False
         """Whether the state has left the box and not come back."""
         self._falls = 0
+        self._predicted: Array | None
+        self._average: float
         self._left = self._length = length * (5 if expected is Outlook.UNSTABLE else 1)
         self._calm, self._patience = 0, length // 2
         self._use(law)
@@ -91,7 +93,7 @@ class Probation:
         """Begin a new episode. After a fall, the time served is lost."""
         if self.outside:
             self._falls, self._left, self.outside = self._falls + 1, self._length, False
-        self._predicted: Array | None = None
+        self._predicted = None
         self._drift = np.zeros(self._law.gain.memory.size)
         self._error = self._latest = 0.0
         self._usual, self._average = math.inf, math.nan
