@@ -1,6 +1,7 @@
 """The `run` command: the nodes of one config, each in a process of its own."""
 
 import importlib.util
+import os
 import re
 import sys
 import tempfile
@@ -76,8 +77,12 @@ def checked_namespace(text: str) -> str:
 
 
 def require_ros() -> None:
-    """Say how to get rclpy, if it is missing."""
+    """Say how to get rclpy, if it is missing; start again, if its libraries are out of reach."""
+    from ddcontrol_ros.nodes.processes import child_environment, has_foreign_libraries
+
     if importlib.util.find_spec("rclpy") is None:
         raise InputError(
             "this command needs ROS 2: source your install, or pip install 'ddcontrol_ros[demo]'"
         )
+    if has_foreign_libraries():
+        os.execve(sys.executable, sys.orig_argv, child_environment())

@@ -173,11 +173,10 @@ class ControllerNode(PartNode):
 
     def _report(self) -> None:
         for topic, reader in self._readers.items():
-            problem = None if self._usable[topic] else reader.problem
-            if problem or self._usable[topic]:
-                self._journal.complain(topic, problem and f"no usable message: {problem}")
-            if not problem:
-                reader.problem = ""
+            if self._usable[topic]:
+                reader.problem = ""  # skipping some messages is normal on a shared topic
+            problem = f"no usable message: {reader.problem}" if reader.problem else None
+            self._journal.complain(f"reading {topic}", problem)
             self._usable[topic] = False
         self.report(self._controller.health(), overtaken=self._overtaken, directory=self.directory)
 

@@ -54,6 +54,12 @@ def child_environment() -> dict[str, str]:
     return environment
 
 
+def has_foreign_libraries() -> bool:
+    """Whether the rclpy wheels here took another environment's library path for their own."""
+    folders = os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep)
+    return "ros_wheels_bootstrapper" in sys.modules and str(Path(sys.prefix, "lib")) not in folders
+
+
 @contextmanager
 def stop_requests() -> Iterator[list[int]]:
     """Turn Ctrl-C, SIGTERM and a lost terminal into entries of a list, for the main thread."""

@@ -69,6 +69,7 @@ def test_a_controller_that_fell_silent_is_not_shown_as_running():
 
 
 @pytest.mark.ros
+@pytest.mark.slow
 def test_keys_reach_the_nodes_and_the_security_policy_allows_all_that_they_do(processes, probe):
     processes.start_nodes(ROOT / "config/cartpole.yaml", parameters={"use_sim_time": True})
     ours, theirs = pty.openpty()
@@ -81,6 +82,8 @@ def test_keys_reach_the_nodes_and_the_security_policy_allows_all_that_they_do(pr
 
     command = [sys.executable, "-m", "ddcontrol_ros", "watch"]
     terminal = os.environ | {"TERM": "xterm", "COLUMNS": "140", "LINES": "40"}
+    if "ros_wheels_bootstrapper" in sys.modules:  # as if started from another virtual environment
+        terminal["LD_LIBRARY_PATH"] = ""
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, env=terminal) as watch:
         try:
             probe.until(lambda: shows("position[pole]") and shows("solves") and shows("samples"))

@@ -1,0 +1,32 @@
+"""The rig of the loop's benchmarks pairs commands with states rightly, and its scripts run."""
+
+import math
+from types import SimpleNamespace
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from benchmarks import endurance
+from benchmarks.rig import Plant
+
+
+@pytest.mark.parametrize(
+    ("answered", "delays"),
+    [
+        ([1, 12, 23, 34], [1, 2, 3, 4]),
+        ([1, 35, 36, 37], [1, 25, 16, 7]),  # a stall, and then the backlog
+        ([1, 37], [1, math.inf, math.inf, 7]),  # a stall, and then only the newest
+    ],
+)
+def test_a_late_command_is_not_taken_for_a_prompt_answer_to_the_next_state(answered, delays):
+    plant = SimpleNamespace(sent=[0, 10, 20, 30], answered=answered)
+    assert Plant.delays.fget(plant) == delays
+
+
+@pytest.mark.ros
+@pytest.mark.slow
+def test_no_node_grows_once_its_window_is_full(domain):
+    memory, designs = endurance.measure(minutes=3, readings=3)
+    assert designs > 3
+    assert all(0 < series[2] < series[1] + 5 for series in memory.values()), memory
