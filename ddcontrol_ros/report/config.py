@@ -112,7 +112,7 @@ def _noise(subject: Subject) -> dict[str, Any]:
 
 
 def _offers(subject: Subject) -> list[tuple[str, dict[str, Any]]]:
-    n, mean, offers = subject.data.n, _rounded(subject.moments[0]), []
+    n, mean, offers = subject.data.n, _rounded(subject.data.mean), []
     if subject.has_offset:
         point = {"setpoint": mean[:n], "initial_input": mean[n:]}
         offers.append(("The mean of the data. The fit describes the plant around it.", point))
@@ -122,7 +122,7 @@ def _offers(subject: Subject) -> list[tuple[str, dict[str, Any]]]:
         if all(a < b and a <= c <= b for a, b, c in zip(low, high, mean[n:], strict=True)):
             limits = {"input_min": low, "input_max": high}
             offers.append(("The range of the recorded inputs. Set your robot's limits.", limits))
-    spread = subject.moments[1][n:]
+    spread = subject.data.std[n:]
     if not subject.certified and spread.all():
         remark = "Shakes the robot as much as in the data, so that it can learn. Choose with care."
         offers.append((remark, {"excitation.amplitude": _rounded(spread)}))

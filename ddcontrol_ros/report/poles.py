@@ -39,7 +39,7 @@ def poles(subject: Subject, members: Array, gain: Array | None, witness: Witness
         views.append(("Close-up near 1", list(loops.values()), *close))
     side = 2.55 if len(views) == 3 else 3.3
     figure, axes = grid(1, [1] * len(views), side, figure_width=WIDTH)
-    bound = subject.verdict.decay if subject.certified else None
+    bound = subject.radius
     for each, (title, clouds, centre, half) in zip(axes[0], views, strict=True):
         _frame(each, title, centre, half)
         for values, colour in clouds:

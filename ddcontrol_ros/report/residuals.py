@@ -37,7 +37,7 @@ def residuals(subject: Subject) -> Residuals | None:
     plants, n = subject.plants, subject.data.n
     if plants is None:
         return None
-    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), subject.moments[1][:n]
+    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), subject.data.std[:n]
     ratio = np.divide(size, spread, out=np.zeros(n), where=spread > 0)
     rows = [
         (name, figure_text(spread[i]), figure_text(size[i]), float(ratio[i]))

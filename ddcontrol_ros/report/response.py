@@ -36,7 +36,7 @@ def response(
     n, m, size = memory.n, memory.m, memory.size
     if witness:
         members = np.concatenate([members, [witness.theta * units / units[:size, None]]])
-    std = subject.moments[1]
+    std = subject.data.std
     spread = np.where(std > 0, std, np.r_[units[:n], units[size:]])
     if gain is None:
         start, push, K = np.zeros(size), spread[n:] / units[size:], np.zeros((m, size))

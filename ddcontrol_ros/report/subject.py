@@ -10,13 +10,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..certificate import Design, Result, Verdict
+from ..certificate.search import Search
+from ..certificate.verify import spectral_radius
 from ..data import Data
 from ..data.history import History, Reach
 from ..errors import InputError
 from ..plants import CovarianceBound, Estimated, PlantSet
+from ..solvers import Goal
 
 if TYPE_CHECKING:
     from ..logs import Log
+
+_HALVINGS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,25 @@ class Subject:
     def certified(self) -> bool:
         """The page says so only if the document passes the verifier again."""
         return self.design.certified and self.verdict.holds
+
+    @cached_property
+    def radius(self) -> float | None:
+        """A verified bound on the closed loop's spectral radius over the whole set.
+
+        The design's own P serves its cost and may prove hardly less than 1, so bisection looks
+        for a P that proves more.
+        """
+        plants, K = self.design.plants, self.design.K
+        if not self.certified or plants is None or K is None:
+            return None
+        low, high = spectral_radius(plants.A + plants.B @ K), self.verdict.decay
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            if Search(plants, Goal.stability(plants.memory, middle), gain=K).best():
+                high = middle
+            else:
+                low = middle
+        return high
 
     @property
     def given(self) -> Array | None:
@@ -114,15 +138,6 @@ class Subject:
         memory = self.design.memory
         reach = Reach.beyond(memory.n, memory.m, memory.lags, memory.delay)
         return self.data.history(reach, clean=self.screens_outliers)
-
-    @cached_property
-    def moments(self) -> tuple[Array, Array]:
-        """The mean and standard deviation of [x; u], without the outliers that were left out."""
-        factor, count = self.history.factor(0), max(self.history.count(0), 1)
-        present = factor[:, self.history.reach.regressors(1, 0)]
-        mean = factor[:, 0] @ present / count
-        std = np.linalg.norm(present - np.outer(factor[:, 0], mean), axis=0) / np.sqrt(count)
-        return mean, np.where(std > 1e-12 * np.abs(mean), std, 0.0)
 
     @property
     def blind(self) -> bool:

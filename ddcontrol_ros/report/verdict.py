@@ -99,9 +99,8 @@ def _tiles(subject: Subject) -> list[tuple[str, str, str]]:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
         bound = figure_text(design.gamma * 1.0005, 4)  # rounded up as the reason is
         tiles.append((f"Guaranteed {norm} norm", bound, "for every plant"))
-    if subject.certified and 0 < subject.verdict.decay < 1:
-        remark = "of √(xᵀPx), per sample"
-        tiles.append(("Guaranteed decay", radius_text(subject.verdict.decay, True), remark))
+    if subject.radius is not None:
+        tiles.append(("Guaranteed decay", radius_text(subject.radius, True), "largest pole radius"))
     rate = f"every {figure_text(design.sample_time, 4)} s" if design.sample_time else "transitions"
     tiles.append(("Samples used", f"{design.samples:,}", rate))
     memory = design.memory

@@ -1,8 +1,5 @@
 """Logs from real hardware go from file to report with one command."""
 
-import subprocess
-import sys
-
 import pytest
 
 from ddcontrol_ros.settings import Settings
@@ -19,19 +16,19 @@ LOGS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", LOGS)
-def test_a_real_log_gets_a_full_page(name, shared, tmp_path, read_page):
+def test_a_real_log_gets_a_full_page(name, shared, tmp_path, read_page, ddcontrol):
     states, inputs, options = LOGS[name]
-    command = [sys.executable, "-m", "ddcontrol_ros", "design", shared / "logs" / name, *options]
+    command = ["design", shared / "logs" / name, *options]
     command += ["--states", states, "--inputs", inputs, "--report", tmp_path / "report.html"]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode in ((0,) if name in ("dc_motor.csv", "turtlebot3") else (0, 3))
+    done = ddcontrol(*command)
+    assert done.status in ((0,) if name in ("dc_motor.csv", "turtlebot3") else (0, 3))
     page = read_page(tmp_path / "report.html")
     assert set(page.pictures) == {"data", "residuals", "poles", "response", "margin"}
-    assert page.says("verdict").startswith("Certified") == (done.returncode == 0)
-    if done.returncode:
+    assert page.says("verdict").startswith("Certified") == (done.status == 0)
+    if done.status:
         assert any(signal in page.says("advice") for signal in inputs.split(","))
     (tmp_path / "config.yaml").write_text(page.text["config-lines"], encoding="utf-8")
     settings = Settings.from_file(tmp_path / "config.yaml")
-    assert bool(settings.initial_gain) == (done.returncode == 0)
+    assert bool(settings.initial_gain) == (done.status == 0)
     if name == "turtlebot3":
         assert settings.input_topics() == {"/cmd_vel": "geometry_msgs/msg/Twist"}

@@ -67,6 +67,13 @@ def test_the_plants_drawn_explain_the_data_and_reach_the_worst_pole(experiment):
         assert dd.certify(result.data, K, result.noise, goal).certified == holds
 
 
+def test_the_certified_circle_is_tight_also_with_memory(experiment, about):
+    result = dd.design(dd.Data(*experiment([[0.9]], [[1.0]], delay=1)), None, dd.LQR(1, 1), delay=1)
+    drawn = result.plants.sample(np.random.default_rng(0), 2000)
+    worst = max(np.abs(np.linalg.eigvals(A + B @ result.K)).max() for A, B in drawn)
+    assert worst <= about(result).radius < worst + 0.02
+
+
 @pytest.mark.parametrize("horizon", [20, 5000])
 def test_the_response_is_the_closed_form_of_a_first_order_loop(horizon):
     members, K = np.array([[[1.0, 0.5]]]), np.array([[-0.002]])
