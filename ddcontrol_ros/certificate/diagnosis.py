@@ -92,7 +92,7 @@ class Diagnosis:
         result, plants = self.result, self.result.plants
         if plants is None or result.search is None:
             return []
-        lines = [self._memory_advice()] if result.cause is not Cause.MEMORY else []
+        lines = [self._memory_advice()]
         if result.cause is Cause.TOO_WIDE:
             lines += [f"The data are poorest in {least_excited(plants, self.columns)}."]
             lines += [f"{remedy[0].upper()}{remedy[1:]}." for remedy in self._remedies]
@@ -142,7 +142,9 @@ class Diagnosis:
         text += f" (margin {self.margin:.3g}, above 1 needed)"
         if self.witness:
             text += f", and one of them has {self._mode()}"
-        remedies = [self._memory_remedy()] if self._better_memory else self._remedies
+        remedies = self._remedies
+        if self._better_memory:
+            remedies = [self._memory_remedy(), *([] if self._memory_would_do() else remedies)]
         return f"{text}: {', or '.join(remedies)}"
 
     @property
@@ -201,6 +203,15 @@ class Diagnosis:
         except np.linalg.LinAlgError:
             return None
 
+    def _memory_would_do(self) -> bool:
+        """Say whether the data are rich enough for the memory that they ask for."""
+        memory = self._better_memory
+        plants = memory and self.result.noise.plants(self.result.data, memory)
+        if not isinstance(plants, PlantSet):
+            return False
+        problem = Problem.of(plants, Goal.stability(plants.memory))
+        return problem is not None and riccati.feasible(problem)
+
     def _memory_remedy(self) -> str:
         better, memory = self._better_memory, self.result.memory
         if better is None:
@@ -210,6 +221,6 @@ class Diagnosis:
         return f'set {" and ".join(settings)} (or to "auto"), which explains the data better'
 
     def _memory_advice(self) -> str | None:
-        if self._better_memory is None:
+        if not (self.result.certified and self._memory_would_do()):
             return None
         return f"The plant seems to have a delay or hidden states: {self._memory_remedy()}."

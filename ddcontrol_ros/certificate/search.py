@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal, Problem, riccati
 from ..solvers.descent import descend
+from ..threads import on_one_thread
 from .verify import spectral_radius, verify
 
 #: A gain tuned for the centre must also hold for a set with S this much larger.
@@ -67,6 +68,7 @@ class Search:
         problem = self._problem()
         return problem and riccati.nominal(problem)
 
+    @on_one_thread
     def margin(self) -> float:
         """Return the largest factor on S at which the goal's decay and pattern can be met."""
         goal = Goal.stability(self.plants.memory, self.goal.decay, self.goal.pattern)

@@ -12,6 +12,7 @@ from ..data import Data, Memory
 from ..errors import InputError
 from ..plants import Estimated, NoiseModel, NoSet, PlantSet, SampleBound
 from ..solvers import LQR, Candidate, Goal, Objective, Problem, Stabilize, riccati
+from ..threads import on_one_thread
 from .diagnosis import Cause
 from .longer_memory import fails_on_longer_fit, memories_to_try
 from .result import Result, gain_for
@@ -20,10 +21,11 @@ from .search import Search, with_integrator_weights
 SOLVERS = ("auto", "riccati", "lmi")
 Names = tuple[Sequence[str], Sequence[str]]
 #: A best effort is designed for this share of the largest set that could be stabilised.
-_EFFORT = {"stabilize": 0.9, "h2": 0.5, "hinf": 0.5}
+_EFFORT = {"stabilize": 0.9, "h2": 0.2, "hinf": 0.2}
 _LARGEST_VALUE = 1e140
 
 
+@on_one_thread
 def design(
     data: Data,
     noise: NoiseModel | None = None,
@@ -70,6 +72,7 @@ def design(
     return _best_effort(refusal) if best_effort else refusal
 
 
+@on_one_thread
 def certify(
     data: Data,
     K: Any,

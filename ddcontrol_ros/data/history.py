@@ -51,7 +51,7 @@ class Reach:
     def beyond(cls, n: int, m: int, lags: int | str = 1, delay: int | str = 0) -> Reach:
         """Return the reach that instruments and a longer-memory fit need on top of a model's."""
         states = min(6, max(2, 64 // n))
-        inputs = min(16, max(2, 192 // m))
+        inputs = 16 if m <= 4 else min(12, max(2, 192 // m))
         least = Memory(
             n,
             m,
@@ -136,7 +136,7 @@ class History:
         counts = zip(*(part.counts for part in parts), strict=True)
         return cls(
             parts[0].reach,
-            tuple(triangle(np.vstack(tier)) for tier in tiers),
+            tuple(map(_joined, tiers)),
             tuple(map(sum, counts)),
         )
 
@@ -159,6 +159,11 @@ class History:
                     columns += [*(reach.x(depth) if lag <= reach.states else ()), *reach.u(depth)]
                 padded.append(tier[:, columns])
         return np.vstack([*padded, self.tiers[-1]]) if padded else self.tiers[-1]
+
+
+def _joined(factors: Sequence[Array]) -> Array:
+    filled = [factor for factor in factors if len(factor)] or factors[:1]
+    return filled[0] if len(filled) == 1 else triangle(np.concatenate(filled))
 
 
 def transitions(age: Array, first: int = 0) -> Array:

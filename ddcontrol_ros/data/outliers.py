@@ -29,7 +29,8 @@ def find_outliers(samples: Array, age: Array, n: int) -> Array:
         suspect = _misfits(Reach(n, m).rows(samples, age, k), n)
         if suspect.any():
             depth = min(longer.inputs, len(k) // (8 * m))
-            suspect &= _misfits(Reach(n, m, 0, depth).rows(samples, age, k), n)
+            # An episode's first transition has no past inputs that could excuse it.
+            suspect &= _misfits(Reach(n, m, 0, depth).rows(samples, age, k), n) | (age[k] == 0)
         flags[k[suspect] + 1] = True
     return flags
 
@@ -55,9 +56,10 @@ def _misfits(rows: Array, n: int) -> Array:
         return flags
     moving = rows[:, 1 : n + 1] != rows[:, n + 1 : 2 * n + 1]
     for _ in range(_ROUNDS):
-        errors = _prediction_errors(rows, n, ~flags)
+        # The row after a flagged one starts from the suspect sample, so it is left out too.
+        errors = _prediction_errors(rows, n, ~(flags | np.roll(flags, 1)))
         new = _stand_out(errors, moving)
-        if (new == flags).all() or new.mean() > 0.5:
+        if (new == flags).all() or new.mean() > 0.4:
             break
         flags = new
     return flags
@@ -85,15 +87,16 @@ def _prediction_errors(rows: Array, n: int, keep: Array) -> Array:
 
 def _stand_out(errors: Array, moving: Array) -> Array:
     """Flag the rows with an error far above its signal's usual one and its neighbours'."""
-    flags = np.zeros(len(errors), dtype=bool)
-    limit = _THRESHOLD * _MEDIAN_TO_SIGMA
-    around = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-    for error, moved in zip(errors.T, moving.T, strict=True):
-        # A coarse sensor at rest repeats itself exactly, which says nothing of its noise.
-        usual = np.median(error[moved] if moved.sum() > _NEIGHBOURS else error)
-        suspects = np.flatnonzero(error > limit * usual)
-        if len(suspects):
-            near = np.abs(suspects[:, None] + around)
-            near = np.minimum(near, 2 * (len(error) - 1) - near)
-            flags[suspects[error[suspects] > limit * np.median(error[near], axis=1)]] = True
+    count, limit = len(errors), _THRESHOLD * _MEDIAN_TO_SIGMA
+    # A coarse sensor at rest repeats itself exactly, which says nothing of its noise.
+    telling = moving | (moving.sum(axis=0) <= _NEIGHBOURS)
+    ordered = np.sort(np.where(telling, errors, np.inf).T)
+    usual = ordered[np.arange(len(ordered)), telling.sum(axis=0) // 2]
+    rows, signals = np.nonzero(errors > limit * usual)
+    flags = np.zeros(count, dtype=bool)
+    if len(rows):
+        near = np.abs(rows[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
+        near = np.minimum(near, 2 * (count - 1) - near)
+        local = np.median(errors[near, signals[:, None]], axis=1)
+        flags[rows[errors[rows, signals] > limit * local]] = True
     return flags

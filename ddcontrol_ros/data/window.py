@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array, finite, whole
 from ..errors import InputError
+from ..threads import on_one_thread
 from .compressed import Compressed
 from .experiment import Data
 from .history import Reach, ages, centred, triangle
@@ -91,6 +92,7 @@ class Window:
         """The number of samples held."""
         return self._settled + self._waiting
 
+    @on_one_thread
     def add(self, x: Any, u: Any, fresh: bool = False) -> None:
         """Take consecutive rows of x and u. With ``fresh``, the first starts a new episode."""
         n, m = self._reach.n, self._reach.m
@@ -113,6 +115,7 @@ class Window:
         parts = np.split(raw.rows, np.flatnonzero(raw.starts))
         return [(part[:, :n], part[:, n:]) for part in parts if len(part)]
 
+    @on_one_thread
     def data(self) -> Data | None:
         """Return the window compressed, or None while it holds no transition."""
         parts = [self._compressed(block) for block in self._blocks[-1:]]

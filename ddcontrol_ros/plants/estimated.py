@@ -59,9 +59,14 @@ class Estimated(NoiseModel):
         need = memory.measured + memory.m + memory.n + 3
         if history.count(memory.depth) < need:
             return too_few(history.count(memory.depth), need)
-        sets = [self._least_squares(Moments(history, memory, memory.depth))]
-        if memory.lags == 1 and history.count(max(memory.depth, 1)) >= need:
-            sets.append(self._instrumental(Moments(history, memory, max(memory.depth, 1))))
+        samples, depth = history.count(memory.depth), max(memory.depth, 1)
+        sets: list[PlantSet | None] = []
+        if memory.lags == 1 and history.count(depth) >= need:
+            sets.append(self._instrumental(Moments(history, memory, depth)))
+        # Instruments cost a sample of each episode and some freedom, which long data can spare.
+        spared = history.count(depth) >= max(0.98 * samples, 20 * need)
+        if not (spared and sets and sets[0] and not len(sets[0].unseen)):
+            sets.append(self._least_squares(Moments(history, memory, memory.depth)))
         found = [plants for plants in sets if plants is not None]
         if not found:
             return NoSet(

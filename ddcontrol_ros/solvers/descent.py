@@ -49,7 +49,7 @@ def descend(problem: Problem, K: Array) -> Array:
 def _evaluate(
     problem: Problem, K: Array, barrier: float
 ) -> tuple[float, Array, tuple[Array, Array]] | None:
-    """Return the value, its gradient, and the two factors of log J's inverse Gauss–Newton Hessian."""
+    """Return the value, its gradient, and the two factors of log J's inverse Hessian."""
     n = problem.size
     close = np.vstack([np.eye(n), K])
     loop, H, C = problem.theta @ close, problem.H @ close, problem.output @ close
