@@ -58,8 +58,9 @@ setup(
         "pillow>=9",
         "PyYAML>=5.4",
         "rich>=13",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
         "scipy>=1.8",
+        "threadpoolctl>=3",
         # From 0.29 it imports pydantic, which adds 0.2 s to every command.
         "typer>=0.16,<0.29",
     ],

@@ -17,6 +17,7 @@ PIP = {"yaml": "pyyaml", "PIL": "pillow", "rclpy": "ros-rclpy", "glfw": "mujoco"
 ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy", "glfw": "mujoco"}
 WITH_RCLPY = {"ament_index_python", "builtin_interfaces", "rcl_interfaces", "rosgraph_msgs"}
 ONLY_IN_ROS = {"launch", "launch_ros"}
+OPTIONAL = {"threadpoolctl"}  # rosdep has no key for it
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +57,7 @@ def test_pip_installs_every_import(imported, declared):
 def test_rosdep_installs_every_import(imported):
     keys = [key.text for key in ElementTree.parse(ROOT / "package.xml").findall("exec_depend")]
     names = {key.removeprefix("python3-").removesuffix("-pip") for key in keys}
-    assert not {ROSDEP.get(module, module) for module in imported} - names
+    assert not {ROSDEP.get(module, module) for module in imported - OPTIONAL} - names
 
 
 def test_a_plain_install_brings_neither_ros_nor_mujoco(declared):
