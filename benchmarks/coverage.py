@@ -49,7 +49,8 @@ def tally(kind: str, seeds: range) -> Counter[str]:
 
 def main(count: int = 1000) -> None:
     print(
-        "| Noise | Sets | Hold the true plant | Certified | Of those, unstable |\n|---|--:|--:|--:|--:|"
+        "| Noise | Sets | Hold the true plant | Certified | Of those, unstable |\n"
+        "|---|--:|--:|--:|--:|"
     )
     for kind in KINDS:
         c = tally(kind, range(count))

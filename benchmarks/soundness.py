@@ -1,4 +1,4 @@
-"""Random problems with true assumptions: is any certificate false? `python -m benchmarks.soundness`.
+"""Is any certificate false, where its assumptions are true? `python -m benchmarks.soundness`.
 
 Each problem is solved twice: as drawn, and with every state and input in other units, from 1e-5
 to 1e5. `SensorBound` speaks of one Euclidean norm, so there all signals change unit together.

@@ -63,7 +63,7 @@ class Experiment:
         data = np.vstack([self.x[1:].T, -self.x[:-1].T, -self.u.T, np.zeros((2 * n + m, T))])
         N = -data @ data.T
         N[:n, :n] += self.phi * np.eye(n)
-        F, p, O = cp.vstack([Y, L]), n + m, np.zeros  # noqa: E741
+        F, p, O = cp.vstack([Y, L]), n + m, np.zeros
         M = cp.bmat([
             [Y - beta * np.eye(n), O((n, p)), O((n, n)), O((n, p))],
             [O((p, n)), O((p, p)), F, O((p, p))],
@@ -150,7 +150,8 @@ def largest() -> tuple[float, float]:
 def main() -> tuple[dict[int, dict[str, float]], dict[int, float]]:
     times = {n: measure(n) for n in SIZES}
     print(
-        "| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` | `LQR`, `Estimated` |"
+        "| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` "
+        "| `LQR`, `Estimated` |"
     )
     print("|--:|--:|--:|--:|--:|--:|--:|--:|")
     for n, t in times.items():
@@ -167,7 +168,8 @@ def main() -> tuple[dict[int, dict[str, float]], dict[int, float]]:
     for n in LMI_SIZES:
         solver, slow[n], miss = paper_lmi(n)
         print(
-            f"| {n} | {1e3 * slow[n]:,.0f} ms | {solver} | {100 * miss:+.4f} % | {slow[n] / times[n]['cold']:,.0f}× |"
+            f"| {n} | {1e3 * slow[n]:,.0f} ms | {solver} | {100 * miss:+.4f} % "
+            f"| {slow[n] / times[n]['cold']:,.0f}× |"
         )
     print(
         "\nAt n = 200, H2 from cold takes {:.2f} s, in a process of {:.0f} MB at its peak.".format(

@@ -72,9 +72,7 @@ def main() -> None:
     for seed in range(100):
         window.add(*samples(100_000, seed), fresh=True)
         window.data()
-    print(
-        f"\nAfter 10⁷ samples, the window differs from a fresh factorisation by {drift(window):.0e}."
-    )
+    print(f"\nAfter 10⁷ samples, the gap to a fresh factorisation is {drift(window):.0e}.")
 
 
 if __name__ == "__main__":

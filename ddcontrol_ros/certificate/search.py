@@ -66,7 +66,7 @@ class Search:
         if self.solver == "lmi":
             return replace(self, shrink=1e-12).best()
         problem = self._problem()
-        return problem and riccati.nominal(problem)
+        return riccati.nominal(problem) if problem else None
 
     @on_one_thread
     def margin(self) -> float:
@@ -139,7 +139,7 @@ def with_integrator_weights(plants: PlantSet, goal: Goal) -> Goal:
     plain = replace(plants, memory=replace(memory, integral=()))
     output = np.delete(goal.output, range(memory.measured, memory.size), axis=1)
     problem = Problem.of(plain, Goal(goal.kind, output, goal.E[: memory.measured]))
-    centre = problem and riccati.nominal(problem)
+    centre = riccati.nominal(problem) if problem else None
     if centre is None:  # The centre cannot be stabilised, so no gain will be found either.
         return goal
     speed = float(np.clip(1 - spectral_radius(plain.A + plain.B @ centre.K), 0.004, 0.3))

@@ -122,8 +122,7 @@ def _request(
         raise InputError(f"solver must be one of {', '.join(SOLVERS)}, got {solver!r}")
     if solver == "riccati" and objective.pattern is not None:
         raise InputError('a pattern of zeros needs the solver "lmi" or "auto"')
-    lags, delay = 1 if lags == "auto" else lags, 0 if delay == "auto" else delay
-    memory = Memory(data.n, data.m, lags, delay, tuple(np.ravel(integral).tolist()))
+    memory = Memory.least(data.n, data.m, lags, delay, tuple(np.ravel(integral).tolist()))
     if names is None:
         names = [f"x[{i}]" for i in range(data.n)], [f"u[{i}]" for i in range(data.m)]
     if [len(group) for group in names] != [data.n, data.m]:

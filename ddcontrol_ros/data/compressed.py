@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, whole
 from ..errors import InputError
-from .history import History, Reach, transitions
+from .history import History, Reach, transitions, upper_part
 from .memory import MAX_DELAY, MAX_LAGS, MAX_SIGNALS
 from .outliers import count_events, without
 
@@ -62,7 +62,7 @@ class Compressed:
         for history in histories:
             for tier, count in zip(history.tiers, history.counts, strict=True):
                 sizes += [len(tier), count]
-                entries.append(tier[~np.tri(*tier.shape, -1, dtype=bool)])
+                entries.append(tier[upper_part(*tier.shape)])
         stream = io.BytesIO()
         for array in (np.array(sizes, dtype=np.int64), np.concatenate(entries), self.extremes):
             np.save(stream, array, allow_pickle=False)
@@ -92,7 +92,7 @@ class Compressed:
             for depth, (rows, count) in enumerate(listed):
                 width = reach.width(depth)
                 whole(rows, "a factor's height", min(count, 1), min(count, width))
-                upper = ~np.tri(rows, width, -1, dtype=bool)
+                upper = upper_part(rows, width)
                 tier = np.zeros(upper.shape)
                 tier[upper] = entries[used : used + upper.sum()]
                 used += int(upper.sum())

@@ -30,11 +30,12 @@ def triangle(rows: Array) -> Array:
     if size == 0:
         return np.zeros((0, rows.shape[1]))
     packed = lapack.dgeqrt(min(size, 8 if size < 64 else 32), rows)[0][:size]
-    return packed * _upper(*packed.shape)
+    return packed * upper_part(*packed.shape)
 
 
-@lru_cache(maxsize=256)
-def _upper(rows: int, columns: int) -> Array:
+@lru_cache(maxsize=64)
+def upper_part(rows: int, columns: int) -> Array:
+    """Return the mask of the entries on and above the diagonal."""
     return ~np.tri(rows, columns, -1, dtype=bool)
 
 
@@ -52,12 +53,7 @@ class Reach:
         """Return the reach that instruments and a longer-memory fit need on top of a model's."""
         states = min(6, max(2, 64 // n))
         inputs = 16 if m <= 4 else min(12, max(2, 192 // m))
-        least = Memory(
-            n,
-            m,
-            1 if lags == "auto" else lags,
-            0 if delay == "auto" else delay,  # type: ignore[arg-type]
-        )
+        least = Memory.least(n, m, lags, delay)
         if lags == "auto":
             states += min(6, 16 // n)
         if delay == "auto":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,11 @@ class Memory:
             object.__setattr__(self, name, value)
         if self.size > MAX_SIZE:
             raise InputError(f"lags and delay make {self.size} states; the limit is {MAX_SIZE}")
+
+    @classmethod
+    def least(cls, n: int, m: int, lags: Any, delay: Any, integral: tuple[int, ...] = ()) -> Memory:
+        """Return the smallest memory that ``lags`` and ``delay``, numbers or "auto", allow."""
+        return cls(n, m, 1 if lags == "auto" else lags, 0 if delay == "auto" else delay, integral)
 
     @property
     def depth(self) -> int:

@@ -30,7 +30,7 @@ class Modes:
         """Return the least d*Gd / v*Sv over v, and that v."""
         misfit = (mode * self.shift - self.centre).T
         floor = 1e-9 * np.diag(np.linalg.norm(self.noise, axis=1) + 1e-9 * np.abs(self.noise).max())
-        R = np.linalg.qr(np.vstack([misfit, floor]), mode="r")
+        R: Array = np.linalg.qr(np.vstack([misfit, floor]))[1]
         left, values, _ = np.linalg.svd(np.linalg.solve(R.conj().T, self.noise))
         v = np.linalg.solve(R, left[:, 0])
         return float(values[0] ** -2), v / np.linalg.norm(self.noise.T @ v)

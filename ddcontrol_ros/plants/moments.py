@@ -9,6 +9,7 @@ worth far more than a white-noise formula would grant.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -108,7 +109,7 @@ class Moments:
             return root, np.ones(n), np.ones(n)
         angle, count = np.pi / (extra + 2), history.count(self.depth + extra)
         taper = np.sin(angle * np.arange(1, extra + 2)) * np.sqrt(2 / (extra + 2))
-        sums = sum(
+        sums: Any = sum(
             h * self._past(extra, c, columns[0]) for h, c in zip(taper, columns, strict=True)
         )
         smooth = np.linalg.solve(L, mix @ sums.T)

@@ -33,7 +33,7 @@ def descend(problem: Problem, K: Array) -> Array:
         moves: list[tuple[Array, Array]] = []
         for _ in range(_STEPS):
             step = -_quasi_newton(slope, moves, inputs, states)
-            while (promise := -np.vdot(slope, step)) > 1e-4:
+            while (promise := -float(np.vdot(slope, step))) > 1e-4:
                 there = _evaluate(problem, K + step, barrier)
                 if there is not None and there[0] < value - 0.01 * promise:
                     break

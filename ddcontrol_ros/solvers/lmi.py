@@ -35,7 +35,7 @@ def solve(
 ) -> Candidate | None:
     """Return the best gain for the goal with its certificate, or None if there is none."""
     lmi = Inequality(Frame.of(problem, goal), goal)
-    alpha = 1.0 if goal.kind == "stabilize" else cp.Variable(nonneg=True)
+    alpha: Any = 1.0 if goal.kind == "stabilize" else cp.Variable(nonneg=True)
     if lmi.optimise(alpha * lmi.frame.uncertainty(), [], slack) is None:
         return None
     return lmi.candidate(problem, getattr(alpha, "value", alpha))
@@ -111,7 +111,7 @@ class Inequality:
     def __init__(self, frame: Frame, goal: Goal) -> None:
         self.frame, self.goal = frame, goal
         n, m = len(frame.S), len(frame.inputs)
-        self.Y = cp.Variable((n, n), symmetric=True)
+        self.Y: Any = cp.Variable((n, n), symmetric=True)
         self.X: Any = self.Y
         self.L: Any = cp.Variable((m, n)) if m else None
         self.mu: Any = cp.Variable(nonneg=True) if goal.kind == "hinf" else 0.0
@@ -143,7 +143,7 @@ class Inequality:
         identity = np.eye(matrix.shape[0])
         if goal.kind == "stabilize" or (goal.kind == "hinf" and goal.level):
             # Nothing is to be minimised, so go as deep inside as possible.
-            room = cp.Variable()
+            room: Any = cp.Variable()
             main = matrix >> room * identity
             level = [self.mu == (frame.gamma / goal.level) ** 2] if goal.level else []
             solved = run(cp.Maximize(room), [main, *level, *constraints, *self.constraints])

@@ -8,6 +8,8 @@ others would help. Leaving a sample out sets its multiplier to zero, which is al
 
 from __future__ import annotations
 
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 
@@ -78,7 +80,8 @@ def _weigh(
 ) -> tuple[float, Array, Array] | None:
     """Solve for the shared multiplier and those of the samples ``a``; also return the dual."""
     lmi, unit = Inequality(frame, goal), samples / len(a)
-    common, tau = cp.Variable(nonneg=True), cp.Variable(len(a), nonneg=True)
+    common: Any = cp.Variable(nonneg=True)
+    tau: Any = cp.Variable(len(a), nonneg=True)
     columns = unit * (a[:, :, None] * a[:, None, :] - each).reshape(len(a), -1).T
     terms = common * frame.uncertainty() + cp.reshape(columns @ tau, each.shape, order="C")
     if goal.kind == "stabilize":

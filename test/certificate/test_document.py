@@ -8,6 +8,7 @@ import pytest
 
 import ddcontrol_ros as dd
 from benchmarks.linear import Plant
+from ddcontrol_ros.certificate.contraction import contraction
 
 PLANT = Plant(np.array([[1.05, 0.1], [0.0, 0.9]]), np.array([[0.0], [0.5]]))
 
@@ -39,6 +40,15 @@ def test_a_stored_design_reads_back_whole_and_verifies(objective, options):
     for A, B in design.plants.sample(np.random.default_rng(0), 50):
         loop = A + B @ design.K
         assert np.linalg.eigvalsh(verdict.decay**2 * design.P - loop.T @ design.P @ loop)[0] > 0
+
+
+def test_a_design_with_memory_gets_a_lyapunov_function_that_falls_at_a_useful_rate():
+    design = read(document(objective=dd.LQR([1, 0], 1), delay=2))
+    P, decay = contraction(design, design.verify().decay)
+    assert decay < 0.99 < design.verify().decay
+    for A, B in design.plants.sample(np.random.default_rng(0), 50):
+        loop = A + B @ design.K
+        assert np.linalg.eigvalsh(decay**2 * P - loop.T @ P @ loop)[0] > 0
 
 
 def test_a_design_of_format_1_still_opens():

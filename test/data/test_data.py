@@ -109,4 +109,4 @@ def test_the_few_samples_that_reveal_a_delay_are_no_outliers():
     rng = np.random.default_rng(0)
     u = held(rng, 1004, 1, 60)
     x, _ = PLANT.run(np.zeros(2), u[:-4], rng.normal(0, 0.001, (1000, 2)))
-    assert dd.Data(x, u[4:]).outliers == 0
+    assert not dd.Data(x, u[4:]).flags[2:].any()  # The first transition has no past to go by.
