@@ -28,7 +28,7 @@ class Problem:
 
     Each signal is divided by its size in the data, so that nothing depends on units. The input is
     u = ``fixed`` ξ + ``free`` v: a given gain leaves no v, and data that miss some directions
-    leave only the v that keep [ξ; u] inside those they visit. A decay is folded into theta and H.
+    leave only the v that keep [ξ; u] inside those they visit. A decay is folded in.
     """
 
     theta: Array
@@ -47,7 +47,7 @@ class Problem:
         size, units = plants.memory.size, plants.units
         states = units[:size, None]
         theta = plants.theta * (units / goal.decay) / states
-        H, output = plants.H * (units / goal.decay), goal.output * units
+        H, output = plants.H * (units / goal.decay), goal.output * (units / goal.decay)
         fixed, free = np.zeros((plants.memory.m, size)), np.eye(plants.memory.m)
         if gain is not None or len(plants.unseen):
             unseen = np.linalg.qr((plants.N * units).T)[0].T if len(plants.unseen) else H[:0]
