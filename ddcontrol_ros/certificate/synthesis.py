@@ -23,6 +23,8 @@ Names = tuple[Sequence[str], Sequence[str]]
 #: A best effort is designed for this share of the largest set that could be stabilised.
 _EFFORT = {"stabilize": 0.9, "h2": 0.2, "hinf": 0.2}
 _LARGEST_VALUE = 1e140
+#: Above this many states the LMI takes seconds, which is wasted on a set with so much margin.
+_CHEAP_LMI, _AMPLE_MARGIN = 5, 300.0
 
 
 @on_one_thread
@@ -206,9 +208,13 @@ def _cause(search: Search) -> Cause:
 
 def _with_sample_multipliers(result: Result, noise: SampleBound, search: Search) -> Result:
     """Try the ellipsoids that per-sample multipliers give, and keep the best outcome."""
+    goal = search.goal
+    if result.certified and result.memory.size > _CHEAP_LMI:
+        problem = Problem.of(search.plants, Goal.stability(result.memory), search.gain)
+        if problem and riccati.feasible(problem.shrunk(_AMPLE_MARGIN)):
+            return result
     from ..solvers.multipliers import best_cover
 
-    goal = search.goal
     goals = [Goal.stability(result.memory, goal.decay, goal.pattern)]
     if goal.kind != "stabilize":
         goals.insert(0, replace(goal, level=None))

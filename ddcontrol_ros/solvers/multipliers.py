@@ -20,7 +20,7 @@ from .lmi import SLACKS, Frame, Inequality, run
 from .objectives import Goal
 from .problem import Problem
 
-_ROUNDS = 5
+_ROUNDS = 4
 
 
 def best_cover(
@@ -67,7 +67,10 @@ def best_cover(
         # At the optimum, the samples in use are all worth the same, and no other is worth more.
         worth -= worth[chosen].max()
         wanted = np.flatnonzero(worth > 1e-3 * np.vdot(dual, each))
-        if not len(wanted):
+        # The multipliers sum to about T, so this bounds what the others could add to the dual's
+        # value; it is measured against what S takes from it.
+        at_stake = plants.samples * worth.max() / abs(np.vdot(dual, frame.padded(frame.S)))
+        if not len(wanted) or at_stake < 0.05:
             break
         kept = chosen[tau > 1e-4 * tau.max()]
         chosen = np.union1d(kept, wanted[np.argsort(worth[wanted])[-batch:]])
