@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -147,7 +148,31 @@ def largest() -> tuple[float, float]:
     return seconds, kilobytes / 1024
 
 
-def main() -> tuple[dict[int, dict[str, float]], dict[int, float]]:
+def plot(times: dict[int, dict[str, float]], slow: dict[int, float]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 4), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    ours, plain = ({n: t[key] for n, t in times.items()} for key in ("cold", "plain"))
+    for seconds, label, colour, rise in (
+        (slow, "The paper's LMI in cvxpy", "#c2410c", 0),
+        (plain, "Least squares + DARE\n(no certificate)", "#6b7280", 12),
+        (ours, "ddcontrol_ros, verified", "#1f62c4", -8),
+    ):
+        axes.loglog(list(seconds), list(seconds.values()), "o-", color=colour, linewidth=2)
+        end = max(seconds), seconds[max(seconds)]
+        axes.annotate(label, end, (9, rise), textcoords="offset points", color=colour, va="center")
+    axes.set_xticks(SIZES, map(str, SIZES))
+    axes.set_yticks([1e-3, 1e-2, 0.1, 1], ["1 ms", "10 ms", "100 ms", "1 s"])
+    axes.set(xlabel="States n, with n/2 inputs and 50n samples", xlim=(3.5, 330))
+    axes.set_title("From raw arrays to an H2 gain", loc="left", fontweight="bold")
+    axes.minorticks_off()
+    axes.grid(color="#e5e7eb")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(Path(__file__).parents[1] / "docs/img/speed.png")
+
+
+def main() -> None:
     times = {n: measure(n) for n in SIZES}
     print(
         "| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` "
@@ -176,7 +201,7 @@ def main() -> tuple[dict[int, dict[str, float]], dict[int, float]]:
             *largest()
         )
     )
-    return times, slow
+    plot(times, slow)
 
 
 if __name__ == "__main__":
