@@ -39,7 +39,13 @@ def prefix_sweep(path: Path, sets: int) -> None:
         cost, verdicts = figure.subplots(1, 2, sharex=True)
         cost.fill_between(counts, low, high, color=BLUE, alpha=0.18, lw=0, label="middle half")
         cost.plot(counts, median, "o-", color=BLUE, ms=4, label=f"median of {sets} data sets")
-        cost.plot(counts[-1], level.paper - best, "s", color=INK, label="the paper's one data set")
+        cost.plot(
+            counts[-1],
+            (level.paper or np.nan) - best,
+            "s",
+            color=INK,
+            label="the paper's one data set",
+        )
         cost.set(
             yscale="log", title="γ² on the true plant, above the optimum", xlabel="samples used"
         )
@@ -62,6 +68,8 @@ def prefix_sweep(path: Path, sets: int) -> None:
 def third_example(path: Path) -> None:
     """Draw the plants that explain the three samples, inside those that the gain stabilises."""
     gain = comparison.s_lemma(comparison.BOUND)
+    if gain is None:
+        raise RuntimeError("the third example has no certified gain")
     A, B = np.meshgrid(np.linspace(-1, 4, 400), np.linspace(-0.5, 2.5, 400))
     noise = comparison.AFTER - A[..., None] * comparison.BEFORE - B[..., None] * comparison.U
     energy = (noise**2).sum(axis=-1)

@@ -15,7 +15,7 @@ C = np.array([[1.0, 0.0]])
 
 def true_norm() -> float:
     points = np.exp(1j * np.linspace(0, np.pi, 200))
-    return max(np.linalg.norm(C @ np.linalg.inv(z * np.eye(2) - PLANT.A), 2) for z in points)
+    return max(float(np.linalg.norm(C @ np.linalg.inv(z * np.eye(2) - PLANT.A))) for z in points)
 
 
 def printed_norm() -> float:

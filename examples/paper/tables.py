@@ -69,7 +69,7 @@ def aircraft_table(sets: int) -> str:
     def share(counted: Iterable[bool]) -> str:
         return f"{100 * sum(counted) / sets:.3g} %"
 
-    rows = [
+    rows: list[list[object]] = [
         ["Bound, in Tσ²", *(level.factor for level in aircraft.LEVELS)],
         ["Paper: γ², one data set", *(level.paper or "no gain" for level in aircraft.LEVELS)],
         ["Certified", *(share(each.certified for each in run) for run in runs)],
