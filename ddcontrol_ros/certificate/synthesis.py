@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -59,10 +60,10 @@ def design(
     """
     request = _request(data, noise, objective, solver, lags, delay, integral, names)
     memories = [request.memory]
-    if "auto" in (lags, delay):
-        with np.errstate(all="ignore"):
-            if not _too_large(data):
-                memories = memories_to_try(data, request.memory, lags == "auto", delay == "auto")
+    if "auto" in (lags, delay) and not _too_large(data):
+        # Data on which the choice breaks down get their verdict from the least memory.
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            memories = memories_to_try(data, request.memory, lags == "auto", delay == "auto")
     refusals = []
     for memory in memories:
         hint = start.claim if start and start.certified and start.memory == memory else None
