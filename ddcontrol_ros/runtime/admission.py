@@ -12,6 +12,7 @@ import numpy as np
 
 import ddcontrol_ros as dd
 
+from ..certificate.contraction import contraction
 from ..errors import InputError
 from ..settings import Settings
 from ..signals import Signal
@@ -71,7 +72,8 @@ def _verified(design: dd.Design, text: str) -> Gain:
     verdict = design.verify()
     if design.K is None or not verdict.holds:
         raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason.rstrip('.')}")
-    return Gain(design.K, design.memory, design, verdict.decay, text)
+    lyapunov, decay = contraction(design, verdict.decay)
+    return Gain(design.K, design.memory, design, decay, text, lyapunov)
 
 
 def initial_design(settings: Settings) -> Gain | None:

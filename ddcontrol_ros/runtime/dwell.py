@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from ..arrays import root
 from .law import Gain
 
 _ALLOWED = math.log(10)
@@ -31,12 +32,12 @@ class Dwell:
 
     def switch(self, old: Gain, new: Gain) -> None:
         self._repaid = -math.log(max(new.decay, 1e-9))
-        if old.design is None or new.design is None:
+        if old.lyapunov is None or new.lyapunov is None:
             self.debt = 0.0
         elif old.memory != new.memory:
             self.debt += _ALLOWED  # the two certificates speak of different vectors
         else:
-            ratio = np.linalg.solve(old.metric.T, new.metric.T)
+            ratio = np.linalg.solve(root(old.lyapunov), root(new.lyapunov))
             growth = np.log(np.linalg.svd(ratio, compute_uv=False).clip(min=1e-300))
             self.debt += float(growth[0] - growth.mean())
 

@@ -27,9 +27,11 @@ class Gain:
     memory: Memory
     design: Design | None = None
     decay: float = 1.0
-    """The certificate's factor on ‖ξ‖_P in each step."""
+    """The verified factor on the norm that `lyapunov` defines, in each step."""
     text: str = ""
     """The document as it came."""
+    lyapunov: Array | None = None
+    """The design's P, or one that falls faster where that hardly falls at all."""
 
     @classmethod
     def initial(cls, settings: Settings) -> Gain:

@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import InputError
 from .kinds import KINDS, Limit, Limits, Numbers, Texts, Wholes
 
+FORMAT = 1
 NODES = ("controller", "collector", "synthesis")
 MAX_STATES = 500
 MAX_INPUTS = 250
@@ -46,6 +47,8 @@ class Table:
     states: Texts = _row(
         MISSING, "The n measured signals, as TOPIC:PATH. The first one's topic clocks the loop.")
     inputs: Texts = _row(MISSING, "The m commanded signals, as TOPIC:PATH.")
+    format: int = _row(
+        FORMAT, "Version of the parameter file. A higher one needs a later release.", 1)
     input_type: str = _row(
         "std_msgs/msg/Float64MultiArray", "Message type of the input topics.")
     input_types: Texts = _row(

@@ -19,7 +19,7 @@ from ..signals import Signal
 from . import rules
 from .files import flatten, read_parameters, write_parameters
 from .kinds import is_list
-from .table import PARAMETERS, Table
+from .table import FORMAT, PARAMETERS, Table
 
 _NOT_OURS = ("simulator", "qos_overrides", "start_type_description_service")
 _UNSET = {
@@ -42,6 +42,12 @@ class Settings(Table):
             for name, value in flatten(values).items()
             if name.partition(".")[0] not in _NOT_OURS
         }
+        version = PARAMETERS["format"].checked(given.get("format") or FORMAT)
+        if version > FORMAT:
+            raise InputError(
+                f"the parameters have format {version}, and this release reads {FORMAT}: "
+                "upgrade ddcontrol_ros"
+            )
         unknown = [
             _unknown(name)
             for name, value in given.items()
@@ -89,7 +95,7 @@ class Settings(Table):
 
     def to_yaml(self) -> str:
         """Return a parameter file that both `from_file` and ROS read back to these values."""
-        return write_parameters(self.to_dict())
+        return write_parameters({"format": self.format, **self.to_dict()})
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self, PARAMETERS[name].attribute)

@@ -26,13 +26,18 @@ def settings(changes=None):
     return Settings.from_dict({**BASE, **(changes or {})})
 
 
-def design(version=1, r=1.0, A=A, B=B, noise=None, **options):
+def design(version=1, r=1.0, A=A, B=B, noise=None, q=(100.0, 1.0), **options):
     """Certify on nearly exact data of (A, B), for the signals of `BASE`."""
     rng = np.random.default_rng(0)
     x, u = rng.standard_normal((30, 2)), rng.standard_normal((30, 1))
     after = x @ A.T + u @ B.T + 1e-4 * rng.standard_normal(x.shape)
     data = dd.Data.from_episodes(zip(np.stack([x, after], axis=1), u[:, None], strict=True))
-    result = dd.design(data, noise or dd.EnergyBound(1e-6), dd.LQR([100.0, 1.0], [r]), **options)
+    if options.get("delay"):  # episodes long enough to have a past
+        x, u = [x], rng.standard_normal((5, 30, 1))
+        for each in u:
+            x.append(x[-1] @ A.T + each @ B.T + 1e-5 * rng.standard_normal((30, 2)))
+        data = dd.Data.from_episodes(zip(np.stack(x, axis=1), u.swapaxes(0, 1), strict=True))
+    result = dd.design(data, noise or dd.EnergyBound(1e-6), dd.LQR(q, [r]), **options)
     return dd.Design.from_result(result, BASE["states"], BASE["inputs"], T, version)
 
 

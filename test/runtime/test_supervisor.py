@@ -37,6 +37,15 @@ def test_unlike_gains_cannot_chatter_but_a_retuning_acts_at_once(kit):
         assert run.controller.version == version
 
 
+@pytest.mark.parametrize("options", [{"q": [100.0, 0.0]}, {"delay": 2}])
+def test_dwell_time_ends_soon_where_the_cost_leaves_entries_unweighted(kit, options):
+    run, designs = kit.held(), [kit.design(r=r, **options) for r in (1e-2, 1e2)]
+    source = {key: run.controller.status()[key] for key in ("run", "epoch")}
+    for version in range(2, 8):
+        run.controller.offer(designs[version % 2].replace(version=version, notes=source).to_json())
+        assert run.run(5, until=lambda version=version: run.controller.version == version)
+
+
 def impostors(kit):
     """Designs whose certificates hold, but for other plants."""
     return [

@@ -85,4 +85,6 @@ AWKWARD = {
 
 def test_written_settings_load_again(write):
     settings = Settings.from_dict(AWKWARD)
-    assert Settings.from_file(write(settings.to_yaml())) == settings
+    path = write(settings.to_yaml())
+    assert Settings.from_file(path) == settings
+    assert read_parameters(path)["format"] == 1

@@ -45,6 +45,7 @@ def test_values_are_taken_as_people_write_them(name, given, meant):
     [
         ({"sample_tme": 1}, "`sample_tme`.*`sample_time`"),
         ({"excitation": {"amplitud": [1]}}, "`excitation.amplitude`"),
+        ({"format": 2, "novelty": 1}, "format 2.*upgrade"),
         ({"window": 100}, "`synthesis.window`"),
         ({"objective": "lqr"}, "group.*objective.type"),
         ({"states": []}, "states must be given"),
