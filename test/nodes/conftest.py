@@ -53,13 +53,12 @@ class Experiment:
     """The three nodes on a simulated robot that waits for each command, so load only slows it."""
 
     def __init__(self, processes, probe, config):
-        from std_msgs.msg import Float64MultiArray, String
+        from std_msgs.msg import String
 
         from ddcontrol_ros.nodes import qos
 
         self.processes, self.probe, self.config = processes, probe, config
         self.designs = probe.listen(String, "design", qos.LATCHED_STREAM)
-        self.commands = probe.listen(Float64MultiArray, "/effort/commands", qos.STREAM)
         self._robot = probe.listen(String, "simulator/status", qos.LATCHED)
 
     def start(self, changes=(), robot="cartpole", **simulator):

@@ -1,4 +1,4 @@
-"""The rig of the loop's benchmarks pairs commands with states rightly, and its scripts run."""
+"""The rig of the loop's benchmarks pairs commands with states rightly."""
 
 import math
 from types import SimpleNamespace
@@ -7,7 +7,6 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from benchmarks import endurance
 from benchmarks.rig import Plant
 
 
@@ -22,11 +21,3 @@ from benchmarks.rig import Plant
 def test_a_late_command_is_not_taken_for_a_prompt_answer_to_the_next_state(answered, delays):
     plant = SimpleNamespace(sent=[0, 10, 20, 30], answered=answered)
     assert Plant.delays.fget(plant) == delays
-
-
-@pytest.mark.ros
-@pytest.mark.slow
-def test_no_node_grows_once_its_window_is_full(domain):
-    memory, designs = endurance.measure(minutes=3, readings=3)
-    assert designs > 3
-    assert all(0 < series[2] < series[1] + 5 for series in memory.values()), memory

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ import pytest
 pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
 
-from std_msgs.msg import String
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import Trigger
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.nodes import qos
@@ -32,15 +34,20 @@ def test_each_node_can_be_killed_and_rejoins(experiment, processes, probe):
     def logged(node, text):
         probe.until(lambda: text in processes.output(node), f"{node} to log {text!r}")
 
+    def solves():
+        # Until the new node is discovered, a call goes to the dead one and is never answered.
+        with suppress(TimeoutError):
+            return probe.call(Trigger, "synthesize", timeout=3).success
+        return False
+
     def is_served():
         newest = probe.status["newest"]
-        probe.until(lambda: probe.trigger("synthesize").success, "a design from the window")
+        probe.until(solves, "a design from the window")
         probe.until(lambda: probe.status["newest"] > newest, "a newer version")
 
     def kill(node):
-        commands = len(experiment.commands)
         os.kill(processes.pid(node), signal.SIGKILL)
-        probe.until(lambda: len(experiment.commands) > commands + 20, "commands to go on")
+        experiment.run(1)  # which the robot only does with a command for each state
 
     kill("synthesis")
     logged("synthesis", "Restored version")
@@ -96,10 +103,11 @@ def test_a_weakened_motor_is_noticed_and_learned_without_a_fall(experiment, prob
     experiment.learn()
     experiment.run(15)
     experiment.pause(True)
-    probe.switch("freeze", False)  # for a status of this very moment
     experiment.change(strength=0.4)
+    heard = len(statuses)
+    probe.until(lambda: len(statuses) > heard + 1, "a status of the paused robot")
     assert experiment.counters["changes"] == 0
-    changed = len(experiment.commands)
+    changed = experiment.counters["commands"]
     experiment.pause(False)
     experiment.run(27)
     counters = (json.loads(status.data)["counters"] for status in statuses)
@@ -109,13 +117,14 @@ def test_a_weakened_motor_is_noticed_and_learned_without_a_fall(experiment, prob
     assert experiment.cost_ratio(Robot("cartpole", strength=0.4).linearise()) < 1.1
 
 
-def test_it_learns_from_spoilt_states_and_keeps_every_command_in_its_limits(experiment):
+def test_it_learns_from_spoilt_states_and_keeps_every_command_in_its_limits(experiment, probe):
+    commands = probe.listen(Float64MultiArray, "/effort/commands", qos.STREAM)
     experiment.start(SOFT_START, lost=0.05, spoilt=0.07, glitches=0.03)
     experiment.learn(60)
     experiment.run(5)
     assert math.isfinite(experiment.cost_ratio(Robot("cartpole").linearise()))
     assert experiment.counters["invalid"] > 0
-    assert np.abs([command.data[0] for command in experiment.commands]).max() <= 20
+    assert np.abs([command.data[0] for command in commands]).max() <= 20
 
 
 def test_a_destabilising_design_with_a_sound_certificate_is_rolled_back(experiment, probe):

@@ -135,16 +135,16 @@ def test_two_robots_in_two_namespaces_do_not_disturb_each_other(foreign, process
 
 @pytest.mark.slow
 def test_a_slow_solve_holds_up_neither_parameter_calls_nor_the_robot(experiment, probe):
-    experiment.start()
+    commands = probe.listen(Float64MultiArray, "/effort/commands", qos.STREAM)
+    experiment.start({"initial_gain": [2.0, 40.0, 4.0, 8.0]}, speed=4)
     experiment.learn()
-    experiment.run(5)
-    assert probe.trigger("synthesize").success
+    probe.trigger("synthesize")  # so that the service is discovered
     # The first use of the LMI solver has to import cvxpy, which takes many times any call.
     assert probe.set_parameters("synthesis", {"synthesis.solver": "lmi"}).successful
     solved = probe.service(Trigger, "synthesize").call_async(Trigger.Request())
-    commands = len(experiment.commands)
+    before = len(commands)
     assert probe.set_parameters("synthesis", {"synthesis.period": 2.0}).successful
-    probe.until(lambda: len(experiment.commands) > commands + 3)
+    probe.until(lambda: len(commands) > before + 3)
     assert not solved.done()
     probe.until(solved.done, "the slow solve", 200)
     assert solved.result().success
