@@ -13,6 +13,7 @@ from ..arrays import Array
 from .history import Reach, ages, transitions
 
 _THRESHOLD = 6.0  # standard deviations
+_SUSPICION = 4.0  # the same, for the first fit, which outliers side by side pull towards them
 _NEIGHBOURS = 10  # on each side
 _MEDIAN_TO_SIGMA = 1.4826
 _STRETCH = 20_000  # samples judged together
@@ -55,10 +56,10 @@ def _misfits(rows: Array, n: int) -> Array:
     if len(rows) < 2 * (rows.shape[1] - n) + 2 * _NEIGHBOURS:
         return flags
     moving = rows[:, 1 : n + 1] != rows[:, n + 1 : 2 * n + 1]
-    for _ in range(_ROUNDS):
+    for attempt in range(_ROUNDS):
         # The row after a flagged one starts from the suspect sample, so it is left out too.
         errors = _prediction_errors(rows, n, ~(flags | np.roll(flags, 1)))
-        new = _stand_out(errors, moving)
+        new = _stand_out(errors, moving, _THRESHOLD if attempt else _SUSPICION)
         if (new == flags).all() or new.mean() > 0.4:
             break
         flags = new
@@ -85,9 +86,9 @@ def _prediction_errors(rows: Array, n: int, keep: Array) -> Array:
     return np.maximum(errors / np.sqrt(spread)[:, None], 1e-7)
 
 
-def _stand_out(errors: Array, moving: Array) -> Array:
+def _stand_out(errors: Array, moving: Array, threshold: float) -> Array:
     """Flag the rows with an error far above its signal's usual one and its neighbours'."""
-    count, limit = len(errors), _THRESHOLD * _MEDIAN_TO_SIGMA
+    count, limit = len(errors), threshold * _MEDIAN_TO_SIGMA
     # A coarse sensor at rest repeats itself exactly, which says nothing of its noise.
     telling = moving | (moving.sum(axis=0) <= _NEIGHBOURS)
     ordered = np.sort(np.where(telling, errors, np.inf).T)

@@ -105,6 +105,14 @@ def test_glitches_are_counted_and_change_neither_gain_nor_spread(size):
     )
 
 
+def test_a_push_over_several_samples_is_left_out_though_they_mask_each_other():
+    rng = np.random.default_rng(0)
+    w = rng.normal(0, 0.01, (300, 2))
+    w[150:155, 0] += 0.25
+    data = dd.Data(*PLANT.run(np.zeros(2), 0.03 * held(rng, 300, 1, 3), w))
+    assert np.flatnonzero(data.flags).tolist() == [151, 152, 153, 154, 155]
+
+
 def test_the_few_samples_that_reveal_a_delay_are_no_outliers():
     rng = np.random.default_rng(0)
     u = held(rng, 1004, 1, 60)
