@@ -59,7 +59,13 @@ def _misfits(rows: Array, n: int) -> Array:
     for attempt in range(_ROUNDS):
         # The row after a flagged one starts from the suspect sample, so it is left out too.
         errors = _prediction_errors(rows, n, ~(flags | np.roll(flags, 1)))
-        new = _stand_out(errors, moving, _THRESHOLD if attempt else _SUSPICION)
+        large = errors > _MEDIAN_TO_SIGMA * _usual(errors, moving) * (
+            _THRESHOLD if attempt else _SUSPICION
+        )
+        new = large.any(axis=1)
+        # The first fit only names suspects, where they are few enough to fit without.
+        if attempt or new.mean() > 0.2:
+            new = _above_neighbours(errors, large)
         if (new == flags).all() or new.mean() > 0.4:
             break
         flags = new
@@ -86,18 +92,20 @@ def _prediction_errors(rows: Array, n: int, keep: Array) -> Array:
     return np.maximum(errors / np.sqrt(spread)[:, None], 1e-7)
 
 
-def _stand_out(errors: Array, moving: Array, threshold: float) -> Array:
-    """Flag the rows with an error far above its signal's usual one and its neighbours'."""
-    count, limit = len(errors), threshold * _MEDIAN_TO_SIGMA
+def _usual(errors: Array, moving: Array) -> Array:
+    """Return each signal's median error."""
     # A coarse sensor at rest repeats itself exactly, which says nothing of its noise.
     telling = moving | (moving.sum(axis=0) <= _NEIGHBOURS)
     ordered = np.sort(np.where(telling, errors, np.inf).T)
-    usual = ordered[np.arange(len(ordered)), telling.sum(axis=0) // 2]
-    rows, signals = np.nonzero(errors > limit * usual)
-    flags = np.zeros(count, dtype=bool)
-    if len(rows):
-        near = np.abs(rows[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
-        near = np.minimum(near, 2 * (count - 1) - near)
-        local = np.median(errors[near, signals[:, None]], axis=1)
-        flags[rows[errors[rows, signals] > limit * local]] = True
+    return ordered[np.arange(len(ordered)), telling.sum(axis=0) // 2]
+
+
+def _above_neighbours(errors: Array, large: Array) -> Array:
+    """Flag the rows in which a ``large`` error is also far above those around it."""
+    rows, signals = np.nonzero(large)
+    near = np.abs(rows[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
+    near = np.minimum(near, 2 * (len(errors) - 1) - near)
+    local = _MEDIAN_TO_SIGMA * np.sort(errors[near, signals[:, None]])[:, _NEIGHBOURS]
+    flags = np.zeros(len(errors), dtype=bool)
+    flags[rows[errors[rows, signals] > _THRESHOLD * local]] = True
     return flags
