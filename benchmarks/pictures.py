@@ -30,7 +30,7 @@ from ddcontrol_ros.demo.terminal import Narrator, count
 from ddcontrol_ros.sim.catalog import ROBOTS
 from ddcontrol_ros.sim.robot import Robot
 
-DURATION = 16.0
+DURATION = 20.0
 EVERY = 3  # samples from one frame to the next
 WIDTH, HEIGHT, SCENE = 1200, 480, 600  # pixels
 DPI = 120
@@ -52,7 +52,7 @@ class Film:
         for line in upper.lines:
             line.set_color(picture.ORANGE)
         picture.draw_gains(lower, outcome)
-        lower.set(xlabel="time, s", xlim=(0, DURATION))
+        lower.set(xlabel="time, s", xlim=(0, DURATION), xticks=np.arange(0, DURATION + 1, 5))
         upper.tick_params(labelbottom=False)
         for axes in (upper, lower):
             picture.mark_events(axes, outcome, self.trace, labelled=axes is upper)

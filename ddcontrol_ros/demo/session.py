@@ -66,9 +66,8 @@ def _follow(spectator: Spectator, outcome: Outcome, show: Callable[[Outcome], No
         text = spectator.designs.get(spectator.status.get("version"))
         if text is not None and json.loads(text)["version"] != version:
             version = outcome.add(Design.from_json(text)).design.version
-        outcome.withdrawn = bool(version) and (
-            not spectator.status.get("version") or spectator.status.get("mode") == "relearning"
-        )
+        claimed = bool(outcome.applied) and outcome.applied[-1].design.certified
+        outcome.withdrawn = claimed and not spectator.status["certified"]
         _try_out(spectator, outcome)
         show(outcome)
         if robot["finished"]:
