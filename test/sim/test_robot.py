@@ -1,5 +1,9 @@
 """The simulated robots against closed forms, and their faults against what they promise."""
 
+import json
+from dataclasses import fields
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -10,7 +14,8 @@ from ddcontrol_ros.data.memory import Memory
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.sim.catalog import ROBOTS
-from ddcontrol_ros.sim.options import read_options
+from ddcontrol_ros.sim.faults import Faults
+from ddcontrol_ros.sim.options import Options, read_options
 from ddcontrol_ros.sim.robot import Robot
 
 PENDULUM = """<robot name="pendulum">
@@ -82,6 +87,22 @@ def test_a_payload_adds_its_moment_to_the_torques_that_hold_the_arm():
 def test_a_weak_motor_scales_the_input_matrix():
     weak, sound = quiet(strength=0.4).linearise(), quiet().linearise()
     np.testing.assert_allclose(weak.B, 0.4 * sound.B, rtol=1e-6)
+
+
+def test_an_offset_adds_to_the_command():
+    biased, sound = quiet(offset=-0.5), quiet()
+    biased.step([2.0])
+    sound.step([1.5])
+    np.testing.assert_array_equal(biased.state, sound.state)
+    assert biased.linearise().input == pytest.approx(0.5)
+
+
+def test_resets_land_all_over_the_scatter():
+    robot, starts = Robot(), []
+    for _ in range(300):
+        robot.reset()
+        starts.append(robot.state)
+    np.testing.assert_allclose(np.abs(starts).max(axis=0), [0.3, 0.02, 0, 0], rtol=0.03)
 
 
 def test_a_push_gives_its_momentum_and_then_ends():
@@ -196,3 +217,9 @@ def test_a_broken_model_is_named(tmp_path):
 def test_bad_input_is_refused_with_its_cause(act, message):
     with pytest.raises(InputError, match=message):
         act()
+
+
+@pytest.mark.parametrize("row", [*fields(Options), *fields(Faults)], ids=lambda row: row.name)
+def test_the_manual_lists_each_parameter_as_it_is_declared(row):
+    page = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
+    assert f"| `{row.name}` | `{json.dumps(row.default)}` | {row.metadata['doc']} |" in page
