@@ -73,9 +73,9 @@ class Game:
             reach = blas.dtrsm(1.0, weight, B, side=1)
             self._A, self._G = self._A - B.dot(shift), reach.dot(reach.T)
 
-    def solvable(self, factor: float = 1.0) -> bool:
+    def solvable(self, mu: float = 0.0, factor: float = 1.0) -> bool:
         """Say whether there is a solution with S times ``factor``, at half the cost of `solve`."""
-        N = self._noise(0.0, factor)
+        N = self._noise(mu, factor)
         P = _doubling(self._A, self._G - N, self._Q)
         return P is not None and _roots(P, N) is not None
 

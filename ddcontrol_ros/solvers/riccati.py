@@ -18,7 +18,7 @@ from .problem import Candidate, Problem
 SLACKS = (1e-9, 1e-7, 1e-5, 1e-3)
 LARGEST_MARGIN = 1e30
 _H2_TOLERANCE = 4e-5  # on γ²
-_HINF_TOLERANCE = 2e-3  # on γ⁻²
+_HINF_TOLERANCE = 1e-3  # on γ⁻²
 _STEPS = 80
 
 
@@ -43,15 +43,14 @@ def solve(
         return None
     if goal.kind == "h2":
         point = _tune(problem, point, goal, slack, _H2_TOLERANCE)
-        gamma = np.sqrt(point.value) * (1 + slack)
+        best, gamma = point.solution, np.sqrt(point.value) * (1 + slack)
     else:
-        point = _raise_mu(problem, point, goal, slack, start.gamma if start else None)
-        if not point.solution.mu:
+        best = _raise_mu(problem, point, goal, slack, start.gamma if start else None)
+        if not best.mu:
             return None
-        gamma = point.solution.mu**-0.5
+        gamma = best.mu**-0.5
         if goal.level and abs(gamma / goal.level - 1) < 1e-12:
             gamma = goal.level
-    best = point.solution
     return problem.candidate(best.K, best.L @ best.L.T, best.alpha, float(gamma))
 
 
@@ -82,7 +81,7 @@ def margin(problem: Problem) -> float:
     low, high = 0.0, 1 / max(top, 1 / LARGEST_MARGIN)
     for _ in range(_STEPS):
         factor = np.sqrt(low * high) if low else high / 8
-        if found.game.solvable(factor):
+        if found.game.solvable(factor=factor):
             low = factor
         else:
             high = factor
@@ -189,34 +188,49 @@ def _tune(problem: Problem, best: _Point, goal: Goal, slack: float, tolerance: f
 
 
 def _raise_mu(
-    problem: Problem, best: _Point, goal: Goal, slack: float, hint: float | None
-) -> _Point:
-    """Bisect on μ, centring α on the way. A μ that failed is tried again once α has moved."""
+    problem: Problem, point: _Point, goal: Goal, slack: float, hint: float | None
+) -> Solution:
+    """Return the solution for the largest μ, or for the goal's own if that is reached."""
     target = goal.level**-2 if goal.level else np.inf
     tolerance = 1e-5 if goal.level else _HINF_TOLERANCE
-    if hint is None:
-        best = _tune(problem, best, goal, slack, 0.01)
-    guesses = [target] if goal.level else [0.97 / hint**2, 1.03 / hint**2] if hint else []
-    high = _ceiling(problem, best.solution)
-    for _ in range(4 * _STEPS):
-        low = best.solution.mu
+    # The barrier's derivative brings α close, in a few steps on the way up.
+    for share in (0.97,) if hint else (0.0, 0.3, 0.3):
+        mu = share / hint**2 if hint else point.solution.mu
+        mu += 0.0 if hint else share * (_ceiling(problem, point.solution) - mu)
+        if mu:
+            point = _evaluate(point.solution.game, min(mu, target), goal) or point
+        point = _tune(problem, point, goal, slack, 0.003)
+    start = point.solution
+    game, mu = start.game, _climb(start.game, start.mu, _ceiling(problem, start), target, tolerance)
+    # The largest μ is concave in α, but may have a corner: so finish without derivatives.
+    step = 0.15
+    while 0 < mu < target and abs(step) > 0.004:
+        for move in (step, -step):
+            alpha, wanted = game.alpha * np.exp(move), mu * (1 + 2 * tolerance)
+            if alpha < problem.largest_alpha and (trial := Game(problem, alpha, slack)).solvable(
+                wanted
+            ):
+                game, mu = trial, _climb(trial, wanted, np.inf, target, tolerance)
+                step = min(1.5 * abs(move), 3.0) * np.sign(move)
+                break
+        else:
+            step /= 3
+    for retreat in (1.0, 1 - tolerance, 0.99, 0.9):  # The very edge may be too ill-conditioned.
+        if found := game.solve(min(mu, target) * retreat):
+            return found
+    return start
+
+
+def _climb(game: Game, low: float, high: float, target: float, tolerance: float) -> float:
+    """Return the largest μ at this α, given one that is feasible and one that is not."""
+    reach = 4 * tolerance
+    for _ in range(_STEPS):
         if low >= target or high < low * (1 + tolerance):
             break
-        mu = guesses.pop(0) if guesses else np.sqrt(low * high) if low else high / 3
-        if not low < mu < high:
-            continue
-        point = _evaluate(best.solution.game, min(mu, target), goal)
-        if point is None:
-            high = min(mu, target)
-        else:
-            best, high = point, min(high, _ceiling(problem, point.solution))
-        if best.solution.mu:
-            gap = min(high / best.solution.mu - 1, 1.0)
-            tuned = _tune(problem, best, goal, slack, max(gap, tolerance) / 8)
-            if tuned is not best:
-                high = min(high * (1 + 3 * best.promise), _ceiling(problem, tuned.solution))
-                best = tuned
-    return best
+        reach *= 4
+        mu = low * (1 + reach) if high == np.inf else np.sqrt(low * high) if low else high / 4
+        low, high = (mu, high) if game.solvable(mu) else (low, mu)
+    return low
 
 
 def _ceiling(problem: Problem, found: Solution) -> float:

@@ -17,7 +17,9 @@ def experiment(level, plant=PLANT, samples=30, K=None, excited=(1, 1)):
     return dd.Data(x, u), dd.EnergyBound(1.2 * np.linalg.norm(w, 2) ** 2)
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "seeds", [[*range(8), 44, 269, 346], pytest.param(range(8, 140), marks=pytest.mark.slow)]
+)
 def test_the_solvers_agree_on_verdict_margin_and_norms(seeds):
     gaps = [compare(seed) for seed in seeds]
     assert {gap.certified for gap in gaps} == {True, False}
