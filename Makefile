@@ -65,7 +65,7 @@ clean: ## Remove the environments and what builds left
 $(VENV)/.made:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10))' \
 		|| { echo "Python 3.10 or later is needed: make PYTHON=/path/to/python3"; exit 1; }
-	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+	$(PYTHON) -m venv $(strip $(VENV_FLAGS) $(VENV))
 	@touch $@
 
 # One stamp for each extra of setup.py.
