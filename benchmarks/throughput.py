@@ -38,7 +38,7 @@ class Load:
 
 
 def rates(
-    tried: Iterable[float] = (250, 500, 750, 1000, 1500, 2000), seconds: float = 6.0
+    tried: Iterable[float] = (100, 150, 200, 250, 500, 750, 1000, 2000), seconds: float = 6.0
 ) -> Iterator[Load]:
     """One robot of 14 states and 7 inputs with ten designs a second, until a rate fails."""
     for rate in tried:

@@ -20,14 +20,19 @@ _STRETCH = 20_000  # samples judged together
 _ROUNDS = 6
 
 
-def find_outliers(samples: Array, age: Array, n: int) -> Array:
-    """Flag each sample whose arrival is an outlier. ``samples`` holds [x, u] by row."""
-    flags = np.zeros(len(age), dtype=bool)
+def find_outliers(samples: Array, age: Array, n: int, known: Array | None = None) -> Array:
+    """Flag each sample whose arrival is an outlier. ``samples`` holds [x, u] by row.
+
+    ``known`` are the flags of the first samples, if those have been judged before.
+    """
+    flags, judged = np.zeros(len(age), dtype=bool), 0 if known is None else len(known)
+    flags[:judged] = known if judged else False
     leaving = transitions(age)
+    leaving = leaving[(leaving + 1 >= judged) | ~(flags[leaving] | flags[leaving + 1])]
     m = samples.shape[1] - n
     longer = Reach(n, m, 0, Reach.beyond(n, m).inputs)
     for k in np.array_split(leaving, 1 + len(leaving) // _STRETCH):
-        suspect = _misfits(Reach(n, m).rows(samples, age, k), n)
+        suspect = _misfits(Reach(n, m).rows(samples, age, k), n) & (k + 1 >= judged)
         if suspect.any():
             depth = min(longer.inputs, len(k) // (8 * m))
             # An episode's first transition has no past inputs that could excuse it.

@@ -148,7 +148,7 @@ class Window:
 
     def _screened(self, stretch: _Stretch) -> _Stretch:
         both = self._context.then(stretch)
-        flags = find_outliers(both.rows, ages(both.starts), self._reach.n)
+        flags = find_outliers(both.rows, ages(both.starts), self._reach.n, self._context.flags)
         return _Stretch(stretch.rows, stretch.starts, flags[len(self._context) :])
 
     def _settle(self, stretch: _Stretch) -> None:

@@ -74,6 +74,9 @@ class PartNode(ConfiguredNode):
             with suppress(OSError, AttributeError):
                 os.nice(10)
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                # Even so the kernel lets a slice finish, so keep one core free of learning.
+                cores = sorted(os.sched_getaffinity(0))
+                os.sched_setaffinity(0, cores[1:] or cores)
 
 
 def parcel(data: bytes) -> UInt8MultiArray:
