@@ -57,7 +57,7 @@ def count_events(flags: Array, first: int = 0) -> int:
 
 def _misfits(rows: Array, n: int) -> Array:
     """Fit, flag and fit again without the flagged rows, until the flags settle."""
-    flags = np.zeros(len(rows), dtype=bool)
+    flags: Array = np.zeros(len(rows), dtype=bool)
     if len(rows) < 2 * (rows.shape[1] - n) + 2 * _NEIGHBOURS:
         return flags
     moving = rows[:, 1 : n + 1] != rows[:, n + 1 : 2 * n + 1]
