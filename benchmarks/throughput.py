@@ -4,28 +4,40 @@
 cores as the nodes. A command is late if it comes more than one sample time after its state left.
 """
 
+import os
+import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.rig import Plant, Rig, rig
+from ddcontrol_ros.nodes.priority import take_precedence
 from ddcontrol_ros.nodes.processes import NODES
 
 MOST_LATE = 0.01
 LEAST_SHARE = 0.9  # of the states and of the designs asked for
+PRIORITY = 40
+ROUND = 2.0  # seconds
+CALM_ROUNDS, MOST_ROUNDS = 5, 20
+CALM = 0.01  # the share of the cores that a hypervisor may take in a calm round
 
 
 @dataclass(frozen=True)
 class Load:
-    """What was asked for, and what the worst robot got. Rates are per second."""
+    """What was asked for, and what the worst robot got in the calmest rounds. Rates are in Hz."""
 
-    robots: int
+    label: str
     rate: float
     design_rate: float
     states: float
     late: float
+    late_in_all_rounds: float
+    stolen: float
+    """The share of the cores that a hypervisor took, over all rounds."""
     designs: float
     """Those that the controller verified and admitted."""
     cores: tuple[float, ...]
@@ -33,25 +45,24 @@ class Load:
 
     @property
     def holds(self) -> bool:
-        enough = min(self.states / self.rate, self.designs / self.design_rate) >= LEAST_SHARE
-        return enough and self.late < MOST_LATE
+        states, designs = self.states / self.rate, self.designs / self.design_rate
+        return min(states, designs) >= LEAST_SHARE and self.late < MOST_LATE
 
 
-def rates(
-    tried: Iterable[float] = (100, 150, 200, 250, 500, 750, 1000, 2000), seconds: float = 6.0
-) -> Iterator[Load]:
+def rates(realtime: bool, tried: Iterable[float]) -> Iterator[Load]:
     """One robot of 14 states and 7 inputs with ten designs a second, until a rate fails."""
     for rate in tried:
         with rig() as bench:
             plant = Plant(bench.node, "arm", 7, rate)
-            bench.start_nodes(plant, period=0.1)
-            load = _measure(bench, [plant], 0.1, seconds)
+            bench.start_nodes(plant, period=0.1, realtime_priority=PRIORITY * realtime)
+            with _as_hardware(realtime):
+                load = _measure("Real-time" if realtime else "Ordinary", bench, [plant], 0.1)
         yield load
         if not load.holds and rate >= 500:
             return
 
 
-def fleets(tried: Iterable[int] = (2, 4, 6, 8, 10), seconds: float = 6.0) -> Iterator[Load]:
+def fleets(tried: Iterable[int] = (4, 8, 10, 12, 14, 16, 20)) -> Iterator[Load]:
     """100 Hz robots of 4 states and 2 inputs with a design a second, until a number fails."""
     with rig() as bench:
         plants: list[Plant] = []
@@ -59,54 +70,97 @@ def fleets(tried: Iterable[int] = (2, 4, 6, 8, 10), seconds: float = 6.0) -> Ite
             while len(plants) < count:
                 plants.append(Plant(bench.node, f"robot{len(plants)}", 2, 100.0))
                 bench.start_nodes(plants[-1], period=1.0)
-            yield (load := _measure(bench, plants, 1.0, seconds))
+            yield (load := _measure(str(count), bench, plants, 1.0))
             if not load.holds:
                 return
 
 
-def _measure(bench: Rig, plants: list[Plant], period: float, seconds: float) -> Load:
-    def totals() -> np.ndarray:
-        cpu = [sum(bench.cpu_seconds(f"{p.name}.{node}") for p in plants) for node in NODES]
-        return np.array([time.monotonic(), *cpu, *(plant.designs for plant in plants)])
+@contextmanager
+def _as_hardware(realtime: bool) -> Iterator[None]:
+    """Let the robot wait for no other process, as a drive with its own processor does not."""
+    if realtime and (refusal := take_precedence(PRIORITY + 10)):
+        raise PermissionError(refusal)
+    try:
+        yield
+    finally:
+        for task in Path("/proc/self/task").iterdir():
+            os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))
 
+
+def _measure(label: str, bench: Rig, plants: list[Plant], period: float) -> Load:
+    """Run rounds until enough are calm. They are chosen by stolen time, never by their outcome."""
     bench.connect(plants)
-    for _ in range(10):
-        bench.run(plants, 2.0)
+    for _ in range(15):
+        bench.run(plants, ROUND)
         if all(plant.designs for plant in plants):
             break
-    before = totals()
-    bench.run(plants, seconds)
-    spent = totals() - before
+    rounds: list[tuple[np.ndarray, np.ndarray]] = []
+    while sum(shares[0] <= CALM for shares, _ in rounds) < CALM_ROUNDS:
+        rounds.append(_round(bench, plants))
+        if len(rounds) == MOST_ROUNDS:
+            break
+    shares, counts = map(np.array, zip(*sorted(rounds, key=lambda r: r[0][0]), strict=True))
+    states, late, designs = counts[:CALM_ROUNDS].mean(axis=0).T
     return Load(
-        robots=len(plants),
+        label=label,
         rate=plants[0].rate,
         design_rate=1 / period,
-        states=min(len(plant.delays) for plant in plants) / seconds,
-        late=max(float(np.mean(np.array(p.delays) > 1 / p.rate)) for p in plants),
-        designs=spent[4:].min() / seconds,
-        cores=tuple(spent[1:4] / spent[0]),
+        states=states.min() / ROUND,
+        late=(late / states).max(),
+        late_in_all_rounds=(counts[..., 1].sum(axis=0) / counts[..., 0].sum(axis=0)).max(),
+        stolen=shares[:, 0].mean(),
+        designs=designs.min() / ROUND,
+        cores=tuple(shares[:CALM_ROUNDS, 1:].mean(axis=0)),
     )
 
 
-def print_table(loads: Iterable[Load]) -> None:
-    """Print Markdown, a row at a time."""
-    cores = f"Cores: {', '.join(NODES)}"
-    print(f"| Robots | Hz | States/s | Late | Designs/s | {cores} | Holds |")
-    print("|---" * 7 + "|")
+def _round(bench: Rig, plants: list[Plant]) -> tuple[np.ndarray, np.ndarray]:
+    """The stolen share and each node's cores; and each plant's states, late ones and designs."""
+
+    def clocks() -> np.ndarray:
+        stolen = int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+        cpu = [sum(bench.cpu_seconds(f"{p.name}.{node}") for p in plants) for node in NODES]
+        return np.array([time.monotonic(), stolen / (os.cpu_count() or 1), *cpu])
+
+    before, designs = clocks(), [plant.designs for plant in plants]
+    bench.run(plants, ROUND)
+    spent = clocks() - before
+    counts = [
+        (len(p.sent), sum(delay > 1 / p.rate for delay in p.delays), p.designs - earlier)
+        for p, earlier in zip(plants, designs, strict=True)
+    ]
+    return spent[1:] / spent[0], np.array(counts)
+
+
+def print_head(first: str) -> None:
+    print(
+        f"| {first} | Hz | States/s | Designs/s | Late | Holds | Late in all rounds (stolen) "
+        f"| Cores: {', '.join(NODES)} |\n{'|---' * 8}|"
+    )
+
+
+def print_rows(loads: Iterable[Load]) -> None:
     for load in loads:
-        cores = ", ".join(f"{share:.2f}" for share in load.cores)
         print(
-            f"| {load.robots} | {load.rate:g} | {load.states:.0f} | {100 * load.late:.2f} % "
-            f"| {load.designs:.1f} | {cores} | {'yes' if load.holds else 'no'} |",
+            f"| {load.label} | {load.rate:g} | {load.states:.0f} | {load.designs:.1f} "
+            f"| {100 * load.late:.2f} % | {'yes' if load.holds else 'no'} "
+            f"| {100 * load.late_in_all_rounds:.2f} % ({100 * load.stolen:.0f} %) "
+            f"| {', '.join(f'{share:.2f}' for share in load.cores)} |",
             flush=True,
         )
 
 
 def main() -> None:
     print("14 states and 7 inputs, ten designs a second:\n")
-    print_table(rates())
+    print_head("Priority")
+    print_rows(rates(False, (250, 400, 500, 750)))
+    try:
+        print_rows(rates(True, (500, 750, 1000, 1500)))
+    except PermissionError as error:
+        print(f"The real-time rows are left out. {error}.", file=sys.stderr)
     print("\n4 states and 2 inputs at 100 Hz, each with its three nodes and a design a second:\n")
-    print_table(fleets())
+    print_head("Robots")
+    print_rows(fleets())
 
 
 if __name__ == "__main__":

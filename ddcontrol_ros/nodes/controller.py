@@ -12,7 +12,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
-from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes import priority, qos
 from ddcontrol_ros.nodes.lifetime import run_node
 from ddcontrol_ros.nodes.part import PartNode, answer, parcel
 from ddcontrol_ros.nodes.topics import Commands, Listeners, unheard
@@ -41,7 +41,7 @@ class ControllerNode(PartNode):
         super().__init__("controller")
         settings = self.settings
         deadline = None if self.time.simulated else 0.4 * settings.sample_time
-        self._controller = Controller(settings, self.directory, deadline)
+        self._controller = Controller(settings, self.directory, deadline, write_aside=True)
         self._journal = self._controller.journal
         heard = settings.states + (settings.inputs if settings.passive else ())
         self._readers = {topic: MessageReader(own) for topic, own in by_topic(heard).items()}
@@ -73,6 +73,8 @@ class ControllerNode(PartNode):
         # A full collection over everything imported so far would miss several samples.
         gc.collect()
         gc.freeze()
+        if level := self.settings.realtime_priority:
+            self._journal.complain("priority", priority.take_precedence(level))
         self._on_idle()
 
     def close(self) -> None:

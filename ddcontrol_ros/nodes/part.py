@@ -1,9 +1,7 @@
 """What the three nodes share: a folder, a clock, and a voice in the log and on /diagnostics."""
 
 import array
-import os
 from collections.abc import Callable
-from contextlib import suppress
 from time import monotonic
 from typing import Any, cast
 
@@ -12,7 +10,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.logging import LoggingSeverity
 from std_msgs.msg import UInt8MultiArray
 
-from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes import priority, qos
 from ddcontrol_ros.nodes.executor import LeanExecutor
 from ddcontrol_ros.nodes.parameters import ConfiguredNode
 from ddcontrol_ros.nodes.timing import LoopClock
@@ -69,14 +67,9 @@ class PartNode(ConfiguredNode):
             write(_SEVERITIES[level], self.get_logger().name, text, "log", __file__, 0)
 
     def give_way(self) -> None:
-        """Let a fast controller have the processor first: a time slice is a few milliseconds."""
+        """Let a fast controller have the processor first."""
         if self.settings.sample_time <= 0.01 and not self.time.simulated:
-            with suppress(OSError, AttributeError):
-                os.nice(10)
-                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-                # Even so the kernel lets a slice finish, so keep one core free of learning.
-                cores = sorted(os.sched_getaffinity(0))
-                os.sched_setaffinity(0, cores[1:] or cores)
+            priority.give_way(spare_a_core=not self.settings.realtime_priority)
 
 
 def parcel(data: bytes) -> UInt8MultiArray:

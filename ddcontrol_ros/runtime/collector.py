@@ -16,6 +16,7 @@ from ..settings.table import MAX_WINDOW_VALUES
 from .box import HUGE
 from .health import Health, Journal, Level
 from .messages import MAX_VERSION, Advice, Parcel, Source, fingerprint, pack_rows
+from .outbox import BATCH_PERIOD
 from .storage import Checkpoint
 from .timer import Timer
 
@@ -44,7 +45,7 @@ class Collector:
         self._total = 0  # samples taken since the window was last cleared
         self._cleared = ""  # names the last clearing on purpose, so that the learner notices it
         self._unsent = self._unsaved = self._urgent = False
-        self._send = Timer(window_interval(settings.synthesis_period))
+        self._send = Timer(window_interval(settings.synthesis_period), slack=0.45 * BATCH_PERIOD)
         self._save = Timer(settings.storage_period)
         self._checkpoint = Checkpoint(directory, "window", self._signals, self.journal)
         self._stored = self._checkpoint.load(self._read)
@@ -109,7 +110,7 @@ class Collector:
         """Return the compressed window for the learner, if it has changed and it is time."""
         if self._save.due(now):
             self.save()
-        if not (self._send.due(now) or self._urgent) or not self._unsent:
+        if not (self._unsent and (self._send.due(now) or self._urgent)):
             return None
         notes = {**self._notes(), "urgent": self._urgent}
         self._unsent = self._urgent = False

@@ -35,10 +35,15 @@ class Controller:
     Args:
         directory: Where the history of designs goes, if anywhere.
         deadline: Wall-clock seconds that the limit filter may take. None suits simulated time.
+        write_aside: Write the history in a thread, so that a slow disk holds up no command.
     """
 
     def __init__(
-        self, settings: Settings, directory: Path | None = None, deadline: float | None = None
+        self,
+        settings: Settings,
+        directory: Path | None = None,
+        deadline: float | None = None,
+        write_aside: bool = False,
     ) -> None:
         self.settings, self.journal = settings, Journal()
         self.revision = 0
@@ -53,7 +58,7 @@ class Controller:
         self._rate = RateWatch((self._passive or self._states).pacer)
         self._box = Box(settings)
         self._outbox = Outbox(self._signals, min(settings.samples_in(2.5), 1000))
-        self._history = History(directory, self.journal)
+        self._history = History(directory, self.journal, write_aside)
         setpoint = self._aim_box(settings.vector("setpoint"))
         self._supervisor = Supervisor(settings, setpoint, self.journal, self._apply)
         self._machine = self._supervisor.machine

@@ -26,7 +26,10 @@ class Health:
 
 
 class Journal:
-    """Events that wait to be logged, and complaints that stand until they are withdrawn."""
+    """Events that wait to be logged, and complaints that stand until they are withdrawn.
+
+    Other threads may add to it while one reads it.
+    """
 
     def __init__(self) -> None:
         self._events: deque[tuple[Level, str]] = deque(maxlen=100)
@@ -46,9 +49,7 @@ class Journal:
 
     def drain(self) -> list[tuple[Level, str]]:
         """Return the events since the last call."""
-        events = list(self._events)
-        self._events.clear()
-        return events
+        return [self._events.popleft() for _ in range(len(self._events))]
 
     @property
     def complaints(self) -> list[str]:
@@ -56,5 +57,5 @@ class Journal:
         return [text for _, text in sorted(self._standing.values(), reverse=True)]
 
     def health(self, summary: str, values: dict[str, Any]) -> Health:
-        level = max((level for level, _ in self._standing.values()), default=Level.OK)
+        level, _ = max(list(self._standing.values()), default=(Level.OK, ""))
         return Health(level, "; ".join(self.complaints) or summary, values)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from pathlib import Path
@@ -19,18 +20,18 @@ FORMAT = 1
 
 
 class History:
-    """Appends to one file for each life of the controller."""
+    """Appends to one file for each life of the controller, ``aside`` in a thread of its own."""
 
-    def __init__(self, directory: Path | None, journal: Journal) -> None:
+    def __init__(self, directory: Path | None, journal: Journal, aside: bool = False) -> None:
         self._folder = directory / "history" if directory else None
         self._journal = journal
         self._path: Path | None = None
+        self._writer = ThreadPoolExecutor(1, "history") if aside else None
 
     def append(self, law: Law, cause: str, run: str) -> None:
         if self._folder is None:
             return
         now, gain = datetime.now(timezone.utc), law.gain
-        self._path = self._path or self._folder / f"{now:%Y%m%d-%H%M%S-%f}-{run[:6]}.jsonl"
         entry = {
             "format": FORMAT,
             "time": now.isoformat(timespec="milliseconds"),
@@ -41,14 +42,23 @@ class History:
         }
         # The document goes in as the text that came: writing it anew would hold up the loop.
         document = gain.text.replace("\n", " ") if gain.design else "null"
+        line = f'{json.dumps(entry)[:-1]}, "design": {document}}}\n'
+        new_file = self._folder / f"{now:%Y%m%d-%H%M%S-%f}-{run[:6]}.jsonl"
+        if self._writer:
+            self._writer.submit(self._write, line, new_file)
+        else:
+            self._write(line, new_file)
+
+    def _write(self, line: str, new_file: Path) -> None:
+        path = self._path = self._path or new_file
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            with self._path.open("a", encoding="utf-8") as stream:
-                stream.write(f'{json.dumps(entry)[:-1]}, "design": {document}}}\n')
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("a", encoding="utf-8") as stream:
+                stream.write(line)
             self._journal.complain("history", None)
         except OSError as error:
             self._path = None  # so that no entry continues half a line
-            self._journal.complain("history", f"cannot write {self._path}: {error.strerror}")
+            self._journal.complain("history", f"cannot write {path}: {error.strerror}")
 
 
 @dataclass(frozen=True)

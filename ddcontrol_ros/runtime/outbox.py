@@ -8,7 +8,7 @@ from ..arrays import Array
 from .messages import Parcel, Source, pack_rows
 from .timer import Timer
 
-PERIOD = 0.1
+BATCH_PERIOD = 0.1
 _MOST = 20_000
 
 
@@ -23,7 +23,7 @@ class Outbox:
     def __init__(self, signals: str, patience: int) -> None:
         self._signals, self._patience = signals, patience
         self._rows: deque[tuple[bool, Array, Array]] = deque(maxlen=_MOST)
-        self._timer = Timer(PERIOD)
+        self._timer = Timer(BATCH_PERIOD)
         self._sent = Source()
         self._began = self._held_until = 0
         self._ended = False

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 
 class Timer:
-    """Comes due ``period`` seconds after it last did, the first time after it is first asked."""
+    """Comes due ``period`` seconds after it last did, the first time after it is first asked.
 
-    def __init__(self, period: float) -> None:
-        self.period = period
+    One that is asked only when a message comes should allow for its jitter: up to ``slack``
+    seconds early will do, without a change in the average rate.
+    """
+
+    def __init__(self, period: float, slack: float = 1e-9) -> None:
+        self.period, self._slack = period, slack
         self._last: float | None = None
 
     def due(self, now: float) -> bool:
-        if self._last is None or now < self._last:
+        if self._last is None or now < self._last - self._slack:
             self._last = now
         late = now - self._last - self.period
-        if late < -1e-9:
+        if late < -self._slack:
             return False
         self._last = now - late if late < self.period / 4 else now
         return True

@@ -59,6 +59,9 @@ class Table:
     frozen: bool = _row(
         False, "Start with the gain held and no excitation. The `freeze` service switches.")
     use_sim_time: bool = _row(False, "Follow /clock, as any ROS node does.")
+    realtime_priority: int = _row(
+        0, "The controller's SCHED_FIFO priority, for loops of some hundred hertz. Keep it below "
+        "that of the robot's driver. 0 leaves it an ordinary process.", 0, 99)
 
     setpoint: Numbers = _row(
         (), "The n values to hold, until the `setpoint` topic gives others. Default zero.")

@@ -5,7 +5,9 @@ import math
 import os
 import re
 import signal
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -102,6 +104,15 @@ class Puppet:
 
 def first(command):
     return command.data[0] if hasattr(command, "data") else command.twist.linear.x
+
+
+def design(version, r=1):
+    random = np.random.default_rng(0)
+    x, u = np.zeros((201, 2)), random.standard_normal((200, 1))
+    for k in range(200):
+        x[k + 1] = [[0.9, 0.1], [0, 0.8]] @ x[k] + [0, u[k, 0]] + 0.01 * random.standard_normal(2)
+    result = dd.design(dd.Data(x, u), objective=dd.LQR([1, 1], [r]))
+    return dd.Design.from_result(result, CONFIG["states"], CONFIG["inputs"], 0.02, version)
 
 
 @pytest.fixture
@@ -280,12 +291,7 @@ def test_parameters_are_forgiving_typed_described_and_guarded(puppet, probe):
 
 def test_bad_designs_are_refused_and_counted_and_a_good_one_is_taken(puppet, probe, monkeypatch):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
-    random = np.random.default_rng(0)
-    x, u = np.zeros((201, 2)), random.standard_normal((200, 1))
-    for k in range(200):
-        x[k + 1] = [[0.9, 0.1], [0, 0.8]] @ x[k] + [0, u[k, 0]] + 0.01 * random.standard_normal(2)
-    result = dd.design(dd.Data(x, u), objective=dd.LQR([1, 1], [1]))
-    good = dd.Design.from_result(result, CONFIG["states"], CONFIG["inputs"], 0.02, version=5)
+    good = design(version=5)
     puppet.start({"supervisor.blend": 0})
     designs = probe.publisher(String, "design", qos.LATCHED_STREAM)
     designs.publish(serialize_message(String(data="abc")).replace(b"abc", b"\xff\xfe\xfd"))
@@ -309,3 +315,34 @@ def test_bad_designs_are_refused_and_counted_and_a_good_one_is_taken(puppet, pro
 
     imported = set(re.findall(r"\| +(\w+)", puppet.processes.output("controller")))
     assert imported & {"rclpy", "cvxpy", "matplotlib"} == {"rclpy"}
+
+
+def test_a_stuck_disk_holds_up_no_command_and_an_entry_can_be_restored(puppet, probe, tmp_path):
+    puppet.start({"supervisor.blend": 0, "storage.directory": str(tmp_path)})
+    designs = probe.publisher(String, "design", qos.LATCHED_STREAM)
+    designs.publish(String(data=design(1).to_json()))
+    (path,) = probe.until(lambda: [p for p in tmp_path.glob("history/*") if p.stat().st_size])
+    path.rename(path.with_name("0.jsonl"))
+    os.mkfifo(path)  # which cannot be opened for writing until somebody reads it
+    designs.publish(String(data=design(2, r=0.1).to_json()))
+    probe.until(lambda: probe.status["version"] == 2, "the second design")
+    puppet.greet()
+    assert puppet.ask(1, 2) - puppet.ask(0, 0) == pytest.approx(design(2, r=0.1).K[0] @ [1, 2])
+    assert json.loads(path.read_text())["version"] == 2
+    path.unlink()
+
+    restore = [sys.executable, "-m", "ddcontrol_ros", "history", puppet.config, "--restore", "1"]
+    assert "version 3" in subprocess.run(restore, capture_output=True, text=True).stdout
+    probe.until(lambda: probe.status["version"] == 3, "the restored design")
+    assert probe.status["K"] == design(1).K.tolist()
+
+
+def test_real_time_priority_is_taken_by_every_thread_or_its_refusal_is_told(puppet, processes):
+    attempt = "import os; os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(7))"
+    allowed = subprocess.run([sys.executable, "-c", attempt], capture_output=True).returncode == 0
+    puppet.start({"realtime_priority": 7})
+    puppet.greet()
+    threads = Path(f"/proc/{processes.pid('controller')}/task").iterdir()
+    assert {os.sched_getparam(int(each.name)).sched_priority for each in threads} == {7 * allowed}
+    if not allowed:
+        puppet.complaint("ulimit -r")

@@ -134,6 +134,14 @@ def test_samples_are_never_joined_across_a_lost_or_repeated_batch(kit):
     assert all((np.diff(x) == 1).all() for x in episodes)
 
 
+def test_batches_that_come_a_little_early_or_late_each_give_a_window(kit):
+    collector, windows = Collector(kit.settings({"synthesis.period": 0.1})), []
+    for place, batch in enumerate(batches(kit, 20)):
+        collector.take(batch)
+        windows.append(collector.window(0.1 * place + 0.01 * (-1) ** place))
+    assert all(windows[1:])
+
+
 def test_damaged_and_foreign_messages_are_counted_and_ignored(kit):
     collector, learner = Collector(kit.settings()), Learner(kit.settings())
     for data in (b"", b"[]\n", batches(kit, 1)[0][:-3], *batches(kit, 1, {"inputs": ["/v:data"]})):
