@@ -109,13 +109,13 @@ def _measure(label: str, bench: Rig, plants: list[Plant], period: float) -> Load
         late=(late / states).max(),
         late_in_all_rounds=(counts[..., 1].sum(axis=0) / counts[..., 0].sum(axis=0)).max(),
         stolen=shares[:, 0].mean(),
-        designs=designs.min() / ROUND,
+        designs=designs.min(),
         cores=tuple(shares[:CALM_ROUNDS, 1:].mean(axis=0)),
     )
 
 
 def _round(bench: Rig, plants: list[Plant]) -> tuple[np.ndarray, np.ndarray]:
-    """The stolen share and each node's cores; and each plant's states, late ones and designs."""
+    """The stolen share and each node's cores; each plant's states, late ones and design rate."""
 
     def clocks() -> np.ndarray:
         stolen = int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
@@ -126,8 +126,8 @@ def _round(bench: Rig, plants: list[Plant]) -> tuple[np.ndarray, np.ndarray]:
     bench.run(plants, ROUND)
     spent = clocks() - before
     counts = [
-        (len(p.sent), sum(delay > 1 / p.rate for delay in p.delays), p.designs - earlier)
-        for p, earlier in zip(plants, designs, strict=True)
+        (len(p.sent), sum(each > 1 / p.rate for each in p.delays), (p.designs - old) / spent[0])
+        for p, old in zip(plants, designs, strict=True)
     ]
     return spent[1:] / spent[0], np.array(counts)
 

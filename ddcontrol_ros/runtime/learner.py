@@ -49,7 +49,7 @@ class Learner:
         self._total, self._cleared = 0, None
         self._spread: Array | None = None  # fixed at the first design, for the default weights
         self._start: Any = None
-        self._unsolved = self._urgent = False
+        self._unsolved = self._urgent = self._just_taken = False
         self._solved_at: float | None = None
         self._request: str | None = None  # a person's wish, which is served at once
         self._void: str | None = None  # why the last design no longer counts
@@ -84,7 +84,7 @@ class Learner:
         elif total < self._total:
             self._fading.restart()
         self._data, self._total, self._cleared, self._unsolved = window, total, cleared, True
-        self._urgent = parcel.notes.get("urgent") is True
+        self._urgent, self._just_taken = parcel.notes.get("urgent") is True, True
         return None
 
     def hear(self, status: dict[str, Any]) -> None:
@@ -135,7 +135,10 @@ class Learner:
         if self._solved_at is None or now < self._solved_at:
             self._solved_at = now
         period = self.settings.synthesis_period
-        early = _EARLY if self._urgent else window_interval(period) / 2
+        # A window that has just come is worth being a little early for, and waiting a little for.
+        slack = window_interval(period) / 2
+        early = _EARLY if self._urgent else slack if self._just_taken else -slack
+        self._just_taken = False
         due = self._unsolved and now - self._solved_at >= period - early
         if self._data is not None and (due or self._request):
             self._solved_at = now
