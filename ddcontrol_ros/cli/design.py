@@ -138,8 +138,10 @@ def design(
     if report:
         from ..report import write_report
 
+        same = settings and (settings.states, settings.inputs) == (document.states, document.inputs)
         with _writing(report):
-            write_report(report, result=result, design=document, data=data, log=log)
+            robot = settings if same else None
+            write_report(report, result=result, design=document, log=log, settings=robot)
     if as_json:
         print(document.to_json())
         account.say([*account.data_lines(log, notes), *account.advice_lines(result)], aside=True)

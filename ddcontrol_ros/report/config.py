@@ -22,7 +22,12 @@ def config(subject: Subject, settings: Settings | None) -> str:
     design, memory = subject.design, subject.design.memory
     if settings and (settings.states, settings.inputs) != (design.states, design.inputs):
         raise InputError("the settings of a report must name the design's states and inputs")
-    values, remarks = (settings.to_dict(), []) if settings else _from_design(subject)
+    values, remarks = _from_design(subject)
+    if settings:  # what the gain was designed for comes from the design, all else from the robot
+        own = {name: value for name, value in settings.to_dict().items() if not _of_design(name)}
+        if "synthesis.window" in values:
+            own["synthesis.window"] = min(settings.synthesis_window, values["synthesis.window"])
+        values, remarks = own | {name: values[name] for name in filter(_of_design, values)}, []
     values["sample_time"] = design.sample_time or values["sample_time"]
     offers: list[tuple[str, dict[str, Any]]] = []
     if design.K is not None:
@@ -42,6 +47,10 @@ def config(subject: Subject, settings: Settings | None) -> str:
         lines = write_parameters(offered).splitlines()[2:]
         text += f"\n    # {remark}\n" + "".join(f"    # {line[4:]}\n" for line in lines)
     return "".join(f"# {printable(remark)}\n" for remark in remarks) + text
+
+
+def _of_design(name: str) -> bool:
+    return name.startswith(("objective.", "noise."))
 
 
 def _from_design(subject: Subject) -> tuple[dict[str, Any], list[str]]:

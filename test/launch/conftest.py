@@ -1,7 +1,6 @@
 """`ros2 launch` on this package, wherever ROS's launch system is installed."""
 
 import os
-import runpy
 import shutil
 import signal
 import sys
@@ -10,10 +9,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-
-# The fixtures of the node tests, which pytest shows only to their own folder.
-_nodes = runpy.run_path(str(Path(__file__).parents[1] / "nodes" / "conftest.py"))
-domain, processes, probe = _nodes["domain"], _nodes["processes"], _nodes["probe"]
 
 
 @pytest.fixture

@@ -100,6 +100,11 @@ def test_init_writes_a_config_that_loads_and_designs(recorder, motor, ddcontrol,
     config.write_text("\n".join(lines))
     assert Settings.from_file(config).input_max == (2.5,)
 
+    page = tmp_path / "report.html"
+    ddcontrol("design", path, "--config", config, "--r", "0.125", "--report", page)
+    lines = [line.strip() for line in page.read_text(encoding="utf-8").splitlines()]
+    assert "input_max: [2.5]" in lines and "r: [0.125]" in lines
+
 
 def is_setting(line):
     words = line.split()
