@@ -135,12 +135,13 @@ def paper_lmi(n: int) -> tuple[str, float, float]:
     return solver, seconds, miss
 
 
-def largest() -> tuple[float, float]:
+def largest(noise: str) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of a whole process that designs for n = 200."""
     program = (
         "import time, ddcontrol_ros as dd; from benchmarks.speed import Experiment;"
         "run = Experiment.draw(200); start = time.perf_counter();"
-        "run.design(dd.H2.from_weights(*run.weights)); print(time.perf_counter() - start);"
+        f"run.design(dd.H2.from_weights(*run.weights), {noise});"
+        "print(time.perf_counter() - start);"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
@@ -196,11 +197,9 @@ def main() -> None:
             f"| {n} | {1e3 * slow[n]:,.0f} ms | {solver} | {100 * miss:+.4f} % "
             f"| {slow[n] / times[n]['cold']:,.0f}× |"
         )
-    print(
-        "\nAt n = 200, H2 from cold takes {:.2f} s, in a process of {:.0f} MB at its peak.".format(
-            *largest()
-        )
-    )
+    print("\n| n = 200, H2 from cold | Time | Peak memory of the process |\n|---|--:|--:|")
+    for name, noise in (("EnergyBound", "None"), ("Estimated", "dd.Estimated()")):
+        print("| `{}` | {:.2f} s | {:.0f} MB |".format(name, *largest(noise)))
     plot(times, slow)
 
 

@@ -24,11 +24,15 @@ def describe_unseen(plants: PlantSet, columns: Sequence[str]) -> str:
     share = np.linalg.norm(unseen, axis=1)
     states, inputs = range(memory.n), range(memory.size, memory.size + memory.m)
     if still := [columns[i] for i in inputs if share[i] > 0.999]:
-        return f"the input {_listed(still)} never moved, so its effect is unknown: excite it"
+        if len(still) > 1:
+            return (
+                f"the inputs {_listed(still)} never moved, so their effect is unknown: excite them"
+            )
+        return f"the input {still[0]} never moved, so its effect is unknown: excite it"
     if still := [columns[i] for i in states if share[i] > 0.999]:
-        return (
-            f"the state {_listed(still)} never moved: make it move, or leave it out of the states"
-        )
+        s, it = ("s", "them") if len(still) > 1 else ("", "it")
+        advice = f"make {it} move, or leave {it} out of the states"
+        return f"the state{s} {_listed(still)} never moved: {advice}"
     involved = _listed([name for name, part in zip(columns, share, strict=True) if part > 0.1])
     if share[inputs].max() > 0.01:
         return (

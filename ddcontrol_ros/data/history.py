@@ -119,7 +119,10 @@ class History:
             rows, depth = reach.rows(samples, age, k), np.minimum(age[k], reach.inputs)
             groups = [rows]
             if reach.inputs:
-                groups = [rows[depth == d, : reach.width(d)] for d in range(reach.inputs + 1)]
+                groups = [  # picked by column, which is how the rows are stored
+                    rows.T[: reach.width(d)].compress(depth == d, axis=1).T
+                    for d in range(reach.inputs + 1)
+                ]
             parts.append(cls(reach, tuple(map(triangle, groups)), tuple(map(len, groups))))
         return cls.merge(parts)
 

@@ -83,15 +83,18 @@ def _prediction_errors(rows: Array, n: int, keep: Array) -> Array:
     Normal equations are precise enough to tell outliers: errors below their precision, a
     ten-millionth of a signal's range, count as that much.
     """
-    shifted = rows[:, 1:] - rows[keep, 1:].mean(axis=0)
-    size = np.abs(shifted[keep]).max(axis=0)
-    shifted /= np.maximum(size, 1e-9 * np.abs(rows[keep, 1:]).max(axis=0) + 1e-300)
-    shifted = shifted.clip(-1e12, 1e12)
-    target, regressors = shifted[:, :n], shifted[:, n:]
-    values, vectors = np.linalg.eigh(regressors[keep].T @ regressors[keep])
+    # Rows are masked, not picked: copying them out would take longer than the fit.
+    mean = keep @ rows[:, 1:] / keep.sum()
+    shifted = rows[:, 1:] - mean
+    kept = shifted * keep[:, None]
+    size = np.maximum(kept.max(axis=0), -kept.min(axis=0)).clip(min=1e-9 * np.abs(mean) + 1e-300)
+    kept /= size
+    shifted /= size
+    shifted.clip(-1e12, 1e12, out=shifted)
+    values, vectors = np.linalg.eigh(kept[:, n:].T @ kept[:, n:])
     seen = values > 1e-14 * values[-1]
-    basis = regressors @ (vectors[:, seen] / np.sqrt(values[seen]))
-    errors = np.abs(target - basis @ (basis[keep].T @ target[keep]))
+    basis = shifted[:, n:] @ (vectors[:, seen] / np.sqrt(values[seen]))
+    errors = np.abs(shifted[:, :n] - basis @ (basis.T @ kept[:, :n]))
     leverage = np.einsum("ij,ij->i", basis, basis)
     spread = np.where(keep, np.maximum(1 - leverage, 1e-12), 1 + np.minimum(leverage, 3))
     return np.maximum(errors / np.sqrt(spread)[:, None], 1e-7)
