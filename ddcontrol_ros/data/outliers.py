@@ -57,7 +57,7 @@ def count_events(flags: Array, first: int = 0) -> int:
 
 def _misfits(rows: Array, n: int) -> Array:
     """Fit, flag and fit again without the flagged rows, until the flags settle."""
-    flags: Array = np.zeros(len(rows), dtype=bool)
+    flags = np.zeros(len(rows), dtype=bool)
     if len(rows) < 2 * (rows.shape[1] - n) + 2 * _NEIGHBOURS:
         return flags
     moving = rows[:, 1 : n + 1] != rows[:, n + 1 : 2 * n + 1]
@@ -67,7 +67,7 @@ def _misfits(rows: Array, n: int) -> Array:
         large = errors > _MEDIAN_TO_SIGMA * _usual(errors, moving) * (
             _THRESHOLD if attempt else _SUSPICION
         )
-        new = large.any(axis=1)
+        new = np.asarray(large.any(axis=1))
         # The first fit only names suspects, where they are few enough to fit without.
         if attempt or new.mean() > 0.2:
             new = _above_neighbours(errors, large)
