@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 import sys
 
@@ -28,6 +29,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (demo, design, check, init, run, watch, history, export):
+    # typer 0.9, which Jazzy installs, finds no option in an annotation that is still a string.
+    command.__annotations__ = inspect.get_annotations(command, eval_str=True)
     app.command()(command)
 
 
