@@ -5,6 +5,8 @@ PYTHON ?= python3
 
 # The rclpy wheels set their library path once per process tree; ours must set their own.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# uv compiles no bytecode, and without any every process takes a second longer to start.
+unexport PYTHONDONTWRITEBYTECODE
 
 ifeq ($(shell [ -n "$$AMENT_PREFIX_PATH" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes),yes)
 # A sourced ROS: use its rclpy, and keep the numpy that its messages were compiled against.
