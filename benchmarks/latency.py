@@ -110,7 +110,10 @@ def table(figures: dict[str, Latency | None]) -> str:
         cells = ["gave no answer", "", ""]
         if own is not None:
             pairs = zip(vars(own).values(), vars(base).values(), strict=True)
-            cells = [f"{value:,.0f} µs ({value / other:.2f}×)" for value, other in pairs]
+            cells = [
+                f"{value:,.0f} µs ({value / other:.2f}×)" if value < np.inf else "no answer"
+                for value, other in pairs
+            ]
         lines.append(f"| {label} | {' | '.join(cells)} |")
     return "\n".join(lines)
 

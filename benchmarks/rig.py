@@ -166,7 +166,9 @@ class Rig:
         self.node.destroy_publisher(clock)
 
     def cpu_seconds(self, name: str) -> float:
-        """The processor time of a process so far, all threads together."""
+        """The processor time of a process so far, all threads together; 0 if there is none."""
+        if name not in self.processes:
+            return 0.0
         tasks = Path(f"/proc/{self.processes.pid(name)}/task").iterdir()
         return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) * 1e-9
 

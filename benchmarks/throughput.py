@@ -22,7 +22,7 @@ MOST_LATE = 0.01
 LEAST_SHARE = 0.9  # of the states and of the designs asked for
 PRIORITY = 40
 ROUND = 2.0  # seconds
-CALM_ROUNDS, MOST_ROUNDS = 5, 20
+CALM_ROUNDS, MOST_ROUNDS = 5, 30
 CALM = 0.01  # the share of the cores that a hypervisor may take in a calm round
 
 
@@ -45,8 +45,8 @@ class Load:
 
     @property
     def holds(self) -> bool:
-        states, designs = self.states / self.rate, self.designs / self.design_rate
-        return min(states, designs) >= LEAST_SHARE and self.late < MOST_LATE
+        got = (self.states, self.rate), (self.designs, self.design_rate)
+        return all(part >= LEAST_SHARE * whole for part, whole in got) and self.late < MOST_LATE
 
 
 def rates(realtime: bool, tried: Iterable[float]) -> Iterator[Load]:
@@ -56,13 +56,22 @@ def rates(realtime: bool, tried: Iterable[float]) -> Iterator[Load]:
             plant = Plant(bench.node, "arm", 7, rate)
             bench.start_nodes(plant, period=0.1, realtime_priority=PRIORITY * realtime)
             with _as_hardware(realtime):
-                load = _measure("Real-time" if realtime else "Ordinary", bench, [plant], 0.1)
+                load = _measure("Real-time" if realtime else "Ordinary", bench, [plant], 10.0)
         yield load
         if not load.holds and rate >= 500:
             return
 
 
-def fleets(tried: Iterable[int] = (4, 8, 10, 12, 14, 16, 20)) -> Iterator[Load]:
+def echo(rate: float) -> Load:
+    """The same robot with nothing but a bare rclpy node that answers it."""
+    with rig() as bench:
+        plant = Plant(bench.node, "arm", 7, rate)
+        command = [sys.executable, "-m", "benchmarks.echo", "SingleThreadedExecutor", "7"]
+        bench.processes.start("arm.controller", [*command, "--ros-args", "-r", "__ns:=/arm"])
+        return _measure("Ordinary, an echo alone", bench, [plant], 0.0)
+
+
+def fleets(tried: Iterable[int] = (4, 6, 8, 10, 12, 14, 16, 20)) -> Iterator[Load]:
     """100 Hz robots of 4 states and 2 inputs with a design a second, until a number fails."""
     with rig() as bench:
         plants: list[Plant] = []
@@ -87,12 +96,12 @@ def _as_hardware(realtime: bool) -> Iterator[None]:
             os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))
 
 
-def _measure(label: str, bench: Rig, plants: list[Plant], period: float) -> Load:
+def _measure(label: str, bench: Rig, plants: list[Plant], design_rate: float) -> Load:
     """Run rounds until enough are calm. They are chosen by stolen time, never by their outcome."""
     bench.connect(plants)
     for _ in range(15):
         bench.run(plants, ROUND)
-        if all(plant.designs for plant in plants):
+        if not design_rate or all(plant.designs for plant in plants):
             break
     rounds: list[tuple[np.ndarray, np.ndarray]] = []
     while sum(shares[0] <= CALM for shares, _ in rounds) < CALM_ROUNDS:
@@ -104,7 +113,7 @@ def _measure(label: str, bench: Rig, plants: list[Plant], period: float) -> Load
     return Load(
         label=label,
         rate=plants[0].rate,
-        design_rate=1 / period,
+        design_rate=design_rate,
         states=states.min() / ROUND,
         late=(late / states).max(),
         late_in_all_rounds=(counts[..., 1].sum(axis=0) / counts[..., 0].sum(axis=0)).max(),
@@ -153,9 +162,9 @@ def print_rows(loads: Iterable[Load]) -> None:
 def main() -> None:
     print("14 states and 7 inputs, ten designs a second:\n")
     print_head("Priority")
-    print_rows(rates(False, (250, 400, 500, 750)))
+    print_rows([echo(500), *rates(False, (100, 200, 300, 500, 750))])
     try:
-        print_rows(rates(True, (500, 750, 1000, 1500)))
+        print_rows(rates(True, (500, 600, 750, 1000, 1500)))
     except PermissionError as error:
         print(f"The real-time rows are left out. {error}.", file=sys.stderr)
     print("\n4 states and 2 inputs at 100 Hz, each with its three nodes and a design a second:\n")

@@ -61,12 +61,16 @@ def _misfits(rows: Array, n: int) -> Array:
     if len(rows) < 2 * (rows.shape[1] - n) + 2 * _NEIGHBOURS:
         return flags
     moving = rows[:, 1 : n + 1] != rows[:, n + 1 : 2 * n + 1]
-    for attempt in range(_ROUNDS):
+
+    def fit(flags: Array) -> tuple[Array, Array]:
         # The row after a flagged one starts from the suspect sample, so it is left out too.
         errors = _prediction_errors(rows, n, ~(flags | np.roll(flags, 1)))
-        large = errors > _MEDIAN_TO_SIGMA * _usual(errors, moving) * (
-            _THRESHOLD if attempt else _SUSPICION
-        )
+        return errors, _MEDIAN_TO_SIGMA * _usual(errors, moving)
+
+    of_all = fit(flags)
+    for attempt in range(_ROUNDS):
+        errors, sigma = fit(flags) if flags.any() else of_all
+        large = errors > sigma * (_THRESHOLD if attempt else _SUSPICION)
         new = np.asarray(large.any(axis=1))
         # The first fit only names suspects, where they are few enough to fit without.
         if attempt or new.mean() > 0.2:

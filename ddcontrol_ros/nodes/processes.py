@@ -112,6 +112,9 @@ class Processes:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._children
+
     def start(self, name: str, command: Sequence[str], respawn: bool = False) -> None:
         """Start any program under a name; one that already runs under that name is ended first."""
         if name in self._children:
