@@ -64,7 +64,8 @@ class Window:
     """Keep at most ``length`` samples, or with ``length=None`` the compression of them all.
 
     When full, it drops its oldest block, unless newer ones tell far less: then the poorest goes,
-    so that a robot at rest does not push out what was learned while it moved.
+    so that a robot at rest does not push out what was learned while it moved. Without
+    `keep_richest` it is always the oldest.
     """
 
     def __init__(
@@ -77,6 +78,7 @@ class Window:
         else:
             self._block = max(1, self._length // _BLOCKS)
             self._step, self._unsettled = min(self._block, 500), min(self._block, 100)
+        self.keep_richest = True
         self._nothing = _Stretch(np.empty((0, n + m)), np.empty(0, bool), np.empty(0, bool))
         self._clear()
 
@@ -171,7 +173,7 @@ class Window:
 
     def _make_room(self) -> None:
         while self._length and self.samples > self._length and len(self._blocks) > 1:
-            index = self._least_needed()
+            index = self._least_needed() if self.keep_richest else 0
             self._settled -= self._blocks.pop(index).size
             self._closed = None
             # What led up to the next block is gone, so an episode starts there.

@@ -84,7 +84,7 @@ class Collector:
         return None
 
     def advise(self, text: str) -> None:
-        """Take the learner's `Advice`: the window's length, and how often to send it."""
+        """Take the learner's `Advice`: the window's length, what it keeps, how often to send it."""
         try:
             advice = Advice.from_json(text, self._signals)
         except InputError as error:
@@ -97,6 +97,7 @@ class Collector:
             for x, u in episodes:
                 self._window.add(x, u, fresh=True)
             self._unsent = self._urgent = True
+        self._window.keep_richest = advice.keep_richest
         return None
 
     def reset(self) -> tuple[bool, str]:

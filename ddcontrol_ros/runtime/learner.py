@@ -57,6 +57,7 @@ class Learner:
         self._advised: Advice | None = None
         self._failed: deque[Gain] = deque(maxlen=32)
         self._fading = Fading(settings.memory().size + settings.m)
+        self._at_odds_since: int | None = None  # the total from which solves were inconsistent
         self._falls = self._falls_before = 0
         self._seconds = 0.0
         self._checkpoint = Checkpoint(directory, "design", self._signals, self.journal)
@@ -83,6 +84,7 @@ class Learner:
             self._forget(self._void or "the data were reset")
         elif total < self._total:
             self._fading.restart()
+            self._at_odds_since = None
         self._data, self._total, self._cleared, self._unsolved = window, total, cleared, True
         self._urgent, self._just_taken = parcel.notes.get("urgent") is True, True
         return None
@@ -96,6 +98,8 @@ class Learner:
             failed, outdated = list(status["failed"]), status["outdated"]
             self._setpoint = finite(status["setpoint"], "setpoint").reshape(self.settings.n)
             self._falls = status["counters"]["falls"]
+            if not status["excitation"]:
+                self._at_odds_since = None
             self._restore(source, status["K"])
         except (KeyError, TypeError, ValueError):
             self.counters["refused"] += 1
@@ -149,8 +153,11 @@ class Learner:
     def advice(self) -> str | None:
         """Return the `Advice` for the other two, if it has changed."""
         s, source = self.settings, Source(self._source.run, self._source.epoch)
+        # A spell of bad data often has the largest motion, and would be kept for good. Once all
+        # the rest has been renewed under excitation and the data still disagree, it may go.
+        keep = self._at_odds_since is None or self._total < self._at_odds_since + s.synthesis_window
         advice = Advice(
-            self._signals, source, self._fading.level, s.synthesis_window, s.synthesis_period
+            self._signals, source, self._fading.level, s.synthesis_window, s.synthesis_period, keep
         )
         changed, self._advised = advice != self._advised, advice
         return advice.to_json() if changed else None
@@ -204,6 +211,10 @@ class Learner:
         """Return the cause for which the result is to be published, or None."""
         self.journal.complain("solve", None)
         self._fading.step(result, self._total, self.settings.synthesis_window)
+        if result.status != "inconsistent":
+            self._at_odds_since = None
+        elif self._at_odds_since is None:
+            self._at_odds_since = self._total
         if requested and not result.certified:
             self._fading.restart()
         if result.K is None:
@@ -245,7 +256,7 @@ class Learner:
         self._newest = max(self._newest, source.newest)
 
     def _forget(self, cause: str) -> None:
-        self._data = self._start = None
+        self._data = self._start = self._at_odds_since = None
         self._void, self._falls_before = cause, self._falls
         self._fading.restart()
 

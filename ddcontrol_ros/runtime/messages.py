@@ -121,6 +121,8 @@ class Advice:
     """From 1, all of the amplitude, down to 0, only its floor."""
     window: int
     period: float
+    keep_richest: bool = True
+    """Whether old samples may outstay the window for what they tell."""
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -137,6 +139,7 @@ class Advice:
                 min(1.0, number(fields["excitation"], "excitation")),
                 whole(fields["window"], "window", 10, MAX_WINDOW),
                 number(fields["period"], "period", strict=True),
+                fields.get("keep_richest") is not False,
             )
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(f"the advice is damaged: {error}") from None

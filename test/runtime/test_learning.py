@@ -205,6 +205,25 @@ def test_a_changed_plant_is_noticed_and_learned_again(kit, change):
     assert controller.counters["changes"] == 1
 
 
+@pytest.mark.parametrize("excited", [True, False])
+def test_a_spell_of_bad_data_does_not_block_learning_for_good(kit, excited):
+    run = kit.loop({"synthesis.window": 500, "noise.type": "energy", "noise.phi": 2e-5})
+    run.plant.noise = 0.1  # far beyond the bound, and the largest motion that there will ever be
+    run.run(1)
+    run.plant.noise = 1e-4
+    run.run(8)
+    assert run.learner.result.status == "inconsistent"
+    run.controller.freeze(not excited)
+    run.run(12)
+    if excited:
+        assert_optimal(run, kit.A, kit.B)
+        run.controller.freeze(True)
+        run.run(25)
+        assert run.learner.result.certified, "the richest samples are kept again"
+    else:
+        assert run.learner.result.status == "inconsistent", "a robot at rest proves nothing"
+
+
 def test_coloured_disturbance_is_no_change(kit):
     run, rng = kit.loop({"synthesis.period": 5}, offset=np.zeros(2)), np.random.default_rng(1)
 
