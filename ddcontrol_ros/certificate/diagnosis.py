@@ -215,7 +215,7 @@ class Diagnosis:
     def _memory_remedy(self) -> str:
         better, memory = self._better_memory, self.result.memory
         if better is None:
-            return 'set lags and delay to "auto", or add the missing states'
+            return 'set lags and delay to "auto", add the missing states, or record more samples'
         settings = [f"lags to {better.lags}"] * (better.lags != memory.lags)
         settings += [f"delay to {better.delay}"] * (better.delay != memory.delay)
         return f'set {" and ".join(settings)} (or to "auto"), which explains the data better'

@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from ..arrays import Array
 from ..data import Data, Memory
 from ..data.history import History, Reach
 from ..plants import Estimated, PlantSet
+from ..plants.late import later_plants
 from ..plants.longer import likely_memories, longer_fits
 
 _TRIED_FIRST = 3
@@ -19,12 +22,16 @@ def fails_on_longer_fit(data: Data, plants: PlantSet, K: Array) -> bool:
     """Say whether the data ask for more memory, and K is not safely stable once they get it.
 
     Both must hold. Every real log asks for more memory, mostly to no effect on the gain; and a
-    longer fit that the data do not ask for only adds its own scatter.
+    longer fit that the data do not ask for only adds its own scatter. Few data ask by
+    fitting the same model better with its inputs acting later.
     """
     memory = plants.memory
     history = data.history(Reach.beyond(data.n, data.m, memory.lags, memory.delay), clean=True)
     fits = longer_fits(history, memory)
-    return any(fit.contradicts(plants) and fit.upsets(K, memory) for fit in fits)
+    loops = (theta @ late.closing(K, memory) for late, theta in later_plants(history, memory))
+    return any(fit.contradicts(plants) and fit.upsets(K, memory) for fit in fits) or any(
+        np.abs(np.linalg.eigvals(loop)).max() >= 1 for loop in loops
+    )
 
 
 def memories_to_try(data: Data, least: Memory, lags: bool, delay: bool) -> list[Memory]:

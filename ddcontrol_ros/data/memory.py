@@ -85,6 +85,15 @@ class Memory:
             theta[row, [row, state]] = 1.0
         return theta
 
+    def closing(self, K: Array, short: Memory) -> Array:
+        """Return [I; K] on this ξ, for a gain on the ξ of a shorter memory."""
+        states = short.n * short.lags
+        gain = np.zeros((self.m, self.size))
+        gain[:, :states] = K[:, :states]
+        gain[:, self.n * self.lags :][:, : short.measured - states] = K[:, states : short.measured]
+        gain[:, self.measured :] = K[:, short.measured :]
+        return np.vstack([np.eye(self.size), gain])
+
     def names(self, states: Sequence[str], inputs: Sequence[str]) -> list[str]:
         """Name each entry of ξ, which is also each column of K."""
         return (

@@ -76,7 +76,9 @@ class Window:
         if self._length is None:
             self._block, self._step, self._unsettled = 0, _STREAM_STEP, _CONTEXT
         else:
-            self._block = max(1, self._length // _BLOCKS)
+            # A kept block may stand alone, and must still be long enough to show a delay.
+            least = min(2 * self._reach.inputs, self._length // 4)
+            self._block = max(1, least, self._length // _BLOCKS)
             self._step, self._unsettled = min(self._block, 500), min(self._block, 100)
         self.keep_richest = True
         self._nothing = _Stretch(np.empty((0, n + m)), np.empty(0, bool), np.empty(0, bool))

@@ -95,13 +95,8 @@ class LongerFit:
 
     def _closed(self, K: Array, short: Memory) -> tuple[PlantSet, Array]:
         """Return the plants within one standard error, and [I; K] on this fit's ξ."""
-        long, states = self.memory, short.n * short.lags
-        gain = np.zeros((long.m, long.size))
-        gain[:, :states] = K[:, :states]
-        gain[:, long.n * long.lags :][:, : short.measured - states] = K[:, states : short.measured]
-        gain[:, long.measured :] = K[:, short.measured :]
         plants = self.regression.plant_set(self.fit, self.noise @ self.noise.T)
-        return plants, np.vstack([np.eye(long.size), gain])
+        return plants, self.memory.closing(K, short)
 
     def delay(self) -> int:
         """Return after how many samples the slowest input first has a clear, sizeable effect."""

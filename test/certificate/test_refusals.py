@@ -97,13 +97,12 @@ def test_a_gain_of_ones_own_is_certified_with_its_norm_or_refused():
         dd.certify(data, [1, 2, 3])
 
 
-def delayed(delay, seed):
+def delayed(delay, seed, samples=800):
     """Return data of a slow plant with late inputs, and its closed-loop radius for any result."""
     rng, plant = np.random.default_rng(seed), Plant(np.array([[0.98]]), np.array([[0.05]]))
-    u = held(rng, 800 + delay, 1, 15)
-    x, _ = plant.run(
-        np.zeros(1), u[:800], rng.normal(0, 1e-3, (800, 1)), v=rng.normal(0, 1e-3, (801, 1))
-    )
+    u = held(rng, samples + delay, 1, 15)
+    w, v = rng.normal(0, 1e-3, (samples, 1)), rng.normal(0, 1e-3, (samples + 1, 1))
+    x, _ = plant.run(np.zeros(1), u[:samples], w, v=v)
 
     def radius(result):
         own, past = np.split(result.K[0], [result.lags])
@@ -123,6 +122,17 @@ def test_a_delay_never_gets_a_false_certificate_and_auto_finds_it(delay):
     found = dd.design(data, objective=dd.LQR(1000, 1), lags="auto", delay="auto")
     assert found.certified and (found.lags, found.delay) == (1, delay) and radius(found) < 1
     assert found.plants.contains([[0.98]], [[0.05]])
+
+
+@pytest.mark.parametrize("samples", [40, 60])
+def test_a_short_log_does_not_hide_a_delay(samples):
+    prompt = 0
+    for seed in range(60):
+        data, radius = delayed(1 + seed % 10, seed, samples)
+        result = dd.design(data, objective=dd.LQR(1000, 1))
+        assert not result.certified or radius(result) < 1, seed
+        prompt += dd.design(delayed(0, seed, samples)[0], objective=dd.LQR(1000, 1)).certified
+    assert prompt >= 54, "a plant without delay is still served"
 
 
 def test_a_hidden_state_is_refused_by_name_and_served_by_lags_with_integral_action():

@@ -45,6 +45,14 @@ def test_standing_still_does_not_erode_what_was_learned():
     assert dd.design(window.data()).margin > 0.6 * before
 
 
+def test_what_a_short_window_keeps_is_long_enough_to_show_a_delay():
+    window, rng = Window(2, 1, 100), np.random.default_rng(0)
+    x, u = stream(0, 2000)
+    loudness = np.repeat(rng.choice([0.01, 1], 500, p=[0.9, 0.1]), 4)[:, None]
+    window.add(loudness * x, loudness * u)
+    assert min(len(x) for x, _ in window.episodes()) > 20
+
+
 def test_a_stream_without_a_bound_gives_the_design_of_the_whole_log():
     x, u = stream(0, 45_000)
     x[[700, 30_000]] += 5.0
