@@ -115,3 +115,7 @@ def root(M: Array) -> Array:
     """Return L with L Lᵀ = M, for a semidefinite M, accurate whatever the units of its rows."""
     values, vectors = np.linalg.eigh(unit_diagonal(M))
     return np.sqrt(np.abs(M.diagonal()))[:, None] * vectors * np.sqrt(values.clip(min=0))
+
+
+def spectral_radius(A: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max())

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spectral_radius
 from ..solvers import Goal
 from .document import Design
 from .search import Search
-from .verify import spectral_radius, verify
+from .verify import verify
 
 _SHARES = (0.4, 0.1, 0.02)  # of the centre's own rate of decay, tried in turn
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
-from ..arrays import Array
+from ..arrays import Array, spectral_radius
 from ..data import Data, Memory
 from ..data.history import History, Reach
 from ..plants import Estimated, PlantSet
@@ -28,10 +26,10 @@ def fails_on_longer_fit(data: Data, plants: PlantSet, K: Array) -> bool:
     memory = plants.memory
     history = data.history(Reach.beyond(data.n, data.m, memory.lags, memory.delay), clean=True)
     fits = longer_fits(history, memory)
-    loops = (theta @ late.closing(K, memory) for late, theta in later_plants(history, memory))
-    return any(fit.contradicts(plants) and fit.upsets(K, memory) for fit in fits) or any(
-        np.abs(np.linalg.eigvals(loop)).max() >= 1 for loop in loops
-    )
+    if any(fit.contradicts(plants) and fit.upsets(K, memory) for fit in fits):
+        return True
+    rivals = later_plants(history, memory)
+    return any(spectral_radius(theta @ late.closing(K, memory)) >= 1 for late, theta in rivals)
 
 
 def memories_to_try(data: Data, least: Memory, lags: bool, delay: bool) -> list[Memory]:

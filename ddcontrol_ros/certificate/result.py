@@ -10,14 +10,13 @@ from typing import Any, Literal
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from ..arrays import Array, matrix
+from ..arrays import Array, matrix, spectral_radius
 from ..data import Data, Memory
 from ..errors import InputError
 from ..plants import NoiseModel, PlantSet
 from ..solvers import Candidate, Objective
 from .diagnosis import Cause, Diagnosis
 from .search import Search
-from .verify import spectral_radius
 
 Status = Literal["certified", "best_effort", "not_informative", "inconsistent", "solver_failed"]
 

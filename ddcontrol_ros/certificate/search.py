@@ -7,12 +7,12 @@ from types import ModuleType
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spectral_radius
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal, Problem, riccati
 from ..solvers.descent import descend
 from ..threads import on_one_thread
-from .verify import spectral_radius, verify
+from .verify import verify
 
 #: A gain tuned for the centre must also hold for a set with S this much larger.
 ROOM = 1.1

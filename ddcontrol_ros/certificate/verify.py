@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Array, diagonal_scale, unit_diagonal
+from ..arrays import diagonal_scale, unit_diagonal
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal
 
@@ -100,7 +100,3 @@ def _inequality(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float) -
     return Verdict(
         True, "The S-lemma's inequality holds for every plant in the set.", min(float(decay), 1.0)
     )
-
-
-def spectral_radius(A: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(A)).max())

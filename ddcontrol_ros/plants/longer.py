@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spectral_radius
 from ..data import Memory
 from ..data.history import History, centred
 from .ellipsoid import PlantSet
@@ -78,7 +78,7 @@ class LongerFit:
             draws = np.random.default_rng(0).standard_normal((_DRAWS, short.n, len(plants.shape)))
             scatter = inputs_only.noise @ draws @ plants.shape
             loops = (plants.complete(plants.centre + d) @ close for d in (0, *scatter, *-scatter))
-            if any(np.abs(np.linalg.eigvals(loop)).max() >= 1 for loop in loops):
+            if any(spectral_radius(loop) >= 1 for loop in loops):
                 return True
         plants, close = self._closed(K, short)
         poles = [z for z in np.linalg.eigvals(plants.theta @ close) if abs(z) >= 1 and z.imag >= 0]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Array
+from ..arrays import Array, spectral_radius
 from ..plants import PlantSet
 from .drawing import AMBER, BLUE, GREY, RED, Picture, lanes
 from .subject import Subject
@@ -91,7 +91,7 @@ def simulate(
 
 def _horizon(loop: Array, depth: int, samples: int) -> int:
     """Return the steps in which the slowest mode settles, or grows twentyfold."""
-    rate = np.log(max(np.abs(np.linalg.eigvals(loop)).max(), 1e-3))
+    rate = np.log(max(spectral_radius(loop), 1e-3))
     steps = (5 if rate < 0 else 3) / max(abs(rate), 1e-9) + 2 * depth
     return int(np.clip(steps, 12, min(max(samples, 200), _LONGEST)))
 

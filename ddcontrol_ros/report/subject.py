@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spectral_radius
 from ..certificate import Design, Result, Verdict
 from ..certificate.search import Search
-from ..certificate.verify import spectral_radius
 from ..data import Data
 from ..data.history import History, Reach
 from ..errors import InputError

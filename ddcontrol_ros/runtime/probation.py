@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, spectral_radius
 from ..data import Memory
 from .law import Gain, Law
 
@@ -45,17 +45,11 @@ def outlook(gain: Gain, witness: Gain | None) -> Outlook:
     both = Memory(
         ours.n, ours.m, lags, max(ours.depth, theirs.depth, lags - 1) - lags + 1, ours.integral
     )
-
-    def places(memory: Memory) -> list[int]:
-        inputs = range(both.n * lags, both.n * lags + both.m * memory.depth)
-        return [*range(both.n * memory.lags), *inputs]
-
-    theta, K = both.known_rows(), np.zeros((both.m, both.size))
-    theta[: both.n, [*places(theirs), *range(both.size, both.size + both.m)]] = (
-        witness.plants.centre
-    )
-    K[:, [*places(ours), *range(both.measured, both.size)]] = gain.K
-    radius = np.abs(np.linalg.eigvals(theta[:, : both.size] + theta[:, both.size :] @ K)).max()
+    inputs = range(both.n * lags, both.n * lags + both.m * theirs.depth)
+    columns = [*range(both.n * theirs.lags), *inputs, *range(both.size, both.size + both.m)]
+    theta = both.known_rows()
+    theta[: both.n, columns] = witness.plants.centre
+    radius = spectral_radius(theta @ both.closing(gain.K, ours))
     return Outlook.STABLE if radius < 1 else Outlook.UNSTABLE
 
 

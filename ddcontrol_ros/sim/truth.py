@@ -12,7 +12,7 @@ import mujoco
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Array, finite, matrix, square, symmetric
+from ..arrays import Array, finite, matrix, spectral_radius, square, symmetric
 from ..data.memory import Memory
 from ..errors import InputError
 from .sensors import Sensors
@@ -45,7 +45,7 @@ class Linearisation:
 
     def radius(self, K: Any, memory: Memory | None = None) -> float:
         """Return the spectral radius under u = Kξ: the loop is stable if it is below 1."""
-        return float(np.abs(np.linalg.eigvals(self.closed_loop(K, memory))).max())
+        return spectral_radius(self.closed_loop(K, memory))
 
     def cost(self, K: Any, Q: Any, R: Any, memory: Memory | None = None) -> float:
         """Return Σ xᵀQx + uᵀRu under u = Kξ, summed over a unit kick to each state in turn."""
