@@ -88,7 +88,7 @@ def test_keys_reach_the_nodes_and_the_security_policy_allows_all_that_they_do(pr
         try:
             probe.until(lambda: shows("position[pole]") and shows("solves") and shows("samples"))
             os.write(ours, b"f")
-            probe.until(lambda: shows("unfreeze") and probe.status["frozen"], "the freeze")
+            probe.until(lambda: shows("unfreeze") and probe.status.get("frozen"), "the freeze")
             os.write(ours, b"r")
             probe.until(lambda: shows("no earlier gain"), "the answer to a rollback")
             graph, name = probe.node, f"watch_{watch.pid}"
