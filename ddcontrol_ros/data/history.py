@@ -22,14 +22,16 @@ from ..arrays import Array
 from .memory import Memory
 
 _CHUNK_ENTRIES = 4_000_000
+_WIDE = 100  # columns, from which it pays to skip the zeros of factors that are joined
 
 
-def triangle(rows: Array) -> Array:
+def triangle(rows: Array, overwrite: bool = False) -> Array:
     """Return the upper trapezoidal R of a QR factorisation, so that RᵀR = rowsᵀ rows."""
     size = min(rows.shape)
     if size == 0:
         return np.zeros((0, rows.shape[1]))
-    packed = lapack.dgeqrt(min(size, 8 if size < 64 else 32), rows)[0][:size]
+    block = min(size, 8) if size < 64 else 32 if size < 1000 else 128
+    packed = lapack.dgeqrt(block, rows, overwrite)[0][:size]
     return packed * upper_part(*packed.shape)
 
 
@@ -91,6 +93,8 @@ class Reach:
         """
         n = self.n
         rows = np.empty((len(k), self.width(self.inputs)), order="F")
+        if not len(k):
+            return rows
         rows[:, 0] = 1.0
         rows[:, 1 : n + 1] = samples[k + 1, :n]
         for lag in range(self.inputs + 1):
@@ -113,18 +117,18 @@ class History:
         """Compress the transitions that arrive at sample ``first`` or later."""
         leaving = transitions(age, first)
         step = max(_CHUNK_ENTRIES // reach.width(reach.inputs), 8 * reach.width(reach.inputs))
-        parts = []
-        for start in range(0, max(len(leaving), 1), step):
-            k = leaving[start : start + step]
-            rows, depth = reach.rows(samples, age, k), np.minimum(age[k], reach.inputs)
-            groups = [rows]
-            if reach.inputs:
-                groups = [  # picked by column, which is how the rows are stored
-                    rows.T[: reach.width(d)].compress(depth == d, axis=1).T
-                    for d in range(reach.inputs + 1)
-                ]
-            parts.append(cls(reach, tuple(map(triangle, groups)), tuple(map(len, groups))))
-        return cls.merge(parts)
+        chunks = np.array_split(leaving, max(1, len(leaving) // step))
+        return cls.merge([cls._of_chunk(samples, age, reach, k) for k in chunks])
+
+    @classmethod
+    def _of_chunk(cls, samples: Array, age: Array, reach: Reach, k: Array) -> History:
+        depth = np.minimum(age[k], reach.inputs)
+        deep = depth == reach.inputs
+        early = reach.rows(samples, age, k[~deep])
+        groups = [early[depth[~deep] == d, : reach.width(d)] for d in range(reach.inputs)]
+        groups.append(reach.rows(samples, age, k[deep]))
+        tiers = tuple(triangle(group, overwrite=True) for group in groups)
+        return cls(reach, tiers, tuple(map(len, groups)))
 
     @classmethod
     def merge(cls, parts: Sequence[History]) -> History:
@@ -161,8 +165,18 @@ class History:
 
 
 def _joined(factors: Sequence[Array]) -> Array:
+    """Return one upper trapezoidal factor for several."""
     filled = [factor for factor in factors if len(factor)] or factors[:1]
-    return filled[0] if len(filled) == 1 else triangle(np.concatenate(filled))
+    if len(filled) == 1:
+        return filled[0]
+    width = filled[0].shape[1]
+    if width < _WIDE or sum(map(len, filled)) < width:
+        return triangle(np.concatenate(filled))
+    joined = np.zeros((width, width), order="F")
+    joined[: len(filled[0])] = filled[0]
+    for factor in filled[1:]:
+        joined = lapack.dtpqrt(len(factor), 16, joined, factor, overwrite_a=True)[0]
+    return joined
 
 
 def transitions(age: Array, first: int = 0) -> Array:

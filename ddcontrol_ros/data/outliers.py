@@ -68,9 +68,11 @@ def _misfits(rows: Array, n: int) -> Array:
         return errors, _MEDIAN_TO_SIGMA * _usual(errors, moving)
 
     of_all = fit(flags)
+    # Among many errors, chance alone makes some large, and a fit without those is the same fit.
+    suspicion = max(_SUSPICION, np.sqrt(2 * np.log(len(rows) * n)))
     for attempt in range(_ROUNDS):
         errors, sigma = fit(flags) if flags.any() else of_all
-        large = errors > sigma * (_THRESHOLD if attempt else _SUSPICION)
+        large = errors > sigma * (_THRESHOLD if attempt else suspicion)
         new = np.asarray(large.any(axis=1))
         # The first fit only names suspects, where they are few enough to fit without.
         if attempt or new.mean() > 0.2:
@@ -87,21 +89,26 @@ def _prediction_errors(rows: Array, n: int, keep: Array) -> Array:
     Normal equations are precise enough to tell outliers: errors below their precision, a
     ten-millionth of a signal's range, count as that much.
     """
-    # Rows are masked, not picked: copying them out would take longer than the fit.
+    # Rows are blanked, not picked: copying the others out would take longer than the fit.
     mean = keep @ rows[:, 1:] / keep.sum()
     shifted = rows[:, 1:] - mean
-    kept = shifted * keep[:, None]
-    size = np.maximum(kept.max(axis=0), -kept.min(axis=0)).clip(min=1e-9 * np.abs(mean) + 1e-300)
-    kept /= size
+    left_out, shifted[~keep] = shifted[~keep], 0.0
+    size = np.maximum(shifted.max(axis=0), -shifted.min(axis=0))
+    size = size.clip(min=1e-9 * np.abs(mean) + 1e-300)
     shifted /= size
-    shifted.clip(-1e12, 1e12, out=shifted)
-    values, vectors = np.linalg.eigh(kept[:, n:].T @ kept[:, n:])
+    following, V = shifted[:, :n], shifted[:, n:]
+    values, vectors = np.linalg.eigh(V.T @ V)
     seen = values > 1e-14 * values[-1]
-    basis = shifted[:, n:] @ (vectors[:, seen] / np.sqrt(values[seen]))
-    errors = np.abs(shifted[:, :n] - basis @ (basis.T @ kept[:, :n]))
+    whiten = vectors[:, seen] / np.sqrt(values[seen])
+    basis = V @ whiten
+    coefficients = basis.T @ following
+    shifted[~keep] = (left_out / size).clip(-1e12, 1e12)
+    basis[~keep] = V[~keep] @ whiten
+    errors = np.abs(following - (coefficients.T @ basis.T).T)
     leverage = np.einsum("ij,ij->i", basis, basis)
     spread = np.where(keep, np.maximum(1 - leverage, 1e-12), 1 + np.minimum(leverage, 3))
-    return np.maximum(errors / np.sqrt(spread)[:, None], 1e-7)
+    errors /= np.sqrt(spread)[:, None]
+    return np.maximum(errors, 1e-7, out=errors)
 
 
 def _usual(errors: Array, moving: Array) -> Array:

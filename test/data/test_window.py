@@ -88,3 +88,14 @@ def test_wrong_shapes_and_lengths_are_refused():
         Window(2, 1, 10**9)
     with pytest.raises(dd.InputError, match=r"\(k, 2\) and \(k, 1\)"):
         Window(2, 1, 100).add(np.ones((3, 3)), np.ones((3, 1)))
+
+
+@pytest.mark.parametrize("length", [90, 700])
+def test_a_wide_window_equals_a_fresh_factorisation_also_with_a_constant_signal(length):
+    window, rng = Window(14, 7, length), np.random.default_rng(0)
+    for turn in range(12):
+        x, u = rng.normal(size=(130, 14)), rng.normal(size=(130, 7))
+        x[:, 3], u[:, 0] = 2.0, 0.0
+        window.add(x, u, fresh=turn % 3 == 0)
+        assert drift(window) < 1e-12
+        assert dd.Data.from_bytes(window.data().to_bytes()).samples == window.data().samples
