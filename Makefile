@@ -29,12 +29,12 @@ RUN := $(VENV)/.has-$(RUNTIME)
 # ROS's own pytest plugins are written for the distribution's pytest, and the tests use none.
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin
 
-.PHONY: help demo test test-slow test-gazebo lint bench examples clean
+.PHONY: help demo test test-slow test-gazebo test-harmonic lint bench examples clean
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/.has-%
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
 
 demo: $(RUN) ## A simulated cart-pole learns to balance, over real ROS 2
 	@$(BIN)/python -m ddcontrol_ros demo $(ARGS)
@@ -48,7 +48,12 @@ test-slow: $(RUN) $(VENV)/.has-test $(VENV)/.has-dart ## The long tests, and tho
 GAZEBO_ROOT ?= /var/tmp/ddcontrol-gazebo
 test-gazebo: $(RUN) $(VENV)/.has-test ## The closed loop in Gazebo Classic (root, Debian, 2.2 GB)
 	bash test/gazebo/install-classic.sh "$(GAZEBO_ROOT)"
-	GAZEBO_ROOT="$(GAZEBO_ROOT)" $(PYTEST) -m gazebo test/gazebo $(ARGS)
+	GAZEBO_ROOT="$(GAZEBO_ROOT)" $(PYTEST) -m gazebo -k classic test/gazebo $(ARGS)
+
+HARMONIC_ROOT ?= $(HOME)/.cache/ddcontrol-harmonic
+test-harmonic: $(RUN) $(VENV)/.has-test ## The closed loop in Gazebo Harmonic (micromamba, 4 GB)
+	bash test/gazebo/install-harmonic.sh "$(HARMONIC_ROOT)"
+	HARMONIC_ROOT="$(HARMONIC_ROOT)" $(PYTEST) -m gazebo -k harmonic test/gazebo $(ARGS)
 
 lint: $(RUN) $(VENV)/.has-lint ## ruff and mypy
 	$(BIN)/ruff check .

@@ -1,14 +1,17 @@
 """Puts a physics engine behind the ROS topics of gazebo/bridge.yaml, as ros_gz_bridge would.
 
-Usage: bridge.py dart|classic. For tests, it also takes /gazebo/pause and /gazebo/speed.
+Usage: bridge.py dart|classic|harmonic. For tests, it also takes /gazebo/pause and /gazebo/speed.
 """
 
 import signal
 import sys
+from contextlib import closing
+from importlib import import_module
 from pathlib import Path
 
 import rclpy
 import yaml
+from builtin_interfaces.msg import Time
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
@@ -41,24 +44,27 @@ def serve(engine):
     node.create_subscription(Float64, "/gazebo/speed", lambda m: engine.pace(m.data), QUEUE)
     node.create_service(SetBool, "/gazebo/pause", pause)
 
-    def publish(nanoseconds, positions, velocities):
-        state = JointState(name=["cart", "pole"], position=positions, velocity=velocities)
-        state.header.stamp.sec, state.header.stamp.nanosec = divmod(nanoseconds, 10**9)
-        clock.publish(Clock(clock=state.header.stamp))
+    def tick(nanoseconds):
+        clock.publish(Clock(clock=stamp(nanoseconds)))
+
+    def publish(nanoseconds, names, positions, velocities):
+        state = JointState(name=names, position=positions, velocity=velocities)
+        state.header.stamp = stamp(nanoseconds)
         joints.publish(state)
 
-    engine.run(publish, lambda seconds: executor.spin_once(timeout_sec=seconds))
+    engine.run(tick, publish, lambda seconds: executor.spin_once(timeout_sec=seconds))
+
+
+def stamp(nanoseconds):
+    return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
 
 
 def main():
-    if sys.argv[1] == "dart":
-        from dart import Dart as Engine
-    else:
-        from classic import Classic as Engine
+    engine_class = getattr(import_module(sys.argv[1]), sys.argv[1].title())
     # rclpy's own handlers would end the context while the engine still publishes.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    with Engine(GAZEBO) as engine:
+    with closing(engine_class(GAZEBO)) as engine:
         serve(engine)
 
 

@@ -2,11 +2,10 @@
 
 import os
 import shutil
-import signal
-import subprocess
 import tempfile
-import threading
 from pathlib import Path
+
+from piped import Piped
 
 # Gazebo listens on every interface and looks for models online, so it gets a network of its own.
 START = """
@@ -22,8 +21,8 @@ exec gzserver --verbose --server-plugin "$1/plugin.so" gazebo/worlds/cartpole.sd
 """
 
 
-class Classic:
-    """Runs by its own clock and waits for nobody. plugin.cc is the other end of the pipes."""
+class Classic(Piped):
+    """plugin.cc is the other end of the pipes."""
 
     def __init__(self, gazebo):
         root = Path(os.environ["GAZEBO_ROOT"])
@@ -31,48 +30,11 @@ class Classic:
         shutil.copytree(gazebo, Path(self.folder.name, "gazebo"))
         shutil.copy(Path(__file__).with_name("plugin.cc"), self.folder.name)
         inside = f"/tmp/{Path(self.folder.name).name}"
-        self.server = subprocess.Popen(
+        super().__init__(
             ["unshare", "--net", "chroot", root, "bash", "-c", START, "start", inside],
-            env={"PATH": "/usr/sbin:/usr/bin:/sbin:/bin"},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-            bufsize=1,
+            {"PATH": "/usr/sbin:/usr/bin:/sbin:/bin"},
         )
 
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.server.send_signal(signal.SIGINT)
-        try:
-            self.server.wait(5)
-        except subprocess.TimeoutExpired:
-            self.server.kill()
-            self.server.wait()
+    def close(self):
+        super().close()
         self.folder.cleanup()
-
-    def push(self, force):
-        print("force", force, file=self.server.stdin)
-
-    def pause(self, paused):
-        print("pause", int(paused), file=self.server.stdin)
-
-    def pace(self, speed):
-        print("speed", speed, file=self.server.stdin)
-
-    def run(self, publish, spin):
-        reader = threading.Thread(target=self._forward, args=[publish], daemon=True)
-        reader.start()
-        while reader.is_alive():
-            spin(0.1)
-        raise RuntimeError("Gazebo ended")
-
-    def _forward(self, publish):
-        for line in self.server.stdout:
-            _, found, state = line.partition("@state")
-            if not found:
-                print(line, end="", flush=True)
-                continue
-            nanoseconds, *values = state.split()
-            publish(int(nanoseconds), [*map(float, values[:2])], [*map(float, values[2:])])

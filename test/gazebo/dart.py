@@ -27,10 +27,7 @@ class Dart:
         self.force, self.speed, self.paused = 0.0, 1.0, False
         self.unanswered = STEPS_PER_COMMAND  # steps since the last command
 
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
+    def close(self):
         pass
 
     def push(self, force):
@@ -42,8 +39,9 @@ class Dart:
     def pace(self, speed):
         self.speed = speed
 
-    def run(self, publish, spin):
-        joints = [self.robot.getJoint(name) for name in ("cart", "pole")]
+    def run(self, tick, publish, spin):
+        names = ["cart", "pole"]
+        joints = [self.robot.getJoint(name) for name in names]
         steps, resumed = 0, False
         while True:
             start = time.monotonic()
@@ -54,8 +52,11 @@ class Dart:
                 # After a pause, any state may be the one that is due.
                 self.unanswered = STEPS_PER_COMMAND if resumed else self.unanswered + 1
             resumed = self.paused
+            now = steps * round(self.step * 1e9)
+            tick(now)
             publish(
-                steps * round(self.step * 1e9),
+                now,
+                names,
                 [joint.getPosition(0) for joint in joints],
                 [joint.getVelocity(0) for joint in joints],
             )

@@ -1,5 +1,5 @@
-// Gives Gazebo Classic what the model's Harmonic plugins do, over standard input and output:
-// a line with the joints' state after every step, and a force that is held until the next one.
+// Gives Gazebo Classic what the model's Harmonic plugins do, in the lines that piped.py reads:
+// the joints' state after every step, and a force that is held until the next one.
 
 #include <atomic>
 #include <csignal>
@@ -22,8 +22,9 @@ class Pipes : public SystemPlugin {
     });
     end = event::Events::ConnectWorldUpdateEnd([this] {
       const common::Time time = world->SimTime();
-      std::printf("@state %lld %.17g %.17g %.17g %.17g\n", time.sec * 1000000000LL + time.nsec,
-                  cart->Position(0), pole->Position(0), cart->GetVelocity(0), pole->GetVelocity(0));
+      const long long now = time.sec * 1000000000LL + time.nsec;
+      std::printf("@clock %lld\n@state %lld cart %.17g %.17g pole %.17g %.17g\n", now, now,
+                  cart->Position(0), cart->GetVelocity(0), pole->Position(0), pole->GetVelocity(0));
       std::fflush(stdout);
     });
   }

@@ -10,6 +10,7 @@ from scipy import linalg
 
 HERE = Path(__file__).resolve().parent
 CONFIG = HERE.parents[1] / "config" / "gazebo_cartpole.yaml"
+FOLDERS = {"classic": "GAZEBO_ROOT", "harmonic": "HARMONIC_ROOT"}
 Q, R = np.diag([25.0, 100.0, 1.0, 1.0]), np.array([[0.04]])
 
 
@@ -69,13 +70,14 @@ class World:
     params=[
         pytest.param("dart", marks=pytest.mark.slow),
         pytest.param("classic", marks=pytest.mark.gazebo),
+        pytest.param("harmonic", marks=pytest.mark.gazebo),
     ]
 )
 def world(request, processes, probe):
     if request.param == "dart":
         pytest.importorskip("dartpy")
-    elif "GAZEBO_ROOT" not in os.environ:
-        pytest.skip("run by `make test-gazebo`")
+    elif FOLDERS[request.param] not in os.environ:
+        pytest.skip("run by `make test-gazebo` or `make test-harmonic`")
     processes.start_nodes(CONFIG, parameters={"excitation.seed": 1})
     processes.start("bridge", [sys.executable, str(HERE / "bridge.py"), request.param])
     return World(probe)
