@@ -71,8 +71,11 @@ def echo(rate: float) -> Load:
         return _measure("Ordinary, an echo alone", bench, [plant], 0.0)
 
 
-def fleets(tried: Iterable[int] = (4, 6, 8, 10, 12, 14, 16, 20)) -> Iterator[Load]:
-    """100 Hz robots of 4 states and 2 inputs with a design a second, until a number fails."""
+def fleets(tried: Iterable[int] = (4, 6, 8, 10)) -> Iterator[Load]:
+    """100 Hz robots of 4 states and 2 inputs with a design a second, until a number fails.
+
+    The nodes of an eleventh would not find each other: discovery on loopback reaches 32 processes.
+    """
     with rig() as bench:
         plants: list[Plant] = []
         for count in tried:
