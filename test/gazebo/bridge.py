@@ -11,9 +11,9 @@ from pathlib import Path
 
 import rclpy
 import yaml
-from builtin_interfaces.msg import Time
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
@@ -45,18 +45,14 @@ def serve(engine):
     node.create_service(SetBool, "/gazebo/pause", pause)
 
     def tick(nanoseconds):
-        clock.publish(Clock(clock=stamp(nanoseconds)))
+        clock.publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
 
     def publish(nanoseconds, names, positions, velocities):
         state = JointState(name=names, position=positions, velocity=velocities)
-        state.header.stamp = stamp(nanoseconds)
+        state.header.stamp = Time(nanoseconds=nanoseconds).to_msg()
         joints.publish(state)
 
     engine.run(tick, publish, lambda seconds: executor.spin_once(timeout_sec=seconds))
-
-
-def stamp(nanoseconds):
-    return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
 
 
 def main():
