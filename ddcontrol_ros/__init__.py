@@ -4,6 +4,7 @@ The method is that of van Waarde, Camlibel and Mesbahi, "From noisy data to feed
 non-conservative design via a matrix S-lemma". This part of the package needs no ROS.
 """
 
+from . import renamed  # noqa: F401  (first, since it hooks the imports below)
 from .certificate import Design, Result, Verdict, certify, design
 from .data import Data
 from .errors import Error, InputError

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data import Memory
+from ..data import ArxStructure
 from ..plants import Bound, NoSet, PlantSet
 from ..solvers import Goal, Problem, riccati
-from .longer_memory import better_memory
 from .poor_data import best_input_to_excite, describe_unseen, least_excited
+from .validation import better_memory
 from .witness import Witness, find_witness
 
 if TYPE_CHECKING:
@@ -195,7 +195,7 @@ class Diagnosis:
         return None if isinstance(consistent, NoSet) else noise.spell(found * 0.9994)
 
     @cached_property
-    def _better_memory(self) -> Memory | None:
+    def _better_memory(self) -> ArxStructure | None:
         if self.result.noise.name != "estimated":
             return None
         try:

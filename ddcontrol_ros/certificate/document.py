@@ -11,7 +11,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ..arrays import Array, finite, number, whole
-from ..data import Data, Memory
+from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal
@@ -39,7 +39,7 @@ class Design:
     inputs: tuple[str, ...]
     sample_time: float | None
     samples: int
-    memory: Memory
+    memory: ArxStructure
     plants: PlantSet | None = None
     goal: Goal | None = None
     multiplier: float | None = None
@@ -169,7 +169,9 @@ class Design:
             )
         states, inputs = (_typed(document[key], list, key) for key in ("states", "inputs"))
         integral = tuple(_typed(document.get("integral", []), list, "integral"))
-        memory = Memory(len(states), len(inputs), document["lags"], document["delay"], integral)
+        memory = ArxStructure(
+            len(states), len(inputs), document["lags"], document["delay"], integral
+        )
         samples, version = whole(document["samples"], "samples", 0, 2**62), document.get("version")
         K, P, plants, goal = (
             document["K"],
@@ -205,7 +207,7 @@ class Design:
         )
 
 
-def _plants(part: dict[str, Any], memory: Memory, samples: int) -> PlantSet:
+def _plants(part: dict[str, Any], memory: ArxStructure, samples: int) -> PlantSet:
     n, p = memory.n, memory.measured + memory.m
     rank = whole(len(_typed(part["shape"], list, "plants.shape")), "the rank of plants.shape", 0, p)
     shapes = ((n, p), (n, n), (rank, p), (p - rank, p), (p,), (n,), (p,), (n, n))
@@ -218,7 +220,7 @@ def _plants(part: dict[str, Any], memory: Memory, samples: int) -> PlantSet:
     return PlantSet(memory, **arrays, samples=samples, slater=bool(part["slater"]))  # type: ignore[arg-type]
 
 
-def _goal(part: dict[str, Any], memory: Memory) -> Goal:
+def _goal(part: dict[str, Any], memory: ArxStructure) -> Goal:
     decay = number(part["decay"], "goal.decay", strict=True)
     if decay > 1:
         raise InputError(f"goal.decay must be at most 1, got {decay:g}")

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from ..arrays import Array, matrix, spectral_radius
-from ..data import Data, Memory
+from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import NoiseModel, PlantSet
 from ..solvers import Candidate, Objective
@@ -32,7 +32,7 @@ class Result:
     data: Data
     noise: NoiseModel
     objective: Objective
-    memory: Memory
+    memory: ArxStructure
     names: tuple[Sequence[str], Sequence[str]]
     search: Search | None = None
     claim: Candidate | None = None
@@ -154,7 +154,7 @@ class Result:
         return Diagnosis(replace(self))
 
 
-def gain_for(K: Any, memory: Memory) -> Array:
+def gain_for(K: Any, memory: ArxStructure) -> Array:
     """Check a user's gain. One on x alone gets zeros for the rest of ξ."""
     gain = matrix(K, "K", column=memory.n == 1 and memory.m > 1)
     if gain.shape == (memory.m, memory.n):

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..data import Data, Memory
+from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import Estimated, NoiseModel, NoSet, PlantSet, SampleBound
 from ..solvers import LQR, Candidate, Goal, Objective, Problem, Stabilize, riccati
 from ..threads import on_one_thread
 from .diagnosis import Cause
-from .longer_memory import fails_on_longer_fit, memories_to_try
 from .result import Result, gain_for
 from .search import Search, with_integrator_weights
+from .validation import fails_on_longer_fit, memories_to_try
 
 SOLVERS = ("auto", "riccati", "lmi")
 Names = tuple[Sequence[str], Sequence[str]]
@@ -125,7 +125,7 @@ def _request(
         raise InputError(f"solver must be one of {', '.join(SOLVERS)}, got {solver!r}")
     if solver == "riccati" and objective.pattern is not None:
         raise InputError('a pattern of zeros needs the solver "lmi" or "auto"')
-    memory = Memory.least(data.n, data.m, lags, delay, tuple(np.ravel(integral).tolist()))
+    memory = ArxStructure.least(data.n, data.m, lags, delay, tuple(np.ravel(integral).tolist()))
     if names is None:
         names = [f"x[{i}]" for i in range(data.n)], [f"u[{i}]" for i in range(data.m)]
     if [len(group) for group in names] != [data.n, data.m]:

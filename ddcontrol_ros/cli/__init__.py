@@ -9,13 +9,13 @@ import sys
 import typer
 
 from ..errors import Error
-from .account import say
 from .check import check
 from .demo import demo
 from .design import design
 from .history import export, history
 from .init import init
 from .run import run
+from .summary import say
 from .watch import watch
 
 BAD_INPUT = 2

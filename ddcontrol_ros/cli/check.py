@@ -33,7 +33,7 @@ def check(
     Exit status: 0 if it is certified and the logs agree with it, 3 if not, 2 on bad input.
     """
     from ..logs import Request, read_log
-    from . import account, problem
+    from . import problem, summary
 
     design = problem.stored_design(path)
     proof, log, agreement = design.verify(), None, None
@@ -63,10 +63,10 @@ def check(
     else:
         word = "BEST EFFORT, NOT CERTIFIED" if proof.holds else "NOT CERTIFIED"
         word, colour = ("CERTIFIED", "green") if certified else (word, "red")
-        account.headline(word, proof.reason, colour)
+        summary.headline(word, proof.reason, colour)
         if agreement is not None:
             word, colour = ("DATA AGREE", "green") if agrees else ("DATA DO NOT AGREE", "red")
-            account.headline(word, agreement.reason, colour)
+            summary.headline(word, agreement.reason, colour)
     if log is not None:
-        account.say(account.data_lines(log), aside=as_json)
+        summary.say(summary.data_lines(log), aside=as_json)
     raise typer.Exit(0 if certified and agrees is not False else NO_CERTIFICATE)

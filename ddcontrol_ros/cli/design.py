@@ -71,7 +71,7 @@ def design(
     import ddcontrol_ros as dd
 
     from ..logs import Request, read_log
-    from . import account, problem
+    from . import problem, summary
 
     _check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
     settings = _settings(config)
@@ -144,10 +144,10 @@ def design(
             write_report(report, result=result, design=document, log=log, settings=robot)
     if as_json:
         print(document.to_json())
-        account.say([*account.data_lines(log, notes), *account.advice_lines(result)], aside=True)
+        summary.say([*summary.data_lines(log, notes), *summary.advice_lines(result)], aside=True)
     else:
-        account.show_design(document, result, log, notes)
-    account.say((f"Wrote {path}" for path in (out, report) if path), aside=as_json)
+        summary.show_design(document, result, log, notes)
+    summary.say((f"Wrote {path}" for path in (out, report) if path), aside=as_json)
     raise typer.Exit(0 if document.certified else NO_CERTIFICATE)
 
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 import typer
 
 from ..errors import InputError
-from .account import say
 from .run import checked_namespace, require_ros
+from .summary import say
 
 if TYPE_CHECKING:
-    from ..runtime.history import Entry
+    from ..runtime.controller.gain_log import Entry
     from ..settings import Settings
 
 Config = Annotated[Path, typer.Argument(help="The robot's parameter file.", metavar="CONFIG")]
@@ -74,7 +74,7 @@ def export(
     namespace: Namespace = "",
 ) -> None:
     """Write a config that runs a learned gain frozen, with the controller alone."""
-    from ..runtime.history import frozen_settings
+    from ..runtime.controller.gain_log import frozen_settings
 
     if design and entry:
         raise InputError("give --entry or --design, not both")
@@ -107,8 +107,8 @@ def _settings(config: Path, namespace: str) -> tuple[Settings, str]:
 
 
 def _entries(settings: Settings, namespace: str) -> list[Entry]:
-    from ..runtime.history import read_history
-    from ..runtime.storage import storage_directory
+    from ..runtime.controller.gain_log import read_history
+    from ..runtime.protocol.storage import storage_directory
 
     directory = storage_directory(settings, namespace)
     if directory is None:

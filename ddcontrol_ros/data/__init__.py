@@ -1,7 +1,7 @@
 """Samples, compressed: the first stage of the way from data to a gain."""
 
 from .experiment import Data
-from .memory import Memory
+from .structure import ArxStructure
 from .window import Window
 
-__all__ = ["Data", "Memory", "Window"]
+__all__ = ["ArxStructure", "Data", "Window"]

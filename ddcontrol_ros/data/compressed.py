@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Array, whole
 from ..errors import InputError
-from .history import History, Reach, transitions, upper_part
-from .memory import MAX_DELAY, MAX_LAGS, MAX_SIGNALS
 from .outliers import count_events, without
+from .regressors import LaggedData, RegressorLayout, transitions, upper_part
+from .structure import MAX_DELAY, MAX_LAGS, MAX_SIGNALS
 
 FORMAT = 1
 _EXTREMES = 48
@@ -26,18 +26,22 @@ class Compressed:
     first column, in place of the constant 1, holds their depth.
     """
 
-    whole: History
-    clean: History
+    whole: LaggedData
+    clean: LaggedData
     outliers: int
     extremes: Array
 
     @classmethod
-    def of(cls, samples: Array, age: Array, flags: Array, reach: Reach, first: int) -> Compressed:
+    def of(
+        cls, samples: Array, age: Array, flags: Array, reach: RegressorLayout, first: int
+    ) -> Compressed:
         """Compress the transitions that arrive at sample ``first`` or later."""
-        history = History.of(samples, age, reach, first)
-        clean = History.of(samples, without(age, flags), reach, first) if flags.any() else history
+        history = LaggedData.of(samples, age, reach, first)
+        clean = (
+            LaggedData.of(samples, without(age, flags), reach, first) if flags.any() else history
+        )
         k = transitions(age, first)
-        k = k[_most_telling(Reach(reach.n, reach.m).rows(samples, age, k), reach)]
+        k = k[_most_telling(RegressorLayout(reach.n, reach.m).rows(samples, age, k), reach)]
         extremes = reach.rows(samples, age, k)
         extremes[:, 0] = np.minimum(age[k], reach.inputs)
         return cls(history, clean, count_events(flags, first), extremes)
@@ -46,9 +50,9 @@ class Compressed:
     def merge(cls, parts: Sequence[Compressed]) -> Compressed:
         if len(parts) == 1:
             return parts[0]
-        history = clean = History.merge([part.whole for part in parts])
+        history = clean = LaggedData.merge([part.whole for part in parts])
         if any(part.clean is not part.whole for part in parts):
-            clean = History.merge([part.clean for part in parts])
+            clean = LaggedData.merge([part.clean for part in parts])
         rows = np.vstack([part.extremes for part in parts])
         outliers = sum(part.outliers for part in parts)
         return cls(history, clean, outliers, rows[_most_telling(rows, history.reach)])
@@ -83,7 +87,7 @@ class Compressed:
             raise ValueError(f"their format is {version}, and this version reads {FORMAT}")
         inputs = whole(inputs, "the depth", 0, 2 * (MAX_LAGS + MAX_DELAY))
         n, m = whole(n, "n", 1, MAX_SIGNALS), whole(m, "m", 1, MAX_SIGNALS)
-        reach = Reach(n, m, whole(states, "the lags", 0, inputs), inputs)
+        reach = RegressorLayout(n, m, whole(states, "the lags", 0, inputs), inputs)
         if not (np.isfinite(entries).all() and np.isfinite(extremes).all()):
             raise ValueError("a number is not finite")
         histories, used = [], 0
@@ -97,7 +101,7 @@ class Compressed:
                 tier[upper] = entries[used : used + upper.sum()]
                 used += int(upper.sum())
                 tiers.append(tier)
-            histories.append(History(reach, tuple(tiers), tuple(count for _, count in listed)))
+            histories.append(LaggedData(reach, tuple(tiers), tuple(count for _, count in listed)))
         if used != len(entries) or extremes.shape[1:] != (reach.width(inputs),):
             raise ValueError("the sizes do not match the numbers")
         if not histories[0].count():
@@ -105,7 +109,7 @@ class Compressed:
         return cls(histories[0], histories[-1], outliers, extremes.astype(float))
 
 
-def _most_telling(rows: Array, reach: Reach) -> Array:
+def _most_telling(rows: Array, reach: RegressorLayout) -> Array:
     """Return the rows of most leverage in [x⁺, x, u]: far out, or badly predicted."""
     if len(rows) <= _EXTREMES:
         return np.arange(len(rows))

@@ -11,9 +11,9 @@ import numpy as np
 from ..arrays import Array, finite
 from ..errors import InputError
 from .compressed import Compressed
-from .history import History, Reach, centred, transitions
-from .memory import Memory
 from .outliers import count_events, find_outliers, without
+from .regressors import LaggedData, RegressorLayout, centred, transitions
+from .structure import ArxStructure
 
 
 class Data:
@@ -68,7 +68,7 @@ class Data:
         self.samples = len(self._age) - len(episodes)
         if self.samples == 0:
             raise InputError("x must have at least two rows: one transition needs two states")
-        self._histories: dict[tuple[Reach, bool], History] = {}
+        self._histories: dict[tuple[RegressorLayout, bool], LaggedData] = {}
 
     _compressed: Compressed | None = None
 
@@ -112,23 +112,23 @@ class Data:
         """Which samples are outliers, over all episodes end to end. Needs the raw samples."""
         return find_outliers(self._rows, self._age, self.n)
 
-    def history(self, reach: Reach, clean: bool = False) -> History:
+    def history(self, reach: RegressorLayout, clean: bool = False) -> LaggedData:
         """Return the transitions with that much past, or with what was kept if compressed."""
         if self._compressed:
             return self._compressed.clean if clean else self._compressed.whole
         clean = clean and bool(self.flags.any())
         if (reach, clean) not in self._histories:
             age = without(self._age, self.flags) if clean else self._age
-            self._histories[reach, clean] = History.of(self._rows, age, reach)
+            self._histories[reach, clean] = LaggedData.of(self._rows, age, reach)
         return self._histories[reach, clean]
 
-    def regression(self, memory: Memory) -> tuple[Array, int]:
+    def regression(self, memory: ArxStructure) -> tuple[Array, int]:
         """Return a factor of the rows [1, ξ, u, x⁺], and how many rows it stands for."""
         history = self.history(self._reach(memory))
         columns = _columns(history.reach, memory)
         return history.factor(memory.depth)[:, columns], history.count(memory.depth)
 
-    def transitions(self, memory: Memory) -> Array:
+    def transitions(self, memory: ArxStructure) -> Array:
         """Return the rows [1, ξ, u, x⁺] themselves; only the most telling ones if compressed."""
         reach = self._reach(memory)
         if self._compressed:
@@ -142,12 +142,12 @@ class Data:
 
     def to_bytes(self) -> bytes:
         """Return the compressed form, whose size is bounded whatever the number of samples."""
-        reach = Reach.beyond(self.n, self.m)
+        reach = RegressorLayout.beyond(self.n, self.m)
         compressed = self._compressed or Compressed.of(self._rows, self._age, self.flags, reach, 0)
         return compressed.to_bytes()
 
-    def _reach(self, memory: Memory) -> Reach:
-        reach = Reach(self.n, self.m, memory.lags - 1, memory.depth)
+    def _reach(self, memory: ArxStructure) -> RegressorLayout:
+        reach = RegressorLayout(self.n, self.m, memory.lags - 1, memory.depth)
         if self._compressed and not self._compressed.whole.reach.covers(reach):
             raise InputError(
                 f"these data were compressed with too little past for lags={memory.lags} and "
@@ -157,13 +157,13 @@ class Data:
 
     def _present(self) -> tuple[Array, int]:
         """Return a factor of the rows [1, x, u] without outliers, and how many there are."""
-        history = self.history(Reach(self.n, self.m), clean=True)
+        history = self.history(RegressorLayout(self.n, self.m), clean=True)
         if not history.count():
-            history = self.history(Reach(self.n, self.m))
+            history = self.history(RegressorLayout(self.n, self.m))
         return history.factor()[:, [0, *history.reach.regressors(1, 0)]], history.count()
 
 
-def _columns(reach: Reach, memory: Memory) -> list[int]:
+def _columns(reach: RegressorLayout, memory: ArxStructure) -> list[int]:
     return [0, *reach.regressors(memory.lags, memory.depth), *reach.x(-1)]
 
 
@@ -179,7 +179,7 @@ def _episode(x: Any, u: Any, where: str) -> tuple[Array, int]:
             f"but x has shape {x.shape} and u has shape {u.shape}"
         )
     x, u = (array[:, None] if array.ndim == 1 else array for array in (x, u))
-    n = Memory(x.shape[1], u.shape[1]).n
+    n = ArxStructure(x.shape[1], u.shape[1]).n
     samples = np.zeros((len(x), n + u.shape[1]))
     samples[:, :n] = x
     samples[:-1, n:] = u[: len(x) - 1]

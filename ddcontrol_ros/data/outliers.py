@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from .history import Reach, ages, transitions
+from .regressors import RegressorLayout, ages, transitions
 
 _THRESHOLD = 6.0  # standard deviations
 _SUSPICION = 4.0  # the same, for the first fit, which outliers side by side pull towards them
@@ -30,13 +30,15 @@ def find_outliers(samples: Array, age: Array, n: int, known: Array | None = None
     leaving = transitions(age)
     leaving = leaving[(leaving + 1 >= judged) | ~(flags[leaving] | flags[leaving + 1])]
     m = samples.shape[1] - n
-    longer = Reach(n, m, 0, Reach.beyond(n, m).inputs)
+    longer = RegressorLayout(n, m, 0, RegressorLayout.beyond(n, m).inputs)
     for k in np.array_split(leaving, 1 + len(leaving) // _STRETCH):
-        suspect = _misfits(Reach(n, m).rows(samples, age, k), n) & (k + 1 >= judged)
+        suspect = _misfits(RegressorLayout(n, m).rows(samples, age, k), n) & (k + 1 >= judged)
         if suspect.any():
             depth = min(longer.inputs, len(k) // (8 * m))
             # An episode's first transition has no past inputs that could excuse it.
-            suspect &= _misfits(Reach(n, m, 0, depth).rows(samples, age, k), n) | (age[k] == 0)
+            suspect &= _misfits(RegressorLayout(n, m, 0, depth).rows(samples, age, k), n) | (
+                age[k] == 0
+            )
         flags[k[suspect] + 1] = True
     return flags
 

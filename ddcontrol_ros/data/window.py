@@ -16,8 +16,8 @@ from ..errors import InputError
 from ..threads import on_one_thread
 from .compressed import Compressed
 from .experiment import Data
-from .history import Reach, ages, centred, triangle
 from .outliers import find_outliers
+from .regressors import RegressorLayout, ages, centred, triangle
 
 MAX_LENGTH = 10_000_000
 _BLOCKS = 24
@@ -43,7 +43,7 @@ class _Stretch:
         parts = [(s.rows, s.starts, s.flags) for s in (self, *others)]
         return _Stretch(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def compress(self, past: _Stretch, reach: Reach) -> Compressed:
+    def compress(self, past: _Stretch, reach: RegressorLayout) -> Compressed:
         both = past.then(self)
         return Compressed.of(both.rows, ages(both.starts), both.flags, reach, len(past))
 
@@ -71,7 +71,7 @@ class Window:
     def __init__(
         self, n: int, m: int, length: int | None, lags: int | str = 1, delay: int | str = 0
     ) -> None:
-        self._reach = Reach.beyond(n, m, lags, delay)
+        self._reach = RegressorLayout.beyond(n, m, lags, delay)
         self._length = None if length is None else whole(length, "the window", 4, MAX_LENGTH)
         if self._length is None:
             self._block, self._step, self._unsettled = 0, _STREAM_STEP, _CONTEXT

@@ -9,9 +9,9 @@ from contextlib import suppress
 import numpy as np
 
 from ..certificate.document import Design
+from ..nodes.demo_client import DemoClient
 from ..nodes.domain import private_domain
 from ..nodes.processes import NODES, Processes, stop_requests
-from ..nodes.spectator import Spectator
 from ..sim.trace import Trace
 from .outcome import Outcome
 from .plan import PUSHES, SETPOINTS, TRIAL_AT, Plan
@@ -31,7 +31,7 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
         stop_requests() as stop,
         private_domain(),
         Processes(plan.out / "logs") as processes,
-        Spectator() as spectator,
+        DemoClient() as client,
     ):
 
         def check() -> None:
@@ -42,12 +42,12 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
             if outcome.interrupted or outcome.failure:
                 raise _Ended
 
-        spectator.check = check
+        client.check = check
         processes.start_nodes(plan.config, ("simulator", *NODES))
         try:
             with suppress(_Ended):
-                spectator.start(START_PATIENCE)
-                _follow(spectator, outcome, show)
+                client.start(START_PATIENCE)
+                _follow(client, outcome, show)
         except TimeoutError as error:
             outcome.failure = str(error)
         outcome.over = True
@@ -57,32 +57,32 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
     return outcome
 
 
-def _follow(spectator: Spectator, outcome: Outcome, show: Callable[[Outcome], None]) -> None:
+def _follow(client: DemoClient, outcome: Outcome, show: Callable[[Outcome], None]) -> None:
     version = None
     while True:
-        robot = spectator.robot
+        robot = client.robot
         outcome.time, outcome.falls = robot["time"], robot["falls"]
-        outcome.advice = spectator.advice
-        text = spectator.designs.get(spectator.status.get("version"))
+        outcome.advice = client.advice
+        text = client.designs.get(client.status.get("version"))
         if text is not None and json.loads(text)["version"] != version:
             version = outcome.add(Design.from_json(text)).design.version
         claimed = bool(outcome.applied) and outcome.applied[-1].design.certified
-        outcome.withdrawn = claimed and not spectator.status["certified"]
-        _try_out(spectator, outcome)
+        outcome.withdrawn = claimed and not client.status["certified"]
+        _try_out(client, outcome)
         show(outcome)
         if robot["finished"]:
             return
-        spectator.advance(STALL_PATIENCE)
+        client.advance(STALL_PATIENCE)
 
 
-def _try_out(spectator: Spectator, outcome: Outcome) -> None:
+def _try_out(client: DemoClient, outcome: Outcome) -> None:
     plan = outcome.plan
     if outcome.marks or not outcome.certified or outcome.time < TRIAL_AT * plan.options.duration:
         return
     if (impulse := PUSHES.get(plan.options.robot)) is not None:
-        spectator.push(impulse)
+        client.push(impulse)
         outcome.marks.append((outcome.time, f"a push of {impulse:g} N·s"))
     elif len(setpoint := SETPOINTS.get(plan.options.robot, [])) == plan.settings.n:
-        spectator.move(setpoint)
+        client.move(setpoint)
         outcome.marks.append((outcome.time, "a new setpoint"))
         outcome.setpoints.append((outcome.time, np.array(setpoint)))

@@ -7,12 +7,12 @@ from std_srvs.srv import Trigger
 
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.lifetime import run_node
-from ddcontrol_ros.nodes.part import PartNode, answer, parcel
+from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
 from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.runtime import Collector
 
 
-class CollectorNode(PartNode):
+class CollectorNode(RuntimeNode):
     """Runs a `Collector`."""
 
     def __init__(self) -> None:

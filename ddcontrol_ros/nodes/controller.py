@@ -14,10 +14,10 @@ from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import priority, qos
 from ddcontrol_ros.nodes.lifetime import run_node
-from ddcontrol_ros.nodes.part import PartNode, answer, parcel
+from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
 from ddcontrol_ros.nodes.topics import Commands, Listeners, unheard
 from ddcontrol_ros.runtime import Controller, Level
-from ddcontrol_ros.runtime.timer import Timer
+from ddcontrol_ros.runtime.protocol.timing import Timer
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import MessageReader, by_topic, stamp_of
 
@@ -29,7 +29,7 @@ _SETTLING = 3.0  # seconds that discovery gets before anybody is missed
 _RESTING = ("waiting", "fallen", "disabled")
 
 
-class ControllerNode(PartNode):
+class ControllerNode(RuntimeNode):
     """Runs a `Controller`.
 
     Chores (checking a design, status, diagnostics, the graph) have no timers, which would fire just

@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.lifetime import run_node
-from ddcontrol_ros.nodes.part import PartNode, answer
+from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer
 from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.runtime import Learner
 from ddcontrol_ros.settings import Settings
@@ -23,7 +23,7 @@ from ddcontrol_ros.settings import Settings
 _IDLE = 0.1  # seconds between looks at the clock while nothing comes in
 
 
-class SynthesisNode(PartNode):
+class SynthesisNode(RuntimeNode):
     """Runs a `Learner`, which only the worker thread touches.
 
     The node's own thread just leaves jobs. A newer job of the same kind replaces one that still

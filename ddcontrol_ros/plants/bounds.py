@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Array, diagonal_scale, matrix, number, semidefinite, square
-from ..data import Data, Memory
+from ..data import ArxStructure, Data
 from ..errors import InputError
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression, allow_for_rounding
@@ -27,17 +27,17 @@ class Bound(NoiseModel):
     level: ClassVar[str]
     subspace: Any = None
 
-    def plants(self, data: Data, memory: Memory) -> PlantSet | NoSet:
+    def plants(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
         regression = self.regression(data, memory)
         if regression.samples <= regression.offset:
             return too_few(regression.samples, memory.measured + memory.m)
         return self.ellipsoid(regression, regression.fit(), self.bound(regression))
 
-    def ellipsoid_only(self, data: Data, memory: Memory) -> PlantSet | NoSet:
+    def ellipsoid_only(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
         """Like `plants`, without any costly finer test of whether the bound can hold."""
         return self.plants(data, memory)
 
-    def regression(self, data: Data, memory: Memory) -> Regression:
+    def regression(self, data: Data, memory: ArxStructure) -> Regression:
         return Regression(memory, *data.regression(memory))
 
     @abstractmethod
@@ -138,7 +138,7 @@ class CovarianceBound(EnergyBound):
 
     name: ClassVar[str] = "covariance"
 
-    def regression(self, data: Data, memory: Memory) -> Regression:
+    def regression(self, data: Data, memory: ArxStructure) -> Regression:
         return Regression(memory, *data.regression(memory), offset=True)
 
     def bound(self, regression: Regression) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, diagonal_scale, matrix, root, unit_diagonal
-from ..data import Memory
+from ..data import ArxStructure
 from ..errors import InputError
 
 
@@ -25,7 +25,7 @@ class PlantSet:
     and u. The properties `theta`, `S`, `H` and `N` add what is known exactly, and act on all of ξ.
     """
 
-    memory: Memory
+    memory: ArxStructure
     centre: Array  # Θ̂, n × p
     spread: Array  # S, n × n
     shape: Array  # H, r × p

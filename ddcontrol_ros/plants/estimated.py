@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from ..arrays import number
-from ..data import Data, Memory
-from ..data.history import History, Reach
+from ..data import ArxStructure, Data
+from ..data.regressors import LaggedData, RegressorLayout
 from ..errors import InputError
 from .ellipsoid import PlantSet
 from .fit import allow_for_rounding, error_root, least_squares
@@ -45,13 +45,15 @@ class Estimated(NoiseModel):
             raise InputError(f"confidence must lie between 0 and 1, got {confidence:g}")
         object.__setattr__(self, "confidence", confidence)
 
-    def plants(self, data: Data, memory: Memory) -> PlantSet | NoSet:
-        reach = Reach.beyond(data.n, data.m, memory.lags, memory.delay)
+    def plants(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
+        reach = RegressorLayout.beyond(data.n, data.m, memory.lags, memory.delay)
         return self.from_history(data.history(reach, clean=True), memory)
 
-    def from_history(self, history: History, memory: Memory) -> PlantSet | NoSet:
+    def from_history(self, history: LaggedData, memory: ArxStructure) -> PlantSet | NoSet:
         """Return the smaller of the least-squares set and the instrumental one."""
-        if not history.reach.covers(Reach(memory.n, memory.m, memory.lags, memory.depth + 1)):
+        if not history.reach.covers(
+            RegressorLayout(memory.n, memory.m, memory.lags, memory.depth + 1)
+        ):
             raise InputError(
                 f"these data were compressed with too little past for lags={memory.lags} and "
                 f"delay={memory.delay}; give the window the same lags and delay"

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from ..data import Memory
-from ..data.history import centred, triangle
+from ..data import ArxStructure
+from ..data.regressors import centred, triangle
 from .ellipsoid import PlantSet
 
 EPS = float(np.finfo(float).eps)
@@ -67,7 +67,7 @@ def least_squares(V: Array, X: Array, sizes: Array, samples: int) -> Fit:
 class Regression:
     """A factor of the rows [1, ξ, u, x⁺], to be fitted with or without a constant offset."""
 
-    memory: Memory
+    memory: ArxStructure
     factor: Array
     samples: int
     offset: bool = False

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
-from ..data import Data, Memory
+from ..data import ArxStructure, Data
 from .ellipsoid import PlantSet
 
 
@@ -26,7 +26,7 @@ class NoiseModel(ABC):
     exact: ClassVar[bool] = True
 
     @abstractmethod
-    def plants(self, data: Data, memory: Memory) -> PlantSet | NoSet:
+    def plants(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
         """Return the plants with that memory which explain the data."""
 
     @abstractmethod

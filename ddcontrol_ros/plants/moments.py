@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data import Memory
-from ..data.history import History
+from ..data import ArxStructure
+from ..data.regressors import LaggedData
 from .fit import Fit, Regression, error_root, least_squares
 
 _LONGEST_TAPER = 7
@@ -33,7 +33,7 @@ class Estimate:
 class Moments:
     """The transitions with at least ``depth`` earlier samples, means removed."""
 
-    def __init__(self, history: History, memory: Memory, depth: int) -> None:
+    def __init__(self, history: LaggedData, memory: ArxStructure, depth: int) -> None:
         self.history, self.memory, self.depth = history, memory, depth
         self.samples, factor = history.count(depth), history.factor(depth)
         self._mean = factor[:, 0] @ factor / self.samples

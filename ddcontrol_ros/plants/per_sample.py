@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Array, diagonal_scale, number
-from ..data import Data, Memory
-from ..data.history import triangle
+from ..data import ArxStructure, Data
+from ..data.regressors import triangle
 from .bounds import Bound
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression
@@ -39,14 +39,14 @@ class SampleBound(Bound):
     def bound(self, regression: Regression) -> Array:
         return regression.samples * self.each(regression.memory.n)
 
-    def ellipsoid_only(self, data: Data, memory: Memory) -> PlantSet | NoSet:
+    def ellipsoid_only(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
         return super().plants(data, memory)
 
     def each(self, n: int) -> Array:
         """Return the Ω of w wᵀ ⪯ Ω."""
         return self.lifted(np.asarray(self.eps), n)
 
-    def plants(self, data: Data, memory: Memory) -> PlantSet | NoSet:
+    def plants(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
         regression = self.regression(data, memory)
         if not regression.samples:
             return too_few(0, memory.measured + memory.m)

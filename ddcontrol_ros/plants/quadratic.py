@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Array, finite, semidefinite, square, symmetric, unit_diagonal
-from ..data import Data, Memory
-from ..data.history import triangle
+from ..data import ArxStructure, Data
+from ..data.regressors import triangle
 from ..errors import InputError
 from .bounds import Bound
 from .fit import Regression
@@ -57,7 +57,7 @@ class QuadraticBound(Bound):
         phi11 = phi - centre @ weight @ centre.T
         return cls((phi11 + phi11.T) / 2, centre @ weight, -weight, subspace)
 
-    def regression(self, data: Data, memory: Memory) -> Regression:
+    def regression(self, data: Data, memory: ArxStructure) -> Regression:
         if self.phi12.ndim == 0 and self.phi22.ndim == 0:
             factor, samples = data.regression(memory)
             factor[:, 1:] *= np.sqrt(-self.phi22)

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Array, number
-from ..data import Data, Memory
+from ..data import ArxStructure, Data
 from .bounds import Bound
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression
@@ -37,7 +37,7 @@ class SensorBound(Bound):
     def __post_init__(self) -> None:
         self._set(eps_x=number(self.eps_x, "eps_x"), eps_u=number(self.eps_u, "eps_u"))
 
-    def plants(self, data: Data, memory: Memory) -> PlantSet | NoSet:
+    def plants(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
         regression = self.regression(data, memory)
         if not regression.samples:
             return too_few(0, memory.measured + memory.m)

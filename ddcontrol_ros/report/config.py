@@ -13,16 +13,16 @@ from ..settings import Settings, write_parameters
 from ..settings.table import MAX_WINDOW, MAX_WINDOW_VALUES
 from ..signals import Signal
 from ..solvers import H2, LQR, Hinf, Stabilize
+from .context import ReportContext
 from .drawing import printable
-from .subject import Subject
 
 
-def config(subject: Subject, settings: Settings | None) -> str:
+def config(context: ReportContext, settings: Settings | None) -> str:
     """Return a file that the nodes load. Whatever needs the user's judgement is a comment."""
-    design, memory = subject.design, subject.design.memory
+    design, memory = context.design, context.design.memory
     if settings and (settings.states, settings.inputs) != (design.states, design.inputs):
         raise InputError("the settings of a report must name the design's states and inputs")
-    values, remarks = _from_design(subject)
+    values, remarks = _from_design(context)
     if settings:  # what the gain was designed for comes from the design, all else from the robot
         own = {name: value for name, value in settings.to_dict().items() if not _of_design(name)}
         if "synthesis.window" in values:
@@ -32,13 +32,13 @@ def config(subject: Subject, settings: Settings | None) -> str:
     offers: list[tuple[str, dict[str, Any]]] = []
     if design.K is not None:
         law = {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
-        if subject.certified:
+        if context.certified:
             values |= law | {"initial_gain": design.K.ravel().tolist(), "initial_design": None}
         elif settings is None:
             warning = "Not certified: the controller would apply this gain as it stands."
             offers.append((warning, {"initial_gain": design.K.ravel().tolist()}))
-    if settings is None and subject.tractable:
-        offers += _offers(subject)
+    if settings is None and context.tractable:
+        offers += _offers(context)
     try:
         text = Settings.from_dict(values).to_yaml()
     except InputError as error:
@@ -53,9 +53,9 @@ def _of_design(name: str) -> bool:
     return name.startswith(("objective.", "noise."))
 
 
-def _from_design(subject: Subject) -> tuple[dict[str, Any], list[str]]:
-    design, memory, remarks = subject.design, subject.design.memory, []
-    values: dict[str, Any] = {"sample_time": subject.step}
+def _from_design(context: ReportContext) -> tuple[dict[str, Any], list[str]]:
+    design, memory, remarks = context.design, context.design.memory, []
+    values: dict[str, Any] = {"sample_time": context.step}
     if design.sample_time is None:
         remarks.append("The data have no sample time. Set the one at which they were recorded.")
     for side, topic in (("states", "/your/state"), ("inputs", "/your/command")):
@@ -63,21 +63,21 @@ def _from_design(subject: Subject) -> tuple[dict[str, Any], list[str]]:
         if not _are_signals(names):
             values[side] = [f"{topic}:data[{i}]" for i in range(len(names))]
             remarks.append(f"Replace the {side} by the TOPIC:PATH of: {', '.join(names)}")
-    types = subject.log.types if subject.log else {}
+    types = context.log.types if context.log else {}
     topics = dict.fromkeys(Signal.parse(text).topic for text in values["inputs"])
     if all(topic in types for topic in topics):
         kinds = [types[topic] for topic in topics]
         values |= {"input_type": kinds[0]} if len(set(kinds)) == 1 else {"input_types": kinds}
     values |= {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
-    if subject.needs_memory:
+    if context.needs_memory:
         values |= {"lags": "auto", "delay": "auto"}
-    values |= {f"objective.{name}": value for name, value in _objective(subject).items()}
-    if isinstance(subject.result.noise, QuadraticBound):
+    values |= {f"objective.{name}": value for name, value in _objective(context).items()}
+    if isinstance(context.result.noise, QuadraticBound):
         remarks.append(
             "A quadratic bound speaks of one experiment, so the noise is estimated here."
         )
     elif design.plants is not None:
-        values |= _noise(subject)
+        values |= _noise(context)
     return values, remarks
 
 
@@ -88,8 +88,8 @@ def _are_signals(names: Sequence[str]) -> bool:
         return False
 
 
-def _objective(subject: Subject) -> dict[str, Any]:
-    objective, n, m = subject.result.objective, subject.data.n, subject.data.m
+def _objective(context: ReportContext) -> dict[str, Any]:
+    objective, n, m = context.result.objective, context.data.n, context.data.m
     values: dict[str, Any] = {"type": objective.name}
     if isinstance(objective, Stabilize):
         values["decay"] = objective.decay
@@ -98,7 +98,7 @@ def _objective(subject: Subject) -> dict[str, Any]:
             values[name] = _flat(weight if weight.ndim else np.full(size, weight))
         values["worst_case"] = objective.worst_case
     elif isinstance(objective, H2 | Hinf):
-        C, D = np.hsplit(objective.goal(subject.design.memory).output, [-m])
+        C, D = np.hsplit(objective.goal(context.design.memory).output, [-m])
         values |= {"c": _flat(C[:, :n]), "d": _flat(D), "gamma": objective.gamma}
         values["e"] = None if objective.E is None else _flat(objective.E)
     if objective.pattern is not None:
@@ -106,8 +106,8 @@ def _objective(subject: Subject) -> dict[str, Any]:
     return values
 
 
-def _noise(subject: Subject) -> dict[str, Any]:
-    noise, data = subject.result.noise, subject.data
+def _noise(context: ReportContext) -> dict[str, Any]:
+    noise, data = context.result.noise, context.data
     values = {
         f"noise.{name}": _flat(value) if name in ("phi", "subspace") else value
         for name, value in noise.describe().items()
@@ -120,19 +120,19 @@ def _noise(subject: Subject) -> dict[str, Any]:
     return values
 
 
-def _offers(subject: Subject) -> list[tuple[str, dict[str, Any]]]:
-    n, mean, offers = subject.data.n, _rounded(subject.data.mean), []
-    if subject.has_offset:
+def _offers(context: ReportContext) -> list[tuple[str, dict[str, Any]]]:
+    n, mean, offers = context.data.n, _rounded(context.data.mean), []
+    if context.has_offset:
         point = {"setpoint": mean[:n], "initial_input": mean[n:]}
         offers.append(("The mean of the data. The fit describes the plant around it.", point))
-    if (samples := subject.drawable) is not None:
+    if (samples := context.drawable) is not None:
         u = samples.values[:, n:]
         low, high = _rounded(np.nanmin(u, axis=0)), _rounded(np.nanmax(u, axis=0))
         if all(a < b and a <= c <= b for a, b, c in zip(low, high, mean[n:], strict=True)):
             limits = {"input_min": low, "input_max": high}
             offers.append(("The range of the recorded inputs. Set your robot's limits.", limits))
-    spread = subject.data.std[n:]
-    if not subject.certified and spread.all():
+    spread = context.data.std[n:]
+    if not context.certified and spread.all():
         remark = "Shakes the robot as much as in the data, so that it can learn. Choose with care."
         offers.append((remark, {"excitation.amplitude": _rounded(spread)}))
     return offers

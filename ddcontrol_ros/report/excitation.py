@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .subject import Subject
+from .context import ReportContext
 
 _NOTHING = 1e-7  # a relative motion that is only rounding
 
@@ -22,14 +22,14 @@ class Excitation:
     """The principal directions of the signals, each divided by its own size, and their spread."""
 
 
-def excitation(subject: Subject) -> Excitation | None:
-    memory = subject.design.memory
-    if not subject.tractable or not (count := subject.history.count(memory.depth)):
+def excitation(context: ReportContext) -> Excitation | None:
+    memory = context.design.memory
+    if not context.tractable or not (count := context.history.count(memory.depth)):
         return None
-    factor = subject.history.factor(memory.depth)
-    V = factor[:, subject.history.reach.regressors(memory.lags, memory.depth)]
+    factor = context.history.factor(memory.depth)
+    V = factor[:, context.history.reach.regressors(memory.lags, memory.depth)]
     whole = np.linalg.norm(V, axis=0)
-    if subject.has_offset:
+    if context.has_offset:
         V = V - np.outer(factor[:, 0], factor[:, 0] @ V / count)
     sizes = np.linalg.norm(V, axis=0)
     V = np.divide(V, sizes, out=np.zeros_like(V), where=sizes > 1e-12 * whole)
@@ -37,7 +37,7 @@ def excitation(subject: Subject) -> Excitation | None:
     spread = np.pad(spread, (0, len(directions) - len(spread)))
     alone = 1 / np.linalg.norm(directions / spread.clip(min=1e-12)[:, None], axis=0)
     alone, spread = (np.where(each > _NOTHING, each, 0.0) for each in (alone, spread))
-    names = [*subject.columns[: memory.measured], *subject.design.inputs]
+    names = [*context.columns[: memory.measured], *context.design.inputs]
     return Excitation(
         [(names[i], float(alone[i])) for i in np.argsort(alone, kind="stable")],
         [

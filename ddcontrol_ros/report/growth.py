@@ -13,8 +13,8 @@ from ..data import Data
 from ..errors import InputError
 from ..plants import Bound, PlantSet
 from ..solvers import Goal
+from .context import ReportContext
 from .drawing import AMBER, BLUE, GREEN, GREY, RED, Picture, figure_text, grid
-from .subject import Subject
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,11 @@ class Growth:
     measured: bool  # whether the margin of shorter stretches could be computed
 
 
-def growth(subject: Subject) -> Growth | None:
-    if not subject.tractable:
+def growth(context: ReportContext) -> Growth | None:
+    if not context.tractable:
         return None
-    counts, margins = margins_of_prefixes(subject)
-    design, margin = subject.design, subject.design.margin or 0.0
+    counts, margins = margins_of_prefixes(context)
+    design, margin = context.design, context.design.margin or 0.0
     if not (margins > 0).any() and margin <= 0:
         return None
     figure, axes = grid(1, [1], 2.3)
@@ -40,11 +40,11 @@ def growth(subject: Subject) -> Growth | None:
         plot.plot(none, [0.04] * len(none), "x", color=GREY, transform=plot.get_xaxis_transform())
         key.append(("cross", GREY, "no margin at all"))
     if margin > 0:
-        colour = GREEN if subject.certified else AMBER if design.K is not None else RED
+        colour = GREEN if context.certified else AMBER if design.K is not None else RED
         plot.plot(design.samples, margin, "o", color=colour, ms=9, mec="white", zorder=4)
         key.append(("dot", colour, "this design"))
         latest = design.samples > 0.9 * counts.max(initial=0)
-        if latest and subject.screens_outliers and not (subject.blind or subject.needs_memory):
+        if latest and context.screens_outliers and not (context.blind or context.needs_memory):
             ahead = np.array([1 if len(counts) else 0.1, np.clip(2 / margin, 3, 1000)])
             plot.plot(design.samples * ahead, margin * ahead, "--", color=GREY)
             key.append(("dash", GREY, "if it grows in proportion to the samples"))
@@ -61,21 +61,21 @@ def growth(subject: Subject) -> Growth | None:
     return Growth(Picture.of(figure, "Margin against the number of samples", key), len(counts) > 0)
 
 
-def margins_of_prefixes(subject: Subject) -> tuple[Array, Array]:
+def margins_of_prefixes(context: ReportContext) -> tuple[Array, Array]:
     """Return sample counts, and the margin that the data up to each give with the same settings."""
-    episodes, memory, noise = subject.data.episodes, subject.design.memory, subject.result.noise
+    episodes, memory, noise = context.data.episodes, context.design.memory, context.result.noise
     if episodes is None:
         return np.zeros(0), np.zeros(0)
-    total = subject.data.samples
+    total = context.data.samples
     fewest = min(total, max(2 * (memory.measured + memory.m), total // 100))
     points = 14 if memory.size <= 24 else 6
     make = noise.ellipsoid_only if isinstance(noise, Bound) else noise.plants
     found = {}
     for count in np.unique(np.geomspace(fewest, total, points).round().astype(int)):
         try:
-            plants = make(subject.data if count == total else _first(episodes, count), memory)
+            plants = make(context.data if count == total else _first(episodes, count), memory)
             if isinstance(plants, PlantSet) and plants.samples:
-                search = Search(plants, Goal.stability(memory), gain=subject.given)
+                search = Search(plants, Goal.stability(memory), gain=context.given)
                 found[plants.samples] = search.margin()
             else:
                 found[count] = 0.0

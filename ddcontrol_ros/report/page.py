@@ -13,6 +13,7 @@ from ..certificate import Design, Result
 from ..data import Data
 from ..errors import InputError
 from .config import config
+from .context import ReportContext
 from .drawing import Picture, data_uri, figure_text, radius_text, style
 from .ensemble import ensemble, scaled_gain
 from .excitation import excitation
@@ -21,7 +22,6 @@ from .poles import poles
 from .residuals import residuals
 from .response import response
 from .signals import signals
-from .subject import Subject
 from .verdict import head
 from .witness import witness
 
@@ -58,15 +58,15 @@ def write_report(
     path, files = Path(path), log.paths if log else ()
     if path.resolve() in [file.resolve() for file in files]:
         raise InputError(f"the report would overwrite the log {path}")
-    subject = Subject(result, design, data or (log.data if log else result.data), log)
+    context = ReportContext(result, design, data or (log.data if log else result.data), log)
     names = [file.resolve().name for file in files]
     names[4:] = [f"{len(names) - 4} more"] * (len(names) > 4)
     page = _template().render(
         title=title or ", ".join(names) or "Feedback design",
-        subject=subject,
+        context=context,
         facts=facts,
         pictures=[_given_picture(*picture) for picture in pictures],
-        **_sections(subject, settings),
+        **_sections(context, settings),
     )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -75,27 +75,27 @@ def write_report(
         raise InputError(f"cannot write the report {path}: {error.strerror}") from None
 
 
-def _sections(subject: Subject, settings: Settings | None) -> dict[str, Any]:
+def _sections(context: ReportContext, settings: Settings | None) -> dict[str, Any]:
     """Return what the template shows. A section that the data cannot fill is None."""
     with style(), np.errstate(all="ignore"):
-        found = witness(subject)
+        found = witness(context)
         sections: dict[str, Any] = {
-            "head": head(subject),
+            "head": head(context),
             "witness": found,
-            "signals": signals(subject),
-            "residuals": residuals(subject),
-            "excitation": excitation(subject),
+            "signals": signals(context),
+            "residuals": residuals(context),
+            "excitation": excitation(context),
             "poles": None,
             "response": None,
-            "growth": growth(subject),
-            "config": config(subject, settings),
+            "growth": growth(context),
+            "config": config(context, settings),
         }
-        if (plants := subject.plants) is not None:
-            members = ensemble(plants, subject.gain)
-            gain = None if subject.gain is None else scaled_gain(plants, subject.gain)
-            sections["poles"] = poles(subject, members, gain, found)
-            if subject.certified or not subject.blind:
-                sections["response"] = response(subject, plants, members, gain, found)
+        if (plants := context.plants) is not None:
+            members = ensemble(plants, context.gain)
+            gain = None if context.gain is None else scaled_gain(plants, context.gain)
+            sections["poles"] = poles(context, members, gain, found)
+            if context.certified or not context.blind:
+                sections["response"] = response(context, plants, members, gain, found)
     return sections
 
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
+from .context import ReportContext
 from .drawing import BLUE, GREEN, GREY, INK, RED, WIDTH, Picture, grid
-from .subject import Subject
 from .witness import Witness
 
 _FARTHEST = 4.0
@@ -25,7 +25,9 @@ class Poles:
     closed_radius: tuple[float, float] | None
 
 
-def poles(subject: Subject, members: Array, gain: Array | None, witness: Witness | None) -> Poles:
+def poles(
+    context: ReportContext, members: Array, gain: Array | None, witness: Witness | None
+) -> Poles:
     """Draw the poles of an `ensemble`, and those under ``gain``, which is in the same units."""
     A, B = np.split(members, [members.shape[1]], axis=2)
     loops = {"Open loop": (np.linalg.eigvals(A), GREY)}
@@ -39,7 +41,7 @@ def poles(subject: Subject, members: Array, gain: Array | None, witness: Witness
         views.append(("Close-up near 1", list(loops.values()), *close))
     side = 2.55 if len(views) == 3 else 3.3
     figure, axes = grid(1, [1] * len(views), side, figure_width=WIDTH)
-    bound = subject.radius
+    bound = context.radius
     for each, (title, clouds, centre, half) in zip(axes[0], views, strict=True):
         _frame(each, title, centre, half)
         for values, colour in clouds:

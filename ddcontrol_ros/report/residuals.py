@@ -8,10 +8,10 @@ from statistics import NormalDist
 import numpy as np
 
 from ..arrays import Array
-from ..data.history import ages, transitions
+from ..data.regressors import ages, transitions
 from ..plants import PlantSet
+from .context import ReportContext, Samples
 from .drawing import AMBER, BLUE, FAINT, Picture, figure_text, grid, label, trace
-from .subject import Samples, Subject
 
 _LAGS = 30
 _MOST_STATES = 6
@@ -33,22 +33,22 @@ class Correlations:
     samples: int
 
 
-def residuals(subject: Subject) -> Residuals | None:
-    plants, n = subject.plants, subject.data.n
+def residuals(context: ReportContext) -> Residuals | None:
+    plants, n = context.plants, context.data.n
     if plants is None:
         return None
-    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), subject.data.std[:n]
+    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), context.data.std[:n]
     ratio = np.divide(size, spread, out=np.zeros(n), where=spread > 0)
     rows = [
         (name, figure_text(spread[i]), figure_text(size[i]), float(ratio[i]))
-        for i, name in enumerate(subject.design.states)
+        for i, name in enumerate(context.design.states)
     ]
     shown = sorted(np.argsort(-ratio)[:_MOST_STATES])
-    errors = None if subject.raw is None else prediction_errors(subject.raw, plants)
-    found = correlations(subject, plants, errors)
+    errors = None if context.raw is None else prediction_errors(context.raw, plants)
+    found = correlations(context, plants, errors)
     if errors is None and not len(found.inputs):
         return Residuals(None, rows, 0)
-    return Residuals(_draw(subject, errors, found, shown), rows, len(shown))
+    return Residuals(_draw(context, errors, found, shown), rows, len(shown))
 
 
 def prediction_errors(samples: Samples, plants: PlantSet) -> Array:
@@ -63,10 +63,10 @@ def prediction_errors(samples: Samples, plants: PlantSet) -> Array:
     return errors
 
 
-def correlations(subject: Subject, plants: PlantSet, errors: Array | None) -> Correlations:
-    if subject.raw is None or errors is None:
-        return _from_compression(subject, plants)
-    age, u = _ages(subject.raw), subject.raw.values[:, plants.memory.n :]
+def correlations(context: ReportContext, plants: PlantSet, errors: Array | None) -> Correlations:
+    if context.raw is None or errors is None:
+        return _from_compression(context, plants)
+    age, u = _ages(context.raw), context.raw.values[:, plants.memory.n :]
     used = np.flatnonzero(~np.isnan(errors[:, 0]))
     own, inputs = [], []
     for lag in range(1, _LAGS + 1):
@@ -79,9 +79,9 @@ def correlations(subject: Subject, plants: PlantSet, errors: Array | None) -> Co
     return Correlations(np.array(own), np.array(inputs), len(used))
 
 
-def _from_compression(subject: Subject, plants: PlantSet) -> Correlations:
+def _from_compression(context: ReportContext, plants: PlantSet) -> Correlations:
     """A triangular factor has the inner products of the rows that it stands for."""
-    history, memory, reach = subject.history, plants.memory, subject.history.reach
+    history, memory, reach = context.history, plants.memory, context.history.reach
     enough = max(8, history.count(memory.depth) / 4)
     depth = max(d for d in range(reach.inputs + 1) if d == 0 or history.count(d) >= enough)
     if depth <= memory.depth:
@@ -111,17 +111,19 @@ def _cosines(a: Array, b: Array) -> Array:
     return a.T @ b
 
 
-def _draw(subject: Subject, errors: Array | None, found: Correlations, shown: list[int]) -> Picture:
+def _draw(
+    context: ReportContext, errors: Array | None, found: Correlations, shown: list[int]
+) -> Picture:
     widths = [1.0, 1.0] if errors is None else [2.6, 1.0, 1.0]
     figure, axes = grid(len(shown), widths, 1.25 if len(shown) <= 2 else 0.8, gap=0.36)
     # The strongest of m correlations must pass a higher bar than a single one.
-    chances = [NormalDist().inv_cdf(1 - 0.005 / tries) for tries in (1, subject.data.m)]
+    chances = [NormalDist().inv_cdf(1 - 0.005 / tries) for tries in (1, context.data.m)]
     chances = [each / np.sqrt(max(found.samples, 1)) for each in chances]
     for row, i in zip(axes, shown, strict=True):
-        row[0].set_title(label(subject.design.states[i], 44))
-        if errors is not None and (raw := subject.raw):
+        row[0].set_title(label(context.design.states[i], 44))
+        if errors is not None and (raw := context.raw):
             trace(row[0], raw.time, errors[:, i], raw.episode, 0.6, color=BLUE, linewidth=0.6)
-            row[0].set_xlim(raw.time.min(), raw.time.max() + subject.step)
+            row[0].set_xlim(raw.time.min(), raw.time.max() + context.step)
         own = found.own[:, i] if len(found.own) else np.zeros(0)
         pushed = np.array([each[i, np.abs(each[i]).argmax()] for each in found.inputs])
         top = 1.15 * np.abs([*own, *pushed, min(3 * chances[1], 1.0)]).max()
@@ -132,7 +134,7 @@ def _draw(subject: Subject, errors: Array | None, found: Correlations, shown: li
             each.set(xlim=(0, max(len(values), 4) + 1), ylim=(-top, top))
     for each in axes[:-1].flat:
         each.tick_params(labelbottom=False)
-    texts = [subject.recording_label, "lag to its own past", "lag to the inputs"]
+    texts = [context.recording_label, "lag to its own past", "lag to the inputs"]
     for each, text in zip(axes[-1], texts[-len(widths) :], strict=True):
         each.set_xlabel(text)
     key = [("line", BLUE, "prediction error")] * (errors is not None) + [

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from ..arrays import Array, spectral_radius
 from ..plants import PlantSet
+from .context import ReportContext
 from .drawing import AMBER, BLUE, GREY, RED, Picture, lanes
-from .subject import Subject
 from .witness import Witness
 
 _MOST_STATES, _MOST_INPUTS = 12, 6
@@ -26,7 +26,11 @@ class Response:
 
 
 def response(
-    subject: Subject, plants: PlantSet, members: Array, gain: Array | None, witness: Witness | None
+    context: ReportContext,
+    plants: PlantSet,
+    members: Array,
+    gain: Array | None,
+    witness: Witness | None,
 ) -> Response:
     """Draw the return from an offset under ``gain`` or, without one, the answer to a step.
 
@@ -36,14 +40,14 @@ def response(
     n, m, size = memory.n, memory.m, memory.size
     if witness:
         members = np.concatenate([members, [witness.theta * units / units[:size, None]]])
-    std = subject.data.std
+    std = context.data.std
     spread = np.where(std > 0, std, np.r_[units[:n], units[size:]])
     if gain is None:
         start, push, K = np.zeros(size), spread[n:] / units[size:], np.zeros((m, size))
     else:
         start, push, K = memory.at_rest(spread[:n], np.zeros(m)) / units[:size], np.zeros(m), gain
     horizon = _horizon(
-        members[0] @ np.vstack([np.eye(size), K]), memory.depth, subject.data.samples
+        members[0] @ np.vstack([np.eye(size), K]), memory.depth, context.data.samples
     )
     steps, paths = simulate(members, K, start, push, horizon)
     free = simulate(members[:1], 0 * K, start, push, horizon)[1]
@@ -51,8 +55,8 @@ def response(
     shown += range(n, n + min(m, _MOST_INPUTS) * (gain is not None))
     columns = 2 if len(shown) in (2, 4) else min(len(shown), 3)
     height = 2.0 if len(shown) <= columns else 1.3 if len(shown) <= 6 else 0.9
-    figure, axes = lanes([subject.signals[i] for i in shown], columns, height, subject.time_label)
-    time = steps * subject.step
+    figure, axes = lanes([context.signals[i] for i in shown], columns, height, context.time_label)
+    time = steps * context.step
     for each, i in zip(axes, shown, strict=True):
         place = i if i < n else size + i - n
         values = paths[:, :, place] * units[place]

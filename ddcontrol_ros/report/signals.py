@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .context import ReportContext, Samples
 from .drawing import AMBER, BLUE, FAINT, GREY, RED, Picture, lanes, trace
-from .subject import Samples, Subject
 
 _MOST_SIGNALS = 90
 _MOST_MARKS = 400
@@ -20,26 +20,26 @@ class Signals:
     notes: list[str]
 
 
-def signals(subject: Subject) -> Signals:
-    samples, n = subject.drawable, subject.data.n
-    notes = list(subject.log.notes) if subject.log else []
-    if subject.screens_outliers and subject.tractable and (count := subject.data.outliers):
+def signals(context: ReportContext) -> Signals:
+    samples, n = context.drawable, context.data.n
+    notes = list(context.log.notes) if context.log else []
+    if context.screens_outliers and context.tractable and (count := context.data.outliers):
         notes.append(
             f"Left out {count:,} outlier{'s' * (count > 1)}: samples whose prediction error is far "
             "above that of their neighbours."
         )
-    if subject.design.plants is not subject.result.plants and subject.design.plants is not None:
-        notes.append(f"The design itself was made from {subject.design.samples:,} samples.")
-    if samples is None or not subject.data.largest < 1e300:
+    if context.design.plants is not context.result.plants and context.design.plants is not None:
+        notes.append(f"The design itself was made from {context.design.samples:,} samples.")
+    if samples is None or not context.data.largest < 1e300:
         return Signals(None, notes)
-    if subject.raw is None and subject.log:
-        notes.append(f"The plot shows one sample in {subject.log.preview.stride:,}.")
-    shown = list(range(len(subject.signals)))
+    if context.raw is None and context.log:
+        notes.append(f"The plot shows one sample in {context.log.preview.stride:,}.")
+    shown = list(range(len(context.signals)))
     if len(shown) > _MOST_SIGNALS:
         inputs = shown[n:][: _MOST_SIGNALS // 3]
         shown = shown[:n][: _MOST_SIGNALS - len(inputs)] + inputs
-        notes.append(f"The plot shows {len(shown)} of the {len(subject.signals)} signals.")
-    return Signals(_draw(subject, samples, shown), notes)
+        notes.append(f"The plot shows {len(shown)} of the {len(context.signals)} signals.")
+    return Signals(_draw(context, samples, shown), notes)
 
 
 def _within_reach(values: Array, outlier: Array) -> Array:
@@ -48,20 +48,20 @@ def _within_reach(values: Array, outlier: Array) -> Array:
     return values.clip(low - (high - low) / 4, high + (high - low) / 4) if high > low else values
 
 
-def _draw(subject: Subject, samples: Samples, shown: list[int]) -> Picture:
+def _draw(context: ReportContext, samples: Samples, shown: list[int]) -> Picture:
     columns = 1 if len(shown) <= 6 else 2 if len(shown) <= 16 else 3
     height = 1.25 if len(shown) <= 3 else 0.75 if columns < 3 else 0.5
     figure, axes = lanes(
-        [subject.signals[i] for i in shown], columns, height, subject.recording_label
+        [context.signals[i] for i in shown], columns, height, context.recording_label
     )
     time, outliers = samples.time, np.flatnonzero(samples.outlier)[:_MOST_MARKS]
     ends = np.flatnonzero(np.diff(samples.episode))
     ends = ends[: 0 if len(ends) > _MOST_MARKS / columns else None]
     gaps = [(time[i], time[i + 1] - time[i]) for i in ends]
-    longest = 1.5 * subject.step * (subject.log.preview.stride if subject.log else 1)
+    longest = 1.5 * context.step * (context.log.preview.stride if context.log else 1)
     gaps = [gap for gap in gaps if gap[1] > longest]
     for each, i in zip(axes, shown, strict=True):
-        values, is_state = samples.values[:, i], i < subject.data.n
+        values, is_state = samples.values[:, i], i < context.data.n
         look = {"color": BLUE} if is_state else {"color": AMBER, "drawstyle": "steps-post"}
         if len(outliers) and not samples.outlier.all():
             values = _within_reach(values, samples.outlier)
@@ -73,7 +73,7 @@ def _draw(subject: Subject, samples: Samples, shown: list[int]) -> Picture:
             each.vlines(time[ends + 1], 0, 1, transform=across, color=GREY, linewidth=0.5)
         if is_state and len(outliers):
             each.plot(time[outliers], values[outliers], "o", color=RED, fillstyle="none", ms=4.5)
-        each.set_xlim(time.min(), time.max() + subject.step)
+        each.set_xlim(time.min(), time.max() + context.step)
     key = [("line", BLUE, "state"), ("line", AMBER, "input")]
     key += [("bar", GREY, "a new episode starts")] * bool(len(ends))
     key += [("band", FAINT, "missing or dropped")] * bool(gaps)

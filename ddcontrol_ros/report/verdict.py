@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..solvers import LQR, Stabilize
+from .context import ReportContext
 from .drawing import figure_text, radius_text
-from .subject import Subject
 
 _HEADLINES = {
     "certified": ("good", "Certified"),
@@ -75,32 +75,32 @@ class Head:
     request: list[tuple[str, str]]
 
 
-def head(subject: Subject) -> Head:
-    design, gain, plants = subject.design, None, subject.design.plants
+def head(context: ReportContext) -> Head:
+    design, gain, plants = context.design, None, context.design.plants
     (tone, headline), reason = _HEADLINES[design.status], design.reason
-    if design.certified and not subject.certified:
-        tone, headline, reason = "bad", "The certificate does not hold", subject.verdict.reason
-    if subject.gain is not None:
+    if design.certified and not context.certified:
+        tone, headline, reason = "bad", "The certificate does not hold", context.verdict.reason
+    if context.gain is not None:
         sizes = plants.units[: design.memory.size] if plants else np.zeros(design.memory.size)
-        gain = Matrix.of(subject.gain, list(design.inputs), subject.columns, sizes)
-    advice = subject.result.advice if subject.result.status == design.status else []
-    return Head(tone, headline, reason, _tiles(subject), gain, advice, _request(subject))
+        gain = Matrix.of(context.gain, list(design.inputs), context.columns, sizes)
+    advice = context.result.advice if context.result.status == design.status else []
+    return Head(tone, headline, reason, _tiles(context), gain, advice, _request(context))
 
 
-def _tiles(subject: Subject) -> list[tuple[str, str, str]]:
-    design, tiles = subject.design, []
+def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
+    design, tiles = context.design, []
     if design.plants is not None and design.margin is not None:
         remark = "above 1 is needed"
-        if design.margin > 1 and not subject.certified:
+        if design.margin > 1 and not context.certified:
             remark = "enough; the obstacle is another"
         margin = radius_text(design.margin) if design.margin < 1.1 else figure_text(design.margin)
         tiles.append(("Margin", margin, remark))
-    if subject.certified and design.gamma and design.goal:
+    if context.certified and design.gamma and design.goal:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
         bound = figure_text(design.gamma * 1.0005, 4)  # rounded up as the reason is
         tiles.append((f"Guaranteed {norm} norm", bound, "for every plant"))
-    if subject.radius is not None:
-        tiles.append(("Guaranteed decay", radius_text(subject.radius, True), "largest pole radius"))
+    if context.radius is not None:
+        tiles.append(("Guaranteed decay", radius_text(context.radius, True), "largest pole radius"))
     rate = f"every {figure_text(design.sample_time, 4)} s" if design.sample_time else "transitions"
     tiles.append(("Samples used", f"{design.samples:,}", rate))
     memory = design.memory
@@ -109,9 +109,9 @@ def _tiles(subject: Subject) -> list[tuple[str, str, str]]:
     return tiles
 
 
-def _request(subject: Subject) -> list[tuple[str, str]]:
-    design, objective = subject.design, subject.result.objective
-    noise = dict(design.noise or subject.result.noise.describe())
+def _request(context: ReportContext) -> list[tuple[str, str]]:
+    design, objective = context.design, context.result.objective
+    noise = dict(design.noise or context.result.noise.describe())
     kind = noise.pop("type")
     stated = [f"{name} = {_brief(value)}" for name, value in noise.items()]
     if isinstance(objective, LQR):

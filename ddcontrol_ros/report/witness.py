@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .context import ReportContext
 from .drawing import figure_text, radius_text
-from .subject import Subject
 from .verdict import Matrix
 
 
@@ -33,10 +33,10 @@ class Witness:
         return json.dumps({"A": self.theta[:, :size].tolist(), "B": self.theta[:, size:].tolist()})
 
 
-def witness(subject: Subject) -> Witness | None:
+def witness(context: ReportContext) -> Witness | None:
     """Return the result's witness, with its mode found anew by the Hautus test."""
-    result, plants = subject.result, subject.result.plants
-    if subject.certified or plants is None or result.witness is None:
+    result, plants = context.result, context.result.plants
+    if context.certified or plants is None or result.witness is None:
         return None
     memory, theta = plants.memory, np.hstack(result.witness)
     scaled = theta * plants.units / plants.units[: memory.size, None]
@@ -48,7 +48,7 @@ def witness(subject: Subject) -> Witness | None:
 
     mode = min(poles[np.abs(poles) >= min(1 - 1e-6, np.abs(poles).max())], key=defect)
     told = np.delete(theta[: memory.n], slice(memory.measured, memory.size), axis=1)
-    rows = [f"next {name}" for name in subject.design.states]
-    columns = [*subject.columns[: memory.measured], *subject.design.inputs]
+    rows = [f"next {name}" for name in context.design.states]
+    columns = [*context.columns[: memory.measured], *context.design.inputs]
     matrix = Matrix.of(told, rows, columns, np.zeros(len(columns)))
     return Witness(theta, complex(mode), defect(mode), plants.distance(told), matrix)

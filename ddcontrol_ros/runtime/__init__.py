@@ -6,9 +6,9 @@ The nodes only convert messages for these three; `sim.loop` wires them up in sim
 """
 
 from .collector import Collector
-from .controller import Controller
-from .health import Health, Level
-from .learner import Learner
-from .storage import storage_directory
+from .controller.controller import Controller
+from .learner.learner import Learner
+from .protocol.health import Health, Level
+from .protocol.storage import storage_directory
 
 __all__ = ["Collector", "Controller", "Health", "Learner", "Level", "storage_directory"]

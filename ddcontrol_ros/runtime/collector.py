@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import secrets
 from pathlib import Path
 
@@ -13,19 +12,18 @@ from ..data.window import Window
 from ..errors import InputError
 from ..settings import Settings
 from ..settings.table import MAX_WINDOW_VALUES
-from .box import HUGE
-from .health import Health, Journal, Level
-from .messages import MAX_VERSION, Advice, Parcel, Source, fingerprint, pack_rows
-from .outbox import BATCH_PERIOD
-from .storage import Checkpoint
-from .timer import Timer
-
-_LONGEST_INTERVAL = 0.5
-
-
-def window_interval(period: float) -> float:
-    """Return how often the window is sent: a whole fraction of the period, so it is never old."""
-    return period / math.ceil(period / _LONGEST_INTERVAL)
+from .protocol.health import Health, Journal, Level
+from .protocol.messages import (
+    HUGE,
+    MAX_VERSION,
+    Envelope,
+    LearnerRequest,
+    Source,
+    fingerprint,
+    pack_rows,
+)
+from .protocol.storage import Checkpoint
+from .protocol.timing import BATCH_PERIOD, Timer, window_interval
 
 
 class Collector:
@@ -59,7 +57,7 @@ class Collector:
     def take(self, data: bytes) -> None:
         """Add a batch from the controller. A damaged or foreign one is counted and ignored."""
         try:
-            batch = Parcel.from_bytes(data, "batch", self._signals)
+            batch = Envelope.from_bytes(data, "batch", self._signals)
             rows, first = (
                 self._rows(batch),
                 whole(batch.notes.get("first"), "first", 0, MAX_VERSION),
@@ -84,9 +82,9 @@ class Collector:
         return None
 
     def advise(self, text: str) -> None:
-        """Take the learner's `Advice`: the window's length, what it keeps, how often to send it."""
+        """Take a `LearnerRequest`: the window's length, what it keeps, how often to send it."""
         try:
-            advice = Advice.from_json(text, self._signals)
+            advice = LearnerRequest.from_json(text, self._signals)
         except InputError as error:
             return self.journal.say(f"Ignored advice: {error}.", Level.WARN)
         self._send.period = window_interval(advice.period)
@@ -117,7 +115,7 @@ class Collector:
         self._unsent = self._urgent = False
         data = self._window.data()
         payload = data.to_bytes() if data else b""
-        return Parcel("window", self._signals, self._source, notes, payload).to_bytes()
+        return Envelope("window", self._signals, self._source, notes, payload).to_bytes()
 
     def save(self) -> None:
         """Checkpoint the window, if it has changed. Call this on shutdown too."""
@@ -149,22 +147,26 @@ class Collector:
         for part in np.split(rows, np.flatnonzero(rows[1:, 0]) + 1) if len(rows) else ():
             self._window.add(part[:, 1 : n + 1], part[:, n + 1 :], fresh or bool(part[0, 0]))
 
-    def _rows(self, parcel: Parcel) -> Array:
-        rows = parcel.rows(1 + self.settings.n + self.settings.m)
+    def _rows(self, envelope: Envelope) -> Array:
+        rows = envelope.rows(1 + self.settings.n + self.settings.m)
         if rows.size and np.abs(rows).max() > HUGE:
-            raise InputError(f"the {parcel.kind} holds a number beyond {HUGE:g}")
+            raise InputError(f"the {envelope.kind} holds a number beyond {HUGE:g}")
         return rows
 
-    def _read(self, parcel: Parcel) -> tuple[Parcel, Array, int]:
-        return parcel, self._rows(parcel), whole(parcel.notes.get("total"), "total", 0, MAX_VERSION)
+    def _read(self, envelope: Envelope) -> tuple[Envelope, Array, int]:
+        return (
+            envelope,
+            self._rows(envelope),
+            whole(envelope.notes.get("total"), "total", 0, MAX_VERSION),
+        )
 
     def _restore(self, source: Source | None) -> None:
         """Use the checkpoint if it is from the controller that runs now, or if told to resume."""
         if self._stored:
-            (parcel, rows, total), self._stored = self._stored, None
-            if source is None or source.run == parcel.source.run:
+            (envelope, rows, total), self._stored = self._stored, None
+            if source is None or source.run == envelope.source.run:
                 self._add(rows, fresh=True)
-                self._source, self._total = parcel.source, total
-                self._cleared = str(parcel.notes.get("cleared", ""))
+                self._source, self._total = envelope.source, total
+                self._cleared = str(envelope.notes.get("cleared", ""))
                 self._unsent = self._urgent = True
                 self.journal.say(f"Restored {self.samples} samples from the checkpoint.")

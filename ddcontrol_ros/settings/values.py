@@ -13,7 +13,7 @@ import numpy as np
 import ddcontrol_ros as dd
 
 from ..arrays import Array
-from ..data.memory import Memory
+from ..data.structure import ArxStructure
 from ..errors import InputError
 from ..signals import Signal
 from . import rules
@@ -133,11 +133,11 @@ class Settings(Table):
         topics = dict.fromkeys(Signal.parse(text).topic for text in self.inputs)
         return dict(zip(topics, self.input_types or [self.input_type] * len(topics), strict=True))
 
-    def memory(self) -> Memory:
+    def memory(self) -> ArxStructure:
         """Return the layout of ξ, at its shortest where `lags` or `delay` is auto."""
         lags = 1 if isinstance(self.lags, str) else self.lags
         delay = 0 if isinstance(self.delay, str) else self.delay
-        return Memory(self.n, self.m, lags, delay, self.integral)
+        return ArxStructure(self.n, self.m, lags, delay, self.integral)
 
     def noise(self) -> Any:
         """Return the noise model for `dd.design`."""

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 
 from ..arrays import number, whole
-from ..data.memory import MAX_DELAY
+from ..data.structure import MAX_DELAY
 from ..errors import InputError
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array, matrix
 from ..runtime import Collector, Controller, Learner
-from ..runtime.timer import Timer
+from ..runtime.protocol.timing import Timer
 from ..settings import Settings
 from ..signals import Signal
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from ..arrays import Array, finite, matrix, spectral_radius, square, symmetric
-from ..data.memory import Memory
+from ..data.structure import ArxStructure
 from ..errors import InputError
 from .sensors import Sensors
 
@@ -39,15 +39,15 @@ class Linearisation:
     input: Array
     delay: int = 0
 
-    def closed_loop(self, K: Any, memory: Memory | None = None) -> Array:
+    def closed_loop(self, K: Any, memory: ArxStructure | None = None) -> Array:
         """Return the matrix of the loop under u = Kξ, with ξ laid out as ``memory`` says."""
         return self._close(K, memory)[0]
 
-    def radius(self, K: Any, memory: Memory | None = None) -> float:
+    def radius(self, K: Any, memory: ArxStructure | None = None) -> float:
         """Return the spectral radius under u = Kξ: the loop is stable if it is below 1."""
         return spectral_radius(self.closed_loop(K, memory))
 
-    def cost(self, K: Any, Q: Any, R: Any, memory: Memory | None = None) -> float:
+    def cost(self, K: Any, Q: Any, R: Any, memory: ArxStructure | None = None) -> float:
         """Return Σ xᵀQx + uᵀRu under u = Kξ, summed over a unit kick to each state in turn."""
         if self.radius(K, memory) >= 1:
             return np.inf
@@ -67,7 +67,7 @@ class Linearisation:
         P = scipy.linalg.solve_discrete_are(A, B, Q, R)
         return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
-    def cost_ratio(self, K: Any, Q: Any, R: Any, memory: Memory | None = None) -> float:
+    def cost_ratio(self, K: Any, Q: Any, R: Any, memory: ArxStructure | None = None) -> float:
         """Return `cost` over `optimal_cost`: 1 at best, infinite for an unstable loop."""
         return self.cost(K, Q, R, memory) / self.optimal_cost(Q, R)
 
@@ -93,17 +93,17 @@ class Linearisation:
     def _delayed(self) -> tuple[Array, Array]:
         """A and B for the state [z; u(k−1); …; u(k−delay)]."""
         size, m = self.B.shape
-        theta = Memory(size, m, delay=self.delay).known_rows()
+        theta = ArxStructure(size, m, delay=self.delay).known_rows()
         theta[:size, :size] = self.A
         oldest = size + m * max(self.delay - 1, 0)
         theta[:size, oldest : oldest + m] = self.B
         return theta[:, :-m], theta[:, -m:]
 
-    def _close(self, K: Any, memory: Memory | None) -> tuple[Array, Array]:
+    def _close(self, K: Any, memory: ArxStructure | None) -> tuple[Array, Array]:
         """The loop and the gain on [the plant's state; ξ after its first n entries]."""
         A, B = self._delayed()
         n, m = len(self.C), B.shape[1]
-        memory = memory or Memory(n, m)
+        memory = memory or ArxStructure(n, m)
         K = matrix(K, "K")
         if K.shape != (m, memory.size):
             raise InputError(f"K must have shape {(m, memory.size)}, got {K.shape}")

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array
-from ..data.history import triangle
+from ..data.regressors import triangle
 from .problem import Problem
 
 _DOUBLINGS = 48  # a horizon of 2⁴⁸ steps

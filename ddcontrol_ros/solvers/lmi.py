@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import Array
-from ..data.history import triangle
+from ..data.regressors import triangle
 from .game import Game
 from .objectives import Goal
 from .problem import Candidate, Problem

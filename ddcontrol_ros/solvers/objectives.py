@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 import numpy as np
 
 from ..arrays import Array, finite, matrix, number, root, semidefinite, square
-from ..data import Memory
+from ..data import ArxStructure
 from ..errors import InputError
 
 Kind = Literal["stabilize", "h2", "hinf"]
@@ -28,7 +28,9 @@ class Goal:
     pattern: Array | None = None  # False where K must be zero
 
     @classmethod
-    def stability(cls, memory: Memory, decay: float = 1.0, pattern: Array | None = None) -> Goal:
+    def stability(
+        cls, memory: ArxStructure, decay: float = 1.0, pattern: Array | None = None
+    ) -> Goal:
         output, E = np.zeros((0, memory.size + memory.m)), np.zeros((memory.size, 0))
         return cls("stabilize", output, E, decay, None, pattern)
 
@@ -46,14 +48,14 @@ class Objective(ABC):
             self._set(pattern=matrix(self.pattern, "pattern") != 0)
 
     @abstractmethod
-    def goal(self, memory: Memory) -> Goal:
+    def goal(self, memory: ArxStructure) -> Goal:
         """Check the sizes, and return the request in terms of ξ."""
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def _pattern(self, memory: Memory) -> Array | None:
+    def _pattern(self, memory: ArxStructure) -> Array | None:
         """Spread the pattern over ξ: an input may use the past of what it may use, and its own."""
         pattern, (m, n) = self.pattern, (memory.m, memory.n)
         if pattern is None or pattern.shape == (m, memory.size):
@@ -77,7 +79,7 @@ class Stabilize(Objective):
         if self.decay > 1:
             raise InputError(f"decay must be at most 1, got {self.decay:g}")
 
-    def goal(self, memory: Memory) -> Goal:
+    def goal(self, memory: ArxStructure) -> Goal:
         return Goal.stability(memory, self.decay, self._pattern(memory))
 
 
@@ -106,7 +108,7 @@ class _Norm(Objective):
         output = _weighted(Q, R, len(Q), len(R))
         return cls(output[:, : len(Q)], output[:, len(Q) :], **options)
 
-    def goal(self, memory: Memory) -> Goal:
+    def goal(self, memory: ArxStructure) -> Goal:
         n, m, C, D = memory.n, memory.m, self.C, self.D
         if C.shape[1] != n:
             raise InputError(f"C must have {n} columns, one per state, got shape {C.shape}")
@@ -160,7 +162,7 @@ class LQR(Objective):
         super().__post_init__()
         self._set(Q=semidefinite(self.Q, "Q"), R=semidefinite(self.R, "R"))
 
-    def goal(self, memory: Memory) -> Goal:
+    def goal(self, memory: ArxStructure) -> Goal:
         output = _weighted(self.Q, self.R, memory.n, memory.m)
         output, E = _on_memory(output, np.eye(memory.n), memory)
         return Goal("h2", output, E, pattern=self._pattern(memory))
@@ -175,7 +177,7 @@ def _weighted(Q: Array, R: Array, n: int, m: int) -> Array:
     return output
 
 
-def _on_memory(output: Array, E: Array, memory: Memory) -> tuple[Array, Array]:
+def _on_memory(output: Array, E: Array, memory: ArxStructure) -> tuple[Array, Array]:
     """Give the remembered entries of ξ no weight and no disturbance."""
     extra = memory.size - memory.n
     if not extra:

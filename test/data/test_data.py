@@ -3,7 +3,7 @@ import pytest
 
 import ddcontrol_ros as dd
 from benchmarks.linear import Plant, held
-from ddcontrol_ros.data import Memory
+from ddcontrol_ros.data import ArxStructure
 
 PLANT = Plant(np.array([[0.9, 0.2], [0.0, 0.7]]), np.array([[0.1], [1.0]]))
 
@@ -18,20 +18,20 @@ def episode(seed, samples=300, hold=1):
 def test_the_factor_stands_for_the_rows_and_no_transition_joins_episodes():
     episodes = [episode(0, 50), episode(1, 7)]
     rows = np.vstack([np.column_stack([np.ones(len(u)), x[:-1], u, x[1:]]) for x, u in episodes])
-    factor, count = dd.Data.from_episodes(episodes).regression(Memory(2, 1))
+    factor, count = dd.Data.from_episodes(episodes).regression(ArxStructure(2, 1))
     assert count == 57 and factor.shape == (6, 6)
     np.testing.assert_allclose(factor.T @ factor, rows.T @ rows, atol=1e-10)
 
 
 def test_rows_with_memory_follow_the_documented_order():
     x, u = episode(0, 9)
-    rows = dd.Data(x, u).transitions(Memory(2, 1, lags=2, delay=1))
+    rows = dd.Data(x, u).transitions(ArxStructure(2, 1, lags=2, delay=1))
     assert len(rows) == 7
     np.testing.assert_array_equal(rows[0], np.r_[1, x[2], x[1], u[1], u[0], u[2], x[3]])
 
 
 def test_known_rows_shift_the_past_and_sum_the_integrated_state():
-    memory = Memory(2, 1, lags=2, delay=1, integral=(1,))
+    memory = ArxStructure(2, 1, lags=2, delay=1, integral=(1,))
     xi, u = np.array([1.0, 2, 3, 4, 5, 6, 7]), [8.0]
     np.testing.assert_array_equal(memory.known_rows() @ np.r_[xi, u], [0, 0, 1, 2, 8, 5, 9])
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ddcontrol_ros.data import Memory
+from ddcontrol_ros.data import ArxStructure
 from ddcontrol_ros.nodes.processes import node_command
 from ddcontrol_ros.settings import Settings, read_parameters, write_parameters
 from ddcontrol_ros.sim.catalog import config_path
@@ -57,7 +57,9 @@ class Experiment:
     def cost_ratio(self, truth):
         """The cost of the gain in force on a true linearisation, over the least possible."""
         status, settings = self.probe.status, self.settings
-        memory = Memory(settings.n, settings.m, status["lags"], status["delay"], settings.integral)
+        memory = ArxStructure(
+            settings.n, settings.m, status["lags"], status["delay"], settings.integral
+        )
         return truth.cost_ratio(status["K"], settings.objective_q, settings.objective_r, memory)
 
     @property

@@ -12,7 +12,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 import ddcontrol_ros as dd
-from ddcontrol_ros.runtime.history import read_history
+from ddcontrol_ros.runtime.controller.gain_log import read_history
 
 pytestmark = [pytest.mark.ros, pytest.mark.root]
 
@@ -32,7 +32,7 @@ with Client() as client:
 """
 
 
-class Machine:
+class ModeMachine:
     """A network namespace. DDS is kept from shared memory, which would go around the link."""
 
     def __init__(self, name):
@@ -60,7 +60,7 @@ class Machine:
 def machines():
     if os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("nft")):
         pytest.skip("needs root, iproute2 and nftables")
-    robot, desk = Machine("robot"), Machine("desk")
+    robot, desk = ModeMachine("robot"), ModeMachine("desk")
     try:
         for machine in (robot, desk):
             subprocess.run(["ip", "netns", "add", machine.name], check=True)

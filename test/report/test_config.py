@@ -7,7 +7,7 @@ import pytest
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.report.config import config
-from ddcontrol_ros.report.subject import Subject
+from ddcontrol_ros.report.context import ReportContext
 from ddcontrol_ros.runtime import Controller
 from ddcontrol_ros.settings import Settings
 
@@ -17,7 +17,7 @@ def pasted(tmp_path, document):
     """Return a function that gives the settings read from a result's config lines."""
 
     def load(result, states=None, settings=None, uncomment=False):
-        text = config(Subject(result, document(result, states), result.data, None), settings)
+        text = config(ReportContext(result, document(result, states), result.data, None), settings)
         if uncomment:
             text = re.sub(r"(?m)^    # (?![A-Z])", "    ", text)
         (tmp_path / "config.yaml").write_text(text, encoding="utf-8")

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 
 import ddcontrol_ros as dd
+from ddcontrol_ros.report.context import ReportContext
 from ddcontrol_ros.report.drawing import figure_text, radius_text
 from ddcontrol_ros.report.ensemble import ensemble
 from ddcontrol_ros.report.excitation import excitation
 from ddcontrol_ros.report.growth import margins_of_prefixes
 from ddcontrol_ros.report.residuals import correlations, prediction_errors
 from ddcontrol_ros.report.response import simulate
-from ddcontrol_ros.report.subject import Subject
 
 
 @pytest.fixture
 def about(document):
-    return lambda result: Subject(result, document(result), result.data, None)
+    return lambda result: ReportContext(result, document(result), result.data, None)
 
 
 def test_prediction_errors_are_those_of_least_squares_and_cross_no_episode(experiment, about):

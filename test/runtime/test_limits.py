@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ddcontrol_ros.runtime import lookahead
+from ddcontrol_ros.runtime.controller import safety_filter
 
 QUIET = {"supervisor.detect_change": False}
 
@@ -58,7 +58,7 @@ def test_a_setpoint_beyond_a_limit_is_held_inside(kit):
 
 
 def test_a_filter_that_does_not_finish_leaves_the_clipped_law(kit, monkeypatch):
-    monkeypatch.setattr(lookahead, "_ITERATIONS", 1)
+    monkeypatch.setattr(safety_filter, "_ITERATIONS", 1)
     run = kit.held({**QUIET, "input_min": -2, "input_max": 2})
     run.controller.set_setpoint([1.0, 0.0])
     x, _, u = trace(run, 4)

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ddcontrol_ros.runtime.modes import TRANSITIONS
+from ddcontrol_ros.runtime.supervisor.modes import TRANSITIONS
 
 
 def test_a_switch_ramps_from_the_old_command_to_the_new(kit):

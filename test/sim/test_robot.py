@@ -10,7 +10,7 @@ import scipy.linalg
 
 pytest.importorskip("mujoco")
 
-from ddcontrol_ros.data.memory import Memory
+from ddcontrol_ros.data.structure import ArxStructure
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.sim.catalog import ROBOTS
@@ -161,7 +161,7 @@ def test_a_reset_counts_only_falls_and_leaves_a_gap():
 
 
 def test_the_cost_of_a_gain_with_memory_is_what_the_robot_pays():
-    robot, memory, Q, R = quiet(delay=2), Memory(4, 1, delay=2), [25, 100, 1, 1], 0.04
+    robot, memory, Q, R = quiet(delay=2), ArxStructure(4, 1, delay=2), [25, 100, 1, 1], 0.04
     truth = robot.linearise()
     K, paid, kick = 0.9 * truth.optimal_gain(Q, R), 0.0, 1e-3
     for start in kick * np.eye(4):

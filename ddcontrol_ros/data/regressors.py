@@ -1,0 +1,197 @@
+"""Transitions with their past, compressed to triangular factors whose size is free of T.
+
+Each transition k → k+1 is one row
+
+    [1, x(k+1), x(k), u(k), x(k−1), u(k−1), …]
+
+and any matrix F with the same FᵀF as those rows serves every later stage as well as they do.
+QR gives such an F without squaring the data. Near the start of an episode a row has less past,
+so rows are grouped into tiers by their depth: the number of earlier samples that they have.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from .structure import ArxStructure
+
+_CHUNK_ENTRIES = 4_000_000
+_WIDE = 100  # columns, from which it pays to skip the zeros of factors that are joined
+
+
+def triangle(rows: Array, overwrite: bool = False) -> Array:
+    """Return the upper trapezoidal R of a QR factorisation, so that RᵀR = rowsᵀ rows."""
+    size = min(rows.shape)
+    if size == 0:
+        return np.zeros((0, rows.shape[1]))
+    block = min(size, 8) if size < 64 else 32 if size < 1000 else 128
+    packed = lapack.dgeqrt(block, rows, overwrite)[0][:size]
+    return packed * upper_part(*packed.shape)
+
+
+@lru_cache(maxsize=64)
+def upper_part(rows: int, columns: int) -> Array:
+    """Return the mask of the entries on and above the diagonal."""
+    return ~np.tri(rows, columns, -1, dtype=bool)
+
+
+@dataclass(frozen=True)
+class RegressorLayout:
+    """How many past states and past inputs each row holds, and in which columns."""
+
+    n: int
+    m: int
+    states: int = 0
+    inputs: int = 0
+
+    @classmethod
+    def beyond(cls, n: int, m: int, lags: int | str = 1, delay: int | str = 0) -> RegressorLayout:
+        """Return the reach that instruments and a longer-memory fit need on top of a model's."""
+        states = min(6, max(2, 64 // n))
+        inputs = 16 if m <= 4 else min(12, max(2, 192 // m))
+        least = ArxStructure.least(n, m, lags, delay)
+        if lags == "auto":
+            states += min(6, 16 // n)
+        if delay == "auto":
+            inputs += min(16, 32 // m)
+        states += least.lags - 1
+        return cls(n, m, states, max(states, inputs + least.depth))
+
+    def covers(self, other: RegressorLayout) -> bool:
+        return self.states >= other.states and self.inputs >= other.inputs
+
+    def width(self, depth: int) -> int:
+        """Return the number of columns that reach at most ``depth`` samples back."""
+        return 1 + self.n * (2 + min(depth, self.states)) + self.m * (1 + depth)
+
+    def x(self, lag: int) -> range:
+        """Return the columns of x(k − lag); a lag of −1 is the next state."""
+        start = 1 if lag < 0 else self.width(lag - 1)
+        return range(start, start + self.n)
+
+    def u(self, lag: int) -> range:
+        """Return the columns of u(k − lag)."""
+        return range(self.width(lag) - self.m, self.width(lag))
+
+    def regressors(self, lags: int, depth: int, shift: int = 0) -> list[int]:
+        """Return the columns of [ξ; u], in `ArxStructure`'s order, ``shift`` samples ago."""
+        groups = [self.x(j + shift) for j in range(lags)]
+        groups += [self.u(j + shift) for j in (*range(1, depth + 1), 0)]
+        return [column for group in groups for column in group]
+
+    def rows(self, samples: Array, age: Array, k: Array) -> Array:
+        """Return the rows of the transitions that leave the samples ``k``.
+
+        ``samples`` holds [x, u] by row and ``age`` each one's place in its episode. Where the
+        past is missing, the episode's first sample stands in.
+        """
+        n = self.n
+        rows = np.empty((len(k), self.width(self.inputs)), order="F")
+        if not len(k):
+            return rows
+        rows[:, 0] = 1.0
+        rows[:, 1 : n + 1] = samples[k + 1, :n]
+        for lag in range(self.inputs + 1):
+            past = k - np.minimum(lag, age[k]) if lag else k
+            first = 0 if lag <= self.states else n
+            rows[:, self.width(lag - 1) : self.width(lag)] = samples[past, first:]
+        return rows
+
+
+@dataclass(frozen=True, eq=False)
+class LaggedData:
+    """One factor and one count of transitions for each depth; the last takes all deeper ones."""
+
+    reach: RegressorLayout
+    tiers: tuple[Array, ...]
+    counts: tuple[int, ...]
+
+    @classmethod
+    def of(cls, samples: Array, age: Array, reach: RegressorLayout, first: int = 0) -> LaggedData:
+        """Compress the transitions that arrive at sample ``first`` or later."""
+        leaving = transitions(age, first)
+        step = max(_CHUNK_ENTRIES // reach.width(reach.inputs), 8 * reach.width(reach.inputs))
+        chunks = np.array_split(leaving, max(1, len(leaving) // step))
+        return cls.merge([cls._of_chunk(samples, age, reach, k) for k in chunks])
+
+    @classmethod
+    def _of_chunk(cls, samples: Array, age: Array, reach: RegressorLayout, k: Array) -> LaggedData:
+        depth = np.minimum(age[k], reach.inputs)
+        deep = depth == reach.inputs
+        early = reach.rows(samples, age, k[~deep])
+        groups = [early[depth[~deep] == d, : reach.width(d)] for d in range(reach.inputs)]
+        groups.append(reach.rows(samples, age, k[deep]))
+        tiers = tuple(triangle(group, overwrite=True) for group in groups)
+        return cls(reach, tiers, tuple(map(len, groups)))
+
+    @classmethod
+    def merge(cls, parts: Sequence[LaggedData]) -> LaggedData:
+        """Return the history of all the parts' transitions."""
+        if len(parts) == 1:
+            return parts[0]
+        tiers = zip(*(part.tiers for part in parts), strict=True)
+        counts = zip(*(part.counts for part in parts), strict=True)
+        return cls(
+            parts[0].reach,
+            tuple(map(_joined, tiers)),
+            tuple(map(sum, counts)),
+        )
+
+    def count(self, depth: int = 0) -> int:
+        """Return the number of transitions with at least ``depth`` earlier samples."""
+        return sum(self.counts[depth:])
+
+    def factor(self, depth: int = 0) -> Array:
+        """Return a factor F of those transitions. It is tall, and not triangular."""
+        return self._stacked[sum(map(len, self.tiers[:depth])) :]
+
+    @cached_property
+    def _stacked(self) -> Array:
+        """All tiers at full width, with the oldest sample standing in for the missing past."""
+        reach, padded = self.reach, []
+        for depth, tier in enumerate(self.tiers[:-1]):
+            if len(tier):
+                columns = list(range(reach.width(depth)))
+                for lag in range(depth + 1, reach.inputs + 1):
+                    columns += [*(reach.x(depth) if lag <= reach.states else ()), *reach.u(depth)]
+                padded.append(tier[:, columns])
+        return np.vstack([*padded, self.tiers[-1]]) if padded else self.tiers[-1]
+
+
+def _joined(factors: Sequence[Array]) -> Array:
+    """Return one upper trapezoidal factor for several."""
+    filled = [factor for factor in factors if len(factor)] or factors[:1]
+    if len(filled) == 1:
+        return filled[0]
+    width = filled[0].shape[1]
+    if width < _WIDE or sum(map(len, filled)) < width:
+        return triangle(np.concatenate(filled))
+    joined = np.zeros((width, width), order="F")
+    joined[: len(filled[0])] = filled[0]
+    for factor in filled[1:]:
+        joined = lapack.dtpqrt(len(factor), 16, joined, factor, overwrite_a=True)[0]
+    return joined
+
+
+def transitions(age: Array, first: int = 0) -> Array:
+    """Return each k whose successor, at ``first`` or later, is in the same episode."""
+    first = max(first, 1)
+    return np.flatnonzero(age[first:]) + (first - 1)
+
+
+def ages(starts: Array) -> Array:
+    """Return each sample's place in its episode, given where episodes start."""
+    index = np.arange(len(starts))
+    return index - np.maximum.accumulate(np.where(starts, index, 0))
+
+
+def centred(factor: Array) -> Array:
+    """Return the factor of the same rows with each column's mean removed."""
+    ones = factor[:, :1]
+    return factor - ones @ (ones.T @ factor) / (ones.T @ ones)

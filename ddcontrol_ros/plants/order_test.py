@@ -1,0 +1,159 @@
+"""Fits with a longer memory than the model's, which show up delay and hidden states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, spectral_radius
+from ..data import ArxStructure
+from ..data.regressors import LaggedData, centred
+from .ellipsoid import PlantSet
+from .fit import Fit, Regression, error_root, least_squares
+from .modes import Modes
+
+_DRAWS = 4
+_WORTH_A_LAG = 1.5  # the factor on the prediction error's variance that justifies more memory
+
+
+@dataclass(frozen=True, eq=False)
+class LongerFit:
+    """Least squares with the given memory, on the transitions that have ``depth`` of past."""
+
+    history: LaggedData
+    memory: ArxStructure
+    depth: int
+
+    @cached_property
+    def regression(self) -> Regression:
+        reach = self.history.reach
+        columns = [0, *reach.regressors(self.memory.lags, self.memory.depth), *reach.x(-1)]
+        factor = self.history.factor(self.depth)[:, columns]
+        return Regression(self.memory, factor, self.history.count(self.depth), offset=True)
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.regression.fit()
+
+    @cached_property
+    def noise(self) -> Array:
+        """A Cholesky factor of the prediction error's covariance."""
+        freedom = self.regression.samples - len(self.fit.shape) - 1
+        floor = 1e-10 * self.regression.columns()[2][-self.memory.n :] + self.fit.rounding
+        return error_root(self.fit.residual, floor) / np.sqrt(freedom)
+
+    def contradicts(self, plants: PlantSet) -> bool:
+        """Say whether the past predicts the errors of the set's centre better than chance would.
+
+        With one lag the present is left out, since sensor noise alone makes it predict them.
+        """
+        short, reach = plants.memory, self.history.reach
+        whole = self.history.factor(self.depth)
+        F, sizes = centred(whole), np.linalg.norm(whole, axis=0)
+        errors = (
+            F[:, reach.x(-1)] - F[:, reach.regressors(short.lags, short.depth)] @ plants.centre.T
+        )
+        past = reach.regressors(self.memory.lags, self.memory.depth)
+        past = past[short.n : -short.m] if short.lags == 1 else past
+        samples = self.regression.samples
+        fit = least_squares(F[:, past], errors, sizes[[*past, *reach.x(-1)]], samples)
+        explained = np.linalg.solve(
+            error_root(errors, 1e3 * fit.rounding), fit.centre @ F[:, past].T
+        )
+        chance = short.n * max(len(fit.shape) - (short.lags > 1) * len(plants.shape), 1)
+        return bool(samples * np.vdot(explained, explained) > chance + 3 * np.sqrt(3 * chance))
+
+    def upsets(self, K: Array, short: ArxStructure) -> bool:
+        """Say whether K fails on this fit, or on the one that adds only its past inputs.
+
+        Past inputs add no poles, so that fit must be stable with its scatter. Past states do: they
+        also model the noise, and errors that grow as a robot falls make that model unstable
+        under any gain. So there, only a pole that the inputs clearly reach counts.
+        """
+        inputs_only = replace(self, memory=replace(short, delay=self.depth + 1 - short.lags))
+        if inputs_only._improves_on(replace(self, memory=short)):
+            plants, close = inputs_only._closed(K, short)
+            draws = np.random.default_rng(0).standard_normal((_DRAWS, short.n, len(plants.shape)))
+            scatter = inputs_only.noise @ draws @ plants.shape
+            loops = (plants.complete(plants.centre + d) @ close for d in (0, *scatter, *-scatter))
+            if any(spectral_radius(loop) >= 1 for loop in loops):
+                return True
+        plants, close = self._closed(K, short)
+        poles = [z for z in np.linalg.eigvals(plants.theta @ close) if abs(z) >= 1 and z.imag >= 0]
+        clearly = min(30 + 0.2 * plants.samples, 200)  # a squared number of standard errors
+        return any(Modes(plants).nearest(pole)[0] > clearly for pole in poles)
+
+    def _improves_on(self, shorter: LongerFit) -> bool:
+        """Say whether this fit predicts the same transitions better, by well more than chance."""
+        added = len(self.fit.shape) - len(shorter.fit.shape)
+        freedom = self.regression.samples - len(self.fit.shape) - 1 - self.memory.n
+        ratio = np.linalg.norm(np.linalg.solve(self.noise, shorter.noise), 2) ** 2
+        chance = (np.sqrt(self.memory.n) + np.sqrt(max(added, 0)) + 2) ** 2
+        return bool(ratio * (freedom + added) - freedom > 2 * chance)
+
+    def _closed(self, K: Array, short: ArxStructure) -> tuple[PlantSet, Array]:
+        """Return the plants within one standard error, and [I; K] on this fit's ξ."""
+        plants = self.regression.plant_set(self.fit, self.noise @ self.noise.T)
+        return plants, self.memory.closing(K, short)
+
+    def delay(self) -> int:
+        """Return after how many samples the slowest input first has a clear, sizeable effect."""
+        n, m, first = self.memory.n, self.memory.m, self.memory.n * self.memory.lags
+        effect = np.linalg.norm(np.linalg.solve(self.noise, self.fit.centre[:, first:]), axis=0)
+        doubt = np.linalg.norm(self.fit.shape[:, first:], axis=0)
+        clear = np.where((effect > (np.sqrt(n) + 3.5) * doubt) & (doubt > 0), effect, 0.0)
+        by_age = np.roll(clear.reshape(-1, m), 1, axis=0)
+        return int((by_age >= 0.3 * by_age.max(axis=0)).argmax(axis=0).max())
+
+
+def longer_fits(history: LaggedData, memory: ArxStructure) -> list[LongerFit]:
+    """Return the fits that the data can afford: a little longer, much deeper, and longest."""
+    reach, fits = history.reach, {}
+    for lags, most in (
+        (memory.lags + 2, memory.depth + 2),
+        (memory.lags + 1, reach.inputs),
+        (reach.states + 1, reach.inputs),
+    ):
+        for depth in range(min(most, reach.inputs), memory.depth, -1):
+            kept = min(lags, reach.states + 1, depth + 1)
+            longer = replace(memory, lags=kept, delay=depth + 1 - kept)
+            if _affordable(history, longer):
+                fits[longer] = LongerFit(history, longer, depth)
+                break
+    return list(fits.values())
+
+
+def likely_memories(
+    history: LaggedData, least: ArxStructure, lags: bool, delay: bool
+) -> list[tuple[ArxStructure, bool]]:
+    """Return memories to try, smallest first, each with whether it predicts about as well as any.
+
+    ``lags`` and ``delay`` say which of the two may grow from their values in ``least``.
+    """
+    fits = longer_fits(history, least)
+    if not fits:
+        return [(least, True)]
+    deepest = max(fits, key=lambda fit: (fit.depth, -fit.memory.lags))
+    seen = deepest.delay() if delay else 0
+    most = max(least.lags, history.reach.states - 2) if lags else least.lags
+    options = [
+        replace(least, lags=count, delay=late)
+        for count in range(least.lags, most + 1)
+        for late in (range(max(seen - count + 1, 0), seen + 3) if delay else [least.delay])
+    ]
+    options = [o for o in options if o.depth < history.reach.inputs and _affordable(history, o)]
+    if not options:
+        return [(least, True)]
+    depth = max(option.depth for option in options)
+    noises = [LongerFit(history, option, depth).noise for option in options]
+    best = min(noises, key=lambda noise: np.log(noise.diagonal()).sum())
+    excess = [np.linalg.norm(np.linalg.solve(best, noise), 2) ** 2 for noise in noises]
+    ranked = sorted(zip(options, excess, strict=True), key=lambda pair: (pair[0].size, pair[1]))
+    return [(option, bool(ratio < _WORTH_A_LAG)) for option, ratio in ranked]
+
+
+def _affordable(history: LaggedData, memory: ArxStructure) -> bool:
+    need = max(2 * (memory.measured + memory.m) + memory.n + 4, 0.15 * history.count())
+    return history.count(memory.depth) >= need

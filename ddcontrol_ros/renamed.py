@@ -1,0 +1,150 @@
+"""The one table of released names that have moved, and the import hook that serves them.
+
+A program written against a release keeps working. When you move or rename anything that a release
+had, add a row here. `test/released/` walks the table, and every name of every release.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+# A row is "module", "module:name" or "module:Class.attribute", below the package. A name that is
+# not listed is looked up in the module that took the place of its own.
+RENAMED = {
+    "certificate.longer_memory": "certificate.validation",
+    "cli.account": "cli.summary",
+    "data.history": "data.regressors",
+    "data.history:History": "data.regressors:LaggedData",
+    "data.history:Reach": "data.regressors:RegressorLayout",
+    "data.memory": "data.structure",
+    "data.memory:Memory": "data.structure:ArxStructure",
+    "data:Memory": "data:ArxStructure",
+    "nodes.part": "nodes.runtime_node",
+    "nodes.part:PartNode": "nodes.runtime_node:RuntimeNode",
+    "nodes.spectator": "nodes.demo_client",
+    "nodes.spectator:Spectator": "nodes.demo_client:DemoClient",
+    "plants.late": "plants.delay_test",
+    "plants.longer": "plants.order_test",
+    "report.subject": "report.context",
+    "report.subject:Subject": "report.context:ReportContext",
+    "runtime.admission": "runtime.supervisor.admission",
+    "runtime.admission:MAX_DOCUMENT": "runtime.protocol.designs:MAX_DOCUMENT",
+    "runtime.admission:Refusal": "runtime.protocol.designs:Refusal",
+    "runtime.admission:SAME_GAIN": "runtime.protocol.designs:SAME_GAIN",
+    "runtime.admission:initial_design": "runtime.protocol.designs:initial_design",
+    "runtime.admission:read_design": "runtime.protocol.designs:read_design",
+    "runtime.box": "runtime.controller.state_box",
+    "runtime.box:HUGE": "runtime.protocol.messages:HUGE",
+    "runtime.change": "runtime.supervisor.change_detection",
+    "runtime.change:Yardstick": "runtime.supervisor.change_detection:InnovationModel",
+    "runtime.controller.feedback:FeedbackLaw.shake": (
+        "runtime.controller.feedback:FeedbackLaw.dither"
+    ),
+    "runtime.driver": "runtime.controller.feedback",
+    "runtime.driver:Driver": "runtime.controller.feedback:FeedbackLaw",
+    "runtime.dwell": "runtime.supervisor.dwell_time",
+    "runtime.dwell:Dwell": "runtime.supervisor.dwell_time:DwellTime",
+    "runtime.excitation": "runtime.controller.excitation",
+    "runtime.fading": "runtime.learner.excitation_schedule",
+    "runtime.fading:Fading": "runtime.learner.excitation_schedule:ExcitationSchedule",
+    "runtime.health": "runtime.protocol.health",
+    "runtime.history": "runtime.controller.gain_log",
+    "runtime.history:History": "runtime.controller.gain_log:GainLog",
+    "runtime.law": "runtime.protocol.law",
+    "runtime.limits": "runtime.controller.limits",
+    "runtime.lookahead": "runtime.controller.safety_filter",
+    "runtime.lookahead:Lookahead": "runtime.controller.safety_filter:SafetyFilter",
+    "runtime.merit": "runtime.learner.publishing_policy",
+    "runtime.messages": "runtime.protocol.messages",
+    "runtime.messages:Advice": "runtime.protocol.messages:LearnerRequest",
+    "runtime.messages:Parcel": "runtime.protocol.messages:Envelope",
+    "runtime.modes": "runtime.supervisor.modes",
+    "runtime.modes:Machine": "runtime.supervisor.modes:ModeMachine",
+    "runtime.outbox": "runtime.controller.outbox",
+    "runtime.outbox:BATCH_PERIOD": "runtime.protocol.timing:BATCH_PERIOD",
+    "runtime.probation": "runtime.supervisor.probation",
+    "runtime.probation:Outlook": "runtime.supervisor.probation:PredictedStability",
+    "runtime.probation:outlook": "runtime.supervisor.probation:predict_stability",
+    "runtime.protocol.law:Law.rest": "runtime.protocol.law:Law.equilibrium",
+    "runtime.protocol.law:SteadyInput.doubt": "runtime.protocol.law:SteadyInput.error_bound",
+    "runtime.protocol.law:SteadyInput.told": "runtime.protocol.law:SteadyInput.feedforward",
+    "runtime.rate": "runtime.controller.rate_monitor",
+    "runtime.rate:RateWatch": "runtime.controller.rate_monitor:RateMonitor",
+    "runtime.recall": "runtime.controller.augmented_state",
+    "runtime.recall:Recall": "runtime.controller.augmented_state:AugmentedState",
+    "runtime.storage": "runtime.protocol.storage",
+    "runtime.timer": "runtime.protocol.timing",
+}
+
+_PREFIX = f"{__package__}."
+_MODULES = {old.partition(":")[0] for old in RENAMED}
+
+
+def resolve(place: str) -> Any:
+    """Return the module, or the object in it, that one side of a row of `RENAMED` names."""
+    module, _, path = place.partition(":")
+    found: Any = importlib.import_module(_PREFIX + module)
+    for name in filter(None, path.split(".")):
+        found = getattr(found, name)
+    return found
+
+
+def _serve_old_names(module: ModuleType) -> None:
+    """Give a module its old names, and give its classes their old attributes."""
+    here = module.__name__.removeprefix(_PREFIX)
+
+    def lookup(name: str) -> Any:
+        if f"{here}:{name}" in RENAMED:
+            return resolve(RENAMED[f"{here}:{name}"])
+        if f"{here}.{name}" in RENAMED:
+            return resolve(f"{here}.{name}")
+        if here in RENAMED and name == "__all__":
+            old_names = [old.partition(":")[2] for old in RENAMED if old.startswith(f"{here}:")]
+            names = [*vars(resolve(RENAMED[here])), *old_names]
+            return [each for each in names if each.isidentifier() and not each.startswith("_")]
+        if here in RENAMED and not name.startswith("__"):
+            return getattr(resolve(RENAMED[here]), name)
+        raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+    vars(module).setdefault("__getattr__", lookup)
+    for old, new in RENAMED.items():
+        owner, _, attribute = old.partition(":")[2].partition(".")
+        if attribute and old.startswith(f"{here}:"):
+            setattr(getattr(module, owner), attribute, _alias(new.rpartition(".")[2]))
+
+
+def _alias(name: str) -> property:
+    return property(lambda self: getattr(self, name), lambda self, to: setattr(self, name, to))
+
+
+class _MovedModule(Loader):
+    def exec_module(self, module: ModuleType) -> None:
+        _serve_old_names(module)
+
+
+class _ModuleWithOldNames(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _serve_old_names(module)
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if not name.startswith(_PREFIX) or name.removeprefix(_PREFIX) not in _MODULES:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:
+            return ModuleSpec(name, _MovedModule())
+        spec.loader = _ModuleWithOldNames(name, spec.origin)
+        return spec
+
+
+sys.meta_path.insert(0, _Finder())

@@ -1,0 +1,61 @@
+"""The random signal that makes the data informative."""
+
+from __future__ import annotations
+
+import random
+
+import numpy as np
+
+from ...arrays import Array
+from ...settings import Settings
+
+_HOLDS = (1, 1, 1, 1, 1, 3, 10)  # in units of excitation.hold; the long ones reach slow states
+_UNFADED = 1000  # samples for which a new amplitude is used in full
+_EARNED = 12  # a hold lasts at most this share of the episode so far, lest it topple the robot
+
+
+class Excitation:
+    """Gives each input a value of random sign, held for a random time, within the amplitude."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.level = 1.0
+        """From 1, all of the amplitude, down to 0, only its floor."""
+        self._random, self._seed, self._age = random.Random(), 0, 0
+        self._unfaded = 0
+        self._values = [0.0] * settings.m
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        if settings.excitation_seed not in (0, self._seed):
+            self._random.seed(settings.excitation_seed)
+        self._seed, self._hold = settings.excitation_seed, settings.excitation_hold
+        amplitude = settings.vector("excitation.amplitude")
+        if self.level < 1 and (amplitude != self._amplitude).any():
+            self._unfaded = _UNFADED
+        self._amplitude: Array = amplitude
+        self._floor = settings.excitation_floor
+        self._left = [0] * settings.m
+        self.configured = bool(self._amplitude.any())
+
+    @property
+    def share(self) -> float:
+        """The share of the amplitude now in use."""
+        return max(self._floor, self.level, float(self._unfaded > 0)) * self.configured
+
+    def restart(self) -> None:
+        """Begin an episode."""
+        self._age, self._left = 0, [0] * len(self._left)
+
+    def step(self, room: float) -> Array:
+        """Return the next value, scaled by ``room``, which is below 1 near a limit."""
+        draw = self._random
+        self._age += 1
+        if self._unfaded:
+            self._unfaded -= 1
+        for i, left in enumerate(self._left):
+            if left == 0:
+                longest = max(1, self._age // (_EARNED * self._hold))
+                left = self._hold * min(draw.choice(_HOLDS), longest)
+                self._values[i] = draw.choice((-1, 1)) * draw.uniform(0.7, 1.0)
+            self._left[i] = left - 1
+        return np.multiply(self._values, self._amplitude) * (room * self.share)

@@ -1,0 +1,57 @@
+"""The samples that wait to go to the collector."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from ...arrays import Array
+from ..protocol.messages import Envelope, Source, pack_rows
+from ..protocol.timing import BATCH_PERIOD, Timer
+
+_MOST = 20_000
+
+
+class Outbox:
+    """Numbers the samples, so that the collector sees where a batch was lost.
+
+    While the robot has no design and keeps falling, samples go an episode at a time. The first
+    design then comes while the robot is stood up again, and not halfway through a fall that no
+    gain could stop. An episode of ``patience`` samples is not such a fall.
+    """
+
+    def __init__(self, signals: str, patience: int) -> None:
+        self._signals, self._patience = signals, patience
+        self._rows: deque[tuple[bool, Array, Array]] = deque(maxlen=_MOST)
+        self._timer = Timer(BATCH_PERIOD)
+        self._sent = Source()
+        self._began = self._held_until = 0
+        self._ended = False
+        self.count = 0
+
+    def add(self, fresh: bool, x: Array, u: Array) -> None:
+        self._rows.append((fresh, x, u))
+        self.count += 1
+
+    def end_episode(self) -> None:
+        length, self._began = self.count - self._began, self.count
+        if length:
+            self._ended = length < self._patience
+            self._held_until = self.count + self._patience * self._ended
+
+    def clear(self) -> None:
+        self._rows.clear()
+
+    def batch(self, now: float, source: Source, exploring: bool) -> bytes | None:
+        """Return the waiting samples, ten times a second. A new epoch is told even without any."""
+        urgent, self._ended = self._ended and exploring, False
+        if not urgent and (
+            not self._timer.due(now) or (exploring and self.count < self._held_until)
+        ):
+            return None
+        if not (self._rows or source.voids(self._sent)):
+            return None
+        payload = pack_rows(*zip(*self._rows, strict=True)) if self._rows else b""
+        notes = {"first": self.count - len(self._rows), "urgent": urgent}
+        self._rows.clear()
+        self._sent = source
+        return Envelope("batch", self._signals, source, notes, payload).to_bytes()

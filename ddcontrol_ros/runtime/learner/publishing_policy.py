@@ -1,0 +1,101 @@
+"""Whether a new result is worth publishing in place of the last design."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, root
+from ...data import ArxStructure
+from ...data.regressors import centred
+from ...settings import Settings
+from ..protocol.law import Gain, SteadyInput
+
+_VAGUER = 1.5  # factors on the size of the plant set
+_TIGHTER = 0.6
+_COSTLIER, _FAR_COSTLIER = 1.5, 8.0
+_PATIENCE = 1000  # samples
+
+
+def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Array) -> str | None:
+    """Return why ``result`` is better than the design of ``old``, or None if it is not."""
+    design, share = old.design, settings.synthesis_improvement
+    assert design
+    if result.certified != design.certified:
+        return "a certificate for what was best effort" if result.certified else None
+    if result.memory != old.memory:
+        # Data that have grown poor cannot see a delay that richer data have shown.
+        richer = result.samples >= design.samples or result.memory.size > old.memory.size
+        return f"lags {result.lags} and delay {result.delay} fit better" if richer else None
+    ratio = _size(result.plants, old) / _size(old.plants, old)
+    if ratio > _VAGUER and _overlap(result.plants, old):
+        return None
+    if share == 0:
+        return "the period has passed"
+    worst_case = settings.objective_type in ("h2", "hinf") or settings.objective_worst_case
+    cost = result.cost_of(old.K) if result.cost is not None else None
+    if cost == math.inf:
+        return "the last gain is unstable on the newest model"
+    if worst_case and result.gamma and design.gamma and result.gamma < (1 - share) * design.gamma:
+        return f"the guaranteed norm falls from {design.gamma:.4g} to {result.gamma:.4g}"
+    if not worst_case and cost is not None and result.cost < (1 - share) * cost:
+        return f"the cost falls by {100 * (1 - result.cost / cost):.2g} %"
+    if ratio < _TIGHTER:
+        return "the plant set has shrunk"
+    if not _overlap(result.plants, old):
+        return "the plant set has moved"
+    return _steady_input(old, result, settings, setpoint)
+
+
+def reason_to_wait(present: Gain | None, result: Any, settings: Settings, total: int) -> str | None:
+    """Return why a first design, from ``total`` samples, should wait for more.
+
+    A gain that few data can just certify is often far too strong: stable, but not within limits.
+    ``present`` is the gain that is holding the robot, or None if it keeps falling.
+    """
+    memory = result.memory
+    tuned = settings.objective_type == "lqr" and not settings.objective_worst_case
+    reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
+    if total >= min(_PATIENCE if present else _PATIENCE // 4, settings.synthesis_window):
+        return None
+    if present is None:
+        ratio = result.cost / result.least_cost if tuned and result.least_cost else 1.0
+        too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
+        return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
+    fits = present.memory in (memory, ArxStructure(memory.n, memory.m))
+    if fits and tuned and result.cost:
+        ratio = result.cost / result.cost_of(present.K)
+        if ratio > _COSTLIER:
+            return f"it would cost {ratio:.3g} times as much as the gain in force"
+    factor, samples = result.data.regression(memory)
+    spread = centred(factor)[:, 1 : 1 + memory.measured] @ result.K[:, : memory.measured].T
+    asked = 2 * np.linalg.norm(spread, axis=0) / np.sqrt(samples)
+    if present.K.any() and (asked > reach).any():
+        name = settings.inputs[int(np.argmax(asked / reach))]
+        return f"on the motion seen so far it would drive {name} beyond its limits"
+    return None
+
+
+def _size(plants: Any, old: Gain) -> float:
+    """Return the radius of a set, as a geometric mean over its directions, in the old units."""
+    units, n = old.plants.units, old.memory.n
+    widths = np.linalg.svd(plants.H * units, compute_uv=False)
+    heights = np.linalg.svd(root(plants.spread) / units[:n, None], compute_uv=False)
+    return math.exp(sum(np.log(each.clip(min=1e-12)).mean() for each in (widths, heights)))
+
+
+def _overlap(plants: Any, old: Gain) -> bool:
+    """Tell whether either set reaches near the other's centre."""
+    return min(plants.distance(old.plants.centre), old.plants.distance(plants.centre)) <= 4
+
+
+def _steady_input(old: Gain, result: Any, settings: Settings, setpoint: Array) -> str | None:
+    if old.memory.integral:
+        return None
+    guess = settings.vector("initial_input")
+    was = SteadyInput.of(old, setpoint, guess).feedforward
+    now = SteadyInput.of(old, setpoint, guess, result.plants)
+    moved = np.abs(now.feedforward - was) > now.error_bound / 2
+    return "the input that holds the setpoint is known better" if moved.any() else None

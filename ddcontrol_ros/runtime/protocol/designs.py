@@ -1,0 +1,107 @@
+"""Reading a design document: it must be for this robot, and its certificate must hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import ddcontrol_ros as dd
+
+from ...certificate.contraction import contraction
+from ...errors import InputError
+from ...settings import Settings
+from ...signals import Signal
+from .law import Gain
+
+MAX_DOCUMENT = 64 * 2**20
+SAME_GAIN = 0.02
+"""Gains nearer than this, by `Gain.distance`, count as one."""
+
+_SAMPLE_TIME_TOLERANCE = 0.005
+
+
+class Refusal(InputError):
+    """A design is not admitted. ``kind`` names its counter."""
+
+    def __init__(self, kind: str, reason: str) -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
+def read_design(text: str, settings: Settings) -> Gain:
+    """Return the gain of a document that is for this robot and whose certificate holds."""
+    return verified_gain(parse_design(text, settings), text)
+
+
+def parse_design(text: str, settings: Settings) -> dd.Design:
+    # Parsing holds up the loop, so the bound follows the robot's size, with room for any memory.
+    most = min(MAX_DOCUMENT, 2**19 + 200 * (_longest(settings) + settings.m) ** 2)
+    if len(text) > most:
+        raise Refusal("oversized", f"it has {len(text)} characters, and the limit is {most}")
+    try:
+        design = dd.Design.from_json(text)
+    except InputError as error:
+        raise Refusal("malformed", str(error)) from None
+    for side in ("states", "inputs"):
+        theirs, ours = getattr(design, side), settings[side]
+        if not _same_signals(theirs, ours):
+            raise Refusal(
+                "foreign", f"its {side} are {list(theirs)!r:.200}, not {list(ours)!r:.200}"
+            )
+    theirs = design.sample_time or math.nan
+    if not math.isclose(theirs, settings.sample_time, rel_tol=_SAMPLE_TIME_TOLERANCE):
+        raise Refusal(
+            "foreign", f"its sample time is {design.sample_time}, not {settings.sample_time:g}"
+        )
+    if design.K is None:
+        raise Refusal("uncertified", f"it holds no gain: its status is {design.status}")
+    allowed = "best_effort" in (settings.synthesis_accept, design.notes.get("accept"))
+    if not (design.certified or allowed):
+        raise Refusal("uncertified", "it is best effort, and synthesis.accept is `certified`")
+    return design
+
+
+def verified_gain(design: dd.Design, text: str) -> Gain:
+    verdict = design.verify()
+    if design.K is None or not verdict.holds:
+        raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason.rstrip('.')}")
+    lyapunov, decay = contraction(design, verdict.decay)
+    return Gain(design.K, design.memory, design, decay, text, lyapunov)
+
+
+def initial_design(settings: Settings) -> Gain | None:
+    """Return the gain of the parameter `initial_design`, as version 0."""
+    text = settings.initial_design.strip()
+    if not text:
+        return None
+    try:
+        if not text.startswith("{"):
+            text = Path(text).expanduser().read_text(encoding="utf-8")
+        gain = read_design(text, settings)
+    except (OSError, UnicodeError, InputError) as error:
+        raise InputError(f"initial_design cannot be used: {error}") from None
+    given = np.array(settings.initial_gain)
+    if given.size and (
+        given.size != gain.K.size or not np.allclose(given, gain.K.ravel(), 1e-9, 0)
+    ):
+        raise InputError("initial_design certifies another gain than initial_gain; remove either")
+    assert gain.design
+    return replace(gain, design=gain.design.replace(version=0))
+
+
+def _longest(settings: Settings) -> int:
+    """Return a length of ξ well beyond what the settings lead to."""
+    lags = 8 if isinstance(settings.lags, str) else settings.lags
+    delay = 40 if isinstance(settings.delay, str) else settings.delay
+    return settings.n * (lags + 1) + settings.m * (lags + delay)
+
+
+def _same_signals(theirs: Sequence[str], ours: Sequence[str]) -> bool:
+    try:
+        return theirs == ours or list(map(Signal.parse, theirs)) == list(map(Signal.parse, ours))
+    except InputError:
+        return False

@@ -1,0 +1,149 @@
+"""What the controller, the collector and the learner send each other, and keep on disk.
+
+Bytes are an envelope: one line of JSON that names the kind, the format and the signals, then a
+payload under a checksum.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zlib
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, number, whole
+from ...errors import InputError
+from ...settings import Settings
+from ...settings.table import MAX_WINDOW
+from ...signals import Signal
+
+FORMAT = 1
+HUGE = 1e30  # stands for "no limit", so that an absurd number is never within limits
+MAX_VERSION = 2**53
+_MAX_HEADER = 4096
+
+
+class Foreign(InputError):
+    """A sound envelope that was made for other signals or another sample time."""
+
+
+def fingerprint(settings: Settings) -> str:
+    """Return a short name for the signals and the sample time."""
+    signals = [[str(Signal.parse(s)) for s in side] for side in (settings.states, settings.inputs)]
+    return hashlib.sha256(json.dumps([signals, settings.sample_time]).encode()).hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where samples come from."""
+
+    run: str = ""
+    """Names one life of the controller."""
+    epoch: int = 0
+    """How often that controller has declared all earlier samples void."""
+    newest: int = 0
+    """The highest design version that it has admitted."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.run, str):
+            raise InputError(f"run must be text, got {self.run!r:.40}")
+        whole(self.epoch, "epoch", 0, MAX_VERSION)
+        whole(self.newest, "newest", 0, MAX_VERSION)
+
+    def voids(self, other: Source) -> bool:
+        """Tell whether samples from ``other`` describe a plant that has changed since."""
+        return self.epoch > (other.epoch if self.run == other.run else 0)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """A batch of samples, a compressed window or a checkpoint."""
+
+    kind: str
+    signals: str
+    source: Source
+    notes: dict[str, Any]
+    payload: bytes
+
+    def to_bytes(self) -> bytes:
+        header = {
+            "format": FORMAT,
+            "kind": self.kind,
+            "signals": self.signals,
+            "source": vars(self.source),
+            "notes": self.notes,
+            "crc": zlib.crc32(self.payload),
+        }
+        return json.dumps(header).encode() + b"\n" + self.payload
+
+    @classmethod
+    def from_bytes(cls, data: bytes, kind: str, signals: str) -> Envelope:
+        """Read one of this ``kind``. Raises `Foreign` unless it is for these ``signals``."""
+        end = data.find(b"\n", 0, _MAX_HEADER)
+        try:
+            header, payload = json.loads(data[: max(end, 0)]), data[end + 1 :]
+            if header["format"] != FORMAT:
+                raise ValueError(f"its format is {header['format']}, and ours is {FORMAT}")
+            if header["kind"] != kind or header["crc"] != zlib.crc32(payload):
+                raise ValueError("its content does not match its header")
+            source = Source(**header["source"])
+            envelope = cls(kind, header["signals"], source, dict(header["notes"]), payload)
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
+            raise InputError(f"the {kind} is damaged: {error}") from None
+        if envelope.signals != signals:
+            raise Foreign(f"the {kind} is for other signals or another sample time")
+        return envelope
+
+    def rows(self, width: int) -> Array:
+        """Return the payload as rows [1 where an episode starts, x, u]."""
+        if len(self.payload) % (8 * width):
+            raise InputError(f"the {self.kind} does not hold rows of {width} numbers")
+        rows = np.frombuffer(self.payload, "<f8").reshape(-1, width)
+        if not np.isfinite(rows).all():
+            raise InputError(f"the {self.kind} holds a number that is not finite")
+        return rows
+
+
+def pack_rows(starts: Any, x: Any, u: Any) -> bytes:
+    """Return the payload that `Envelope.rows` reads."""
+    return np.column_stack([starts, x, u]).astype("<f8").tobytes()
+
+
+@dataclass(frozen=True)
+class LearnerRequest:
+    """What the learner asks of the other two. It never holds a gain."""
+
+    signals: str
+    source: Source
+    excitation: float
+    """From 1, all of the amplitude, down to 0, only its floor."""
+    window: int
+    period: float
+    keep_richest: bool = True
+    """Keep informative samples after they are older than the window."""
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT, **asdict(self)})
+
+    @classmethod
+    def from_json(cls, text: str, signals: str) -> LearnerRequest:
+        try:
+            fields = json.loads(text[:_MAX_HEADER])
+            if fields["format"] != FORMAT:
+                raise ValueError(f"its format is {fields['format']}, and ours is {FORMAT}")
+            advice = cls(
+                fields["signals"],
+                Source(**fields["source"]),
+                min(1.0, number(fields["excitation"], "excitation")),
+                whole(fields["window"], "window", 10, MAX_WINDOW),
+                number(fields["period"], "period", strict=True),
+                fields.get("keep_richest") is not False,
+            )
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
+            raise InputError(f"the advice is damaged: {error}") from None
+        if advice.signals != signals:
+            raise Foreign("the advice is for other signals or another sample time")
+        return advice

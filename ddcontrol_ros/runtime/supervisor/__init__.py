@@ -1,0 +1,5 @@
+"""Which gain is in force: admission, probation, rollback and change detection."""
+
+from .supervisor import Supervisor
+
+__all__ = ["Supervisor"]

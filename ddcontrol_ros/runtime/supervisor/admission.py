@@ -1,0 +1,71 @@
+"""Which design documents the controller will consider."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from ...settings import Settings
+from ..protocol.designs import SAME_GAIN, Refusal, parse_design, verified_gain
+from ..protocol.law import Gain
+from ..protocol.messages import MAX_VERSION, Source
+
+_KINDS = ("malformed", "oversized", "foreign", "stale", "uncertified", "failed")
+
+
+class Admission:
+    """Admits any verified design for our signals that is newer than the last and has not failed."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._failed: deque[Gain] = deque(maxlen=32)
+        self._latest = 0
+        self.newest = 0
+        self.outdated = 0
+        """The last version that was refused only for being too low."""
+        self.failed_versions: deque[int] = deque(maxlen=32)
+        self.counters = dict.fromkeys(["refused", *(f"refused_{kind}" for kind in _KINDS)], 0)
+
+    def admit(
+        self, text: str, source: Source, try_out: Callable[[Gain], Iterator[None]]
+    ) -> Generator[None, None, Gain]:
+        """Return the document's gain, or count and raise its `Refusal`. It pauses now and then."""
+        try:
+            design = parse_design(text, self._settings)
+            yield
+            gain = verified_gain(design, text)
+            self._check_age(gain, hash(text), source)
+            if any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed):
+                self.failed_versions.append(gain.version)
+                raise Refusal("failed", "that gain has failed on this robot before")
+            try:
+                yield from try_out(gain)
+            except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
+                raise Refusal("malformed", f"its numbers cannot be used: {error}") from None
+        except Refusal as refusal:
+            self.counters["refused"] += 1
+            self.counters[f"refused_{refusal.kind}"] += 1
+            raise
+        self.newest, self._latest = gain.version, hash(text)
+        return gain
+
+    def ban(self, gain: Gain) -> None:
+        """Never admit this gain again."""
+        self._failed.append(gain)
+        self.failed_versions.append(gain.version)
+
+    def _check_age(self, gain: Gain, digest: int, source: Source) -> None:
+        assert gain.design
+        if not 0 < gain.version < MAX_VERSION:
+            raise Refusal(
+                "malformed", f"its version must be a whole number from 1 to {MAX_VERSION}"
+            )
+        if gain.version <= self.newest:
+            if digest != self._latest:
+                self.outdated = gain.version
+            raise Refusal("stale", f"its version {gain.version} is not above {self.newest}")
+        notes = gain.design.notes
+        if notes.get("run") == source.run and notes.get("epoch") != source.epoch:
+            raise Refusal("stale", "it was learned before the plant changed")

@@ -1,0 +1,46 @@
+"""How soon one gain may follow another.
+
+With every P scaled to determinant 1, a switch can raise ‖ξ‖_P by at most μ = √λmax(P_old⁻¹P_new),
+and each sample lowers it by the certificate's decay. The debt is the logarithm of what the
+switches have added and the samples not yet taken back. As long as it is bounded, the switched
+loop is stable: an average dwell time. Gains that share a Lyapunov function add no debt.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import root
+from ..protocol.law import Gain
+
+_ALLOWED = math.log(10)
+_ALLOWED_ON_REQUEST = math.log(1e6)
+
+
+class DwellTime:
+    """The debt of past switches."""
+
+    def __init__(self) -> None:
+        self.debt = 0.0
+        self._repaid = 0.0
+
+    def allows(self, requested: bool) -> bool:
+        """Tell whether a switch may happen now. One that a person ``requested`` has more credit."""
+        return self.debt <= (_ALLOWED_ON_REQUEST if requested else _ALLOWED)
+
+    def switch(self, old: Gain, new: Gain) -> None:
+        self._repaid = -math.log(max(new.decay, 1e-9))
+        if old.lyapunov is None or new.lyapunov is None:
+            self.debt = 0.0
+        elif old.memory != new.memory:
+            self.debt += _ALLOWED  # the two certificates speak of different vectors
+        else:
+            ratio = np.linalg.solve(root(old.lyapunov), root(new.lyapunov))
+            growth = np.log(np.linalg.svd(ratio, compute_uv=False).clip(min=1e-300))
+            self.debt += float(growth[0] - growth.mean())
+
+    def step(self) -> None:
+        if self.debt:
+            self.debt = max(0.0, self.debt - self._repaid)

@@ -1,0 +1,90 @@
+"""What programs and files of earlier releases rely on. Release 4859e14 wrote `format_1/`."""
+
+import importlib
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ddcontrol_ros as dd
+from ddcontrol_ros.renamed import RENAMED, resolve
+from ddcontrol_ros.runtime import Collector, Controller, Learner
+from ddcontrol_ros.runtime.controller.gain_log import read_history
+from ddcontrol_ros.settings import Settings
+
+HERE = Path(__file__).parent
+NAMES = [line.split() for line in (HERE / "names.txt").read_text().splitlines()]
+STORED_GAIN = [[-15.294351006816594, -2.56352542618777, 0.0003195540804088389, -0.4777435710260443]]
+
+
+def skip_without_ros(module):
+    if "nodes" in module or module.endswith("demo.session"):
+        pytest.importorskip("rclpy")
+    if module.endswith("nodes.launching"):
+        pytest.importorskip("launch_ros")
+
+
+@pytest.mark.parametrize("line", NAMES, ids=lambda line: line[0])
+def test_every_released_name_can_be_imported(line):
+    skip_without_ros(line[0])
+    module = importlib.import_module(line[0])
+    assert [name for name in line[1:] if not hasattr(module, name)] == []
+
+
+@pytest.mark.parametrize(("old", "new"), RENAMED.items())
+def test_an_old_name_is_the_new_thing(old, new):
+    skip_without_ros(old)
+    if ":" not in old:
+        names = [name for name in vars(resolve(new)) if not name.startswith("_")]
+        assert all(getattr(resolve(old), name) is getattr(resolve(new), name) for name in names)
+    elif "." in old.partition(":")[2]:
+        holder = type("Holder", (), {new.rpartition(".")[2]: "value"})()
+        assert resolve(old).fget(holder) == "value"
+    else:
+        assert resolve(old) is resolve(new)
+
+
+def test_old_modules_work_in_every_form_of_import():
+    scope = {}
+    exec("from ddcontrol_ros.runtime.driver import *", scope)
+    exec("from ddcontrol_ros.runtime import recall", scope)
+    exec("import ddcontrol_ros.data.memory as memory", scope)
+    assert scope["Driver"] is scope["FeedbackLaw"]
+    assert scope["recall"].Recall.__name__ == "AugmentedState"
+    assert scope["memory"].Memory(2, 1, lags=2).size == 5
+    with pytest.raises(ImportError):
+        exec("from ddcontrol_ros.runtime.driver import Missing", scope)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(HERE / "format_1", tmp_path / "stored")
+
+
+def test_a_stored_design_opens_whole_and_verifies(stored):
+    text = (stored / "design.json").read_text()
+    design = dd.Design.from_json(text)
+    assert design.verify().holds
+    assert design.K.tolist() == STORED_GAIN
+    assert json.loads(text).items() <= json.loads(design.to_json()).items()
+
+
+def test_stored_checkpoints_resume(stored):
+    settings = Settings.from_file(stored / "config.yaml").updated({"storage.resume": True})
+    assert Collector(settings, stored).samples == 196
+    assert json.loads(Learner(settings, stored).step(0.0))["K"] == STORED_GAIN
+
+
+def test_a_stored_history_opens(stored):
+    entries = list(read_history(stored))
+    assert [entry.version for entry in entries] == [1, 2]
+    assert entries[1].design["K"] == STORED_GAIN
+
+
+def test_an_exported_config_runs_its_gain(stored):
+    controller = Controller(Settings.from_file(stored / "frozen.yaml"))
+    u = controller.sense("/s", np.array([0.01, 0.0]), 1.0, 1.0)
+    assert controller.status()["certified"]
+    assert u == pytest.approx([0.01 * STORED_GAIN[0][0]], abs=0.01)
