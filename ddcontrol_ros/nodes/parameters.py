@@ -84,7 +84,11 @@ class ConfiguredNode(Node):
         value = self.settings[row.name]
         if not isinstance(value, tuple):
             return Parameter(row.name, value=value)
-        return Parameter(row.name, Parameter.Type[row.kind.upper().replace(" ", "_")], list(value))
+        return Parameter(
+            row.name,
+            Parameter.Type[row.kind.partition(" or ")[0].upper().replace(" ", "_")],
+            list(value),
+        )
 
 
 def _descriptor(row: table.Parameter, kind: int) -> ParameterDescriptor:

@@ -81,10 +81,20 @@ def _each(read: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
     return lambda value: tuple(map(read, _entries(value)))
 
 
+def _numbers_or_hold(value: Any) -> tuple[float, ...] | str:
+    if isinstance(value, str) and value.strip().lower() == "hold":
+        return "hold"
+    try:
+        return _each(_finite)(value)
+    except ValueError as error:
+        raise ValueError(f'{error}; it takes numbers or "hold"') from None
+
+
 Limit = float
 """A number that may be infinite."""
 Limits = tuple[float, ...]
 Numbers = tuple[float, ...]
+NumbersOrHold = tuple[float, ...] | str
 Wholes = tuple[int, ...]
 Texts = tuple[str, ...]
 
@@ -97,6 +107,7 @@ KINDS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "str": ("string", _text),
     "Limits": ("double array", _each(_number)),
     "Numbers": ("double array", _each(_finite)),
+    "NumbersOrHold": ("double array or hold", _numbers_or_hold),
     "Wholes": ("integer array", _each(_whole)),
     "Texts": ("string array", _each(_text)),
 }

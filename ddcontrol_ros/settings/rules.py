@@ -16,7 +16,7 @@ from .table import MAX_INPUTS, MAX_STATES, MAX_WINDOW_VALUES
 if TYPE_CHECKING:
     from .values import Settings
 
-PER_STATE = ("setpoint", "state_min", "state_max")
+PER_STATE = ("setpoint", "state_min", "state_max", "excitation.wander")
 PER_INPUT = (
     "initial_input",
     "input_min",
@@ -63,6 +63,15 @@ def _signals(s: Settings) -> None:
             if signal in seen:
                 raise InputError(f"{name}: {text} is listed twice")
             seen.add(signal)
+    if len(s.references) not in (0, s.n):
+        raise InputError(
+            f"references must have {s.n} entries, one for each state, got {len(s.references)}"
+        )
+    for text in filter(None, s.references):
+        try:
+            Signal.parse(text)
+        except InputError as error:
+            raise InputError(f"references: {error}") from None
     topics = len({Signal.parse(text).topic for text in s.inputs})
     if s.input_types and len(s.input_types) != topics:
         raise InputError(
@@ -74,7 +83,7 @@ def _signals(s: Settings) -> None:
 def _sizes(s: Settings) -> None:
     for names, size, each in ((PER_STATE, s.n, "state"), (PER_INPUT, s.m, "input")):
         for name in names:
-            if len(s[name]) not in (0, size):
+            if s[name] != "hold" and len(s[name]) not in (0, size):
                 raise InputError(
                     f"{name} must have {size} entries, one for each {each}, got {len(s[name])}"
                 )
@@ -102,7 +111,7 @@ def _limits(s: Settings) -> None:
                 raise InputError(
                     f"{kind}_min must be below {kind}_max, got {low:g} and {high:g} for {name}"
                 )
-    for key in ("safe_input", "initial_input"):
+    for key in ("initial_input",) if s.holds_position else ("safe_input", "initial_input"):
         for value, low, high in zip(
             s[key], s.vector("input_min"), s.vector("input_max"), strict=False
         ):
@@ -112,10 +121,9 @@ def _limits(s: Settings) -> None:
                 )
     if min(s.input_rate, default=1) <= 0:
         raise InputError(f"input_rate must be above 0, got {min(s.input_rate):g}")
-    if min(s.excitation_amplitude, default=0) < 0:
-        raise InputError(
-            f"excitation.amplitude must be at least 0, got {min(s.excitation_amplitude):g}"
-        )
+    for key in ("excitation.amplitude", "excitation.wander"):
+        if min(s[key], default=0) < 0:
+            raise InputError(f"{key} must be at least 0, got {min(s[key]):g}")
     if 0 < s.state_timeout <= s.sample_time:
         raise InputError(
             f"state_timeout must be above sample_time ({s.sample_time:g}), got {s.state_timeout:g}"

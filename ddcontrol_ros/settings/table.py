@@ -8,7 +8,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any
 
 from ..errors import InputError
-from .kinds import KINDS, Limit, Limits, Numbers, Texts, Wholes
+from .kinds import KINDS, Limit, Limits, Numbers, NumbersOrHold, Texts, Wholes
 
 FORMAT = 1
 NODES = ("controller", "collector", "synthesis")
@@ -53,6 +53,8 @@ class Table:
         "std_msgs/msg/Float64MultiArray", "Message type of the input topics.")
     input_types: Texts = _row(
         (), "One message type for each input topic, in order of first use, where they differ.")
+    constants: Texts = _row(
+        (), "Fields of the command messages that never change, each as TOPIC:PATH=VALUE.")
     passive: bool = _row(
         False, "Send no command: something else drives, and the nodes only learn and advise.")
     enabled: bool = _row(True, "Whether the controller starts on. The `enable` service switches.")
@@ -65,6 +67,11 @@ class Table:
 
     setpoint: Numbers = _row(
         (), "The n values to hold, until the `setpoint` topic gives others. Default zero.")
+    references: Texts = _row(
+        (), "For each state, the signal that gives its setpoint, as TOPIC:PATH, or an empty text.")
+    feedforward: str = _row(
+        "steady", "`steady` adds the constant that holds the setpoint. `learned` also adds what "
+        "the data say about gravity, friction and inertia.", among="steady learned")
     initial_gain: Numbers = _row(
         (), "K of u = K(x − setpoint) until a design arrives: m×n, row by row. With fixed `lags`, "
         "`delay` or `integral` it may have a column for each entry of ξ. Default zero.")
@@ -82,9 +89,10 @@ class Table:
     state_min: Limits = _row(
         (), "The n lower edges of the box. Leaving the box ends an episode. Default no limit.")
     state_max: Limits = _row((), "The n upper edges of the box. Default no limit.")
-    safe_input: Numbers = _row(
-        (), "The m commands sent when states stop, after a fall, on disabling and on shutdown. "
-        "Default: the nearest to zero within the limits.")
+    safe_input: NumbersOrHold = _row(
+        (), "The m commands sent when states stop, after a fall, on disabling and on shutdown. For "
+        "position commands, `hold`: the last command or, before any, the measured position. "
+        "Default: the nearest to zero within the limits, which is a guess.")
     state_timeout: float = _row(
         0.0, "Seconds without a usable state before `safe_input`. 0 means five sample times.",
         0, 1e6)
@@ -103,6 +111,9 @@ class Table:
     excitation_floor: float = _row(
         0.3, "The share of the amplitude that stays once more data would gain little. It is what "
         "reveals a change of the plant. 1 never fades.", 0, 1)
+    excitation_wander: Numbers = _row(
+        (), "The n largest drifts of the setpoint while it learns. Slow motion makes joints slide, "
+        "which shows their friction. A velocity follows its position. Default none.")
     excitation_seed: int = _row(
         0, "Seed of the random signal. 0 takes a new one at each start.", 0, 2**31 - 1)
 
@@ -169,6 +180,10 @@ class Table:
         75, "Samples that the limit filter looks ahead. 0 only clips the command.", 0, 300)
     supervisor_detect_change: bool = _row(
         True, "Drop the data and learn again when new samples contradict the design.")
+    supervisor_on_no_response: str = _row(
+        "hold", "While the robot does not answer its commands, `hold` keeps the last proven law "
+        "with nothing winding up, and `stop` sends `safe_input` until `enable`.",
+        among="hold stop")
 
     storage_directory: str = _row(
         "", "Folder for checkpoints and the history. Default: one for this robot under "

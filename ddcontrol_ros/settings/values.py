@@ -115,13 +115,18 @@ class Settings(Table):
         """`state_timeout`, with its default filled in."""
         return self.state_timeout or 5 * self.sample_time
 
+    @property
+    def holds_position(self) -> bool:
+        """Whether `safe_input` is ``hold``, so that only the controller knows its value."""
+        return self.safe_input == "hold"
+
     def samples_in(self, seconds: float, least: int = 1) -> int:
         """Return how many samples last ``seconds``, and no fewer than ``least``."""
         return max(least, round(seconds / self.sample_time))
 
     def vector(self, name: str) -> Array:
         """Return a parameter that has one entry for each state or input, defaults filled in."""
-        if self[name]:
+        if self[name] and self[name] != "hold":
             return np.array(self[name])
         unset = np.full(self.n if name in rules.PER_STATE else self.m, _UNSET.get(name, 0.0))
         if name in ("safe_input", "initial_input"):
@@ -208,9 +213,13 @@ def _spread(given: dict[str, Any]) -> dict[str, Any]:
     ):
         count = len(given[signals]) if is_list(given.get(signals)) else 1
         for name in names:
-            if name in given and not is_list(given[name]):
+            if name in given and not is_list(given[name]) and not _is_hold(given[name]):
                 given[name] = [given[name]] * count
     return given
+
+
+def _is_hold(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "hold"
 
 
 def _members(group: str) -> list[str]:

@@ -234,6 +234,11 @@ class Controller:
         return self._supervisor.law
 
     @property
+    def safe_input(self) -> Array | None:
+        """What the robot is to get if this controller ends now, or None if it is to get nothing."""
+        return None if self._passive else self._safe
+
+    @property
     def version(self) -> int:
         return self.law.gain.version
 
