@@ -20,6 +20,7 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
 
   <!-- Gazebo (ros_gz_sim, ros_gz_bridge) is left out: a robot should not have to install it. -->
   <exec_depend>ament_index_python</exec_depend>

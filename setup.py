@@ -30,7 +30,9 @@ ROS = [
     "ros-sensor-msgs",
     "ros-std-msgs",
     "ros-std-srvs",
+    "ros-trajectory-msgs",
 ]
+CONTROL = ["control>=0.9"]
 NODES = ["collector", "synthesis", "controller", "simulator"]
 
 setup(
@@ -67,7 +69,8 @@ setup(
     extras_require={
         "sim": SIM,
         "demo": SIM + ROS,
-        "test": ["control", "hypothesis", "pytest>=7", "pytest-xdist", "setuptools"],
+        "control": CONTROL,
+        "test": [*CONTROL, "hypothesis", "pytest>=7", "pytest-xdist", "setuptools"],
         "dart": ["dartpy>=6.16"],
         # Each release of these finds new faults, so a green tree stays green only on one series.
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"],

@@ -17,7 +17,8 @@ PIP = {"yaml": "pyyaml", "PIL": "pillow", "rclpy": "ros-rclpy", "glfw": "mujoco"
 ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy", "glfw": "mujoco"}
 WITH_RCLPY = {"ament_index_python", "builtin_interfaces", "rcl_interfaces", "rosgraph_msgs"}
 ONLY_IN_ROS = {"launch", "launch_ros"}
-OPTIONAL = {"threadpoolctl"}  # rosdep has no key for it
+# rosdep has no key for threadpoolctl, and the others are extras.
+OPTIONAL = {"threadpoolctl", "control"}
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +45,8 @@ def declared(monkeypatch):
 
 
 def test_pip_installs_every_import(imported, declared):
-    requirements = declared["install_requires"] + declared["extras_require"]["demo"]
+    extras = declared["extras_require"]
+    requirements = declared["install_requires"] + extras["demo"] + extras["test"]
     names = {re.match(r"[\w-]+", text)[0].lower() for text in requirements}
     missing = {
         module
