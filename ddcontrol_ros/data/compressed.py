@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..arrays import Array, whole
 from ..errors import InputError
 from .outliers import count_events, without
 from .regressors import LaggedData, RegressorLayout, transitions, upper_part
+from .stretch import Stretch
 from .structure import MAX_DELAY, MAX_LAGS, MAX_SIGNALS
 
 FORMAT = 1
@@ -23,13 +24,15 @@ class Compressed:
     """The history of a stretch with and without its outliers, and its most telling rows.
 
     ``extremes`` are transitions kept as they are, for bounds that speak of single samples. Their
-    first column, in place of the constant 1, holds their depth.
+    first column, in place of the constant 1, holds their depth. ``excerpt`` holds the newest raw
+    samples; data that an earlier release wrote have none.
     """
 
     whole: LaggedData
     clean: LaggedData
     outliers: int
     extremes: Array
+    excerpt: Stretch | None = None
 
     @classmethod
     def of(
@@ -58,7 +61,10 @@ class Compressed:
         return cls(history, clean, outliers, rows[_most_telling(rows, history.reach)])
 
     def to_bytes(self) -> bytes:
-        """Return three arrays in NumPy's format: sizes, the factors' upper parts, the extremes."""
+        """Return arrays in NumPy's format: sizes, the factors' upper parts, the extremes.
+
+        An excerpt adds two more: its rows, and its marks for starts and outliers.
+        """
         reach = self.whole.reach
         histories = [self.whole] if self.clean is self.whole else [self.whole, self.clean]
         sizes = [FORMAT, reach.n, reach.m, reach.states, reach.inputs, self.outliers]
@@ -68,7 +74,10 @@ class Compressed:
                 sizes += [len(tier), count]
                 entries.append(tier[upper_part(*tier.shape)])
         stream = io.BytesIO()
-        for array in (np.array(sizes, dtype=np.int64), np.concatenate(entries), self.extremes):
+        arrays = [np.array(sizes, dtype=np.int64), np.concatenate(entries), self.extremes]
+        if self.excerpt is not None:
+            arrays += [self.excerpt.rows, np.array([self.excerpt.starts, self.excerpt.flags])]
+        for array in arrays:
             np.save(stream, array, allow_pickle=False)
         return stream.getvalue()
 
@@ -76,9 +85,20 @@ class Compressed:
     def from_bytes(cls, payload: bytes) -> Compressed:
         try:
             stream = io.BytesIO(payload)
-            return cls._unpack(*(np.lib.format.read_array(stream) for _ in range(3)))
+            compressed = cls._unpack(*(np.lib.format.read_array(stream) for _ in range(3)))
+            if stream.tell() == len(payload):
+                return compressed
+            return compressed._with_excerpt(*(np.lib.format.read_array(stream) for _ in range(2)))
         except Exception as error:  # NumPy's header parser raises half a dozen kinds.
             raise InputError(f"the compressed data are damaged: {error}") from None
+
+    def _with_excerpt(self, rows: Array, marks: Array) -> Compressed:
+        reach = self.whole.reach
+        if rows.shape[1:] != (reach.n + reach.m,) or marks.shape != (2, len(rows)):
+            raise ValueError("the excerpt's sizes do not match")
+        if not np.isfinite(rows).all():
+            raise ValueError("a number is not finite")
+        return replace(self, excerpt=Stretch(rows.astype(float), *marks.astype(bool)))
 
     @classmethod
     def _unpack(cls, sizes: Array, entries: Array, extremes: Array) -> Compressed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,8 @@ from ..arrays import Array, finite
 from ..errors import InputError
 from .compressed import Compressed
 from .outliers import count_events, find_outliers, without
-from .regressors import LaggedData, RegressorLayout, centred, transitions
+from .regressors import LaggedData, RegressorLayout, ages, centred, transitions
+from .stretch import Stretch
 from .structure import ArxStructure
 
 
@@ -52,6 +54,35 @@ class Data:
         """Read what `to_bytes` wrote."""
         return cls.from_compressed(Compressed.from_bytes(payload))
 
+    @classmethod
+    def _from_stretch(cls, stretch: Stretch, n: int) -> Data:
+        """Return raw data whose outliers are known already."""
+        data = cls.__new__(cls)
+        data.n = n
+        data.m = stretch.rows.shape[1] - n
+        data._rows = stretch.rows
+        data._age = ages(stretch.starts)
+        data.samples = int(np.count_nonzero(data._age))
+        data._histories = {}
+        data.flags = stretch.flags
+        return data
+
+    def excerpt(self) -> Data:
+        """Return raw samples, whose `episodes` are never None.
+
+        Raw data return themselves. Compressed data return their newest samples: up to 20,000, and
+        up to 210,000 values. Bytes that an earlier release wrote give an excerpt of no samples.
+        """
+        return self._excerpt if self._compressed else self
+
+    @cached_property
+    def _excerpt(self) -> Data:
+        assert self._compressed is not None
+        stretch = self._compressed.excerpt
+        if stretch is None:
+            stretch = Stretch(np.empty((0, self.n + self.m)), np.empty(0, bool), np.empty(0, bool))
+        return Data._from_stretch(stretch, self.n)
+
     def _keep(self, episodes: list[tuple[Array, int]]) -> None:
         if not episodes:
             raise InputError("episodes is empty: give at least one pair (x, u)")
@@ -81,7 +112,7 @@ class Data:
         if self._compressed:
             return None
         parts = np.split(self._rows.copy(), np.flatnonzero(self._age == 0)[1:])
-        return [(part[:, : self.n], part[:-1, self.n :]) for part in parts]
+        return [(part[:, : self.n], part[:-1, self.n :]) for part in parts if len(part)]
 
     @property
     def mean(self) -> Array:
@@ -142,9 +173,12 @@ class Data:
 
     def to_bytes(self) -> bytes:
         """Return the compressed form, whose size is bounded whatever the number of samples."""
+        if self._compressed:
+            return self._compressed.to_bytes()
         reach = RegressorLayout.beyond(self.n, self.m)
-        compressed = self._compressed or Compressed.of(self._rows, self._age, self.flags, reach, 0)
-        return compressed.to_bytes()
+        compressed = Compressed.of(self._rows, self._age, self.flags, reach, 0)
+        excerpt = Stretch(self._rows, self._age == 0, self.flags).excerpt()
+        return replace(compressed, excerpt=excerpt).to_bytes()
 
     def _reach(self, memory: ArxStructure) -> RegressorLayout:
         reach = RegressorLayout(self.n, self.m, memory.lags - 1, memory.depth)

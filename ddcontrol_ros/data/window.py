@@ -6,7 +6,7 @@ merges the others afresh: nothing is ever subtracted from a factor, so rounding 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .compressed import Compressed
 from .experiment import Data
 from .outliers import find_outliers
 from .regressors import RegressorLayout, ages, centred, triangle
+from .stretch import Stretch, excerpt_length
 
 MAX_LENGTH = 10_000_000
 _BLOCKS = 24
@@ -25,38 +26,15 @@ _CONTEXT = 600  # earlier samples against which new ones are screened
 _STREAM_STEP = 20_000
 
 
-@dataclass(frozen=True, eq=False)
-class _Stretch:
-    """Consecutive samples [x, u], with where episodes start and which are outliers."""
-
-    rows: Array
-    starts: Array
-    flags: Array
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, part: slice) -> _Stretch:
-        return _Stretch(self.rows[part].copy(), self.starts[part].copy(), self.flags[part].copy())
-
-    def then(self, *others: _Stretch) -> _Stretch:
-        parts = [(s.rows, s.starts, s.flags) for s in (self, *others)]
-        return _Stretch(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def compress(self, past: _Stretch, reach: RegressorLayout) -> Compressed:
-        both = past.then(self)
-        return Compressed.of(both.rows, ages(both.starts), both.flags, reach, len(past))
-
-
 @dataclass(eq=False)
 class _Block:
     """Settled samples. ``past`` leads up to them, and ``tail`` is the past of the next ones."""
 
-    past: _Stretch
-    tail: _Stretch
+    past: Stretch
+    tail: Stretch
     moments: Array  # a factor of the rows [1, x, u], outliers aside
     size: int = 0
-    pieces: list[_Stretch] = field(default_factory=list)
+    pieces: list[Stretch] = field(default_factory=list)
     compressed: Compressed | None = None
 
 
@@ -81,14 +59,14 @@ class Window:
             self._block = max(1, least, self._length // _BLOCKS)
             self._step, self._unsettled = min(self._block, 500), min(self._block, 100)
         self.keep_richest = True
-        self._nothing = _Stretch(np.empty((0, n + m)), np.empty(0, bool), np.empty(0, bool))
+        self._nothing = Stretch(np.empty((0, n + m)), np.empty(0, bool), np.empty(0, bool))
         self._clear()
 
     def _clear(self) -> None:
         self._blocks: list[_Block] = []
         self._closed: Compressed | None = None  # all blocks but the last, merged
-        self._context = self._nothing
-        self._pending: list[_Stretch] = []
+        self._context = self._nothing  # the newest settled samples
+        self._pending: list[Stretch] = []
         self._waiting = self._settled = 0
 
     @property
@@ -105,7 +83,7 @@ class Window:
             raise InputError(f"x and u must be (k, {n}) and (k, {m}), got {x.shape} and {u.shape}")
         starts = np.zeros(len(x), dtype=bool)
         starts[:1] = fresh
-        self._take(_Stretch(np.hstack([x, u]), starts, np.zeros(len(x), dtype=bool)))
+        self._take(Stretch(np.hstack([x, u]), starts, np.zeros(len(x), dtype=bool)))
 
     def reset(self, keep: int = 0) -> None:
         """Forget all but the newest ``keep`` samples."""
@@ -121,7 +99,8 @@ class Window:
 
     @on_one_thread
     def data(self) -> Data | None:
-        """Return the window compressed, or None while it holds no transition."""
+        """Return the window compressed, with an excerpt, or None while it holds no transition."""
+        waiting = self._nothing
         parts = [self._compressed(block) for block in self._blocks[-1:]]
         if len(self._blocks) > 1:
             if self._closed is None:
@@ -129,13 +108,28 @@ class Window:
             parts.append(self._closed)
         if self._waiting:
             past = self._blocks[-1].tail if self._blocks else self._nothing
-            parts.append(
-                self._screened(self._nothing.then(*self._pending)).compress(past, self._reach)
-            )
+            waiting = self._screened(self._nothing.then(*self._pending))
+            parts.append(self._compress(waiting, past))
         merged = Compressed.merge(parts) if parts else None
-        return Data.from_compressed(merged) if merged and merged.whole.count() else None
+        if merged is None or not merged.whole.count():
+            return None
+        return Data.from_compressed(replace(merged, excerpt=self._excerpt(waiting)))
 
-    def _take(self, stretch: _Stretch) -> None:
+    def _excerpt(self, waiting: Stretch) -> Stretch:
+        pieces = [waiting]
+        missing = excerpt_length(waiting.rows.shape[1]) - len(waiting)
+        for piece in (p for block in reversed(self._blocks) for p in reversed(block.pieces)):
+            if missing <= 0:
+                break
+            pieces.append(piece)
+            missing -= len(piece)
+        return self._nothing.then(*reversed(pieces)).excerpt()
+
+    def _compress(self, stretch: Stretch, past: Stretch) -> Compressed:
+        both = past.then(stretch)
+        return Compressed.of(both.rows, ages(both.starts), both.flags, self._reach, len(past))
+
+    def _take(self, stretch: Stretch) -> None:
         self._pending.append(stretch)
         self._waiting += len(stretch)
         # The newest samples wait, since an outlier is told by its neighbours on both sides.
@@ -150,24 +144,26 @@ class Window:
             self._pending, self._waiting = [pending[start:]], len(pending) - start
         self._make_room()
 
-    def _screened(self, stretch: _Stretch) -> _Stretch:
+    def _screened(self, stretch: Stretch) -> Stretch:
         both = self._context.then(stretch)
         flags = find_outliers(both.rows, ages(both.starts), self._reach.n, self._context.flags)
-        return _Stretch(stretch.rows, stretch.starts, flags[len(self._context) :])
+        return Stretch(stretch.rows, stretch.starts, flags[len(self._context) :])
 
-    def _settle(self, stretch: _Stretch) -> None:
+    def _settle(self, stretch: Stretch) -> None:
         if not self._blocks or (self._length and self._blocks[-1].size >= self._block):
             past = self._blocks[-1].tail if self._blocks else self._nothing
             self._blocks.append(_Block(past, past, np.empty((0, 1 + stretch.rows.shape[1]))))
             self._closed = None
         block = self._blocks[-1]
         if block.compressed or self._length is None:
-            parts = [block.compressed, stretch.compress(block.tail, self._reach)]
+            parts = [block.compressed, self._compress(stretch, block.tail)]
             block.compressed = Compressed.merge([part for part in parts if part])
         if self._length:
             block.pieces.append(stretch)
             sound = stretch.rows[~stretch.flags]
             block.moments = triangle(np.vstack([block.moments, np.insert(sound, 0, 1.0, axis=1)]))
+        else:
+            block.pieces = [self._nothing.then(*block.pieces, stretch).excerpt()]
         block.tail = block.tail.then(stretch)[-self._reach.inputs - 2 :]
         block.size += len(stretch)
         self._settled += len(stretch)
@@ -205,8 +201,9 @@ class Window:
 
     def _compressed(self, block: _Block) -> Compressed:
         if block.compressed is None:
-            block.compressed = self._nothing.then(*block.pieces).compress(block.past, self._reach)
+            block.compressed = self._compress(self._nothing.then(*block.pieces), block.past)
         return block.compressed
 
-    def _raw(self) -> _Stretch:
-        return self._nothing.then(*(p for b in self._blocks for p in b.pieces), *self._pending)
+    def _raw(self) -> Stretch:
+        settled = [p for b in self._blocks for p in b.pieces] if self._length else []
+        return self._nothing.then(*settled, *self._pending)

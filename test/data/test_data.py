@@ -68,9 +68,9 @@ def test_episodes_of_different_plants_are_named():
         dd.Data.from_episodes([episode(0), (np.ones((4, 3)), np.ones((3, 1)))])
 
 
-def test_compressed_data_give_the_same_design_at_a_size_free_of_their_length():
-    short, long = (dd.Data(*episode(0, samples)) for samples in (400, 8000))
-    assert len(short.to_bytes()) == len(long.to_bytes())
+def test_compressed_data_give_the_same_design_at_a_bounded_size():
+    short, long, longer = (dd.Data(*episode(0, samples)) for samples in (400, 20_000, 30_000))
+    assert len(long.to_bytes()) == len(longer.to_bytes())
     for noise in (dd.Estimated(), dd.EnergyBound(0.1)):
         raw, packed = (
             dd.design(data, noise, dd.LQR(1, 1))
@@ -78,6 +78,21 @@ def test_compressed_data_give_the_same_design_at_a_size_free_of_their_length():
         )
         np.testing.assert_allclose(packed.K, raw.K, rtol=1e-7)
         assert packed.margin == pytest.approx(raw.margin, rel=1e-4)
+
+
+def test_bytes_carry_the_raw_samples_and_those_of_the_release_still_open():
+    data = dd.Data.from_episodes([episode(0), episode(1, 40)])
+    assert data.excerpt() is data
+    payload = data.to_bytes()
+    for kept, given in zip(
+        dd.Data.from_bytes(payload).excerpt().episodes, data.episodes, strict=True
+    ):
+        np.testing.assert_array_equal(kept[0], given[0])
+        np.testing.assert_array_equal(kept[1], given[1])
+    three_arrays = b"\x93NUMPY".join(payload.split(b"\x93NUMPY")[:4])
+    old = dd.Data.from_bytes(three_arrays)
+    assert old.excerpt().episodes == []
+    assert dd.design(old, lags="auto", delay="auto").certified
 
 
 def test_damaged_bytes_are_refused():

@@ -64,6 +64,17 @@ def test_a_stream_without_a_bound_gives_the_design_of_the_whole_log():
     np.testing.assert_allclose(streamed.K, whole.K, rtol=1e-8)
 
 
+@pytest.mark.parametrize(("length", "kept"), [(5000, 3000), (30_000, 20_000), (None, 20_000)])
+def test_the_excerpt_is_the_whole_window_or_its_newest_part(length, kept):
+    x, u = stream(0, 3000 if length == 5000 else 25_000)
+    x[-700] += 5.0
+    window = Window(2, 1, length)
+    window.add(x, u)
+    excerpt = window.data().excerpt()
+    np.testing.assert_array_equal(excerpt.episodes[0][0], x[-kept:])
+    assert excerpt.outliers == 1
+
+
 def test_reset_keeps_only_the_newest_samples():
     x, u = stream(0, 500)
     window = Window(2, 1, 400)
