@@ -111,7 +111,7 @@ def write_gif(frames, milliseconds, path):
 
 def write_gallery(path):
     """The shipped robots side by side."""
-    figure = Figure(figsize=(3.2 * len(ROBOTS), 3.2), layout="constrained")
+    figure = Figure(figsize=(2.8 * len(ROBOTS), 2.85), layout="constrained")
     for axes, name in zip(figure.subplots(1, len(ROBOTS)), ROBOTS, strict=True):
         robot = Robot(name)
         mujoco.mj_forward(robot.model, robot.data)

@@ -1,6 +1,6 @@
 """Each shipped robot learning from its own config, in simulated time, over many seeds.
 
-    python -m benchmarks.robots [ROBOT...] [--seeds 20] [--seconds 30]
+    python -m benchmarks.robots [ROBOT...] [--seeds 20] [--seconds 30] [--hardware]
 
 A gain is judged on the true linearisation. The flexible joint is then given a step to track,
 against a constant torque that it has not met before.
@@ -12,13 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddcontrol_ros import Design
+from ddcontrol_ros.demo.real_joints import real_joint_parameters
 from ddcontrol_ros.sim.catalog import ROBOTS
 from ddcontrol_ros.sim.loop import Loop
 from ddcontrol_ros.sim.robot import Robot
+from ddcontrol_ros.sim.truth import Linearisation
 
 SECONDS = 30.0
-STEP, LOAD = 1.0, 0.1  # rad, N·m
-SETTLING, AVERAGING = 10.0, 10.0  # s
+STEP = 1.0  # rad
+LOAD = 0.1  # N·m
+SETTLING = 10.0  # s
+AVERAGING = 10.0  # s
 
 
 @dataclass(frozen=True)
@@ -36,26 +40,31 @@ class Run:
     """The largest mean error of a state with an integrator, after a step; NaN without one."""
 
 
-def learn(name: str, seed: int, seconds: float = SECONDS) -> Run:
-    """Run one robot from its shipped config."""
-    robot = Robot(name, seed)
-    settings, truth = robot.settings, robot.linearise()
+def learn(name: str, seed: int, seconds: float = SECONDS, hardware: bool = False) -> Run:
+    """Run one robot from its shipped config, or as `demo --hardware` does."""
+    robot = Robot(name, seed, hardware=hardware)
+    settings = robot.settings.updated(real_joint_parameters(robot) if hardware else {})
+    truth = robot.linearise()
     loop = Loop(settings, robot, seed)
     loop.run(seconds)
     gain = loop.controller.law.gain
     if not (gain.design and gain.design.certified):
-        return Run(np.inf, len(loop.falls), 0, 0.0, np.inf, np.nan)
+        return Run(np.inf, len(loop.falls), 0, _worst_radius(loop, truth), np.inf, np.nan)
     cost = truth.cost_ratio(gain.K, settings.objective_q, settings.objective_r, gain.memory)
     offset = _track(loop, robot) if settings.integral else np.nan
-    designs = [Design.from_json(text) for _, text in loop.designs]
     first = loop.designs[0][0]
     before = sum(time <= first for time in loop.falls)
-    radius = max(truth.radius(design.K, design.memory) for design in designs)
-    return Run(first, before, len(loop.falls) - before, radius, cost, offset)
+    return Run(first, before, len(loop.falls) - before, _worst_radius(loop, truth), cost, offset)
+
+
+def _worst_radius(loop: Loop, truth: Linearisation) -> float:
+    designs = [Design.from_json(text) for _, text in loop.designs]
+    return max((truth.radius(each.K, each.memory) for each in designs if each.certified), default=0)
 
 
 def _track(loop: Loop, robot: Robot) -> float:
-    places, states = list(robot.settings.integral), []
+    places = list(robot.settings.integral)
+    states = []
     setpoint = robot.settings.vector("setpoint")
     setpoint[places] += STEP
     loop.controller.set_setpoint(setpoint)
@@ -89,6 +98,7 @@ def main() -> None:
     parser.add_argument("robots", nargs="*", default=ROBOTS)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--seconds", type=float, default=SECONDS)
+    parser.add_argument("--hardware", action="store_true")
     given = parser.parse_args()
     print(f"Median (worst) of {given.seeds} seeds, {given.seconds:g} s each.\n")
     print(
@@ -96,7 +106,7 @@ def main() -> None:
         "| Runs with an unstable gain | Last cost ÷ optimal |\n|---|---|---|---|---|---|---|"
     )
     for name in given.robots:
-        runs = [learn(name, seed, given.seconds) for seed in range(given.seeds)]
+        runs = [learn(name, seed, given.seconds, given.hardware) for seed in range(given.seeds)]
         print(_row(name, runs), flush=True)
 
 

@@ -20,6 +20,7 @@
                    0.0, -40.0, 0.0, 0.0, -2.0, 0.0,
                    0.0, 0.0, -15.0, 0.0, 0.0, -0.5]
     initial_input: [0.0, -5.0, -1.5]  # a rough guess at gravity's torques
+    safe_input: [0.0, 0.0, 0.0]  # it sinks onto its stops; a real arm needs brakes for this
     input_min: [-20.0, -40.0, -20.0]
     input_max: [20.0, 40.0, 20.0]
     state_min: [-0.6, -0.1, 0.6, -.inf, -.inf, -.inf]

@@ -11,6 +11,7 @@
       - "/joint_states:velocity[left_wheel]"
       - "/joint_states:velocity[right_wheel]"
     inputs: ["/effort/commands:data[0]", "/effort/commands:data[1]"]  # N·m, left and right
+    safe_input: [0.0, 0.0]  # the wheels run free
     input_min: [-0.5, -0.5]
     input_max: [0.5, 0.5]
     # Leaving this box ends an episode, and the simulator stands the robot up again.

@@ -9,6 +9,7 @@
       - "/joint_states:velocity[cart]"
       - "/joint_states:velocity[pole]"
     inputs: ["/effort/commands:data[0]"]  # N on the cart
+    safe_input: [0.0]                     # the cart coasts
     input_min: [-20.0]
     input_max: [20.0]
     # Leaving this box ends an episode, and the simulator stands the pole up again.

@@ -8,6 +8,7 @@
     inputs: ["/effort/commands:data[0]"]      # N·m
     lags: 4
     integral: [0]
+    safe_input: [0.0]                         # the beam coasts to rest
     input_min: [-3.0]
     input_max: [3.0]
     state_min: [-2.5]

@@ -13,6 +13,7 @@
     input_type: std_msgs/msg/Float64
     # Nobody stands the pole up again in Gazebo, so start from a soft gain that just holds it.
     initial_gain: [0.5, 25.0, 2.0, 5.0]
+    safe_input: [0.0]  # the cart coasts
     input_min: [-20.0]
     input_max: [20.0]
     state_min: [-1.2, -0.4, -.inf, -.inf]

@@ -36,6 +36,14 @@ def demo(
         Optional[int],
         typer.Option(help="Of the noise and the excitation. Default: 0."),
     ] = None,
+    hardware: Annotated[
+        bool,
+        typer.Option(
+            "--hardware",
+            help="Add dry friction, encoder steps, motor lag and late commands, and learn with "
+            "the settings that suit them.",
+        ),
+    ] = False,
 ) -> None:
     """Watch a simulated robot learn a certified gain, with no model.
 
@@ -53,7 +61,7 @@ def demo(
     from ddcontrol_ros.demo.plan import make_plan
     from ddcontrol_ros.demo.terminal import Narrator
 
-    choices = {"duration": duration, "speed": speed, "seed": seed}
+    choices = {"duration": duration, "speed": speed, "seed": seed, "hardware": hardware or None}
     plan = make_plan(
         plant, config, out, {**choices, "sensors": sensors or None, "view": view or None}
     )

@@ -13,16 +13,25 @@ from ..sim.catalog import ROBOTS, config_path, model_path
 from ..sim.options import PREFIX, Options, read_options
 from ..sim.robot import Robot
 from ..sim.viewer import require_screen
+from .real_joints import real_joint_parameters
 
 # Late in the run, a certified gain is put to a trial: a push in N·s, or a new setpoint.
 TRIAL_AT = 0.75
-PUSHES = {"cartpole": 0.06, "balancer": 0.15, "quadrotor": 0.25, "arm": 1.5}
+PUSHES = {"cartpole": 0.06, "balancer": 0.15, "quadrotor": 0.25, "arm": 1.5, "furuta": 0.01}
 SETPOINTS = {"flexible_joint": [1.0]}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """``robot`` is a twin of the simulator's, used only to judge the gains and to draw."""
+    """Everything that a demo needs in order to start.
+
+    Attributes:
+        name: The model file's name, without its extension.
+        settings: The config, with what `--hardware` adds.
+        options: The simulator's own parameters.
+        robot: A twin of the simulator's, used only to judge the gains and to draw.
+        out: The folder for the results.
+    """
 
     name: str
     settings: Settings
@@ -46,8 +55,21 @@ class Plan:
 def make_plan(
     plant: str, config: Path | None, out: Path | None, choices: Mapping[str, Any]
 ) -> Plan:
-    """Join a config with the simulator options in ``choices``, which win unless they are None."""
+    """Join a config with the options of the command line.
+
+    Args:
+        plant: A shipped robot, or an MJCF or URDF file.
+        config: A parameter file, or None for the shipped robot's.
+        out: The folder for the results, or None for out/PLANT.
+        choices: Simulator parameters, without their prefix. They win over the config's unless
+            they are None. "hardware" also brings the settings that suit real joints, but for
+            those that ``config`` sets.
+
+    Raises:
+        InputError: The model, the config or an option is wrong, or they do not fit together.
+    """
     model = model_path(plant)
+    users_own = read_parameters(config) if config else {}
     config = config or config_path(plant)
     out = (out or Path("out", model.stem)).absolute()
     own = read_parameters(config, "simulator")
@@ -65,6 +87,10 @@ def make_plan(
     settings = Settings.from_file(config)
     if settings.passive:
         raise InputError(f"{config} is passive, so nothing would drive the simulated robot")
+    robot = options.build(settings, faults)
+    if choices.get("hardware"):
+        suited = real_joint_parameters(robot)
+        settings = settings.updated({k: v for k, v in suited.items() if k not in users_own})
     running = settings.updated(
         {
             "use_sim_time": True,
@@ -72,7 +98,6 @@ def make_plan(
             "excitation.seed": settings.excitation_seed or 1 + options.seed % (2**31 - 1),
         }
     )
-    robot = options.build(settings, faults)
     if options.duration < 2 * settings.sample_time:
         raise InputError(
             f"the duration must be at least two samples ({2 * settings.sample_time:g} s), "

@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+from ..sim.hardware import Hardware
 from .outcome import Applied, Outcome
 from .plan import Plan
 
@@ -47,6 +48,8 @@ class Narrator:
             ),
             soft_wrap=True,
         )
+        if effects := _effects(self._plan.robot.hardware):
+            self.console.print(f"It has {', '.join(effects)}.", soft_wrap=True)
         self._bar.start()
         return self
 
@@ -115,6 +118,16 @@ def count(number: int, noun: str) -> str:
     return f"{number or 'no'} {noun}" + "s" * (number > 1)
 
 
+def _effects(hardware: Hardware) -> list[str]:
+    present = {
+        "dry friction": any(hardware.friction),
+        "encoder steps": any(hardware.encoder_step),
+        f"a motor lag of {1e3 * hardware.motor_lag:g} ms": hardware.motor_lag,
+        f"commands {hardware.lateness:g} of a sample late": hardware.lateness,
+    }
+    return [text for text, there in present.items() if there]
+
+
 def _figures(applied: Applied) -> str:
     design = applied.design
     parts = [f"gain {design.version} from {design.samples} samples"]
@@ -137,6 +150,8 @@ def summary(outcome: Outcome) -> list[tuple[str, str]]:
     rows = [("First", _figures(first)), ("Last", _figures(last))]
     if last.radius is not None:
         verdict = "stable" if last.radius < 1 else "UNSTABLE"
+        if any(outcome.plan.robot.hardware.friction):
+            verdict += " while its joints slide"
         rows.append(("True robot", f"{verdict}, spectral radius {last.radius:.4f}"))
     return rows
 

@@ -3,7 +3,6 @@
 import json
 import threading
 from collections.abc import Sequence
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ from ddcontrol_ros.nodes.readings import Readings, set_time
 from ddcontrol_ros.nodes.topics import message_type
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import MessageReader, Signal, by_topic
-from ddcontrol_ros.sim.options import PREFIX, read_options
+from ddcontrol_ros.sim.options import PREFIX, parameter_rows, read_options
 from ddcontrol_ros.sim.runner import Runner
 from ddcontrol_ros.sim.viewer import Viewer
 
@@ -47,6 +46,7 @@ class SimulatorNode(Node):
         if self._options.record and not Path(self._options.record).parent.is_dir():
             raise InputError(f"{PREFIX}record: there is no folder for {self._options.record}")
         self._declare(self._options, read_only=True)
+        self._declare(robot.hardware, read_only=True)
         self._declare(faults, read_only=False)
         self.add_on_set_parameters_callback(self._on_parameters)
 
@@ -114,7 +114,7 @@ class SimulatorNode(Node):
             self._status.publish(String(data=json.dumps(status)))
 
     def _declare(self, values: Any, read_only: bool) -> None:
-        for row in fields(values):
+        for row in parameter_rows(values):
             value = getattr(values, row.name)
             descriptor = ParameterDescriptor(
                 description=row.metadata["doc"], read_only=read_only, dynamic_typing=True

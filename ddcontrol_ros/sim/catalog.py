@@ -6,13 +6,17 @@ from pathlib import Path
 
 from ..errors import InputError
 
-ROBOTS = ("cartpole", "balancer", "quadrotor", "arm", "flexible_joint")
+ROBOTS = ("cartpole", "balancer", "quadrotor", "arm", "flexible_joint", "furuta")
 
 _PACKAGE = Path(__file__).absolute().parents[1]
 
 
 def model_path(robot: str | Path) -> Path:
-    """Return the model file of a shipped robot, or ``robot`` itself if it is a file."""
+    """Return the model file of a shipped robot, or ``robot`` itself if it is a file.
+
+    Raises:
+        InputError: It is neither.
+    """
     if robot in ROBOTS:
         return _PACKAGE / "sim" / "models" / f"{robot}.xml"
     path = Path(robot).expanduser()
@@ -25,7 +29,11 @@ def model_path(robot: str | Path) -> Path:
 
 
 def config_path(robot: str | Path) -> Path:
-    """Return the parameter file of a shipped robot."""
+    """Return the parameter file of a shipped robot.
+
+    Raises:
+        InputError: ``robot`` is not one of `ROBOTS`, or its file was not installed.
+    """
     if robot not in ROBOTS:
         raise InputError(
             f"{str(robot)!r} needs a config of its own that names its states and inputs; "

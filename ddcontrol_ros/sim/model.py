@@ -7,19 +7,31 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import mujoco
+import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 
 PAYLOAD = "ddcontrol_payload"
-HINGE, SLIDE = int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE)
+WEIGHTLESS = 1e-9  # kg of an absent payload: above zero, so that its inertia can be scaled
+HINGE = int(mujoco.mjtJoint.mjJNT_HINGE)
+SLIDE = int(mujoco.mjtJoint.mjJNT_SLIDE)
 FREE = int(mujoco.mjtJoint.mjJNT_FREE)
 
 
 def load_model(path: Path, sample_time: float, motors: Sequence[str] = ()) -> mujoco.MjModel:
-    """Compile ``path``, with a motor on each joint in ``motors`` and a weightless payload.
+    """Compile a model, with its motors and a weightless payload.
 
-    A model without actuators, as every URDF is, gets a motor on each joint unless ``motors``
-    chooses some. The payload hangs at the site named "load", or else on the last body.
+    The payload hangs at the site named "load", or else on the last body that has a joint.
+
+    Args:
+        path: An MJCF or URDF file.
+        sample_time: In seconds. The physics step is shortened until it divides this.
+        motors: Joints that get a motor. If there are none and the model has no actuator, as in
+            any URDF, every joint gets one.
+
+    Raises:
+        InputError: MuJoCo cannot load the file, it has no joint, or ``motors`` names a wrong one.
     """
     try:
         spec = _parse(path)
@@ -32,6 +44,13 @@ def load_model(path: Path, sample_time: float, motors: Sequence[str] = ()) -> mu
         raise InputError(f"MuJoCo cannot load {path}: {str(error).strip()}") from None
     model.opt.timestep = sample_time / math.ceil(sample_time / model.opt.timestep - 1e-9)
     return model
+
+
+def custom_numeric(model: mujoco.MjModel, name: str) -> Array | None:
+    """Return the numbers of the model's ``<numeric name="…">``, or None if it has none."""
+    if mujoco.mj_name2id(model, mujoco.mjtObj.mjOBJ_NUMERIC, name) < 0:
+        return None
+    return np.array(model.numeric(name).data)
 
 
 def _parse(path: Path) -> mujoco.MjSpec:
@@ -54,13 +73,14 @@ def _add_motors(spec: mujoco.MjSpec, motors: Sequence[str]) -> None:
 def _add_payload(spec: mujoco.MjSpec) -> None:
     site = next((site for site in spec.sites if site.name == "load"), None)
     if site is not None:
-        carrier, place = site.parent, site.pos
+        carrier = site.parent
+        place = site.pos
     else:
         carrier = [body for body in spec.bodies if body.joints][-1]
         place = spec.compile().body_ipos[carrier.id]
     spec.compiler.fusestatic = False
     body = carrier.add_body(name=PAYLOAD, pos=place)
     body.add_geom(
-        name=PAYLOAD, type=mujoco.mjtGeom.mjGEOM_SPHERE, size=[0.04, 0, 0], mass=1e-9,
+        name=PAYLOAD, type=mujoco.mjtGeom.mjGEOM_SPHERE, size=[0.04, 0, 0], mass=WEIGHTLESS,
         contype=0, conaffinity=0, rgba=[0.75, 0.2, 0.2, 0],
     )  # fmt: skip

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,28 +15,47 @@ from ..arrays import Array, finite
 from ..errors import InputError
 from ..settings import Settings
 from .catalog import config_path, model_path
+from .drive import Drive
+from .encoders import Encoders
 from .faults import Faults
-from .model import PAYLOAD, load_model
+from .hardware import Hardware
+from .joints import Joints
+from .model import load_model
 from .sensors import GRADES, Sensors
+from .surroundings import Surroundings
 
 if TYPE_CHECKING:
     from .truth import Linearisation
 
-PUSH_TIME = 0.1
-PAUSE_TIME = 0.2
-PAUSE_SAMPLES = 8
+PUSH_TIME = 0.1  # s over which a push is spread: a tap with the hand
+PAUSE_TIME = 0.2  # s of silence at a reset
+PAUSE_SAMPLES = 8  # the least silence at a reset: beyond the default state timeout of 5 samples
 GLITCH_SIZE = 1000.0  # in standard deviations of a good sensor
 
 
 class Robot:
     """A MuJoCo plant with noisy sensors and random forces, the same for the same seed.
 
-    ``robot`` is a shipped robot's name or a model file. ``settings`` (by default the shipped
-    config) give the sample time, the states and their box; input i drives actuator i. ``sensors``
-    is "perfect", "good" or "cheap". ``faults`` are the fields of `Faults`. The model starts in its
-    first keyframe, and has two optional custom numerics with an entry for each degree of freedom:
-    "disturbance", the standard deviation of the random force, and "scatter", how far from the start
-    a reset may put it.
+    The model starts in its first keyframe. docs/simulator.md lists what else a model may declare.
+
+    Args:
+        robot: A shipped robot's name, or an MJCF or URDF file.
+        seed: Of the noise and the random forces.
+        sensors: "perfect", "good" or "cheap".
+        settings: Give the sample time, the n states and their box. Input i drives actuator i.
+            By default the shipped config.
+        motors: Joints that get a motor; all, if the model has no actuator.
+        hardware: True for the model's preset of friction, encoders, lag and lateness, or a
+            `Hardware` that chooses among them.
+        **faults: Fields of `Faults`.
+
+    Attributes:
+        channels: The places of the n states in a reading of `sensors`.
+        hardware: The effects in force, filled in.
+        falls: How many falls have ended in a reset.
+
+    Raises:
+        InputError: The model cannot be loaded or does not fit the settings, or a value is wrong.
     """
 
     def __init__(
@@ -46,16 +65,15 @@ class Robot:
         sensors: str = "good",
         settings: Settings | None = None,
         motors: Sequence[str] = (),
+        hardware: bool | Hardware = False,
         **faults: Any,
     ) -> None:
         path = model_path(robot)
         self.settings = settings or Settings.from_file(config_path(robot))
-        self.sample_time = self.settings.sample_time
         self.model = load_model(path, self.sample_time, motors)
         self.data = mujoco.MjData(self.model)
         self.sensors = Sensors(self.model)
         self.channels = self.sensors.channels(self.settings.states)
-        self.substeps = round(self.sample_time / self.model.opt.timestep)
         if self.settings.m != self.model.nu:
             names = ", ".join(self.model.actuator(i).name for i in range(self.model.nu))
             raise InputError(
@@ -64,21 +82,34 @@ class Robot:
             )
         if sensors not in GRADES:
             raise InputError(f"sensors must be one of {', '.join(GRADES)}, got {sensors!r}")
+        if isinstance(hardware, bool):
+            hardware = Hardware(preset=hardware)
+        if not isinstance(hardware, Hardware):
+            raise InputError(f"hardware must be True, False or a Hardware, got {hardware!r}")
+        self.hardware = hardware.filled_in(self.model, self.sensors.joints)
+        self.drive = Drive(self.model, self.substeps, self.hardware)
+        self.encoders = Encoders(self.hardware, self.sample_time)
+        self._joints = Joints(self.model, self.sensors.joints, self.hardware.friction)
         self._noise = GRADES[sensors] * self.sensors.noise
         self._random = np.random.default_rng(seed)
-        self._forces = _per_freedom(self.model, "disturbance")
-        self._scatter = _per_freedom(self.model, "scatter")
-        self._gain, self._bias = (
-            self.model.actuator_gainprm.copy(),
-            self.model.actuator_biasprm.copy(),
-        )
-        self._payload = self.model.body(PAYLOAD).id
-        self._low, self._high = map(self.settings.vector, ("state_min", "state_max"))
+        self._surroundings = Surroundings(self.model, self._random)
+        self._box = (self.settings.vector("state_min"), self.settings.vector("state_max"))
         self._steps = 0
+        self._powered = True
         self.falls = 0
         self.faults = Faults()
         self.change(**faults)
         self._place(np.zeros(self.model.nv))
+
+    @property
+    def sample_time(self) -> float:
+        """Seconds in one `step`."""
+        return self.settings.sample_time
+
+    @property
+    def substeps(self) -> int:
+        """Physics steps in one `step`."""
+        return round(self.sample_time / self.model.opt.timestep)
 
     @property
     def time(self) -> float:
@@ -87,14 +118,15 @@ class Robot:
 
     @property
     def state(self) -> Array:
-        """The true values of the config's states."""
+        """The true values of the config's states, (n,)."""
         return self._true[self.channels]
 
     @property
     def fallen(self) -> bool:
         """Whether the robot is outside the config's state box."""
+        low, high = self._box
         state = self.state
-        return not ((self._low <= state) & (state <= self._high)).all()
+        return not ((low <= state) & (state <= high)).all()
 
     @property
     def pause(self) -> int:
@@ -104,7 +136,9 @@ class Robot:
     def read(self) -> Array | None:
         """Return a noisy reading of every channel of `sensors`, or None if it is lost."""
         reading = self._true + self._noise * self._random.standard_normal(len(self._true))
-        faults, chance = self.faults, self._random.random()
+        self.encoders.overwrite(reading)
+        faults = self.faults
+        chance = self._random.random()
         if chance < faults.lost:
             return None
         if chance < faults.lost + faults.spoilt:
@@ -116,65 +150,135 @@ class Robot:
         return reading
 
     def measure(self) -> Array | None:
-        """Return a noisy reading of the config's states, or None if it is lost."""
+        """Return a noisy reading of the config's states, (n,), or None if it is lost."""
         reading = self.read()
         return None if reading is None else reading[self.channels]
 
     def step(self, u: Any) -> None:
-        """Hold the command ``u`` for one sample time."""
-        data, commands = self.data, self._commands
+        """Hold a command for one sample time.
+
+        Args:
+            u: (m,), in the actuators' units.
+
+        Raises:
+            InputError: ``u`` is not m finite numbers.
+        """
         command = np.array(u, dtype=float).reshape(-1)
         if len(command) != self.model.nu or not np.isfinite(command).all():
             raise InputError(f"the command must be {self.model.nu} finite numbers, got {command}")
-        while len(commands) < self.faults.delay:
-            commands.appendleft(data.ctrl.copy())
-        commands.append(command + self.faults.offset)
-        while len(commands) > self.faults.delay:
-            data.ctrl[:] = commands.popleft()
-        forces = self.faults.disturbance * self._forces
-        data.qfrc_applied[:] = forces * self._random.standard_normal(len(forces))
-        if self._pushed_steps:
-            data.xfrc_applied[self._payload, :3] = self._push
-        mujoco.mj_step(self.model, data, self.substeps)
-        if self._pushed_steps:
-            self._pushed_steps -= 1
-            data.xfrc_applied[self._payload] = 0
+        self._surroundings.before_sample(self.data, self.faults.disturbance)
+        self.drive.run(self.data, command + self.faults.offset, self.faults.delay)
+        self._surroundings.after_sample(self.data)
+        self._joints.remove_creep(self.data)
         self._steps += 1
-        self._true = self.sensors.read(data)
+        self._true = self.sensors.read(self.data)
+        self.encoders.step(self._true)
 
     def reset(self) -> None:
-        """Put the robot back near its start. That takes `pause` samples, and counts a fall."""
+        """Put the robot back near its start. That takes `pause` samples, and counts a fall.
+
+        Faults, a power cut, brakes and hands stay as they are.
+        """
         self.falls += self.fallen
         self._steps += self.pause
-        self._place(
-            self.faults.scatter * self._scatter * self._random.uniform(-1, 1, self.model.nv)
-        )
+        self._place(self._surroundings.scattered(self.faults.scatter))
 
     def push(self, impulse: Any) -> None:
-        """Push at the load point for a tenth of a second: N·s along x, or along x, y and z."""
+        """Push at the load point for a tenth of a second.
+
+        Args:
+            impulse: In N·s: one number along x, or three along x, y and z.
+
+        Raises:
+            InputError: It is not one or three finite numbers.
+        """
         given = finite(impulse, "push").reshape(-1)
         if len(given) not in (1, 3):
             raise InputError(f"push must be one number or three, got {len(given)}")
-        self._pushed_steps = max(1, round(PUSH_TIME / self.sample_time))
-        self._push = np.pad(given, (0, 3 - len(given))) / (self._pushed_steps * self.sample_time)
+        samples = max(1, round(PUSH_TIME / self.sample_time))
+        force = np.pad(given, (0, 3 - len(given))) / (samples * self.sample_time)
+        self._surroundings.push(force, samples)
 
     def change(self, **faults: Any) -> None:
-        """Set some fields of `faults`, from now on."""
+        """Set some fields of `faults`, from now on. Raises InputError for a wrong value."""
         self.faults = replace(self.faults, **faults)
-        model, mass = self.model, max(self.faults.payload, 1e-9)
-        model.actuator_gainprm[:] = self.faults.strength * self._gain
-        model.actuator_biasprm[:] = self.faults.strength * self._bias
-        if mass != model.body_mass[self._payload]:
-            model.body_inertia[self._payload] *= mass / model.body_mass[self._payload]
-            model.body_mass[self._payload] = mass
-            model.geom(PAYLOAD).rgba[3] = self.faults.payload > 0
-            mujoco.mj_setConst(model, mujoco.MjData(model))
+        self.drive.scale(self.model, self.faults.strength if self._powered else 0.0)
+        self._surroundings.carry(self.faults.payload)
+
+    def cut_power(self) -> None:
+        """Take all force from the motors, until `restore_power`. The sensors go on."""
+        self._powered = False
+        self.change()
+
+    def restore_power(self) -> None:
+        """Let the motors follow their commands again."""
+        self._powered = True
+        self.change()
+
+    def brake(self, joints: str | Sequence[str] | None = None) -> None:
+        """Lock joints where they are, until `release_brakes`.
+
+        Args:
+            joints: A name or several. By default every hinge and slide joint, driven or not.
+
+        Raises:
+            InputError: There is no such joint.
+        """
+        self._joints.brake(self.data, joints)
+
+    def release_brakes(self, joints: str | Sequence[str] | None = None) -> None:
+        """Undo `brake` for these joints, or for all."""
+        self._joints.release_brakes(joints)
+
+    def hold(
+        self,
+        joint: str,
+        place: float | None = None,
+        stiffness: float | None = None,
+        damping: float | None = None,
+    ) -> None:
+        """Hold a joint as a hand would, with a spring and a damper, until `let_go`.
+
+        A second call for the same joint moves the hand.
+
+        Args:
+            joint: Its name.
+            place: Where the spring pulls it, in m or rad. By default where it is.
+            stiffness: In N/m or N·m/rad. By default the joint would swing at 30 rad/s.
+            damping: In N·s/m or N·m·s/rad. By default critical.
+
+        Raises:
+            InputError: There is no such joint, a value is wrong, or the spring is too stiff for
+                the physics step.
+        """
+        self._joints.hold(self.data, joint, place, stiffness, damping)
+
+    def let_go(self, joints: str | Sequence[str] | None = None) -> None:
+        """Undo `hold` for these joints, or for all."""
+        self._joints.let_go(joints)
 
     def linearise(self, setpoint: Any = None) -> Linearisation:
-        """Return the true dynamics, faults included, about rest at the start or ``setpoint``."""
+        """Return the true dynamics of `sliding_model`, with the lag, lateness, delay and filter.
+
+        Args:
+            setpoint: (n,), the states at the rest to linearise about. By default the start.
+
+        Raises:
+            InputError: No command holds the robot at rest there.
+        """
         from .truth import linearise
 
         return linearise(self, setpoint)
+
+    def sliding_model(self) -> mujoco.MjModel:
+        """Return a copy of the model with its faults, powered, and with every joint sliding.
+
+        It has no dry friction, brake or hand.
+        """
+        model = copy.copy(self.model)
+        self._joints.free(model)
+        self.drive.scale(model, self.faults.strength)
+        return model
 
     def at_start(self) -> mujoco.MjData:
         """Return a new simulation state in the starting pose."""
@@ -191,15 +295,8 @@ class Robot:
     def _place(self, offset: Array) -> None:
         self._start(self.data)
         mujoco.mj_integratePos(self.model, self.data.qpos, offset, 1.0)
-        self._commands: deque[Array] = deque()
-        self._push, self._pushed_steps = np.zeros(3), 0
+        self.drive.restart(self.data)
+        self._joints.restart(self.data)
+        self._surroundings.push(np.zeros(3), 0)
         self._true = self.sensors.read(self.data)
-
-
-def _per_freedom(model: mujoco.MjModel, name: str) -> Array:
-    if mujoco.mj_name2id(model, mujoco.mjtObj.mjOBJ_NUMERIC, name) < 0:
-        return np.zeros(model.nv)
-    given = model.numeric(name).data
-    if len(given) not in (1, model.nv):
-        raise InputError(f"the model's {name} needs 1 or {model.nv} numbers, not {len(given)}")
-    return np.ones(model.nv) * given
+        self.encoders.restart(self._true)

@@ -10,7 +10,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.parametrize("name", ["balancer", "quadrotor", "arm"])
+@pytest.mark.parametrize("name", ["balancer", "quadrotor", "arm", "furuta"])
 def test_a_robot_is_certified_and_ends_near_its_optimal_cost(name, seed):
     run = learn(name, seed)
     assert run.radius < 1

@@ -1,7 +1,6 @@
 """The simulated robots against closed forms, and their faults against what they promise."""
 
 import json
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,8 @@ from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.sim.catalog import ROBOTS
 from ddcontrol_ros.sim.faults import Faults
-from ddcontrol_ros.sim.options import Options, read_options
+from ddcontrol_ros.sim.hardware import Hardware
+from ddcontrol_ros.sim.options import Options, parameter_rows, read_options
 from ddcontrol_ros.sim.robot import Robot
 
 PENDULUM = """<robot name="pendulum">
@@ -219,7 +219,11 @@ def test_bad_input_is_refused_with_its_cause(act, message):
         act()
 
 
-@pytest.mark.parametrize("row", [*fields(Options), *fields(Faults)], ids=lambda row: row.name)
+@pytest.mark.parametrize(
+    "row",
+    [row for kind in (Options, Hardware, Faults) for row in parameter_rows(kind)],
+    ids=lambda row: row.name,
+)
 def test_the_manual_lists_each_parameter_as_it_is_declared(row):
     page = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
     assert f"| `{row.name}` | `{json.dumps(row.default)}` | {row.metadata['doc']} |" in page

@@ -5,6 +5,12 @@
   <custom>
     <numeric name="disturbance" data="0.03 0.03 0.02"/>  <!-- N·m -->
     <numeric name="scatter" data="0.05 0.05 0.05"/>  <!-- rad -->
+    <!-- The hardware preset -->
+    <numeric name="friction" data="0.5 0.8 0.4"/>  <!-- N·m: 2 to 2.5 % of each motor's limit -->
+    <numeric name="encoder_step" data="0.0003835"/>  <!-- rad: 14 bits a turn -->
+    <numeric name="velocity_filter" data="0.01"/>  <!-- s -->
+    <numeric name="motor_lag" data="0.004"/>  <!-- s -->
+    <numeric name="lateness" data="0.5"/>  <!-- of a sample -->
   </custom>
   <default>
     <joint armature="0.05" damping="0.4"/>

@@ -7,6 +7,12 @@
     <!-- N along x, y, z; N·m about them; N·m on each wheel -->
     <numeric name="disturbance" data="0.1 0 0 0 0.004 0.004 0.001 0.001"/>
     <numeric name="scatter" data="0 0 0 0 0.02 0 3.1 3.1"/>  <!-- rad; the wheels land anyhow -->
+    <!-- The hardware preset -->
+    <numeric name="friction" data="0.01"/>  <!-- N·m, in each gearbox -->
+    <numeric name="encoder_step" data="0.004363"/>  <!-- rad: 1440 a turn -->
+    <numeric name="velocity_filter" data="0.02"/>  <!-- s -->
+    <numeric name="motor_lag" data="0.008"/>  <!-- s -->
+    <numeric name="lateness" data="0.3"/>  <!-- of a sample -->
   </custom>
   <default>
     <default class="tyre">

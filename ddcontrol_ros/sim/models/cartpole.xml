@@ -5,6 +5,12 @@
   <custom>
     <numeric name="disturbance" data="0.1 0.004"/>  <!-- N, N·m -->
     <numeric name="scatter" data="0.3 0.02"/>  <!-- m, rad -->
+    <!-- The hardware preset -->
+    <numeric name="friction" data="0.8 0.0005"/>  <!-- N, N·m -->
+    <numeric name="encoder_step" data="2.4414e-5 0.001534"/>  <!-- m, rad: 4096 a turn, on a 10 cm pulley -->
+    <numeric name="velocity_filter" data="0.01"/>  <!-- s -->
+    <numeric name="motor_lag" data="0.005"/>  <!-- s -->
+    <numeric name="lateness" data="0.4"/>  <!-- of a sample -->
   </custom>
   <worldbody>
     <camera name="view" pos="1.02 -3.1 1.2" xyaxes="0.958 0.287 0 -0.055 0.183 0.98" fovy="37"/>

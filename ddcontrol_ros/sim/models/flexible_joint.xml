@@ -5,6 +5,12 @@
   <statistic center="0.1 0 0.15" extent="0.8"/>
   <custom>
     <numeric name="disturbance" data="0.003 0.003"/>  <!-- N·m -->
+    <!-- The hardware preset -->
+    <numeric name="friction" data="0.04 0.002"/>  <!-- N·m -->
+    <numeric name="encoder_step" data="0.001534"/>  <!-- rad: 4096 a turn -->
+    <numeric name="velocity_filter" data="0.02"/>  <!-- s -->
+    <numeric name="motor_lag" data="0.01"/>  <!-- s -->
+    <numeric name="lateness" data="0.2"/>  <!-- of a sample -->
   </custom>
   <worldbody>
     <camera name="view" pos="0.6 -0.75 0.62" xyaxes="0.862 0.507 0 -0.243 0.413 0.878" fovy="35"/>

@@ -6,6 +6,9 @@
   <custom>
     <numeric name="disturbance" data="0.05 0.05 0.05 0.002 0.002 0.002"/>  <!-- gusts: N, N·m -->
     <numeric name="scatter" data="0.3 0.3 0.2 0.03 0.03 0.15"/>  <!-- m, rad -->
+    <!-- The hardware preset -->
+    <numeric name="motor_lag" data="0.03"/>  <!-- s for a rotor to change its speed -->
+    <numeric name="lateness" data="0.5"/>  <!-- of a sample -->
   </custom>
   <default>
     <default class="boom"><geom type="capsule" size="0.009" mass="0.04"/></default>
