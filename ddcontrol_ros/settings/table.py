@@ -72,6 +72,9 @@ class Table:
     feedforward: str = _row(
         "steady", "`steady` adds the constant that holds the setpoint. `learned` also adds what "
         "the data say about gravity, friction and inertia.", among="steady learned")
+    friction_compensation: float = _row(
+        0.7, "With `feedforward: learned`: the share of the learned dry friction that is added to "
+        "the feedback. Below 1, what is left still opposes the motion. 0 adds none.", 0, 1)
     initial_gain: Numbers = _row(
         (), "K of u = K(x − setpoint) until a design arrives: m×n, row by row. With fixed `lags`, "
         "`delay` or `integral` it may have a column for each entry of ξ. Default zero.")
@@ -96,6 +99,9 @@ class Table:
     state_timeout: float = _row(
         0.0, "Seconds without a usable state before `safe_input`. 0 means five sample times.",
         0, 1e6)
+    watchdog_timeout: float = _row(
+        0.2, "Seconds for which the controller may hang before a process of its own sends "
+        "`safe_input`. 0 starts no watchdog.", 0, 3600)
     lags: int | str = _row(
         1, "How many measurements the gain sees (1 to 32), or `auto`. Raise it for hidden states.")
     delay: int | str = _row(
@@ -180,10 +186,33 @@ class Table:
         75, "Samples that the limit filter looks ahead. 0 only clips the command.", 0, 300)
     supervisor_detect_change: bool = _row(
         True, "Drop the data and learn again when new samples contradict the design.")
+    supervisor_detect_no_response: bool = _row(
+        True, "Learn nothing from a robot that hardly answers: unpowered, braked or held.")
     supervisor_on_no_response: str = _row(
         "hold", "While the robot does not answer its commands, `hold` keeps the last proven law "
         "with nothing winding up, and `stop` sends `safe_input` until `enable`.",
         among="hold stop")
+    supervisor_authority: Limit = _row(
+        0.25, "As a share of half an input's range: how far integrators may wind against a robot "
+        "that does not yield, and how far a learned steady input may move in a second. `.inf` "
+        "sets no bound.", 0.001)
+    supervisor_detect_chatter: bool = _row(
+        True, "Step back at once to a softer gain when the one in force oscillates.")
+    supervisor_max_falls: int = _row(
+        3, "Falls in a row, with no new design in prospect, after which the controller stays off "
+        "until `enable`. A robot that is learning gets ten times as many. 0 never latches.",
+        0, 1_000_000)
+    supervisor_wrap_angles: bool = _row(
+        True, "Take a reading that jumps by a full turn for an angle that wraps, and go the short "
+        "way round.")
+    supervisor_reject_spikes: bool = _row(
+        True, "Do not act on a reading that jumps far more than the robot has ever moved.")
+    supervisor_detect_frozen: bool = _row(
+        True, "Send `safe_input` while a reading is frozen, and learn nothing from readings that "
+        "repeat under new stamps.")
+    supervisor_rate_tolerance: float = _row(
+        0.1, "The share by which a steady rate of the states may differ from `sample_time` and "
+        "still be learned at. 0 learns only at the declared rate.", 0, 0.25)
 
     storage_directory: str = _row(
         "", "Folder for checkpoints and the history. Default: one for this robot under "
