@@ -11,7 +11,10 @@ from ddcontrol_ros.cli.run import require_ros
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.sim.catalog import ROBOTS
 
-FAILED, NO_CERTIFICATE, INTERRUPTED = 1, 3, 130
+# Exit statuses
+FAILED = 1
+NO_CERTIFICATE = 3
+INTERRUPTED = 130
 
 
 def demo(

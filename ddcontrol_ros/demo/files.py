@@ -14,11 +14,17 @@ from .outcome import Outcome
 from .plan import Plan
 from .terminal import headline, summary
 
-PICTURE, DESIGN, REPORT = "run.png", "design.json", "report.html"
+PICTURE = "run.png"
+DESIGN = "design.json"
+REPORT = "report.html"
 
 
 def prepare(plan: Plan) -> None:
-    """Make the folder, without any result of an earlier demo that could pass for this one's."""
+    """Make the folder, without any result of an earlier demo that could pass for this one's.
+
+    Raises:
+        InputError: The folder cannot be written to.
+    """
     logs = [f"logs/{node}.log" for node in ("simulator", *NODES)]
     try:
         (plan.out / "logs").mkdir(parents=True, exist_ok=True)
@@ -49,7 +55,8 @@ def _write_report(outcome: Outcome, data: dd.Data) -> None:
     """Report the last design beside the whole run's data, or else what those data allow."""
     from ..report import write_report
 
-    plan, s = outcome.plan, outcome.plan.settings
+    plan = outcome.plan
+    s = plan.settings
     given: dict[str, Any] = {
         "noise": s.noise(),
         "objective": s.objective(data.std),

@@ -22,8 +22,14 @@ class Applied:
     falls: int
     design: Design
     radius: float | None
+    """The true spectral radius; None where the robot has no rest at the setpoint."""
     cost: float | None
     """Over the optimum's; None where the two cannot be compared."""
+
+    @property
+    def unstable(self) -> bool:
+        """Whether the gain is known to be unstable on the true robot."""
+        return self.radius is not None and self.radius >= 1
 
 
 @dataclass
@@ -35,6 +41,7 @@ class Outcome:
     falls: int = 0
     applied: list[Applied] = field(default_factory=list)
     marks: list[tuple[float, str]] = field(default_factory=list)
+    """The trials, each with its time in seconds."""
     setpoints: list[tuple[float, Array]] = field(default_factory=list)
     advice: str = ""
     """The newest word from synthesis."""
@@ -63,8 +70,11 @@ class Outcome:
         return int(self.trace.falls[upright][0]) if upright.any() else self.falls
 
     def add(self, design: Design) -> Applied:
-        """Note that ``design`` acts from now on."""
-        s, truth, radius, cost = self.plan.settings, self._truth, None, None
+        """Note that ``design`` acts from now on, and return how it does on the true robot."""
+        s = self.plan.settings
+        truth = self._truth
+        radius = None
+        cost = None
         if truth is not None and design.K is not None:
             radius = truth.radius(design.K, design.memory)
             # An integrator is paid for by the stated cost, so the plain optimum is no fair measure.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,12 @@ from ..sim.trace import Trace
 from .outcome import Outcome
 from .terminal import headline
 
-BLUE, ORANGE, GREEN, RED, INK, GREY = (
-    "#1f6bcc", "#f08a1f", "#1a9563", "#cf3b3b", "#22262e", "#7b8290"
-)  # fmt: skip
+BLUE = "#1f6bcc"
+ORANGE = "#f08a1f"
+GREEN = "#1a9563"
+RED = "#cf3b3b"
+INK = "#22262e"
+GREY = "#7b8290"
 STYLE: dict[Any, Any] = {
     "font.size": 10,
     "text.parse_math": False,
@@ -43,11 +47,12 @@ STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     "lines.linewidth": 1.2,
 }
-MOST_LINES = 6
+MOST_LINES = 6  # in one panel: as many as there are colours
+TITLE_WIDTH = 85  # characters that fit across the figure
 
 
 def write_picture(outcome: Outcome, trace: Trace, path: Path) -> None:
-    """Draw the run as a PNG."""
+    """Draw the true states and commands of ``trace``, and the gains of ``outcome``, as a PNG."""
     groups = state_groups(outcome)
     with matplotlib.rc_context(STYLE):
         rows = len(groups) + 1 + bool(outcome.applied)
@@ -61,7 +66,7 @@ def write_picture(outcome: Outcome, trace: Trace, path: Path) -> None:
         for each in axes:
             mark_events(each, outcome, trace, labelled=each is axes[0])
         axes[-1].set(xlabel="time, s", xlim=(0, trace.time[-1] or 1))
-        title = f"{outcome.plan.name}: {headline(outcome)}"
+        title = textwrap.fill(f"{outcome.plan.name}: {headline(outcome)}", TITLE_WIDTH)
         figure.suptitle(title, x=0.01, ha="left", fontsize=13, fontweight="bold")
         figure.savefig(path, dpi=130)
 
@@ -82,14 +87,24 @@ def state_groups(outcome: Outcome) -> dict[str, list[int]]:
 def draw_states(
     axes: Any, outcome: Outcome, trace: Trace, title: str, columns: Sequence[int]
 ) -> None:
-    """Plot true states less the config's setpoint, as far as the state box reaches."""
+    """Plot true states less the config's setpoint, as far as the state box reaches.
+
+    Args:
+        axes: The matplotlib panel.
+        outcome: Gives the settings and any new setpoints.
+        trace: Gives the states.
+        title: Of the panel.
+        columns: The places of the states to plot.
+    """
     settings = outcome.plan.settings
     origin = settings.vector("setpoint")
-    states, moves = trace.state - origin, [(0.0, origin), *outcome.setpoints]
+    states = trace.state - origin
+    moves = [(0.0, origin), *outcome.setpoints]
     for i in columns:
         name = _short(settings.states[i]) + f" {-origin[i]:+g}".replace("-", "− ") * bool(origin[i])
         (line,) = axes.plot(*_broken(trace, states[:, i]), label=name)
-        times, values = [t for t, _ in moves], [x[i] - origin[i] for _, x in moves]
+        times = [t for t, _ in moves]
+        values = [x[i] - origin[i] for _, x in moves]
         if outcome.setpoints:
             axes.step(
                 [*times, trace.time[-1]], [*values, values[-1]],
@@ -102,7 +117,10 @@ def draw_states(
 
 
 def draw_gains(axes: Any, outcome: Outcome) -> None:
-    """Plot how far each gain's true cost is above the optimum, or else its margin."""
+    """Plot how far each gain's true cost is above the optimum, or else its margin.
+
+    A gain that is unstable on the true robot is a red cross at the top.
+    """
     times = [each.time for each in outcome.applied]
     if all(each.cost is not None for each in outcome.applied):
         values = [max(100 * ((each.cost or 1) - 1), 0.01) for each in outcome.applied]
@@ -115,6 +133,10 @@ def draw_gains(axes: Any, outcome: Outcome) -> None:
     axes.step([*times, outcome.time], [*values, values[-1]], where="post", color=GREEN)
     axes.plot(times, values, "o", color=GREEN, markersize=4)
     axes.set_yscale("log")
+    if unstable := [each.time for each in outcome.applied if each.unstable]:
+        top = axes.get_xaxis_transform()
+        axes.plot(unstable, [0.94] * len(unstable), "x", color=RED, transform=top, label="unstable")
+        _name(axes, axes.get_title("left"))
     decades = np.log10([value for value in values if np.isfinite(value)] or [1.0])
     axes.set_ylim(10 ** (np.floor(decades.min()) - 0.3), 10 ** np.ceil(decades.max() + 0.1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: label.format(value)))

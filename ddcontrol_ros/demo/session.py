@@ -25,7 +25,15 @@ class _Ended(Exception):
 
 
 def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
-    """Run a prepared demo, calling ``show`` on any news. No process outlives this call."""
+    """Run a demo. No process outlives this call.
+
+    Args:
+        plan: Its folder must have been made by `prepare`.
+        show: Called on any news, with the outcome so far.
+
+    Returns:
+        What happened. A node's failure or a Ctrl-C is noted there, and not raised.
+    """
     outcome = Outcome(plan)
     with (
         stop_requests() as stop,
@@ -61,7 +69,8 @@ def _follow(client: DemoClient, outcome: Outcome, show: Callable[[Outcome], None
     version = None
     while True:
         robot = client.robot
-        outcome.time, outcome.falls = robot["time"], robot["falls"]
+        outcome.time = robot["time"]
+        outcome.falls = robot["falls"]
         outcome.advice = client.advice
         text = client.designs.get(client.status.get("version"))
         if text is not None and json.loads(text)["version"] != version:

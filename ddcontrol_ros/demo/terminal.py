@@ -21,7 +21,10 @@ QUIET = 3.0  # simulated seconds between lines that tell of nothing new in kind
 
 
 class Narrator:
-    """Prints a line for each event, above a progress bar if there is a terminal."""
+    """Prints a line for each event, above a progress bar if there is a terminal.
+
+    Use it in a `with` block, and pass its `show` to `play`.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.console = Console(markup=False, highlight=False, emoji=False)
@@ -49,7 +52,7 @@ class Narrator:
             soft_wrap=True,
         )
         if effects := _effects(self._plan.robot.hardware):
-            self.console.print(f"It has {', '.join(effects)}.", soft_wrap=True)
+            self.console.print(f"Hardware effects: {', '.join(effects)}.", soft_wrap=True)
         self._bar.start()
         return self
 
@@ -59,12 +62,14 @@ class Narrator:
 
     def show(self, outcome: Outcome) -> None:
         """Tell what has happened since the last call."""
-        now, fresh = outcome.time, outcome.applied[self._applied :]
+        now = outcome.time
+        fresh = outcome.applied[self._applied :]
         for fall in range(self._falls + 1, outcome.falls + 1):
             self._say(now, "fell", "yellow", f"and is put back (fall {fall})")
         for _, mark in outcome.marks[self._marks :]:
             self._say(now, "trial", "cyan", mark)
-        self._falls, self._marks = outcome.falls, len(outcome.marks)
+        self._falls = outcome.falls
+        self._marks = len(outcome.marks)
         if fresh and (now - self._spoke >= 1 or not self._applied):
             newest = fresh[-1]
             verdict = "certified" if newest.design.certified else "best effort"
@@ -133,7 +138,9 @@ def _figures(applied: Applied) -> str:
     parts = [f"gain {design.version} from {design.samples} samples"]
     if design.margin is not None and math.isfinite(design.margin):
         parts.append(f"margin {_figure(design.margin)}")
-    if applied.cost is not None:
+    if applied.unstable:
+        parts.append("UNSTABLE on the true robot")
+    elif applied.cost is not None:
         parts.append(f"cost {applied.cost:.3f} × optimal")
     return ", ".join(parts)
 
@@ -146,13 +153,17 @@ def summary(outcome: Outcome) -> list[tuple[str, str]]:
     """The figures behind the headline, as (label, text)."""
     if not outcome.applied:
         return [("Why", outcome.advice)] if outcome.advice else []
-    first, last = outcome.applied[0], outcome.applied[-1]
+    first = outcome.applied[0]
+    last = outcome.applied[-1]
     rows = [("First", _figures(first)), ("Last", _figures(last))]
     if last.radius is not None:
         verdict = "stable" if last.radius < 1 else "UNSTABLE"
         if any(outcome.plan.robot.hardware.friction):
             verdict += " while its joints slide"
         rows.append(("True robot", f"{verdict}, spectral radius {last.radius:.4f}"))
+    if unstable := {each.design.version for each in outcome.applied if each.unstable}:
+        total = len({each.design.version for each in outcome.applied})
+        rows.append(("Unstable", f"{len(unstable)} of {count(total, 'gain')} applied"))
     return rows
 
 

@@ -33,13 +33,17 @@ class DemoClient(Client):
         return report.message if report else ""
 
     def start(self, timeout: float) -> None:
-        """Let a paused simulator go, once every node is up."""
+        """Let a paused simulator go, once every node is up.
+
+        Raises:
+            TimeoutError: A step took more than ``timeout`` seconds.
+        """
         self.until(lambda: self.diagnostics.keys() >= set(NODES), "the nodes to start", timeout)
         self.until(lambda: self.robot, "the simulator to start", timeout)
         self.switch("simulator/pause", False)
 
     def advance(self, timeout: float) -> None:
-        """Wait for the simulator's next status."""
+        """Wait for the simulator's next status, or raise TimeoutError after ``timeout`` seconds."""
         seen = self.robot
         self.until(lambda: self.robot != seen, "the simulator to move on", timeout)
 
@@ -48,7 +52,7 @@ class DemoClient(Client):
         self._push.publish(Vector3(x=impulse))
 
     def move(self, setpoint: Sequence[float]) -> None:
-        """Give the controller a new setpoint."""
+        """Give the controller a new setpoint of n values."""
         self._setpoint.publish(Float64MultiArray(data=list(setpoint)))
 
     def _on_robot(self, message: String) -> None:

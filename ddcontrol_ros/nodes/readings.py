@@ -15,10 +15,19 @@ from ddcontrol_ros.sim.sensors import quaternion
 
 
 class Readings:
-    """Publishes each sensor that `states` draws on, on the topic named there."""
+    """Publishes each sensor that `states` draws on, on the topic named there.
+
+    Args:
+        node: The rclpy node that publishes.
+        robot: Gives the states and the sensors.
+
+    Raises:
+        InputError: One topic would have to carry two types of message.
+    """
 
     def __init__(self, node: Any, robot: Robot) -> None:
-        parts, kinds = robot.sensors.parts, dict[str, str]()
+        parts = robot.sensors.parts
+        kinds: dict[str, str] = {}
         for text, channel in zip(robot.settings.states, robot.channels, strict=True):
             kind = next(name for name, part in parts.items() if part.start <= channel < part.stop)
             topic = Signal.parse(text).topic
@@ -32,7 +41,7 @@ class Readings:
             self._ports.append((publisher, message, fill, parts[kind]))
 
     def send(self, reading: Array, stamp: float) -> None:
-        """Publish a reading of every channel."""
+        """Publish a reading of every channel, stamped with ``stamp`` seconds."""
         for publisher, message, fill, part in self._ports:
             set_time(message.header.stamp, stamp)
             fill(message, reading[part].tolist())
@@ -53,7 +62,8 @@ def _blank(kind: str, joints: list[str]) -> tuple[Any, Callable[[Any, list[float
 
 
 def _joints(message: Any, values: list[float]) -> None:
-    message.position, message.velocity = values[: len(values) // 2], values[len(values) // 2 :]
+    message.position = values[: len(values) // 2]
+    message.velocity = values[len(values) // 2 :]
 
 
 def _imu(message: Any, values: list[float]) -> None:

@@ -35,6 +35,9 @@ class SimulatorNode(Node):
 
     Under its own name it has `reset` (Trigger), `pause` (SetBool), `push` (Vector3, in N·s) and
     `status` (JSON). Without `states` it takes the shipped robot's config.
+
+    Raises:
+        InputError: A parameter is wrong, or the model does not fit the states and inputs.
     """
 
     def __init__(self) -> None:
@@ -105,7 +108,8 @@ class SimulatorNode(Node):
             raise self._failure
 
     def _report(self) -> None:
-        robot, runner = self._robot, self._runner
+        robot = self._robot
+        runner = self._runner
         news = (robot.time // STATUS_PERIOD, robot.falls, runner.paused, runner.finished)
         if news != self._reported:
             self._reported = news
@@ -162,7 +166,8 @@ class SimulatorNode(Node):
 
     def _on_pause(self, request: Any, response: Any) -> Any:
         self._runner.pause(request.data)
-        response.success, response.message = True, "paused" if request.data else "running"
+        response.success = True
+        response.message = "paused" if request.data else "running"
         return response
 
 

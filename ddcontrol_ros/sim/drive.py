@@ -1,4 +1,4 @@
-"""From a command to the motors' force: delay, lateness, lag, strength and power."""
+"""From a command to the motors' force: delay, lateness, lag and strength."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ class Drive:
             its output at the start of the sample, the previous command and the present command.
         final_shares: (3,). The same weights for its output at the end of the sample.
         ideal: Whether there is neither lag nor lateness.
+        powered: False during a power cut, in which `Robot` scales the motors to zero.
     """
 
     def __init__(self, model: mujoco.MjModel, substeps: int, hardware: Hardware) -> None:
@@ -37,6 +38,7 @@ class Drive:
         self.shares, self.final_shares = _shares(
             substeps, hardware.motor_lag / model.opt.timestep, hardware.lateness * substeps
         )
+        self.powered = True
         self._queue: deque[Array] = deque()
         self._output = np.zeros(model.nu)
         self._previous = np.zeros(model.nu)

@@ -12,7 +12,11 @@ from ..errors import InputError
 
 @dataclass(frozen=True)
 class Faults:
-    """The defaults are a healthy robot. Each field is also a parameter of the simulator node."""
+    """The defaults are a healthy robot. Each field is also a parameter of the simulator node.
+
+    Raises:
+        InputError: A value is out of range, or the shares of bad readings add up to more than 1.
+    """
 
     strength: float = field(default=1.0, metadata={"doc": "Factor on the force of every motor"})
     payload: float = field(default=0.0, metadata={"doc": "Mass carried at the load point, in kg"})

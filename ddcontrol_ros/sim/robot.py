@@ -21,7 +21,8 @@ from .faults import Faults
 from .hardware import Hardware
 from .joints import Joints
 from .model import load_model
-from .sensors import GRADES, Sensors
+from .readout import Readout
+from .sensors import Sensors
 from .surroundings import Surroundings
 
 if TYPE_CHECKING:
@@ -50,7 +51,6 @@ class Robot:
         **faults: Fields of `Faults`.
 
     Attributes:
-        channels: The places of the n states in a reading of `sensors`.
         hardware: The effects in force, filled in.
         falls: How many falls have ended in a reset.
 
@@ -72,34 +72,45 @@ class Robot:
         self.settings = settings or Settings.from_file(config_path(robot))
         self.model = load_model(path, self.sample_time, motors)
         self.data = mujoco.MjData(self.model)
-        self.sensors = Sensors(self.model)
-        self.channels = self.sensors.channels(self.settings.states)
+        if isinstance(hardware, bool):
+            hardware = Hardware(preset=hardware)
+        if not isinstance(hardware, Hardware):
+            raise InputError(f"hardware must be True, False or a Hardware, got {hardware!r}")
+        all_sensors = Sensors(self.model)
+        self.hardware = hardware.filled_in(self.model, all_sensors.joints)
+        encoders = Encoders(self.hardware, self.sample_time)
+        self._readout = Readout(all_sensors, self.settings.states, sensors, encoders)
         if self.settings.m != self.model.nu:
             names = ", ".join(self.model.actuator(i).name for i in range(self.model.nu))
             raise InputError(
                 f"the config has {self.settings.m} inputs, but {path.name} has "
                 f"{self.model.nu} actuators ({names}); `motors` chooses the driven joints of a URDF"
             )
-        if sensors not in GRADES:
-            raise InputError(f"sensors must be one of {', '.join(GRADES)}, got {sensors!r}")
-        if isinstance(hardware, bool):
-            hardware = Hardware(preset=hardware)
-        if not isinstance(hardware, Hardware):
-            raise InputError(f"hardware must be True, False or a Hardware, got {hardware!r}")
-        self.hardware = hardware.filled_in(self.model, self.sensors.joints)
         self.drive = Drive(self.model, self.substeps, self.hardware)
-        self.encoders = Encoders(self.hardware, self.sample_time)
         self._joints = Joints(self.model, self.sensors.joints, self.hardware.friction)
-        self._noise = GRADES[sensors] * self.sensors.noise
         self._random = np.random.default_rng(seed)
         self._surroundings = Surroundings(self.model, self._random)
         self._box = (self.settings.vector("state_min"), self.settings.vector("state_max"))
         self._steps = 0
-        self._powered = True
         self.falls = 0
         self.faults = Faults()
         self.change(**faults)
         self._place(np.zeros(self.model.nv))
+
+    @property
+    def sensors(self) -> Sensors:
+        """All the channels that the model measures."""
+        return self._readout.sensors
+
+    @property
+    def channels(self) -> Array:
+        """The places of the n states in a reading of `sensors`."""
+        return self._readout.channels
+
+    @property
+    def encoders(self) -> Encoders:
+        """The encoders of the joints that have a step."""
+        return self._readout.encoders
 
     @property
     def sample_time(self) -> float:
@@ -119,7 +130,7 @@ class Robot:
     @property
     def state(self) -> Array:
         """The true values of the config's states, (n,)."""
-        return self._true[self.channels]
+        return self._readout.true[self.channels]
 
     @property
     def fallen(self) -> bool:
@@ -135,8 +146,7 @@ class Robot:
 
     def read(self) -> Array | None:
         """Return a noisy reading of every channel of `sensors`, or None if it is lost."""
-        reading = self._true + self._noise * self._random.standard_normal(len(self._true))
-        self.encoders.overwrite(reading)
+        reading = self._readout.reading(self._random)
         faults = self.faults
         chance = self._random.random()
         if chance < faults.lost:
@@ -171,8 +181,7 @@ class Robot:
         self._surroundings.after_sample(self.data)
         self._joints.remove_creep(self.data)
         self._steps += 1
-        self._true = self.sensors.read(self.data)
-        self.encoders.step(self._true)
+        self._readout.step(self.data)
 
     def reset(self) -> None:
         """Put the robot back near its start. That takes `pause` samples, and counts a fall.
@@ -202,17 +211,17 @@ class Robot:
     def change(self, **faults: Any) -> None:
         """Set some fields of `faults`, from now on. Raises InputError for a wrong value."""
         self.faults = replace(self.faults, **faults)
-        self.drive.scale(self.model, self.faults.strength if self._powered else 0.0)
+        self.drive.scale(self.model, self.faults.strength if self.drive.powered else 0.0)
         self._surroundings.carry(self.faults.payload)
 
     def cut_power(self) -> None:
         """Take all force from the motors, until `restore_power`. The sensors go on."""
-        self._powered = False
+        self.drive.powered = False
         self.change()
 
     def restore_power(self) -> None:
         """Let the motors follow their commands again."""
-        self._powered = True
+        self.drive.powered = True
         self.change()
 
     def brake(self, joints: str | Sequence[str] | None = None) -> None:
@@ -298,5 +307,4 @@ class Robot:
         self.drive.restart(self.data)
         self._joints.restart(self.data)
         self._surroundings.push(np.zeros(3), 0)
-        self._true = self.sensors.read(self.data)
-        self.encoders.restart(self._true)
+        self._readout.restart(self.data)

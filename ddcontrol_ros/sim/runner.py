@@ -18,7 +18,7 @@ from .trace import Trace
 EPOCH = 1.0  # a simulated clock starts here, since ROS takes a stamp of zero for none
 RESEND = 1.0  # seconds without an answer, in lockstep, before a reading is sent again
 SETTLE = 0.02  # seconds of silence after which no further command is taken to be on its way
-SETTLE_EVERY = 50  # samples
+SETTLE_EVERY = 50  # samples between such waits in lockstep: each one slows the run by SETTLE
 MOST_BEHIND = 3  # samples by which a late robot may hurry to catch up
 
 
@@ -26,10 +26,10 @@ class Outlet(Protocol):
     """Where a runner sends what the outside may know."""
 
     def tick(self, stamp: float) -> None:
-        """Time has moved on."""
+        """Time has moved on to ``stamp``, in seconds."""
 
     def send(self, reading: Array, stamp: float) -> None:
-        """The sensors have been read."""
+        """Every channel of the sensors was read at ``stamp``, in seconds."""
 
 
 class Runner:
@@ -37,25 +37,34 @@ class Runner:
 
     In lockstep it waits for the answer to each reading, so a busy machine slows the robot down
     instead of making commands late. Hold `lock` to touch the robot.
+
+    Args:
+        robot: The robot to run.
+        options: Give the clock, the speed, the duration, and when to reset and record.
+        outlet: Gets the time and the readings.
     """
 
     def __init__(self, robot: Robot, options: Options, outlet: Outlet) -> None:
-        self.robot, self.lock = robot, threading.Condition()
-        self.paused, self.finished = options.paused, False
-        self._options, self._outlet = options, outlet
+        self.robot = robot
+        self.lock = threading.Condition()
+        self.paused = options.paused
+        self.finished = False
+        self._options = options
+        self._outlet = outlet
         self._command = robot.data.ctrl.copy()
         self._answered = np.zeros(robot.settings.m, dtype=bool)
         self._heard = -math.inf  # when the latest command came
-        self._doubt = 1  # for how many samples a command may not be the answer that it seems
+        self._unsure_samples = 1  # samples for which a command may be unasked, and not the answer
         self._outside = 0  # for how many samples the robot has been outside its box
         self._reset = self._stopped = False
         self._rows: list[tuple[Any, ...]] = []
         self._origin = time.monotonic()  # when the robot's time was zero, were it never late
 
     def command(self, places: Sequence[int], values: Array) -> None:
-        """Take new values for some of the inputs."""
+        """Take new ``values`` for the inputs at ``places``, which count from 0."""
         with self.lock:
-            self._command[places], self._answered[places] = values, True
+            self._command[places] = values
+            self._answered[places] = True
             self._heard = time.monotonic()
             self.lock.notify_all()
 
@@ -81,7 +90,8 @@ class Runner:
 
     def run(self) -> None:
         """Step until `stop`, or until the duration is over."""
-        robot, options = self.robot, self._options
+        robot = self.robot
+        options = self._options
         with self.lock:
             self._origin = time.monotonic()
             while not self._stopped and robot.time < (options.duration or math.inf) - 1e-9:
@@ -99,7 +109,8 @@ class Runner:
 
     def _sample(self) -> None:
         robot = self.robot
-        reading, stamp = robot.read(), self._stamp(robot.time)
+        reading = robot.read()
+        stamp = self._stamp(robot.time)
         self._outlet.tick(stamp)
         if self._options.clock == "lockstep":
             self._exchange(reading, stamp)
@@ -108,7 +119,8 @@ class Runner:
         self._wait_for(robot.time + robot.sample_time)
         if self._options.record:
             x = robot.state * np.nan if reading is None else reading[robot.channels]
-            command, pose = self._command.copy(), robot.data.qpos.copy()
+            command = self._command.copy()
+            pose = robot.data.qpos.copy()
             self._rows.append(
                 (robot.time, x, robot.state, command, pose, robot.fallen, robot.falls)
             )
@@ -122,7 +134,7 @@ class Runner:
         anything irregular and now and then, puts the two back in step.
         """
         whole = reading is not None and np.isfinite(reading).all()
-        if self._doubt:
+        if self._unsure_samples:
             self._settle()
         self._answered[:] = False
         while reading is not None:
@@ -132,10 +144,10 @@ class Runner:
             ):
                 break
             self._outlet.tick(stamp)
-            self._doubt = 2
-        if self._doubt or round(stamp / self.robot.sample_time) % SETTLE_EVERY == 0:
+            self._unsure_samples = 2
+        if self._unsure_samples or round(stamp / self.robot.sample_time) % SETTLE_EVERY == 0:
             self._settle()
-        self._doubt = max(self._doubt - 1, 0) if whole else 1
+        self._unsure_samples = max(self._unsure_samples - 1, 0) if whole else 1
 
     def _settle(self) -> None:
         begun = time.monotonic()
@@ -147,10 +159,13 @@ class Runner:
 
     def _put_back(self) -> None:
         """Reset the robot. Its sensors are silent meanwhile, which ends the episode."""
-        robot, begun = self.robot, self.robot.time
+        robot = self.robot
+        begun = self.robot.time
         robot.reset()
         self._command[:] = robot.data.ctrl
-        self._reset, self._outside, self._doubt = False, 0, 2
+        self._reset = False
+        self._outside = 0
+        self._unsure_samples = 2
         for moment in begun + robot.sample_time * np.arange(robot.pause):
             self._outlet.tick(self._stamp(moment))
             self._wait_for(moment + robot.sample_time)

@@ -17,7 +17,8 @@ from .model import FREE, HINGE, SLIDE
 NOISE = {"m": 1e-4, "rad": 2e-4, "m/s": 2e-3, "rad/s": 4e-3, "m/s²": 2e-2}
 GRADES = {"perfect": 0.0, "good": 1.0, "cheap": 10.0}
 
-_AXES, _ANGLES = ("x", "y", "z"), ("roll", "pitch", "yaw")
+_AXES = ("x", "y", "z")
+_ANGLES = ("roll", "pitch", "yaw")
 _FRAME_CHANNELS = {
     "imu": [
         ("orientation", _ANGLES, "rad"),
@@ -38,7 +39,16 @@ class Sensors:
 
     Every named hinge or slide joint has an encoder (JointState). A site named "imu" is an IMU
     (Imu), and one named "odom" gives odometry (Odometry); a floating base stands in for either.
-    ``parts`` tells which slice of the vector each of "joints", "imu" and "odom" fills.
+
+    Attributes:
+        joints: The joints' names. The vector starts with their positions, then their velocities.
+        paths: Each channel's path in its message.
+        units: Each channel's unit, a key of `NOISE`.
+        noise: Each channel's standard deviation with good sensors.
+        parts: The slice of the vector that each of "joints", "imu" and "odom" fills.
+
+    Raises:
+        InputError: A joint's name has brackets, which a signal cannot spell.
     """
 
     def __init__(self, model: mujoco.MjModel) -> None:
@@ -49,7 +59,8 @@ class Sensors:
             if model.jnt_type[j] in (HINGE, SLIDE) and model.joint(j).name
         ]
         self.joints = [model.joint(j).name for j in joints]
-        self._qpos, self._qvel = model.jnt_qposadr[joints], model.jnt_dofadr[joints]
+        self._qpos = model.jnt_qposadr[joints]
+        self._qvel = model.jnt_dofadr[joints]
         hinge = model.jnt_type[joints] == HINGE
         self.paths = [
             f"{kind}[{_key(j)}]" for kind in ("position", "velocity") for j in self.joints
@@ -65,10 +76,15 @@ class Sensors:
             self.parts[kind] = slice(start, len(self.paths))
         self.noise = np.array([NOISE[unit] for unit in self.units])
         self._twist = np.zeros(6)
-        self._last_velocity, self._last_time = np.zeros(3), math.inf
+        self._last_velocity = np.zeros(3)
+        self._last_time = math.inf
 
     def channels(self, signals: Sequence[str]) -> Array:
-        """Return the place of each ``TOPIC:PATH`` in the vector."""
+        """Return the place of each ``TOPIC:PATH`` in the vector.
+
+        Raises:
+            InputError: The model does not measure one of them.
+        """
         paths = [Signal.parse(signal).steps() for signal in signals]
         known = {Signal("", path).steps(): place for place, path in enumerate(self.paths)}
         for signal, path in zip(signals, paths, strict=True):
@@ -91,7 +107,8 @@ class Sensors:
             place = (data.site_xpos if site else data.xpos)[index]
             turn = (data.site_xmat if site else data.xmat)[index].reshape(3, 3)
             mujoco.mj_objectVelocity(self._model, data, element, index, self._twist, 1)
-            angular, linear = self._twist[:3].copy(), self._twist[3:].copy()
+            angular = self._twist[:3].copy()
+            linear = self._twist[3:].copy()
             if kind == "imu":
                 felt = self._acceleration(turn @ linear, data.time) - self._model.opt.gravity
                 values += [_angles(turn), angular, felt @ turn]
@@ -101,13 +118,15 @@ class Sensors:
 
     def _acceleration(self, velocity: Array, time: float) -> Array:
         """The mean since the last reading, as an IMU that is read at this rate reports it."""
-        elapsed, change = time - self._last_time, velocity - self._last_velocity
-        self._last_velocity, self._last_time = velocity, time
+        elapsed = time - self._last_time
+        change = velocity - self._last_velocity
+        self._last_velocity = velocity
+        self._last_time = time
         return change / elapsed if elapsed > 0 else np.zeros(3)
 
 
 def quaternion(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
-    """Return w, x, y, z for angles about the fixed axes x, y, z, in that order."""
+    """Return w, x, y, z for angles in rad about the fixed axes x, y, z, in that order."""
     result = np.zeros(4)
     mujoco.mju_euler2Quat(result, np.array([roll, pitch, yaw]), "XYZ")
     w, x, y, z = result.tolist()

@@ -18,10 +18,13 @@ class Trace:
     """One row per sample. ``command`` was in force from that sample to the next."""
 
     time: Array
+    """In seconds, (T,)."""
     measured: Array
-    """The states as sent, NaN where lost."""
+    """The states as sent, (T, n), NaN where lost."""
     state: Array
+    """The true states, (T, n)."""
     command: Array
+    """As received, before any delay or lag, (T, m)."""
     pose: Array
     """MuJoCo's qpos."""
     outside: Array
@@ -36,7 +39,7 @@ class Trace:
 
     @classmethod
     def load(cls, path: Path) -> Trace:
-        """Read what `save` wrote."""
+        """Read what `save` wrote. Raises InputError for another format."""
         with np.load(path) as file:
             if file.get("format") != FORMAT:
                 raise InputError(f"{path} is not a simulator's record of format {FORMAT}")

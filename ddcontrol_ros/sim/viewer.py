@@ -20,7 +20,15 @@ def require_screen() -> None:
 
 
 class Viewer:
-    """A window that follows the robot. Closing it leaves the robot running."""
+    """A window that follows the robot. Closing it leaves the robot running.
+
+    Args:
+        model: The robot's model.
+        data: Its state, which `show` draws.
+
+    Raises:
+        InputError: No window can be opened.
+    """
 
     def __init__(self, model: mujoco.MjModel, data: mujoco.MjData) -> None:
         require_screen()

@@ -122,6 +122,18 @@ def test_each_robot_ends_near_its_optimal_cost(tmp_path, name, duration):
 
 
 @pytest.mark.slow
+def test_with_hardware_the_nodes_get_whole_counts_and_the_settings_for_them(tmp_path):
+    out = tmp_path / "out"
+    status, text = demo(out, "furuta", "--hardware", "--duration", 2, "--speed", 4)
+    assert status in (0, 3)
+    assert "dry friction, encoder steps" in text
+    assert Settings.from_file(out / "logs" / "demo.yaml").feedforward == "learned"
+    counts = Trace.load(out / "run.npz").measured[:, :2] / (2 * np.pi / 4096)
+    assert np.ptp(counts) > 50
+    np.testing.assert_allclose(counts, counts.round(), atol=0.05)
+
+
+@pytest.mark.slow
 def test_the_flexible_joint_follows_a_step(tmp_path):
     status, _ = demo(tmp_path / "out", "flexible_joint", "--duration", 80, "--speed", 10)
     assert status == 0

@@ -17,6 +17,7 @@ from std_msgs.msg import Float64MultiArray, String
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.processes import node_command
 from ddcontrol_ros.signals import MessageReader, stamp_of
+from ddcontrol_ros.sim.hardware import Hardware
 from ddcontrol_ros.sim.robot import Robot
 from ddcontrol_ros.sim.trace import Trace
 
@@ -46,10 +47,18 @@ def answer(probe, kind, topic, command_topic, law):
     return seen
 
 
-def test_in_lockstep_the_run_is_that_of_the_robot_without_ros(processes, probe, tmp_path):
+@pytest.mark.parametrize(
+    ("options", "hardware"),
+    [({}, False), ({"hardware": True, "friction": [0.3, 0.0]}, Hardware([0.3, 0], preset=True))],
+    ids=["ideal", "hardware"],
+)
+def test_in_lockstep_the_run_is_that_of_the_robot_without_ros(
+    processes, probe, tmp_path, options, hardware
+):
     record = tmp_path / "run.npz"
-    start(processes, clock="lockstep", speed=100, duration=2, seed=7, record=str(record))
-    twin, K = Robot("cartpole", seed=7), np.array([[2.0, 40.0, 4.0, 8.0]])
+    start(processes, clock="lockstep", speed=100, duration=2, seed=7, record=str(record), **options)
+    twin = Robot("cartpole", seed=7, hardware=hardware)
+    K = np.array([[2.0, 40.0, 4.0, 8.0]])
     reader, status = MessageReader(twin.settings.states), status_of(probe)
     clock = probe.listen(Clock, "/clock")
     seen = answer(
