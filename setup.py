@@ -33,6 +33,15 @@ ROS = [
     "ros-trajectory-msgs",
 ]
 CONTROL = ["control>=0.9"]
+# The libraries for formats of logs. Each is an extra of its own, and `logs` is all of them.
+FORMATS = {
+    "parquet": ["pyarrow>=12"],
+    "xlsx": ["python-calamine>=0.2.3"],
+    "ulog": ["pyulog>=1.0"],
+    "ardupilot": ["pymavlink>=2.4.41"],
+    "wpilog": ["robotpy-wpiutil>=2024"],
+}
+LOGS = [requirement for extra in FORMATS.values() for requirement in extra]
 NODES = ["collector", "synthesis", "controller", "simulator"]
 
 setup(
@@ -70,7 +79,17 @@ setup(
         "sim": SIM,
         "demo": SIM + ROS,
         "control": CONTROL,
-        "test": [*CONTROL, "hypothesis", "pytest>=7", "pytest-xdist", "setuptools"],
+        **FORMATS,
+        "logs": LOGS,
+        "test": [
+            *CONTROL,
+            *LOGS,
+            "openpyxl",
+            "hypothesis",
+            "pytest>=7",
+            "pytest-xdist",
+            "setuptools",
+        ],
         "dart": ["dartpy>=6.16"],
         # Each release of these finds new faults, so a green tree stays green only on one series.
         "lint": ["mypy~=2.5.0", "ruff~=0.17.8", "types-PyYAML"],

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from ..errors import InputError
 from ..signals import MessageReader, Signal, by_topic, stamp_of
 from ..signals.fields import paths_in
 from .clock import measured_period
-from .columns import choices_for
+from .columns import Part, choices_for
+from .formats.memory import timed_part
 from .source import Message, Request, counted
 
 _HEAD = 2000  # messages from which a rate is measured
@@ -157,6 +159,35 @@ class BagSource:
             names = [f"{topic}:{path}" for path in paths_in(example)]
             raise InputError(f"{reader.problem}{choices_for('', names, 'signals there')}")
         return times
+
+
+def signals_held(path: Path, names: Sequence[str]) -> tuple[str, ...]:
+    """Return those of ``names`` whose topic is in a bag."""
+    bag = Bag(path)
+    held = []
+    for name in names:
+        with suppress(InputError):
+            bag.find(Signal.parse(name).topic)
+            held.append(name)
+    return tuple(held)
+
+
+def bag_parts(path: Path, names: Sequence[str]) -> list[Part]:
+    """Read signals of a bag as tables, to be joined with other files by their times of arrival."""
+    bag = Bag(path)
+    parts = []
+    for name in names:
+        signal = Signal.parse(name)
+        reader = MessageReader([signal])
+        rows = array("d")
+        for _, message, now in bag.messages([bag.find(signal.topic)]):
+            if (values := reader.read(message)) is not None:
+                rows.extend((now, values[0]))
+        if not rows:
+            raise InputError(reader.problem or f"the bag holds no message of {signal.topic}")
+        times, values = np.reshape(rows, (-1, 2)).T
+        parts.append(timed_part("", times, {name: values}))
+    return parts
 
 
 def _contents(bag: Bag) -> str:

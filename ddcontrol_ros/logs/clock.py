@@ -30,6 +30,13 @@ _TIME_WORDS = {"t", "ts", "time", "tout", "stamp", "timestamp", "datetime", "ela
 _TIME_WORDS |= {"zeit", "temps", "tiempo", "tempo", "tijd", "czas", "время", "时间", "時間"}
 _TIME_WORDS |= {"times", "sec", "secs", "seconds", "millis", "micros", "ms"}
 
+_UNIX_TIME = (1e9, 4e9)  # s: the years 2001 to 2096
+_LONGEST_UNIX_STEP = 100.0  # s; a µs clock reaches 1e9 in 17 minutes, with steps of 100 and more
+# The longest steps that pass for seconds unasked. Whole numbers 2 apart could be 500 Hz in ms.
+_LONGEST_WHOLE_STEP = 1.5
+_LONGEST_FRACTIONAL_STEP = 4.0
+_BOOTED = 1000  # whole numbers that start beyond this could be ms since boot, at 1 kHz
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -52,7 +59,7 @@ def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | 
         _refuse_backwards(table, columns[0])
         return _single(table, columns[0], request)
     free = [i for i in range(len(table.names)) if i not in taken]
-    named = [i for i in free if i in table.dated or _TIME_WORDS & set(_words(table.names[i]))]
+    named = [i for i in free if i in table.dated or is_time_name(table.names[i])]
     named.sort(key=lambda i: (not _is_plainly_time(table.names[i]), table.names[i] == "T"))
     others = [i for i in free[:2] if i not in named and (i == 0 or not table.names[i])]
     for column in named + others:
@@ -114,6 +121,11 @@ def unbroken_period(times: Array) -> float | None:
     return period if np.ptp(elapsed / period - rows) < 1.1 else None
 
 
+def is_time_name(name: str) -> bool:
+    """Tell whether a column's name holds a word for time."""
+    return bool(_TIME_WORDS & set(_words(name)))
+
+
 def _is_plainly_time(name: str) -> bool:
     return folded(split_unit(name)[0]).strip("_") in _TIME_WORDS
 
@@ -170,19 +182,38 @@ def _single(table: Table, column: int, request: Request) -> Clock:
     if unit:
         return Clock((column,), (UNITS[unit],), f"Time is {label(table, column)}, in {unit}.")
     unit = _likely_unit(table.head(column), request.sample_time or table.sample_time)
+    if unit is None:
+        step = measured_period(table.head(column)) or 0.0
+        rates = (f"{1 / (step * UNITS[unit]):.4g} Hz in {unit}" for unit in ("s", "ms", "us", "ns"))
+        raise InputError(
+            f"{label(table, column)} rises by {step:g} a row, which is {', '.join(rates)}: name "
+            "its unit with --time-unit"
+        )
     note = f"Time is {label(table, column)}, assumed to be in {unit} (see --time-unit)."
     return Clock((column,), (UNITS[unit],), note)
 
 
-def _likely_unit(values: Array, sample_time: float | None) -> str:
-    """Go by the size of a date, or else by what would make the step equal the sample time."""
-    size, step = np.abs(values[np.isfinite(values)]).max(initial=0), measured_period(values)
-    for unit in ("s", "ms", "us", "ns"):
-        if 1e9 < size * UNITS[unit] < 4e9 and (step or 0) * UNITS[unit] < 1e4:
-            return unit
-    if step and 36_000 < size < 73_000 and step < 2e-4:
-        return "d"  # a spreadsheet's date
+def _likely_unit(values: Array, sample_time: float | None) -> str | None:
+    """Go by the sample time or the size of a date. None if it need not be seconds."""
+    values = values[np.isfinite(values)]
+    step = measured_period(values)
+    if step is None:
+        return "s"
+    size = np.abs(values).max()
     for unit in ("ms", "us", "ns"):
-        if sample_time and step and abs(step * UNITS[unit] / sample_time - 1) < 0.1:
+        if sample_time and abs(step * UNITS[unit] / sample_time - 1) < 0.1:
             return unit
-    return "s"
+    for unit in ("s", "ms", "us", "ns"):
+        dated = _UNIX_TIME[0] < size * UNITS[unit] < _UNIX_TIME[1]
+        if dated and step * UNITS[unit] < _LONGEST_UNIX_STEP:
+            return unit
+    if 36_000 < size < 73_000 and step < 2e-4:
+        return "d"  # a spreadsheet's date
+    if sample_time and sample_time > 0.9 * step:
+        return "s"
+    # Rows of several topics make some steps short, so the longer ones count.
+    steps = _steps(values)
+    longer = np.quantile(steps[steps > 0], 0.75)
+    if (values % 1).any():
+        return "s" if longer < _LONGEST_FRACTIONAL_STEP else None
+    return "s" if longer < _LONGEST_WHOLE_STEP and values[0] < _BOOTED else None

@@ -6,13 +6,20 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..arrays import Array
 from ..errors import InputError
 
 _UNIT = re.compile(r"(.+?)\s*(?:\((?!\d+\))([^()]*)\)|\[(?!\d+\])([^\[\]]*)\]|(?: / | in )(\S+))")
 _MOST_LISTED = 60
+
+MOST_COLUMNS = 2000
+"""In one table. An export of every topic of a large robot has about a thousand."""
+MOST_PARTS = 4000
+"""Keys, entries or lists in one file. A competition robot's WPILog has about a thousand."""
+HEAD_ROWS = 3000
+"""Rows from which a table's layout and times are judged."""
 
 
 class Table(Protocol):
@@ -30,8 +37,44 @@ class Table(Protocol):
     def head(self, column: int) -> Array:
         """Return the start of a column; all NaN if it holds text."""
 
+    def code(self, column: int) -> dict[str, int]:
+        """Have `chunks` give a number for each text in a column.
+
+        Returns:
+            The number of each text, complete once `chunks` has ended.
+        """
+
     def chunks(self, columns: Sequence[int]) -> Iterator[tuple[Array, float]]:
         """Yield the rows of these columns, each piece with the share of the file that is done."""
+
+
+class Part(NamedTuple):
+    """One table of a file: a sheet, a topic, a key, or all of it."""
+
+    name: str
+    table: Table
+    timed: bool = False
+    """Whether the first column is known to be the time, in seconds."""
+    on_change: bool = False
+    """Whether a value is logged only when it changes."""
+
+
+def check_width(columns: int) -> None:
+    """Refuse a table with more than `MOST_COLUMNS`."""
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"there are {columns:,} columns or more, and the limit is {MOST_COLUMNS:,}: keep the "
+            "signals that you need, with one sample to a row"
+        )
+
+
+def check_parts(parts: int) -> None:
+    """Refuse a file with more than `MOST_PARTS`."""
+    if parts > MOST_PARTS:
+        raise InputError(
+            f"there are {parts:,} keys or more, and the limit is {MOST_PARTS:,}: keep the signals "
+            "that you need"
+        )
 
 
 def folded(name: str) -> str:
@@ -67,6 +110,16 @@ def matches(names: Sequence[str], wanted: str) -> list[int]:
         if found := [i for i, name in enumerate(names) if key and of_column(name) == key]:
             return found
     return []
+
+
+def entries_of(names: Sequence[str], wanted: str) -> list[str]:
+    """Return ``x[0]``, ``x[1]``, … if ``wanted`` is the array ``x``, in its own case or another."""
+    if wanted in names:
+        return []
+    arrays = {name: re.sub(r"(\[\d+\])+$", "", name) for name in names if name.endswith("]")}
+    exact = [name for name, array in arrays.items() if array == wanted]
+    key = folded(wanted)
+    return exact or [name for name, array in arrays.items() if folded(array) == key != folded(name)]
 
 
 def find_column(table: Table, wanted: str) -> int:

@@ -22,9 +22,8 @@ _CODE_PAGES = (
     *("cp850", "mac_roman"),
 )
 _FOREIGN = (
-    (b"PK\x03\x04", "a spreadsheet or a zip archive: save the table as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an Excel 97 workbook: save the table as CSV"),
-    (b"PAR1", "a Parquet file: save the table as CSV or .npz"),
+    (b"PK\x03\x04", "a zip archive, or a spreadsheet without its suffix: unpack or rename it"),
+    (b"\xd0\xcf\x11\xe0", "an Office 97 file: if it is a spreadsheet, give it the suffix .xls"),
     (b"\x89HDF", "an HDF5 file: save the table as CSV or .npz"),
 )
 
@@ -58,7 +57,7 @@ def encoding_of(head: bytes, names: Sequence[str], given: str | None) -> tuple[s
         return "utf-16-le" if odd > even else "utf-16-be", False
     start = head.rstrip(b"\0")[:4096]  # a logger that lost power leaves zeros at the end
     if sum(byte < 9 or 13 < byte < 26 for byte in start) > 2 + len(start) / 100:
-        raise InputError("this is neither a table in text, nor a .npz, .mat or bag file")
+        raise InputError("this is neither a table in text nor a log in a format that is known")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from .cells import is_text, is_value
-from .columns import matches
+from .columns import check_width, matches
 
 _SEPARATORS = ("\t", ";", "|", ",", None)  # None stands for runs of spaces
 # A spreadsheet's error, such as #N/A, starts no comment.
@@ -18,6 +18,8 @@ _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|%|°.?|[mµμun]?s|secs?|seconds|units?|[mk]?[VANm]|\S+/\S+|rad|deg"
 )
+
+_LONGEST_SAMPLED = 2000  # characters of a line from which the separator is told
 
 
 @dataclass(frozen=True)
@@ -61,14 +63,16 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
     if not filled:
         raise InputError("the file is empty")
     sample = [lines[i] for i in filled[len(filled) // 3 :][:60]]
-    separator = max(_SEPARATORS, key=lambda candidate: _fitness(sample, candidate))
-    if not _fitness(sample, separator):
+    starts = [line[:_LONGEST_SAMPLED] for line in sample]
+    separator = max(_SEPARATORS, key=lambda candidate: _fitness(starts, candidate))
+    if not _fitness(starts, separator):
         raise InputError(
             "there are no rows of data: a table needs at least two columns of numbers, but this "
             f"one starts with {lines[filled[0]][:80]!r}"
         )
     rows = [split(line, separator) for line in sample]
     width = Counter(map(len, rows)).most_common(1)[0][0]
+    check_width(width)
     numeric = {i for row in rows for i, cell in enumerate(row) if is_value(cell)}
 
     def is_data(line: str) -> bool:

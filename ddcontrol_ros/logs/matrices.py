@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from .columns import HEAD_ROWS, check_width, entries_of
 
 _SAMPLE_TIMES = ("sample_time", "dt", "ts", "t_s")
 _CHUNK = 1 << 16
@@ -29,7 +30,6 @@ class MatrixTable:
         self.sample_time: float | None = None
         self.names: list[str] = []
         self._columns: list[Array] = []
-        self._matrices: dict[str, list[str]] = {}
         for name, value in variables.items():
             if value.size == 1:
                 if name.rpartition(".")[2].lower() in _SAMPLE_TIMES and 0 < value.item() < np.inf:
@@ -39,27 +39,26 @@ class MatrixTable:
                 self._columns.append(value)
             elif value.ndim == 2:
                 columns = value.T if len(value) >= value.shape[1] else value
+                check_width(len(columns))
                 names = [f"{name}[{i}]" if name else "" for i in range(len(columns))]
-                self._matrices[name] = names
                 self.names += names
                 self._columns += list(columns)
+        check_width(len(self.names))
         if not self._columns:
             raise InputError("the file holds no vector or matrix of real numbers")
         self.first_row = [f"{column[0]:g}" for column in self._columns]
 
     def expanded(self, names: Sequence[str]) -> list[str]:
         """Replace the name of each matrix by those of its columns."""
-        folded = {name.casefold(): columns for name, columns in self._matrices.items()}
-        return [
-            column
-            for name in names
-            for column in self._matrices.get(name)
-            or ([name] if name in self.names else folded.get(name.casefold(), [name]))
-        ]
+        return [entry for name in names for entry in entries_of(self.names, name) or [name]]
+
+    def code(self, column: int) -> dict[str, int]:
+        """Return nothing: these files hold no text."""
+        return {}
 
     def head(self, column: int) -> Array:
         """Return the start of a column."""
-        return self._columns[column][:3000].astype(float)
+        return self._columns[column][:HEAD_ROWS].astype(float)
 
     def chunks(self, columns: Sequence[int]) -> Iterator[tuple[Array, float]]:
         """Yield the rows of these columns, each piece with the share that is done."""
@@ -92,7 +91,10 @@ def _load(path: Path) -> Mapping[str, Any]:
         if isinstance(loaded, np.ndarray):
             return {"": loaded}
         with loaded:
+            check_width(len(loaded.files))
             return {name: _member(loaded, name) for name in loaded.files}
+    except InputError:
+        raise
     except NotImplementedError:
         raise InputError("MATLAB's format 7.3 cannot be read: save it with -v7") from None
     except Exception as error:  # these readers raise many kinds on a damaged file

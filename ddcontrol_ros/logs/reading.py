@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..arrays import number
 from ..errors import InputError
 from ..signals import Counters, Pairer
 from ..signals.pacing import RATE_TOLERANCE, suits
+from .catalog import Catalog
 from .clock import UNITS
-from .columns import choices_for, find_column, label
+from .formats import parts_of
 from .gathering import Gatherer
 from .log import Log
-from .matrices import MatrixTable
 from .resampling import interpolated, split_topic
+from .runs import check_signals, files_in, is_bag, named, runs_of
 from .source import Message, Request, Source, counted
-from .tables import TableSource
-from .text import TextTable
-
-_BAGS = (".bag", ".db3", ".mcap")
-_MATRICES = (".npz", ".npy", ".mat")
 
 
 def read_log(
@@ -33,16 +26,22 @@ def read_log(
     delay: int | str = 0,
     progress: Callable[[float], None] = lambda done: None,
 ) -> Log:
-    """Read files as episodes of one plant.
+    """Read files as episodes of one plant. Those that hold different signals are joined by time.
 
     Args:
-        paths: Tables, array files or bags.
+        paths: Logs in any format.
         request: The signals, and how to read them.
         lags, delay: The most that a design will ask for. A long log keeps only that much past.
         progress: Called with the share of the work that is done.
+
+    Returns:
+        The samples, with notes on what was dropped, split or assumed.
+
+    Raises:
+        InputError: If a file cannot be read, or leaves open something that ``request`` must settle.
     """
     _check(request)
-    files = tuple(map(Path, paths))
+    files = tuple(file for path in paths for file in files_in(Path(path)))
     if not files:
         raise InputError("give at least one log")
     if len({file.resolve() for file in files}) < len(files):
@@ -52,22 +51,27 @@ def read_log(
             raise InputError(
                 f"name the signals with --states and --inputs{_offer(files[0], request)}"
             )
+    runs = runs_of(files, request)
     periods = []
-    for file in reversed(files):
-        with named(file):
-            source, request = _open(file, request)
-        periods.append(source.period)
-    sample_time, notes = _sample_time(request, [period for period in periods if period])
-    gatherer, types = Gatherer(request, sample_time, lags, delay), {}
-    for index, file in enumerate(files):
+    for run in reversed(runs):
+        with named(*run.paths):
+            source, found = run.open()
+        periods.append((source.period, len(found.states), len(found.inputs)))
+        if periods[-1][1:] != periods[0][1:]:
+            raise InputError(f"the arrays of {run.paths[0]} and {files[-1]} differ in length")
+    request = found
+    sample_time, notes = _sample_time(request, [period for period, *_ in periods if period])
+    gatherer = Gatherer(request, sample_time, lags, delay)
+    types = {}
+    for index, run in enumerate(runs):
 
         def report(done: float, index: int = index) -> None:
-            progress((index + done) / len(files))
+            progress((index + done) / len(runs))
 
-        with named(file):
-            source = _open(file, request)[0] if index else source
+        with named(*run.paths):
+            source = run.open()[0] if index else source
             own = _pour(source, len(request.states), sample_time, gatherer, report)
-        notes += [f"{file.name}: {note}" if len(files) > 1 else note for note in own]
+        notes += [f"{run.paths[0].name}: {note}" if len(runs) > 1 else note for note in own]
         types.update(source.types)
     notes += _gathering_notes(gatherer, sample_time)
     data = gatherer.data()
@@ -82,12 +86,8 @@ def read_log(
     )
 
 
-def is_bag(path: Path) -> bool:
-    """Tell a bag from a table by its name."""
-    return path.is_dir() or path.suffix.lower() in _BAGS or path.name == "metadata.yaml"
-
-
 def _check(request: Request) -> None:
+    check_signals(request)
     for limits in (request.state_min, request.state_max):
         if limits and len(limits) != len(request.states):
             raise InputError(f"there are {len(limits)} limits for {len(request.states)} states")
@@ -104,45 +104,14 @@ def _check(request: Request) -> None:
         raise InputError(f"--decimal must be a point or a comma, got {request.decimal!r}")
 
 
-@contextmanager
-def named(path: Path) -> Iterator[None]:
-    """Put the file's name on whatever goes wrong with it."""
-    try:
-        yield
-    except (InputError, OSError, EOFError, UnicodeError, zlib.error) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
-
-
-def _open(path: Path, request: Request) -> tuple[Source, Request]:
-    """Open a log. The request comes back with each matrix named column by column."""
-    if not path.exists():
-        raise InputError("no such file")
-    if is_bag(path):
-        from .bags import BagSource  # rosbags takes long to import
-
-        return BagSource(path, request), request
-    if not path.is_file():
-        raise InputError("a pipe or a device cannot be read twice: save it to a file first")
-    if path.suffix.lower() not in _MATRICES:
-        return TableSource(TextTable(path, request), request), request
-    table = MatrixTable(path)
-    states, inputs = table.expanded(request.states), table.expanded(request.inputs)
-    request = replace(request, states=states, inputs=inputs)
-    columns = [find_column(table, name) for name in request.names]
-    for column in columns[: len(states)]:
-        if table.length(column) < max(map(table.length, columns)):
-            raise InputError(f"{label(table, column)} is a state with fewer samples than the rest")
-    return TableSource(table, request), request
-
-
 def _offer(path: Path, request: Request) -> str:
     """Continue a sentence with the signals that a log holds."""
     if is_bag(path):
         return "; `ddcontrol init BAG` lists those of a bag"
-    table = MatrixTable(path) if path.suffix.lower() in _MATRICES else TextTable(path, request)
-    if not any(table.names):
-        return f". There is no header: give column numbers from 1 to {len(table.names)}"
-    return choices_for("", table.names, "columns")
+    catalog = Catalog(parts_of(path, request))
+    if not any(catalog.names):
+        return f". There is no header: give column numbers from 1 to {len(catalog.names)}"
+    return catalog.choices("")
 
 
 def _sample_time(request: Request, periods: list[float]) -> tuple[float, list[str]]:

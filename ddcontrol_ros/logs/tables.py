@@ -2,36 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .clock import find_clock, measured_period, unbroken_period
-from .columns import Table, find_column, label
+from ..signals.timebase import Smoother, steady_rate
+from .clock import Clock, find_clock, measured_period, unbroken_period
+from .columns import Table, find_column, folded, label
 from .source import Message, Request, Rows, counted
 
 _ROWS = "rows"  # the topic of the columns that are filled together with the first state
 _MOST_AHEAD = 4_000_000  # values
+_EPISODE_NAMES = ("episode_index", "episode", "episode_id")
+_PAUSE = 10  # sample times put between two episodes; any more than two make a gap
 
 
 class TableSource:
-    """A `Source` over a table. A column with rows of its own is a topic of its own."""
+    """A `Source` over a table. A column with rows of its own is a topic of its own.
 
-    def __init__(self, table: Table, request: Request) -> None:
-        self._table, self._n = table, len(request.states)
+    Args:
+        table: The rows.
+        request: The signals, and how to read times.
+        columns: The column of each state and input. Default: found by their names.
+        clock: The time, if it is known. Default: found.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        request: Request,
+        columns: Sequence[int] | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        self._table = table
+        self._n = len(request.states)
         self.types: dict[str, str] = {}
         self.notes = table.notes
-        self._columns = [find_column(table, name) for name in request.names]
+        self._columns = list(columns or (find_column(table, name) for name in request.names))
         for column in self._columns:
             if self._columns.count(column) > 1:
                 raise InputError(f"{label(table, column)} is chosen twice")
-        clock = find_clock(table, request, self._columns)
+        episode = [i for i, name in enumerate(table.names) if folded(name) in _EPISODE_NAMES][:1]
+        clock = clock or find_clock(table, request, [*self._columns, *episode])
         self._scales = np.array(clock.scales if clock else ())
         self._timed = clock is not None and not np.isnan(self._scales[0])
-        self._chunks = table.chunks([*self._columns, *(clock.columns if clock else ())])
+        self._chunks = table.chunks([*self._columns, *(clock.columns if clock else ()), *episode])
         self._first = next(self._chunks, (np.empty((0, len(self._columns))), 1.0))
         # The first state may be rare among the rows of other topics.
         while np.isfinite(self._first[0][:, 0]).sum() < 500 and self._first[0].size < _MOST_AHEAD:
@@ -46,7 +64,9 @@ class TableSource:
             _ROWS if _goes_with(column, filled[:, 0]) else str(i)
             for i, column in enumerate(filled.T)
         ]
-        self.notes += [clock.note] if clock else []
+        self.notes += [clock.note] if clock and clock.note else []
+        self.notes += [f"Episodes are told apart by {label(table, i)}." for i in episode]
+        self._smoother: Smoother | None = None
         self.period = self._measure(head[filled[:, 0]]) if self._timed else table.sample_time
         for i, topic in enumerate(self.topics):
             if topic != _ROWS:
@@ -59,17 +79,13 @@ class TableSource:
         self, sample_time: float, progress: Callable[[float], None]
     ) -> Iterator[Message | Rows]:
         """Yield the table's messages in the order of its rows."""
-        width, row, incomplete = len(self._columns), 0, 0
+        width = len(self._columns)
+        incomplete = 0
         seen = np.zeros(width, dtype=bool)
         together = [i for i, topic in enumerate(self.topics) if topic == _ROWS]
-        for rows, done in chain([self._first], self._chunks):
-            if self._timed:
-                times = rows[:, width:] @ self._scales
-            else:
-                count = rows[:, width] if len(self._scales) else row + np.arange(len(rows))
-                times = count * (self.period or sample_time)
-            row += len(rows)
-            filled, timed = np.isfinite(rows[:, :width]), np.isfinite(times)
+        for rows, times, done in self._timed_chunks(sample_time):
+            filled = np.isfinite(rows[:, :width])
+            timed = np.isfinite(times)
             seen |= filled.any(axis=0)
             whole = filled[:, together].all(axis=1)
             if len(together) == width:
@@ -85,6 +101,33 @@ class TableSource:
                 f"Dropped {counted(incomplete, 'row')} with a missing, NaN or infinite value."
             )
 
+    def _timed_chunks(self, sample_time: float) -> Iterator[tuple[Array, Array, float]]:
+        """Yield rows with their times in seconds. A pause is put between two episodes."""
+        width = len(self._columns)
+        end = width + len(self._scales)
+        row = 0
+        episode = np.nan
+        paused = 0.0
+        for rows, done in chain([self._first], self._chunks):
+            if self._timed:
+                times = rows[:, width:end] @ self._scales
+            else:
+                count = rows[:, width] if len(self._scales) else row + np.arange(len(rows))
+                times = count * (self.period or sample_time)
+            row += len(rows)
+            if self._smoother:
+                timed = np.isfinite(times)
+                times[timed] = self._smoother.step_through(times[timed])
+            if rows.shape[1] > end:
+                changes = np.abs(np.diff(rows[:, end], prepend=episode)) > 0
+                # Where time steps back it ends the episode already, and a pause could undo that.
+                changes &= ~(np.diff(times, prepend=np.nan) < 0)
+                pauses = paused + _PAUSE * sample_time * np.cumsum(changes)
+                times = times + pauses
+                episode = rows[-1, end]
+                paused = pauses[-1]
+            yield rows, times, done
+
     def _messages(self, times: Array, rows: Array, together: list[int]) -> Iterator[Message]:
         """Within a row, the other states come first and the inputs last, as they would live."""
         order = sorted(set(self.topics), key=lambda t: self._n - 0.5 if t == _ROWS else int(t))
@@ -96,7 +139,11 @@ class TableSource:
 
     def _measure(self, head: Array) -> float:
         width = len(self._columns)
-        times = head[:20_000, width:] @ self._scales
+        times = head[:20_000, width : width + len(self._scales)] @ self._scales
+        if set(self.topics) == {_ROWS} and (rate := steady_rate(times, head[:20_000, 0])):
+            self._smoother = Smoother(rate)
+            self.notes.append(f"The times are {rate}.")
+            times[np.isfinite(times)] = Smoother(rate).step_through(times[np.isfinite(times)])
         changed = np.diff(head[:20_000, 0]) != 0
         period = measured_period(times)
         if len(times) < 2:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -14,13 +14,53 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .cells import is_text, is_value, marks_in, value_of
-from .columns import label
+from .columns import HEAD_ROWS, label
 from .decoding import encoding_of, unpacked
 from .layout import find_layout, is_filler
 from .source import Request, counted
 
 _CHUNK = 1 << 21  # characters read at a time; also the longest line
-_HEAD_LINES = 3000
+
+
+class TextFile:
+    """A file of text, in whatever encoding, gzipped or not.
+
+    Args:
+        path: The file.
+        request: Gives the encoding, or the names by which to guess it.
+        start: The first bytes of its content, if they have been read already.
+
+    Attributes:
+        start: The text of those bytes.
+        notes: What was assumed.
+    """
+
+    def __init__(self, path: Path, request: Request, start: bytes | None = None) -> None:
+        self.path = path
+        if start is None:
+            with path.open("rb") as file:
+                start = unpacked(file).read(1 << 16)
+        self._encoding, guessed = encoding_of(start, request.names, request.encoding)
+        self.notes = [f"Not UTF-8: read as {self._encoding} (see --encoding)."] * guessed
+        self.start = io.TextIOWrapper(io.BytesIO(start), self._encoding, "replace").read()
+
+    def pieces(self) -> Iterator[tuple[str, float]]:
+        """Yield whole lines, many at a time, with the share of the file that is done."""
+        size = self.path.stat().st_size
+        with (
+            self.path.open("rb") as file,
+            io.TextIOWrapper(unpacked(file), self._encoding, "replace") as stream,
+        ):
+            while text := stream.read(_CHUNK):
+                rest = stream.readline(_CHUNK)
+                if len(rest) == _CHUNK:
+                    raise InputError("a line is millions of characters long: put a sample on each")
+                yield text + rest, file.tell() / size
+
+    def whole(self) -> str:
+        """Return all of the text."""
+        with self.path.open("rb") as file:
+            return unpacked(file).read().decode(self._encoding, "replace")
 
 
 class TextTable:
@@ -29,12 +69,11 @@ class TextTable:
     sample_time: float | None = None
 
     def __init__(self, path: Path, request: Request) -> None:
-        self._path, self._decimal = path, request.decimal
-        with path.open("rb") as file:
-            start = unpacked(file).read(1 << 16)
-        self._encoding, guessed = encoding_of(start, request.names, request.encoding)
-        self.notes = [f"Not UTF-8: read as {self._encoding} (see --encoding)."] * guessed
-        lines = next(self._pieces(), ("", 1.0))[0].split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        self._file = TextFile(path, request)
+        self._decimal = request.decimal
+        self._codes: dict[int, dict[str, int]] = {}
+        self.notes = self._file.notes
+        lines = next(self._file.pieces(), ("", 1.0))[0].split("\n", HEAD_ROWS)[:HEAD_ROWS]
         self._layout = find_layout(lines, request.names)
         self.names = self._layout.names
         rows = (
@@ -63,11 +102,15 @@ class TextTable:
         )
         return np.array([value_of(cell, mark) for cell in cells], dtype=float)
 
+    def code(self, column: int) -> dict[str, int]:
+        """Have `chunks` give a number for each text in a column, and return those numbers."""
+        return self._codes.setdefault(column, {})
+
     def chunks(self, columns: Sequence[int]) -> Iterator[tuple[Array, float]]:
         """Yield the rows of these columns, each piece with the share of the file that is done."""
-        marks = [self._mark(column) for column in columns]
+        marks = ["" if column in self._codes else self._mark(column) for column in columns]
         self._unread, number = 0, self._layout.start
-        for index, (text, done) in enumerate(self._pieces()):
+        for index, (text, done) in enumerate(self._file.pieces()):
             if index == 0:
                 text = text.split("\n", number)[-1]
             rows = self._at_once(text, columns, marks)
@@ -83,19 +126,6 @@ class TextTable:
                 f"Could not read {counted(self._unread, 'row')}; the first is {self._first_unread}."
             )
 
-    def _pieces(self) -> Iterator[tuple[str, float]]:
-        """Yield whole lines, many at a time."""
-        size = self._path.stat().st_size
-        with (
-            self._path.open("rb") as file,
-            io.TextIOWrapper(unpacked(file), self._encoding, "replace") as stream,
-        ):
-            while text := stream.read(_CHUNK):
-                rest = stream.readline(_CHUNK)
-                if len(rest) == _CHUNK:
-                    raise InputError("a line is millions of characters long: put a sample on each")
-                yield text + rest, file.tell() / size
-
     @cached_property
     def _file_marks(self) -> set[str]:
         return marks_in(cell for row in self._rows[:200] for cell in row)[0]
@@ -104,7 +134,7 @@ class TextTable:
         """Return a column's decimal mark, refusing a column of text and an open question."""
         cells = [row[column] for row in self._rows]
         texts = [cell for cell in cells[:200] if is_text(cell)]
-        if len(texts) > sum(map(is_value, cells[:200])):
+        if not self._codes and len(texts) > sum(map(is_value, cells[:200])):
             raise InputError(f"{label(self, column)} holds text, such as {texts[0][:40]!r}")
         if self._decimal:
             return self._decimal
@@ -128,7 +158,7 @@ class TextTable:
         if '"' in text or "#" in text or not text.strip() or self.dated.intersection(columns):
             return None
         if "," in marks:
-            if separator == "," or "." in text:
+            if separator == "," or "." in text or self._codes:
                 return None
             text = text.replace(",", ".")
         lines = text.rstrip("\n").split("\n")
@@ -136,18 +166,30 @@ class TextTable:
         if cells == len(lines) * len(self.names):
             with suppress(ValueError, IndexError):
                 return np.loadtxt(
-                    lines, delimiter=separator, usecols=columns, ndmin=2, comments=None
+                    lines,
+                    delimiter=separator,
+                    usecols=columns,
+                    ndmin=2,
+                    comments=None,
+                    converters={column: self._parser(column, "") for column in self._codes},
+                    encoding="utf-8",
                 )
         return None
 
+    def _parser(self, column: int, mark: str) -> Callable[[str], float | None]:
+        if (codes := self._codes.get(column)) is not None:
+            return lambda cell: codes.setdefault(cell.strip(), len(codes))
+        return lambda cell: value_of(cell, mark)
+
     def _one_by_one(self, text: str, columns: Sequence[int], marks: list[str], above: int) -> Array:
-        rows, plan = [], list(zip(columns, marks, strict=True))
+        rows = []
+        plan = [(i, self._parser(i, mark)) for i, mark in zip(columns, marks, strict=True)]
         for number, line in enumerate(text.split("\n"), above + 1):
             if is_filler(line):
                 continue
             cells = self._layout.cells(line)
             row: list[float | None]
-            row = [value_of(cells[column], mark) for column, mark in plan] if cells else [None]
+            row = [parse(cells[column]) for column, parse in plan] if cells else [None]
             if None in row:
                 if not self._unread:
                     self._first_unread = f"line {number}, {line.strip()[:60]!r}"

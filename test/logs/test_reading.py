@@ -69,10 +69,42 @@ def test_the_sample_time_is_found_despite_heavy_jitter_or_loss(tmp_path, jitter,
     assert pole_and_gain(log)[0] == pytest.approx(np.exp(-0.1), rel=0.005)
 
 
-def test_times_that_may_be_rounded_are_pointed_out(tmp_path):
-    t, u, y = lag(2000, 1 / 80)
-    log = read_log([saved(tmp_path / "a.csv", t.round(2), u, y)], Request(["y"], ["u"]))
-    assert any("--time none --sample-time 0.0125" in note for note in log.notes)
+@pytest.mark.parametrize(("rate", "tick"), [(80, 0.01), (200, 0.016), (125, 0.016), (50, 1.0)])
+def test_rounded_or_bunched_times_give_way_to_the_steady_rate(tmp_path, rate, tick):
+    t, u, y = lag(2000, 1 / rate)
+    path = saved(tmp_path / "a.csv", tick * np.floor(t / tick + 1e-9), u, y)
+    log = read_log([path], Request(["y"], ["u"]))
+    assert (log.sample_time, log.data.samples) == (1 / rate, 1999)
+    assert any(f"steady {rate} Hz" in note for note in log.notes)
+
+
+def test_rows_that_are_really_missing_at_regular_intervals_stay_gaps(tmp_path):
+    kept = np.arange(2000) % 5 > 0
+    t, u, y = (column[kept] for column in lag(2000, 0.01))
+    log = read_log([saved(tmp_path / "a.csv", t, u, y)], Request(["y"], ["u"]))
+    assert (log.sample_time, log.episodes) == (0.01, 400)
+
+
+def test_rows_lost_among_bunched_ones_end_the_episode(tmp_path):
+    t, u, y = np.delete(lag(4000, 0.005), range(2000, 2010), axis=1)
+    path = saved(tmp_path / "a.csv", 0.016 * np.floor(t / 0.016 + 1e-9), u, y)
+    episodes = read_log([path], Request(["y"], ["u"])).data.episodes
+    assert len(episodes[0][0]) == 2000
+    assert sum(len(x) for x, _ in episodes) > 3980
+
+
+@pytest.mark.parametrize("start", [0, 83_512_004, 2 * 10**9])
+@pytest.mark.parametrize(("unit", "step"), [("ms", 2), ("ms", 20), ("us", 4000), ("ns", 10**7)])
+def test_ms_and_us_are_never_taken_for_seconds(tmp_path, start, unit, step):
+    _, u, y = lag(300, 0.01)
+    start *= unit != "ms" or start < 10**9  # which would be a Unix time, or 23 days since boot
+    path = saved(tmp_path / "a.csv", start + step * np.arange(300), u, y)
+    seconds = step * {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}[unit]
+    with pytest.raises(dd.InputError, match="--time-unit"):
+        read_log([path], Request(["y"], ["u"]))
+    for request in (Request(["y"], ["u"], time_unit=unit), Request(["y"], ["u"], seconds)):
+        log = read_log([path], request)
+        assert (log.sample_time, log.data.samples) == (pytest.approx(seconds), 299)
 
 
 def test_several_logs_are_episodes_at_the_slowest_rate(tmp_path):
