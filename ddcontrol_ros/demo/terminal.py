@@ -163,7 +163,7 @@ def summary(outcome: Outcome) -> list[tuple[str, str]]:
         rows.append(("True robot", f"{verdict}, spectral radius {last.radius:.4f}"))
     if unstable := {each.design.version for each in outcome.applied if each.unstable}:
         total = len({each.design.version for each in outcome.applied})
-        rows.append(("Unstable", f"{len(unstable)} of {count(total, 'gain')} applied"))
+        rows.append(("Unstable", f"{len(unstable)} of {count(total, 'gain')} seen"))
     return rows
 
 

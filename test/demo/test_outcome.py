@@ -32,4 +32,4 @@ def test_the_summary_says_when_a_gain_is_unstable_on_the_true_robot(tmp_path, si
     outcome.add(design_for(truth.A, sign * truth.B, plan.settings))
     rows = dict(summary(outcome))
     assert ("UNSTABLE on the true robot" in rows["Last"]) == unstable
-    assert rows.get("Unstable") == ("1 of 1 gain applied" if unstable else None)
+    assert rows.get("Unstable") == ("1 of 1 gain seen" if unstable else None)
