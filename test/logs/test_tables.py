@@ -166,7 +166,10 @@ def test_states_that_are_repeated_between_measurements_are_pointed_out(read, mot
         (lambda text: text.replace(".", ","), "decimal commas"),
         (lambda text: re.sub(r"\d\n", " rad\n", text), "column 'y' holds text"),
         (lambda text: re.sub(r",[\d.]+\n", ",\n", text), "'y' is empty"),
-        (lambda text: re.sub(r"(?m)^\d\.\d\d", "7", text), "too coarse"),
+        (
+            lambda text: re.sub(r"(?m)^(\d)\.\d\d", lambda t: str(int(t[1]) // 3), text),
+            "too coarse",
+        ),
         (lambda text: re.sub(r"(?m)^(\d)", r"day \1", text), "cannot read 'day 0.00'"),
         (lambda text: "\n".join(["t,u,y", *text.split()[:0:-1]]), "backwards"),
         (lambda text: b"PK\x03\x04" + text.encode(), "spreadsheet"),
