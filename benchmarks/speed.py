@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,12 @@ from .linear import Plant, least_squares
 SIZES = (4, 8, 14, 24, 48, 96)
 LMI_SIZES = (4, 8, 14)
 SIGMA = 0.01
+BASELINE = "`lstsq` + `solve_discrete_are`"
+STRUCTURES: dict[str, dict[str, Any]] = {
+    "Defaults": {},
+    "Both `auto`": {"lags": "auto", "delay": "auto"},
+    "`lags=12`": {"lags": 12},
+}
 
 
 @dataclass(frozen=True)
@@ -87,16 +94,16 @@ class Experiment:
 
 
 def timed(jobs: dict[str, Callable[[], Any]], seconds: float = 1.5) -> dict[str, float]:
-    """Return each job's median time. They take turns, so that a busy moment slows all alike."""
+    """Return each job's median CPU time. They take turns, so that a busy spell slows all alike."""
     times: dict[str, list[float]] = {name: [] for name in jobs}
     end, rounds = time.perf_counter() + seconds, 0
     while rounds < 5 or time.perf_counter() < end:
         rounds += 1
         for name, job in jobs.items():
             job()  # Untimed, to warm the caches after the others.
-            start = time.perf_counter()
+            start = time.process_time()
             job()
-            times[name].append(time.perf_counter() - start)
+            times[name].append(time.process_time() - start)
     return {name: float(np.median(values)) for name, values in times.items()}
 
 
@@ -118,6 +125,53 @@ def measure(n: int) -> dict[str, float]:
         "lqr": lambda: run.design(lqr),
         "estimated": lambda: run.design(lqr, dd.Estimated()),
     })  # fmt: skip
+
+
+def usual_path(samples: int) -> dict[str, tuple[float, float, str]]:
+    """Time `Estimated` and `LQR` for 14 states and 7 inputs, with each structure.
+
+    Returns:
+        For the baseline and each structure: the seconds from arrays to the verdict, those of the
+        solver and the verifier alone, and the status.
+    """
+    rng = np.random.default_rng(0)
+    plant = Plant.random(rng, 14, 7, 0.98)
+    noise = SIGMA * rng.standard_normal((samples, 14))
+    x, u = plant.run(np.zeros(14), rng.standard_normal((samples, 7)), noise)
+
+    def design(options: dict[str, Any]) -> dd.Result:
+        return dd.design(dd.Data(x, u), dd.Estimated(), dd.LQR(1, 1), **options)
+
+    results = {name: design(options) for name, options in STRUCTURES.items()}
+    jobs: dict[str, Callable[[], Any]] = {
+        BASELINE: lambda: least_squares([(x, u)]).lqr(np.eye(14), np.eye(7))
+    }
+    for name, result in results.items():
+        jobs[name] = partial(design, STRUCTURES[name])
+        jobs[f"{name} solver"] = result.search.centred if result.search else float
+    times = timed(jobs)
+    return {BASELINE: (times[BASELINE], 0.0, "")} | {
+        name: (times[name], times[f"{name} solver"], result.status)
+        for name, result in results.items()
+    }
+
+
+def print_usual_path() -> None:
+    short = usual_path(3_000)
+    long = usual_path(30_000)
+    baseline = short.pop(BASELINE)[0]
+    print(
+        "| 14 states, 7 inputs | 3,000 samples | Of that, solver and verifier | Status "
+        "| 30,000 samples | Status |\n|---|--:|--:|---|--:|---|"
+    )
+    print(f"| {BASELINE} | {1e3 * baseline:.1f} ms | | | {1e3 * long[BASELINE][0]:.0f} ms | |")
+    for name, (seconds, solver, status) in short.items():
+        print(
+            f"| {name} | {1e3 * seconds:.0f} ms (**{seconds / baseline:.1f}×**) "
+            f"| {solver / baseline:.1f}× | {status} "
+            f"| {1e3 * long[name][0]:.0f} ms ({long[name][0] / seconds:.1f} times that) "
+            f"| {long[name][2]} |"
+        )
 
 
 def paper_lmi(n: int) -> tuple[str, float, float]:
@@ -174,9 +228,10 @@ def plot(times: dict[int, dict[str, float]], slow: dict[int, float]) -> None:
 
 
 def main() -> None:
+    print_usual_path()
     times = {n: measure(n) for n in SIZES}
     print(
-        "| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` "
+        "\n| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` "
         "| `LQR`, `Estimated` |"
     )
     print("|--:|--:|--:|--:|--:|--:|--:|--:|")

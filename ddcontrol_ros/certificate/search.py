@@ -11,11 +11,21 @@ from ..arrays import Array, spectral_radius
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal, Problem, riccati
 from ..solvers.descent import descend
+from ..solvers.recursion import SMALLEST_SIZE
 from ..threads import on_one_thread
 from .verify import verify
 
 #: A gain tuned for the centre must also hold for a set with S this much larger.
 ROOM = 1.1
+#: A descent starts from a gain that holds for S this much larger again, off its barrier's edge.
+_INSIDE = 1.005
+#: The slack at which a set must be feasible for a failed solve to count as a numerical one.
+_RETRY_SLACK = 1e-5
+#: The factor on S that leaves only the centre, for a solver that cannot take zero.
+_CENTRE_ONLY = 1e-12
+#: The range of a loop's decay per sample that integrators are tuned for: time constants of
+#: 250 down to 3 samples.
+_SPEEDS = (0.004, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +50,13 @@ class Search:
             except np.linalg.LinAlgError:
                 continue
             # Only a badly conditioned Riccati equation is worth another try with more slack.
-            if claim is None and (solver is not riccati or not riccati.feasible(problem, 1e-5)):
+            if claim is None and (
+                solver is not riccati or not riccati.feasible(problem, _RETRY_SLACK)
+            ):
                 break
             if claim is not None and (accepted := self._accept(claim)):
                 return accepted
-            start = None
+            start = claim
         return None
 
     def centred(self, start: Candidate | None = None) -> Candidate | None:
@@ -57,14 +69,18 @@ class Search:
         # A disturbance in the signals' own sizes keeps the gain free of units.
         own_sizes = self.goal.E * self.plants.units[: len(self.goal.E), None]
         tuning = replace(self, goal=replace(self.goal, E=own_sizes))
+        if self.solver == "riccati" and self.plants.memory.size >= SMALLEST_SIZE:
+            problem = self._problem()
+            if problem is None or riccati.hopeless(problem):
+                return None
         plain = tuning.nominal()
-        K = plain.K if plain and self._has_room(plain.K) else tuning._cautious()
+        K = plain.K if plain and self._has_room(plain.K) else tuning._cautious(start)
         return None if K is None else self._analysis(K).best(start) or self.best()
 
     def nominal(self) -> Candidate | None:
         """Return the best gain for the centre alone."""
         if self.solver == "lmi":
-            return replace(self, shrink=1e-12).best()
+            return replace(self, shrink=_CENTRE_ONLY).best()
         problem = self._problem()
         return riccati.nominal(problem) if problem else None
 
@@ -113,15 +129,20 @@ class Search:
         problem = self._analysis(K)._problem()
         return problem is not None and riccati.feasible(problem.shrunk(ROOM))
 
-    def _cautious(self) -> Array | None:
-        """Start from the gain that is best for the worst plant, and descend from there."""
+    def _cautious(self, start: Candidate | None) -> Array | None:
+        """Descend from the earlier gain if it has room, or else from the worst plant's best."""
+        problem = self._problem()
+        if problem is None:
+            return None
+        free = self.goal.pattern is None and problem.free.size > 0
+        if free and start is not None and self._has_room(start.K):
+            return problem.gain(descend(problem.shrunk(ROOM), problem.own(start.K), warm=True))
+        if self.solver == "riccati" and not riccati.feasible(problem):
+            return None
         for room in (ROOM, 1.0):
-            robust, problem = (
-                replace(self, shrink=self.shrink * room * 1.005).best(),
-                self._problem(),
-            )
-            if robust is not None and problem is not None:
-                if self.goal.pattern is not None or not problem.free.size:
+            robust = replace(self, shrink=self.shrink * room * _INSIDE).best()
+            if robust is not None:
+                if not free:
                     return robust.K
                 return problem.gain(descend(problem.shrunk(room), problem.own(robust.K)))
         robust = self.best()
@@ -142,7 +163,7 @@ def with_integrator_weights(plants: PlantSet, goal: Goal) -> Goal:
     centre = riccati.nominal(problem) if problem else None
     if centre is None:  # The centre cannot be stabilised, so no gain will be found either.
         return goal
-    speed = float(np.clip(1 - spectral_radius(plain.A + plain.B @ centre.K), 0.004, 0.3))
+    speed = float(np.clip(1 - spectral_radius(plain.A + plain.B @ centre.K), *_SPEEDS))
     stage = np.linalg.norm(output if output.any() else plain.H, axis=0) ** 2
     rows = np.zeros((len(memory.integral), goal.output.shape[1]))
     for row, state in enumerate(memory.integral):

@@ -5,16 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from ..arrays import diagonal_scale, unit_diagonal
+from ..arrays import Array, diagonal_scale, unit_diagonal
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal
 
+#: The error allowed for each unit of magnitude that enters the inequality: a few roundings.
 _ROUNDING = 8 * np.finfo(float).eps
 #: Along a direction that the data never visit, a plant is trusted to answer with less than this
 #: many times the states' size. Without some such limit, no rounded gain could be said to avoid it.
 _UNSEEN_LIMIT = 1e6
+#: S, scaled to a unit diagonal, counts as semidefinite down to this eigenvalue: rounding.
+_EMPTY_BELOW = -1e-12
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,15 @@ def verify(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float = 1.0) 
 
     by more than rounding could account for. By the matrix S-lemma, d²P − (ΘJ)ᵀP(ΘJ) ≻ JᵀWJ then
     holds for every Θ in the set. For H2, μ = 0 and tr(EᵀPE) ≤ γ²; for H∞, μ = γ⁻².
-    ``shrink`` multiplies S, for a best effort.
+
+    Args:
+        plants: The plant set.
+        goal: The decay, and the norm if there is one.
+        claim: K, P, α and γ.
+        shrink: What S is multiplied by; below 1 for a best effort.
+
+    Returns:
+        Whether the claim holds and, if so, the decay of √(ξᵀPξ) that it proves.
     """
     with np.errstate(all="ignore"):
         fault = _malformed(plants, goal, claim)
@@ -44,14 +55,16 @@ def verify(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float = 1.0) 
 
 
 def _malformed(plants: PlantSet, goal: Goal, claim: Candidate) -> str | None:
-    K, P, size = claim.K, claim.P, plants.memory.size
+    K = claim.K
+    P = claim.P
+    size = plants.memory.size
     if K.shape != (plants.memory.m, size) or P.shape != (size, size):
         return f"K and P have shapes {K.shape} and {P.shape}, which do not fit the plant set."
     if not (np.isfinite(K).all() and np.isfinite(P).all() and 0 < claim.alpha < np.inf):
         return "K, P and the multiplier must be finite, and the multiplier positive."
     if not ((P == P.T).all() and (plants.spread == plants.spread.T).all()):
         return "P or S is not symmetric."
-    if not np.linalg.eigvalsh(unit_diagonal(plants.spread))[0] > -1e-12:
+    if not np.linalg.eigvalsh(unit_diagonal(plants.spread))[0] > _EMPTY_BELOW:
         return "The plant set is empty, so a proof about it says nothing."
     if goal.kind != "stabilize" and not (claim.gamma and 0 < claim.gamma < np.inf):
         return "A guaranteed norm needs a positive gamma."
@@ -61,42 +74,66 @@ def _malformed(plants: PlantSet, goal: Goal, claim: Candidate) -> str | None:
 
 
 def _inequality(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float) -> Verdict:
-    n, size, scale = plants.memory.n, len(claim.P), diagonal_scale(claim.P)
+    """Check that [[first, loop], [loopᵀ, d²I − HᵀH − CᵀC]] ≻ doubt·I, by its Schur complement."""
+    n = plants.memory.n
+    size = len(claim.P)
+    scale = diagonal_scale(claim.P)
     unit_root, indefinite = lapack.dpotrf(claim.P / scale / scale[:, None], lower=True)
     if indefinite:
         return Verdict(False, "P is not positive definite.")
     # Everything below is in the coordinates Lᵀξ, where P = LLᵀ is the identity.
     unit_inverse = lapack.dtrtri(unit_root, lower=True)[0]
-    Lt, back = unit_root.T * scale, unit_inverse.T / scale[:, None]
-    J = np.concatenate([np.eye(size), claim.K])
+    Lt = unit_root.T * scale
+    back = unit_inverse.T / scale[:, None]
     maps = np.concatenate([plants.theta, plants.H / np.sqrt(claim.alpha), goal.output])
-    mapped, magnitudes = maps @ J @ back, np.abs(maps) @ np.abs(J) @ np.abs(back)
-    loop, H, C = (
-        Lt @ mapped[:size],
-        mapped[size : size + len(plants.H)],
-        mapped[size + len(plants.H) :],
-    )
-    S, E = claim.alpha * shrink * plants.S, Lt @ goal.E
+    mapped = _closed(maps, claim.K) @ back
+    magnitudes = _closed(np.abs(maps), np.abs(claim.K)) @ np.abs(back)
+    loop = Lt @ mapped[:size]
+    H = mapped[size : size + len(plants.H)]
+    C = mapped[size + len(plants.H) :]
+    E = Lt @ goal.E
 
-    first, second = np.eye(size) - Lt @ S @ Lt.T, H.T @ H
-    whole = np.empty((2 * size, 2 * size))
-    whole[:size, :size] = first - E @ E.T / claim.gamma**2 if goal.kind == "hinf" else first  # type: ignore[operator]
-    whole[:size, size:], whole[size:, :size] = loop, loop.T
-    whole[size:, size:] = goal.decay**2 * np.eye(size) - second - C.T @ C
+    # N is zero outside its first k rows, and Lᵀ is upper triangular. So first = I − LᵀNL is the
+    # identity outside its first k rows too.
+    k = size if goal.E[n:].any() else n
+    S = claim.alpha * shrink * plants.S[:k, :k]
+    first = np.eye(k) - Lt[:k, :k] @ S @ Lt[:k, :k].T
+    disturbance = E[:k] @ E[:k].T / claim.gamma**2 if goal.kind == "hinf" else 0.0  # type: ignore[operator]
 
-    norm, spread = np.linalg.norm, np.abs(Lt) @ np.sqrt(np.abs(S.diagonal()))
+    norm = np.linalg.norm
+    spread = np.abs(Lt[:k, :k]) @ np.sqrt(np.abs(S.diagonal()))
     rounding = size + np.vdot(unit_inverse, unit_inverse) + np.vdot(spread, spread)
     rounding += norm(np.abs(Lt) @ magnitudes[:size]) + norm(magnitudes[size:])
     doubt = _ROUNDING * rounding
     if len(plants.unseen):
         unseen = plants.N / norm(plants.N * plants.units, axis=1)[:, None]
-        leak = norm(unseen @ J @ back) * norm(Lt[:, :n] * plants.scale[:n])
+        leak = norm(_closed(unseen, claim.K) @ back) * norm(Lt[:, :n] * plants.scale[:n])
         doubt += _UNSEEN_LIMIT * leak
-    if not (np.isfinite(whole).all() and np.linalg.eigvalsh(whole)[0] > doubt):
+
+    exact = H.T @ H + loop[k:].T @ loop[k:] / (1 - doubt)
+    growth = _largest_eigenvalue(exact + C.T @ C, first - disturbance, loop[:k], doubt)
+    if not (doubt < 1 and growth < goal.decay**2 - doubt):
         return Verdict(False, "The S-lemma's inequality does not hold for this K and P.")
     if goal.kind == "h2" and not np.sqrt(np.vdot(E, E)) <= claim.gamma:  # type: ignore[operator]
         return Verdict(False, "gamma is below the norm that P guarantees.")
-    decay = np.sqrt(np.linalg.eigvalsh(second + loop.T @ np.linalg.solve(first, loop))[-1] + doubt)
-    return Verdict(
-        True, "The S-lemma's inequality holds for every plant in the set.", min(float(decay), 1.0)
-    )
+    if goal.kind != "stabilize":
+        growth = _largest_eigenvalue(exact, first, loop[:k], doubt)
+    decay = min(float(np.sqrt(growth + doubt)), 1.0)
+    return Verdict(True, "The S-lemma's inequality holds for every plant in the set.", decay)
+
+
+def _closed(maps: Array, K: Array) -> Array:
+    """Return ``maps`` [I; K]."""
+    size = K.shape[1]
+    return maps[:, :size] + maps[:, size:] @ K
+
+
+def _largest_eigenvalue(rest: Array, first: Array, loop: Array, doubt: float) -> float:
+    """Return that of rest + loopᵀ (first − doubt·I)⁻¹ loop; infinity unless first ≻ doubt·I."""
+    root, indefinite = lapack.dpotrf(first - doubt * np.eye(len(first)), lower=True)
+    if indefinite:
+        return np.inf
+    weighted = blas.dtrsm(1.0, root, loop, lower=True)
+    whole = rest + weighted.T @ weighted
+    finite = np.isfinite(whole).all() and np.isfinite(first).all()
+    return float(np.linalg.eigvalsh(whole)[-1]) if finite else np.inf

@@ -7,66 +7,108 @@ bound as K is about to lose its certificate, which keeps every step inside.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
-from .game import Game, gramian
+from .game import Game, Solution, factored_gramian, gramian
 from .problem import Problem
 
-_BARRIERS = (0.05, 0.005)  # the values of t, in turn
-_STEPS = 14
+_BARRIERS = (0.05, 0.005)  # the values of t, in turn; the last leaves about 1 % of the cost
+_STEPS = 14  # for each value of t; the cost has all but settled by then
 _SLACK = 1e-8
+#: A step that promises less than this relative gain in cost is not tried.
+_LEAST_GAIN = 1e-4
+#: The share of its promise that a step must keep (Armijo's rule).
+_SUFFICIENT_DECREASE = 0.01
 
 
-def descend(problem: Problem, K: Array) -> Array:
+def descend(problem: Problem, K: Array, warm: bool = False) -> Array:
     """Return a gain of lower cost on the centre, given one that ``problem``'s set certifies.
 
-    Both gains are in the problem's own coordinates.
+    Args:
+        problem: The plant set and the weights.
+        K: The gain to start from, in the problem's own coordinates, as the result is.
+        warm: Whether K is the end of an earlier descent, so that the wide barrier is not needed.
     """
-    for barrier in _BARRIERS:
-        here = _evaluate(problem, K, barrier)
+    for barrier in _BARRIERS[-1:] if warm else _BARRIERS:
+        here = _Trial.at(problem, K, barrier)
         if here is None:
             break
-        value, slope, (inputs, states) = here
+        inputs, states = here.inverse_hessian()
         moves: list[tuple[Array, Array]] = []
         for _ in range(_STEPS):
-            step = -_quasi_newton(slope, moves, inputs, states)
-            while (promise := -float(np.vdot(slope, step))) > 1e-4:
-                there = _evaluate(problem, K + step, barrier)
-                if there is not None and there[0] < value - 0.01 * promise:
+            step = -_quasi_newton(here.slope, moves, inputs, states)
+            while (promise := -float(np.vdot(here.slope, step))) > _LEAST_GAIN:
+                there = _Trial.at(problem, K + step, barrier)
+                if there is not None and there.value < here.value - _SUFFICIENT_DECREASE * promise:
                     break
                 step = step / 3
             else:
                 break
-            if np.vdot(step, there[1] - slope) > 0:
-                moves.append((step, there[1] - slope))
-            K, (value, slope, _) = K + step, there
+            if np.vdot(step, there.slope - here.slope) > 0:
+                moves.append((step, there.slope - here.slope))
+            K = K + step
+            here = there
     return K
 
 
-def _evaluate(
-    problem: Problem, K: Array, barrier: float
-) -> tuple[float, Array, tuple[Array, Array]] | None:
-    """Return the value, its gradient, and the two factors of log J's inverse Hessian."""
-    n = problem.size
-    close = np.vstack([np.eye(n), K])
-    loop, H, C = problem.theta @ close, problem.H @ close, problem.output @ close
-    found = Game(replace(problem, theta=loop, H=H, output=C[:0]), 1.0, _SLACK).solve()
-    if found is None:
-        return None
-    B, D, back = problem.theta[:, n:], problem.output[:, n:], found.to_state
-    ahead = found.gap_root @ found.L.T
-    worst = back @ gramian(found.loop, found.gap_root.T @ found.gap_root) @ back.T
-    steepness = 2 * (problem.H[:, n:].T @ H + (ahead @ B).T @ ahead @ loop) @ worst
-    phi = 2 * np.log(found.gap_root.diagonal() * found.L.diagonal()).sum()
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """One gain. Its derivatives are computed when read, so a rejected step does not pay them."""
 
-    P, X = gramian(loop.T, C.T @ C), gramian(loop, problem.E @ problem.E.T)
-    cost = np.vdot(problem.E, P @ problem.E)
-    slope = 2 * (D.T @ C + B.T @ P @ loop) @ X / cost
-    hessian = np.linalg.pinv(D.T @ D + B.T @ P @ B) * cost / 2, np.linalg.pinv(X)
-    return np.log(cost) + barrier * phi, slope + barrier * steepness, hessian
+    problem: Problem
+    closed: Problem  # the same with the loop closed, so that it has no inputs
+    found: Solution
+    barrier: float
+
+    @classmethod
+    def at(cls, problem: Problem, K: Array, barrier: float) -> _Trial | None:
+        n = problem.size
+        loop, H, C = (M[:, :n] + M[:, n:] @ K for M in (problem.theta, problem.H, problem.output))
+        closed = replace(problem, theta=loop, H=H, output=C)
+        found = Game(replace(closed, output=C[:0]), 1.0, _SLACK).solve()
+        return None if found is None else cls(problem, closed, found, barrier)
+
+    @cached_property
+    def value(self) -> float:
+        phi = 2 * np.log(self.found.gap_root.diagonal() * self.found.L.diagonal()).sum()
+        return float(np.log(self._cost) + self.barrier * phi)
+
+    @cached_property
+    def slope(self) -> Array:
+        n = self.problem.size
+        found = self.found
+        loop = self.closed.theta
+        B, D, H = (M[:, n:] for M in (self.problem.theta, self.problem.output, self.problem.H))
+        back = found.to_state
+        gap = found.gap_root.T @ found.gap_root
+        pull = H.T @ self.closed.H + B.T @ found.L @ gap @ found.L.T @ loop
+        steepness = 2 * pull @ back @ gramian(found.loop, gap) @ back.T
+        slope = 2 * (D.T @ self.closed.output + B.T @ self._P @ loop) @ self._X / self._cost
+        return slope + self.barrier * steepness
+
+    def inverse_hessian(self) -> tuple[Array, Array]:
+        """Return the left and the right factor of log J's inverse Hessian."""
+        n = self.problem.size
+        B = self.problem.theta[:, n:]
+        D = self.problem.output[:, n:]
+        inputs = np.linalg.pinv(D.T @ D + B.T @ self._P @ B) * self._cost / 2
+        return inputs, np.linalg.pinv(self._X, hermitian=True)
+
+    @cached_property
+    def _P(self) -> Array:
+        return factored_gramian(self.closed.theta.T, self.closed.output.T)
+
+    @cached_property
+    def _X(self) -> Array:
+        return factored_gramian(self.closed.theta, self.problem.E)
+
+    @cached_property
+    def _cost(self) -> float:
+        return float(np.vdot(self.problem.E, self._P @ self.problem.E))
 
 
 def _quasi_newton(

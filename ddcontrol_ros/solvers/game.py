@@ -2,13 +2,12 @@
 
     P = min over K of  [I; K]ᵀ ( W + HᵀH/α + Θ̂ᵀ (P⁻¹ − N)⁻¹ Θ̂ ) [I; K],    P⁻¹ ≻ N
 
-with N = αS + μEEᵀ and W = [C D]ᵀ[C D]. The doubling algorithm solves it in O(n³).
+with N = αS + μEEᵀ and W = [C D]ᵀ[C D]. With memory, N is zero outside its first n rows.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 from math import sqrt
 
 import numpy as np
@@ -17,9 +16,22 @@ from scipy.linalg import blas, lapack
 from ..arrays import Array
 from ..data.regressors import triangle
 from .problem import Problem
+from .recursion import DOUBLINGS, ShiftRecursion, identity, solve_riccati
 
-_DOUBLINGS = 48  # a horizon of 2⁴⁸ steps
+#: What the verifier allows for rounding, for each unit of P's condition.
+_ROUNDING = 8 * np.finfo(float).eps
+#: Newton's method doubles the correct digits at each step, so more steps would only add rounding.
 _NEWTON_STEPS = 4
+#: A residual, relative to P, that is still worth handing to the verifier after those steps.
+_LARGEST_RESIDUAL = 1e-3
+#: The recursion's tolerance as a share of the slack. It allows for a P of condition 1,000.
+_TOLERANCE_SHARE = 1e-3
+#: The recursion's tolerance where only the existence of a solution is asked.
+_LOOSE_TOLERANCE = 1e-8
+#: An integrator's least weight as a share of its state's: it sums about √1000 samples.
+_INTEGRATOR_SHARE = 1e-3
+#: A Gramian's sum ends when ‖Aᵏ‖² is below this, which is also the share that it leaves out.
+_GRAMIAN_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +45,11 @@ class Solution:
     gap_root: Array  # the inverse of a Cholesky factor of I − LᵀNL
     loop: Array  # the closed loop under the worst plant and disturbance
     to_state: Array  # [I; K] L⁻ᵀ
+    rounding: float  # the error that P's condition allows in these coordinates
 
     @property
     def alpha(self) -> float:
+        """The S-lemma's multiplier."""
         return self.game.alpha
 
 
@@ -44,10 +58,17 @@ class Game:
 
     Its solution lies on the inequality's boundary. To make it strict, the plant is made faster
     and N larger by the fraction ``slack``, and every state and input gets that share of weight.
+
+    Args:
+        problem: The plant set and the weights.
+        alpha: The S-lemma's multiplier, above zero.
+        slack: A small fraction, such as 1e-9.
     """
 
     def __init__(self, problem: Problem, alpha: float, slack: float) -> None:
-        self.problem, self.alpha, self.slack = problem, alpha, slack
+        self.problem = problem
+        self.alpha = alpha
+        self.slack = slack
         n = problem.size
         m = problem.theta.shape[1] - n
         # Inputs come first, so that a triangular factor eliminates them.
@@ -60,95 +81,113 @@ class Game:
         self._Q = states.T.dot(states)
         floor = slack * (self._Q.diagonal() + problem.implied_weights)
         if problem.integrated:
-            floor[-len(problem.integrated) :] += 1e-3 * floor[list(problem.integrated)]
+            floor[-len(problem.integrated) :] += _INTEGRATOR_SHARE * floor[list(problem.integrated)]
         self._Q.flat[:: n + 1] += floor
         self._floor = np.zeros((n + m, n + m))
         B = self._theta[:, :m]
         self._floor.flat[:: n + m + 1] = np.sqrt(np.concatenate((floor.dot(B * B), floor)))
-        self._A, self._G = self._theta[:, m:], np.zeros((n, n))
+        self._A = self._theta[:, m:]
+        self._G = np.zeros((n, n))
         if m:
             shift = blas.dtrsm(1.0, cost[:m, :m], cost[:m, m:])
             self._floor[:m, m:] = self._floor[:m, :m].dot(shift)
             weight = triangle(np.concatenate((cost[:m, :m], self._floor[:m, :m])))
             reach = blas.dtrsm(1.0, weight, B, side=1)
-            self._A, self._G = self._A - B.dot(shift), reach.dot(reach.T)
+            self._A = self._A - B.dot(shift)
+            self._G = reach.dot(reach.T)
 
     def solvable(self, mu: float = 0.0, factor: float = 1.0) -> bool:
         """Say whether there is a solution with S times ``factor``, at half the cost of `solve`."""
         N = self._noise(mu, factor)
-        P = _doubling(self._A, self._G - N, self._Q)
+        P = solve_riccati(self._A, self._minus(N), self._Q, _LOOSE_TOLERANCE)
         return P is not None and _roots(P, N) is not None
+
+    def lost_early(self) -> bool:
+        """Say whether a few cheap steps already show that there is no solution."""
+        recursion = ShiftRecursion.of(self._A, self._minus(self._noise(0.0, 1.0)), self._Q)
+        return recursion is not None and recursion.diverges_early()
 
     def solve(self, mu: float = 0.0, factor: float = 1.0) -> Solution | None:
         """Return the stabilising solution, or None if there is none.
 
-        Newton steps follow the doubling for as long as its residual would eat the slack.
+        Newton steps follow for as long as the residual would eat the slack.
+
+        Args:
+            mu: γ⁻² for an H∞ goal, and otherwise zero.
+            factor: What S is multiplied by.
         """
-        N, identity = self._noise(mu, factor), _identity(len(self._A))
-        P, m = _doubling(self._A, self._G - N, self._Q), len(self._cost) - len(N)
+        N = self._noise(mu, factor)
+        unit = identity(len(self._A))
+        k = len(N)
+        m = len(self._cost) - len(unit)
+        P = solve_riccati(self._A, self._minus(N), self._Q, _TOLERANCE_SHARE * self.slack)
         for steps_left in range(_NEWTON_STEPS, -1, -1):
             roots = None if P is None else _roots(P, N)
             if roots is None:
                 return None
             L = roots[0]
-            gap_root, back = lapack.dtrtri(roots[1], 1)[0], lapack.dtrtri(L, 1)[0].T
-            ahead = gap_root.dot(L.T.dot(self._theta))
+            corner = lapack.dtrtri(roots[1], 1)[0]
+            back = lapack.dtrtri(L, 1)[0].T
+            ahead = L.T.dot(self._theta)
+            ahead[:k] = corner.dot(ahead[:k])
             R = triangle(np.concatenate((self._cost, self._floor, ahead)))
             K = blas.dtrsm(-1.0, R[:m, :m], R[:m, m:]) if m else R[:0]
             inputs = K.dot(back)
-            loop = gap_root.T.dot(ahead.dot(np.concatenate((inputs, back))))
+            loop = ahead.dot(np.concatenate((inputs, back)))
+            loop[:k] = corner.T.dot(loop[:k])
             value = R[m:, m:].dot(back)
-            residual = value.T.dot(value) - identity
+            residual = value.T.dot(value) - unit
             error = sqrt(np.vdot(residual, residual))
-            if error < self.slack / 2 or (not steps_left and error < 1e-3):
-                return Solution(self, mu, K, L, gap_root, loop, np.concatenate((back, inputs)))
-            P = L @ (identity + gramian(loop.T, residual)) @ L.T
+            rounding = _ROUNDING * float((L * L).sum(axis=1).dot((back * back).sum(axis=1)))
+            enough = max(self.slack / 2, min(rounding / 4, _LARGEST_RESIDUAL))
+            if error < enough or (not steps_left and error < _LARGEST_RESIDUAL):
+                gap_root = unit.copy()
+                gap_root[:k, :k] = corner
+                to_state = np.concatenate((back, inputs))
+                return Solution(self, mu, K, L, gap_root, loop, to_state, rounding)
+            P = L @ (unit + gramian(loop.T, residual)) @ L.T
         return None
 
     def _noise(self, mu: float, factor: float) -> Array:
-        N = self.problem.S * (self.alpha * factor * (1 + self.slack))
-        return N + self.problem.E.dot(self.problem.E.T) * (mu * (1 + self.slack)) if mu else N
+        """Return the leading block of N, outside which it is zero."""
+        k = self.problem.disturbed
+        N = self.problem.S[:k, :k] * (self.alpha * factor * (1 + self.slack))
+        E = self.problem.E[:k]
+        return N + E.dot(E.T) * (mu * (1 + self.slack)) if mu else N
+
+    def _minus(self, N: Array) -> Array:
+        G = self._G.copy()
+        G[: len(N), : len(N)] -= N
+        return G
 
 
 def gramian(A: Array, X: Array) -> Array:
     """Return Σ Aᵏ X Aᵏᵀ over k ≥ 0, for a stable A, by doubling the number of terms."""
-    for _ in range(_DOUBLINGS):
+    for _ in range(DOUBLINGS):
         X = X + A.dot(X).dot(A.T)
         A = A.dot(A)
-        if not np.vdot(A, A) > 1e-9:
+        if not np.vdot(A, A) > _GRAMIAN_TOLERANCE:
             break
     return X
 
 
-def _doubling(A: Array, G: Array, Q: Array) -> Array | None:
-    """Solve P = Q + AᵀP(I + GP)⁻¹A. After k steps, P is the cost of a horizon of 2ᵏ."""
-    identity, P, work = _identity(len(A)), Q, 64 * len(A)
-    for _ in range(_DOUBLINGS):
-        # LAPACK reads the transpose without a copy, and returns the inverse's.
-        lu, pivots, singular = lapack.dgetrf((G.dot(P) + identity).T, 1)
-        if singular:
-            return None
-        inverse = lapack.dgetri(lu, pivots, work, 1)[0].T
-        step, weighted = inverse.dot(A), P.T.dot(A)
-        # A longer horizon can only cost more, unless the disturbance has won the game.
-        if not np.vdot(weighted, step) >= -1e-7 * np.vdot(P, identity):
-            return None
-        P, following = P + weighted.T.dot(step), A.dot(step)
-        if np.vdot(following, following) < 1e-17:
-            return (P + P.T) * 0.5
-        A, G = following, G + A.dot(inverse.dot(G)).dot(A.T)
-    return None
+def factored_gramian(A: Array, F: Array) -> Array:
+    """Return `gramian` for X = FFᵀ. While the factor is thin, the terms are added to it."""
+    while 0 < 2 * F.shape[1] <= len(A):
+        F = np.concatenate((F, A.dot(F)), axis=1)
+        A = A.dot(A)
+    return gramian(A, F.dot(F.T))
 
 
 def _roots(P: Array, N: Array) -> tuple[Array, Array] | None:
-    """Return the Cholesky factors L of P and of I − LᵀNL, if both are positive definite."""
+    """Return the Cholesky factors L of P and of I − LᵀNL, if both are positive definite.
+
+    L is lower triangular, so the second differs from I only in the block that N covers. Only
+    that block is returned.
+    """
     L, indefinite = lapack.dpotrf(P, 1)
     if indefinite:
         return None
-    gap, indefinite = lapack.dpotrf(_identity(len(P)) - L.T.dot(N).dot(L), 1)
-    return None if indefinite or not gap[-1, -1] > 0 else (L, gap)
-
-
-@lru_cache(maxsize=16)
-def _identity(size: int) -> Array:
-    return np.eye(size)
+    corner = L[: len(N), : len(N)]
+    gap, indefinite = lapack.dpotrf(identity(len(N)) - corner.T.dot(N).dot(corner), 1)
+    return None if indefinite or not gap[-1, -1] > 0 or not L[-1, -1] > 0 else (L, gap)

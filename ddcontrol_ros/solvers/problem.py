@@ -11,6 +11,11 @@ from ..arrays import Array
 from ..plants import PlantSet
 from .objectives import Goal
 
+#: How far [I; K] may reach into unexcited directions, in scaled signals, and count as rounding.
+_LARGEST_LEAK = 1e-9
+#: An unexcited direction involves the inputs if their share of it is above this, about √eps.
+_RANK_TOLERANCE = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -43,29 +48,49 @@ class Problem:
 
     @classmethod
     def of(cls, plants: PlantSet, goal: Goal, gain: Array | None = None) -> Problem | None:
-        """Return the problem, or None if every gain would leave the directions that data visit."""
-        size, units = plants.memory.size, plants.units
+        """Return the problem, or None if every gain would leave the directions that data visit.
+
+        Args:
+            plants: The plant set.
+            goal: What is asked of the gain.
+            gain: A given K, m × (size of ξ), for which only a certificate is sought.
+        """
+        size = plants.memory.size
+        units = plants.units
         states = units[:size, None]
         theta = plants.theta * (units / goal.decay) / states
-        H, output = plants.H * (units / goal.decay), goal.output * (units / goal.decay)
-        fixed, free = np.zeros((plants.memory.m, size)), np.eye(plants.memory.m)
+        H = plants.H * (units / goal.decay)
+        output = goal.output * (units / goal.decay)
+        fixed = np.zeros((plants.memory.m, size))
+        free = np.eye(plants.memory.m)
         if gain is not None or len(plants.unseen):
             unseen = np.linalg.qr((plants.N * units).T)[0].T if len(plants.unseen) else H[:0]
             if gain is not None:
-                fixed, free = gain * units[:size] / units[size:, None], free[:, :0]
+                fixed = gain * units[:size] / units[size:, None]
+                free = free[:, :0]
             else:
                 fixed, free = _inputs_within(unseen, size)
             leak = unseen[:, :size] + unseen[:, size:] @ fixed
-            if np.abs(leak).max(initial=0.0) > 1e-9:
+            if np.abs(leak).max(initial=0.0) > _LARGEST_LEAK:
                 return None
-            lift = np.block([[np.eye(size), np.zeros((size, free.shape[1]))], [fixed, free]])
-            theta, H, output = theta @ lift, H @ lift, output @ lift
-        S, E = plants.S / states / states.T, goal.E / states
+            theta, H, output = (
+                np.concatenate((M[:, :size] + M[:, size:] @ fixed, M[:, size:] @ free), axis=1)
+                for M in (theta, H, output)
+            )
+        S = plants.S / states / states.T
+        E = goal.E / states
         return cls(theta, H, S, output, E, fixed, free, units, plants.memory.integral)
 
     @property
     def size(self) -> int:
+        """The length of ξ."""
         return len(self.S)
+
+    @cached_property
+    def disturbed(self) -> int:
+        """How many leading entries of ξ the uncertainty or the disturbance can enter."""
+        rows = np.flatnonzero(self.S.any(axis=1) | self.E.any(axis=1))
+        return int(rows[-1]) + 1 if len(rows) else 1
 
     @cached_property
     def inputs_first(self) -> tuple[Array, ...]:
@@ -80,11 +105,18 @@ class Problem:
         """For each state without a weight, the order of what it costs through the others."""
         n = self.size
         weights = np.einsum("ij,ij->j", self.output[:, :n], self.output[:, :n])
-        implied, unweighted = np.zeros(n), weights == 0
+        implied = np.zeros(n)
+        unweighted = weights == 0
         if weights.any() and unweighted.any():
+            squares = self.theta[:, :n] ** 2
+            changed = np.flatnonzero(weights)
             for _ in range(unweighted.sum()):
-                passed_on = (self.theta[:, :n] ** 2 * (weights + implied)[:, None]).max(axis=0)
-                implied = unweighted * np.minimum(passed_on, weights.max())
+                passed_on = (squares[changed] * (weights + implied)[changed, None]).max(axis=0)
+                passed_on = unweighted * np.minimum(passed_on, weights.max())
+                changed = np.flatnonzero(passed_on > implied)
+                implied = np.maximum(implied, passed_on)
+                if not len(changed):
+                    break
         return implied
 
     def shrunk(self, factor: float) -> Problem:
@@ -93,7 +125,8 @@ class Problem:
 
     def typical_alpha(self) -> float:
         """Guess the multiplier that balances what G⁻¹/α and αS add to the cost."""
-        weight, size = np.vdot(self.output, self.output), self.size
+        weight = np.vdot(self.output, self.output)
+        size = self.size
         if weight == 0:
             return 1.0
         ratio = np.vdot(self.H, self.H) * size / max(self.S.trace(), 1e-60)
@@ -126,6 +159,6 @@ class Problem:
 def _inputs_within(unseen: Array, size: int) -> tuple[Array, Array]:
     """Solve ``unseen`` [I; K] = 0 for K = fixed + free K̃, in the least-squares sense."""
     left, values, right = np.linalg.svd(unseen[:, size:])
-    rank = int((values > 1e-7).sum())
+    rank = int((values > _RANK_TOLERANCE).sum())
     fixed = -right[:rank].T / values[:rank] @ left[:, :rank].T @ unseen[:, :size]
     return fixed, right[rank:].T

@@ -10,16 +10,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from .game import Game, Solution, gramian
+from .game import Game, Solution, factored_gramian, gramian
 from .objectives import Goal
 from .problem import Candidate, Problem
+from .recursion import SMALLEST_SIZE
 
 #: Tried in turn until the verifier accepts; the larger ones serve badly conditioned plants.
 SLACKS = (1e-9, 1e-7, 1e-5, 1e-3)
+#: Stands for an infinite margin, which JSON cannot hold.
 LARGEST_MARGIN = 1e30
+_MARGIN_TOLERANCE = 1e-6  # relative
+#: The factors on S that a gain for stability alone is designed for, the most comfortable first.
+_ROOMS = (4.0, 1.3, 1.0)
 _H2_TOLERANCE = 4e-5  # on γ²
+_LARGE_H2_TOLERANCE = 1e-3  # on γ², where one more step takes tens of milliseconds
 _HINF_TOLERANCE = 1e-3  # on γ⁻²
-_STEPS = 80
+_STEPS = 80  # of any one search; a bisection has used up a double's digits by then
 
 
 def solve(
@@ -27,7 +33,11 @@ def solve(
 ) -> Candidate | None:
     """Return the best gain for the goal with its certificate, or None if there is none.
 
-    ``start``, the answer to a similar problem, shortens the search.
+    Args:
+        problem: The plant set and the weights.
+        goal: Which norm to minimise, if any.
+        slack: How far inside the inequality to stay, as a fraction; one of `SLACKS`.
+        start: The answer to a similar problem, which shortens the search.
     """
     if goal.kind == "stabilize" or not problem.output.any():
         found = _stabilize(problem, slack)
@@ -41,8 +51,15 @@ def solve(
     point = _first_point(problem, start.alpha if start else problem.typical_alpha(), goal, slack)
     if point is None:
         return None
+    # Less slack than rounding takes cannot be verified, so spare the search with it.
+    if slack < point.solution.rounding / 2:
+        slack = min(2 * point.solution.rounding, max(slack, SLACKS[-1]))
+        point = _first_point(problem, point.solution.alpha, goal, slack)
+        if point is None:
+            return None
     if goal.kind == "h2":
-        point = _tune(problem, point, goal, slack, _H2_TOLERANCE)
+        large = problem.size >= SMALLEST_SIZE
+        point = _tune(problem, point, goal, slack, _LARGE_H2_TOLERANCE if large else _H2_TOLERANCE)
         best, gamma = point.solution, np.sqrt(point.value) * (1 + slack)
     else:
         best = _raise_mu(problem, point, goal, slack, start.gamma if start else None)
@@ -68,6 +85,11 @@ def feasible(problem: Problem, slack: float = SLACKS[0]) -> bool:
     return Game(_unweighted(problem), 1.0, slack).solvable()
 
 
+def hopeless(problem: Problem) -> bool:
+    """Say whether a few cheap steps show that `feasible` is false. Small problems get False."""
+    return problem.size >= SMALLEST_SIZE and Game(_unweighted(problem), 1.0, SLACKS[0]).lost_early()
+
+
 def margin(problem: Problem) -> float:
     """Return the largest factor on S at which the set can be stabilised, by bisection."""
     problem = _unweighted(problem)
@@ -85,7 +107,7 @@ def margin(problem: Problem) -> float:
             low = factor
         else:
             high = factor
-        if high < low * (1 + 1e-6):
+        if high < low * (1 + _MARGIN_TOLERANCE):
             break
     return float(low)
 
@@ -96,7 +118,7 @@ def _unweighted(problem: Problem) -> Problem:
 
 def _stabilize(problem: Problem, slack: float) -> Candidate | None:
     """Solve for a larger set where possible: then ξᵀPξ falls at a useful rate, not just falls."""
-    for room in (4.0, 1.3, 1.0):
+    for room in _ROOMS:
         if found := Game(problem if room > 1 else _unweighted(problem), 1.0, slack).solve(
             factor=room
         ):
@@ -134,16 +156,20 @@ def _evaluate(game: Game, mu: float, goal: Goal) -> _Point | None:
     found, problem, alpha = game.solve(mu), game.problem, game.alpha
     if found is None:
         return None
-    E, S = found.L.T @ problem.E, found.L.T @ problem.S @ found.L
+    # L is lower triangular, so in the new coordinates S keeps to its leading block.
+    k = problem.disturbed
+    E = found.L.T @ problem.E
+    S = found.L[:k, :k].T @ problem.S[:k, :k] @ found.L[:k, :k]
     H = problem.H @ found.to_state
     if goal.kind == "h2":
-        X = gramian(found.loop, E @ E.T)
+        X = factored_gramian(found.loop, E)
         value = unit = np.vdot(E, E)
-        by_S = np.vdot(S @ found.loop, found.loop @ X)
+        by_S = np.vdot(S @ found.loop[:k], found.loop[:k] @ X)
     else:
         X = gramian(found.loop, found.gap_root.T @ found.gap_root)
         value = 2 * np.log(found.gap_root.diagonal() * found.L.diagonal()).sum()
-        by_S, unit = np.vdot(S, X), mu * np.vdot(E, X @ E) or len(X)
+        by_S = np.vdot(S, X[:k, :k])
+        unit = mu * np.vdot(E, X @ E) or len(X)
     tiny = 1e-30 * unit
     by_H = max(np.vdot(H @ X, H) / alpha, tiny)
     return _Point(found, value, by_H, max(by_S * alpha, tiny), unit)
