@@ -69,7 +69,7 @@ setup(
         "pillow>=9",
         "PyYAML>=5.4",
         "rich>=13",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9",
         "scipy>=1.8",
         "threadpoolctl>=3",
         # From 0.29 it imports pydantic, which adds 0.2 s to every command.

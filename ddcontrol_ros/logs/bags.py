@@ -2,37 +2,55 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from itertools import chain, islice
+from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags import rosbag1, rosbag2
+from rosbags import rosbag1
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from ..errors import InputError
-from ..signals import MessageReader, Signal, by_topic, stamp_of
+from ..signals import MessageReader, Partial, Signal, by_topic, stamp_of
 from ..signals.fields import paths_in
+from ..signals.retiming import Retimer
 from .clock import measured_period
 from .columns import Part, choices_for
+from .cut_mcap import decompressed
 from .formats.memory import timed_part
+from .salvage import Storage
 from .source import Message, Request, counted
 
 _HEAD = 2000  # messages from which a rate is measured
+_LISTED = 20  # messages whose signals are listed in an error
+_ZSTD = b"\x28\xb5\x2f\xfd"  # starts a message that the recorder compressed; no CDR starts so
+# A bag from before Iron holds no definitions. These are tried in turn until one fits its bytes.
+_DISTRIBUTIONS = (Stores.LATEST, Stores.ROS2_HUMBLE, Stores.ROS2_FOXY)
 _IDL_PART = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
 
 class Bag:
-    """The topics of a bag, decoded on demand: a type that cannot be read harms no other."""
+    """The topics of a bag, decoded on demand: a type that cannot be read harms no other.
+
+    Attributes:
+        types: The message type of each topic.
+        counts: How many messages each has.
+        damaged: How many could not be decoded.
+        notes: What was lost or recovered of a bag that was not closed.
+    """
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._ros1 = path.suffix.lower() == ".bag" and path.is_file()
-        self._files = _files(path)
+        self._storage = None if self._ros1 else Storage(path)
+        self.notes = self._storage.notes if self._storage else []
         self._decoders: dict[str, Callable[[bytes], Any]] = {}
         self.types: dict[str, str] = {}
         self.counts: dict[str, int] = {}
@@ -65,6 +83,8 @@ class Bag:
                 decoders = {c.id: self._decoder(c) for c in connections}
                 for connection, time, raw in reader.messages(connections) if connections else ():
                     try:
+                        if raw[:4] == _ZSTD and not self._ros1:
+                            raw = b"".join(decompressed(io.BytesIO(raw), "zstd"))
                         message = decoders[connection.id](raw)
                     except Exception:  # what rosbags raises depends on where the bytes end
                         self.damaged += 1
@@ -78,10 +98,10 @@ class Bag:
 
     @contextmanager
     def _open(self) -> Iterator[list[Any]]:
-        kind = rosbag1.Reader if self._ros1 else rosbag2.Reader
         try:
             with ExitStack() as stack:
-                yield [stack.enter_context(kind(file)) for file in self._files]
+                readers = self._storage.readers() if self._storage else [rosbag1.Reader(self._path)]
+                yield [stack.enter_context(reader) for reader in readers]
         except InputError:
             raise
         except Exception as error:  # sqlite, the decompressors and rosbags each have their own
@@ -89,15 +109,44 @@ class Bag:
             raise InputError(f"the bag cannot be read ({error}); {repair} may mend it") from None
 
     def _decoder(self, connection: Any) -> Callable[[bytes], Any]:
-        name, definition = connection.msgtype, connection.msgdef.data
+        name = connection.msgtype
         if name not in self._decoders:
-            store = get_typestore(Stores.EMPTY)
-            types = _parsed(definition, name) if definition else {}
-            _complete(types, name, connection.topic)
-            store.register(types)
-            decode = store.deserialize_ros1 if self._ros1 else store.deserialize_cdr
-            self._decoders[name] = lambda raw: decode(raw, name)
+            self._decoders[name] = _Decoder(connection, self._ros1)
         return self._decoders[name]
+
+
+class _Decoder:
+    """Decodes one type, by the bag's definition or else by that of the distribution that fits."""
+
+    def __init__(self, connection: Any, ros1: bool) -> None:
+        self._connection = connection
+        self._ros1 = ros1
+        self._older = [] if connection.msgdef.data else list(_DISTRIBUTIONS[1:])
+        self._decoders = [self._build(_DISTRIBUTIONS[0])]
+
+    def __call__(self, raw: bytes) -> Any:
+        try:
+            return self._decoders[0](raw, self._connection.msgtype)
+        except Exception:  # what rosbags raises depends on where the bytes end
+            while self._older:
+                with suppress(InputError):
+                    self._decoders.append(self._build(self._older.pop(0)))
+            for decode in self._decoders[1:]:
+                with suppress(Exception):
+                    message = decode(raw, self._connection.msgtype)
+                    self._decoders.remove(decode)
+                    self._decoders.insert(0, decode)
+                    return message
+            raise
+
+    def _build(self, distribution: Stores) -> Callable[[bytes, str], Any]:
+        name = self._connection.msgtype
+        definition = self._connection.msgdef.data
+        types = _parsed(definition, name) if definition else {}
+        _complete(types, name, self._connection.topic, distribution)
+        store = get_typestore(Stores.EMPTY)
+        store.register(types)
+        return store.deserialize_ros1 if self._ros1 else store.deserialize_cdr
 
 
 class BagSource:
@@ -105,7 +154,7 @@ class BagSource:
 
     def __init__(self, path: Path, request: Request) -> None:
         self._bag = bag = Bag(path)
-        self.notes: list[str] = []
+        self.notes = list(bag.notes)
         try:
             signals = [Signal.parse(name) for name in request.names]
         except InputError as error:
@@ -114,21 +163,37 @@ class BagSource:
         self.topics = [signal.topic for signal in signals]
         self.types = {topic: bag.types[topic] for topic in self.topics}
         self._groups = by_topic(signals)
+        self._states = self.topics[: len(request.states)]
         self._commands = set(self.topics[len(request.states) :])
-        times = {topic: self._times(topic) for topic in self._groups}[self.topics[0]]
+        self._heads = [message for topic in self._groups for message in self._head(topic)]
+        clock = self.topics[0]
+        own = [message for message in self._heads if message.topic == clock]
+        # Where one publisher has all the joints, the others do not count.
+        own = [message for message in own if type(message.values) is not Partial] or own
+        times = [
+            now if stamp is None else stamp
+            for _, values, stamp, now in Retimer([clock], own).through(own)
+            if values is not None and np.isfinite(values[0])
+        ]
         self.period = measured_period(np.array(times))
         if self.period is None:
-            raise InputError(f"time never advances in the messages of {self.topics[0]}")
+            raise InputError(f"time never advances in the messages of {clock}")
 
     def read(self, sample_time: float, progress: Callable[[float], None]) -> Iterator[Message]:
-        """Yield the messages in order of recording."""
-        readers = {topic: MessageReader(signals) for topic, signals in self._groups.items()}
+        """Yield the messages in order of recording, or of the steady times behind bursts."""
+        retimer = Retimer(self._states, self._heads)
+        yield from retimer.through(self._recorded(sample_time, progress))
+        self.notes += retimer.notes
+
+    def _recorded(self, sample_time: float, progress: Callable[[float], None]) -> Iterator[Message]:
+        readers = {topic: MessageReader(own, merge=True) for topic, own in self._groups.items()}
         total = max(1, sum(self._bag.counts[topic] for topic in readers))
         heard: dict[str, float] = {}
         silence = dict.fromkeys(readers, 0.0)
         self._bag.damaged = 0
         for count, (topic, message, now) in enumerate(self._bag.messages(readers)):
-            silence[topic], heard[topic] = max(silence[topic], now - heard.get(topic, now)), now
+            silence[topic] = max(silence[topic], now - heard.get(topic, now))
+            heard[topic] = now
             yield Message(topic, readers[topic].read(message), stamp_of(message), now)
             if count % 4096 == 0:
                 progress(count / total)
@@ -144,21 +209,26 @@ class BagSource:
         if self._bag.damaged:
             self.notes.append(f"Skipped {counted(self._bag.damaged, 'damaged message')}.")
 
-    def _times(self, topic: str) -> list[float]:
-        """Return the times of a topic's first usable messages, refusing a topic with none."""
-        reader, times, example = MessageReader(self._groups[topic]), [], None
-        for _, message, now in self._bag.messages([topic]):
-            example = example or message
-            if reader.read(message) is not None:
-                times.append(stamp_of(message) or now)
-                if len(times) >= _HEAD or topic != self.topics[0]:
-                    break
-        if example is None:
+    def _head(self, topic: str) -> list[Message]:
+        """Return a topic's first usable messages, refusing a topic that lacks a signal."""
+        reader = MessageReader(self._groups[topic], merge=True)
+        wanted = _HEAD if topic in self._states else 1
+        usable: list[Message] = []
+        paths: dict[str, None] = {}
+        for count, (_, message, now) in enumerate(self._bag.messages([topic])):
+            if count < _LISTED:
+                paths |= dict.fromkeys(paths_in(message))
+            values = reader.read(message)
+            if values is not None and len(usable) < wanted:
+                usable.append(Message(topic, values, stamp_of(message), now))
+            if len(usable) == wanted and not reader.missing:
+                break
+        if not usable and not reader.problem:
             raise InputError(f"the bag holds no readable message of {topic}")
-        if not times:
-            names = [f"{topic}:{path}" for path in paths_in(example)]
-            raise InputError(f"{reader.problem}{choices_for('', names, 'signals there')}")
-        return times
+        if reader.missing or not usable:
+            choices = choices_for("", [f"{topic}:{path}" for path in paths], "signals there")
+            raise InputError(f"{reader.missing or reader.problem}{choices}")
+        return usable
 
 
 def signals_held(path: Path, names: Sequence[str]) -> tuple[str, ...]:
@@ -187,6 +257,7 @@ def bag_parts(path: Path, names: Sequence[str]) -> list[Part]:
             raise InputError(reader.problem or f"the bag holds no message of {signal.topic}")
         times, values = np.reshape(rows, (-1, 2)).T
         parts.append(timed_part("", times, {name: values}))
+        parts[-1].table.notes += bag.notes
     return parts
 
 
@@ -197,18 +268,6 @@ def _contents(bag: Bag) -> str:
     )
 
 
-def _files(path: Path) -> list[Path]:
-    """Return what to open. A recorder that was killed leaves its files without metadata."""
-    if path.name == "metadata.yaml":
-        return [path.parent]
-    if path.is_file() or (path / "metadata.yaml").exists():
-        return [path]
-    files = chain(path.glob("*.db3"), path.glob("*.mcap"))
-    if found := sorted(files, key=lambda file: (len(file.name), file.name)):
-        return found
-    raise InputError("this folder is no rosbag2: it has no metadata.yaml, .db3 or .mcap file")
-
-
 def _parsed(definition: str, name: str) -> dict[str, Any]:
     if not re.search(r"^\s*module \w+\s*\{", definition, re.MULTILINE):
         return dict(get_types_from_msg(definition, name))
@@ -216,12 +275,17 @@ def _parsed(definition: str, name: str) -> dict[str, Any]:
     return {name: fields for part in parts for name, fields in part.items()}
 
 
-def _complete(types: dict[str, Any], name: str, topic: str) -> None:
+@cache
+def _standard_types(distribution: Stores) -> dict[str, Any]:
+    return dict(get_typestore(distribution).fielddefs)
+
+
+def _complete(types: dict[str, Any], name: str, topic: str, distribution: Stores) -> None:
     """Add a type and all that it holds, from the standard ones or from a sourced workspace."""
     if name not in types:
         prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
         files = (Path(prefix, "share", f"{name}.msg") for prefix in prefixes if prefix)
-        if standard := get_typestore(Stores.LATEST).fielddefs.get(name):
+        if standard := _standard_types(distribution).get(name):
             types[name] = standard
         elif file := next((file for file in files if file.is_file()), None):
             types.update(get_types_from_msg(file.read_text(encoding="utf-8"), name))
@@ -233,4 +297,4 @@ def _complete(types: dict[str, Any], name: str, topic: str) -> None:
     for _, (_, detail) in types[name][1]:
         inner = detail if isinstance(detail, str) else detail[0][1]
         if isinstance(inner, str) and "/" in inner:
-            _complete(types, inner, topic)
+            _complete(types, inner, topic, distribution)

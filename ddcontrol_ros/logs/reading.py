@@ -149,7 +149,7 @@ def _pour(
             f"Resampled from {period:g} s to {sample_time:g} s: one state in "
             f"{sample_time / period:.3g} is used, with the mean input since."
         )
-    pairer = Pairer(states, inputs, sample_time)
+    pairer = Pairer(states, inputs, sample_time, retime=False)  # the source has seen to that
     for item in items:
         if not isinstance(item, Message):
             for samples in pairer.push_rows(*item):
@@ -159,12 +159,13 @@ def _pour(
     if sample := pairer.flush():
         into.add(sample)
     into.end_file()
-    return source.notes + notes + _pairing_notes(pairer.counters)
+    return source.notes + notes + pairer.notes + _pairing_notes(pairer.counters)
 
 
 def _pairing_notes(counters: Counters) -> list[str]:
     sentences = (
         (counters.repeated, "Dropped {} that had the time of the one before.", "repeated sample"),
+        (counters.zeros, "Left out {} of zeros.", "message"),
         (counters.gaps, "Split at {}; no transition crosses one.", "gap"),
         (counters.clock_jumps, "Split at {}, where time ran back or stood still.", "clock jump"),
         (counters.unpaired, "Dropped {} for which another state had no recent value.", "sample"),

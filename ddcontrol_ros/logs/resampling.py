@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..errors import InputError
+from ..signals import Partial
 from .source import Message, Rows
 
 _MOST_WAITING = 10_000
@@ -32,6 +34,11 @@ def interpolated(
             continue
         if message.values is None:
             continue
+        if type(message.values) is Partial:
+            raise InputError(
+                f"the joints of {clock} come from several publishers, and cannot be interpolated: "
+                f"make --sample-time a whole multiple of {period:g} s"
+            )
         time, x = message.now if message.stamp is None else message.stamp, message.values[:width]
         if previous is None or not 0 <= time - before <= 1.5 * period:
             # After a short gap the next instant is left out, so that the pacer sees the break.

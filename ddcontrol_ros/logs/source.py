@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from ..arrays import Array
+from ..signals.retiming import Message
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,6 @@ class Request:
     def names(self) -> list[str]:
         """The states, then the inputs."""
         return [*self.states, *self.inputs]
-
-
-class Message(NamedTuple):
-    """The arguments of `Pairer.push`."""
-
-    topic: str
-    values: Array | None
-    stamp: float | None
-    now: float
 
 
 class Rows(NamedTuple):

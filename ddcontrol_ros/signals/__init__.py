@@ -6,6 +6,7 @@ Nothing here imports ROS. The nodes and the log readers run this same code.
 from .pacing import Beat, Counters, Pacer
 from .pairing import Pairer, Sample, Samples
 from .reader import MessageReader, stamp_of
+from .sharing import Partial
 from .states import State, StatePairer
 from .syntax import Signal, by_topic
 from .writer import MessageWriter
@@ -17,6 +18,7 @@ __all__ = [
     "MessageWriter",
     "Pacer",
     "Pairer",
+    "Partial",
     "Sample",
     "Samples",
     "Signal",

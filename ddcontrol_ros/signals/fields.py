@@ -5,9 +5,12 @@ from __future__ import annotations
 import array
 import numbers
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
+
+from .orientation import is_quaternion_name
 
 ANGLES = ("roll", "pitch", "yaw")
 
@@ -15,6 +18,7 @@ ANGLES = ("roll", "pitch", "yaw")
 _NAME_LISTS = ("name", "names", "joint_names", "interface_names", "dof_names")
 # Fields by which an array's entry names itself, as in TFMessage.
 _OWN_NAMES = ("name", "child_frame_id")
+_BOOKKEEPING = ("header", "layout", "timestamp", "timestamp_sample")
 _LONGEST_LISTED = 64
 
 
@@ -28,9 +32,18 @@ def is_number(value: Any) -> bool:
     return isinstance(value, (numbers.Real, np.bool_))
 
 
-def is_quaternion(value: Any) -> bool:
-    """Tell whether roll, pitch and yaw can be read from ``value``."""
+def is_quaternion(value: Any, field: Any = "") -> bool:
+    """Tell whether roll, pitch and yaw can be read from ``value``, which is held by ``field``."""
+    if is_array(value):
+        return len(value) == 4 and is_quaternion_name(str(field))
     return all(hasattr(value, part) for part in "xyzw")
+
+
+@cache
+def has_px4_stamp(kind: type) -> bool:
+    """Tell whether a class's ``timestamp`` counts µs. Other packages use other units under it."""
+    name = getattr(kind, "__msgtype__", None) or kind.__module__.replace(".", "/")
+    return "px4" in name.partition("/")[0] or "/msg/" not in name
 
 
 def fields_of(message: Any) -> list[str]:
@@ -66,6 +79,8 @@ def paths_in(value: Any, path: str = "", parents: tuple[Any, ...] = ()) -> Itera
     if is_number(value):
         yield path
     elif is_array(value):
+        if is_quaternion(value, path) and hasattr(parents[0], "timestamp"):
+            yield from (f"{path}.{angle}" for angle in ANGLES)
         if len(value) <= _LONGEST_LISTED:
             for key, entry in zip(_keys(value, parents), value, strict=True):
                 yield from paths_in(entry, f"{path}[{key}]", parents)
@@ -73,7 +88,7 @@ def paths_in(value: Any, path: str = "", parents: tuple[Any, ...] = ()) -> Itera
         yield from (f"{path}.{angle}" for angle in ANGLES)
     else:
         for field in fields_of(value):
-            if field not in ("header", "layout") and not field.endswith("covariance"):
+            if field not in _BOOKKEEPING and not field.endswith("covariance"):
                 inner = f"{path}.{field}" if path else field
                 yield from paths_in(getattr(value, field), inner, (*parents, value))
 

@@ -29,6 +29,9 @@ class Beat(enum.IntEnum):
     """Due, and the first sample of an episode."""
 
 
+_NEXT = Beat.NEXT  # quicker to look up, on the path of every message
+
+
 @dataclass(slots=True)
 class Counters:
     """What became of the messages so far."""
@@ -49,6 +52,8 @@ class Counters:
     """Samples left out because another state topic had no recent message."""
     no_input: int = 0
     """Samples left out because the input was not known."""
+    zeros: int = 0
+    """Messages of a second publisher that had only zeros, under the stamp of a real one."""
 
 
 def period_of(intervals: Sequence[float]) -> float:
@@ -108,7 +113,7 @@ class Pacer:
         elapsed, period = time - self._used, self._period
         if math.isnan(elapsed):
             return self._begin(time)
-        if not self.thinning:
+        if 1.5 * period > T:  # not thinning
             tolerance = 0.5
         elif time + period / 2 < self._target:
             counters.decimated += 1
@@ -120,7 +125,7 @@ class Pacer:
             return self._begin(time)
         on_grid = _FINE * period <= T and abs(time - self._target) <= period
         self._used, self._target = time, (self._target if on_grid else time) + T
-        return Beat.NEXT
+        return _NEXT
 
     def step_through(self, times: list[float]) -> None:
         """Take messages that are known to be `Beat.NEXT` each, all at once."""
@@ -138,6 +143,17 @@ class Pacer:
     def interrupt(self) -> None:
         """End the episode: the next message is due, and starts a new one."""
         self._used = math.nan
+
+    def forget(self) -> None:
+        """Drop the measured rate, since the times to come are of another kind."""
+        self._intervals.clear()
+        self._period = self.sample_time
+        self._until_measured = 0
+        self._heard = math.nan
+
+    def took(self, time: float) -> bool:
+        """Tell whether the latest sample had this time."""
+        return time == self._used
 
     def restart(self) -> None:
         """Make the latest message the first sample of an episode."""

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from .retiming import Message, Retimer
+from .sharing import Partial, Routes
 from .states import State, StatePairer
 
 _MOST_COMMANDS = 10_000  # kept for one sample; more means that the states have stopped
@@ -43,21 +45,22 @@ class Pairer:
         states: The topic of each state. The first one clocks the samples.
         inputs: The topic of each input.
         sample_time: Seconds between samples.
+        retime: Whether stamps that are coarse, stuck or bunched give way to better times.
     """
 
-    def __init__(self, states: Sequence[str], inputs: Sequence[str], sample_time: float) -> None:
-        self._states = StatePairer(states, sample_time)
+    def __init__(
+        self, states: Sequence[str], inputs: Sequence[str], sample_time: float, retime: bool = True
+    ) -> None:
+        self._states = StatePairer(states, sample_time, retime=False)
         self.pacer = self._states.pacer
         self.counters = self._states.counters
+        self._retimer = Retimer(states) if retime else None
         self._widths = {topic: list(states).count(topic) for topic in states}
-        self._holds = {topic: _Hold() for topic in inputs}
-        order = [i for topic in self._holds for i, other in enumerate(inputs) if other == topic]
-        self._order = np.argsort(order) if len(self._holds) > 1 else None
+        self._inputs = _Inputs(inputs)
         self._open: State | None = None
         self._opened = math.nan  # when that state arrived
         self._broken = False
         self._early: tuple[Array, float, float] | None = None
-        self._commanded = False
 
     def push(
         self, topic: str, values: Array | None, stamp: float | None, now: float
@@ -70,30 +73,64 @@ class Pairer:
             stamp: The time in its header, if it has one.
             now: The time of its arrival.
         """
-        width, hold = self._widths.get(topic), self._holds.get(topic)
+        retimer = self._retimer
+        if retimer is None:
+            return self._pair(topic, values, stamp, now)
+        kinds = retimer.kinds
+        retimer.add(Message(topic, values, stamp, now))
+        if retimer.kinds != kinds:
+            self.pacer.forget()
+        sample = None
+        for message in retimer.due():
+            if sample := self._pair(*message):
+                break
+        if sample and retimer.idle:
+            self._retimer = None
+        return sample
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each topic whose messages or stamps are not taken as they come."""
+        return (self._retimer.notes if self._retimer else []) + self._states.notes
+
+    def _pair(
+        self, topic: str, values: Array | None, stamp: float | None, now: float
+    ) -> Sample | None:
+        width = self._widths.get(topic)
+        commands = topic in self._inputs.topics
         sample = None
         if width:
-            x = values if values is None or hold is None else values[:width]
+            x = values[:width] if values is not None and commands else values
             time = now if stamp is None else stamp
-            state = self._states.push(topic, x, time)
+            zeros = self.counters.zeros
+            state = self._states.push(topic, x, time, now)
+            if self.counters.zeros > zeros:
+                if state is None:
+                    return None
+                if self._open is not None and self._open.time == state.time:
+                    # The real state takes the place of a second publisher's zeros.
+                    self._open = self._open._replace(x=state.x)
+                    state = None
             if state is not None:
                 sample = self._close(state, now)
-            if not self._commanded and x is not None and topic == self._states.clock:
-                self._early = x, time, now
+            if not self._inputs.heard and x is not None and topic == self._states.clock:
+                self._early = None if type(x) is Partial else (x, time, now)
         elif values is None:
             self.counters.invalid += 1
-        if hold is not None and (values is not None or not width):
-            if not self._commanded and values is not None:
+        if commands and (values is not None or not width):
+            if not self._inputs.heard and values is not None:
                 self._align()
-            hold.add(None if values is None else values[width:], stamp, now)
+            self._inputs.add(topic, None if values is None else values[width:], stamp, now)
         return sample
 
     def push_rows(self, times: Array, rows: Array) -> Iterator[Sample | Samples]:
         """Take many messages [x, u] of the only topic, with the result that `push` would give.
 
-        Long stretches at the sample time pass through whole. A row with NaN lacks a value.
+        Their times are taken as they are. Long stretches at the sample time pass through whole.
+        A row with NaN lacks a value.
         """
-        topic, T = self._states.clock, self.pacer.sample_time
+        topic = self._states.clock
+        T = self.pacer.sample_time
         n, valid = self._widths[topic], np.asarray(np.isfinite(rows).all(axis=1))
         plain = valid & np.roll(valid, 1) & (np.abs(np.diff(times, prepend=np.nan) - T) < T / 3.1)
         ends = [*np.flatnonzero(~plain).tolist(), len(rows)]
@@ -108,7 +145,7 @@ class Pairer:
                     yield Samples(times[part], rows[part, :n], rows[part, n:])
                     self.pacer.step_through(stamps[part])
                     k = end - 1
-                if sample := self.push(topic, rows[k] if usable[k] else None, None, stamps[k]):
+                if sample := self._pair(topic, rows[k] if usable[k] else None, None, stamps[k]):
                     yield sample
                 k += 1
 
@@ -119,7 +156,7 @@ class Pairer:
 
     def _align(self) -> None:
         """Sample a fast source in step with whoever commands it, from the state just answered."""
-        self._commanded = True
+        self._inputs.heard = True
         if self._early and self._open and len(self._widths) == 1:
             x, time, self._opened = self._early
             if time != self._open.time:
@@ -130,10 +167,10 @@ class Pairer:
         state, opened = self._open, self._opened
         self._open, self._opened = following, now
         if state is None or following is None or following.fresh:
-            parts = [hold.last() for hold in self._holds.values()]
+            parts = [hold.last() for hold in self._inputs.holds.values()]
         else:
             span = state.time, following.time, opened, now
-            parts = [hold.during(*span) for hold in self._holds.values()]
+            parts = [hold.during(*span) for hold in self._inputs.holds.values()]
         if state is None:
             return None
         known = [part for part in parts if part is not None]
@@ -141,9 +178,33 @@ class Pairer:
             self.counters.no_input += 1
             self._broken = True
             return None
-        u = known[0] if self._order is None else np.concatenate(known)[self._order]
+        u = known[0] if len(known) == 1 else np.concatenate(known)[self._inputs.order]
         fresh, self._broken = state.fresh or self._broken, False
         return Sample(state.time, state.x, u, fresh)
+
+
+class _Inputs:
+    """A `_Hold` for each topic of the inputs, or for each publisher where several share one."""
+
+    def __init__(self, topics: Sequence[str]) -> None:
+        self.topics = set(topics)
+        self.heard = False
+        self._routes = Routes(topics)
+        self._arrange()
+
+    def add(self, topic: str, values: Array | None, stamp: float | None, now: float) -> None:
+        if values is None or not (type(values) is Partial or self._routes.shared):
+            self.holds[topic].add(values, stamp, now)
+            return
+        groups = self._routes.split(topic, values)
+        if len(self._routes.places) > len(self.holds):
+            self._arrange()
+        for key, own in groups:
+            self.holds[key].add(own, stamp, now)
+
+    def _arrange(self) -> None:
+        self.holds = {key: _Hold() for key in self._routes.places}
+        self.order = np.argsort([i for own in self._routes.places.values() for i in own])
 
 
 class _Hold:

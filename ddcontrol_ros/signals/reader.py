@@ -5,96 +5,165 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .fields import ANGLES, fields_of, is_array, is_number, is_quaternion, name_list, own_names
+from .fields import (
+    ANGLES,
+    fields_of,
+    has_px4_stamp,
+    is_array,
+    is_number,
+    is_quaternion,
+    name_list,
+    own_names,
+)
+from .orientation import ANGLE_OF, unwrapped
+from .sharing import Partial
 from .syntax import Named, Signal
 
 Getter = Callable[[Any], Any]
 # What a getter must return for the places found in one message to hold in another.
 Guards = dict[tuple[Any, ...], tuple[Getter, Any]]
 
+_MOST_PLANS = 8  # one for each publisher of a topic
+
 
 def stamp_of(message: Any) -> float | None:
-    """Return the header's time in seconds; None where there is none or it was left at zero."""
+    """Return a message's time in seconds: its header's, or PX4's ``timestamp``.
+
+    None where it has neither, or it was left at zero.
+    """
     try:
         stamp = message.header.stamp
         return stamp.sec + stamp.nanosec * 1e-9 or None
     except AttributeError:
-        return None
+        microseconds = getattr(message, "timestamp", None)
+    kind: type = type(message)
+    if isinstance(microseconds, (int, np.integer)) and has_px4_stamp(kind):
+        return int(microseconds) * 1e-6 or None
+    return None
+
+
+class _Unnamed(InputError):
+    """A message does not name the joint that a signal wants."""
+
+
+class _Plan(NamedTuple):
+    """Where the signals are in messages that list their names in one way."""
+
+    getters: list[Getter]
+    guards: list[tuple[Getter, Any]]
+    angles: list[int]
+    """Which signals are angles of a quaternion."""
+    absent: list[int]
+    """Which signals such messages do not name. Their getters give zero."""
 
 
 class MessageReader:
     """Reads the signals of one topic, in the order given.
 
-    Names are looked up once, and again whenever a message lists them differently.
+    Names are looked up once for each way in which messages list them.
+
+    Args:
+        signals: Of one topic.
+        merge: Whether a message that names only some of the joints gives `Partial` values, for
+            a pairer to merge with other publishers'. Otherwise it is skipped.
 
     Attributes:
         skipped: How many messages lacked a value.
         problem: What the latest of them lacked.
     """
 
-    def __init__(self, signals: Iterable[str | Signal]) -> None:
+    def __init__(self, signals: Iterable[str | Signal], merge: bool = False) -> None:
         self.signals = [Signal.parse(signal) for signal in signals]
         self.skipped = 0
         self.problem = ""
+        self._merge = merge
         self._steps = [signal.steps() for signal in self.signals]
-        self._getters: list[Getter] = []
-        self._guards: list[tuple[Getter, Any]] = []
-        self._angles: dict[int, float | None] = {}
+        self._plans: list[_Plan] = []
+        self._angles: dict[int, float] = {}
+        self._unseen: dict[int, str] = {}  # for each signal that no message has named, why
+        self._seen: set[int] = set()
 
     def read(self, message: Any) -> Array | None:
         """Return the values, or None if one is missing or not finite. Never raises."""
-        try:
-            values = self._recall(message) or self._look_up(message)
-        except InputError as error:
-            return self._skip(str(error))
-        if not all(map(math.isfinite, values)):
+        for plan in self._plans:
+            if values := _follow(plan, message):
+                break
+        else:
+            try:
+                plan = self._look_up(message)
+            except InputError as error:
+                return self._skip(str(error))
+            values = [getter(message) for getter in plan.getters]
+        if not math.isfinite(sum(values, 0.0)) and not all(map(math.isfinite, values)):
             place = [math.isfinite(value) for value in values].index(False)
             return self._skip(f"{self.signals[place]} is {values[place]}")
-        for place, previous in self._angles.items():
-            values[place] = self._angles[place] = _unwrapped(values[place], previous)
-        return np.array(values, dtype=float)
+        for place in plan.angles:
+            values[place] = self._angles[place] = unwrapped(values[place], self._angles.get(place))
+        array = np.array(values, dtype=float)
+        if not plan.absent:
+            return array
+        array[plan.absent] = math.nan
+        return array.view(Partial)
+
+    @property
+    def missing(self) -> str:
+        """With ``merge``: what no publisher has named so far, such as a misspelt joint."""
+        return next((why for place, why in self._unseen.items() if place not in self._seen), "")
 
     def reset(self) -> None:
         """Forget the turns counted so far: the next angles lie within ±π."""
-        self._angles = dict.fromkeys(self._angles)
+        self._angles = {}
 
     def _skip(self, problem: str) -> Array | None:
         self.skipped += 1
         self.problem = problem
         return None
 
-    def _recall(self, message: Any) -> list[float] | None:
-        """Read from the places that served last time, if they still hold."""
-        try:
-            for getter, expected in self._guards:
-                if getter(message) != expected:
-                    return None
-            return [getter(message) for getter in self._getters]
-        except (AttributeError, LookupError, TypeError):
-            return None
-
-    def _look_up(self, message: Any) -> list[float]:
+    def _look_up(self, message: Any) -> _Plan:
         guards: Guards = {}
-        routes = []
-        for signal, steps in zip(self.signals, self._steps, strict=True):
+        routes = {}
+        absent = {}
+        for place, (signal, steps) in enumerate(zip(self.signals, self._steps, strict=True)):
             try:
-                routes.append(_route(message, steps, guards))
+                routes[place] = _route(message, steps, guards)
             except InputError as error:
-                raise InputError(f"{signal}: {error}") from None
-        self._getters = [_getter(route) for route in routes]
-        self._guards = list(guards.values())
-        self._angles = {
-            place: self._angles.get(place)
-            for place, route in enumerate(routes)
-            if callable(route[-1])
-        }
-        return [getter(message) for getter in self._getters]
+                if not (self._merge and isinstance(error, _Unnamed)):
+                    raise InputError(f"{signal}: {error}") from None
+                absent[place] = f"{signal}: {error}"
+        # A field without a name, such as the header's, does not make a message a driver's.
+        if absent and not any(Named in map(type, self._steps[place]) for place in routes):
+            raise InputError(next(iter(absent.values())))
+        self._unseen |= absent
+        self._seen |= routes.keys()
+        plan = _Plan(
+            [_getter(routes[i]) if i in routes else _zero for i in range(len(self.signals))],
+            list(guards.values()),
+            [place for place, route in routes.items() if callable(route[-1])],
+            list(absent),
+        )
+        self._plans = [plan, *self._plans[: _MOST_PLANS - 1]]
+        return plan
+
+
+def _follow(plan: _Plan, message: Any) -> list[float] | None:
+    """Read from the places of a plan, if they hold for this message."""
+    try:
+        for getter, expected in plan.guards:
+            if getter(message) != expected:
+                return None
+        return [getter(message) for getter in plan.getters]
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return None
+
+
+def _zero(message: Any) -> float:
+    return 0.0
 
 
 def _route(message: Any, steps: Sequence[Any], guards: Guards) -> list[Any]:
@@ -104,8 +173,8 @@ def _route(message: Any, steps: Sequence[Any], guards: Guards) -> list[Any]:
     for step in steps:
         value = visited[-1]
         if isinstance(step, str):
-            if step in ANGLES and is_quaternion(value):
-                route.append(_ANGLE_OF[step])
+            if step in ANGLES and is_quaternion(value, route[-1] if route else ""):
+                route.append(ANGLE_OF[step])
                 visited.append(0.0)
                 continue
             if step not in (fields := fields_of(value)):
@@ -144,7 +213,7 @@ def _place(name: str, route: list[Any], visited: list[Any], guards: Guards) -> i
     else:
         raise InputError(f"the entries of {route[-1]} have no names; give an index")
     if name not in names:
-        raise InputError(f"the message does not name {name!r}, only {names[:40]}")
+        raise _Unnamed(f"the message does not name {name!r}, only {names[:40]}")
     if len(entries) != len(names):
         raise InputError(f"{route[-1]} has {len(entries)} entries for {len(names)} names")
     return names.index(name)
@@ -159,38 +228,3 @@ def _getter(route: Sequence[Any]) -> Getter:
         return lambda message: first(message)[last]
     then = attrgetter(last) if isinstance(last, str) else last
     return lambda message: then(first(message))
-
-
-def _unwrapped(angle: float, previous: float | None) -> float:
-    if previous is None:
-        return angle
-    turns = round((previous - angle) / math.tau)
-    continued = angle + turns * math.tau
-    # A quarter turn between two messages is a reset, not motion, so the count starts again.
-    return continued if abs(continued - previous) < math.pi / 2 else angle
-
-
-def _unit(q: Any) -> tuple[float, float, float, float]:
-    """Return w, x, y, z at unit length. A zero quaternion is no orientation, and gives NaN."""
-    w, x, y, z = float(q.w), float(q.x), float(q.y), float(q.z)
-    norm = math.hypot(w, x, y, z) or math.nan
-    return w / norm, x / norm, y / norm, z / norm
-
-
-def _roll(q: Any) -> float:
-    w, x, y, z = _unit(q)
-    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-
-
-def _pitch(q: Any) -> float:
-    w, x, y, z = _unit(q)
-    sine = 2 * (w * y - z * x)
-    return math.copysign(math.pi / 2, sine) if abs(sine) > 1 else math.asin(sine)
-
-
-def _yaw(q: Any) -> float:
-    w, x, y, z = _unit(q)
-    return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-
-
-_ANGLE_OF = {"roll": _roll, "pitch": _pitch, "yaw": _yaw}

@@ -5,15 +5,20 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from .pacing import Beat, Pacer, period_of
+from .sharing import Partial, Routes, ZeroFilter
+from .timebase import Timebase
 
 _NEAR = 0.25  # times within this share of a sample time count as the same instant
 _PATIENCE = 3  # samples that may be lost in a row by waiting for a topic
+_WHOLE_LASTS = 1.0  # s after a message with all of a topic's joints, in which no part is taken
+_FRESH = Beat.FRESH  # quicker to look up, on the path of every message
 
 
 class State(NamedTuple):
@@ -30,51 +35,146 @@ class StatePairer:
 
     A state is given at once, with the other topics' values of that time. It waits only where
     another topic's message of the same instant is about to come, and is then given for that one.
+    Where several publishers share a topic, each with its own joints, each counts as a topic.
 
     Args:
         topics: The topic of each state, in the states' order.
         sample_time: Seconds between samples.
+        retime: Whether stamps that are coarse, stuck or bunched give way to better times.
+
+    Attributes:
+        clock: The first state's topic.
+        pacer: Decides which of its messages are samples, and measures their rate.
+        counters: What became of the messages.
     """
 
-    def __init__(self, topics: Sequence[str], sample_time: float) -> None:
+    def __init__(self, topics: Sequence[str], sample_time: float, retime: bool = True) -> None:
         self.pacer = Pacer(sample_time)
         self.counters = self.pacer.counters
         self.clock = topics[0]
         self._size = len(topics)
-        self._places = {
-            topic: [i for i, other in enumerate(topics) if other == topic] for topic in topics
-        }
-        self._partners = {
-            topic: _Partner(sample_time) for topic in self._places if topic != self.clock
-        }
+        self._retime = retime
+        self._routes = Routes(topics)
+        self._feeds: dict[str, _Feed] = {}
+        self._partners: dict[str, _Partner] = {}
         self._waiting: State | None = None
         self._latest = math.nan
         self._broken = False
+        self._add_feeds()
 
-    def push(self, topic: str, values: Array | None, time: float) -> State | None:
+    def push(
+        self, topic: str, values: Array | None, time: float, now: float | None = None
+    ) -> State | None:
         """Take one message, and return the state that it makes due, if any.
 
         Args:
             topic: Where it came from.
-            values: That topic's states in their order, or None if the message lacked one.
-            time: Its stamp, or the time of arrival if it has none.
+            values: That topic's states in their order, or None if the message lacked one. They
+                are `Partial` if it named only some of the joints.
+            time: Its stamp in seconds, or the time of arrival if it has none.
+            now: Its time of arrival. Without it, coarse stamps have nothing to give way to.
         """
         if values is None:
             self.counters.invalid += 1
             return None
-        if topic != self.clock:
-            self._partners[topic].add(time, values, self._latest)
+        if now is None:
+            now = time
+        feed = self._feeds[topic]
+        if type(values) is not Partial:
+            feed.whole = now
+            if not feed.shared:
+                if not (feed.plain and values[0]):
+                    return self._screen(topic, values, time, now)
+                feed.zeros.time = time
+                return self._take(topic, values, time)
+        return self._push_groups(topic, values, time, now)
+
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each topic whose messages or stamps are not taken as they come."""
+        notes = []
+        for key, feed in self._feeds.items():
+            topic = key.partition(" ")[0]
+            if feed.timebase and (verdict := str(feed.timebase.verdict)):
+                notes.append(f"On {topic}, {verdict}.")
+            if feed.twinned and not (feed.timebase and feed.timebase.verdict.by_arrival):
+                notes.append(
+                    f"A second publisher sends all zeros on {topic}, with the stamps of the real "
+                    "messages. They are left out; stop that publisher."
+                )
+        return list(dict.fromkeys(notes))
+
+    @property
+    def shared(self) -> set[str]:
+        """The topics whose joints come in the messages of several publishers."""
+        return self._routes.shared
+
+    def _add_feeds(self) -> None:
+        for key in self._routes.places.keys() - self._feeds.keys():
+            self._feeds[key] = _Feed(Timebase() if self._retime else None)
+        for key in self._routes.places:
+            if key != self.clock:
+                self._partners[key] = _Partner(self.pacer.sample_time)
+
+    def _push_groups(self, topic: str, values: Array, time: float, now: float) -> State | None:
+        feed = self._feeds[topic]
+        if np.isfinite(values).all():
+            feed.whole = now
+        elif abs(now - feed.whole) < _WHOLE_LASTS:
+            # One publisher has all the joints, so this one is not their driver.
+            self.counters.invalid += 1
+            return None
+        groups = self._routes.split(topic, values)
+        if len(self._routes.places) > len(self._feeds):
+            feed.shared = True
+            self._waiting = None
+            self._add_feeds()
+        state = None
+        for key, own in groups:
+            state = self._screen(key, own, time, now) or state
+        return state
+
+    def _screen(self, key: str, values: Array, time: float, now: float) -> State | None:
+        """Take a message that may be a second publisher's, or whose stamp may be unsound."""
+        feed = self._feeds[key]
+        zeros = feed.zeros
+        admitted = zeros.admits(values, time)
+        timebase = feed.timebase
+        feed.plain = zeros.idle and (timebase is None or timebase.trusted)
+        coarse = timebase is not None and timebase.verdict.by_arrival
+        if not coarse and (zeros.corrects or not admitted):
+            self.counters.zeros += 1
+            feed.twinned = True
+            if not admitted:
+                return None
+            if key == self.clock:
+                if not self.pacer.took(time):
+                    return None
+                # The zeros were answered already, so the real state follows them at once.
+                self._waiting = State(time, values, True)
+                return self._complete()
+        if timebase is not None and not timebase.trusted:
+            before = timebase.verdict
+            time = timebase.step(time, now, values[0])
+            if key == self.clock and timebase.verdict.differs_in_kind(before):
+                self.pacer.forget()
+        return self._take(key, values, time)
+
+    def _take(self, key: str, values: Array, time: float) -> State | None:
+        if key != self.clock:
+            self._partners[key].add(time, values, self._latest)
             return self._complete()
         beat = self.pacer.step(time)
         if not beat:
             return None
         if not self._partners:
-            return State(time, values, beat is Beat.FRESH)
+            return tuple.__new__(State, (time, values, beat is _FRESH))  # half the time of State()
         if self._waiting is not None:
             for partner in self._partners.values():
                 partner.failures += partner.awaited(self._waiting.time)
             self._drop()
-        self._waiting, self._latest = State(time, values, beat is Beat.FRESH), time
+        self._waiting = State(time, values, beat is _FRESH)
+        self._latest = time
         return self._complete()
 
     def interrupt(self) -> None:
@@ -84,25 +184,44 @@ class StatePairer:
 
     def _drop(self) -> None:
         self.counters.unpaired += 1
-        self._waiting, self._broken = None, True
+        self._waiting = None
+        self._broken = True
 
     def _complete(self) -> State | None:
         state = self._waiting
         if state is None or any(p.awaited(state.time) for p in self._partners.values()):
             return None
         x = np.empty(self._size)
-        x[self._places[self.clock]] = state.x
+        places = self._routes.places
+        x[places[self.clock]] = state.x
         overdue = 0
         for topic, partner in self._partners.items():
             overdue = max(overdue, partner.overdue(state.time))
             if overdue >= _PATIENCE:
                 self._drop()
                 return None
-            x[self._places[topic]] = partner.at(state.time)
+            x[places[topic]] = partner.at(state.time)
         # A value held past its time will do for a command, but not for learning.
         fresh = state.fresh or self._broken or overdue > 0
-        self._waiting, self._broken = None, overdue > 0
+        self._waiting = None
+        self._broken = overdue > 0
         return State(state.time, x, fresh)
+
+
+@dataclass(slots=True)
+class _Feed:
+    """What is known of one topic's publishers, or of one group of its joints."""
+
+    timebase: Timebase | None
+    zeros: ZeroFilter = field(default_factory=ZeroFilter)
+    plain: bool = False
+    """Whether a message that does not start with a zero needs no screening."""
+    shared: bool = False
+    """Whether the topic's joints have been split into groups."""
+    twinned: bool = False
+    """Whether a second publisher's zeros have been seen."""
+    whole: float = math.nan
+    """When the latest message with all the joints came."""
 
 
 class _Partner:

@@ -23,6 +23,8 @@ _SLACK = 1.25  # times lie within one burst interval of their line; the rest all
 _ALIKE_IF_ROUNDED = 1.25
 _ALIKE_IF_BUNCHED = 3.0
 _FEWEST_IF_ROUNDED = 100  # intervals, to tell those two values apart
+_ZIGZAG = 0.15  # white noise gives 0.45 and a flickering encoder 0.25, the least of real signals
+_MOSTLY = 0.8  # a flickering encoder has a zero at just one end of half of its intervals
 _PULL = 0.05  # a smoothed step departs from the period by half of this share at most
 
 
@@ -46,6 +48,10 @@ class Verdict(NamedTuple):
 
     by_arrival: bool = False
     rate: SteadyRate | None = None
+
+    def differs_in_kind(self, other: Verdict) -> bool:
+        """Tell whether times under the two verdicts cannot be compared."""
+        return self.by_arrival != other.by_arrival or (self.rate is None) != (other.rate is None)
 
     def __str__(self) -> str:
         coarse = "stamps are too coarse or never change, so times of arrival are used"
@@ -122,10 +128,12 @@ def _longest_stretch(times: Array) -> slice:
 def _moves_alike(values: Array, long: Array, most: float) -> bool:
     """Tell whether a signal moves on over the short intervals as it does over the long ones."""
     moves = np.abs(np.diff(values))
-    if long.all() or not (short := moves[~long].mean()) > 0:
+    if len(values) < 4 or long.all() or not (short := moves[~long].mean()) > 0:
         return False
-    # Two publishers that take turns make a zigzag, in which two steps go less far than one.
-    if np.abs(values[2:] - values[:-2]).sum() < 0.5 * moves.sum():
+    # Where two publishers take turns, each value lies much nearer to one of its own kind.
+    nearest = np.min([np.abs(values[3:] - values[3 - k : -k]) for k in (1, 2, 3)], axis=0)
+    one_is_zero = np.diff(values == 0)[~long]
+    if nearest.sum() < _ZIGZAG * moves[2:].sum() or one_is_zero.mean() > _MOSTLY:
         return False
     # A few long intervals give no mean to go by.
     return bool(long.sum() < _FEWEST_BURSTS or moves[long].mean() < most * short)

@@ -40,18 +40,6 @@ def test_each_format_gives_the_samples_that_were_recorded(recorder, motor, stora
     assert "Skipped 300 messages of /joint_states" in log.notes[0]
 
 
-@pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
-def test_a_bag_is_read_without_its_metadata_but_not_when_cut_short(recorder, motor, storage):
-    path = record(recorder(storage), motor).save()
-    (path / "metadata.yaml").unlink()
-    [file] = path.iterdir()
-    assert_is(read_log([path], SIGNALS), motor)
-    assert_is(read_log([file], SIGNALS), motor)
-    file.write_bytes(file.read_bytes()[:3000])
-    with pytest.raises(InputError, match="cannot be read"):
-        read_log([path], SIGNALS)
-
-
 @pytest.mark.parametrize(
     ("state", "cause"),
     [

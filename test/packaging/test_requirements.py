@@ -15,7 +15,9 @@ PACKAGE = ROOT / "ddcontrol_ros"
 # Modules that come with another requirement, or under another name.
 PIP = {"yaml": "pyyaml", "PIL": "pillow", "rclpy": "ros-rclpy", "glfw": "mujoco"}
 PIP |= {"python_calamine": "python-calamine", "wpiutil": "robotpy-wpiutil"}
-ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy", "glfw": "mujoco"}
+WITH_ROSBAGS = dict.fromkeys(["backports", "compression", "lz4"], "rosbags")
+PIP |= WITH_ROSBAGS
+ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy", "glfw": "mujoco"} | WITH_ROSBAGS
 WITH_RCLPY = {"ament_index_python", "builtin_interfaces", "rcl_interfaces", "rosgraph_msgs"}
 ONLY_IN_ROS = {"launch", "launch_ros"}
 # rosdep has no key for threadpoolctl, and the others are extras.
