@@ -10,6 +10,7 @@ import typer
 
 from ..errors import Error
 from .check import check
+from .controls import disable, enable, freeze, rollback, set_parameter, setpoint, unfreeze
 from .demo import demo
 from .design import design
 from .history import export, history
@@ -28,10 +29,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, design, check, init, run, watch, history, export):
+_COMMANDS = (demo, design, check, init, run, watch, history, export)
+_CONTROLS = (enable, disable, freeze, unfreeze, rollback, set_parameter, setpoint)
+for command in (*_COMMANDS, *_CONTROLS):
     # typer 0.9, which Jazzy installs, finds no option in an annotation that is still a string.
     command.__annotations__ = inspect.get_annotations(command, eval_str=True)
-    app.command()(command)
+    app.command(
+        "set" if command is set_parameter else None,
+        # A negative number looks like an option.
+        context_settings={"ignore_unknown_options": command in (set_parameter, setpoint)},
+    )(command)
 
 
 def main() -> None:

@@ -35,9 +35,10 @@ def run(
 ) -> None:
     """Run the collector, synthesis and the controller on a robot, until Ctrl-C.
 
-    The two learning nodes are started again if they die. If the controller dies, all ends, with
-    status 1.
+    The two learning nodes are started again if they die. If the controller dies, a watchdog sends
+    safe_input and all ends, with status 1. Ctrl-Z disables the controller.
     """
+    from ddcontrol_ros.nodes.locks import require_free
     from ddcontrol_ros.nodes.processes import BAD_INPUT, Processes, stop_requests
     from ddcontrol_ros.settings import Settings, namespace_of
 
@@ -45,10 +46,13 @@ def run(
     nodes = [role.value for role in Role if role in only or not only]
     settings = {node: Settings.from_file(config, node, namespace) for node in nodes}
     require_ros()
+    if "controller" in settings and not settings["controller"].passive:
+        require_free(settings["controller"].input_topics(), namespace)
     with (
         stop_requests() as stop,
         tempfile.TemporaryDirectory(prefix="ddcontrol-") as folder,
         Processes() as processes,
+        processes.suspended_with_us(),
     ):
         for node, own in settings.items():
             # Written anew, since ROS's own reader refuses [0, 0.5] and [].

@@ -3,6 +3,7 @@
 import os
 import select
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Annotated
@@ -12,9 +13,10 @@ import typer
 from ddcontrol_ros.cli.run import checked_namespace, require_ros
 from ddcontrol_ros.nodes import NAMESPACE
 
-_FRAME = 0.2  # seconds
+_KEYS = 0.02  # seconds between looks at the keyboard
+_FRAME = 0.2  # seconds between views
 _PAGE = 1.2  # seconds between views where the output is no terminal
-_DISCOVERY = 10.0
+_DISCOVERY = 10.0  # seconds to wait for the nodes before a first view
 
 
 def watch(
@@ -23,7 +25,8 @@ def watch(
 ) -> None:
     """Show a running system: mode, states, command, margin, gains and warnings.
 
-    Keys: f freezes or unfreezes, r rolls back, s solves now, q quits.
+    Keys: space stops the robot, e twice enables it, f freezes or unfreezes, r rolls back, s solves
+    now, q quits.
     """
     namespace = checked_namespace(namespace)
     require_ros()
@@ -40,10 +43,13 @@ def watch(
         if console.is_terminal and not once:
             live = Live(console=console, screen=True, auto_refresh=False)
             with _keyboard() as typed, live:
-                while not stop and "q" not in (keys := typed()):
-                    watcher.press(keys[:1])
-                    watcher.spin(_FRAME)
-                    live.update(draw(scene, console), refresh=True)
+                drawn = 0.0
+                while not stop and (key := typed()) != "q":
+                    watcher.press(key)
+                    watcher.spin(_KEYS)
+                    if time.monotonic() - drawn > _FRAME:
+                        drawn = time.monotonic()
+                        live.update(draw(scene, console), refresh=True)
             return
         with suppress(TimeoutError):
             watcher.until(lambda: stop or scene.parameters, timeout=_DISCOVERY)
@@ -56,7 +62,7 @@ def watch(
 
 @contextmanager
 def _keyboard() -> Iterator[Callable[[], str]]:
-    """A function that returns the keys pressed since its last call, without waiting."""
+    """A function that returns the key pressed since its last call, without waiting."""
     if not sys.stdin.isatty():
         yield str
         return
@@ -66,11 +72,16 @@ def _keyboard() -> Iterator[Callable[[], str]]:
     def typed() -> str:
         waiting = select.select([sys.stdin], [], [], 0)[0]
         text = os.read(sys.stdin.fileno(), 4096).decode(errors="ignore") if waiting else ""
+        if " " in text:  # whatever else a hurried hand has hit
+            return " "
         # Function keys send letters after an escape, and pasted text is no command either.
-        return text.lower() if len(set(text)) == 1 else ""
+        return text[0].lower() if len(set(text)) == 1 else ""
 
     before = termios.tcgetattr(sys.stdin)
     tty.setcbreak(sys.stdin)
+    modes = termios.tcgetattr(sys.stdin)
+    modes[0] &= ~termios.IXON  # Ctrl-S would hold up the view, and with it the stop key
+    termios.tcsetattr(sys.stdin, termios.TCSANOW, modes)
     try:
         yield typed
     finally:

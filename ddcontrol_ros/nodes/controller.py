@@ -2,141 +2,190 @@
 
 import gc
 import json
+import sys
 import time
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from std_msgs.msg import Float64MultiArray, String, UInt8MultiArray
+from std_msgs.msg import String, UInt8MultiArray
 from std_srvs.srv import SetBool, Trigger
 
 from ddcontrol_ros.arrays import Array
-from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import priority, qos
 from ddcontrol_ros.nodes.lifetime import run_node
+from ddcontrol_ros.nodes.output import unblocked_output
+from ddcontrol_ros.nodes.output_stage import OutputStage
+from ddcontrol_ros.nodes.ownership import CLAIM_PERIOD
+from ddcontrol_ros.nodes.references import ReferenceTopics
 from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
-from ddcontrol_ros.nodes.topics import Commands, Listeners, unheard
+from ddcontrol_ros.nodes.sensors import SensorTopics
+from ddcontrol_ros.nodes.topics import unheard
 from ddcontrol_ros.runtime import Controller, Level
+from ddcontrol_ros.runtime.controller.backlog import Backlog, Reading
 from ddcontrol_ros.runtime.protocol.timing import Timer
 from ddcontrol_ros.settings import Settings
-from ddcontrol_ros.signals import MessageReader, by_topic, stamp_of
+from ddcontrol_ros.settings.briefing import doubtful_safe_input, limits_in_force
 
-_IDLE = 0.025  # the longest sleep, in seconds
-_STATUS_PERIOD = 0.2
-_MOST_DESIGNS = 16  # that wait to be checked
-_STALE = 5  # sample times by which a state may be older than the newest, and still be answered
-_SETTLING = 3.0  # seconds that discovery gets before anybody is missed
+_IDLE = 0.025  # s, the longest sleep: an eighth of the watchdog's default timeout
+_PERIODS = {"graph": 0.05, "report": 1.0, "status": 0.2, "claim": CLAIM_PERIOD}  # s between chores
+_MOST_DESIGNS = 16  # that wait to be checked, as many as their subscription keeps
+_SETTLING = 3.0  # s that discovery gets before anybody is missed
+# A busy computer may hold the loop up for less than this many seconds. After more, a person may
+# have taken the robot for stopped, so it must not start again by itself.
+_LONG_OUTAGE = 1.0
 _RESTING = ("waiting", "fallen", "disabled")
 
 
 class ControllerNode(RuntimeNode):
     """Runs a `Controller`.
 
-    Chores (checking a design, status, diagnostics, the graph) have no timers, which would fire just
-    as a state arrives. They are done after a command, when the next state is furthest away, or on
-    an alarm if no command comes.
+    Chores (checking a design, status, diagnostics, the graph) have no ROS timers, which would fire
+    just as a state arrives. They are done after a command, when the next state is furthest away,
+    or on an alarm if no command comes.
+
+    Args:
+        stderr: The descriptor on which the watchdog prints. Default: ours.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, stderr: int | None = None) -> None:
         super().__init__("controller")
         settings = self.settings
+        self._output = None if settings.passive else OutputStage(self, stderr)
         deadline = None if self.time.simulated else 0.4 * settings.sample_time
         self._controller = Controller(settings, self.directory, deadline, write_aside=True)
         self._journal = self._controller.journal
-        heard = settings.states + (settings.inputs if settings.passive else ())
-        self._readers = {topic: MessageReader(own) for topic, own in by_topic(heard).items()}
-        self._usable = dict.fromkeys(self._readers, True)  # since the last diagnostics
-        self._listeners = Listeners(self, self._readers, self._on_message)
-        self._commands = None if settings.passive else Commands(self, settings)
+        self._sensors = SensorTopics(self, self._on_reading)
+        self._backlog = Backlog(settings.sample_time)
         self._designs: deque[Iterator[object]] = deque()  # each is checked in slices
-        self._sent = 0  # when the last command left, in ns of system time
-        self._stale = _STALE * settings.sample_time
-        self._passed_over: dict[str, tuple[Array, float | None]] = {}
-        self._overtaken = 0
+        self._due = {chore: Timer(period) for chore, period in _PERIODS.items()}
         self._started = time.monotonic()
-        self._patience = min(_IDLE, settings.timeout / 2)
-        self._leisure = min(_IDLE, settings.sample_time / 10)
         self._revision = -1
-        self._status_timer, self._report_timer = Timer(_STATUS_PERIOD), Timer(1.0)
-        self._graph_timer = Timer(0.05)
+        self._status: Any = None  # its publisher, once the node has joined the graph
+        self._patience = min(_IDLE, settings.timeout / 2, (settings.watchdog_timeout or 1) / 4)
 
+    def open(self) -> None:
+        self._journal.say(limits_in_force(self.settings))
+        self._journal.complain("safe_input", doubtful_safe_input(self.settings))
+        self.log(self._journal)
+        self._join()
+
+    def suspend(self) -> None:
+        """Leave the robot with `safe_input` before Ctrl-Z stops the process."""
+        if self._output and self._status:
+            self._latch("the controller was suspended by Ctrl-Z")
+            self._output.flush()
+
+    def close(self) -> None:
+        """Send `safe_input` first, and only then call the core, which may be why we are ending."""
+        if self._output:
+            self._output.close(self._controller.safe_input)
+        if self._status:
+            self._controller.enable(False)
+            self._publish_status()
+
+    def retune(self, settings: Settings) -> None:
+        self._controller.update(settings)
+
+    def _join(self) -> None:
+        """Offer the topics and services, once this is known to be the robot's only controller."""
+        if self._output and not self._output.try_to_open():
+            self.alarm(self._patience, self._join)
+            return
         self._samples = self.create_publisher(UInt8MultiArray, "samples", qos.STREAM)
         self._status = self.create_publisher(String, "status", qos.LATCHED)
+        self._references = ReferenceTopics(self, self._controller)
         self.create_subscription(String, "design", self._on_design, qos.LATCHED_STREAM)
         self.create_subscription(String, "advice", self._on_advice, qos.LATCHED)
-        self.create_subscription(Float64MultiArray, "setpoint", self._on_setpoint, qos.STREAM)
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_service(SetBool, "freeze", self._on_freeze)
         self.create_service(Trigger, "rollback", self._on_rollback)
-
-    def open(self) -> None:
         # A full collection over everything imported so far would miss several samples.
         gc.collect()
         gc.freeze()
         if level := self.settings.realtime_priority:
             self._journal.complain("priority", priority.take_precedence(level))
+        if self._output:
+            self._output.beat(None)
+            self._output.outage()  # no command has been sent, so none was missed
         self._on_idle()
 
-    def close(self) -> None:
-        """Send `safe_input`, without asking the core, which may be why we are ending."""
-        if self._commands:
-            self._commands.send(self.settings.vector("safe_input"))
-            self._commands.flush()
-        self._controller.enable(False)
-        self._publish_status()
-
-    def retune(self, settings: Settings) -> None:
-        self._controller.update(settings)
-
-    def _on_message(self, topic: str, message: Any) -> None:
-        lean, values, stamp = self.lean, self._readers[topic].read(message), stamp_of(message)
-        self._usable[topic] |= values is not None
-        waited = max(0, time.time_ns() - lean.arrival) * 1e-9
-        if self._commands and lean.behind > self._stale and values is not None:
-            # After a stall, working through old states would feed the robot old commands.
-            self._overtaken += 1
-            self._passed_over[topic] = values, stamp
+    def _on_reading(self, topic: str, reading: Reading) -> None:
+        output = self._output
+        arrival = self.lean.arrival
+        now = self.time.now(ago=max(0, time.time_ns() - arrival) * 1e-9)
+        if output is None:
+            self._controller.sense(topic, *reading, now)
+            self.time.beat()
             return
-        if values is not None:
-            self._passed_over.pop(topic, None)
-        elif not lean.behind:
-            values, stamp = self._passed_over.pop(topic, (values, stamp))
-        u = self._controller.sense(topic, values, stamp, self.time.now(ago=waited))
-        if u is not None:
-            previous, self._sent = self._sent, time.time_ns()
-            self._send(u)
-            self.time.beat()
-            slow = not self.time.simulated and waited > self.settings.sample_time
-            self._controller.settle(late=slow or lean.arrival < previous)
-            if not lean.behind:
-                self._do_chores()
-        elif self._commands is None:
-            self.time.beat()
+        self._recover()
+        admitted = self._backlog.admit(topic, reading, self.lean.behind)
+        u = None if admitted is None else self._controller.sense(topic, *admitted, now)
+        if u is None or self._recover():
+            return
+        sent = time.time_ns()
+        output.send(u)
+        self.time.beat()
+        late = self._backlog.answered(arrival * 1e-9, sent * 1e-9, not self.time.simulated)
+        self._controller.settle(late=late)
+        if self.lean.behind:
+            output.beat(self._controller.safe_input)
+        else:
+            self._do_chores()
 
     def _on_idle(self) -> None:
+        self._recover()
         if self.time.overdue():
             self._send(self._controller.tick(self.time.now()))
         self._do_chores()
 
+    def _recover(self) -> bool:
+        """If the watchdog has stood in for this loop, end the episode and return true."""
+        seconds = self._output.outage() if self._output else 0.0
+        if not seconds:
+            return False
+        if seconds < _LONG_OUTAGE:
+            self._journal.say("The loop stood still, and the watchdog sent safe_input.", Level.WARN)
+            self._send(self._controller.stop())
+        elif self._controller.mode != "disabled":
+            self._latch(f"the controller stood still for {seconds:.1f} s")
+        return True
+
+    def _latch(self, cause: str) -> None:
+        self._controller.enable(False)
+        self._send(self._controller.stop())
+        self._journal.complain("latch", f"{cause}, and stays off until `ddcontrol enable`")
+        self._publish_status()
+
+    def _send(self, u: Array | None) -> None:
+        if self._output:
+            self._output.send(u)
+            self._output.beat(self._controller.safe_input)
+
     def _do_chores(self) -> None:
         """Do one chore, and more while a tenth of a sample time lasts."""
-        began = time.monotonic()
+        end = time.monotonic() + min(_IDLE, self.settings.sample_time / 10)
         self.alarm(self._patience, self._on_idle)
-        while self._do_a_chore() and time.monotonic() - began < self._leisure:
+        if self._output:
+            self._output.beat(self._controller.safe_input)
+        while self._do_a_chore() and time.monotonic() < end:
             pass
 
     def _do_a_chore(self) -> bool:
         """Do the most urgent chore, and return whether there was one."""
-        controller, now = self._controller, time.monotonic()
-        if self._graph_timer.due(now):
+        timers = self._due
+        now = time.monotonic()
+        if timers["graph"].due(now):
             self._look_around()
-        elif self._report_timer.due(now):
+        elif timers["report"].due(now):
             self._report()
+        elif self._output and timers["claim"].due(now):
+            self._output.announce()
         elif batch := self._batch(now):
             self._samples.publish(parcel(batch))
         elif self._designs:
             self._take_a_slice()
-        elif controller.revision != self._revision or self._status_timer.due(now):
+        elif self._controller.revision != self._revision or timers["status"].due(now):
             self._publish_status()
         else:
             return False
@@ -158,33 +207,30 @@ class ControllerNode(RuntimeNode):
         self._status.publish(String(data=json.dumps(self._controller.status())))
         self.log(self._journal)
         if self._controller.mode in _RESTING:
-            for reader in self._readers.values():
-                reader.reset()
+            self._sensors.reset()
 
     def _look_around(self) -> None:
-        self._listeners.search()
-        self._graph_timer.period = 1.0 if self._listeners.complete else 0.05
-        settled = time.monotonic() - self._started > _SETTLING
-        errors, warnings = self._commands.problems() if self._commands else ([], [])
-        errors += self._listeners.errors
-        warnings += self._listeners.warnings + unheard(self, "setpoint", "design")
+        """Subscribe to what has appeared in the graph, and warn of what is amiss there."""
+        errors, warnings = self._output.problems() if self._output else ([], [])
+        for listeners in (self._sensors.listeners, self._references.listeners):
+            listeners.search()
+            errors += listeners.errors
+            warnings += listeners.warnings
+        complete = self._sensors.listeners.complete
+        self._due["graph"].period = 1.0 if complete else _PERIODS["graph"]
+        warnings += unheard(self, "setpoint", "trajectory", "design")
         if self.time.stuck:
             warnings.append("use_sim_time is set, but /clock stands still while states come")
-        self._journal.complain("wiring", "; ".join(errors) or None, Level.ERROR)
-        self._journal.complain("graph", "; ".join(warnings) if warnings and settled else None)
+        if time.monotonic() - self._started < _SETTLING:
+            warnings = []
+        self.set_warnings(self._journal, "wiring", errors, Level.ERROR)
+        self.set_warnings(self._journal, "graph", warnings, Level.WARN)
 
     def _report(self) -> None:
-        for topic, reader in self._readers.items():
-            if self._usable[topic]:
-                reader.problem = ""  # skipping some messages is normal on a shared topic
-            problem = f"no usable message: {reader.problem}" if reader.problem else None
-            self._journal.complain(f"reading {topic}", problem)
-            self._usable[topic] = False
-        self.report(self._controller.health(), overtaken=self._overtaken, directory=self.directory)
-
-    def _send(self, u: Array | None) -> None:
-        if u is not None and self._commands:
-            self._commands.send(u)
+        self._sensors.review(self._journal)
+        self._references.review()
+        more = {"overtaken": self._backlog.overtaken, "directory": self.directory}
+        self.report(self._controller.health(), **more)
 
     def _on_design(self, message: String) -> None:
         while len(self._designs) >= _MOST_DESIGNS:
@@ -194,17 +240,12 @@ class ControllerNode(RuntimeNode):
     def _on_advice(self, message: String) -> None:
         self._controller.advise(message.data)
 
-    def _on_setpoint(self, message: Float64MultiArray) -> None:
-        try:
-            self._controller.set_setpoint(message.data.tolist())
-            self._journal.complain("setpoint topic", None)
-        except InputError as error:
-            self._journal.complain("setpoint topic", f"ignored a setpoint: {error}")
-
     def _on_enable(self, request: Any, response: Any) -> Any:
+        self._recover()
         outcome = self._controller.enable(request.data)
-        if not request.data:
-            self._send(self._controller.stop())
+        self._send(None if request.data else self._controller.stop())
+        if request.data:
+            self._journal.complain("latch", None)
         return self._answer(response, outcome)
 
     def _on_freeze(self, request: Any, response: Any) -> Any:
@@ -219,8 +260,13 @@ class ControllerNode(RuntimeNode):
 
 
 def main() -> None:
-    """Run the node, with ordinary ROS arguments."""
-    run_node(ControllerNode)
+    """Run the node, with ordinary ROS arguments.
+
+    Its log goes to the terminal and /rosout, but not to ROS's file, since a disk may block.
+    """
+    arguments = [*sys.argv, "--ros-args", "--disable-external-lib-logs"]
+    with unblocked_output() as stderr:
+        run_node(lambda: ControllerNode(stderr), arguments)
 
 
 if __name__ == "__main__":

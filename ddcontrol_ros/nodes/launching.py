@@ -4,33 +4,42 @@ import os
 import re
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
+    GroupAction,
     OpaqueFunction,
     RegisterEventHandler,
     Shutdown,
+    UnsetLaunchConfiguration,
 )
 from launch.event_handlers import OnShutdown
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import NAMESPACE
+from ddcontrol_ros.nodes.locks import full_name, require_free
 from ddcontrol_ros.nodes.processes import BAD_INPUT, ONE_THREAD, RESPAWNED
-from ddcontrol_ros.settings import Settings, read_parameters, write_parameters
+from ddcontrol_ros.settings import PARAMETERS, Settings, read_parameters, write_parameters
+from ddcontrol_ros.settings.sections import sections_in
+from ddcontrol_ros.settings.yaml_reader import load
 from ddcontrol_ros.signals import by_topic
 
-_RECORDED = ("design", "gain", "status", "setpoint")
+_RECORDED = ("design", "gain", "status", "setpoint", "trajectory")
 
 
 def common_arguments() -> list[Any]:
     """The arguments of every launch file."""
     return [
         DeclareLaunchArgument(
-            "namespace", default_value=NAMESPACE, description="Namespace of the nodes."
+            "namespace",
+            default_value=NAMESPACE.strip("/"),
+            description="Namespace of the nodes. Without a leading slash it follows a pushed one.",
         ),
         DeclareLaunchArgument(
             "record",
@@ -61,6 +70,13 @@ def switch(context: Any, name: str) -> bool:
     return text.lower() in ("true", "1")
 
 
+def namespace_in(context: Any) -> str:
+    """The nodes' full namespace: the argument, below any that a parent launch file has pushed."""
+    given = context.launch_configurations
+    pushed = "" if given["namespace"].startswith("/") else given.get("ros_namespace") or ""
+    return "/" + "/".join(part for part in f"{pushed}/{given['namespace']}".split("/") if part)
+
+
 def start_on_robot(context: Any, nodes: Sequence[str]) -> list[Any]:
     """The actions that start `nodes` as `robot_arguments` say."""
     given = context.launch_configurations
@@ -77,26 +93,63 @@ def start(
 ) -> list[Any]:
     """The actions that start `nodes`, and a recorder if asked. A bad config starts nothing.
 
-    `isolated` moves the robot's topics and /clock under the namespace.
+    Args:
+        context: Of the launch, with the `common_arguments`.
+        nodes: Their names.
+        config: The parameter file.
+        overrides: Parameters that replace the file's.
+        isolated: Move the robot's topics and /clock under the namespace.
     """
-    namespace = "/" + context.launch_configurations["namespace"].strip("/")
+    namespace = namespace_in(context)
     config = Path(config).expanduser()
-    settings = Settings.from_file(config, namespace=namespace).updated(overrides)
+    inherited = _inherited_clock(context, namespace)
+
+    def parameters(node: str | None) -> dict[str, Any]:
+        return {**inherited, **read_parameters(config, node, namespace), **overrides}
+
+    Settings.from_file(config, namespace=namespace)  # whose errors name the file
+    settings = Settings.from_dict(parameters(None))
     topics = [*by_topic([*settings.states, *settings.inputs]), "/clock"]
     moved = {t: namespace.rstrip("/") + t for t in topics if isolated and t.startswith("/")}
+    if "controller" in nodes and not settings.passive:
+        remapped = {**moved, **dict(context.launch_configurations.get("ros_remaps") or ())}
+        require_free([remapped.get(t, t) for t in settings.input_topics()], namespace)
     recorder = _recorder(context, namespace, [moved.get(t, t) for t in topics], settings)
 
     # Each node gets a copy in the form that ROS can parse (it refuses [0, 0.5] and []), and one
     # that respawns is not surprised by edits made since.
     folder = tempfile.TemporaryDirectory(prefix="ddcontrol-")
     cleanup = OpaqueFunction(function=lambda _: folder.cleanup())
-    actions = [RegisterEventHandler(OnShutdown(on_shutdown=[cleanup])), *recorder]
+    started = []
     for node in nodes:
         copy = Path(folder.name, f"{node}.yaml")
-        values = {**read_parameters(config, node, namespace), **overrides}
-        copy.write_text(write_parameters(values), encoding="utf-8")
-        actions.append(_node(node, namespace, copy, moved))
-    return actions
+        copy.write_text(write_parameters(parameters(node)), encoding="utf-8")
+        started.append(_node(node, namespace, copy, moved))
+    # The nodes refuse a name that they do not know, so a parent's global parameters are kept out.
+    alone = GroupAction([UnsetLaunchConfiguration("global_params"), *started])
+    return [RegisterEventHandler(OnShutdown(on_shutdown=[cleanup])), *recorder, alone]
+
+
+def _inherited_clock(context: Any, namespace: str) -> dict[str, Any]:
+    """Take `use_sim_time` from a parent's `SetParameter` and `SetParametersFromFile`.
+
+    All others are meant for other nodes, even where a name such as `enabled` is also ours.
+    """
+    inherited: dict[str, Any] = {}
+    for entry in context.launch_configurations.get("global_params") or ():
+        if isinstance(entry, tuple):
+            inherited[entry[0]] = entry[1]
+            continue
+        with suppress(InputError):  # its faults are for the nodes that it is meant for to report
+            for section in sections_in(load(Path(entry))):
+                if section.serves(namespace):
+                    inherited.update(section.values)
+    clock = inherited.pop("use_sim_time", None)
+    if ignored := [name for name in inherited if name in PARAMETERS]:
+        get_logger("ddcontrol").warning(
+            f"ignoring the global parameters {', '.join(ignored)}: only the config sets those"
+        )
+    return {} if clock is None else {"use_sim_time": clock}
 
 
 def _node(name: str, namespace: str, parameters: Path, remappings: Mapping[str, str]) -> Any:
@@ -127,11 +180,8 @@ def _recorder(context: Any, namespace: str, topics: Sequence[str], settings: Set
     record = context.launch_configurations["record"]
     if record.lower() in ("", "false", "0"):
         return []
-    prefix = namespace.rstrip("/")
-    names = [
-        topic if topic.startswith("/") else f"{prefix}/{topic.replace('~', 'controller')}"
-        for topic in (*topics, *_RECORDED, "/diagnostics")
-    ]
+    references = by_topic(filter(None, settings.references))
+    names = [full_name(t, namespace) for t in (*topics, *references, *_RECORDED, "/diagnostics")]
     # Every distribution takes --regex; the way to list topics changed after Humble.
     command = ["ros2", "bag", "record", "--regex", f"^({'|'.join(map(re.escape, names))})$"]
     if settings.use_sim_time:

@@ -16,6 +16,7 @@ from ddcontrol_ros import settings as table
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import NAMESPACE
 from ddcontrol_ros.settings import PARAMETERS, Settings
+from ddcontrol_ros.settings.kinds import numbers_from_text
 
 _CLOCK = "use_sim_time"  # which rclpy declares and follows by itself
 
@@ -51,7 +52,7 @@ class ConfiguredNode(Node):
             self.follow_clock()
             return result
         try:
-            settings = self._changed({each.name: each.value for each in parameter_list})
+            settings = self._changed({each.name: _value(each) for each in parameter_list})
             self.retune(settings)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
@@ -89,6 +90,14 @@ class ConfiguredNode(Node):
             Parameter.Type[row.kind.partition(" or ")[0].upper().replace(" ", "_")],
             list(value),
         )
+
+
+def _value(parameter: Any) -> Any:
+    """`ros2 param set` sends a list such as [25, 0.5], which no ROS array holds, as its text."""
+    row = PARAMETERS.get(parameter.name)
+    if row and row.kind.startswith(("double array", "integer array")):
+        return numbers_from_text(parameter.value)
+    return parameter.value
 
 
 def _descriptor(row: table.Parameter, kind: int) -> ParameterDescriptor:

@@ -136,6 +136,25 @@ class Processes:
             command = node_command(node, config, namespace, parameters)
             self.start(prefix + node, command, respawn=node in RESPAWNED)
 
+    @contextmanager
+    def suspended_with_us(self) -> Iterator[None]:
+        """Pass Ctrl-Z on to the children, which the terminal does not reach. Main thread only."""
+
+        def suspend(*_: object) -> None:
+            # No lock: the keeper may hold it while it waits for the terminal.
+            children = [child.process for child in reversed(self._children.values())]
+            for process in children:
+                process.send_signal(signal.SIGTSTP)
+            os.kill(os.getpid(), signal.SIGSTOP)
+            for process in children:
+                process.send_signal(signal.SIGCONT)
+
+        before = signal.signal(signal.SIGTSTP, suspend)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTSTP, before)
+
     def pid(self, name: str) -> int:
         """The id of the newest process of that name."""
         return self._children[name].process.pid
@@ -233,7 +252,8 @@ class Processes:
                 status = child.process.returncode
                 print(f"{name} ended with status {status}; starting it again", file=sys.stderr)
         elif now >= child.due:
-            child.started, child.due = now, None
+            child.started = now
+            child.due = None
             with suppress(OSError):  # out of memory or processes, say: tried again after a pause
                 child.process = self._spawn(name, child.command)
 

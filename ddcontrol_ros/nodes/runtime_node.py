@@ -1,18 +1,18 @@
-"""What the three nodes share: a folder, a clock, and a voice in the log and on /diagnostics."""
+"""What the three nodes share: a folder, a clock, the log and /diagnostics."""
 
 import array
 from collections.abc import Callable
 from time import monotonic
-from typing import Any, cast
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.logging import LoggingSeverity
 from std_msgs.msg import UInt8MultiArray
 
 from ddcontrol_ros.nodes import priority, qos
-from ddcontrol_ros.nodes.executor import LeanExecutor
+from ddcontrol_ros.nodes.executor import NodeExecutor
 from ddcontrol_ros.nodes.parameters import ConfiguredNode
+from ddcontrol_ros.nodes.repeats import RepeatFilter
 from ddcontrol_ros.nodes.timing import LoopClock
 from ddcontrol_ros.runtime import Health, Level, storage_directory
 from ddcontrol_ros.runtime.protocol.health import Journal
@@ -25,7 +25,15 @@ _SEVERITIES = {
 
 
 class RuntimeNode(ConfiguredNode):
-    """The shell of one part of the runtime."""
+    """The ROS side of the controller, the collector or the learner.
+
+    Attributes:
+        directory: Where checkpoints and the history go, if anywhere.
+        time: The clock by which it works.
+        lean: Its executor, once it has one.
+    """
+
+    lean: NodeExecutor
 
     def __init__(self, role: str) -> None:
         super().__init__(role)
@@ -33,6 +41,8 @@ class RuntimeNode(ConfiguredNode):
         self.time = LoopClock(self)
         self._full_name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.STREAM)
+        self._repeats = RepeatFilter()
+        self._standing: dict[str, set[str]] = {}
 
     def follow_clock(self) -> None:
         self.time = LoopClock(self)
@@ -40,10 +50,6 @@ class RuntimeNode(ConfiguredNode):
     def alarm(self, seconds: float, callback: Callable[[], None]) -> None:
         """Call once after so long, in place of any earlier alarm."""
         self.lean.alarm(monotonic() + seconds, callback)
-
-    @property
-    def lean(self) -> LeanExecutor:
-        return cast(LeanExecutor, self.executor)
 
     def report(self, health: Health, **more: object) -> None:
         """Publish on /diagnostics, under the node's full name."""
@@ -59,12 +65,36 @@ class RuntimeNode(ConfiguredNode):
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
 
+    def set_warnings(self, journal: Journal, group: str, texts: list[str], level: Level) -> None:
+        """Make ``texts`` the standing warnings of a group, so that each new one is logged."""
+        for text in self._standing.get(group, set()) - set(texts):
+            journal.complain(text, None)
+        for text in texts:
+            journal.complain(text, text, level)
+        self._standing[group] = set(texts)
+
     def log(self, journal: Journal) -> None:
-        """Write what is new in a journal to the ROS log."""
+        """Write what is new in a journal to the ROS log. A warning that keeps coming goes once."""
         for level, text in journal.drain():
-            # rclpy's logger would spend a millisecond on finding its caller's line.
+            if level is Level.OK or self._repeats.is_new(text, monotonic()):
+                self._write(_SEVERITIES[level], text)
+
+    def _write(self, severity: LoggingSeverity, text: str) -> None:
+        """Log through rclpy's private module: its logger spends 1 ms on finding its caller."""
+        logger: Any = self.get_logger()
+        try:
+            from rclpy.impl.implementation_singleton import rclpy_implementation
+
             write: Any = rclpy_implementation.rclpy_logging_rcutils_log
-            write(_SEVERITIES[level], self.get_logger().name, text, "log", __file__, 0)
+            write(severity, logger.name, text, "log", __file__, 0)
+        except (ImportError, AttributeError, TypeError):
+            # The logger wants each severity to come from a line of its own.
+            if severity == LoggingSeverity.INFO:
+                logger.info(text)
+            elif severity == LoggingSeverity.WARN:
+                logger.warning(text)
+            else:
+                logger.error(text)
 
     def give_way(self) -> None:
         """Let a fast controller have the processor first."""

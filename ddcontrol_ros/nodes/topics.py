@@ -3,7 +3,7 @@
 import importlib
 import re
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,12 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.wire.encoder import Encoder
 from ddcontrol_ros.settings import Settings
-from ddcontrol_ros.signals import MessageWriter, Signal, by_topic
+from ddcontrol_ros.signals import Signal, by_topic
+from ddcontrol_ros.signals.writer import Constant
 
+WATCHDOG_NAME = "watchdog"
 _LINGER = 0.1  # seconds for subscribers to take a last command before its publisher disappears
 
 
@@ -49,9 +52,24 @@ def unheard(node: Any, *topics: str) -> list[str]:
 
 
 class Listeners:
-    """Subscribes to topics with whatever type their publishers turn out to have."""
+    """Subscribes to topics with whatever type their publishers turn out to have.
 
-    def __init__(self, node: Any, topics: Iterable[str], take: Callable[[str, Any], None]) -> None:
+    Args:
+        node: That subscribes.
+        topics: Their names.
+        take: Is called with the topic and the message.
+        raw: Give ``take`` each message's bytes, which are of the class in `kinds`.
+
+    Attributes:
+        kinds: The message class of each topic that has a subscription.
+        errors, warnings: What the last `search` found amiss.
+    """
+
+    def __init__(
+        self, node: Any, topics: Iterable[str], take: Callable[[str, Any], None], raw: bool = False
+    ) -> None:
+        self.kinds: dict[str, Any] = {}
+        self._raw = raw
         self._node = node
         self._take = take
         self._subscriptions: dict[str, Any] = dict.fromkeys(topics)
@@ -65,7 +83,8 @@ class Listeners:
 
     def search(self) -> None:
         """Subscribe where the graph shows a new type, and note what is amiss."""
-        self.errors, self.warnings = [], []
+        self.errors = []
+        self.warnings = []
         for topic in self._subscriptions:
             name = self._node.resolve_topic_name(topic)
             offered = {each.topic_type for each in self._node.get_publishers_info_by_topic(name)}
@@ -84,37 +103,59 @@ class Listeners:
             if current is not None:
                 self._node.destroy_subscription(current)
             self._subscriptions[topic] = current = self._node.create_subscription(
-                kind, topic, partial(self._take, topic), qos.SENSOR
+                kind, topic, partial(self._take, topic), qos.SENSOR, raw=self._raw
             )
+            self.kinds[topic] = kind
         if len(offered) > 1:
             heard = type_name(current.msg_type)
             raise InputError(f"it is published as {' and '.join(offered)}; only {heard} is heard")
 
 
 class Commands:
-    """Publishes an input vector on the topics that `inputs` names."""
+    """Publishes an input vector on the topics that `inputs` names.
+
+    Raises:
+        InputError: An input or a constant does not fit its message.
+    """
 
     def __init__(self, node: Any, settings: Settings) -> None:
         self._node = node
-        self._ports = []
+        self._clock = node.get_clock()
+        self._ports: list[tuple[Any, Encoder, list[int]]] = []
         signals = [Signal.parse(text) for text in settings.inputs]
+        constants = _constants(settings)
         for topic, name in settings.input_topics().items():
             own = by_topic(signals)[topic]
-            places = [signals.index(signal) for signal in own]
-            message, writer = message_type(name)(), MessageWriter(own)
-            writer.write(message, [0.0] * len(own))  # a wrong path fails now, not at a first state
-            publisher = node.create_publisher(type(message), topic, qos.COMMAND)
-            stamp = getattr(getattr(message, "header", None), "stamp", None)
-            self._ports.append((publisher, writer, message, places, stamp))
+            kind = message_type(name)
+            encoder = Encoder(kind, own, [each for each in constants if each.signal.topic == topic])
+            publisher = node.create_publisher(kind, topic, qos.COMMAND)
+            self._ports.append((publisher, encoder, [signals.index(signal) for signal in own]))
 
     def send(self, u: Array) -> None:
-        """Publish `u`; a message with a header carries the ROS time."""
+        """Publish the m commands; a message with a header carries the ROS time."""
         values = u.tolist()
-        for publisher, writer, message, places, stamp in self._ports:
-            writer.write(message, [values[place] for place in places])
-            if stamp is not None:
-                stamp.sec, stamp.nanosec = self._node.get_clock().now().seconds_nanoseconds()
-            publisher.publish(message)
+        for publisher, encoder, places in self._ports:
+            own = values if len(places) == len(values) else [values[place] for place in places]
+            publisher.publish(encoder.encode(own, self._now() if encoder.stamped else 0))
+
+    def serialise(self, values: Sequence[float]) -> bytes:
+        """Return the messages of m commands, one after another and with stamps of zero."""
+        return b"".join(
+            encoder.encode([values[place] for place in places], 0)
+            for _, encoder, places in self._ports
+        )
+
+    def describe(self) -> list[dict[str, Any]]:
+        """For each message of `serialise`: its topic, type and length, and whether to stamp it."""
+        return [
+            {
+                "topic": publisher.topic_name,
+                "type": type_name(publisher.msg_type),
+                "bytes": len(encoder.encode([0.0] * len(places), 0)),
+                "stamped": encoder.stamped,
+            }
+            for publisher, encoder, places in self._ports
+        ]
 
     def flush(self) -> None:
         """Wait, briefly, until the last command has reached its subscribers."""
@@ -124,9 +165,11 @@ class Commands:
 
     def problems(self) -> tuple[list[str], list[str]]:
         """The errors and the warnings that the graph shows."""
-        errors, warnings = [], []
-        for publisher, _, message, *_ in self._ports:
-            topic, ours = publisher.topic_name, type_name(type(message))
+        errors: list[str] = []
+        warnings: list[str] = []
+        for publisher, *_ in self._ports:
+            topic = publisher.topic_name
+            ours = type_name(publisher.msg_type)
             readers = self._node.get_subscriptions_info_by_topic(topic)
             for theirs in sorted({reader.topic_type for reader in readers} - {ours}):
                 errors.append(f"{topic} is read as {theirs}, but input_type is {ours}")
@@ -134,8 +177,37 @@ class Commands:
                 warnings.append(f"nobody listens to {topic}")
             elif all(r.qos_profile.durability == qos.LATCHED.durability for r in readers):
                 warnings.append(f"the subscribers of {topic} only take latched messages")
-            if self._node.count_publishers(topic) > 1:
+            if others := self._other_publishers(topic):
                 warnings.append(
-                    f"another node publishes on {topic} too; the data hold only our commands"
+                    f"another node publishes on {topic} too ({', '.join(others)}); the robot gets "
+                    "both, and the data hold only our commands"
                 )
         return errors, warnings
+
+    def _other_publishers(self, topic: str) -> list[str]:
+        """All but this node and its watchdog, of which a dead one stays in the graph for 20 s."""
+        namespace = self._node.get_namespace()
+        ours = {(namespace, self._node.get_name()), (namespace, WATCHDOG_NAME)}
+        found = self._node.get_publishers_info_by_topic(topic)
+        names = {(each.node_namespace, each.node_name) for each in found} - ours
+        return sorted(f"{space.rstrip('/')}/{name}" for space, name in names)
+
+    def _now(self) -> int:
+        """The ROS time in ns, without rclpy's slower call where it is the system's."""
+        if self._clock.ros_time_is_active:
+            return int(self._clock.now().nanoseconds)
+        return time.time_ns()
+
+
+def _constants(settings: Settings) -> list[Constant]:
+    topics = settings.input_topics()
+    try:
+        constants = [Constant.parse(text) for text in settings.constants]
+    except InputError as error:
+        raise InputError(f"constants: {error}") from None
+    for signal in (each.signal for each in constants):
+        if signal.topic not in topics:
+            raise InputError(
+                f"constants: {signal} is not on a topic of inputs: {', '.join(topics)}"
+            )
+    return constants

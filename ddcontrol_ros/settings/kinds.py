@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -52,6 +53,19 @@ def is_list(value: Any) -> bool:
         and not isinstance(value, str | bytes | dict)
         and getattr(value, "ndim", 1) > 0
     )
+
+
+def numbers_from_text(value: Any) -> Any:
+    """Split text such as ``[25, 0.5]`` or ``25,0.5`` into its entries; return all else as it is.
+
+    The entries stay text, for the parameter's own kind to read or refuse.
+
+    >>> numbers_from_text("[[25, 0], [0, 0.5]]")
+    ['25', '0', '0', '0.5']
+    """
+    if isinstance(value, str) and re.search(r"[,;\[]|\S\s+\S", value):
+        return re.findall(r"[^\s,;\[\]]+", value)
+    return value
 
 
 def _entries(value: Any) -> list[Any]:

@@ -8,7 +8,7 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from ddcontrol_ros.nodes import NAMESPACE
-from ddcontrol_ros.nodes.launching import common_arguments, start
+from ddcontrol_ros.nodes.launching import common_arguments, namespace_in, start
 from ddcontrol_ros.nodes.processes import NODES
 from ddcontrol_ros.settings import read_parameters
 from ddcontrol_ros.sim.catalog import ROBOTS, config_path
@@ -27,7 +27,7 @@ OPTIONS = {
 
 def start_simulation(context):
     given = context.launch_configurations
-    namespace = "/" + given["namespace"].strip("/")
+    namespace = namespace_in(context)
     config = given["config"] or config_path(given["robot"] or "cartpole")
     overrides = {
         f"simulator.{name}": given[name] if name == "robot" else yaml.safe_load(given[name])

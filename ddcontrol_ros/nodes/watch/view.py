@@ -13,7 +13,7 @@ from rich.text import Text
 from ddcontrol_ros.nodes.processes import NODES
 from ddcontrol_ros.nodes.watch.scene import Scene, listed, to_number
 
-KEYS = {"f": "freeze", "r": "roll back", "s": "solve now", "q": "quit"}
+KEYS = {"space": "stop", "e": "enable", "f": "freeze", "r": "roll back", "s": "solve", "q": "quit"}
 
 _BLOCKS = "▁▂▃▄▅▆▇"  # without the full block, so that rows stay apart
 _COLOURS = {"running": "green", "probation": "cyan", "frozen": "blue", "passive": "blue"}
@@ -75,12 +75,16 @@ def _signals(scene: Scene, width: int, most: int) -> RenderableType:
         inputs = min(len(status["u"]), max(1, most // 3))
         rows = rows[: most - inputs] + rows[len(rows) - inputs :]
     name_width = min(max((len(name) for *_, name in rows), default=6), width // 3 + 4)
-    columns = min(len(gain), max(0, (width - name_width - 40) // 10))
-    spark = max(4, width - name_width - 26 - 10 * columns)
+    errors = listed(status.get("tracking_error"))
+    error_column = [Column("RMS error", width=9, justify="right")] if errors and width >= 72 else []
+    room = width - name_width - 10 * len(error_column)
+    columns = min(len(gain), max(0, (room - 32) // 10))
+    spark = max(4, room - 26 - 10 * columns)
     table = _table(
         Column("signal", width=name_width),
         Column("now", width=9, justify="right"),
         Column("setpoint", width=9, justify="right", style="dim"),
+        *error_column,
         *(Column(f"K[{i}]", width=9, justify="right") for i in range(columns)),
         Column(" lately", width=spark + 1),
     )
@@ -91,6 +95,7 @@ def _signals(scene: Scene, width: int, most: int) -> RenderableType:
             _plain(name if len(name) <= name_width else "…" + name[1 - name_width :], colour),
             _figure(trace[-1]),
             _figure(status["setpoint"][i]) if state else "",
+            *(_figure(errors[i]) if state and i < len(errors) else "" for _ in error_column),
             *(_figure(row[i]) if state and i < len(row) else "" for row in gain[:columns]),
             Text(" " + _sparkline(trace, spark).rjust(spark), colour),
         )
@@ -155,8 +160,10 @@ def _footer(scene: Scene) -> RenderableType:
     line = Text(" ", no_wrap=True, overflow="ellipsis")
     for key, action in KEYS.items():
         thaw = key == "f" and scene.status.get("frozen")
-        line.append(f" {key} ", "reverse").append(f" {'unfreeze' if thaw else action}  ")
-    return line.append_text(_plain(scene.notice, "italic"))
+        line.append(key, "reverse").append(f" {'unfreeze' if thaw else action}  ")
+    notice = _plain(f" {scene.notice}", "italic")
+    notice.no_wrap = True
+    return Group(line, notice) if scene.notice else line
 
 
 def _panel(content: RenderableType, title: str, colour: str = "bright_black") -> Panel:

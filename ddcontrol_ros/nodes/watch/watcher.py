@@ -11,6 +11,7 @@ from ddcontrol_ros.nodes.client import Client
 from ddcontrol_ros.nodes.watch.scene import Report, Scene
 
 _NAMES = ("states", "inputs")
+_CONFIRM = "press e again to enable"
 
 
 class Watcher(Client):
@@ -22,25 +23,45 @@ class Watcher(Client):
         self._named: object = None  # the signals for which the scene has names
         self._asked = 0.0
         self._names = self.service(GetParameters, "controller/get_parameters")
+        self._stop_wanted = False
         self._actions = {
+            " ": self.service(SetBool, "enable"),
+            "e": self.service(SetBool, "enable"),
             "f": self.service(SetBool, "freeze"),
             "r": self.service(Trigger, "rollback"),
             "s": self.service(Trigger, "synthesize"),
         }
 
     def press(self, key: str) -> None:
-        """Call the key's service, if it has one; the answer will appear in the scene."""
-        service = self._actions.get(key)
-        if service is None:
-            return
+        """Call the key's service, if it has one; the answer will appear in the scene.
+
+        Enabling takes `e` twice, since it moves the robot. A stop that cannot be sent yet is sent
+        as soon as the controller is found, so call this with no key too.
+        """
+        if key:
+            repeated = self.scene.notice == _CONFIRM
+            if key == "e" and not repeated:
+                self.scene.notice = _CONFIRM
+                return
+            if repeated:
+                self.scene.notice = ""
+        self._stop_wanted = key == " " or (self._stop_wanted and key != "e")
+        if self._stop_wanted and self._call(" "):
+            self._stop_wanted = False
+        if key != " " and key in self._actions:
+            self._call(key)
+
+    def _call(self, key: str) -> bool:
+        service = self._actions[key]
         if not service.service_is_ready():
             self.scene.notice = f"nobody serves {service.srv_name}"
-            return
+            return False
         request = service.srv_type.Request()
-        if key == "f":
-            request.data = not self.status.get("frozen")
+        if key in " ef":
+            request.data = not self.status.get("frozen") if key == "f" else key == "e"
         self.scene.notice = f"calling {service.srv_name} …"
         service.call_async(request).add_done_callback(self._on_answer)
+        return True
 
     def _on_answer(self, future: Any) -> None:
         self.scene.notice = future.result().message

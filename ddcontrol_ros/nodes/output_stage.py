@@ -1,0 +1,81 @@
+"""The way from the controller to the robot: its command topics, its hold on them, its watchdog."""
+
+from typing import Any
+
+from ddcontrol_ros.arrays import Array
+from ddcontrol_ros.errors import InputError
+from ddcontrol_ros.nodes.ownership import Ownership
+from ddcontrol_ros.nodes.topics import Commands
+from ddcontrol_ros.nodes.watchdog.link import Watchdog
+
+
+class OutputStage:
+    """Sends nothing until the robot is ours alone and the watchdog is watching.
+
+    Args:
+        node: The controller's, with its `settings`.
+        stderr: The descriptor on which the watchdog prints. Default: ours.
+
+    Raises:
+        InputError: Another controller commands the robot, or an input does not fit its message.
+    """
+
+    def __init__(self, node: Any, stderr: int | None = None) -> None:
+        settings = node.settings
+        topics = [node.resolve_topic_name(topic) for topic in settings.input_topics()]
+        self._ownership = Ownership(node, topics)
+        self._commands = Commands(node, settings)
+        self._watchdog = None
+        if settings.watchdog_timeout:
+            self._watchdog = Watchdog(node, self._commands, self._ownership, stderr)
+
+    def try_to_open(self) -> bool:
+        """Return whether commands may now be sent. Ask until they may."""
+        watchdog = self._watchdog
+        if watchdog and watchdog.deaths:
+            raise InputError(
+                "the watchdog could not start; `watchdog_timeout: 0` runs the robot without one"
+            )
+        self.beat(None)
+        self.announce()
+        self._ownership.driving = self._ownership.unopposed and (not watchdog or watchdog.ready)
+        return self._ownership.driving
+
+    def announce(self) -> None:
+        """Tell controllers on other machines that the robot is taken."""
+        self._ownership.announce()
+
+    def send(self, u: Array | None) -> None:
+        """Publish the m commands, if there are any and the robot is ours."""
+        if u is not None and self._ownership.driving:
+            self._commands.send(u)
+
+    def beat(self, safe: Array | None) -> None:
+        """Tell the watchdog that the loop turns, and what to send if it stops."""
+        if self._watchdog:
+            self._watchdog.beat()
+            self._watchdog.hand_over(safe)
+
+    def outage(self) -> float:
+        """The seconds for which the loop stood still, once after the watchdog has acted; else 0."""
+        return self._watchdog.outage() if self._watchdog else 0.0
+
+    def flush(self) -> None:
+        """Wait, briefly, until the last command has arrived."""
+        self._commands.flush()
+
+    def problems(self) -> tuple[list[str], list[str]]:
+        """The errors and the warnings that stand."""
+        errors, warnings = self._commands.problems()
+        if self._watchdog and not self._watchdog.ready:
+            errors.append("the watchdog has died, and is being started again")
+        return errors, warnings
+
+    def close(self, safe: Array | None) -> None:
+        """Send ``safe`` as the last command, and dismiss the watchdog."""
+        self.send(safe)
+        self.beat(None)
+        if safe is not None and self._ownership.driving:
+            self.flush()
+        if self._watchdog:
+            self._watchdog.close()

@@ -1,0 +1,78 @@
+"""One controller to a robot, which is known by its command topics.
+
+On one machine a lock decides, at once and without a race. Between machines, each controller
+repeats a claim beside every command topic, and all rank the claims alike.
+"""
+
+import json
+import os
+import socket
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from std_msgs.msg import String
+
+from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.locks import lock_topics, refusal
+
+CLAIM_PERIOD = 0.25  # s between claims
+_LISTENING = 1.0  # s before the first command: DDS's five first announcements, and two claims
+_SUFFIX = "/_controller"  # ROS's tools hide a topic with a name that begins with an underscore
+
+
+class Ownership:
+    """A controller's hold on its command topics.
+
+    Args:
+        node: The controller's.
+        topics: The full names of the command topics.
+
+    Attributes:
+        topics: Those of the claims.
+        locks: Descriptors that keep this machine's other controllers off while they are open.
+        driving: Whether the listening is over, so that commands may be sent.
+
+    Raises:
+        InputError: Another controller has one of the topics. The node's executor raises it too,
+            as soon as a stronger claim is heard.
+    """
+
+    def __init__(self, node: Any, topics: Sequence[str]) -> None:
+        self.topics = [topic + _SUFFIX for topic in topics]
+        self.locks = lock_topics(topics)
+        self.driving = False
+        name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}"
+        self._name = f"{name} (process {os.getpid()} on {socket.gethostname()})"
+        self._since = time.time_ns()
+        self._listening_since = time.monotonic()
+        self._publishers = [node.create_publisher(String, t, qos.COMMAND) for t in self.topics]
+        for topic in topics:
+            hear = partial(self._hear, topic)
+            node.create_subscription(String, topic + _SUFFIX, hear, qos.SENSOR)
+
+    @property
+    def unopposed(self) -> bool:
+        """Whether a rival would have been heard by now."""
+        return time.monotonic() - self._listening_since > _LISTENING
+
+    def claim(self, driving: bool) -> str:
+        """Return the text of our claim."""
+        return json.dumps({"driving": driving, "since": self._since, "name": self._name})
+
+    def announce(self) -> None:
+        """Publish our claim. Call this every `CLAIM_PERIOD`."""
+        for publisher in self._publishers:
+            publisher.publish(String(data=self.claim(self.driving)))
+
+    def _hear(self, topic: str, message: String) -> None:
+        """Give way to a controller that drives while we do not, or else that started first."""
+        try:
+            claim = json.loads(message.data)
+            theirs = (not claim["driving"], int(claim["since"]), str(claim["name"]))
+        except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
+            return
+        if theirs[2] != self._name and theirs < (not self.driving, self._since, self._name):
+            self.driving = False
+            raise refusal(topic, f"{theirs[2]!r:.200}")

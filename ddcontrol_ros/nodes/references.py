@@ -1,0 +1,121 @@
+"""The topics that say where the robot should be: `setpoint`, `trajectory` and `references`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from std_msgs.msg import Float64MultiArray
+
+from ddcontrol_ros.arrays import Array
+from ddcontrol_ros.errors import InputError
+from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.topics import Listeners, message_type
+from ddcontrol_ros.nodes.wire.decoder import Decoder
+from ddcontrol_ros.signals import Signal
+
+
+class ReferenceTopics:
+    """Hands each message to the controller, and makes a warning of what it refuses.
+
+    A warning stands until a second passes in which the same topic's messages are all taken, so a
+    stream of bad ones is logged once.
+
+    Args:
+        node: The controller's, with its `settings`.
+        controller: The `Controller`.
+
+    Attributes:
+        listeners: Of the topics of `references`.
+    """
+
+    def __init__(self, node: Any, controller: Any) -> None:
+        self._node = node
+        self._controller = controller
+        self._places: dict[str, list[int]] = {}
+        signals: dict[str, list[Signal]] = {}
+        for place, text in enumerate(node.settings.references):
+            if text:
+                signal = Signal.parse(text)
+                self._places.setdefault(signal.topic, []).append(place)
+                signals.setdefault(signal.topic, []).append(signal)
+        self._decoders = {topic: Decoder(own) for topic, own in signals.items()}
+        self._taken: set[str] = set()  # the topics of which a message was taken, since `review`
+        self._refused: set[str] = set()
+        self._lacking: set[str] = set()
+        self.listeners = Listeners(node, signals, self._on_reference, raw=True)
+        node.create_subscription(Float64MultiArray, "setpoint", self._on_setpoint, qos.STREAM)
+        try:
+            trajectory = message_type("trajectory_msgs/msg/JointTrajectory")
+        except InputError as error:
+            controller.journal.say(f"The topic `trajectory` is not served: {error}.")
+        else:
+            node.create_subscription(trajectory, "trajectory", self._on_trajectory, qos.STREAM)
+
+    def review(self) -> None:
+        """Bring the warnings up to date. Call this once a second."""
+        for topic in self._taken - self._refused:
+            self._controller.journal.complain(f"{topic} topic", None)
+        # Skipping some messages is normal on a topic that several publishers share.
+        for topic in self._lacking - self._taken:
+            problem = self._decoders[topic].reader.problem
+            self._controller.journal.complain(f"{topic} topic", f"ignored a reference: {problem}")
+        self._taken.clear()
+        self._refused.clear()
+        self._lacking.clear()
+
+    def _on_setpoint(self, message: Float64MultiArray) -> None:
+        self._offer("setpoint", "setpoint", self._controller.set_setpoint, np.array(message.data))
+
+    def _on_reference(self, topic: str, data: bytes) -> None:
+        values, _ = self._decoders[topic].read(self.listeners.kinds[topic], data)
+        if values is None:
+            self._lacking.add(topic)
+        else:
+            take = self._controller.set_reference
+            self._offer(topic, "reference", take, self._places[topic], values)
+
+    def _on_trajectory(self, message: Any) -> None:
+        if "trajectory" not in self._refused:  # each is a request of its own, and gets its answer
+            self._controller.journal.complain("trajectory topic", None)
+        self._offer("trajectory", "trajectory", self._follow, message)
+
+    def _follow(self, message: Any) -> None:
+        names = list(message.joint_names)
+        points = message.points
+        times = np.array([_seconds(point.time_from_start) for point in points])
+        positions = _rows(points, "positions", len(names))
+        if positions is None and points:
+            raise InputError("its points have no positions")
+        stamp = _seconds(message.header.stamp)
+        self._controller.follow(
+            names,
+            times,
+            np.empty((0, len(names))) if positions is None else positions,
+            _rows(points, "velocities", len(names)),
+            _rows(points, "accelerations", len(names)),
+            stamp - self._node.get_clock().now().nanoseconds * 1e-9 if stamp else 0.0,
+        )
+
+    def _offer(self, topic: str, what: str, take: Callable[..., None], *arguments: Any) -> None:
+        try:
+            take(*arguments)
+        except InputError as error:
+            self._refused.add(topic)
+            self._controller.journal.complain(f"{topic} topic", f"ignored a {what}: {error}")
+        else:
+            self._taken.add(topic)
+
+
+def _seconds(time: Any) -> float:
+    return float(time.sec + time.nanosec * 1e-9)
+
+
+def _rows(points: Any, field: str, joints: int) -> Array | None:
+    """Return one field of all points, a row for each; None unless every point gives it."""
+    rows = [getattr(point, field) for point in points]
+    for place, row in enumerate(rows):
+        if len(row) not in (0, joints):
+            raise InputError(f"point {place} has {len(row)} {field} for {joints} joint names")
+    if field == "positions" and any(rows) and not all(rows):
+        raise InputError("some of its points have no positions")
+    return np.array(rows, dtype=float) if rows and all(rows) else None

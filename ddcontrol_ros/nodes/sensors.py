@@ -1,0 +1,51 @@
+"""The topics that the controller measures: those of `states`, and of `inputs` if it is passive."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ddcontrol_ros.nodes.topics import Listeners
+from ddcontrol_ros.nodes.wire.decoder import Decoder
+from ddcontrol_ros.runtime.controller.backlog import Reading
+from ddcontrol_ros.runtime.protocol.health import Journal
+from ddcontrol_ros.signals import by_topic
+
+
+class SensorTopics:
+    """Turns each message into its values and its stamp.
+
+    Args:
+        node: The controller's, with its `settings`.
+        take: Is called with the topic and what its message holds.
+
+    Attributes:
+        listeners: Whose `search` makes the subscriptions.
+    """
+
+    def __init__(self, node: Any, take: Callable[[str, Reading], None]) -> None:
+        settings = node.settings
+        heard = settings.states + (settings.inputs if settings.passive else ())
+        self._take = take
+        self._decoders = {topic: Decoder(own) for topic, own in by_topic(heard).items()}
+        self._usable = set(self._decoders)  # the topics that gave values since the last review
+        self.listeners = Listeners(node, self._decoders, self._on_message, raw=True)
+
+    def reset(self) -> None:
+        """Forget the turns that angles have made."""
+        for decoder in self._decoders.values():
+            decoder.reader.reset()
+
+    def review(self, journal: Journal) -> None:
+        """Warn of each topic whose messages all lacked a signal. Call this once a second."""
+        for topic, decoder in self._decoders.items():
+            reader = decoder.reader
+            if topic in self._usable:
+                reader.problem = ""  # skipping some messages is normal on a shared topic
+            problem = f"no usable message: {reader.problem}" if reader.problem else None
+            journal.complain(f"reading {topic}", problem)
+        self._usable.clear()
+
+    def _on_message(self, topic: str, data: bytes) -> None:
+        reading = self._decoders[topic].read(self.listeners.kinds[topic], data)
+        if reading[0] is not None:
+            self._usable.add(topic)
+        self._take(topic, reading)

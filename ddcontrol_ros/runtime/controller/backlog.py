@@ -1,0 +1,62 @@
+"""States that queued up while the controller was held up, and commands that left too late."""
+
+from __future__ import annotations
+
+from ...arrays import Array
+
+# Sample times by which a state may be older than the newest and still be answered. A short hiccup
+# is worked off, as the default `state_timeout` is five sample times too.
+_STALE = 5
+
+Reading = tuple[Array | None, float | None]
+"""The values of a message, or None if it lacked one, and its stamp in seconds, if it has one."""
+
+
+class Backlog:
+    """Keeps old states from being answered, which would feed the robot old commands.
+
+    Args:
+        sample_time: Seconds from one command to the next.
+
+    Attributes:
+        overtaken: How many states got no command because much newer ones were waiting.
+    """
+
+    def __init__(self, sample_time: float) -> None:
+        self.overtaken = 0
+        self._sample_time = sample_time
+        self._passed_over: dict[str, Reading] = {}
+        self._last_sent = float("-inf")
+
+    def admit(self, topic: str, reading: Reading, behind: float) -> Reading | None:
+        """Return what to give `Controller.sense` for one message, or None to pass it over.
+
+        If the newest message of a queue is unusable, as another driver's on a shared topic is,
+        the last state that was passed over takes its place.
+
+        Args:
+            topic: Where the message came from.
+            reading: What it holds.
+            behind: Seconds by which it is older than the newest waiting message of its topic.
+        """
+        if reading[0] is None:
+            return reading if behind else self._passed_over.pop(topic, reading)
+        if behind > _STALE * self._sample_time:
+            self.overtaken += 1
+            self._passed_over[topic] = reading
+            return None
+        self._passed_over.pop(topic, None)
+        return reading
+
+    def answered(self, arrived: float, sent: float, real_time: bool = True) -> bool:
+        """Note a command, and return whether it was too late to act on the next state.
+
+        Args:
+            arrived: When its state came, in seconds.
+            sent: When it left, on the same clock.
+            real_time: Whether the robot runs on that clock. A simulation may wait for us, and then
+                only a state that came before the previous command left shows lateness.
+        """
+        queued = arrived < self._last_sent
+        self._last_sent = sent
+        return queued or (real_time and sent - arrived > self._sample_time)
