@@ -11,14 +11,17 @@
       <profiles>
         <profile ns="/ddcontrol" node="controller">
           <topics subscribe="ALLOW">
-            <topic>/joint_states</topic> <!-- ROBOT: the topics of `states` -->
+            <topic>/joint_states</topic> <!-- ROBOT: the topics of `states` and `references` -->
+            <topic>/effort/commands/_controller</topic> <!-- ROBOT: one for each topic of `inputs` -->
             <topic>design</topic>
             <topic>advice</topic>
             <topic>setpoint</topic>
+            <topic>trajectory</topic>
             <topic>/clock</topic>
           </topics>
           <topics publish="ALLOW">
             <topic>/effort/commands</topic> <!-- ROBOT: those of `inputs`; above, if passive -->
+            <topic>/effort/commands/_controller</topic> <!-- ROBOT -->
             <topic>samples</topic>
             <topic>status</topic>
             <topic>/diagnostics</topic>
@@ -29,6 +32,19 @@
             <service>enable</service>
             <service>freeze</service>
             <service>rollback</service>
+            <service>~/*</service>
+          </services>
+        </profile>
+        <profile ns="/ddcontrol" node="watchdog">
+          <topics subscribe="ALLOW">
+            <topic>/clock</topic>
+          </topics>
+          <topics publish="ALLOW">
+            <topic>/effort/commands</topic> <!-- ROBOT -->
+            <topic>/effort/commands/_controller</topic> <!-- ROBOT -->
+            <topic>/parameter_events</topic>
+          </topics>
+          <services reply="ALLOW">
             <service>~/*</service>
           </services>
         </profile>
@@ -82,7 +98,7 @@
       </profiles>
     </enclave>
 
-    <!-- A person with `ddcontrol watch`, `ros2 param` and `ros2 service`. -->
+    <!-- A person with `ddcontrol watch`, `enable` and the like, `ros2 param` and `ros2 service`. -->
     <enclave path="/ddcontrol/operator">
       <profiles>
         <profile ns="/ddcontrol" node="watch">
@@ -95,6 +111,7 @@
           </topics>
           <topics publish="ALLOW">
             <topic>setpoint</topic>
+            <topic>trajectory</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
           </topics>
@@ -111,6 +128,7 @@
           <!-- Each of these tools is a node, named after its process. -->
           <services reply="ALLOW">
             <service>watch_*/*</service>
+            <service>remote_*/*</service>
             <service>/_ros2cli_*/*</service>
           </services>
         </profile>

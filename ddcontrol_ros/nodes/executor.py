@@ -281,6 +281,7 @@ class StockExecutor(NodeExecutor):
             while gathered < len(self._taken) < _MOST_AT_ONCE:
                 gathered = len(self._taken)
                 self._spin_once(0.0)
+                self._spin_once(0.0)  # the first may only finish rclpy's previous round
             taken = self._taken
             self._taken = []
             self._hand_over(taken, lambda each, message: self._callbacks[each](message))

@@ -1,5 +1,6 @@
 """The way from the controller to the robot: its command topics, its hold on them, its watchdog."""
 
+import time
 from typing import Any
 
 from ddcontrol_ros.arrays import Array
@@ -7,6 +8,8 @@ from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.ownership import Ownership
 from ddcontrol_ros.nodes.topics import Commands
 from ddcontrol_ros.nodes.watchdog.link import Watchdog
+
+_DISCOVERY = 8.0  # s for the watchdog to find the robot: two rounds of Fast DDS's announcements
 
 
 class OutputStage:
@@ -25,6 +28,7 @@ class OutputStage:
         topics = [node.resolve_topic_name(topic) for topic in settings.input_topics()]
         self._ownership = Ownership(node, topics)
         self._commands = Commands(node, settings)
+        self._started = time.monotonic()
         self._watchdog = None
         if settings.watchdog_timeout:
             self._watchdog = Watchdog(node, self._commands, self._ownership, stderr)
@@ -38,7 +42,9 @@ class OutputStage:
             )
         self.beat(None)
         self.announce()
-        self._ownership.driving = self._ownership.unopposed and (not watchdog or watchdog.ready)
+        impatient = time.monotonic() - self._started > _DISCOVERY
+        guarded = not watchdog or (watchdog.ready and (watchdog.heard or impatient))
+        self._ownership.driving = guarded and self._ownership.unopposed
         return self._ownership.driving
 
     def announce(self) -> None:

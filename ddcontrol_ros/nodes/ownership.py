@@ -4,6 +4,7 @@ On one machine a lock decides, at once and without a race. Between machines, eac
 repeats a claim beside every command topic, and all rank the claims alike.
 """
 
+import enum
 import json
 import os
 import socket
@@ -19,7 +20,16 @@ from ddcontrol_ros.nodes.locks import lock_topics, refusal
 
 CLAIM_PERIOD = 0.25  # s between claims
 _LISTENING = 1.0  # s before the first command: DDS's five first announcements, and two claims
+_ESTABLISHED = 10.0  # s after which no rival can be new to us: Fast DDS announces every 3 s
 _SUFFIX = "/_controller"  # ROS's tools hide a topic with a name that begins with an underscore
+
+
+class Standing(enum.IntEnum):
+    """How strong a claim is. This ranks before the time of the start, as clocks may disagree."""
+
+    LISTENING = 0
+    DRIVING = 1
+    ESTABLISHED = 2
 
 
 class Ownership:
@@ -57,22 +67,28 @@ class Ownership:
         """Whether a rival would have been heard by now."""
         return time.monotonic() - self._listening_since > _LISTENING
 
-    def claim(self, driving: bool) -> str:
+    def claim(self, standing: Standing) -> str:
         """Return the text of our claim."""
-        return json.dumps({"driving": driving, "since": self._since, "name": self._name})
+        return json.dumps({"standing": standing, "since": self._since, "name": self._name})
 
     def announce(self) -> None:
         """Publish our claim. Call this every `CLAIM_PERIOD`."""
         for publisher in self._publishers:
-            publisher.publish(String(data=self.claim(self.driving)))
+            publisher.publish(String(data=self.claim(self._standing())))
+
+    def _standing(self) -> Standing:
+        if not self.driving:
+            return Standing.LISTENING
+        established = time.monotonic() - self._listening_since > _ESTABLISHED
+        return Standing.ESTABLISHED if established else Standing.DRIVING
 
     def _hear(self, topic: str, message: String) -> None:
-        """Give way to a controller that drives while we do not, or else that started first."""
+        """Give way to a controller of a higher standing, or else to one that started first."""
         try:
             claim = json.loads(message.data)
-            theirs = (not claim["driving"], int(claim["since"]), str(claim["name"]))
+            theirs = (-int(claim["standing"]), int(claim["since"]), str(claim["name"]))
         except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
             return
-        if theirs[2] != self._name and theirs < (not self.driving, self._since, self._name):
+        if theirs[2] != self._name and theirs < (-self._standing(), self._since, self._name):
             self.driving = False
             raise refusal(topic, f"{theirs[2]!r:.200}")

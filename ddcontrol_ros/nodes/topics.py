@@ -157,6 +157,11 @@ class Commands:
             for publisher, encoder, places in self._ports
         ]
 
+    @property
+    def subscribers(self) -> int:
+        """How many subscriptions the command topics have together."""
+        return sum(publisher.get_subscription_count() for publisher, *_ in self._ports)
+
     def flush(self) -> None:
         """Wait, briefly, until the last command has reached its subscribers."""
         for publisher, *_ in self._ports:

@@ -44,7 +44,8 @@ def launch(installed, processes):
         # The interpreter of the tests has the package's requirements; that of `ros2` may not.
         command = [sys.executable, shutil.which("ros2"), "launch", "--noninteractive"]
         words = [f"{key}:={value}" for key, value in arguments.items()]
-        processes.start(name, [*command, "ddcontrol_ros", f"{file}.launch.py", *words])
+        which = [str(file)] if isinstance(file, Path) else ["ddcontrol_ros", f"{file}.launch.py"]
+        processes.start(name, [*command, *which, *words])
         names.append(name)
 
     yield start

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.settings import read_parameters, write_parameters
 
 pytestmark = pytest.mark.ros
 
@@ -71,7 +72,7 @@ def test_two_robots_in_two_namespaces_both_balance(launch, probe):
         launch(name, "simulator", namespace=name, seed=seed, **LOCKSTEP)
     for name in ("left", "right"):
         assert_balances(probe, f"/{name}", f"/{name}/joint_states")
-        assert probe.node.count_publishers(f"/{name}/effort/commands") == 1
+        assert probe.node.count_publishers(f"/{name}/effort/commands") == 2  # with its watchdog
     for topic in ("/joint_states", "/effort/commands", "/clock"):
         assert probe.node.count_publishers(topic) == 0
 
@@ -98,13 +99,56 @@ def test_learning_nodes_that_are_killed_come_back(launch, processes, probe):
     assert len(started(processes, "robot", "controller")) == 1
 
 
-def test_a_controller_that_dies_ends_the_launch_with_an_error(launch, processes, probe):
-    launch("robot", "robot", config=CARTPOLE, learn="false", namespace="/ddcontrol/")
+def test_a_controller_that_dies_ends_the_launch_and_the_robot_gets_safe_input(
+    launch, processes, probe, tmp_path
+):
+    from std_msgs.msg import Float64MultiArray
+
+    config = tmp_path / "config.yaml"
+    config.write_text(write_parameters(read_parameters(CARTPOLE) | {"safe_input": [0.25]}))
+    commands = probe.listen(Float64MultiArray, "/effort/commands")
+    launch("robot", "robot", config=config, learn="false", namespace="/ddcontrol/")
     probe.until(lambda: probe.status, "the controller")
+    commands.clear()
     (pid,) = started(processes, "robot", r"\w+")
     probe.check = lambda: None
     os.kill(int(pid), signal.SIGKILL)
     assert probe.until(processes.ended, "the launch to end") == {"robot": 1}
+    assert list(probe.until(lambda: commands, "the watchdog")[-1].data) == [0.25]
+
+
+PARENT = """
+from ament_index_python.packages import get_package_share_path
+from launch import LaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace, SetParameter, SetParametersFromFile
+
+def generate_launch_description():
+    ours = get_package_share_path("ddcontrol_ros") / "launch" / "robot" / "launch.py"
+    arguments = {{"config": "{config}", "learn": "false"}}
+    return LaunchDescription([
+        SetParameter("robot_description", "an arm"),
+        SetParameter("use_sim_time", True),
+        SetParametersFromFile("{others}"),
+        GroupAction([
+            PushRosNamespace("cell"),
+            IncludeLaunchDescription(str(ours), launch_arguments=arguments.items()),
+        ]),
+    ])
+"""
+
+
+def test_a_parent_gives_its_namespace_and_clock_and_no_other_parameter(
+    launch, processes, probe, tmp_path
+):
+    others = tmp_path / "others.yaml"
+    others.write_text("/**: {ros__parameters: {wheel_radius: 0.1, passive: true}}")
+    parent = tmp_path / "parent.launch.py"
+    parent.write_text(PARENT.format(config=CARTPOLE, others=others))
+    launch("parent", parent)
+    assert probe.parameter("/cell/ddcontrol/controller", "use_sim_time") is True
+    assert probe.parameter("/cell/ddcontrol/controller", "passive") is False
+    assert "ignoring the global parameters passive" in processes.output("parent")
 
 
 def test_a_config_is_read_as_ddcontrol_run_reads_it(launch, probe, tmp_path):

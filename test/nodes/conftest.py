@@ -87,3 +87,10 @@ def foreign():
     """The names of foreign_robot.py, and the `command` that runs it."""
     path = Path(__file__).with_name("foreign_robot.py")
     return SimpleNamespace(**runpy.run_path(str(path)), command=[sys.executable, str(path)])
+
+
+@pytest.fixture
+def puppet(processes, probe, tmp_path):
+    """The `Puppet` of puppet.py, with its controller not yet started."""
+    kind = runpy.run_path(str(Path(__file__).with_name("puppet.py")))["Puppet"]
+    return kind(processes, probe, tmp_path / "robot.yaml")

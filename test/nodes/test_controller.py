@@ -25,81 +25,12 @@ from std_msgs.msg import Float64MultiArray, String
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.processes import node_command
-from ddcontrol_ros.settings import write_parameters
 
 pytestmark = pytest.mark.ros
 
-SAFE = 0.25
-CONFIG = {
-    "sample_time": 0.02,
-    "states": ["/joints:position[a]", "/joints:velocity[b]"],
-    "inputs": ["/drive:data[0]"],
-    "initial_gain": [-2, -3],
-    "safe_input": [SAFE],
-    "state_timeout": 1000,
-}
-
-
-class Puppet:
-    """A best-effort robot that is wherever and whenever the test says."""
-
-    def __init__(self, processes, probe, config):
-        self.processes, self.probe, self.config = processes, probe, config
-        self.time = 1.7e9
-        self.states = probe.node.create_publisher(JointState, "/joints", qos.SENSOR)
-
-    def start(self, changes=(), kind=Float64MultiArray, command=None):
-        self.commands = self.probe.listen(kind, "/drive", qos.STREAM)
-        if command is None:
-            self.config.write_text(write_parameters(CONFIG | dict(changes)))
-        self.processes.start("controller", command or node_command("controller", self.config))
-        self.probe.until(self.states.get_subscription_count, "a subscriber to the states")
-        self.probe.until(lambda: self.probe.status, "the status")
-
-    def greet(self):
-        """Send states until one is answered, since discovery may be done on one side only."""
-        self.probe.until(lambda: self.send(0, 0) or self.probe.spin(0.05) or self.commands)
-        self.settle()
-
-    def settle(self):
-        """Wait for the answers to all that was sent, by sending a state that is unmistakable."""
-        self.send(12345.0, 0, step=1.0)
-        self.probe.until(lambda: abs(first(self.commands[-1])) > 1000, "the last answer")
-        del self.commands[:]
-
-    def send(self, a, b, step=0.02, swap=False):
-        self.time += step
-        order = slice(None, None, -1 if swap else 1)
-        message = JointState(
-            name=["a", "b"][order], position=[a, 7.0][order], velocity=[math.nan, b][order]
-        )
-        stamp = message.header.stamp
-        stamp.sec, stamp.nanosec = divmod(round(self.time * 10**6) * 1000, 10**9)
-        self.states.publish(message)
-
-    def ask(self, a, b, **how):
-        """Send a state and return its command."""
-        count = len(self.commands)
-        self.send(a, b, **how)
-        self.probe.until(lambda: len(self.commands) > count, "a command")
-        return first(self.commands[count])
-
-    def ends_safely_on(self, how):
-        assert self.ask(9, 0) != SAFE
-        assert self.processes.stop("controller", how) == 0
-        self.probe.until(lambda: first(self.commands[-1]) == SAFE, "safe_input on shutdown")
-        assert "Traceback" not in self.processes.output("controller")
-
-    def counted(self, **least):
-        counters = lambda: self.probe.status["counters"]  # noqa: E731
-        self.probe.until(lambda: all(counters()[k] >= v for k, v in least.items()), str(least))
-        return counters()
-
-    def complaint(self, text):
-        reports = self.probe.diagnostics
-        self.probe.until(lambda: text in getattr(reports.get("controller"), "message", ""), text)
-        return reports["controller"]
+SAFE = 0.25  # the puppet's safe_input
+STATES = ["/joints:position[a]", "/joints:velocity[b]"]
+INPUTS = ["/drive:data[0]"]
 
 
 def first(command):
@@ -112,12 +43,7 @@ def design(version, r=1):
     for k in range(200):
         x[k + 1] = [[0.9, 0.1], [0, 0.8]] @ x[k] + [0, u[k, 0]] + 0.01 * random.standard_normal(2)
     result = dd.design(dd.Data(x, u), objective=dd.LQR([1, 1], [r]))
-    return dd.Design.from_result(result, CONFIG["states"], CONFIG["inputs"], 0.02, version)
-
-
-@pytest.fixture
-def puppet(processes, probe, tmp_path):
-    return Puppet(processes, probe, tmp_path / "robot.yaml")
+    return dd.Design.from_result(result, STATES, INPUTS, 0.02, version)
 
 
 def test_states_are_read_by_name_on_any_clock_and_at_any_multiple_of_the_rate(puppet, probe):
@@ -149,8 +75,10 @@ def test_states_are_read_by_name_on_any_clock_and_at_any_multiple_of_the_rate(pu
     puppet.ends_safely_on(signal.SIGINT)
 
 
-def test_after_a_stall_old_states_are_not_answered(puppet, probe, processes):
-    puppet.start()
+@pytest.mark.parametrize("executor", ["lean", pytest.param("stock", marks=pytest.mark.slow)])
+def test_after_a_stall_old_states_are_not_answered(puppet, probe, processes, monkeypatch, executor):
+    monkeypatch.setenv("DDCONTROL_EXECUTOR", executor)
+    puppet.start({"watchdog_timeout": 0})
     puppet.greet()
     os.kill(processes.pid("controller"), signal.SIGSTOP)
     os.waitpid(processes.pid("controller"), os.WUNTRACED)
@@ -161,6 +89,8 @@ def test_after_a_stall_old_states_are_not_answered(puppet, probe, processes):
     probe.until(lambda: puppet.commands and first(puppet.commands[-1]) == -120, "the newest")
     probe.until(lambda: int(probe.values("controller").get("overtaken", 0)) > 0, "the count", 20)
     assert len(puppet.commands) + int(probe.values("controller")["overtaken"]) == 60
+    assert ("rclpy's own executor" in processes.output("controller")) == (executor == "stock")
+    puppet.ends_safely_on(signal.SIGINT)
 
 
 def test_a_wrong_rate_is_reported_with_both_rates(puppet):
@@ -284,6 +214,9 @@ def test_parameters_are_forgiving_typed_described_and_guarded(puppet, probe):
         assert not result.successful
         assert reason in result.reason
     assert {puppet.ask(0, 0) for _ in range(20)} == {0}
+    # `ros2 param set` sends a list that mixes whole numbers and floats as its text.
+    assert probe.set_parameters("controller", {"excitation.wander": "[0, 0.0]"}).successful
+    assert probe.parameter("controller", "excitation.wander") == [0.0, 0.0]
     assert probe.set_parameters("controller", {"excitation.amplitude": [2]}).successful
     assert probe.parameter("controller", "excitation.amplitude") == [2.0]
     assert 0 < max(abs(puppet.ask(0, 0)) for _ in range(20)) <= 2

@@ -45,8 +45,13 @@ def screen(scene, width=100, height=40):
 def test_any_robot_fits_any_screen_with_its_verdict_and_keys(n, m, width, height):
     text = screen(scene_of(n, m), width, height)
     assert len(text.splitlines()) <= height
-    for wanted in ("RUNNING", "gain 29", "✔ certified", "43.2", "-29", "freeze"):
+    for wanted in ("RUNNING", "gain 29", "✔ certified", "43.2", "-29", "stop", "quit"):
         assert wanted in text
+
+
+def test_the_tracking_error_stands_beside_each_state():
+    text = screen(scene_of(2, 1, tracking_error=[0.0123, 4.56]), 80, 24)
+    assert all(part in text for part in ("RMS error", "0.0123", "4.56", "K[0]"))
 
 
 def test_text_from_topics_stays_text_and_nonsense_is_survived():
@@ -91,8 +96,19 @@ def test_keys_reach_the_nodes_and_the_security_policy_allows_all_that_they_do(pr
             probe.until(lambda: shows("unfreeze") and probe.status.get("frozen"), "the freeze")
             os.write(ours, b"r")
             probe.until(lambda: shows("no earlier gain"), "the answer to a rollback")
+            os.write(ours, b" ")
+            probe.until(
+                lambda: shows("DISABLED") and probe.status["mode"] == "disabled", "the stop"
+            )
+            os.write(ours, b"e")
+            probe.until(lambda: shows("press e again"), "the question")
+            assert probe.status["mode"] == "disabled"
+            os.write(ours, b"e")
+            probe.until(lambda: shows("") and probe.status["mode"] == "waiting", "the start")
             graph, name = probe.node, f"watch_{watch.pid}"
-            probe.until(lambda: {name, *NODES} <= set(graph.get_node_names()), "the graph")
+            probe.until(
+                lambda: {name, "watchdog", *NODES} <= set(graph.get_node_names()), "the graph"
+            )
             probe.until(lambda: len(graph.get_client_names_and_types_by_node(name, NAMESPACE)) > 3)
             assert uses_outside_the_policy(graph, name) == []
             os.write(ours, b"q")
@@ -113,7 +129,7 @@ def uses_outside_the_policy(graph, watch_name):
     }
     uses = []
     for profile in ElementTree.parse(ROOT / "config/sros2_policy.xml").iter("profile"):
-        node = profile.get("node").replace("watch", watch_name)
+        node = watch_name if profile.get("node") == "watch" else profile.get("node")
         for verb, query in queries.items():
             names = [name.text for name in profile.findall(f"*[@{verb}='ALLOW']/*")]
             allowed = [str(Path(NAMESPACE, name.replace("~", node))) for name in names]

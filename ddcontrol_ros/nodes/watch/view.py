@@ -157,7 +157,7 @@ def _warnings(scene: Scene) -> list[RenderableType]:
 
 
 def _footer(scene: Scene) -> RenderableType:
-    line = Text(" ", no_wrap=True, overflow="ellipsis")
+    line = Text(" ")
     for key, action in KEYS.items():
         thaw = key == "f" and scene.status.get("frozen")
         line.append(key, "reverse").append(f" {'unfreeze' if thaw else action}  ")

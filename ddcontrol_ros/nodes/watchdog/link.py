@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ddcontrol_ros.arrays import Array
-from ddcontrol_ros.nodes.ownership import Ownership
+from ddcontrol_ros.nodes.ownership import Ownership, Standing
 from ddcontrol_ros.nodes.processes import child_environment
 from ddcontrol_ros.nodes.topics import WATCHDOG_NAME, Commands
 from ddcontrol_ros.nodes.watchdog import process
@@ -53,7 +53,7 @@ class Watchdog:
             "ros_arguments": _ros_arguments(node, any(port["stamped"] for port in ports)),
             "ports": ports,
             "claim_topics": ownership.topics,
-            "claim": ownership.claim(driving=True),
+            "claim": ownership.claim(Standing.ESTABLISHED),
             "page": descriptor,
             "timeout": node.settings.watchdog_timeout,
             "priority": min(priority + 1, 99) if priority else 0,
@@ -66,6 +66,11 @@ class Watchdog:
     def ready(self) -> bool:
         """Whether the process is watching."""
         return self._page.ready
+
+    @property
+    def heard(self) -> bool:
+        """Whether it has found as many subscribers as the controller has."""
+        return self._page.subscribers >= self._commands.subscribers
 
     def beat(self) -> None:
         """Show that the loop turns."""

@@ -23,7 +23,6 @@ from typing import Any
 _POLL = 0.025  # s between looks at the heartbeat; with the default timeout, 0.3 s leaves 3 spare
 _REPEAT = 0.1  # s between repeats of safe_input, for subscribers that may lose one
 _LAST_REPEATS = 3  # sent after the controller's end
-_MATCHING = 0.5  # s that subscribers get to find our publishers before we count as ready
 _STAMP = struct.Struct("<iI")  # a header's stamp, which follows the four bytes that name CDR
 
 # The places of the page's numbers.
@@ -32,7 +31,8 @@ _SLOT = 1
 _READY = 2
 _TRIPS = 3
 _SILENCE = 4
-_NUMBERS = 8 * 5  # bytes
+_SUBSCRIBERS = 5
+_NUMBERS = 8 * 6  # bytes
 _NOTHING = 0  # the slot that means "send nothing"
 
 
@@ -87,6 +87,15 @@ class SharedPage:
     def ready(self, ready: bool) -> None:
         self._numbers[_READY] = ready
 
+    @property
+    def subscribers(self) -> int:
+        """How many subscriptions to the command topics the watchdog has found."""
+        return self._numbers[_SUBSCRIBERS]
+
+    @subscribers.setter
+    def subscribers(self, count: int) -> None:
+        self._numbers[_SUBSCRIBERS] = count
+
     def trip(self, silence: float) -> None:
         """Note that the watchdog acts, after so many seconds without a heartbeat."""
         self._numbers[_SILENCE] = round(1000 * silence)
@@ -132,8 +141,8 @@ class _Publishers:
         self._claim = self._claims[0].msg_type(data=orders["claim"])
 
     @property
-    def matched(self) -> bool:
-        return all(publisher.get_subscription_count() for publisher, *_ in self._ports)
+    def subscribers(self) -> int:
+        return sum(publisher.get_subscription_count() for publisher, *_ in self._ports)
 
     def send(self, command: bytes) -> None:
         if any(stamped for *_, stamped in self._ports):
@@ -188,6 +197,7 @@ def _watch(page: SharedPage, publishers: _Publishers, timeout: float) -> None:
         # If this process was held up too, so was the whole machine, and one look proves little.
         silence += min(now - looked, timeout / 2)
         looked = now
+        page.subscribers = publishers.subscribers
         if page.beats != beats:
             beats = page.beats
             silence = 0.0
@@ -213,9 +223,6 @@ def main() -> None:
     orders = json.loads(line)
     page = SharedPage(orders["page"])
     publishers = _Publishers(orders)
-    patience = time.monotonic() + _MATCHING
-    while not (publishers.matched or time.monotonic() > patience or _controller_ended(0.01)):
-        pass
     if orders["priority"]:  # above a controller that spins at real-time priority
         with suppress(OSError, AttributeError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(orders["priority"]))

@@ -1,0 +1,140 @@
+"""The executors: the order and age of messages on any middleware, and the fallback."""
+
+from concurrent.futures import Future
+from time import monotonic, sleep, time_ns
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+import rclpy
+from rclpy.duration import Duration
+from rclpy.serialization import serialize_message
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from ddcontrol_ros.nodes import executor as executors
+from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.arrival import ArrivalEstimator
+from ddcontrol_ros.nodes.executor import LeanExecutor, StockExecutor, executor_for
+from ddcontrol_ros.nodes.repeats import RepeatFilter
+
+pytestmark = pytest.mark.ros
+MS = 10**6
+
+
+@pytest.fixture
+def node(probe):
+    node = rclpy.create_node("subject", namespace="/ddcontrol", context=probe.node.context)
+    yield node
+    node.destroy_node()
+
+
+def spin_until(executor, condition, meanwhile=lambda: None):
+    end = monotonic() + 30
+
+    def look():
+        meanwhile()
+        assert monotonic() < end
+        if condition():
+            raise StopIteration
+        executor.alarm(monotonic() + 0.002, look)
+
+    executor.alarm(0, look)
+    with pytest.raises(StopIteration):
+        executor.spin()
+
+
+@pytest.mark.parametrize("kind", [LeanExecutor, StockExecutor])
+@pytest.mark.parametrize("received", ["on arrival", "when taken", "never"])
+def test_queued_messages_come_in_order_and_with_their_age(node, probe, monkeypatch, kind, received):
+    """Fast DDS stamps a message on arrival; Cyclone DDS when it is taken, or on Humble never."""
+    executor = kind(node)
+    dated = executor._dated
+
+    def restamped(subscription, message, info, asked):
+        stamps = {"when taken": time_ns(), "never": 0}
+        stamp = stamps.get(received, info["received_timestamp"])
+        return dated(subscription, message, {**info, "received_timestamp": stamp}, asked)
+
+    monkeypatch.setattr(executor, "_dated", restamped)
+    heard = []
+    publishers = []
+    for topic in ("a", "b"):
+        note = lambda m: heard.append((m.data, executor.behind))  # noqa: E731
+        node.create_subscription(String, topic, note, qos.STREAM)
+        publishers.append(probe.publisher(String, topic))
+    for k in range(1, 21):  # from which it learns the time in transit
+        publishers[k % 2].publish(String())
+        spin_until(executor, lambda k=k: len(heard) == k)
+    heard.clear()
+
+    for k in range(6):
+        publishers[k % 2].publish(String(data=str(k)))
+        publishers[k % 2].wait_for_all_acked(Duration(seconds=5))
+        sleep(0.02)  # so that the ages differ
+    spin_until(executor, lambda: len(heard) == 6)
+    texts, behind = zip(*heard, strict=True)
+    assert texts == tuple("012345")
+    assert behind[0] > behind[2] > 0.039
+    assert behind[4:] == (0, 0)
+
+
+def test_a_senders_clock_may_differ_and_may_be_set():
+    estimator = ArrivalEstimator()
+    offset = 3600_000 * MS
+    for now in range(0, 100 * MS, 10 * MS):
+        assert estimator.estimate(now - offset, now + MS, earliest=now) == now + MS
+    assert estimator.estimate(100 * MS - offset, 500 * MS, earliest=95 * MS) == 101 * MS
+    for now in range(1000 * MS, 31_000 * MS, 10 * MS):
+        estimate = estimator.estimate(now - offset - 1000 * MS, now, earliest=now)
+    assert now - MS < estimate <= now
+
+
+@pytest.mark.parametrize("change", ["no module", "another constructor", "a method is gone"])
+def test_another_private_module_gets_the_stock_executor(node, monkeypatch, change):
+    assert LeanExecutor.fits(node)
+    real = executors._private_module()
+
+    class Changed:
+        def __getattr__(self, name):
+            if change == "another constructor" and name == "WaitSet":
+                return lambda context: None
+            return object if name == "Timer" else getattr(real, name)
+
+    def find():
+        if change == "no module":
+            raise ImportError
+        return Changed()
+
+    monkeypatch.setattr(executors, "_private_module", find)
+    assert isinstance(executor_for(node), StockExecutor)
+
+
+@pytest.mark.parametrize("kind", [LeanExecutor, StockExecutor])
+def test_a_node_goes_on_past_a_late_answer_and_an_unreadable_message(node, probe, kind):
+    executor = kind(node)
+    pending = []
+    heard = []
+    node.create_service(Trigger, "slow", lambda *_: pending.append(Future()) or pending[-1])
+    node.create_subscription(String, "news", lambda m: heard.append(m.data), qos.STREAM)
+    client = probe.service(Trigger, "slow")
+    probe.until(client.service_is_ready)
+    call = client.call_async(Trigger.Request())
+    spin_until(executor, lambda: pending)
+
+    news = probe.publisher(String, "news")
+    news.publish(serialize_message(String(data="abc")).replace(b"\x04\0\0\0", b"\x7f\0\0\0"))
+    news.publish(String(data="fine"))
+    spin_until(executor, lambda: heard)
+    assert heard == ["fine"]
+    pending[0].set_result(Trigger.Response(message="done"))
+    probe.until(call.done)
+    assert call.result().message == "done"
+
+
+def test_a_warning_that_keeps_coming_is_logged_once():
+    repeats = RepeatFilter()
+    assert [t for t in range(600) if repeats.is_new("no states", t)] == [0]
+    assert repeats.is_new("a fall", 600)
+    assert repeats.is_new("no states", 700)

@@ -1,0 +1,197 @@
+"""A controller that hangs, dies, is suspended, cannot print or has a rival, with real processes."""
+
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import termios
+import time
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import TwistStamped
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float64MultiArray, String
+
+from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.processes import child_environment, node_command
+
+pytestmark = [pytest.mark.ros, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
+
+SAFE = 0.25  # the puppet's safe_input
+DDCONTROL = [sys.executable, "-m", "ddcontrol_ros"]
+
+
+def children(pid):
+    found = []
+    for folder in Path("/proc").glob("[0-9]*"):
+        if (fields := stat(folder.name)) and fields[1] == str(pid) and fields[0] != "Z":
+            found.append(int(folder.name))
+    return found
+
+
+def stat(pid):
+    """A process's state, its parent and so on; nothing if it is gone."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except (FileNotFoundError, ProcessLookupError):
+        return []
+
+
+def gone(pid):
+    return stat(pid)[:1] in ([], ["Z"])
+
+
+def start_with_run(puppet, changes=()):
+    """Returns the process ids of `ddcontrol run` and of its controller."""
+    puppet.write_config(changes)
+    puppet.start(command=[*DDCONTROL, "run", str(puppet.config), "--only", "controller"])
+    puppet.greet()
+    parent = puppet.processes.pid("controller")
+    return parent, children(parent)[0]
+
+
+def stays_off_until_enabled(puppet, probe, words):
+    probe.until(lambda: probe.status["mode"] == "disabled", "the latch")
+    assert words in " ".join(probe.status["warnings"])
+    assert puppet.ask(1, 0) == SAFE
+    assert {command.data[0] for command in puppet.commands} == {SAFE}
+    assert probe.switch("enable", True).success
+    probe.until(lambda: puppet.ask(1, 0) == -2, "feedback")
+    probe.until(lambda: words not in " ".join(probe.status["warnings"]), "the warning to go")
+
+
+def test_a_hung_controller_stays_off_and_a_killed_one_leaves_safe_input(puppet, probe, processes):
+    _, controller = start_with_run(puppet)
+    assert "Limits in force" in processes.output("controller")
+    os.kill(controller, signal.SIGSTOP)
+    probe.until(lambda: stat(controller)[0] == "T")
+    puppet.send(5, 0)  # which is out of date when the controller wakes
+    probe.until(lambda: len(puppet.commands) > 12, "the watchdog, for over a second")
+    os.kill(controller, signal.SIGCONT)
+    stays_off_until_enabled(puppet, probe, "stood still")
+
+    (first,) = children(controller)
+    os.kill(first, signal.SIGKILL)
+    probe.until(lambda: set(children(controller)) - {first}, "another watchdog")
+    (second,) = children(controller)
+    probe.until(lambda: probe.node.count_publishers("/drive") == 3, "its publisher")
+    assert puppet.ask(2, 0) == -4
+    probe.check = lambda: None
+    os.kill(controller, signal.SIGKILL)
+    probe.until(lambda: puppet.last == SAFE, "safe_input")
+    assert probe.until(processes.ended) == {"controller": 1}
+    probe.until(lambda: gone(second), "the watchdog's end")
+
+
+def test_ctrl_z_disables_the_controller_even_without_a_watchdog(puppet, probe):
+    parent, controller = start_with_run(puppet, {"watchdog_timeout": 0})
+    assert not children(controller)
+    os.kill(parent, signal.SIGTSTP)
+    probe.until(lambda: stat(parent)[0] == stat(controller)[0] == "T", "the job to stop")
+    probe.until(lambda: puppet.last == SAFE, "safe_input")
+    os.kill(parent, signal.SIGCONT)
+    stays_off_until_enabled(puppet, probe, "Ctrl-Z")
+
+
+@pytest.mark.slow
+def test_after_a_short_outage_a_new_episode_begins(puppet, probe, processes):
+    puppet.start({"integral": [0], "initial_gain": [-2, -3, -1]})
+    puppet.greet()
+    os.kill(processes.pid("controller"), signal.SIGSTOP)
+    began = time.monotonic()
+    probe.until(lambda: puppet.last == SAFE, "the watchdog")
+    os.kill(processes.pid("controller"), signal.SIGCONT)
+    if time.monotonic() - began > 0.8:
+        pytest.skip("this machine is too busy to make a short outage")
+    probe.until(lambda: "watchdog sent" in processes.output("controller"), "the warning")
+    probe.spin(0.2)
+    assert [puppet.ask(1, 0) for _ in range(3)] == [-2, -3, -4]
+
+
+@pytest.mark.slow
+def test_the_watchdogs_command_carries_simulated_time_and_constants(puppet, probe, processes):
+    changes = {"inputs": ["/drive:twist.linear.x"], "input_type": "geometry_msgs/msg/TwistStamped"}
+    changes |= {"use_sim_time": True, "constants": ["/drive:header.frame_id=base"]}
+    puppet.start(changes, kind=TwistStamped)
+    puppet.greet()
+    clock = probe.publisher(Clock, "/clock")
+    now = Clock()
+    now.clock.sec = 77
+    os.kill(processes.pid("controller"), signal.SIGSTOP)
+
+    def stamped():
+        clock.publish(now)
+        return puppet.commands and puppet.commands[-1].header.stamp.sec == 77
+
+    probe.until(stamped, "a command at simulated time")
+    assert (puppet.last, puppet.commands[-1].header.frame_id) == (SAFE, "base")
+
+
+def test_commands_go_on_while_the_terminal_is_stopped(puppet, probe):
+    puppet.write_config()
+    puppet.listen()
+    ours, theirs = pty.openpty()
+    termios.tcflow(theirs, termios.TCOOFF)  # as Ctrl-S does
+    command = node_command("controller", puppet.config)
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=child_environment()) as child:
+        try:
+            puppet.wait()
+            puppet.greet()
+            designs = probe.publisher(String, "design", qos.LATCHED_STREAM)
+            for k in range(1, 4):  # each refusal is logged
+                designs.publish(String(data="{" * k))
+                puppet.counted(refused=k)
+                assert puppet.ask(k, 0) == -2 * k
+            child.terminate()
+            probe.until(lambda: puppet.last == SAFE and child.poll() == 0, "a clean end")
+        finally:
+            child.kill()
+            os.close(ours)
+            os.close(theirs)
+
+
+def test_a_second_controller_sends_nothing_and_says_why(puppet, probe, processes):
+    puppet.start()
+    puppet.greet()
+    probe.check = lambda: None
+    puppet.write_config({"safe_input": [9], "enabled": False})
+    processes.start("twin", [*DDCONTROL, "run", str(puppet.config)])
+    processes.start("stranger", node_command("controller", puppet.config, "/elsewhere"))
+    probe.until(lambda: puppet.ask(1, 0) and len(processes.ended()) == 2, "both to end")
+    assert processes.ended() == {"twin": 2, "stranger": 2}
+    for name in ("twin", "stranger"):
+        assert "another controller already commands /drive" in processes.output(name)
+    assert 9 not in {command.data[0] for command in puppet.commands}
+    assert not [each for each in probe.status["warnings"] if "publishes" in each]
+
+    probe.node.create_publisher(Float64MultiArray, "/drive", qos.COMMAND)
+    puppet.complaint(f"another node publishes on /drive too (/ddcontrol/{probe.node.get_name()})")
+
+
+def test_a_controller_on_another_machine_keeps_ours_and_its_watchdog_silent(
+    puppet, probe, processes
+):
+    """The other machine's controller is known only by its claim, and its clock is far ahead."""
+    claim = json.dumps({"standing": 1, "since": 2**62, "name": "/ddcontrol/controller on cart"})
+    claims = probe.node.create_publisher(String, "/drive/_controller", qos.COMMAND)
+    puppet.write_config()
+    puppet.listen()
+    probe.check = lambda: None
+    processes.start("controller", node_command("controller", puppet.config))
+
+    def rival_runs_until_ours_ends():
+        claims.publish(String(data=claim))
+        puppet.send(1, 0)
+        probe.spin(0.05)
+        return processes.ended()
+
+    assert probe.until(rival_runs_until_ours_ends) == {"controller": 2}
+    assert "controller on cart" in processes.output("controller")
+    probe.spin(0.4)  # in which a watchdog would act
+    assert not puppet.commands

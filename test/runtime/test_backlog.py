@@ -1,0 +1,35 @@
+import numpy as np
+
+from ddcontrol_ros.runtime.controller.backlog import Backlog
+
+T = 0.01
+UNUSABLE = (None, None)
+
+
+def state(k):
+    return np.array([float(k)]), k * T
+
+
+def test_only_the_newest_states_of_a_queue_are_answered():
+    backlog = Backlog(T)
+    answered = [k for k in range(20) if backlog.admit("/s", state(k), (19 - k) * 1.01 * T)]
+    assert answered == [15, 16, 17, 18, 19]
+    assert backlog.overtaken == 15
+
+
+def test_a_state_is_not_lost_to_another_drivers_newer_message():
+    backlog = Backlog(T)
+    old = state(0)
+    assert backlog.admit("/s", old, 1.0) is None
+    assert backlog.admit("/s", UNUSABLE, 0.5) is UNUSABLE
+    assert backlog.admit("/other", UNUSABLE, 0.0) is UNUSABLE
+    assert backlog.admit("/s", UNUSABLE, 0.0) is old
+    assert backlog.admit("/s", UNUSABLE, 0.0) is UNUSABLE
+
+
+def test_a_command_is_late_after_a_sample_time_or_if_its_state_had_to_queue():
+    backlog = Backlog(T)
+    assert not backlog.answered(arrived=0.0, sent=0.002)
+    assert backlog.answered(arrived=0.010, sent=0.021)
+    assert backlog.answered(arrived=0.020, sent=0.022)
+    assert not backlog.answered(arrived=0.030, sent=0.5, real_time=False)
