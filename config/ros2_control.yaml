@@ -13,8 +13,9 @@
 #       joints: [shoulder, elbow]
 #       interface_name: effort      # or velocity, or position: see safe_input below
 #
-# A forward command controller has no timeout. If our controller is killed outright or the link to
-# it breaks, the last command stays on the joints: the hardware needs a watchdog of its own.
+# A forward command controller has no timeout. Our watchdog covers a controller that hangs or is
+# killed. If its computer or the link to it fails, the last command stays on the joints, so the
+# hardware needs a timeout of its own.
 /**:
   ros__parameters:
     sample_time: 0.01
@@ -30,11 +31,10 @@
     input_type: std_msgs/msg/Float64MultiArray
     delay: auto                     # a command acts from the manager's next cycle at the earliest
 
-    # Only safe_input is sent until you call
-    #   ros2 service call /ddcontrol/enable std_srvs/srv/SetBool "data: true"
+    # Only safe_input is sent until you run `ddcontrol enable`.
     enabled: false
     # What is sent while disabled, on a time-out and on shutdown. Zero effort lets an arm drop.
-    # With a position interface zero is a jump to position 0: give the pose to rest in.
+    # With a position interface zero is a jump to position 0: write `safe_input: hold`.
     safe_input: [0.0, 0.0]
     input_min: [-5.0, -5.0]
     input_max: [5.0, 5.0]

@@ -11,10 +11,9 @@
     lags: auto                      # the wheels' own speed loops have states that we do not see
     delay: auto
 
-    # Only safe_input is sent until you call
-    #   ros2 service call /ddcontrol/enable std_srvs/srv/SetBool "data: true"
+    # Only safe_input is sent until you run `ddcontrol enable`.
     enabled: false
-    safe_input: [0.0, 0.0]
+    safe_input: [0.0, 0.0]          # sent on every stop: stand still
     # Stay inside the base's own speed and acceleration limits, which would change the command.
     input_min: [-0.2, -1.0]
     input_max: [0.2, 1.0]

@@ -7,7 +7,9 @@
 # with the ROS clock, so use_sim_time must be the same here and there.
 /**:
   ros__parameters:
-    sample_time: 0.02               # 1/publish_rate; check with `ros2 topic hz`
+    # The odometry's period, or a whole multiple. It comes at the controller's update_rate, or in
+    # distributions that still have publish_rate at that (50 Hz). Check with `ros2 topic hz`.
+    sample_time: 0.02
     states:
       - "/diff_drive_controller/odom:twist.twist.linear.x"
       - "/diff_drive_controller/odom:twist.twist.angular.z"
@@ -18,10 +20,9 @@
     lags: auto                      # the wheels' own speed loops have states that we do not see
     delay: auto
 
-    # Only safe_input is sent until you call
-    #   ros2 service call /ddcontrol/enable std_srvs/srv/SetBool "data: true"
+    # Only safe_input is sent until you run `ddcontrol enable`.
     enabled: false
-    safe_input: [0.0, 0.0]
+    safe_input: [0.0, 0.0]          # sent on every stop: stand still
     # Stay inside the base's own speed and acceleration limits, which would change the command.
     input_min: [-0.2, -1.0]
     input_max: [0.2, 1.0]

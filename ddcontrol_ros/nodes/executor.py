@@ -63,7 +63,7 @@ class NodeExecutor:
         self._earliest = 0  # no message that is taken now can have arrived before this
         self._estimators: dict[Any, ArrivalEstimator] = defaultdict(ArrivalEstimator)
         self._warned: set[str] = set()
-        self._node.lean = self
+        self._node.lean = self  # type: ignore[attr-defined]
 
     def spin(self) -> None:
         """Wait for work and do it."""

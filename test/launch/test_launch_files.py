@@ -57,6 +57,12 @@ def start_robot(processes):
     processes.start("simulator", node_command("simulator", CARTPOLE, parameters=parameters))
 
 
+def test_the_launch_files_have_the_names_that_users_type():
+    names = {path.name for path in (CARTPOLE.parents[1] / "launch").glob("*.py")}
+    released = ("gazebo", "onboard", "robot", "simulator", "workstation")
+    assert names >= {f"{name}.launch.py" for name in released}
+
+
 def test_the_simulated_cart_pole_is_balanced_and_ctrl_c_leaves_nothing(launch, processes, probe):
     launch("all", "simulator", **LOCKSTEP)
     assert_balances(probe)
@@ -124,7 +130,7 @@ from launch.actions import GroupAction, IncludeLaunchDescription
 from launch_ros.actions import PushRosNamespace, SetParameter, SetParametersFromFile
 
 def generate_launch_description():
-    ours = get_package_share_path("ddcontrol_ros") / "launch" / "robot" / "launch.py"
+    ours = get_package_share_path("ddcontrol_ros") / "launch" / "robot.launch.py"
     arguments = {{"config": "{config}", "learn": "false"}}
     return LaunchDescription([
         SetParameter("robot_description", "an arm"),

@@ -9,6 +9,7 @@ from ddcontrol_ros.nodes.processes import node_command
 
 
 @pytest.mark.ros
+@pytest.mark.slow
 def test_each_command_reaches_its_node(puppet, probe, processes, ddcontrol, monkeypatch):
     puppet.start({"enabled": False, "state_min": -20_000, "state_max": 20_000})
     processes.start("synthesis", node_command("synthesis", puppet.config))
@@ -42,11 +43,17 @@ def test_each_command_reaches_its_node(puppet, probe, processes, ddcontrol, monk
         refused = ddcontrol(*words)
         assert (refused.status, reason in refused.err) == (2, True)
 
-    assert subprocess.run([sys.executable, "-m", "ddcontrol_ros", "disable"]).returncode == 0
-    probe.until(lambda: puppet.last == 0.25 and probe.status["mode"] == "disabled", "safe_input")
     monkeypatch.setattr("ddcontrol_ros.nodes.remote._PATIENCE", 0.2)
     missed = ddcontrol("disable", "--namespace", "arm")
     assert (missed.status, "no controller was found in /arm" in missed.err) == (2, True)
+
+
+@pytest.mark.ros
+def test_disable_stops_the_robot_from_another_process(puppet, probe):
+    puppet.start()
+    puppet.greet()
+    assert subprocess.run([sys.executable, "-m", "ddcontrol_ros", "disable"]).returncode == 0
+    probe.until(lambda: puppet.last == 0.25 and probe.status["mode"] == "disabled", "safe_input")
 
 
 @pytest.mark.parametrize(

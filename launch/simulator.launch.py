@@ -19,6 +19,7 @@ OPTIONS = {
     "robot": f"One of {', '.join(ROBOTS)}, or an MJCF or URDF file. Default cartpole.",
     "view": "true opens the MuJoCo viewer.",
     "sensors": "good (the default), cheap or perfect.",
+    "hardware": "true adds the robot's friction, encoder steps, motor lag and late commands.",
     "seed": "Seed of the robot's noise.",
     "clock": "wall (the default); or simulated or lockstep, which publish /clock.",
     "speed": "Simulated seconds per second, on a clock other than wall.",
