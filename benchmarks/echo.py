@@ -1,4 +1,8 @@
-"""A bare rclpy node that answers each state with zeros: `python -m benchmarks.echo EXECUTOR M`."""
+"""A bare rclpy node that answers each state with zeros: `python -m benchmarks.echo KIND M`.
+
+KIND is an executor of rclpy, `LeanExecutor`, or `bytes`: the lean executor with no decoding and no
+encoding, which is the least that any Python node can take.
+"""
 
 import contextlib
 import importlib
@@ -7,6 +11,7 @@ import sys
 import rclpy
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -15,17 +20,22 @@ from ddcontrol_ros.nodes.lifetime import run_node
 
 
 def build() -> Node:
-    node, zeros = Node("echo"), [0.0] * int(sys.argv[2])
+    node = Node("echo")
+    zeros = [0.0] * int(sys.argv[2])
+    raw = sys.argv[1] == "bytes"
+    ready = serialize_message(Float64MultiArray(data=zeros))
     commands = node.create_publisher(Float64MultiArray, "commands", qos.COMMAND)
-    node.create_subscription(
-        JointState, "states", lambda _: commands.publish(Float64MultiArray(data=zeros)), qos.SENSOR
-    )
+
+    def answer(_: object) -> None:
+        commands.publish(ready if raw else Float64MultiArray(data=zeros))
+
+    node.create_subscription(JointState, "states", answer, qos.SENSOR, raw=raw)
     return node
 
 
 def main() -> None:
     kind = sys.argv[1]
-    if kind == "LeanExecutor":
+    if kind in ("LeanExecutor", "bytes"):
         run_node(build)
         return
     rclpy.init()

@@ -6,8 +6,8 @@ all meet the same machine; the collector and synthesis work during the controlle
 """
 
 import itertools
+import os
 import signal
-import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -21,9 +21,17 @@ from ddcontrol_ros.nodes.domain import private_domain
 from ddcontrol_ros.nodes.processes import Processes, node_command
 from ddcontrol_ros.sim.catalog import config_path
 
-BASELINE = "SingleThreadedExecutor"  # what rclpy.spin uses
-EXECUTORS = (BASELINE, "MultiThreadedExecutor", "EventsExecutor", "LeanExecutor")
+STOCK = "SingleThreadedExecutor"  # what rclpy.spin uses
+LEAN = "LeanExecutor"  # what the controller uses
 CONTROLLER = "controller"
+LABELS = {
+    CONTROLLER: "**Controller**",
+    LEAN: "Echo on the same executor",
+    "bytes": "The same, decoding nothing",
+    STOCK: "Echo on `rclpy.spin`",
+    "EventsExecutor": "Echo on `EventsExecutor`",
+}
+DRIVERS = {"Joints in a fixed order": False, "In a new order each time": True}
 
 
 @dataclass(frozen=True)
@@ -36,34 +44,63 @@ class Latency:
 
 
 def measure(
-    m: int = 2, rate: float = 200.0, rounds: int = 8, seconds: float = 2.0
-) -> dict[str, Latency | None]:
-    """The latency of each subject for 2m states and m inputs; None for one that never answers."""
+    m: int = 7, rate: float = 200.0, rounds: int = 6, seconds: float = 1.2
+) -> dict[str, dict[str, Latency]]:
+    """For each driver, the latency of each subject that answers, with 2m states and m inputs."""
     with rig() as bench:
-        plants = [Plant(bench.node, name, m, rate) for name in (*EXECUTORS, CONTROLLER)]
-        for name in EXECUTORS:
-            echo = [sys.executable, "-m", "benchmarks.echo", name, str(m)]
-            bench.processes.start(name, [*echo, "--ros-args", "-r", f"__ns:=/{name}"])
-        bench.start_nodes(plants[-1], period=1.0)
+        plants = [Plant(bench.node, name, m, rate) for name in LABELS]
+        for plant in plants[1:]:
+            bench.start_echo(plant, plant.name)
+        bench.start_nodes(plants[0], period=1.0, feedforward="learned")
         answered = bench.connect(plants)
-        for plant in set(plants[:-1]) - set(answered):
-            bench.processes.stop(plant.name, signal.SIGKILL)
-        bench.run(plants[-1:], 5.0)  # until it has a design
-        delays: dict[str, list[float]] = {plant.name: [] for plant in answered}
-        cpu = dict.fromkeys(delays, 0.0)
-        for plant in answered * rounds:
-            process = plant.name + (".controller" if plant.name == CONTROLLER else "")
-            cpu[plant.name] -= bench.cpu_seconds(process)
+        for plant in set(plants[1:]) - set(answered):
+            bench.processes.stop(f"{plant.name}.controller", signal.SIGKILL)
+        bench.learn(plants[:1])
+        plants[0].sway(seconds=300)
+        turns = [(driver, plant) for driver in DRIVERS for plant in answered]
+        delays: dict[tuple[str, Plant], list[float]] = {turn: [] for turn in turns}
+        cpu = dict.fromkeys(turns, 0.0)
+        for turn in turns * rounds:
+            driver, plant = turn
+            plant.shuffled = DRIVERS[driver]
+            cpu[turn] -= bench.cpu_seconds(f"{plant.name}.controller")
             bench.run([plant], seconds)
-            cpu[plant.name] += bench.cpu_seconds(process)
-            delays[plant.name] += plant.delays
-        if not plants[-1].designs:
-            raise RuntimeError("the controller took no design, so the other nodes did not work")
-    figures: dict[str, Latency | None] = {plant.name: None for plant in plants}
-    for name, times in delays.items():
+            cpu[turn] += bench.cpu_seconds(f"{plant.name}.controller")
+            delays[turn] += plant.delays
+    figures: dict[str, dict[str, Latency]] = {driver: {} for driver in DRIVERS}
+    for (driver, plant), times in delays.items():
         median, p99 = 1e6 * np.percentile(times, [50, 99], method="higher")
-        figures[name] = Latency(median, p99, 1e6 * cpu[name] / len(times))
+        figures[driver][plant.name] = Latency(median, p99, 1e6 * cpu[driver, plant] / len(times))
     return figures
+
+
+def watchdog(trials: int = 3) -> dict[str, list[float]]:
+    """Seconds from stopping or killing a controller's process to the robot's `safe_input`."""
+    safe = 19.5
+    times: dict[str, list[float]] = {"hangs": [], "is killed": []}
+    for _ in range(trials):
+        with rig() as bench:
+            plant = Plant(bench.node, "arm", 2, 100.0)
+            bench.start_nodes(plant, period=1.0, safe_input=safe)
+            bench.connect([plant])
+            pid = bench.processes.pid("arm.controller")
+            heard: list[float] = []
+
+            def note(plant: Plant = plant, heard: list[float] = heard) -> None:
+                if plant.u[0] == safe:
+                    heard.append(time.perf_counter())
+
+            plant.on_command = note
+            for fault in ("hangs", "hangs", "hangs", "is killed"):
+                bench.run([plant], 0.5)
+                heard.clear()
+                began = time.perf_counter()
+                os.kill(pid, signal.SIGSTOP if fault == "hangs" else signal.SIGKILL)
+                bench.run([plant], 0.4)
+                times[fault].append(heard[0] - began if heard else np.inf)
+                if fault == "hangs":
+                    os.kill(pid, signal.SIGCONT)
+    return times
 
 
 def retuning(changes: int = 12) -> list[float]:
@@ -86,7 +123,8 @@ def retuning(changes: int = 12) -> list[float]:
         client.parameter("synthesis", "objective.r")  # so that discovery is not timed
         times = []
         for weight in itertools.islice(itertools.cycle([0.2, 0.04]), changes):
-            old, began = client.design["version"], time.perf_counter()
+            old = client.design["version"]
+            began = time.perf_counter()
             client.set_parameters("synthesis", {"objective.r": [weight]})
             client.until(lambda old=old: client.design["version"] > old and _retuned(client.design))
             new = client.design["version"]
@@ -100,27 +138,32 @@ def _retuned(design: dict) -> bool:
     return design["notes"]["requested"]
 
 
-def table(figures: dict[str, Latency | None]) -> str:
-    """The figures as Markdown, each beside its ratio to the node that `rclpy.spin` runs."""
-    base = figures[BASELINE]
-    assert base is not None
-    lines = ["| Node | Median | 99th percentile | CPU for a message |", "|---|---|---|---|"]
-    for name, own in figures.items():
-        label = "**Controller**" if name == CONTROLLER else f"Echo, `{name}`"
-        cells = ["gave no answer", "", ""]
-        if own is not None:
-            pairs = zip(vars(own).values(), vars(base).values(), strict=True)
-            cells = [
-                f"{value:,.0f} µs ({value / other:.2f}×)" if value < np.inf else "no answer"
-                for value, other in pairs
-            ]
-        lines.append(f"| {label} | {' | '.join(cells)} |")
+def table(figures: dict[str, dict[str, Latency]]) -> str:
+    """The figures as Markdown, each median beside its ratio to those of two echoes."""
+    lines = [
+        "| Driver | Node | Median | ÷ same executor | ÷ `rclpy.spin` | 99th percentile "
+        "| CPU for a message |",
+        "|---|---|--:|--:|--:|--:|--:|",
+    ]
+    for driver, subjects in figures.items():
+        for place, (name, own) in enumerate(subjects.items()):
+            ratios = " | ".join(f"{own.median / subjects[k].median:.2f}" for k in (LEAN, STOCK))
+            lines.append(
+                f"| {'' if place else driver} | {LABELS[name]} | {own.median:,.0f} µs | {ratios} "
+                f"| {own.p99:,.0f} µs | {own.cpu:,.0f} µs |"
+            )
     return "\n".join(lines)
 
 
 def main() -> None:
-    print("4 states and 2 inputs at 200 Hz, with a new design each second:\n")
+    print(
+        "14 states and 7 inputs at 200 Hz from a best-effort driver, following a trajectory with "
+        "`feedforward: learned` and a new design each second:\n"
+    )
     print(table(measure()))
+    print("\n| The controller | Median time to `safe_input` | Longest |\n|---|--:|--:|")
+    for fault, seconds in watchdog().items():
+        print(f"| {fault} | {1e3 * np.median(seconds):.0f} ms | {1e3 * max(seconds):.0f} ms |")
     times = 1e3 * np.array(retuning())
     print("\n| New weights | Median | Longest |\n|---|---|---|")
     print(f"| From the call to the robot | {np.median(times):.0f} ms | {times.max():.0f} ms |")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import tempfile
 import time
 from collections import deque
@@ -12,9 +13,12 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
+from scipy.linalg import expm
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.domain import private_domain
@@ -24,28 +28,59 @@ from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.settings import write_parameters
 
 
+class _Arm:
+    """Linear joints with random couplings, exactly discretised, and shaken by noise."""
+
+    def __init__(self, m: int, rate: float) -> None:
+        self.random = np.random.default_rng(m)
+        self.joints = [f"joint{i}" for i in range(m)]
+        self.ticks = 0
+        turn = np.linalg.qr(self.random.standard_normal((m, m)))[0]
+        mobility = turn @ np.diag(np.linspace(5, 15, m)) @ turn.T  # the inverse of the inertia
+        flow = np.zeros((3 * m, 3 * m))
+        flow[:m, m : 2 * m] = np.eye(m)
+        flow[m : 2 * m] = np.hstack([-8 * mobility, -1.5 * mobility, mobility])
+        self._map = expm(flow / rate)[: 2 * m]
+        self._noise = np.repeat([1e-3, 0.1], m) / rate
+        self._x = np.zeros(2 * m)
+
+    def step(self, u: np.ndarray) -> np.ndarray:
+        noise = self._noise * self.random.standard_normal(len(self._x))
+        self._x = self._map @ np.concatenate([self._x, u]) + noise
+        self.ticks += 1
+        return self._x
+
+
 class Plant:
-    """A random stable plant with 2m states and m inputs, on the topics of namespace `name`."""
+    """An arm of m coupled joints on springs, with the topics of the namespace `name`.
+
+    It publishes best effort.
+
+    Attributes:
+        shuffled: Whether each message lists the joints in a new order.
+        sent, answered: When each state of the last run left, and each command came.
+    """
 
     def __init__(self, node: Any, name: str, m: int, rate: float) -> None:
-        self.name, self.m, self.rate = name, m, rate
-        self.sent: list[float] = []  # when each state left, and each command came
+        self.name = name
+        self.m = m
+        self.rate = rate
+        self.shuffled = False
+        self.sent: list[float] = []
         self.answered: list[float] = []
         self.on_command = lambda: None
-        self._random = np.random.default_rng(m)
-        self._A = 0.9 * np.linalg.qr(self._random.standard_normal((2 * m, 2 * m)))[0]
-        self._B = 0.3 * self._random.standard_normal((2 * m, m))
-        self._x, self._u = np.zeros(2 * m), np.zeros(m)
-        self._ticks = 0
-        self.message = JointState(name=[f"joint{i}" for i in range(m)])
+        self.message = JointState()
+        self.u = np.zeros(m)
+        self._arm = _Arm(m, rate)
         self._states = node.create_publisher(JointState, f"/{name}/states", qos.SENSOR)
+        self._path = node.create_publisher(JointTrajectory, f"/{name}/trajectory", qos.STREAM)
         node.create_subscription(Float64MultiArray, f"/{name}/commands", self._take, qos.STREAM)
         self._status = "{}"
         node.create_subscription(String, f"/{name}/status", self._note, qos.LATCHED)
 
     def parameters(self, period: float) -> dict[str, Any]:
         """A config under which synthesis publishes a design every `period` seconds."""
-        joints = self.message.name
+        joints = self._arm.joints
         return {
             "sample_time": 1 / self.rate,
             "states": [f"states:{part}[{j}]" for part in ("position", "velocity") for j in joints],
@@ -54,7 +89,8 @@ class Plant:
             "input_max": 20.0,
             "state_timeout": 1000.0,  # plants take turns, and every command must be an answer
             "excitation.amplitude": 1.0,
-            "objective.q": 1.0,
+            "safe_input": 0.0,
+            "objective.q": [400.0] * self.m + [1.0] * self.m,
             "objective.r": 1.0,
             "synthesis.period": period,
             "synthesis.improvement": 0.0,
@@ -77,28 +113,42 @@ class Plant:
         Commands come in order and the last state is always answered, so pairing from the end
         is exact even where a stalled controller has passed over some states.
         """
-        delays, answers = [], list(self.answered)
+        delays = []
+        answers = list(self.answered)
         for sent in reversed(self.sent):
             delays.append(answers.pop() - sent if answers and answers[-1] > sent else np.inf)
         return delays[::-1]
 
     def step(self) -> None:
         """Move on by one sample under the newest command, and publish the state."""
-        noise = 0.01 * self._random.standard_normal(2 * self.m)
-        self._x = self._A @ self._x + self._B @ self._u + noise
-        self._ticks += 1
-        values, stamp = self._x.tolist(), self.message.header.stamp
-        self.message.position, self.message.velocity = values[: self.m], values[self.m :]
-        stamp.sec, stamp.nanosec = divmod(round(self._ticks / self.rate * 1e9), 10**9)
+        arm = self._arm
+        x = arm.step(self.u)
+        order = arm.random.permutation(self.m) if self.shuffled else np.arange(self.m)
+        self.message.name = [arm.joints[joint] for joint in order]
+        self.message.position = x[order].tolist()
+        self.message.velocity = x[self.m + order].tolist()
+        stamp = self.message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(round(arm.ticks / self.rate * 1e9), 10**9)
+        data = serialize_message(self.message)
         self.sent.append(time.perf_counter())
-        self._states.publish(self.message)
+        self._states.publish(data)
+
+    def sway(self, seconds: int) -> None:
+        """Give the controller a trajectory for so long, so that its feedforward has work to do."""
+        path = JointTrajectory(joint_names=self._arm.joints)
+        for second in range(1, seconds + 1):
+            point = JointTrajectoryPoint(velocities=[0.0] * self.m)
+            point.positions = self._arm.random.uniform(-0.1, 0.1, self.m).tolist()
+            point.time_from_start.sec = second
+            path.points.append(point)
+        self._path.publish(path)
 
     def _note(self, message: String) -> None:
         self._status = message.data
 
     def _take(self, message: Float64MultiArray) -> None:
         self.answered.append(time.perf_counter())
-        self._u = np.array(message.data)
+        self.u = np.array(message.data)
         self.on_command()
 
 
@@ -106,7 +156,9 @@ class Rig:
     """Runs plants in this process, against nodes in others."""
 
     def __init__(self, node: Any, processes: Processes, folder: Path) -> None:
-        self.node, self.processes, self._folder = node, processes, folder
+        self.node = node
+        self.processes = processes
+        self._folder = folder
 
     def start_nodes(self, plant: Plant, period: float, **more: Any) -> None:
         """Start the three nodes for a plant, with their checkpoints on."""
@@ -115,19 +167,36 @@ class Rig:
         config.write_text(write_parameters(plant.parameters(period) | storage | more))
         self.processes.start_nodes(config, namespace=plant.name, prefix=f"{plant.name}.")
 
+    def start_echo(self, plant: Plant, kind: str) -> None:
+        """Start a bare node of `benchmarks.echo` in the place of a plant's controller."""
+        echo = [sys.executable, "-m", "benchmarks.echo", kind, str(plant.m)]
+        remap = ["--ros-args", "-r", f"__ns:=/{plant.name}"]
+        self.processes.start(f"{plant.name}.controller", [*echo, *remap])
+
+    def learn(self, plants: list[Plant], most: int = 15) -> None:
+        """Run the plants until each controller has a design, for at most so many seconds."""
+        for _ in range(most):
+            self.run(plants, 1.0)
+            if all(plant.designs for plant in plants):
+                return
+        raise RuntimeError("a controller took no design, so its learning nodes did not work")
+
     def connect(self, plants: list[Plant]) -> list[Plant]:
         """Wait until the plants are answered; returns those that are."""
         end = time.monotonic() + 30 + 5 * len(plants)
         while not all(plant.connected for plant in plants) and time.monotonic() < end:
             time.sleep(0.05)
-        time.sleep(1.0)  # for the other direction
-        self.run(plants, 0.5)
+        for _ in range(8):  # for the other direction, which may take Fast DDS 3 s
+            self.run(plants, 0.5)
+            if all(plant.answered for plant in plants):
+                break
         return [plant for plant in plants if plant.answered]
 
     def run(self, plants: list[Plant], seconds: float) -> None:
         """Step the plants in real time, evenly spread over each sample time."""
         for plant in plants:
-            plant.sent, plant.answered = [], []
+            plant.sent = []
+            plant.answered = []
         turns = deque(plants)
 
         def step() -> None:
@@ -143,7 +212,9 @@ class Rig:
         """Step a plant as fast as it is answered, for so much simulated time, with /clock."""
         clock = self.node.create_publisher(Clock, "/clock", qos.SENSOR)
         executor = LeanExecutor(self.node)
-        plant.sent, plant.answered, steps = [], [], round(seconds * plant.rate)
+        plant.sent = []
+        plant.answered = []
+        steps = round(seconds * plant.rate)
 
         def step() -> None:
             if len(plant.sent) >= steps:

@@ -1,4 +1,4 @@
-"""The highest rate that holds, and how many robots one machine can retune.
+"""Whether 500 Hz and 1 kHz hold, and how many robots one machine can retune.
 
 `python -m benchmarks.throughput` prints both tables. The robots run in this process, on the same
 cores as the nodes. A command is late if it comes more than one sample time after its state left.
@@ -22,7 +22,8 @@ MOST_LATE = 0.01
 LEAST_SHARE = 0.9  # of the states and of the designs asked for
 PRIORITY = 40
 ROUND = 2.0  # seconds
-CALM_ROUNDS, MOST_ROUNDS = 5, 30
+CALM_ROUNDS = 5
+MOST_ROUNDS = 7
 CALM = 0.01  # the share of the cores that a hypervisor may take in a calm round
 
 
@@ -49,32 +50,34 @@ class Load:
         return all(part >= LEAST_SHARE * whole for part, whole in got) and self.late < MOST_LATE
 
 
-def rates(realtime: bool, tried: Iterable[float]) -> Iterator[Load]:
-    """One robot of 14 states and 7 inputs with ten designs a second, until a rate fails."""
-    for rate in tried:
-        with rig() as bench:
-            plant = Plant(bench.node, "arm", 7, rate)
-            bench.start_nodes(plant, period=0.1, realtime_priority=PRIORITY * realtime)
-            with _as_hardware(realtime):
-                load = _measure("Real-time" if realtime else "Ordinary", bench, [plant], 10.0)
-        yield load
-        if not load.holds and rate >= 500:
-            return
+def beside_an_echo(rate: float, realtime: bool) -> list[Load]:
+    """An arm of 14 states and 7 inputs that follows a trajectory, and then a bare echo.
 
-
-def echo(rate: float) -> Load:
-    """The same robot with nothing but a bare rclpy node that answers it."""
+    They take turns, round by round. The echo has the controller's executor and priority.
+    """
+    label = "Real-time" if realtime else "Ordinary"
     with rig() as bench:
-        plant = Plant(bench.node, "arm", 7, rate)
-        command = [sys.executable, "-m", "benchmarks.echo", "SingleThreadedExecutor", "7"]
-        bench.processes.start("arm.controller", [*command, "--ros-args", "-r", "__ns:=/arm"])
-        return _measure("Ordinary, an echo alone", bench, [plant], 0.0)
+        arm = Plant(bench.node, "arm", 7, rate)
+        echo = Plant(bench.node, "echo", 7, rate)
+        priority = PRIORITY * realtime
+        bench.start_nodes(arm, period=1.0, realtime_priority=priority, feedforward="learned")
+        bench.start_echo(echo, "LeanExecutor")
+        bench.connect([arm])
+        bench.connect([echo])
+        with _as_hardware(realtime):
+            if realtime:
+                for task in Path(f"/proc/{bench.processes.pid('echo.controller')}/task").iterdir():
+                    os.sched_setscheduler(int(task.name), os.SCHED_FIFO, os.sched_param(PRIORITY))
+            bench.learn([arm])
+            arm.sway(seconds=120)
+            rounds = _rounds(bench, [[arm], [echo]])
+    return [_load(label, rate, 1.0, rounds[0]), _load(f"{label}, bare echo", rate, 0.0, rounds[1])]
 
 
-def fleets(tried: Iterable[int] = (4, 6, 8, 10)) -> Iterator[Load]:
+def fleets(tried: Iterable[int] = (4, 7)) -> Iterator[Load]:
     """100 Hz robots of 4 states and 2 inputs with a design a second, until a number fails.
 
-    The nodes of an eleventh would not find each other: discovery on loopback reaches 32 processes.
+    The nodes of an eighth would not find each other: discovery on loopback reaches 32 processes.
     """
     with rig() as bench:
         plants: list[Plant] = []
@@ -82,7 +85,9 @@ def fleets(tried: Iterable[int] = (4, 6, 8, 10)) -> Iterator[Load]:
             while len(plants) < count:
                 plants.append(Plant(bench.node, f"robot{len(plants)}", 2, 100.0))
                 bench.start_nodes(plants[-1], period=1.0)
-            yield (load := _measure(str(count), bench, plants, 1.0))
+            bench.connect(plants)
+            bench.learn(plants)
+            yield (load := _load(str(count), 100.0, 1.0, _rounds(bench, [plants])[0]))
             if not load.holds:
                 return
 
@@ -99,23 +104,27 @@ def _as_hardware(realtime: bool) -> Iterator[None]:
             os.sched_setscheduler(int(task.name), os.SCHED_OTHER, os.sched_param(0))
 
 
-def _measure(label: str, bench: Rig, plants: list[Plant], design_rate: float) -> Load:
-    """Run rounds until enough are calm. They are chosen by stolen time, never by their outcome."""
-    bench.connect(plants)
-    for _ in range(15):
-        bench.run(plants, ROUND)
-        if not design_rate or all(plant.designs for plant in plants):
+Round = tuple[np.ndarray, np.ndarray]
+
+
+def _rounds(bench: Rig, groups: list[list[Plant]]) -> list[list[Round]]:
+    """Run each group in turn until enough rounds are calm, and return each group's rounds."""
+    rounds: list[list[Round]] = [[] for _ in groups]
+    for _ in range(MOST_ROUNDS):
+        for plants, own in zip(groups, rounds, strict=True):
+            own.append(_round(bench, plants))
+        if all(sum(shares[0] <= CALM for shares, _ in own) >= CALM_ROUNDS for own in rounds):
             break
-    rounds: list[tuple[np.ndarray, np.ndarray]] = []
-    while sum(shares[0] <= CALM for shares, _ in rounds) < CALM_ROUNDS:
-        rounds.append(_round(bench, plants))
-        if len(rounds) == MOST_ROUNDS:
-            break
+    return rounds
+
+
+def _load(label: str, rate: float, design_rate: float, rounds: list[Round]) -> Load:
+    """Sum up the calmest rounds. They are chosen by stolen time, never by their outcome."""
     shares, counts = map(np.array, zip(*sorted(rounds, key=lambda r: r[0][0]), strict=True))
     states, late, designs = counts[:CALM_ROUNDS].mean(axis=0).T
     return Load(
         label=label,
-        rate=plants[0].rate,
+        rate=rate,
         design_rate=design_rate,
         states=states.min() / ROUND,
         late=(late / states).max(),
@@ -126,7 +135,7 @@ def _measure(label: str, bench: Rig, plants: list[Plant], design_rate: float) ->
     )
 
 
-def _round(bench: Rig, plants: list[Plant]) -> tuple[np.ndarray, np.ndarray]:
+def _round(bench: Rig, plants: list[Plant]) -> Round:
     """The stolen share and each node's cores; each plant's states, late ones and design rate."""
 
     def clocks() -> np.ndarray:
@@ -134,7 +143,8 @@ def _round(bench: Rig, plants: list[Plant]) -> tuple[np.ndarray, np.ndarray]:
         cpu = [sum(bench.cpu_seconds(f"{p.name}.{node}") for p in plants) for node in NODES]
         return np.array([time.monotonic(), stolen / (os.cpu_count() or 1), *cpu])
 
-    before, designs = clocks(), [plant.designs for plant in plants]
+    before = clocks()
+    designs = [plant.designs for plant in plants]
     bench.run(plants, ROUND)
     spent = clocks() - before
     counts = [
@@ -163,11 +173,12 @@ def print_rows(loads: Iterable[Load]) -> None:
 
 
 def main() -> None:
-    print("14 states and 7 inputs, ten designs a second:\n")
+    print("14 states and 7 inputs on a trajectory, `feedforward: learned`, a design a second:\n")
     print_head("Priority")
-    print_rows([echo(500), *rates(False, (100, 200, 300, 500, 750))])
+    for rate in (500, 1000):
+        print_rows(beside_an_echo(rate, realtime=False))
     try:
-        print_rows(rates(True, (500, 600, 750, 1000, 1500)))
+        print_rows(beside_an_echo(1000, realtime=True))
     except PermissionError as error:
         print(f"The real-time rows are left out. {error}.", file=sys.stderr)
     print("\n4 states and 2 inputs at 100 Hz, each with its three nodes and a design a second:\n")

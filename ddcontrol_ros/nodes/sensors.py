@@ -25,7 +25,7 @@ class SensorTopics:
         settings = node.settings
         heard = settings.states + (settings.inputs if settings.passive else ())
         self._take = take
-        self._decoders = {topic: Decoder(own) for topic, own in by_topic(heard).items()}
+        self._decoders = {t: Decoder(own, merge=True) for t, own in by_topic(heard).items()}
         self._usable = set(self._decoders)  # the topics that gave values since the last review
         self.listeners = Listeners(node, self._decoders, self._on_message, raw=True)
 
@@ -40,8 +40,10 @@ class SensorTopics:
             reader = decoder.reader
             if topic in self._usable:
                 reader.problem = ""  # skipping some messages is normal on a shared topic
-            problem = f"no usable message: {reader.problem}" if reader.problem else None
-            journal.complain(f"reading {topic}", problem)
+            problem = reader.missing or reader.problem
+            journal.complain(
+                f"reading {topic}", f"no usable message: {problem}" if problem else None
+            )
         self._usable.clear()
 
     def _on_message(self, topic: str, data: bytes) -> None:

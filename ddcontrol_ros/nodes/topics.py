@@ -136,7 +136,7 @@ class Commands:
         values = u.tolist()
         for publisher, encoder, places in self._ports:
             own = values if len(places) == len(values) else [values[place] for place in places]
-            publisher.publish(encoder.encode(own, self._now() if encoder.stamped else 0))
+            publisher.publish(encoder.encode(own, self._now() if encoder.stamp else 0))
 
     def serialise(self, values: Sequence[float]) -> bytes:
         """Return the messages of m commands, one after another and with stamps of zero."""
@@ -146,13 +146,13 @@ class Commands:
         )
 
     def describe(self) -> list[dict[str, Any]]:
-        """For each message of `serialise`: its topic, type and length, and whether to stamp it."""
+        """For each message of `serialise`: its topic, type, length and field for the time."""
         return [
             {
                 "topic": publisher.topic_name,
                 "type": type_name(publisher.msg_type),
                 "bytes": len(encoder.encode([0.0] * len(places), 0)),
-                "stamped": encoder.stamped,
+                "stamp": encoder.stamp,
             }
             for publisher, encoder, places in self._ports
         ]

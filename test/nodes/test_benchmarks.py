@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 pytest.importorskip("rclpy")
+pytest.importorskip("trajectory_msgs")
 
 from benchmarks.rig import Plant
 

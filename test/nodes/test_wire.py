@@ -100,7 +100,6 @@ def whole_joint_state(names, order="<"):
 def test_joint_states_in_any_order_byte_order_and_length_read_as_rclpy_reads_them(data):
     decoder = Decoder(signals(WANTED))
     decoder.read(JointState, whole_joint_state(JOINTS))
-    decoder.reader = MessageReader(signals(WANTED))  # which holds no joint of an earlier message
     assert_same(decoder.read(JointState, data), by_rclpy(JointState, data, WANTED))
 
 

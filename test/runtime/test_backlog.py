@@ -1,6 +1,7 @@
 import numpy as np
 
 from ddcontrol_ros.runtime.controller.backlog import Backlog
+from ddcontrol_ros.signals import Partial
 
 T = 0.01
 UNUSABLE = (None, None)
@@ -24,6 +25,12 @@ def test_a_state_is_not_lost_to_another_drivers_newer_message():
     assert backlog.admit("/s", UNUSABLE, 0.5) is UNUSABLE
     assert backlog.admit("/other", UNUSABLE, 0.0) is UNUSABLE
     assert backlog.admit("/s", UNUSABLE, 0.0) is old
+    assert backlog.admit("/s", UNUSABLE, 0.0) is UNUSABLE
+
+
+def test_an_old_part_of_a_state_is_dropped():
+    backlog = Backlog(T)
+    assert backlog.admit("/s", (np.array([1.0, np.nan]).view(Partial), 0.0), 1.0) is None
     assert backlog.admit("/s", UNUSABLE, 0.0) is UNUSABLE
 
 

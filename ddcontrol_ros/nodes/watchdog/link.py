@@ -50,7 +50,7 @@ class Watchdog:
         orders = {
             "name": WATCHDOG_NAME,
             "namespace": node.get_namespace(),
-            "ros_arguments": _ros_arguments(node, any(port["stamped"] for port in ports)),
+            "ros_arguments": _ros_arguments(node, any(port["stamp"] for port in ports)),
             "ports": ports,
             "claim_topics": ownership.topics,
             "claim": ownership.claim(Standing.ESTABLISHED),

@@ -23,7 +23,6 @@ from typing import Any
 _POLL = 0.025  # s between looks at the heartbeat; with the default timeout, 0.3 s leaves 3 spare
 _REPEAT = 0.1  # s between repeats of safe_input, for subscribers that may lose one
 _LAST_REPEATS = 3  # sent after the controller's end
-_STAMP = struct.Struct("<iI")  # a header's stamp, which follows the four bytes that name CDR
 
 # The places of the page's numbers.
 _BEATS = 0
@@ -34,6 +33,18 @@ _SILENCE = 4
 _SUBSCRIBERS = 5
 _NUMBERS = 8 * 6  # bytes
 _NOTHING = 0  # the slot that means "send nothing"
+
+
+def write_stamp(message: bytearray, field: str, now: int) -> None:
+    """Put a time in ns into a message that was serialised on this machine.
+
+    Its first field follows the four bytes that name the encoding. That ``field`` is a ``header``,
+    or a ``timestamp`` in microseconds.
+    """
+    if field == "header":
+        struct.pack_into("=iI", message, 4, *divmod(now, 10**9))
+    else:
+        struct.pack_into("=Q", message, 4, now // 1000)
 
 
 class SharedPage:
@@ -134,7 +145,7 @@ class _Publishers:
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
         self._ports = [
-            (self._publisher(port["type"], port["topic"]), port["bytes"], port["stamped"])
+            (self._publisher(port["type"], port["topic"]), port["bytes"], port["stamp"])
             for port in orders["ports"]
         ]
         self._claims = [self._publisher("std_msgs/msg/String", t) for t in orders["claim_topics"]]
@@ -145,13 +156,13 @@ class _Publishers:
         return sum(publisher.get_subscription_count() for publisher, *_ in self._ports)
 
     def send(self, command: bytes) -> None:
-        if any(stamped for *_, stamped in self._ports):
+        if any(stamp for *_, stamp in self._ports):
             self._executor.spin_once(timeout_sec=0)  # reads /clock, if time is simulated
-        for publisher, length, stamped in self._ports:
+        for publisher, length, stamp in self._ports:
             message = bytearray(command[:length])
             command = command[length:]
-            if stamped:
-                _STAMP.pack_into(message, 4, *self._node.get_clock().now().seconds_nanoseconds())
+            if stamp:
+                write_stamp(message, stamp, self._node.get_clock().now().nanoseconds)
             publisher.publish(bytes(message))
 
     def claim(self) -> None:

@@ -13,7 +13,8 @@ from rclpy.serialization import deserialize_message
 from ddcontrol_ros.nodes.wire.joint_state import JointStateParser
 from ddcontrol_ros.nodes.wire.layout import Layout, Unsupported
 from ddcontrol_ros.runtime.controller.backlog import Reading
-from ddcontrol_ros.signals import MessageReader, Signal, stamp_of
+from ddcontrol_ros.signals import MessageReader, Partial, Signal, stamp_of
+from ddcontrol_ros.signals.fields import has_px4_stamp
 
 # Finding a layout costs as much as decoding ten messages, so a topic whose skeleton keeps changing
 # gets one new attempt in this many messages.
@@ -25,7 +26,7 @@ class _Pattern:
 
     def __init__(self, kind: Any, data: bytes, signals: Sequence[Signal]) -> None:
         layout = Layout(kind, data)
-        if not layout.stamp and "timestamp" in kind.get_fields_and_field_types():
+        if not layout.stamp and has_px4_stamp(kind):
             raise Unsupported("its time is not in a header")
         places = layout.places(signals) + layout.stamp
         ordered = sorted(set(places))
@@ -49,14 +50,15 @@ class Decoder:
 
     Args:
         signals: Those of one topic.
+        merge: As for `MessageReader`.
 
     Attributes:
         reader: Reads the messages that are left to rclpy, and knows what they lacked.
         direct: How many messages were read without rclpy.
     """
 
-    def __init__(self, signals: Sequence[Signal]) -> None:
-        self.reader = MessageReader(signals)
+    def __init__(self, signals: Sequence[Signal], merge: bool = False) -> None:
+        self.reader = MessageReader(signals, merge)
         self.direct = 0
         self._signals = signals
         self._kind: Any = None
@@ -94,7 +96,7 @@ class Decoder:
         values = self.reader.read(message)
         stamp = stamp_of(message)
         self._until_retry -= 1
-        if values is not None and self._until_retry < 0:
+        if self._until_retry < 0 and values is not None and not isinstance(values, Partial):
             self._until_retry = _RETRY
             self._learn(data, values.tolist(), stamp)
         return values, stamp

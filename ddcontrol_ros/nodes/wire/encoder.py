@@ -9,8 +9,10 @@ from typing import Any
 
 from rclpy.serialization import serialize_message
 
-from ddcontrol_ros.nodes.wire.layout import HEAD, Layout, Unsupported
+from ddcontrol_ros.nodes.watchdog.process import write_stamp
+from ddcontrol_ros.nodes.wire.layout import Layout, Unsupported
 from ddcontrol_ros.signals import MessageWriter, Signal
+from ddcontrol_ros.signals.fields import has_px4_stamp
 from ddcontrol_ros.signals.writer import Constant
 
 
@@ -25,7 +27,8 @@ class Encoder:
         constants: The fields that never change.
 
     Attributes:
-        stamped: Whether the message begins with a header whose stamp no constant fixes.
+        stamp: The message's first field, if it takes the time: ``header``, or PX4's ``timestamp``.
+            None also where a constant fixes it.
         direct: Whether rclpy is spared.
 
     Raises:
@@ -37,24 +40,21 @@ class Encoder:
     ) -> None:
         self._writer = MessageWriter(signals, constants)
         self._message = self._writer.write(kind(), [0.0] * len(signals))
-        first_field = next(iter(kind.get_fields_and_field_types().items()))
-        fixed = any(each.signal.path.startswith("header.stamp") for each in constants)
-        self.stamped = first_field == ("header", "std_msgs/Header") and not fixed
+        self.stamp = _stamp_of(kind, [*signals, *(each.signal for each in constants)])
         self.direct = False
+        self._ready = bytearray()
+        self._runs: list[tuple[struct.Struct, int, int, int]] = []
         with suppress(Unsupported):
             self._prepare(kind, signals)
 
     def encode(self, values: Sequence[float], now: int) -> bytes:
         """Return the message for one value of each signal, at the ROS time ``now`` in ns."""
         if not self.direct:
-            if self.stamped:
-                stamp = self._message.header.stamp
-                stamp.sec, stamp.nanosec = divmod(now, 10**9)
-            return bytes(serialize_message(self._writer.write(self._message, values)))
-        if self.stamped:
-            self._stamp.pack_into(self._ready, HEAD, *divmod(now, 10**9))
+            self._ready = bytearray(serialize_message(self._writer.write(self._message, values)))
         for run, place, first, end in self._runs:
             run.pack_into(self._ready, place, *values[first:end])
+        if self.stamp:
+            write_stamp(self._ready, self.stamp, now)
         return bytes(self._ready)
 
     def _prepare(self, kind: Any, signals: Sequence[Signal]) -> None:
@@ -64,7 +64,6 @@ class Encoder:
         if any(layout.codes[place] != "d" for place in places):
             raise Unsupported("an input is rounded to its field's type")
         self._ready = bytearray(data)
-        self._stamp = struct.Struct(layout.order + "iI")
         # Inputs that lie side by side in the message are written with one call.
         starts = [i for i, place in enumerate(places) if not i or place != places[i - 1] + 8]
         self._runs = [
@@ -72,3 +71,11 @@ class Encoder:
             for first, end in zip(starts, [*starts[1:], len(places)], strict=True)
         ]
         self.direct = True
+
+
+def _stamp_of(kind: Any, written: Sequence[Signal]) -> str | None:
+    name, declared = next(iter(kind.get_fields_and_field_types().items()))
+    if any(signal.path.startswith(("header.stamp", "timestamp")) for signal in written):
+        return None
+    header = (name, declared) == ("header", "std_msgs/Header")
+    return name if header or (name == "timestamp" and has_px4_stamp(kind)) else None

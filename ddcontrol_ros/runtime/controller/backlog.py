@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...arrays import Array
+from ...signals import Partial
 
 # Sample times by which a state may be older than the newest and still be answered. A short hiccup
 # is worked off, as the default `state_timeout` is five sample times too.
@@ -43,7 +44,8 @@ class Backlog:
             return reading if behind else self._passed_over.pop(topic, reading)
         if behind > _STALE * self._sample_time:
             self.overtaken += 1
-            self._passed_over[topic] = reading
+            if not isinstance(reading[0], Partial):  # a part is no use without its fellows
+                self._passed_over[topic] = reading
             return None
         self._passed_over.pop(topic, None)
         return reading
