@@ -18,6 +18,8 @@ from typing import Any
 # not listed is looked up in the module that took the place of its own.
 RENAMED = {
     "certificate.longer_memory": "certificate.validation",
+    "certificate.longer_memory:better_memory": "certificate.structure_choice:better_memory",
+    "certificate.longer_memory:memories_to_try": "certificate.structure_choice:memories_to_try",
     "cli.account": "cli.summary",
     "data.history": "data.regressors",
     "data.history:History": "data.regressors:LaggedData",

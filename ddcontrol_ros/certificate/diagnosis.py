@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import enum
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data import ArxStructure
+from ..bisection import bisect
 from ..plants import Bound, NoSet, PlantSet
 from ..solvers import Goal, Problem, riccati
+from .causes import OBJECTIONS, Cause
+from .findings import Findings
 from .poor_data import best_input_to_excite, describe_unseen, least_excited
-from .validation import better_memory
 from .witness import Witness, find_witness
 
 if TYPE_CHECKING:
@@ -22,23 +22,13 @@ if TYPE_CHECKING:
 _ASK_LESS = "ask for less, or record richer data"
 
 
-class Cause(enum.Enum):
-    """Why a plant set gave no certificate."""
-
-    TOO_WIDE = enum.auto()  # no gain stabilises the whole set
-    UNSEEN = enum.auto()  # the data miss a direction altogether
-    DEMAND = enum.auto()  # it can be stabilised, but not with that decay or pattern
-    LEVEL = enum.auto()  # it can be stabilised, but not to that gamma
-    MEMORY = enum.auto()  # the gain fails on a longer-memory fit
-    NUMERICS = enum.auto()
-
-
 class Diagnosis:
     """The parts of a `Result` that are worked out only when someone asks."""
 
     def __init__(self, result: Result) -> None:
         self.result = result
         self.columns = [*result.memory.names(*result.names), *result.names[1]]
+        self.findings = Findings(result)
 
     @cached_property
     def margin(self) -> float:
@@ -66,7 +56,7 @@ class Diagnosis:
 
     def final(self) -> bool:
         result = self.result
-        if result.search is None or result.cause in (None, Cause.MEMORY, Cause.NUMERICS):
+        if result.search is None or result.cause in (None, Cause.NUMERICS, *OBJECTIONS):
             return False
         lossless = result.slater and result.noise.exact and result.search.goal.pattern is None
         return lossless or (self.witness is not None and result.noise.name != "sensor")
@@ -75,27 +65,31 @@ class Diagnosis:
         result = self.result
         if isinstance(result.cause, str):
             return result.cause
-        assert result.search is not None
+        if result.search is None:
+            return _sentence(self.findings.fault())
         if result.certified:
             goal = result.search.goal
             norm = "H∞" if goal.kind == "hinf" else "H2"
             also = f" and keeps the spectral radius below {goal.decay:g}" * (goal.decay < 1)
             if result.gamma:  # Rounded up, so that the figure as printed is guaranteed.
                 also = f" and keeps the {norm} norm below {result.gamma * 1.0005:.4g}"
-            return f"The gain is certified: it gives stability{also} for {result.noise.promise()}."
+            verdict = (
+                f"The gain is certified: it gives stability{also} for {result.noise.promise()}."
+            )
+            return " ".join([verdict, *self.findings.actuator_caveat()])
         found = self._refusal(result.search.plants, result.search.goal)
         if result.status == "best_effort":
             return f"This gain is a best effort and is not certified, because {found}."
-        return f"{found[0].upper()}{found[1:]}."
+        return _sentence(found)
 
     def advice(self) -> list[str]:
         result, plants = self.result, self.result.plants
         if plants is None or result.search is None:
             return []
-        lines = [self._memory_advice()]
+        lines = [*self.findings.warnings(), *self.findings.better_memory_advice()]
         if result.cause is Cause.TOO_WIDE:
             lines += [f"The data are poorest in {least_excited(plants, self.columns)}."]
-            lines += [f"{remedy[0].upper()}{remedy[1:]}." for remedy in self._remedies]
+            lines += [_sentence(remedy) for remedy in self._remedies]
         if self.witness:
             lines.append(
                 f"A plant that explains the data has {self._mode()}, so no gain of any kind "
@@ -115,11 +109,8 @@ class Diagnosis:
         cause, given = self.result.cause, self._given
         if cause is Cause.UNSEEN:
             return describe_unseen(plants, self.columns)
-        if cause is Cause.MEMORY:
-            return (
-                "the gain fails on a longer-memory fit of the same data, which points to a delay "
-                f"or to hidden states: {self._memory_remedy()}"
-            )
+        if cause in OBJECTIONS:
+            return self.findings.objection()
         if cause is Cause.NUMERICS:
             return (
                 "a certificate should exist, but the verifier accepted none that the solver found: "
@@ -142,10 +133,8 @@ class Diagnosis:
         text += f" (margin {self.margin:.3g}, above 1 needed)"
         if self.witness:
             text += f", and one of them has {self._mode()}"
-        remedies = self._remedies
-        if self._better_memory:
-            remedies = [self._memory_remedy(), *([] if self._memory_would_do() else remedies)]
-        return f"{text}: {', or '.join(remedies)}"
+        text += "".join(f"; {clause}" for clause in self.findings.hindrances())
+        return f"{text}: {self.findings.memory_remedy() or ', or '.join(self._remedies)}"
 
     @property
     def _given(self) -> bool:
@@ -166,7 +155,7 @@ class Diagnosis:
         if isinstance(result.noise, Bound):
             if enough := self._bound_that_would_do(result.noise):
                 remedies.append(f"state a tighter bound if it is true ({enough} would do)")
-        elif self.margin > 1e-3:
+        elif self.findings.more_would_help(self.margin):
             more = float(f"{search.plants.samples * (1.2 / self.margin - 1):.2g}")
             remedies.append(f"record about {more:,.0f} more samples like these")
         return remedies
@@ -175,52 +164,23 @@ class Diagnosis:
         """Bisect for the largest multiple of the bound that is consistent and can be certified."""
         result, goal = self.result, Goal.stability(self.result.memory)
         assert result.search is not None
-        low, high, found = 0.0, 1.0, None
-        for _ in range(24):
-            factor = np.sqrt(low * high) if low else high / 16
+        gain = result.search.gain
+
+        def outcome(factor: float) -> str:
             plants = noise.scaled(factor).ellipsoid_only(result.data, result.memory)
-            problem = (
-                None if isinstance(plants, NoSet) else Problem.of(plants, goal, result.search.gain)
-            )
-            if problem is not None and riccati.feasible(problem):
-                low = found = factor
-            elif isinstance(plants, NoSet) and plants.status == "inconsistent":
-                low = factor
-            else:
-                high = factor
-        if found is None:
+            if isinstance(plants, NoSet):
+                return plants.status
+            problem = Problem.of(plants, goal, gain)
+            return "certified" if problem and riccati.feasible(problem) else "not_informative"
+
+        exponent, _ = bisect(lambda e: outcome(np.exp(e)) != "not_informative", -70.0, 0.0, 28)
+        found = float(np.exp(exponent))
+        if outcome(found) != "certified":
             return None
         # Rounded down, so that the figure as printed is enough.
         consistent = noise.scaled(found * 0.999).plants(result.data, result.memory)
         return None if isinstance(consistent, NoSet) else noise.spell(found * 0.9994)
 
-    @cached_property
-    def _better_memory(self) -> ArxStructure | None:
-        if self.result.noise.name != "estimated":
-            return None
-        try:
-            return better_memory(self.result.data, self.result.memory)
-        except np.linalg.LinAlgError:
-            return None
 
-    def _memory_would_do(self) -> bool:
-        """Say whether the data are rich enough for the memory that they ask for."""
-        memory = self._better_memory
-        plants = memory and self.result.noise.plants(self.result.data, memory)
-        if not isinstance(plants, PlantSet):
-            return False
-        problem = Problem.of(plants, Goal.stability(plants.memory))
-        return problem is not None and riccati.feasible(problem)
-
-    def _memory_remedy(self) -> str:
-        better, memory = self._better_memory, self.result.memory
-        if better is None:
-            return 'set lags and delay to "auto", add the missing states, or record more samples'
-        settings = [f"lags to {better.lags}"] * (better.lags != memory.lags)
-        settings += [f"delay to {better.delay}"] * (better.delay != memory.delay)
-        return f'set {" and ".join(settings)} (or to "auto"), which explains the data better'
-
-    def _memory_advice(self) -> str | None:
-        if not (self.result.certified and self._memory_would_do()):
-            return None
-        return f"The plant seems to have a delay or hidden states: {self._memory_remedy()}."
+def _sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,8 +15,10 @@ from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import NoiseModel, PlantSet
 from ..solvers import Candidate, Objective
-from .diagnosis import Cause, Diagnosis
+from .causes import Cause
+from .diagnosis import Diagnosis
 from .search import Search
+from .validation import Validator
 
 Status = Literal["certified", "best_effort", "not_informative", "inconsistent", "solver_failed"]
 
@@ -38,6 +40,10 @@ class Result:
     claim: Candidate | None = None
     shrink: float = 1.0  # the factor on S for which the claim is verified
     cause: Cause | str | None = None  # why it is not certified: a kind, or the sentence itself
+    validator: Validator = field(kw_only=True)
+    retry: Callable[[], Result] | None = None  # the same design with lags and delay "auto"
+    input_price: float = 1.0  # the factor on R with which the gain passed validation
+    kept_for: int = 0  # how many designs in a row have kept the structure without a new choice
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, K={self.K!r}, gamma={self.gamma!r})"
@@ -73,6 +79,11 @@ class Result:
     @property
     def delay(self) -> int:
         return self.memory.delay
+
+    @property
+    def left_out(self) -> tuple[int, ...]:
+        """The places of the states that the gain does not read. Their columns in K are zero."""
+        return self.plants.left_out if self.plants else ()
 
     @property
     def samples(self) -> int:

@@ -1,66 +1,226 @@
-"""Delay and hidden states: choosing the memory, and holding a gain against a longer one."""
+"""Where a gain is validated: what the proof assumes is held against the data themselves.
+
+The S-lemma is exact about the plant set. The set takes the states, lags and delay for the truth,
+and the actuator for linear. Under `Estimated`, a gain is certified only if it also passes here.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from itertools import islice
+from functools import cached_property
+
+import numpy as np
 
 from ..arrays import Array, spectral_radius
 from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
-from ..plants import Estimated, PlantSet
+from ..data.transforms import reading_period
+from ..plants import PlantSet
+from ..plants.actuator import Knee, find_knees
 from ..plants.delay_test import later_plants
-from ..plants.order_test import likely_memories, longer_fits
+from ..plants.long_fit import LongData, LongFit
+from ..plants.order_test import longer_fits
+from ..plants.relations import Relations
+from .causes import Cause
 
-_TRIED_FIRST = 3
-_TRIED_NEXT = 6
+#: Standard deviations from which the past predicts a model's errors, so that it is in doubt.
+#: Doubt alone refuses nothing, so the level is low.
+_IN_DOUBT = 2.0
+#: Standard errors by which a model in doubt must keep its loop on a long fit from instability,
+#: plus `_SHORT_LOG` / transitions. benchmarks/hidden.py has unstable gains up to 2.2 on long logs.
+_CLEARANCE = 2.5
+#: Transitions. A short log affords only a short fit, and gives the test for doubt little power.
+_SHORT_LOG = 250.0
+#: Standard errors. A model that is not in doubt fails only if the long fit is this far unstable,
+#: so the fit's own scatter refuses under 1 % of good gains.
+_CLEARLY_UNSTABLE = -2.5
+#: The share of the clearance that the next longer fit must keep, for the verdict to have settled.
+_SETTLED = 0.8
+#: Transitions from which fits that show no fault make a fit of the same reach needless.
+_AMPLE = 1000
+#: An input is smooth if its steps have less than this share of its standard deviation.
+_SMOOTH = 0.3
+#: A gain does nothing if it leaves more than this share of the cost of no feedback.
+NO_BETTER = 0.98
+#: A gain replays its input if it passes on more than this share of its last commands, while the
+#: states make up less than `_STATES_SHARE` of the command.
+_REPLAYED = 0.9
+_STATES_SHARE = 0.02
+
+
+class Validator:
+    """What one experiment says beyond any one structure. Each part is worked out once.
+
+    Args:
+        data: The experiment.
+        reach: The past that the design compresses anyway, so that its factor is shared.
+        inputs: The inputs' names.
+        sample_time: Seconds between samples, if they are known.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        reach: RegressorLayout,
+        inputs: list[str],
+        sample_time: float | None = None,
+    ) -> None:
+        self.data = data
+        self.sample_time = sample_time
+        self._reach = reach
+        self._inputs = inputs
+        self._long: dict[RegressorLayout, LongData] = {}
+        self._contradictions: dict[PlantSet, bool] = {}
+        self._knees: dict[tuple[int, int], list[Knee]] = {}
+
+    @classmethod
+    def of(cls, data: Data, memory: ArxStructure) -> Validator:
+        """Return a validator for one structure, with the inputs named by number."""
+        reach = RegressorLayout.beyond(data.n, data.m, memory.lags, memory.delay)
+        return cls(data, reach, [f"u[{i}]" for i in range(data.m)])
+
+    @cached_property
+    def history(self) -> LaggedData:
+        return self.data.history(self._reach, clean=True)
+
+    @cached_property
+    def relations(self) -> Relations:
+        return Relations(self.history)
+
+    @cached_property
+    def period(self) -> float:
+        """How many samples each reading lasts."""
+        return reading_period(self.data)
+
+    def long_data(self, memory: ArxStructure) -> LongData | None:
+        """Return the long rows that hold this structure, or None if the samples are too few."""
+        found = LongData.of(self.data, memory, self.relations.derived)
+        return found and self._long.setdefault(found.layout, found)
+
+    def knees(self, memory: ArxStructure) -> list[Knee]:
+        """Return the dead bands and the clipping that a fit of this structure shows."""
+        key = (memory.lags, memory.delay)
+        if key not in self._knees:
+            used = [i for i in range(memory.n) if i not in self.relations.derived]
+            self._knees[key] = find_knees(self.data, memory, used)
+        return self._knees[key]
+
+    def describe_knees(self, memory: ArxStructure) -> str:
+        """Name those faults, as one clause that is empty if there are none."""
+        return "; ".join(knee.describe(self._inputs[knee.input]) for knee in self.knees(memory))
+
+    def in_doubt(self, plants: PlantSet) -> bool:
+        """Say whether a longer past predicts the errors of the set's centre."""
+        fits = self._judges(plants)
+        if fits:
+            return any(fit.surprise(plants) > _IN_DOUBT for fit in fits)
+        return self._contradicted(plants)
+
+    def objection(self, plants: PlantSet, K: Array, proven: bool = True) -> Cause | None:
+        """Return what speaks against the gain K for these plants, or None.
+
+        Args:
+            plants: The set for which K was designed.
+            K: The gain, m × (size of ξ).
+            proven: False for a best effort, which fails only where it is clearly unstable.
+        """
+        memory = plants.memory
+        fits = self._judges(plants)
+        long = self.long_data(memory)
+        covered = long is not None and long.layout.inputs >= self.history.reach.inputs
+        whole = self.data.excerpt().samples >= self.data.samples / 2
+        agreed = not fits and long is not None
+        needless = (
+            agreed or plants.unread.any() or (covered and whole) or not self.data.covers(memory)
+        )
+        if not needless and fails_on_longer_fit(self.data, plants, K):
+            return Cause.MEMORY
+        if fits:
+            doubted = memory.lags > 1 or self.in_doubt(plants)
+            needed = _clearance_needed(fits[0].source.samples, doubted)
+            needed = needed if proven else _CLEARLY_UNSTABLE
+            for fit, share in zip(fits, (1.0, _SETTLED) if doubted else (1.0,), strict=False):
+                loop = fit.loop(K, memory)
+                if loop.clearance < needed * share:
+                    return Cause.MEMORY if loop.radius >= 1 else Cause.UNCONFIRMED
+        if self.knees(memory) and not self._stable_where_followed(K, memory):
+            return Cause.ACTUATOR
+        return None
+
+    def replays_input(self, plants: PlantSet, K: Array, cost_share: float | None) -> bool:
+        """Say whether the gain only continues a smooth input, and does no feedback.
+
+        Args:
+            plants: The set for which K was designed.
+            K: The gain.
+            cost_share: Its cost over that of no feedback, or None if there are no weights.
+        """
+        memory = plants.memory
+        if cost_share is not None and cost_share > NO_BETTER:
+            return True
+        states = memory.n * memory.lags
+        passed_on = K[:, states : memory.measured].reshape(memory.m, -1, memory.m).sum(axis=1)
+        long = self.long_data(memory)
+        if spectral_radius(passed_on) < _REPLAYED or long is None:
+            return False
+        layout = long.layout
+        xi = long.factor[:, layout.regressors(memory.lags, memory.depth)[: memory.measured]]
+        from_states = np.linalg.norm(xi[:, :states] @ K[:, :states].T, axis=0)
+        commands = np.linalg.norm(xi @ K[:, : memory.measured].T, axis=0)
+        return bool((from_states < _STATES_SHARE * commands).all())
+
+    @cached_property
+    def smooth_inputs(self) -> list[str]:
+        """The names of the inputs that change little from one sample to the next."""
+        layout, factor = self.history.reach, self.history.factor(1)
+        steps = np.linalg.norm(factor[:, layout.u(0)] - factor[:, layout.u(1)], axis=0)
+        sizes = self.data.std[layout.n :] * np.sqrt(self.history.count(1))
+        return [self._inputs[i] for i in np.flatnonzero(steps < _SMOOTH * sizes)]
+
+    def _judges(self, plants: PlantSet) -> list[LongFit]:
+        """Return the long fit that predicts best, and the next longer one if there is one."""
+        long = self.long_data(plants.memory)
+        if long is None:
+            return []
+        # For a robot of many joints the long fit is costly, and hardly longer than the others.
+        if long.capped and self.data.samples >= _AMPLE and not self._contradicted(plants):
+            return []
+        return long.ladder[long.best : long.best + 2]
+
+    def _contradicted(self, plants: PlantSet) -> bool:
+        """Ask the fits that need only the compressed data whether the model is wrong."""
+        if plants not in self._contradictions:
+            fits = longer_fits(self.history, plants.memory)
+            self._contradictions[plants] = not fits or any(f.contradicts(plants) for f in fits)
+        return self._contradictions[plants]
+
+    def _stable_where_followed(self, K: Array, memory: ArxStructure) -> bool:
+        """Fit again with the commands that took effect, and hold the gain against that plant."""
+        rows = self.data.excerpt().samples_and_ages()[0].copy()
+        for knee in self.knees(memory):
+            rows[:, memory.n + knee.input] = knee.effective(rows[:, memory.n + knee.input])
+        corrected = self.data.excerpt().with_samples(rows)
+        long = LongData.of(corrected, memory, self.relations.derived)
+        return long is not None and long.ladder[long.best].loop(K, memory).clearance > _CLEARANCE
+
+
+def _clearance_needed(samples: int, doubted: bool) -> float:
+    if doubted:
+        return _CLEARANCE + _SHORT_LOG / samples
+    return _CLEARLY_UNSTABLE
 
 
 def fails_on_longer_fit(data: Data, plants: PlantSet, K: Array) -> bool:
-    """Say whether the data ask for more memory, and K is not safely stable once they get it.
+    """Say whether the data ask for a little more memory, and K is unstable once they get it.
 
-    Both must hold. Every real log asks for more memory, mostly to no effect on the gain; and a
-    longer fit that the data do not ask for only adds its own scatter. Few data ask by
-    fitting the same model better with its inputs acting later.
+    These fits need only the compressed data, and few samples. Both parts must hold: a longer fit
+    that the data do not ask for only adds its own scatter. Few data ask by fitting the same model
+    better with its inputs acting later.
     """
     memory = plants.memory
-    history = data.history(
-        RegressorLayout.beyond(data.n, data.m, memory.lags, memory.delay), clean=True
-    )
+    reach = RegressorLayout.beyond(data.n, data.m, memory.lags, memory.delay)
+    history = data.history(reach, clean=True)
     fits = longer_fits(history, memory)
     if any(fit.contradicts(plants) and fit.upsets(K, memory) for fit in fits):
         return True
     rivals = later_plants(history, memory)
     return any(spectral_radius(theta @ late.closing(K, memory)) >= 1 for late, theta in rivals)
-
-
-def memories_to_try(data: Data, least: ArxStructure, lags: bool, delay: bool) -> list[ArxStructure]:
-    """Return the smallest memories that explain the data, then others that are small.
-
-    A smaller one has a smaller set, and serves if its gain holds on the longer fits. ``lags`` and
-    ``delay`` say which of the two are free.
-    """
-    reach = RegressorLayout.beyond(
-        data.n, data.m, "auto" if lags else least.lags, "auto" if delay else least.delay
-    )
-    history = data.history(reach, clean=True)
-    options = likely_memories(history, least, lags, delay)
-    enough = (m for m, predicts in options if predicts or _only_sensor_noise(history, m))
-    first = list(islice(enough, _TRIED_FIRST))
-    return list(dict.fromkeys([*first, *(m for m, _ in options[:_TRIED_NEXT]), least]))
-
-
-def better_memory(data: Data, memory: ArxStructure) -> ArxStructure | None:
-    """Return a memory that the data ask for, if it holds more than this one."""
-    first = memories_to_try(data, replace(memory, lags=1, delay=0), True, True)[0]
-    return first if first.lags > memory.lags or first.depth > memory.depth else None
-
-
-def _only_sensor_noise(history: LaggedData, memory: ArxStructure) -> bool:
-    """More lags also predict better by averaging sensor noise, which is no reason to take them."""
-    if memory.lags > 1:
-        return False
-    plants = Estimated().from_history(history, memory)
-    return isinstance(plants, PlantSet) and not any(
-        fit.contradicts(plants) for fit in longer_fits(history, memory)
-    )

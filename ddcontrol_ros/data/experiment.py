@@ -17,6 +17,9 @@ from .regressors import LaggedData, RegressorLayout, ages, centred, transitions
 from .stretch import Stretch
 from .structure import ArxStructure
 
+#: The most entries of the rows that a long fit takes: 32 MB.
+_MOST_LONG_ENTRIES = 4_000_000
+
 
 class Data:
     """Measured states and the inputs applied in answer to them, one row per sample.
@@ -149,9 +152,42 @@ class Data:
             return self._compressed.clean if clean else self._compressed.whole
         clean = clean and bool(self.flags.any())
         if (reach, clean) not in self._histories:
-            age = without(self._age, self.flags) if clean else self._age
+            age = self._clean_age if clean else self._age
             self._histories[reach, clean] = LaggedData.of(self._rows, age, reach)
         return self._histories[reach, clean]
+
+    def samples_and_ages(self) -> tuple[Array, Array]:
+        """Return raw data's own rows [x, u], not copied, and each one's place in its episode."""
+        return self._rows, self._age
+
+    def with_samples(self, rows: Array) -> Data:
+        """Return raw data with other rows [x, u], and the same episodes and outliers."""
+        return Data._from_stretch(Stretch(rows, self._age == 0, self.flags), self.n)
+
+    def covers(self, memory: ArxStructure) -> bool:
+        """Say whether the data hold enough past for an estimated set of this structure."""
+        needed = RegressorLayout(self.n, self.m, memory.lags + 1, memory.depth + 1)
+        return self._compressed is None or self._compressed.whole.reach.covers(needed)
+
+    def count(self, depth: int = 0) -> int:
+        """Return how many transitions have ``depth`` earlier samples, and no outlier among them."""
+        if self._compressed:
+            return self._compressed.clean.count(depth)
+        return int(np.count_nonzero(self._clean_age > depth))
+
+    def rows(self, layout: RegressorLayout) -> Array:
+        """Return the rows of the transitions that have all of the layout's past, without outliers.
+
+        Compressed data give those of their excerpt, and a very long log gives evenly spread ones.
+        """
+        raw = self.excerpt()
+        k = np.flatnonzero(raw._clean_age > layout.inputs) - 1
+        stride = 1 + len(k) * layout.columns // _MOST_LONG_ENTRIES
+        return layout.rows(raw._rows, raw._clean_age, k[::stride])
+
+    @cached_property
+    def _clean_age(self) -> Array:
+        return without(self._age, self.flags)
 
     def regression(self, memory: ArxStructure) -> tuple[Array, int]:
         """Return a factor of the rows [1, ξ, u, x⁺], and how many rows it stands for."""

@@ -22,6 +22,9 @@ from ..arrays import Array
 from .structure import ArxStructure
 
 _CHUNK_ENTRIES = 4_000_000
+#: Samples. The time constants of the averages that stand for the older past: they double, so
+#: that six columns a signal reach some hundred samples back.
+_TIME_CONSTANTS = (3, 6, 12, 24, 48, 96)
 _WIDE = 100  # columns, from which it pays to skip the zeros of factors that are joined
 
 
@@ -43,12 +46,17 @@ def upper_part(rows: int, columns: int) -> Array:
 
 @dataclass(frozen=True)
 class RegressorLayout:
-    """How many past states and past inputs each row holds, and in which columns."""
+    """How many past states and past inputs each row holds, and in which columns.
+
+    `rows` builds the rows of every fit in the package. ``averages`` counts exponential averages
+    of the past [x, u], which follow the other columns; `LaggedData` holds none.
+    """
 
     n: int
     m: int
     states: int = 0
     inputs: int = 0
+    averages: int = 0
 
     @classmethod
     def beyond(cls, n: int, m: int, lags: int | str = 1, delay: int | str = 0) -> RegressorLayout:
@@ -64,7 +72,17 @@ class RegressorLayout:
         return cls(n, m, states, max(states, inputs + least.depth))
 
     def covers(self, other: RegressorLayout) -> bool:
-        return self.states >= other.states and self.inputs >= other.inputs
+        """Say whether these rows hold every column of the other's."""
+        return (
+            self.states >= other.states
+            and self.inputs >= other.inputs
+            and self.averages >= other.averages
+        )
+
+    @property
+    def columns(self) -> int:
+        """The length of a row."""
+        return self.width(self.inputs) + self.averages * (self.n + self.m)
 
     def width(self, depth: int) -> int:
         """Return the number of columns that reach at most ``depth`` samples back."""
@@ -79,6 +97,31 @@ class RegressorLayout:
         """Return the columns of u(k − lag)."""
         return range(self.width(lag) - self.m, self.width(lag))
 
+    def average(self, index: int) -> range:
+        """Return the columns of one average of [x, u], over the samples before k."""
+        start = self.width(self.inputs) + index * (self.n + self.m)
+        return range(start, start + self.n + self.m)
+
+    def origins(self) -> tuple[Array, Array, Array]:
+        """Return for each column its signal's place in [x, u], its lag, and its average's pole.
+
+        A plain lag has the pole 0. An average has the lag 1, since it ends at the sample before.
+        """
+        signal, lag = np.zeros((2, self.columns), dtype=int)
+        pole = np.zeros(self.columns)
+        for age in range(-1, self.inputs + 1):
+            columns = [
+                *(self.x(age) if age <= self.states else ()),
+                *(self.u(age) if age >= 0 else ()),
+            ]
+            signal[columns] = np.arange(len(columns)) + self.n * (age > self.states)
+            lag[columns] = age
+        for index, value in enumerate(average_poles()[: self.averages]):
+            signal[self.average(index)] = np.arange(self.n + self.m)
+            lag[self.average(index)] = 1
+            pole[self.average(index)] = value
+        return signal, lag, pole
+
     def regressors(self, lags: int, depth: int, shift: int = 0) -> list[int]:
         """Return the columns of [ξ; u], in `ArxStructure`'s order, ``shift`` samples ago."""
         groups = [self.x(j + shift) for j in range(lags)]
@@ -92,7 +135,7 @@ class RegressorLayout:
         past is missing, the episode's first sample stands in.
         """
         n = self.n
-        rows = np.empty((len(k), self.width(self.inputs)), order="F")
+        rows = np.empty((len(k), self.columns), order="F")
         if not len(k):
             return rows
         rows[:, 0] = 1.0
@@ -101,7 +144,24 @@ class RegressorLayout:
             past = k - np.minimum(lag, age[k]) if lag else k
             first = 0 if lag <= self.states else n
             rows[:, self.width(lag - 1) : self.width(lag)] = samples[past, first:]
+        for index, pole in enumerate(average_poles()[: self.averages]):
+            rows[:, self.average(index)] = _averaged(samples, age, pole)[k]
         return rows
+
+
+def average_poles() -> Array:
+    """Return the pole a of each average s(k+1) = a·s(k) + (1 − a)·[x, u](k)."""
+    return np.exp(-1 / np.array(_TIME_CONSTANTS))
+
+
+def _averaged(samples: Array, age: Array, pole: float) -> Array:
+    """Return s(k), which starts each episode at its first sample, by one bidiagonal solve."""
+    driven = np.empty(samples.shape, order="F")
+    driven[1:] = (1 - pole) * samples[:-1]
+    driven[age == 0] = samples[age == 0]
+    bands = np.ones((2, len(age)), order="F")
+    bands[1, :-1] = -pole * (age[1:] > 0)
+    return lapack.dtbtrs(bands, driven, uplo="L", diag="U", overwrite_b=True)[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,10 @@ from ..arrays import Array, diagonal_scale, matrix, root, unit_diagonal
 from ..data import ArxStructure
 from ..errors import InputError
 
+#: H times the column's size, for the coefficients of a column that is left out. They are zero by
+#: choice; this width keeps G finite, and is far below the least that data can give, which is 1.
+LEFT_OUT_WIDTH = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class PlantSet:
@@ -37,6 +41,18 @@ class PlantSet:
     samples: int
     slater: bool = True  # whether some plant lies strictly inside, rounding aside
     admits: Callable[[Array], bool] | None = field(default=None, repr=False)  # a finer test on Θ
+
+    @cached_property
+    def unread(self) -> Array:
+        """True for each entry of ξ that is no regressor, so that no plant in the set reads it."""
+        known = np.linalg.norm(self.shape * self.scale, axis=0) <= 2 * LEFT_OUT_WIDTH
+        unread = known & ~self.centre.any(axis=0) & ~self.unseen.any(axis=0)
+        return np.pad(unread[: self.memory.measured], (0, len(self.memory.integral)))
+
+    @property
+    def left_out(self) -> tuple[int, ...]:
+        """The states that are predicted and never read."""
+        return tuple(np.flatnonzero(self.unread[: self.memory.n]).tolist())
 
     @cached_property
     def theta(self) -> Array:

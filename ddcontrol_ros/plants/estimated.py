@@ -7,23 +7,25 @@ than a white noise's. Instruments remove the bias, and the set's shape allows fo
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
-from ..arrays import number
+from ..arrays import Array, number
 from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..errors import InputError
-from .ellipsoid import PlantSet
+from .ellipsoid import LEFT_OUT_WIDTH, PlantSet
 from .fit import allow_for_rounding, error_root, least_squares
 from .model import NoiseModel, NoSet, too_few
 from .moments import Estimate, Moments
 
+#: Standard deviations by which the norm of a Gaussian matrix falls short of √n + √p, at least.
 _TAIL_START = 1.5
 _SHORT = 2.5  # samples per row and column of Θ at which the whole tail is kept
+#: Earlier samples that serve as instruments, and the transitions that each instrument needs.
 _INSTRUMENT_LAGS = 5
 _SAMPLES_PER_INSTRUMENT = 12
 
@@ -45,11 +47,16 @@ class Estimated(NoiseModel):
             raise InputError(f"confidence must lie between 0 and 1, got {confidence:g}")
         object.__setattr__(self, "confidence", confidence)
 
-    def plants(self, data: Data, memory: ArxStructure) -> PlantSet | NoSet:
+    def plants(
+        self, data: Data, memory: ArxStructure, unread: Array | None = None
+    ) -> PlantSet | NoSet:
+        """Return the confidence set. ``unread`` marks entries of ξ that are no regressors."""
         reach = RegressorLayout.beyond(data.n, data.m, memory.lags, memory.delay)
-        return self.from_history(data.history(reach, clean=True), memory)
+        return self.from_history(data.history(reach, clean=True), memory, unread)
 
-    def from_history(self, history: LaggedData, memory: ArxStructure) -> PlantSet | NoSet:
+    def from_history(
+        self, history: LaggedData, memory: ArxStructure, unread: Array | None = None
+    ) -> PlantSet | NoSet:
         """Return the smaller of the least-squares set and the instrumental one."""
         if not history.reach.covers(
             RegressorLayout(memory.n, memory.m, memory.lags, memory.depth + 1)
@@ -58,17 +65,20 @@ class Estimated(NoiseModel):
                 f"these data were compressed with too little past for lags={memory.lags} and "
                 f"delay={memory.delay}; give the window the same lags and delay"
             )
-        need = memory.measured + memory.m + memory.n + 3
+        read = np.ones(memory.measured + memory.m, dtype=bool)
+        if unread is not None:
+            read[: memory.measured] = ~unread[: memory.measured]
+        need = int(read.sum()) + memory.n + 3
         if history.count(memory.depth) < need:
             return too_few(history.count(memory.depth), need)
         samples, depth = history.count(memory.depth), max(memory.depth, 1)
         sets: list[PlantSet | None] = []
         if memory.lags == 1 and history.count(depth) >= need:
-            sets.append(self._instrumental(Moments(history, memory, depth)))
+            sets.append(self._instrumental(Moments(history, memory, depth, read)))
         # Instruments cost a sample of each episode and some freedom, which long data can spare.
         spared = history.count(depth) >= max(0.98 * samples, 20 * need)
         if not (spared and sets and sets[0] and not len(sets[0].unseen)):
-            sets.append(self._least_squares(Moments(history, memory, memory.depth)))
+            sets.append(self._least_squares(Moments(history, memory, memory.depth, read)))
         found = [plants for plants in sets if plants is not None]
         if not found:
             return NoSet(
@@ -76,7 +86,8 @@ class Estimated(NoiseModel):
                 "The episodes are too short to tell sensor noise from the plant's own motion: "
                 "record longer ones, or excite the plant more strongly.",
             )
-        return min(found, key=_size)
+        plants = min(found, key=_size)
+        return plants if read.all() else _on_all_columns(plants, read, history)
 
     def describe(self) -> dict[str, Any]:
         return {"type": self.name, "confidence": self.confidence}
@@ -101,7 +112,7 @@ class Estimated(NoiseModel):
         noise = error_root(plain.residual, plain.rounding) / np.sqrt(
             rows.samples - len(plain.shape) - 1
         )
-        reach = plain.shape[:, :n] @ noise
+        reach = plain.shape[:, : rows.read[:n].sum()] @ noise[rows.read[:n]]
         share = rows.samples * np.linalg.norm(reach, 2) ** 2
         if share >= 0.25:
             return None
@@ -147,6 +158,26 @@ class Estimated(NoiseModel):
         c = k * freedom / (freedom - n + 1) * special.fdtri(k, freedom - n + 1, self.confidence)
         spread = (np.sqrt(max(c, known)) + bias) ** 2 * found.root @ found.root.T
         return rows.regression.plant_set(found.fit, allow_for_rounding(spread, found.fit))
+
+
+def _on_all_columns(plants: PlantSet, read: Array, history: LaggedData) -> PlantSet:
+    """Return the same plants on all of [ξ; u], with zeros for the columns that were not read."""
+    memory = plants.memory
+    factor, samples = history.factor(memory.depth), history.count(memory.depth)
+    columns = factor[:, history.reach.regressors(memory.lags, memory.depth)]
+    average = factor[:, 0] @ columns / samples
+    scale = np.linalg.norm(columns - factor[:, :1] * average, axis=0)
+    scale[read] = plants.scale
+    spread_out = np.eye(len(read))[read]
+    fixed = np.diag(LEFT_OUT_WIDTH / scale)[~read]
+    return replace(
+        plants,
+        centre=plants.centre @ spread_out,
+        shape=np.vstack([plants.shape @ spread_out, fixed]),
+        unseen=plants.unseen @ spread_out,
+        scale=scale,
+        average=average,
+    )
 
 
 def _size(plants: PlantSet) -> tuple[int, float]:

@@ -31,10 +31,18 @@ class Estimate:
 
 
 class Moments:
-    """The transitions with at least ``depth`` earlier samples, means removed."""
+    """The transitions with at least ``depth`` earlier samples, means removed.
 
-    def __init__(self, history: LaggedData, memory: ArxStructure, depth: int) -> None:
-        self.history, self.memory, self.depth = history, memory, depth
+    ``read`` is True for each entry of [ξ; u], integrators aside, that serves as a regressor.
+    """
+
+    def __init__(
+        self, history: LaggedData, memory: ArxStructure, depth: int, read: Array | None = None
+    ) -> None:
+        self.history = history
+        self.memory = memory
+        self.depth = depth
+        self.read = np.ones(memory.measured + memory.m, dtype=bool) if read is None else read
         self.samples, factor = history.count(depth), history.factor(depth)
         self._mean = factor[:, 0] @ factor / self.samples
         self.centred = factor - factor[:, :1] * self._mean
@@ -43,7 +51,9 @@ class Moments:
         self.regression = Regression(memory, factor[:, columns], self.samples, offset=True)
 
     def regressors(self, shift: int) -> list[int]:
-        return self.history.reach.regressors(self.memory.lags, self.memory.depth, shift)
+        """Return the regressors' columns, ``shift`` samples ago."""
+        columns = self.history.reach.regressors(self.memory.lags, self.memory.depth, shift)
+        return np.array(columns)[self.read].tolist()
 
     def estimate(self, mix: Array, now: list[int], before: list[int]) -> Estimate:
         """Estimate with the orthonormal instruments z(k) = ``mix`` · (the columns ``now``).

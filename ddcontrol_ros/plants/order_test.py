@@ -14,8 +14,31 @@ from .ellipsoid import PlantSet
 from .fit import Fit, Regression, error_root, least_squares
 from .modes import Modes
 
+#: Plants drawn from a fit's scatter, each also with the other sign. Eight see one standard error.
 _DRAWS = 4
-_WORTH_A_LAG = 1.5  # the factor on the prediction error's variance that justifies more memory
+#: The factor on the prediction error's variance that justifies more memory. Averaging white
+#: sensor noise alone gives up to 2, and is recognised apart.
+_WORTH_A_LAG = 1.5
+#: Standard deviations by which the past must predict a model's errors. Their χ² is taken to have
+#: the variance 3 for each degree of freedom, and not 2, since sensor noise colours the errors.
+_CONTRADICTION = 3.0
+CHI_SQUARED_VARIANCE = 3.0
+#: Squared standard errors from which the inputs clearly reach an unstable pole: a base, a share of
+#: the transitions, and a cap. Below that lie the poles that a falling robot's errors make.
+_REACHED_BASE = 30.0
+_REACHED_PER_SAMPLE = 0.2
+_REACHED_CAP = 200.0
+#: A fit improves on another if it explains this many times what chance would, where chance is
+#: taken `_CHANCE_TAIL` standard deviations above its mean.
+_IMPROVEMENT = 2.0
+_CHANCE_TAIL = 2.0
+#: Standard errors, beyond √n, from which an input's effect is clear among some 30 lags.
+_CLEAR_EFFECT = 3.5
+#: The share of an input's largest effect from which an earlier one ends the delay.
+_SIZEABLE_EFFECT = 0.3
+#: A fit needs this many transitions for each coefficient, and this share of all transitions.
+_SAMPLES_PER_COEFFICIENT = 2
+_SHARE_OF_SAMPLES = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +86,8 @@ class LongerFit:
             error_root(errors, 1e3 * fit.rounding), fit.centre @ F[:, past].T
         )
         chance = short.n * max(len(fit.shape) - (short.lags > 1) * len(plants.shape), 1)
-        return bool(samples * np.vdot(explained, explained) > chance + 3 * np.sqrt(3 * chance))
+        limit = chance + _CONTRADICTION * np.sqrt(CHI_SQUARED_VARIANCE * chance)
+        return bool(samples * np.vdot(explained, explained) > limit)
 
     def upsets(self, K: Array, short: ArxStructure) -> bool:
         """Say whether K fails on this fit, or on the one that adds only its past inputs.
@@ -82,7 +106,7 @@ class LongerFit:
                 return True
         plants, close = self._closed(K, short)
         poles = [z for z in np.linalg.eigvals(plants.theta @ close) if abs(z) >= 1 and z.imag >= 0]
-        clearly = min(30 + 0.2 * plants.samples, 200)  # a squared number of standard errors
+        clearly = min(_REACHED_BASE + _REACHED_PER_SAMPLE * plants.samples, _REACHED_CAP)
         return any(Modes(plants).nearest(pole)[0] > clearly for pole in poles)
 
     def _improves_on(self, shorter: LongerFit) -> bool:
@@ -90,8 +114,8 @@ class LongerFit:
         added = len(self.fit.shape) - len(shorter.fit.shape)
         freedom = self.regression.samples - len(self.fit.shape) - 1 - self.memory.n
         ratio = np.linalg.norm(np.linalg.solve(self.noise, shorter.noise), 2) ** 2
-        chance = (np.sqrt(self.memory.n) + np.sqrt(max(added, 0)) + 2) ** 2
-        return bool(ratio * (freedom + added) - freedom > 2 * chance)
+        chance = (np.sqrt(self.memory.n) + np.sqrt(max(added, 0)) + _CHANCE_TAIL) ** 2
+        return bool(ratio * (freedom + added) - freedom > _IMPROVEMENT * chance)
 
     def _closed(self, K: Array, short: ArxStructure) -> tuple[PlantSet, Array]:
         """Return the plants within one standard error, and [I; K] on this fit's ξ."""
@@ -103,9 +127,9 @@ class LongerFit:
         n, m, first = self.memory.n, self.memory.m, self.memory.n * self.memory.lags
         effect = np.linalg.norm(np.linalg.solve(self.noise, self.fit.centre[:, first:]), axis=0)
         doubt = np.linalg.norm(self.fit.shape[:, first:], axis=0)
-        clear = np.where((effect > (np.sqrt(n) + 3.5) * doubt) & (doubt > 0), effect, 0.0)
+        clear = np.where((effect > (np.sqrt(n) + _CLEAR_EFFECT) * doubt) & (doubt > 0), effect, 0.0)
         by_age = np.roll(clear.reshape(-1, m), 1, axis=0)
-        return int((by_age >= 0.3 * by_age.max(axis=0)).argmax(axis=0).max())
+        return int((by_age >= _SIZEABLE_EFFECT * by_age.max(axis=0)).argmax(axis=0).max())
 
 
 def longer_fits(history: LaggedData, memory: ArxStructure) -> list[LongerFit]:
@@ -125,6 +149,12 @@ def longer_fits(history: LaggedData, memory: ArxStructure) -> list[LongerFit]:
     return list(fits.values())
 
 
+def visible_delay(history: LaggedData, least: ArxStructure) -> int:
+    """Return the delay, in samples, that the deepest affordable fit shows."""
+    fits = longer_fits(history, least)
+    return max(fits, key=lambda fit: (fit.depth, -fit.memory.lags)).delay() if fits else 0
+
+
 def likely_memories(
     history: LaggedData, least: ArxStructure, lags: bool, delay: bool
 ) -> list[tuple[ArxStructure, bool]]:
@@ -135,8 +165,7 @@ def likely_memories(
     fits = longer_fits(history, least)
     if not fits:
         return [(least, True)]
-    deepest = max(fits, key=lambda fit: (fit.depth, -fit.memory.lags))
-    seen = deepest.delay() if delay else 0
+    seen = visible_delay(history, least) if delay else 0
     most = max(least.lags, history.reach.states - 2) if lags else least.lags
     options = [
         replace(least, lags=count, delay=late)
@@ -155,5 +184,6 @@ def likely_memories(
 
 
 def _affordable(history: LaggedData, memory: ArxStructure) -> bool:
-    need = max(2 * (memory.measured + memory.m) + memory.n + 4, 0.15 * history.count())
+    need = _SAMPLES_PER_COEFFICIENT * (memory.measured + memory.m + 2) + memory.n
+    need = max(need, np.ceil(_SHARE_OF_SAMPLES * history.count()))
     return history.count(memory.depth) >= need

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Array, number
+from ..bisection import bisect
 from ..data import ArxStructure, Data
 from .bounds import Bound
 from .ellipsoid import PlantSet
@@ -82,12 +83,10 @@ class SensorBound(Bound):
 
     def _least_factor(self, regression: Regression, fit: Fit) -> float:
         """Bisect for the smallest multiple of the bound that some plant meets."""
-        low, high = 0.0, 100.0
-        for _ in range(24):
-            middle = (low + high) / 2
-            plants = self.scaled(np.exp(middle))._around(regression, fit)
-            if isinstance(plants, NoSet) and plants.status == "inconsistent":
-                low = middle
-            else:
-                high = middle
+
+        def too_small(exponent: float) -> bool:
+            plants = self.scaled(np.exp(exponent))._around(regression, fit)
+            return isinstance(plants, NoSet) and plants.status == "inconsistent"
+
+        _, high = bisect(too_small, 0.0, 100.0, 24)
         return float(np.exp(high)) if high < 100 else np.inf

@@ -1,0 +1,181 @@
+"""Is a certified gain stable where the stated structure is wrong? `python -m benchmarks.hidden`.
+
+Each plant has some of what hardware has and nobody declares: hidden modes, a high sample rate, a
+delay, encoder steps, filtered sensors, and feedback during the experiment.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+import ddcontrol_ros as dd
+from ddcontrol_ros.arrays import Array
+
+from .linear import Plant, held, spectral_radius
+
+WAYS = ("defaults", "lags and delay auto", "--auto")
+LENGTHS = (50, 200, 1000, 10_001)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """A plant with all its states, of which y = Cx is measured."""
+
+    plant: Plant
+    C: Array
+    oversampling: int
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> Machine:
+        """Draw modes near 0.5 rad a sample, and then sample 1 to 20 times as fast."""
+        oversampling = round(np.exp(rng.uniform(0, np.log(20))))
+        # Of two free masses, one input could not steer both.
+        kinds = rng.choice([0, 0, 1, 1, 2, 3], rng.integers(1, 3), replace=False)
+        main = linalg.block_diag(*(_mode(rng, kind) for kind in kinds))
+        size = len(main)
+        n = size if rng.random() < 0.5 else int(rng.integers(1, size + 1))
+        m = 1 if size < 3 else int(rng.integers(1, 3))
+        A = main
+        B = _coupling(rng, size, m)
+        C = _coupling(rng, n, size)
+        if rng.random() < 0.4:  # a flexible mode, which the sensors see a little
+            speed = rng.uniform(1, 3)
+            A = linalg.block_diag(A, speed * np.array([[0, 1], [-1, -rng.uniform(0.04, 0.4)]]))
+            B = np.vstack([B, rng.standard_normal((2, m))])
+            C = np.hstack([C, rng.uniform(0.05, 0.5) * rng.standard_normal((n, 2))])
+        if rng.random() < 0.4:  # a motor that lags
+            speed = rng.uniform(0.7, 4) * np.eye(m)
+            A, B, C = _behind(A, B, C, -speed, speed)
+        whole = np.block([[A, B], [np.zeros((m, len(A) + m))]])
+        A, B = np.hsplit(linalg.expm(whole / oversampling)[: len(A)], [len(A)])
+        for _ in range(rng.integers(1, 3 + oversampling // 2) if rng.random() < 0.5 else 0):
+            A, B, C = _behind(A, B, C, np.zeros((m, m)), np.eye(m))
+        return cls(Plant(A, B), C, oversampling)
+
+    def observer_law(self, price: float) -> tuple[Array, Array]:
+        """Return the gains of a mild LQG law on the true plant."""
+        n = len(self.C)
+        size, m = self.plant.B.shape
+        K = self.plant.lqr(self.C.T @ self.C + 1e-6 * np.eye(size), price * np.eye(m))
+        L = -Plant(self.plant.A.T, self.C.T).lqr(np.eye(size) / self.oversampling**2, np.eye(n)).T
+        return K, L
+
+
+def _mode(rng: np.random.Generator, kind: int) -> Array:
+    """Return a lag, a spring, a mass with friction or an inverted pendulum, in continuous time."""
+    speed = rng.uniform(0.15, 0.7)
+    if kind == 0:
+        return np.array([[-speed]])
+    return speed * np.array([[0, 1], [(-1, 0, 0.3)[kind - 1], -rng.uniform(0.05, 1)]])
+
+
+def _coupling(rng: np.random.Generator, *shape: int) -> Array:
+    """Draw entries that are not near zero. No log shows a mode that the sensors do not see."""
+    return rng.choice([-1, 1], shape) * rng.uniform(0.3, 1.5, shape)
+
+
+def _behind(A: Array, B: Array, C: Array, pole: Array, gain: Array) -> tuple[Array, Array, Array]:
+    """Put a first-order stage before the inputs."""
+    m = B.shape[1]
+    joined = np.block([[A, B], [np.zeros((m, len(A))), pole]])
+    return joined, np.vstack([0 * B, gain]), np.pad(C, ((0, 0), (0, m)))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A log of a machine whose sensors keep the share ``smoothing`` of their last reading."""
+
+    machine: Machine
+    smoothing: float
+    data: dd.Data
+    objective: dd.LQR
+
+    @classmethod
+    def draw(cls, seed: int) -> Trial:
+        rng = np.random.default_rng(seed)
+        machine = Machine.draw(rng)
+        plant, C, rate = machine.plant, machine.C, machine.oversampling
+        samples = int(np.exp(rng.uniform(np.log(LENGTHS[0]), np.log(LENGTHS[-1]))))
+        smoothing = np.exp(-1 / (rate * rng.uniform(0.1, 0.6))) * (rng.random() < 0.4)
+        step = 10 ** rng.uniform(-2.5, -0.7) * (rng.random() < 0.5)
+        closed = spectral_radius(plant.A) > 1 - 1e-9 or rng.random() < 0.3
+        K, L = machine.observer_law(price=10 ** rng.uniform(0, 1.5))
+        u = held(rng, samples, plant.B.shape[1], int(rng.integers(1, 2 * rate + 1)))
+        pushes = 10 ** rng.uniform(-2, -0.7) * rng.standard_normal(u.shape)
+        noise = 10 ** rng.uniform(-3, -1.3) * rng.standard_normal((samples, len(C)))
+        y = np.zeros_like(noise)
+        x = np.zeros(len(plant.A))
+        estimate = np.zeros_like(x)
+        for k in range(samples):
+            reading = C @ x + noise[k]
+            if step:
+                reading = np.round(reading / step) * step
+            y[k] = smoothing * y[k - 1] + (1 - smoothing) * reading
+            if closed:
+                u[k] += K @ estimate
+                estimate = plant.A @ estimate + plant.B @ u[k] + L @ (reading - C @ estimate)
+            x = plant.A @ x + plant.B @ (u[k] + pushes[k])
+        weight = 10 ** rng.uniform(-0.5, 2)
+        objective = dd.LQR(weight / y.var(axis=0).clip(min=1e-12), 1 / u.var(axis=0))
+        return cls(machine, smoothing, dd.Data(y, u), objective)
+
+    def design(self, way: str) -> tuple[dd.Result, int]:
+        """Return the result, and by what factor its sample time is longer than the log's."""
+        if way == "--auto":
+            from ddcontrol_ros.certificate.automatic import design_automatically
+
+            choice = design_automatically(self.data, objective=self.objective)
+            return choice.result, choice.stride
+        memory = {} if way == "defaults" else {"lags": "auto", "delay": "auto"}
+        return dd.design(self.data, objective=self.objective, **memory), 1
+
+    def radius(self, result: dd.Result, stride: int = 1) -> float:
+        """Return the true loop's spectral radius, with each command held for ``stride`` samples."""
+        plant, C = self.machine.plant, self.machine.C
+        n, size = C.shape
+        state = np.eye(size + result.K.shape[1])
+        x, xi = state[:size], state[size:]
+        readings, commands = xi[: n * result.lags], xi[n * result.lags :]
+        u = result.K @ xi
+        y = readings[:n]
+        for _ in range(stride):
+            x = plant.A @ x + plant.B @ u
+            y = self.smoothing * y + (1 - self.smoothing) * C @ x
+        shifted = np.vstack([u, commands])[: len(commands)]
+        return spectral_radius(np.vstack([x, y, readings[:-n], shifted]))
+
+
+def tally(seeds: range) -> dict[tuple[str, int], Counter[str]]:
+    """Count the outcomes for each way to design and each class of lengths."""
+    counts: dict[tuple[str, int], Counter[str]] = {}
+    for seed in seeds:
+        trial = Trial.draw(seed)
+        length = int(np.searchsorted(LENGTHS[1:], trial.data.samples, side="right"))
+        for way in WAYS:
+            result, stride = trial.design(way)
+            unstable = result.certified and trial.radius(result, stride) >= 1
+            if unstable:
+                print(f"seed {seed}, {way}: a certified gain is unstable", file=sys.stderr)
+            outcome = Counter(plants=1, declined=int(not result.certified), unstable=int(unstable))
+            counts.setdefault((way, length), Counter()).update(outcome)
+    return counts
+
+
+def main(count: int = 1000, first: int = 0) -> None:
+    counts = tally(range(first, first + count))
+    heads = " | ".join(f"{way}: declined | unstable" for way in WAYS)
+    print(f"| Samples | Plants | {heads} |\n|---|--:|{'--:|' * 2 * len(WAYS)}")
+    rows = {f"{LENGTHS[i]:,} to {LENGTHS[i + 1] - 1:,}": [i] for i in range(3)}
+    for name, classes in {**rows, "all": [0, 1, 2]}.items():
+        sums = [sum((counts.get((way, i), Counter()) for i in classes), Counter()) for way in WAYS]
+        cells = " | ".join(f"{each['declined']} | {each['unstable']}" for each in sums)
+        print(f"| {name} | {sums[0]['plants']} | {cells} |")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

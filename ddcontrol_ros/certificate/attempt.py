@@ -1,0 +1,210 @@
+"""One attempt at a certificate: one structure, its plant set, a solver, and validation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..data import Data
+from ..plants import Estimated, NoSet, PlantSet, SampleBound
+from ..solvers import LQR, Candidate, Goal, Problem, riccati
+from .causes import CONTRADICTIONS, OBJECTIONS, Cause
+from .result import Result
+from .search import Search, with_integrator_weights
+from .structure_choice import Structure
+from .validation import NO_BETTER
+from .verify import verify
+
+#: A best effort is designed for this share of the largest set that could be stabilised.
+_EFFORT = {"stabilize": 0.9, "h2": 0.2, "hinf": 0.2}
+#: Beyond this, the squares of the data overflow.
+_LARGEST_VALUE = 1e140
+#: Above this many states the LMI takes seconds, which is wasted on a set with so much margin.
+_CHEAP_LMI = 5
+_AMPLE_MARGIN = 300.0
+#: Factors on the inputs' weights, tried in turn for a gain that validation refuses.
+_PRICES = (5.0, 25.0, 125.0)
+
+
+def attempt(
+    request: Result, structure: Structure, solver: str, gain: Any, start: Candidate | None
+) -> Result:
+    """Design, or certify ``gain``, with one structure.
+
+    Args:
+        request: A result that has found nothing yet.
+        structure: The memory, and what is left out. Only `Estimated` leaves anything out.
+        solver: As for `design`.
+        gain: The K to certify, or None.
+        start: The answer to a similar problem, or None.
+    """
+    request = replace(request, memory=structure.memory)
+    data, noise, goal = request.data, request.noise, request.objective.goal(request.memory)
+    with np.errstate(all="ignore"):
+        if too_large(data):
+            return replace(
+                request, cause=f"The data grow beyond {_LARGEST_VALUE:g}: use shorter episodes."
+            )
+        try:
+            if structure.unread.any() and isinstance(noise, Estimated):
+                plants = noise.plants(data, request.memory, structure.unread)
+            else:
+                plants = noise.plants(data, request.memory)
+            if isinstance(plants, NoSet):
+                return replace(request, status=plants.status, cause=plants.reason)
+            on_lmi = solver == "lmi" or (goal.pattern is not None and gain is None)
+            search = Search(
+                plants, with_integrator_weights(plants, goal), "lmi" if on_lmi else "riccati", gain
+            )
+            result = _conclude(replace(request, search=search), start)
+            if isinstance(noise, SampleBound) and solver != "riccati":
+                result = _with_sample_multipliers(result, noise, search)
+            return result
+        except np.linalg.LinAlgError as error:
+            return replace(
+                request,
+                status="solver_failed",
+                cause=f"The computation broke down ({error}): try the other solver, or data that "
+                "span fewer orders of magnitude.",
+            )
+
+
+def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1.0) -> Result:
+    """Search the request's plant set, times ``shrink``, and pass the verdict."""
+    assert request.search is not None
+    search, objective = replace(request.search, shrink=shrink), request.objective
+    plants, level = search.plants, search.goal.level
+    refusal = replace(request, status="not_informative", claim=None)
+    estimated = isinstance(request.noise, Estimated)
+    if estimated and len(plants.unseen) and search.gain is None:
+        return replace(refusal, cause=Cause.UNSEEN)
+    centred = isinstance(objective, LQR) and not objective.worst_case
+    claim = search.centred(start) if centred else search.best(start)
+    if claim is not None and claim.K[:, plants.unread].any():
+        claim = _without_unread(search, claim)
+    if claim is None:
+        cause = _cause(search)
+        return replace(
+            refusal,
+            status="solver_failed" if cause is Cause.NUMERICS else refusal.status,
+            cause=cause,
+        )
+    if level is not None and claim.gamma is not None and claim.gamma > level:
+        return replace(refusal, cause=Cause.LEVEL)
+    if estimated and (objection := _objection(replace(request, claim=claim), shrink == 1)):
+        status = "inconsistent" if objection in CONTRADICTIONS else refusal.status
+        return replace(refusal, status=status, cause=objection)
+    if shrink < 1:
+        return replace(request, status="best_effort", claim=claim, shrink=shrink)
+    return replace(request, status="certified", claim=claim, cause=None)
+
+
+def softened(refusal: Result) -> Result:
+    """Raise the price of the inputs until an `LQR` gain passes validation, if one does.
+
+    The gain is then certified for the weights that were asked for. It must still do better than
+    no feedback. Otherwise the refusal is returned.
+    """
+    search, objective, size = refusal.search, refusal.objective, refusal.memory.size
+    if search is None or not isinstance(objective, LQR) or search.gain is not None:
+        return refusal
+    for price in _PRICES:
+        output = search.goal.output.copy()
+        output[:, size:] *= np.sqrt(price)
+        soft = replace(search, goal=replace(search.goal, output=output)).centred()
+        if soft is None:
+            break
+        K = np.where(search.plants.unread, 0.0, soft.K)
+        claim = replace(search, solver="riccati", gain=K).best()
+        result = replace(refusal, status="certified", claim=claim, cause=None, input_price=price)
+        cost, idle = result.cost, result.cost_of(0 * K)
+        if not (cost and idle and cost < NO_BETTER * idle):
+            break
+        if _objection(result, proven=True) is None:
+            return result
+    return refusal
+
+
+def _without_unread(search: Search, claim: Candidate) -> Candidate | None:
+    """Make the gain exactly zero on the entries of ξ that no plant reads, and verify it again."""
+    claim = replace(claim, K=np.where(search.plants.unread, 0.0, claim.K))
+    if verify(search.plants, search.goal, claim, search.shrink).holds:
+        return claim
+    return replace(search, solver="riccati", gain=claim.K).best()
+
+
+def _objection(result: Result, proven: bool) -> Cause | None:
+    """Validate a gain that has its proof."""
+    plants, K, validator = result.plants, result.K, result.validator
+    assert plants is not None and K is not None and result.search is not None
+    if objection := validator.objection(plants, K, proven):
+        return objection
+    if result.search.gain is None and plants.memory.depth and validator.smooth_inputs:
+        cost, idle = result.cost, result.cost_of(0 * K)
+        if validator.replays_input(plants, K, cost / idle if cost and idle else None):
+            return Cause.REPLAY
+    return None
+
+
+def _cause(search: Search) -> Cause:
+    """Tell why a search found nothing, by asking for less and less."""
+    plants, goal = search.plants, search.goal
+    plain = Problem.of(plants, Goal.stability(plants.memory), search.gain)
+    if plain is None:
+        return Cause.UNSEEN
+    # Within a thousandth of the boundary, a failure is the data's and not the solver's.
+    if not riccati.feasible(plain.shrunk(1.001 * search.shrink)):
+        return (
+            Cause.UNSEEN
+            if len(plants.unseen) and not plain.free.size and search.gain is None
+            else Cause.TOO_WIDE
+        )
+    if goal.pattern is not None or (goal.decay < 1 and search.margin() < 1.001 * search.shrink):
+        return Cause.DEMAND
+    return Cause.NUMERICS if goal.level is None else Cause.LEVEL
+
+
+def _with_sample_multipliers(result: Result, noise: SampleBound, search: Search) -> Result:
+    """Try the ellipsoids that per-sample multipliers give, and keep the best outcome."""
+    goal = search.goal
+    if result.certified and result.memory.size > _CHEAP_LMI:
+        problem = Problem.of(search.plants, Goal.stability(result.memory), search.gain)
+        if problem and riccati.feasible(problem.shrunk(_AMPLE_MARGIN)):
+            return result
+    from ..solvers.multipliers import best_cover
+
+    goals = [Goal.stability(result.memory, goal.decay, goal.pattern)]
+    if goal.kind != "stabilize":
+        goals.insert(0, replace(goal, level=None))
+    for aim in goals:
+        cover: PlantSet | None = best_cover(result.data, noise, search.plants, aim, search.gain)
+        if cover is not None:
+            other = _conclude(replace(result, search=replace(search, plants=cover)))
+            result = min(result, other, key=lambda r: (not r.certified, r.gamma or -r.margin))
+            if other.certified:
+                break
+    return result
+
+
+def best_effort_for(refusal: Result) -> Result:
+    """Design for the set shrunk until it can be certified; or for the smallest gamma."""
+    search = refusal.search
+    if search is None or refusal.cause not in (Cause.TOO_WIDE, Cause.DEMAND, Cause.LEVEL):
+        return refusal
+    relaxed = replace(refusal, search=replace(search, goal=replace(search.goal, level=None)))
+    with np.errstate(all="ignore"):
+        try:
+            shrink = min(_EFFORT[search.goal.kind] * search.margin(), 0.999)
+            result = _conclude(relaxed, shrink=shrink) if shrink > 0 else refusal
+        except np.linalg.LinAlgError:
+            return refusal
+    if result.cause in OBJECTIONS:
+        return result
+    return replace(result, search=search) if result.claim else refusal
+
+
+def too_large(data: Data) -> bool:
+    """Say whether the data's squares would overflow."""
+    return not data.largest < _LARGEST_VALUE

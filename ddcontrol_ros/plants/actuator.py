@@ -1,0 +1,156 @@
+"""A dead band or a clipping driver: commands whose effect depends on their size.
+
+A linear fit averages the effect. Where the actuator does follow its command, the loop's gain is
+then several times what the fit says. This is a Hammerstein model with one knee.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ..arrays import Array
+from ..data import ArxStructure, Data
+from ..data.regressors import RegressorLayout
+
+#: Standard errors for a knee to be sought at all, and to count. Chance stays below 4 among the
+#: knees tried; the rest allows for errors that are not white.
+_HINT = 4.0
+_SIGNIFICANT = 7.0
+#: Knees whose squared score is within this of the best are as likely: three standard errors.
+_AS_LIKELY = 9.0
+#: The weak side's slope over the strong side's, below which the knee matters. Friction and
+#: encoder steps alone gave down to 0.5 on the logs of a rotary pendulum.
+_WEAK = 0.4
+#: Where knees are sought. Both sides at once: as shares of the largest command. One side: as
+#: quantiles of the commands.
+_FIRST_LOOK = (np.array([0.1, 0.4]), np.array([0.5]))
+_CLOSE_LOOK = (
+    np.r_[np.geomspace(0.01, 0.2, 10), np.linspace(0.25, 0.9, 14)],
+    np.arange(1, 10) / 10,
+)
+#: The share of the strongest lag's effect, from which a lag is taken along.
+_MAIN_LAGS = 0.2
+_SAMPLES_PER_COLUMN = 8
+_MOST_SAMPLES = 10_000
+_RIDGE = 1e-12
+
+
+@dataclass(frozen=True)
+class Knee:
+    """An input's effect has the slope ``inner`` from ``low`` to ``high``, and ``outer`` elsewhere.
+
+    The slopes are multiples of the linear fit's. ``low`` is −∞ for a knee on one side.
+    """
+
+    input: int
+    low: float
+    high: float
+    inner: float
+    outer: float
+
+    @property
+    def strong(self) -> float:
+        """The larger slope: the factor on the loop's gain where the actuator follows."""
+        return max(self.inner, self.outer)
+
+    def effective(self, u: Array) -> Array:
+        """Return what the commands amount to, with the slope 1 on the strong side."""
+        inside = u.clip(self.low, self.high)
+        return (max(self.inner, 0) * inside + max(self.outer, 0) * (u - inside)) / self.strong
+
+    def describe(self, name: str) -> str:
+        """Name the fault, as a clause."""
+        both = np.isfinite(self.low)
+        if self.inner < self.outer:
+            where = f"within ±{self.high:.2g}" if both else f"below {self.high:.2g}"
+            found = f"{name} has a dead band, or friction: commands {where} have little effect"
+            found = found if both else found.replace("friction", "its driver clips")
+            side = "the others"
+        else:
+            where = f"beyond ±{self.high:.2g}" if both else f"above {self.high:.2g}"
+            found = f"the driver of {name} clips: commands {where} add little"
+            side = "smaller ones"
+        return f"{found}, and {side} act {self.strong:.2g} times as strongly as the average"
+
+
+def find_knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
+    """Return a `Knee` for each input whose small and large commands clearly act differently.
+
+    Args:
+        data: The experiment. Of compressed data, the excerpt is used.
+        memory: A structure that predicts the data well.
+        used: The states to fit, which are those that are not derived from others.
+    """
+    layout = RegressorLayout(data.n, data.m, memory.lags - 1, memory.depth)
+    rows = data.rows(layout)[-_MOST_SAMPLES:]
+    states = [layout.x(lag)[i] for lag in range(memory.lags) for i in used]
+    inputs = np.array([layout.u(lag) for lag in range(memory.depth + 1)])
+    regressors = [*states, *inputs.ravel()]
+    if len(rows) < _SAMPLES_PER_COLUMN * (len(regressors) + len(used)):
+        return []
+    columns = rows[:, [*regressors, *np.array(layout.x(-1))[used]]]
+    columns -= columns.mean(axis=0)
+    products = columns.T @ columns
+    sizes = np.sqrt(products.diagonal()).clip(min=1e-150)
+    root = np.linalg.cholesky(products / sizes / sizes[:, None] + _RIDGE * np.eye(len(sizes)))
+    # Its first rows make the regressors orthonormal, and its last the errors.
+    whiten = solve_triangular(root, np.diag(1 / sizes), lower=True)
+    p = len(regressors)
+    errors = columns @ whiten[p:].T
+    knees = []
+    for index in range(data.m):
+        places = len(states) + index + data.m * np.arange(len(inputs))
+        left, values, right = np.linalg.svd(-whiten[p:, places], full_matrices=False)
+        main = np.abs(right[0]) >= _MAIN_LAGS * np.abs(right[0]).max()
+        channel = _Channel(
+            index,
+            commands=rows[:, inputs[main, index]],
+            weights=values[0] * right[0, main],
+            errors=errors @ left[:, 0],
+            regressors=columns[:, :p],
+            whiten=whiten[:p, :p],
+            places=places[main],
+        )
+        if values[0] > 0 and channel.search(*_FIRST_LOOK, _HINT):
+            knee = channel.search(*_CLOSE_LOOK, _SIGNIFICANT)
+            if knee and min(knee.inner, knee.outer) < _WEAK * knee.strong:
+                knees.append(knee)
+    return knees
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """One input's way into the errors: ``commands`` · ``weights``, along ``errors`` of norm 1."""
+
+    input: int
+    commands: Array  # samples × lags
+    weights: Array
+    errors: Array
+    regressors: Array
+    whiten: Array  # makes the regressors orthonormal
+    places: Array  # of the commands among the regressors
+
+    def search(self, shares: Array, quantiles: Array, least: float) -> Knee | None:
+        """Return the likely knee of the strongest slope, if one has ``least`` standard errors."""
+        u = self.commands[:, 0]
+        ranges = [(-high, high) for high in shares * np.abs(u).max()]
+        ranges += [(-np.inf, high) for high in np.quantile(u, quantiles)]
+        added = np.array([self.commands.clip(*each) @ self.weights for each in ranges])
+        added -= added.mean(axis=1, keepdims=True)
+        known = added @ self.regressors @ self.whiten.T
+        whole = np.einsum("ij,ij->i", added, added)
+        energy = whole - np.einsum("ij,ij->i", known, known)
+        energy[energy <= 1e-6 * whole] = np.inf  # the commands never cross that knee
+        along = added @ self.errors
+        scores = -len(u) * np.log1p(-(along**2 / energy).clip(max=1 - 1e-12))
+        if not scores.max() > least**2:
+            return None
+        extra = along / energy
+        linear = (known @ self.whiten)[:, self.places] @ self.weights
+        outer = 1 - extra * linear / (self.weights @ self.weights)
+        likely = np.flatnonzero(scores > scores.max() - _AS_LIKELY)
+        best = likely[np.maximum(outer, outer + extra)[likely].argmax()]
+        return Knee(self.input, *ranges[best], outer[best] + extra[best], outer[best])

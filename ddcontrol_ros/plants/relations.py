@@ -1,0 +1,148 @@
+"""Relations among the logged signals that are bookkeeping and not physics.
+
+A velocity may be computed from a position, a state may be the sum of an input, and an input may
+stand a row below the state that it moved. All show in the products of four consecutive samples.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.regressors import LaggedData, centred
+
+#: An error below this share of what a signal's own past leaves is rounding. Logs with six digits
+#: reach 0.002; a measured signal seldom gets below 0.02.
+_EXACT = 3e-3
+#: A state is the rate of another if the other's steps leave less than this share of its error.
+_RATE = 0.6
+#: A rate's filter keeps less than this share of its last value. A coupled position keeps all.
+_FORGETS = 0.95
+#: An input is late if it leaves less than this share of the error that the row above leaves…
+_LATE = 0.5
+#: …and if that row's input then removes less than a tenth of the rest.
+_NOTHING_ADDED = 0.9
+#: The sum of a state's own coefficients, above which it persists as a physical state does.
+#: Solving a feedback law for the state gives about 0.
+_PERSISTS = 0.3
+#: Standard errors from which the row above has an effect of its own.
+_SIGNIFICANT = 4.0
+#: Transitions for each column, below which chance alone makes close relations.
+_SAMPLES_PER_COLUMN = 3
+#: On the diagonal of the correlation matrix, so errors resolve to 3e-7 of a signal's size.
+_RIDGE = 1e-13
+_DEPTH = 2
+
+
+class Relations:
+    """Small regressions among x(k+1), …, x(k−2) and u(k), …, u(k−2).
+
+    Args:
+        history: Transitions with at least two earlier samples.
+    """
+
+    def __init__(self, history: LaggedData) -> None:
+        self._layout = history.reach
+        self._samples = history.count(_DEPTH)
+        width = self._layout.width(_DEPTH)
+        self._enough = self._samples >= _SAMPLES_PER_COLUMN * width
+        self._moving: list[int] = []
+        if self._enough:
+            whole = history.factor(_DEPTH)[:, :width]
+            factor = centred(whole)
+            sizes = np.linalg.norm(factor, axis=0)
+            moves = sizes > 1e-10 * np.linalg.norm(whole, axis=0)
+            factor = factor * (moves / np.where(moves, sizes, 1.0))
+            self._products = factor.T @ factor + _RIDGE * np.eye(width)
+            self._moving = [i for i, column in enumerate(self._layout.x(0)) if moves[column]]
+
+    @cached_property
+    def derived(self) -> tuple[int, ...]:
+        """The states that are exact functions of the others, such as differences of positions."""
+        kept, lags = list(self._moving), range(-1, _DEPTH + 1)
+        own = {i: self._fit(self._x([i], lags[1:]), self._x([i], [-1]))[1][0] for i in kept}
+        while len(kept) > 1:
+            precision = np.linalg.inv(self._block(self._x(kept, lags)))
+            # Of two states that determine each other, the one that needs no past of its own goes.
+            unexplained = {}
+            for place, state in enumerate(kept):
+                if precision[place, place] ** -0.5 < _EXACT * own[state]:
+                    others = self._x([i for i in kept if i != state], lags)
+                    error = self._fit(others, self._x([state], [-1]))[1][0]
+                    unexplained[state] = max(error, _EXACT)
+            if not unexplained:
+                break
+            kept.remove(min(reversed(unexplained), key=unexplained.__getitem__))
+        return tuple(i for i in self._moving if i not in kept)
+
+    @cached_property
+    def rates(self) -> tuple[int, ...]:
+        """The `derived` states, and those that mostly follow the steps of another state."""
+        found, sources = set(self.derived), set()
+        for state in reversed(self._moving):
+            for source in self._moving:
+                free = not {state, source} & found and state not in sources
+                if free and source != state and self._follows_steps(state, source):
+                    found.add(state)
+                    sources.add(source)
+        return tuple(sorted(found))
+
+    @cached_property
+    def noiseless(self) -> tuple[int, ...]:
+        """The states whose next value follows exactly from the present states and inputs."""
+        if not self._moving:
+            return ()
+        present = [*self._layout.x(0), *self._layout.u(0)]
+        errors = self._fit(present, self._x(self._moving, [-1]))[1]
+        steps = [self._fit(self._x([i], [0]), self._x([i], [-1]))[1][0] for i in self._moving]
+        return tuple(np.array(self._moving)[errors < _EXACT * np.array(steps)].tolist())
+
+    @cached_property
+    def late_input(self) -> tuple[int, int] | None:
+        """A state, and the input of the same row that explains it better than the row above."""
+        if not self._moving:
+            return None
+        layout, m = self._layout, self._layout.m
+        past, targets = self._x(self._moving, [1, 2]), self._x(self._moving, [0])
+        on_time_columns = [*past, *layout.u(2), *layout.u(1)]
+        on_time, on_time_error = self._fit(on_time_columns, targets)
+        late, late_error = self._fit([*past, *layout.u(0)], targets)
+        both_error = self._fit([*past, *layout.u(0), *layout.u(1)], targets)[1]
+        ratios = late_error / on_time_error
+        for place in np.argsort(ratios)[: np.count_nonzero(ratios < _LATE)]:
+            index = int(np.abs(late[-m:, place]).argmax())
+            persists = late[place : len(past) : len(self._moving), place].sum() > _PERSISTS
+            exact = late_error[place] < _EXACT * on_time_error[place]
+            # Negative feedback also ties a state to its own row's input, but with the other sign.
+            variance = np.linalg.inv(self._block(on_time_columns)).diagonal()[index - m]
+            effect = on_time[index - m, place] * np.sign(late[index - m, place])
+            error = on_time_error[place] * np.sqrt(variance / self._samples)
+            feedback = effect < -_SIGNIFICANT * error
+            alone = both_error[place] > _NOTHING_ADDED * late_error[place]
+            if persists and (exact or (alone and not feedback)):
+                return self._moving[place], index
+        return None
+
+    def _follows_steps(self, state: int, source: int) -> bool:
+        columns = [*self._x([state], [-1, 0]), *self._x([source], range(-1, _DEPTH + 1))]
+        mix = np.eye(len(columns))
+        mix = np.vstack([mix[1], mix[2:-1] - mix[3:], mix[0]])
+        root = np.linalg.cholesky(mix @ self._block(columns) @ mix.T)
+        kept = np.linalg.solve(root[:-1, :-1].T, root[-1, :-1])[0]
+        return bool(kept < _FORGETS and root[-1, -1] < _RATE * np.linalg.norm(root[-1, 1:]))
+
+    def _x(self, states: Sequence[int], lags: Sequence[int]) -> list[int]:
+        return [self._layout.x(lag)[i] for lag in lags for i in states]
+
+    def _block(self, columns: list[int]) -> Array:
+        return self._products[np.ix_(columns, columns)]
+
+    def _fit(self, regressors: list[int], targets: list[int]) -> tuple[Array, Array]:
+        """Return the coefficients, and each target's error as a share of its size."""
+        cross = self._products[np.ix_(regressors, targets)]
+        coefficients = np.linalg.solve(self._block(regressors), cross)
+        left = self._products[targets, targets] - (cross * coefficients).sum(axis=0)
+        return coefficients, np.sqrt(left.clip(min=_RIDGE))
