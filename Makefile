@@ -22,6 +22,16 @@ RUNTIME := demo
 install = { [ -x $(BIN)/uv ] || $(BIN)/python -m pip install -q uv; } \
 	&& $(BIN)/uv pip install -q --python $(BIN)/python $(1) \
 	|| $(BIN)/python -m pip install -q $(1)
+MACHINE ?= $(shell uname -sm)
+NEED_ROS := $(filter demo test test-% lint bench examples,$(MAKECMDGOALS))
+ifneq ($(MACHINE),Linux x86_64)
+ifneq ($(NEED_ROS),)
+$(info PyPI has ROS 2 for x86-64 Linux only, and this is $(MACHINE).)
+$(info On a Raspberry Pi or a Jetson: install ROS 2, `source /opt/ros/*/setup.bash`, and run this again.)
+$(info Without ROS, `pip install .` still gives `ddcontrol design`. See docs/install.md.)
+$(error no ROS 2 is sourced)
+endif
+endif
 endif
 
 BIN := $(VENV)/bin

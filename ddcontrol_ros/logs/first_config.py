@@ -11,15 +11,24 @@ import numpy as np
 from ..errors import InputError
 from .inventory import Topic
 
-_COMMANDING = re.compile(r"cmd|command|effort|torque|thrust|force|input|actuat|pwm|/u$", re.I)
+COMMANDING = re.compile(
+    r"cmd|command|effort|torque|thrust|force|input|actuat|pwm|joint_trajectory$|/u$", re.I
+)
+"""Matches the names that commands usually have."""
+
 _COMMAND_TYPES = ("Twist", "TwistStamped", "Float64MultiArray", "Float64", "Float32", "Wrench")
 # For each type of message, the paths that usually make a state, in order.
 _USUAL = {
     "JointState": (r"position\[.*", r"velocity\[.*"),
     "Odometry": (r"twist\.twist\.linear\.[xy]", r"twist\.twist\.angular\.z"),
     "Imu": (r"orientation\.(roll|pitch)", r"angular_velocity\.[xy]"),
+    "VehicleAttitude": (r"q\.(roll|pitch)",),
 }
 _MOST_LISTED = 40
+# rad. Friction shows once a joint slides by the first; the second is ample.
+_LEAST_WANDER = 0.1
+_MOST_WANDER = 0.2
+_SLIDING = re.compile(r"slid|prismatic|linear|cart|rail|lift|torso|finger|grip", re.I)
 
 _TEMPLATE = """\
 # A first config for ddcontrol_ros. The signals are guesses: check them against the list below.
@@ -38,13 +47,18 @@ _TEMPLATE = """\
     input_type: {input_type}
 
     # While this is true no command is sent: drive the robot as you do now, and the nodes learn
-    # and advise. Before you set it to false, fill in the limits and safe_input.
+    # and advise. Before you set it to false, check safe_input and fill in the limits.
     passive: true
+    # With passive false, the controller still waits for `ddcontrol enable`.
+    enabled: false
 
+    # Sent when states stop, after a fall, on disabling and on shutdown.
+    # {why_safe}
+    safe_input: {safe}
+{constants}
     # One number for each input.{seen}
     # input_min: {input_min}
     # input_max: {input_max}
-    # safe_input: {safe}    # sent when states stop, and on shutdown
 
     # One number for each state. Leaving the box ends an episode.
     # setpoint: {n_zeros}
@@ -54,15 +68,23 @@ _TEMPLATE = """\
     # A gain that already holds the robot, for u = K(x - setpoint), row by row.
     # initial_gain: {gain}
 
-    # The random signal that makes the data informative. It shakes the robot: start small.
-    # excitation: {{amplitude: {m_zeros}, hold: 3}}
+    excitation:
+      # The random signal that makes the data informative. It shakes the robot: start small.
+      # amplitude: {m_zeros}
+      # hold: 3
+      # While it learns, the setpoint drifts by up to this much, so that joints slide and show
+      # their friction. This moves the robot: check that there is room, and set the box above.
+      # About 0.2 rad suits a directly driven joint; velocities and passive joints get 0.
+      # {why_wander}
+      wander: {wander}
 
     # Weights default to 1/variance. A good choice is 1/(largest acceptable value)^2.
     # objective: {{type: lqr, q: {n_ones}, r: {m_ones}}}
 
-    # For delay in the loop, and for states that are not measured.
-    # delay: auto
-    # lags: auto
+    # Real joints have late commands, encoders and friction. These find them in the data.
+    delay: auto
+    lags: auto
+    feedforward: learned
 
 # Every signal that was found, with the range seen:
 {listing}
@@ -70,7 +92,14 @@ _TEMPLATE = """\
 
 
 def first_config(topics: Sequence[Topic]) -> str:
-    """Return a parameter file that loads as it is, and that commands nothing."""
+    """Return a parameter file that loads as it is, and that commands nothing.
+
+    Args:
+        topics: What was seen in a bag or on the live graph.
+
+    Raises:
+        InputError: If no topic could be a state.
+    """
     command = max(filter(_is_command, topics), key=_promise, default=None)
     measured = [t for t in topics if t.period and t.ranges and not _is_command(t)]
     if command is not None:
@@ -87,15 +116,20 @@ def first_config(topics: Sequence[Topic]) -> str:
     paths = _moving(command, list(command.ranges)) if command else []
     if command and "Twist" in command.type and not any(map(command.moves, paths)):
         paths = [path for path in paths if path.endswith(("linear.x", "angular.z"))]
+    if command and _kind(command) == "JointTrajectory":
+        paths = [path for path in command.ranges if path.startswith("points[0].positions[")]
     inputs = [f"{command.name}:{path}" for path in paths] if command else []
     seen = [command.ranges[path] for path in paths] if command else []
     ranges = [extent for extent in seen if extent and extent[0] < extent[1]]
     known = bool(ranges) and len(ranges) == len(inputs)
     period = sources[0].period or 1.0
     stride = round(0.01 / period) if period < 0.005 else 1
-    n, m = len(states), max(1, len(inputs))
+    n = len(states)
+    m = max(1, len(inputs))
+    safe, why_safe = _safe_input(command, paths)
+    wander, why_wander = _wander(sources, command, len(inputs))
     return _TEMPLATE.format(
-        rate=f"{_comment(sources[0].name)} comes at {1 / period:.4g} Hz. Any whole multiple of "
+        rate=f"{as_comment(sources[0].name)} comes at {1 / period:.4g} Hz. Any whole multiple of "
         f"{period:g} s will do.",
         sample_time=np.format_float_positional(stride * period, 9, fractional=False, trim="0"),
         states=_items(states),
@@ -105,7 +139,11 @@ def first_config(topics: Sequence[Topic]) -> str:
         seen=" These limits are the range that was seen." * known,
         input_min=_numbers([low for low, _ in ranges] if known else [-1.0] * m),
         input_max=_numbers([high for _, high in ranges] if known else [1.0] * m),
-        safe=_numbers([min(max(0.0, low), high) for low, high in ranges] if known else [0.0] * m),
+        safe=safe,
+        why_safe=why_safe,
+        constants=_constants(command, stride * period) if inputs else "",
+        wander=_numbers(wander),
+        why_wander=why_wander,
         m_zeros=[0.0] * m,
         n_zeros=[0.0] * n,
         m_ones=[1.0] * m,
@@ -113,8 +151,54 @@ def first_config(topics: Sequence[Topic]) -> str:
         gain=[0.0] * (m * n),
         lows=f"[{', '.join(['-.inf'] * n)}]",
         highs=f"[{', '.join(['.inf'] * n)}]",
-        listing="\n".join(f"# {_comment(line)}" for topic in topics for line in _listing(topic)),
+        listing="\n".join(f"# {as_comment(line)}" for topic in topics for line in _listing(topic)),
     )
+
+
+def _safe_input(command: Topic | None, paths: list[str]) -> tuple[str, str]:
+    """Return the value of `safe_input`, and a sentence on why."""
+    if command is None or not paths:
+        return "[0.0]", "Zero is a guess. If the commands are positions, write hold."
+    named = "position" in command.name.lower() and not re.search("effort|velocity", command.name)
+    if named or all("position" in path for path in paths):
+        return (
+            "hold",
+            "The commands seem to be positions, so it keeps the last. If not, give numbers.",
+        )
+    extents = [command.ranges[path] or (0.0, 0.0) for path in paths]
+    values = [
+        0.0 if low <= 0 <= high else command.first.get(path, low)
+        for path, (low, high) in zip(paths, extents, strict=True)
+    ]
+    if any(values):
+        why = "Zero lay outside the range seen, so this is the first command seen: check it."
+    else:
+        why = "Zero is a guess: zero effort lets an arm drop. For positions, write hold."
+    return _numbers(values), why
+
+
+def _wander(sources: list[Topic], command: Topic | None, inputs: int) -> tuple[list[float], str]:
+    """Return a size for each state, and a sentence on why."""
+    states = [(topic, path) for topic in sources for path in _state_paths(topic)]
+    joints = [_kind(t) == "JointState" and path.startswith("position[") for t, path in states]
+    if command is None or "Twist" in command.type or sum(joints) != inputs:
+        return [0.0] * len(states), "It is not known which joints are driven, so all are 0 here."
+    sizes = []
+    for (topic, path), joint in zip(states, joints, strict=True):
+        low, high = topic.ranges[path] or (0.0, 0.0)
+        size = round(min(max((high - low) / 2, _LEAST_WANDER), _MOST_WANDER), 2)
+        sizes.append(size if joint and not _SLIDING.search(path) else 0.0)
+    return sizes, "Here: 0.1 to 0.2, by the motion seen. For a sliding joint that would be metres."
+
+
+def _constants(command: Topic | None, sample_time: float) -> str:
+    """Return the lines that give a trajectory's one point its time, without which it is dropped."""
+    if command is None or _kind(command) != "JointTrajectory":
+        return ""
+    parts = zip(("sec", "nanosec"), divmod(round(sample_time * 1e9), 10**9), strict=True)
+    fields = [f"{command.name}:points[0].time_from_start.{name}={n}" for name, n in parts if n]
+    comment = "# Each command is to be reached in one sample time."
+    return f"\n    {comment}\n    constants:\n{_items(fields)}\n"
 
 
 def _kind(topic: Topic) -> str:
@@ -122,12 +206,12 @@ def _kind(topic: Topic) -> str:
 
 
 def _is_command(topic: Topic) -> bool:
-    named = bool(_COMMANDING.search(topic.name)) and "state" not in topic.name.rpartition("/")[2]
+    named = bool(COMMANDING.search(topic.name)) and "state" not in topic.name.rpartition("/")[2]
     return bool(topic.ranges) and (named or (topic.awaited and topic.period is None))
 
 
 def _promise(topic: Topic) -> tuple[bool, ...]:
-    named = bool(_COMMANDING.search(topic.name))
+    named = bool(COMMANDING.search(topic.name))
     return named, topic.awaited, any(map(topic.moves, topic.ranges)), _kind(topic) in _COMMAND_TYPES
 
 
@@ -163,7 +247,8 @@ def _numbers(values: list[float]) -> str:
     return f"[{', '.join(texts)}]"
 
 
-def _comment(text: str) -> str:
+def as_comment(text: str) -> str:
+    """Escape what would end a comment or drive a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..signals import MessageReader, Signal, stamp_of
 from ..signals.fields import paths_in
+from ..signals.retiming import Message, Retimer
 from .clock import measured_period
 
 MOST_MESSAGES = 2000
@@ -20,6 +21,8 @@ MOST_MESSAGES = 2000
 _BULKY = ("Image", "PointCloud", "LaserScan", "OccupancyGrid", "Marker", "CameraInfo", "Path")
 _PLUMBING = ("rcl_interfaces", "rosgraph_msgs", "diagnostic_msgs", "tf2_msgs", "rosbag2_interfaces")
 _MOST_SIGNALS = 400
+_FIRST = 12  # messages that are always looked at
+_SAMPLED = 200  # further ones, for the ranges
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Topic:
     awaited: bool = False
     """Whether a node subscribes to it, which only the live graph tells."""
     problem: str = ""
+    first: dict[str, float] = field(default_factory=dict)
+    """The first value seen at each path."""
 
     def moves(self, path: str) -> bool:
         """Tell whether the value at ``path`` was seen to change."""
@@ -49,9 +54,12 @@ def is_of_interest(kind: str) -> bool:
 
 def described(name: str, kind: str, messages: Sequence[tuple[Any, float]]) -> Topic:
     """Describe a topic from its messages and their times of arrival."""
-    spread = [*messages[:3], *messages[3 :: max(1, len(messages) // 200)]]
-    paths = dict.fromkeys(path for message, _ in spread[:12] for path in paths_in(message))
+    # A stride could keep in step with one of several publishers, so the choice is scattered.
+    scattered = np.sort(np.random.default_rng(0).permutation(len(messages))[:_SAMPLED])
+    spread = [*messages[:_FIRST], *(messages[i] for i in scattered)]
+    paths = dict.fromkeys(path for message, _ in spread[: 2 * _FIRST] for path in paths_in(message))
     ranges: dict[str, tuple[float, float] | None] = {}
+    first = {}
     for path in list(paths)[:_MOST_SIGNALS]:
         try:
             reader = MessageReader([Signal.parse(f"{name}:{path}")])
@@ -60,21 +68,29 @@ def described(name: str, kind: str, messages: Sequence[tuple[Any, float]]) -> To
         values = [value[0] for message, _ in spread if (value := reader.read(message)) is not None]
         if values:
             ranges[path] = float(min(values)), float(max(values))
+            first[path] = float(values[0])
     period = None
     if ranges:
         # A second publisher's messages would distort the rate, so only one signal's are counted.
-        reader = MessageReader([Signal(name, next(iter(ranges)))])
+        moving = [path for path, extent in ranges.items() if extent and extent[0] < extent[1]]
+        reader = MessageReader([Signal(name, (moving or list(ranges))[0])])
         usable = [(message, now) for message, now in messages if reader.read(message) is not None]
-        period = measured_period(np.array([stamp_of(message) or now for message, now in usable]))
+        period = _period(name, [(reader.read(m), stamp_of(m), now) for m, now in usable])
         # The stamps of a paused simulator stand still.
         period = period or measured_period(np.array([now for _, now in usable]))
-    return Topic(name, kind, period, ranges)
+    return Topic(name, kind, period, ranges, first=first)
+
+
+def _period(name: str, readings: list[tuple[Any, float | None, float]]) -> float | None:
+    messages = [Message(name, *reading) for reading in readings]
+    retimed = Retimer([name], messages).through(messages)
+    return measured_period(np.array([stamp or now for _, _, stamp, now in retimed]))
 
 
 def inventory_of(path: Path) -> list[Topic]:
     """Describe the topics of a bag."""
     from .bags import Bag
-    from .reading import is_bag, named
+    from .runs import is_bag, named
 
     topics = []
     with named(path):

@@ -73,6 +73,10 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
     rows = [split(line, separator) for line in sample]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     check_width(width)
+    first = [cell.strip() for cell in split(lines[filled[0]], separator)]
+    if len(first) == width and {"key", "value"} <= set(map(str.lower, first)):
+        # With one value to a row, many values may be text, so rows cannot be told by their numbers.
+        return Layout(separator, first, filled[0] + 1, False)
     numeric = {i for row in rows for i, cell in enumerate(row) if is_value(cell)}
 
     def is_data(line: str) -> bool:

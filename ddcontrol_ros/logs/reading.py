@@ -40,7 +40,7 @@ def read_log(
     Raises:
         InputError: If a file cannot be read, or leaves open something that ``request`` must settle.
     """
-    _check(request)
+    check_request(request)
     files = tuple(file for path in paths for file in files_in(Path(path)))
     if not files:
         raise InputError("give at least one log")
@@ -86,7 +86,8 @@ def read_log(
     )
 
 
-def _check(request: Request) -> None:
+def check_request(request: Request) -> None:
+    """Raise InputError if the options contradict each other, or one has no meaning."""
     check_signals(request)
     for limits in (request.state_min, request.state_max):
         if limits and len(limits) != len(request.states):

@@ -75,7 +75,8 @@ def runs_of(files: Sequence[Path], request: Request) -> list[Run]:
     for file in files:
         with named(file):
             held = _held(file, request)
-        if len(held) == len(request.names):
+        qualified = any(name.startswith(f"{file.stem}:") for name in held)
+        if len(held) == len(request.names) and not qualified:
             return alone
         groups.setdefault(held, []).append(file)
     if () in groups:

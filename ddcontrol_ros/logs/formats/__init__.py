@@ -56,6 +56,6 @@ def _opened(path: Path, request: Request) -> list[Part]:
         text = TextFile(path, request, unpacked(file).read(1 << 16))
     if records.is_json(text):
         return records.read(text)
-    if labelled.is_labelled(text):
-        return labelled.read(text, request.decimal)
+    if labelled.is_labelled(text, request.names):
+        return labelled.read(text, request)
     return [Part("", TextTable(path, request))]

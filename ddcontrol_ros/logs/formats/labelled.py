@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...errors import InputError
 from ..cells import value_of
-from ..columns import Part, check_width
+from ..columns import Part, check_width, matches
+from ..source import Request
 from ..text import TextFile
 from .memory import table_of
 
@@ -28,38 +30,56 @@ _LABEL = (
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|-?(?i:nan|inf)"
 # A number that runs into another, or into the next label, is garbled.
 _END = r"(?!\w{0,60}[:=.]|\d|,\d)"
+_UNLABELLED = re.compile(r"(?<![\w^/])\d")
 _PAIR = re.compile(rf"{_LABEL} ?[:=][ \t]*({_NUMBER}){_END}")
 _PAIR_WITH_COMMA = re.compile(rf"{_LABEL} ?[:=][ \t]*([-+]?\d+(?:,\d+)?){_END}")
+_SPACED = re.compile(rf"(?:^|[\s,;|])()([^\W\d][\w./\[\]]{{0,60}})[ \t]+({_NUMBER})(?![\w.]|,\d)")
 
 
-def is_labelled(file: TextFile) -> bool:
+def is_labelled(file: TextFile, wanted: Sequence[str]) -> bool:
     """Tell whether most of the first lines have a label before each of their numbers."""
+    return _pattern(file, wanted) is not None
+
+
+def _pattern(file: TextFile, wanted: Sequence[str]) -> re.Pattern[str] | None:
     lines = [line for line in file.start.split("\n")[:_LINES_ASKED] if re.search(r"\d", line)]
-    later = lines[len(lines) // 2 :]
-    return 2 * sum(map(_is_labelled, later)) > len(later)
+    lines = [_start_of(_without_clock(line)[1]) for line in lines[len(lines) // 2 :]]
+    for pattern in (_PAIR, _PAIR_WITH_COMMA, _SPACED):
+        fewest = 2 if pattern is _SPACED else 1
+        rests = (pattern.subn("", line) for line in lines)
+        fitting = sum(count >= fewest and not _UNLABELLED.search(rest) for rest, count in rests)
+        if 2 * fitting > len(lines):
+            labels = [label for line in lines for _, label, _ in pattern.findall(line)]
+            # Words between numbers may also be columns of text, under a header.
+            known = pattern is not _SPACED or not wanted or any(matches(labels, w) for w in wanted)
+            return pattern if known else None
+    return None
 
 
-def _is_labelled(line: str) -> bool:
-    line = _without_clock(line)[1]
-    if len(line) > _LONGEST_ASKED:
-        line = re.sub(r"[^,;|\t ]*$", "", line[:_LONGEST_ASKED])
-    rest = _PAIR_WITH_COMMA.sub("", _PAIR.sub("", line))
-    return rest != line and not re.search(r"(?<![\w^/])\d", rest)
+def _start_of(line: str) -> str:
+    """Cut a long line after its last number within `_LONGEST_ASKED`."""
+    if len(line) <= _LONGEST_ASKED:
+        return line
+    return re.sub(r"(?<=\d)[,;|\t ][^,;|\t]{0,60}$", "", line[:_LONGEST_ASKED])
 
 
-def read(file: TextFile, decimal: str | None) -> list[Part]:
+def read(file: TextFile, request: Request) -> list[Part]:
     """Return one table, with a column for each label.
 
     Lines join one row until a label comes again, so a sample may take several lines.
 
     Args:
         file: The capture.
-        decimal: The decimal mark, if the user gave one.
+        request: Gives the decimal mark, which must be named if it is a comma.
     """
-    if decimal is None and (found := re.search(r"[:=] ?[-+]?\d+,\d+[;\t ]+\w+ ?[:=]", file.start)):
-        raise InputError(f"{found[0]!r} seems to have a decimal comma: if so, give --decimal ,")
+    pattern = _PAIR_WITH_COMMA if request.decimal == "," else _pattern(file, request.names) or _PAIR
+    if pattern is _PAIR_WITH_COMMA and request.decimal != ",":
+        raise InputError(
+            "a comma follows a label's number, as in x:1,5: if it is the decimal mark, give "
+            "--decimal , and otherwise give each number a label"
+        )
     unread: list[str] = []
-    table = table_of(_rows(file, decimal == ",", unread))
+    table = table_of(_rows(file, pattern, unread))
     if table is None:
         raise InputError("no line holds a label and a number, as in angle:0.1")
     if _RECEIVED in table.names and any(map(_CLOCK.match, file.start.split("\n"))):
@@ -67,7 +87,7 @@ def read(file: TextFile, decimal: str | None) -> list[Part]:
     table.notes += file.notes
     if unread:
         table.notes.append(
-            f"Lines without a label and a number: {len(unread):,}; the first is {unread[0]!r}."
+            f"Lines unlabelled or garbled: {len(unread):,}; the first is {unread[0]!r}."
         )
     return [Part("", table)]
 
@@ -86,19 +106,42 @@ def _without_clock(line: str) -> tuple[float | None, str]:
     return time, line[match.end() :]
 
 
-def _rows(file: TextFile, comma: bool, unread: list[str]) -> Iterator[dict[str, Any]]:
-    find = (_PAIR_WITH_COMMA if comma else _PAIR).findall
+def _numbered(found: list[tuple[str, str, str]]) -> dict[str, str]:
+    """Name a label's second value on a line ``x_2``, and so on."""
+    counts: Counter[str] = Counter()
+    pairs = {}
+    for first, second, value in found:
+        name = first or second
+        counts[name] += 1
+        pairs[name if counts[name] == 1 else f"{name}_{counts[name]}"] = value
+    return pairs
+
+
+def _rows(file: TextFile, pattern: re.Pattern[str], unread: list[str]) -> Iterator[dict[str, Any]]:
+    find = pattern.findall
     row: dict[str, Any] = {}
+    repeating: list[str] = []
     for text, _ in file.pieces():
         # What follows the last line end may have been cut inside a number.
         for line in text.split("\n")[:-1]:
             time, line = _without_clock(line)
-            pairs = {first or second: value for first, second, value in find(line)}
+            found = find(line)
+            pairs = {first or second: value for first, second, value in found}
+            if len(pairs) < len(found):
+                # Two lines have run together, unless the line before repeated the same labels.
+                before = repeating
+                repeating = [first or second for first, second, _ in found]
+                pairs = _numbered(found) if repeating == before else {}
+                if not pairs and row:
+                    yield from (row, {})
+                    row = {}
+            else:
+                repeating = []
             if not pairs:
                 if line.strip():
                     unread.append("" if unread else line.strip()[:60])
                 continue
-            if comma:
+            if pattern is _PAIR_WITH_COMMA:
                 pairs = {name: value.replace(",", ".") for name, value in pairs.items()}
             if not row.keys().isdisjoint(pairs):
                 yield row

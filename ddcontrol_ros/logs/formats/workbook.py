@@ -6,6 +6,8 @@ import csv
 import re
 import weakref
 import zipfile
+from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,6 +20,7 @@ from .libraries import library
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FIRST_BYTES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_HEADING_ROWS = 50
 _PEEKED = 1 << 19  # bytes of a sheet, which hold a first row of 5,000 cells and more
 
 
@@ -58,18 +61,21 @@ def _table(sheet: Any, request: Request) -> TextTable:
     try:
         copy = Path(folder.name, "sheet")
         with copy.open("w", encoding="utf-8-sig", newline="") as file:
-            rows = sheet.iter_rows()
-            writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-            # A heading may be wrapped over several lines.
-            for _, row in zip(range(50), rows, strict=False):
-                writer.writerow(" ".join(str(cell).split()) for cell in row)
-            writer.writerows(rows)
+            csv.writer(file, delimiter="\t", lineterminator="\n").writerows(_rows(sheet))
         table = TextTable(copy, request)
     except BaseException:
         folder.cleanup()
         raise
     weakref.finalize(table, folder.cleanup)
     return table
+
+
+def _rows(sheet: Any) -> Iterator[list[Any]]:
+    for number, row in enumerate(sheet.iter_rows()):
+        if date in map(type, row):  # which is how the library gives midnight
+            row = [f"{cell} 00:00:00" if type(cell) is date else cell for cell in row]
+        # A heading may be wrapped over several lines.
+        yield [" ".join(str(cell).split()) for cell in row] if number < _HEADING_ROWS else row
 
 
 def _check_widths(path: Path) -> None:

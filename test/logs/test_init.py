@@ -1,0 +1,79 @@
+"""What `init` recommends for a robot that it does not know."""
+
+import numpy as np
+import pytest
+
+from ddcontrol_ros.logs.first_config import first_config
+from ddcontrol_ros.logs.inventory import Topic
+from ddcontrol_ros.settings import Settings
+
+ARRAY = "std_msgs/msg/Float64MultiArray"
+
+
+def joints(**sweeps):
+    ranges = {
+        f"{field}[{name}]": (0.0, sweep)
+        for field in ("position", "velocity")
+        for name, sweep in sweeps.items()
+    }
+    return Topic("/joint_states", "sensor_msgs/msg/JointState", 0.01, ranges)
+
+
+def commands(name, count, low=-1.0, high=1.0, first=0.5):
+    paths = [f"data[{i}]" for i in range(count)]
+    ranges = dict.fromkeys(paths, (low, high))
+    return Topic(name, ARRAY, 0.01, ranges, first=dict.fromkeys(paths, first))
+
+
+@pytest.fixture
+def settings(tmp_path):
+    def settings(*topics):
+        (tmp_path / "robot.yaml").write_text(first_config(topics), encoding="utf-8")
+        return Settings.from_file(tmp_path / "robot.yaml")
+
+    return settings
+
+
+def test_an_arm_starts_off_with_what_suits_real_joints(settings):
+    arm = settings(joints(shoulder=2.0, elbow=0.01, finger=0.04), commands("/effort/commands", 3))
+    assert (arm.enabled, arm.passive, arm.safe_input) == (False, True, (0.0, 0.0, 0.0))
+    assert (arm.lags, arm.delay, arm.feedforward) == ("auto", "auto", "learned")
+    assert arm.excitation_wander == (0.2, 0.1, 0.0, 0.0, 0.0, 0.0)
+
+
+def test_nothing_wanders_where_a_joint_may_be_passive(settings):
+    assert not any(settings(joints(arm=1.0, pole=1.0), commands("/u", 1)).excitation_wander)
+
+
+def test_position_commands_are_held(settings):
+    assert (
+        settings(joints(a=1.0), commands("/position_controller/commands", 1)).safe_input == "hold"
+    )
+
+
+def test_a_pwm_range_is_not_sent_to_its_edge(settings):
+    assert settings(joints(a=1.0), commands("/pwm", 1, 1100, 1900, 1500)).safe_input == (1500.0,)
+
+
+def test_a_bag_of_trajectories_gives_positions_with_their_time(recorder, ddcontrol, tmp_path):
+    bag = recorder()
+    types = bag.store.types
+    for k in range(100):
+        bag.joints(1 + 0.02 * k, 1 + 0.02 * k, ["a"], [np.sin(k)])
+        bag.joints(1.001 + 0.02 * k, 1.001 + 0.02 * k, ["b"], [np.cos(k)])
+        arrays = [np.array([np.sin(k), 1.0]), *[np.array([])] * 3]
+        time = types["builtin_interfaces/msg/Duration"](0, k)
+        point = types["trajectory_msgs/msg/JointTrajectoryPoint"](*arrays, time)
+        fields = (bag.messages[-1][2].header, ["a", "b"], [point])
+        bag.add(
+            1.002 + 0.02 * k,
+            "/arm/joint_trajectory",
+            "trajectory_msgs/msg/JointTrajectory",
+            *fields,
+        )
+    assert ddcontrol("init", bag.save(), "--out", tmp_path / "robot.yaml").status == 0
+    arm = Settings.from_file(tmp_path / "robot.yaml")
+    assert arm.states == ("/joint_states:position[a]", "/joint_states:position[b]")
+    assert arm.inputs == tuple(f"/arm/joint_trajectory:points[0].positions[{j}]" for j in "ab")
+    assert arm.constants == ("/arm/joint_trajectory:points[0].time_from_start.nanosec=20000000",)
+    assert (arm.sample_time, arm.safe_input) == (0.02, "hold")
