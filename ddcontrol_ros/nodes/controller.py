@@ -163,11 +163,13 @@ class ControllerNode(RuntimeNode):
             self._output.beat(self._controller.safe_input)
 
     def _do_chores(self) -> None:
-        """Do one chore, and more while a tenth of a sample time lasts."""
+        """Unless a state is due, do one chore, and more while a tenth of a sample time lasts."""
         end = time.monotonic() + min(_IDLE, self.settings.sample_time / 10)
         self.alarm(self._patience, self._on_idle)
         if self._output:
             self._output.beat(self._controller.safe_input)
+        if not (self.time.simulated or self._backlog.has_slack(time.time())):
+            return
         while self._do_a_chore() and time.monotonic() < end:
             pass
 

@@ -40,3 +40,12 @@ def test_a_command_is_late_after_a_sample_time_or_if_its_state_had_to_queue():
     assert backlog.answered(arrived=0.010, sent=0.021)
     assert backlog.answered(arrived=0.020, sent=0.022)
     assert not backlog.answered(arrived=0.030, sent=0.5, real_time=False)
+
+
+def test_chores_wait_while_a_state_is_due_but_not_for_ever():
+    backlog = Backlog(0.1)
+    assert backlog.has_slack(0.0)
+    backlog.answered(arrived=1.0, sent=1.001)
+    times = (1.002, 1.09, 1.097, 1.105, 1.2)
+    assert [backlog.has_slack(now) for now in times] == [True, True, False, False, True]
+    assert sum(backlog.has_slack(1.097) for _ in range(100)) == 4

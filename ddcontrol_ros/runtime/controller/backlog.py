@@ -1,4 +1,4 @@
-"""States that queued up while the controller was held up, and commands that left too late."""
+"""Keeping up with the states: those that queued, commands that left late, and time for chores."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from ...signals import Partial
 # Sample times by which a state may be older than the newest and still be answered. A short hiccup
 # is worked off, as the default `state_timeout` is five sample times too.
 _STALE = 5
+_LONGEST_CHORE = 0.005  # s; twice the longest slice of checking a design for 14 states
+_MOST_DEFERRALS = 20  # in a row, so that a loop that never has slack still takes designs
 
 Reading = tuple[Array | None, float | None]
 """The values of a message, or None if it lacked one, and its stamp in seconds, if it has one."""
@@ -28,6 +30,8 @@ class Backlog:
         self._sample_time = sample_time
         self._passed_over: dict[str, Reading] = {}
         self._last_sent = float("-inf")
+        self._last_arrived = float("-inf")
+        self._deferrals = 0
 
     def admit(self, topic: str, reading: Reading, behind: float) -> Reading | None:
         """Return what to give `Controller.sense` for one message, or None to pass it over.
@@ -61,4 +65,19 @@ class Backlog:
         """
         queued = arrived < self._last_sent
         self._last_sent = sent
+        self._last_arrived = arrived
         return queued or (real_time and sent - arrived > self._sample_time)
+
+    def has_slack(self, now: float) -> bool:
+        """Return whether a chore may begin, which it may not just as the next state is due.
+
+        Args:
+            now: Seconds, on the clock of `answered`.
+        """
+        T = self._sample_time
+        margin = min(T / 2, _LONGEST_CHORE)
+        due = T - margin < now - self._last_arrived < T + 2 * margin
+        self._deferrals = self._deferrals + 1 if due else 0
+        if self._deferrals > _MOST_DEFERRALS:
+            self._deferrals = 0
+        return not self._deferrals
