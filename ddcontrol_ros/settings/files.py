@@ -21,7 +21,7 @@ from .sections import (
     namespace_named,
     sections_in,
 )
-from .table import NODES
+from .table import NODES, PARAMETERS
 from .yaml_reader import MAX_FILE_BYTES, load
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "write_parameters",
 ]
 
+_MOST_NAMES = 300  # twice all of ours and the simulator's; explaining an unknown one takes 3 ms
 # Left blank, these would take defaults that let the robot do more than the file seems to say.
 _SWITCHES = ("enabled", "passive", "frozen")
 _LIMITS = ("input_min", "input_max", "input_rate", "state_min", "state_max", "safe_input")
@@ -73,6 +74,11 @@ def read_parameters(
         for section in sorted(sections, key=lambda each: each.precedence):
             if section.serves(space, (node,) if node else NODES):
                 values.update(flatten(section.values))
+        if len(values) > _MOST_NAMES:
+            unknown = next(name for name in values if name not in PARAMETERS)
+            raise InputError(
+                f"it gives our nodes {len(values):,} parameters, such as `{unknown:.60}`"
+            )
         for name in (*_SWITCHES, *_LIMITS):
             if values.get(name, 0) is None or (name in _SWITCHES and values.get(name) == []):
                 raise InputError(f"`{name}` is left blank: give it a value, or remove the line")

@@ -13,6 +13,7 @@ from ..errors import InputError
 
 MAX_FILE_BYTES = 64 * 2**20  # an exported config holds a design document, as one long text
 MAX_VALUES = 400_000  # a gain and full weights for the most states and inputs; counted in 0.5 s
+MAX_KEYS = 20_000  # a whole navigation stack has under a thousand
 MAX_NESTING = 64  # four times what a parameter file may use
 
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # the first is 10 times as fast
@@ -79,19 +80,22 @@ def _check_size(data: bytes) -> None:
     """Count the values, each alias as what it stands for, before any of them is built."""
     count = 0
     sizes: dict[str | None, int] = {}
-    opened: list[tuple[str | None, int]] = []
+    in_mappings = 0  # keys and their values
+    opened: list[tuple[Any, int]] = []
     for event in yaml.parse(data, _Loader):
         count += 1
         if isinstance(event, yaml.ScalarEvent):
-            pass
+            in_mappings += bool(opened) and isinstance(opened[-1][0], yaml.MappingStartEvent)
+            if in_mappings > 2 * MAX_KEYS:
+                raise InputError(f"it holds more than {MAX_KEYS:,} keys")
         elif isinstance(event, yaml.AliasEvent):
             count += sizes.get(event.anchor, 0)
         elif isinstance(event, yaml.CollectionStartEvent):
-            opened.append((event.anchor, count))
+            opened.append((event, count))
             if len(opened) > MAX_NESTING:
                 raise InputError(f"it is nested more than {MAX_NESTING} deep")
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = opened.pop()
-            sizes[anchor] = count - before
+            start, before = opened.pop()
+            sizes[start.anchor] = count - before
         if count > MAX_VALUES:
             raise InputError(f"it holds more than {MAX_VALUES:,} values")

@@ -138,6 +138,8 @@ def test_too_many_values_are_refused_before_any_is_built(write, monkeypatch):
         read_parameters(write("a: [" + "1," * 10**7 + "]"))
     with pytest.raises(InputError, match="nested more than 64"):
         read_parameters(write("[" * 100 + "]" * 100))
+    with pytest.raises(InputError, match="more than 20,000 keys"):
+        read_parameters(write("".join(f"k{k}: 1\n" for k in range(20_001))))
     doubling = [f"a{k + 1}: &a{k + 1} {{x: *a{k}, y: *a{k}}}" for k in range(30)]
     with pytest.raises(InputError, match="more than 400,000 values"):
         read_parameters(write("\n".join(["a0: &a0 {x: 1}", *doubling])))
