@@ -19,6 +19,19 @@ _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|%|°.?|[mµμun]?s|secs?|seconds|units?|[mk]?[VANm]|\S+/\S+|rad|deg"
 )
 
+KEY_NAMES: tuple[str, ...] = (
+    "key",
+    "name",
+    "signal",
+    "field",
+    "_field",
+    "variable",
+    "tag",
+    "channel",
+    "topic",
+)
+KEY_NAMES += ("sensor", "parameter", "metric", "label")
+VALUE_NAMES = ("value", "_value", "val", "data", "reading", "wert")
 _LONGEST_SAMPLED = 2000  # characters of a line from which the separator is told
 
 
@@ -52,6 +65,12 @@ def split(line: str, separator: str | None) -> list[str]:
         return [line]
 
 
+def is_keyed(names: Sequence[str]) -> bool:
+    """Tell whether these are the columns of a table with one value to a row."""
+    words = set(map(str.lower, names))
+    return bool(words.intersection(KEY_NAMES) and words.intersection(VALUE_NAMES))
+
+
 def is_filler(line: str) -> bool:
     """Tell an empty line, a row of bare separators or a comment from data."""
     return not line.strip(' \t,;|"\0\x1a') or bool(_COMMENT.match(line))
@@ -74,7 +93,7 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     check_width(width)
     first = [cell.strip() for cell in split(lines[filled[0]], separator)]
-    if len(first) == width and {"key", "value"} <= set(map(str.lower, first)):
+    if len(first) == width and is_keyed(first):
         # With one value to a row, many values may be text, so rows cannot be told by their numbers.
         return Layout(separator, first, filled[0] + 1, False)
     numeric = {i for row in rows for i, cell in enumerate(row) if is_value(cell)}

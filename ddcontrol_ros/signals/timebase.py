@@ -38,7 +38,7 @@ class SteadyRate(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"rounded or bunched by up to {1e3 * self.spread:.3g} ms, so the steady "
+            f"rounded or bunched by up to {self.spread:.3g} s, so the steady "
             f"{1 / self.period:.3g} Hz behind them is used"
         )
 

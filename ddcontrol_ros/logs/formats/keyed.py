@@ -9,11 +9,9 @@ import numpy as np
 from ...errors import InputError
 from ..clock import find_clock, is_time_name
 from ..columns import Part, Table, check_parts, folded, matches
+from ..layout import KEY_NAMES, VALUE_NAMES
 from ..source import Request
 from .memory import ColumnTable, timed_part
-
-_KEYS = "key name signal field _field variable tag channel topic sensor parameter metric label"
-_VALUES = ("value", "_value", "val", "data", "reading", "wert")
 
 
 def split_by_key(table: Table, request: Request) -> list[Part]:
@@ -66,8 +64,8 @@ def _layout(table: Table) -> tuple[int, int, list[int]] | None:
     names = [folded(name) for name in table.names]
     numeric = [i for i in range(len(names)) if np.isfinite(table.head(i)).any()]
     texts = [i for i in range(len(names)) if i not in numeric and table.first_row[i].strip()]
-    keys = [i for word in _KEYS.split() for i in texts if names[i] == word]
-    values = [i for i in numeric if names[i] in _VALUES]
+    keys = [i for word in KEY_NAMES for i in texts if names[i] == word]
+    values = [i for i in numeric if names[i] in VALUE_NAMES]
     if len(numeric) == 2 and len(texts) == 1:
         keys = texts
         untimed = [i for i in numeric if i not in table.dated and not is_time_name(names[i])]

@@ -16,11 +16,12 @@ from .memory import table_of
 
 _RECEIVED = "received"  # the name of the column that holds the monitor's clock
 _LINES_ASKED = 200  # from which the format is told, past a device's greeting
+_MOST_SHAPES = 16  # kinds of line that are remembered
 _LONGEST_ASKED = 500  # characters of each of them
 
 # Arduino writes "12:00:00.020 -> ", PlatformIO "12:00:00.020 > ", and others use brackets.
 _CLOCK = re.compile(
-    r"\s*\[?(\d{4}-\d\d-\d\d[ T])?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)\]?\s*(?:-?>|:)?"
+    r"\s*\[?(\d{4}-\d\d-\d\d[ T])?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)\]?\s*(?:-?>|:|- )?"
     r"|\s*\[\s*(\d+\.\d+)\]"
 )
 # A label may hold spaces only where a separator shows its start.
@@ -117,37 +118,59 @@ def _numbered(found: list[tuple[str, str, str]]) -> dict[str, str]:
     return pairs
 
 
+class _Lines:
+    """Takes lines apart. One that differs from an earlier one only in its numbers goes quickly."""
+
+    def __init__(self, pattern: re.Pattern[str]) -> None:
+        self._pattern = pattern
+        self._shapes: list[tuple[re.Pattern[str], list[str]]] = []
+        self._repeating: list[str] = []
+
+    def pairs(self, line: str) -> dict[str, str] | None:
+        """Return the number after each label; None if two lines have run together."""
+        for shape, labels in self._shapes:
+            if match := shape.fullmatch(line):
+                return dict(zip(labels, match.groups(), strict=True))
+        found = self._pattern.findall(line)
+        labels = [first or second for first, second, _ in found]
+        check_width(len(labels))
+        pairs = _numbered(found)
+        if len(set(labels)) < len(labels) and labels != self._repeating:
+            self._repeating = labels  # a device that repeats a label does so on the next line too
+            return None
+        self._repeating = []
+        if self._pattern is _PAIR_WITH_COMMA:
+            return {name: value.replace(",", ".") for name, value in pairs.items()}
+        if pairs and len(self._shapes) < _MOST_SHAPES:
+            spans = [match.span(3) for match in self._pattern.finditer(line)]
+            edges = [0, *(edge for span in spans for edge in span), len(line)]
+            texts = (line[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True))
+            shape = re.compile(f" *({_NUMBER})".join(re.escape(text.rstrip(" ")) for text in texts))
+            self._shapes.append((shape, list(pairs)))
+        return pairs
+
+
 def _rows(file: TextFile, pattern: re.Pattern[str], unread: list[str]) -> Iterator[dict[str, Any]]:
-    find = pattern.findall
+    lines = _Lines(pattern)
     row: dict[str, Any] = {}
-    repeating: list[str] = []
     for text, _ in file.pieces():
         # What follows the last line end may have been cut inside a number.
         for line in text.split("\n")[:-1]:
             time, line = _without_clock(line)
-            found = find(line)
-            pairs = {first or second: value for first, second, value in found}
-            if len(pairs) < len(found):
-                # Two lines have run together, unless the line before repeated the same labels.
-                before = repeating
-                repeating = [first or second for first, second, _ in found]
-                pairs = _numbered(found) if repeating == before else {}
-                if not pairs and row:
-                    yield from (row, {})
-                    row = {}
-            else:
-                repeating = []
+            pairs = lines.pairs(line)
+            if pairs is None and row:
+                yield from (row, {})  # the empty row keeps a transition from crossing the loss
+                row = {}
             if not pairs:
                 if line.strip():
                     unread.append("" if unread else line.strip()[:60])
                 continue
-            if pattern is _PAIR_WITH_COMMA:
-                pairs = {name: value.replace(",", ".") for name, value in pairs.items()}
-            if not row.keys().isdisjoint(pairs):
+            if row.keys().isdisjoint(pairs):
+                row.update(pairs)
+                check_width(len(row))
+            else:
                 yield row
-                row = {}
-            row.update(pairs)
-            check_width(len(row))
+                row = pairs
             if time is not None:
                 row.setdefault(_RECEIVED, time)
     yield row
