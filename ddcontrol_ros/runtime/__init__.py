@@ -6,8 +6,8 @@ The nodes only convert messages for these three; `sim.loop` wires them up in sim
 """
 
 from .collector import Collector
-from .controller.controller import Controller
-from .learner.learner import Learner
+from .controller import Controller
+from .learner import Learner
 from .protocol.health import Health, Level
 from .protocol.storage import storage_directory
 

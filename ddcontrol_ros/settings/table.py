@@ -83,7 +83,7 @@ class Table:
         "like any other, and must agree with `initial_gain` if both are given.")
     initial_input: Numbers = _row(
         (), "The m inputs that hold the setpoint as far as you know, such as hover thrust. The "
-        "data correct it. Default zero.")
+        "data correct it. Default zero; with `safe_input: hold`, the setpoint's positions.")
     input_min: Limits = _row((), "The m lowest commands. Default no limit.")
     input_max: Limits = _row((), "The m highest commands. Default no limit.")
     input_rate: Limits = _row(

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..data.structure import ArxStructure
 from ..errors import InputError
 from ..signals import Signal
+from ..signals.joints import commanded_positions
 from . import rules
 from .files import flatten, read_parameters, write_parameters
 from .kinds import is_list
@@ -120,6 +121,16 @@ class Settings(Table):
         """Whether `safe_input` is ``hold``, so that only the controller knows its value."""
         return self.safe_input == "hold"
 
+    @property
+    def block(self) -> int:
+        """The samples that the supervisor judges together: 0.2 s, and enough for a median."""
+        return self.samples_in(0.2, 10)
+
+    @property
+    def authority(self) -> Array:
+        """`supervisor.authority` for each input, in its unit; infinite where it has no range."""
+        return self.supervisor_authority * (self.vector("input_max") - self.vector("input_min")) / 2
+
     def samples_in(self, seconds: float, least: int = 1) -> int:
         """Return how many samples last ``seconds``, and no fewer than ``least``."""
         return max(least, round(seconds / self.sample_time))
@@ -130,6 +141,8 @@ class Settings(Table):
             return np.array(self[name])
         unset = np.full(self.n if name in rules.PER_STATE else self.m, _UNSET.get(name, 0.0))
         if name in ("safe_input", "initial_input"):
+            if self.holds_position and (places := commanded_positions(self.states, self.inputs)):
+                unset = self.vector("setpoint")[places]
             return unset.clip(self.vector("input_min"), self.vector("input_max"))
         return unset
 

@@ -110,7 +110,7 @@ class Loop:
         """Each design document published, with its time."""
         self.events: deque[tuple[float, str]] = deque(maxlen=1000)
         """What the nodes would have logged."""
-        self.u = settings.vector("safe_input")
+        self.u = settings.vector("safe_input" if settings.safe_input else "initial_input")
         """The command that the plant holds."""
         self._states, self._inputs = _places(settings.states), _places(settings.inputs)
         self._latched: dict[str, Any] = {}
@@ -186,13 +186,14 @@ class Loop:
         if node == "collector":
             self.collector = Collector(self.settings, self._directory)
             latched.pop("window", None)
+            if self.learner and "advice" in latched:
+                self.collector.advise(latched["advice"])
         else:
             self.controller, self._revision = Controller(self.settings, self._directory), -1
+            if self.learner and "advice" in latched:
+                self.controller.advise(latched["advice"])
             if self.learner and "design" in latched:
                 self.controller.offer(latched["design"])
-        listener = self.collector if node == "collector" else self.controller
-        if listener and self.learner and "advice" in latched:
-            listener.advise(latched["advice"])
 
     def _command(self, x: Array | None, now: float) -> None:
         controller = self.controller

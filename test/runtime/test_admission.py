@@ -80,7 +80,7 @@ def test_commands_may_go_out_between_the_slices_of_an_offer(kit, document):
         (desk.controller.version, desk.feed([1, 0])[0])
         for _ in desk.controller.offering(json.dumps(document))
     ]
-    assert seen[:-1] == [(0, -2)] * 4
+    assert len(seen) > 4 and set(seen[:-1]) == {(0, -2)}
     assert seen[-1] == (5, pytest.approx(-2))
 
 

@@ -93,7 +93,7 @@ def test_every_twentieth_of_a_fast_source_is_answered(kit):
     assert len(desk.feed([1, 0], 2000, period=0.001)) == 100
 
 
-@pytest.mark.parametrize("rate", [30.0, 47.0])
+@pytest.mark.parametrize("rate", [30.0, 42.0])
 def test_at_another_rate_nothing_is_learned_and_no_design_runs(kit, rate):
     desk = kit.Desk(GAIN)
     controller = desk.controller

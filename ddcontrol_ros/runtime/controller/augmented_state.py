@@ -1,4 +1,4 @@
-"""The controller's memory: past states and commands, and the integrators."""
+"""The augmented state ξ: past states and commands, and integrators with anti-windup."""
 
 from __future__ import annotations
 
@@ -11,15 +11,63 @@ from ...arrays import Array
 from ...data.structure import MAX_DELAY, MAX_LAGS
 from ..protocol.law import Law
 
+# The share of its largest value to which the error must fall before the integrators get their
+# authority anew. A load of up to three times the authority then does not stop them.
+_YIELDED = 2 / 3
+_USUAL_INPUTS = 50  # samples over which the command is averaged, to see through the excitation
+
+
+class Integrators:
+    """The sums of x − setpoint. ``authority`` bounds, for each input, what they add in vain."""
+
+    def __init__(self, law: Law, authority: Array | float) -> None:
+        memory = law.gain.memory
+        self.places = list(memory.integral)
+        self.gain = law.gain.K[:, memory.measured :]
+        self._units = np.linalg.norm(law.gain.K, axis=1).clip(min=1e-300)
+        self._authority = authority
+        self.start_at(np.zeros(len(self.places)))
+
+    def start_at(self, sums: Array) -> None:
+        self.sums = self._anchor = sums
+        self._largest = np.zeros(len(sums))
+
+    def step(self, error: Array, withheld: Array | None, guarded: bool) -> None:
+        """Add the n errors, unless that asks for more of what the limits ``withheld``.
+
+        While ``guarded``, the robot must also yield before they go beyond their authority.
+        """
+        error = error[self.places]
+        if not guarded or (np.abs(error) <= _YIELDED * self._largest).all():
+            self.start_at(self.sums)
+        self._largest = np.maximum(self._largest, np.abs(error))
+        if withheld is not None:
+            error[(withheld / self._units**2) @ self.gain * error > 0] = 0.0
+        sums = self.sums + error
+        if not guarded or (np.abs(self.gain @ (sums - self._anchor)) <= self._authority).all():
+            self.sums = sums
+
+    def unwind(self) -> None:
+        """Give up what was added in vain."""
+        self.start_at(self._anchor)
+
 
 class AugmentedState:
-    """Keeps enough of the past for any gain, and holds ξ ready but for the next measurement."""
+    """Keeps enough of the past for any gain, and holds ξ ready but for the next measurement.
 
-    def __init__(self, law: Law, command: Array) -> None:
+    Attributes:
+        guarded: The robot does not behave as its design says, so the integrators are bounded.
+        halted: It does not answer at all, so they stand still.
+    """
+
+    def __init__(self, law: Law, command: Array, authority: Array | float = np.inf) -> None:
+        self.law = law
+        self.guarded = False
+        self.halted = False
         self._states: deque[Array] = deque(maxlen=MAX_LAGS)
         self._inputs: deque[Array] = deque(maxlen=MAX_LAGS + MAX_DELAY)
-        self._sums: Array = np.zeros(0)
-        self._use(law)
+        self._authority = authority
+        self._integrators = Integrators(law, authority)
         self.restart(law.setpoint, command)
 
     def xi(self, x: Array) -> Array:
@@ -30,23 +78,23 @@ class AugmentedState:
         """Start clean, as if x and u had always been so."""
         self._states.clear()
         self._inputs.clear()
-        self._sums = np.zeros_like(self._sums)
+        self._integrators.start_at(np.zeros_like(self._integrators.sums))
         self.remember(x, u)
 
     def bridge(self, x: Array, missed: int) -> None:
         """Fill in for lost samples before ``x``: the command was held, and x moved evenly."""
-        start, u = self._states[0], self._inputs[0]
+        start = self._states[0]
         for step in range(1, missed + 1):
-            self.remember(start + (x - start) * step / (missed + 1), u)
+            self.remember(start + (x - start) * step / (missed + 1), self._inputs[0])
 
     def integrate(self, x: Array, withheld: Array | None) -> None:
-        """Add to the integrators, unless that asks for more of what the limits ``withheld``."""
-        if self._integral:
-            error = (x - self._law.setpoint)[self._integral]
-            if withheld is not None:
-                units = np.linalg.norm(self._law.gain.K, axis=1).clip(min=1e-300)
-                error[(withheld / units**2) @ self._integral_gain * error > 0] = 0.0
-            self._sums = self._sums + error
+        """Add to the integrators. ``withheld`` is what the limits took from the command."""
+        if not self._integrators.places:
+            return
+        if self.halted:
+            self._integrators.unwind()
+        else:
+            self._integrators.step(x - self.law.setpoint, withheld, self.guarded)
 
     def remember(self, x: Array, u: Array) -> None:
         self._states.appendleft(x)
@@ -55,28 +103,23 @@ class AugmentedState:
 
     def switch(self, law: Law) -> None:
         """Lay ξ out for another law. Its integrators take over what the old ones supplied."""
-        old, usual = self._law, np.mean(list(islice(self._inputs, 50)), axis=0)
-        equilibrium = old.gain.memory.at_rest(law.setpoint, usual)
-        supplied = old.command(equilibrium) + self._integral_gain @ self._sums
-        had_sums, sums = self._sums.any(), self._sums
-        self._use(law)
+        old, self.law = self.law, law
         if law.gain is old.gain:
-            self._sums = sums
-        elif had_sums and self._integral:
+            return
+        before = self._integrators
+        self._integrators = after = Integrators(law, self._authority)
+        if before.sums.any() and after.places:
+            usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
+            supplied = old.command(old.gain.memory.at_rest(law.setpoint, usual))
+            supplied += before.gain @ before.sums
             lacking = supplied - law.command(law.gain.memory.at_rest(law.setpoint, usual))
-            self._sums = np.linalg.lstsq(self._integral_gain, lacking, rcond=None)[0]
+            after.start_at(np.linalg.lstsq(after.gain, lacking, rcond=None)[0])
         self._prepare()
 
-    def _use(self, law: Law) -> None:
-        memory = law.gain.memory
-        self._law, self._integral = law, list(memory.integral)
-        self._integral_gain = law.gain.K[:, memory.measured :]
-        self._sums = np.zeros(len(self._integral))
-        self._counts = (memory.lags - 1, memory.depth) if memory.size > memory.n else None
-
     def _prepare(self) -> None:
+        memory = self.law.gain.memory
         self._past = None
-        if self._counts:
-            states = islice(chain(self._states, repeat(self._states[-1])), self._counts[0])
-            inputs = islice(chain(self._inputs, repeat(self._inputs[-1])), self._counts[1])
-            self._past = np.concatenate((*states, *inputs, self._sums))
+        if memory.size > memory.n:
+            states = islice(chain(self._states, repeat(self._states[-1])), memory.lags - 1)
+            inputs = islice(chain(self._inputs, repeat(self._inputs[-1])), memory.depth)
+            self._past = np.concatenate((*states, *inputs, self._integrators.sums))

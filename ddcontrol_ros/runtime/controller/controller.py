@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,29 +12,40 @@ import numpy as np
 from ...arrays import Array, finite
 from ...errors import InputError
 from ...settings import Settings
-from ...signals import Pairer, Sample, Signal, StatePairer
+from ...signals import Sample
 from ..protocol.health import Health, Journal, Level
 from ..protocol.law import Law
 from ..protocol.messages import HUGE, LearnerRequest, fingerprint
-from ..supervisor.modes import Event, Mode
-from ..supervisor.supervisor import Supervisor
-from .feedback import FeedbackLaw
+from ..protocol.verdicts import Verdicts
+from ..supervisor import Supervisor
+from ..supervisor.modes import Event, Mode, ModeMachine
+from ..supervisor.supervisor import Decision
+from .episode import Episode
 from .gain_log import GainLog
 from .outbox import Outbox
-from .rate_monitor import RateMonitor
-from .state_box import Box, Excursion
+from .safe_input import SafeInput
+from .sensing import Sensing
+from .state_box import Box
+from .tracking import Tracking
+
+_LONGEST_BRIDGE = 250  # lost samples that are filled in; ξ reaches no further back
+_HELD_BACK = 3.0  # s for which samples may wait for the verdict on the robot's response
 
 
 class Controller:
-    """Answers states with commands, under a `Supervisor`. It needs neither of the other nodes.
+    """Answers states with commands, as its `Supervisor` decides. It needs neither other node.
 
     For each message call `sense`, send what it returns, and then call `settle`. Call `tick` a
     few times within `state_timeout`, and `batch` after either.
 
     Args:
+        settings: The parameters.
         directory: Where the history of designs goes, if anywhere.
-        deadline: Wall-clock seconds that the limit filter may take. None suits simulated time.
+        deadline: Wall-clock seconds that the safety filter may take. None suits simulated time.
         write_aside: Write the history in a thread, so that a slow disk holds up no command.
+
+    Attributes:
+        revision: Rises whenever the mode, the gain or the verdict on a design has changed.
     """
 
     def __init__(
@@ -45,58 +55,62 @@ class Controller:
         deadline: float | None = None,
         write_aside: bool = False,
     ) -> None:
-        self.settings, self.journal = settings, Journal()
+        self.settings = settings
+        self.journal = Journal()
         self.revision = 0
-        """Rises whenever the mode, the gain or the verdict on a design has changed."""
-        self._signals = fingerprint(settings)
-        states, inputs = (
-            [Signal.parse(s).topic for s in settings[k]] for k in ("states", "inputs")
-        )
-        T = settings.sample_time
-        self._states = StatePairer(states, T)
-        self._passive = Pairer(states, inputs, T) if settings.passive else None
-        self._rate = RateMonitor((self._passive or self._states).pacer)
-        self._box = Box(settings)
-        self._outbox = Outbox(self._signals, min(settings.samples_in(2.5), 1000))
+        box = Box(settings)
+        self._machine = ModeMachine(Mode.PASSIVE if settings.passive else Mode.WAITING)
+        self._machine.frozen = settings.frozen
+        self._sensing = Sensing(settings, box, self.journal)
+        self._episode = Episode(settings, box)
+        self._outbox = Outbox(fingerprint(settings), min(settings.samples_in(2.5), 1000))
         self._gain_log = GainLog(directory, self.journal, write_aside)
-        setpoint = self._aim_box(settings.vector("setpoint"))
-        self._supervisor = Supervisor(settings, setpoint, self.journal, self._apply)
-        self._machine = self._supervisor.machine
-        self._feedback = FeedbackLaw(settings, self._supervisor.law, self._box, deadline)
-        self._safe = self._feedback.limits.safe
+        verdicts = Verdicts(directory, self._gain_log.append_verdict)
+        self._supervisor = Supervisor(settings, self.journal, verdicts)
+        self._tracking = Tracking(settings, self._supervisor.gain, box, self.journal, deadline)
+        self._safe = SafeInput(settings)
         self._counters = dict.fromkeys(("commands", "late", "timeouts", "falls"), 0)
-        self._unsettled: tuple[Array, Array, bool, bool] | None = None
-        self._x: Array | None = None
-        self._time = self._heard = math.nan  # the latest state's stamp, and when it came
-        self._clean = self._broken = True  # the next state starts an episode; or only its data
-        self._outside = Excursion(self._box, T)
+        self._unsettled: tuple[Array, Array | None, bool, bool] | None = None
+        self._act()
         if not settings.enabled:
             self._machine.on(Event.DISABLE)
 
     def sense(
         self, topic: str, values: Array | None, stamp: float | None, now: float
     ) -> Array | None:
-        """Take one message, and return the command to send, if one is due.
+        """Take one message, and return the m commands to send, if they are due.
 
-        ``values`` are the topic's states (in passive mode followed by its inputs), or None if
-        the message lacked one.
+        Args:
+            topic: The message's topic.
+            values: Its states (in passive mode followed by its inputs); None if it lacked one.
+            stamp: Its own time in seconds, if it has one.
+            now: When it came, in seconds.
         """
         if self._unsettled:
             self.settle()
-        if self._passive:
-            self._overhear(self._passive.push(topic, values, stamp, now))
+        sensing = self._sensing
+        if sensing.passive:
+            self._overhear(sensing.passive.push(topic, values, stamp, now))
             return None
-        state = self._states.push(topic, values, now if stamp is None else stamp)
+        state = sensing.states.push(topic, values, now if stamp is None else stamp, now)
         if state is None:
             return None
-        time, x, fresh = state
-        inside = self._box.holds(x)
-        if fresh or not inside or self._clean or self._outside.seconds:
+        time, reading, fresh = state
+        x = sensing.screen(reading, fresh, self._tracking.reference.setpoint)
+        if x is None or sensing.frozen:
+            return self._without_a_state()
+        episode = self._episode
+        inside = episode.box.holds(x)
+        if fresh or not inside or episode.clean or episode.outside.seconds or episode.broken:
             self._resume(time, x, inside)
-        self._time, self._heard = time, now
-        if self._supervisor.doubted:
-            self._supervisor.vet(self._feedback.observe(x))
-        u = self._feedback.command(x, inside) if self._machine.outer is Mode.DRIVING else self._safe
+        episode.time = time
+        episode.heard = now
+        u = self._safe.value
+        if self._machine.outer is Mode.DRIVING:
+            if self._supervisor.doubted:
+                self._supervisor.vet(self._tracking.feedback.observe(x))
+                self._act()
+            u = self._tracking.command(x, inside)
         self._unsettled = x, u, fresh, inside
         return u
 
@@ -105,55 +119,55 @@ class Controller:
         if self._unsettled is None:
             return
         (x, u, fresh, inside), self._unsettled = self._unsettled, None
-        feedback, supervisor, self._x = self._feedback, self._supervisor, x
-        self._counters["commands"] += 1
+        episode = self._episode
+        episode.x = x
+        self._counters["commands"] += u is not None
         self._counters["late"] += late
-        if self._machine.outer not in (Mode.DRIVING, Mode.PASSIVE):
-            feedback.limits.sent(u)
-            self._broken = True
+        self._sensing.review()
+        if u is None or self._machine.outer not in (Mode.DRIVING, Mode.PASSIVE):
+            self._rest()
             return
-        follows, dither = not (fresh or self._broken), feedback.dither
-        feedback.advance(x, u, inside and not (self._machine.frozen or self._passive))
-        if inside:
-            self._outbox.add(not follows, x, u)
-            supervisor.step(x, feedback.xi, u, dither, follows)
-        self._broken = late or not inside
-        if self._rate.step():
+        self._safe.sent(u)
+        self._learn_from(x, u, not (fresh or episode.broken), inside)
+        episode.broken = late or not inside
+        if self._sensing.rate.step(x):
             self._check_rate()
-        if supervisor.pending and inside:
-            supervisor.take_pending()
+        if self._supervisor.pending and inside:
+            self._take_pending()
+        self._act()
+        if self._sensing.turn_towards(x, self._tracking.reference.setpoint) is not None:
+            episode.clean = True
 
     def tick(self, now: float) -> Array | None:
         """Return `safe_input` if states have stopped: at the timeout, and again at each further."""
         self.settle()
-        if now < self._heard:
-            self._heard = now
-        if not now - self._heard >= self.settings.timeout:
+        if not self._episode.timed_out(now):
             return None
-        self._heard = now
         if self._on(Event.TIMEOUT):
             self._counters["timeouts"] += 1
-            if not self._outside.seconds:
+            if not self._episode.outside.seconds:
                 self.journal.complain("states", "no usable state has come within state_timeout")
         return self.stop() if self._machine.outer is not Mode.DISABLED else None
 
     def stop(self) -> Array | None:
-        """End the episode, and return the command to send on disabling or shutdown."""
+        """End the episode, and return the command to send on disabling or shutdown, if any."""
         self.settle()
         self._outbox.end_episode()
-        self._clean = self._broken = True
-        self._feedback.limits.sent(self._safe)
-        return None if self._passive else self._safe
+        self._episode.clean = True
+        self._rest()
+        return self.safe_input
 
     def batch(self, now: float) -> bytes | None:
         """Return samples for the collector, when it is time. None go before the rate is known."""
-        if self._rate.mismatch:
+        supervisor = self._supervisor
+        if self._sensing.rate.mismatch:
             self._outbox.clear()
-        if not self._rate.known:
+        if not self._sensing.rate.known:
             return None
-        return self._outbox.batch(
-            now, self._supervisor.source, self._machine.inner is Mode.EXPLORING
-        )
+        waiting = supervisor.watch.response.unvetted if supervisor.trusted else 0
+        waiting = min(waiting, self.settings.samples_in(_HELD_BACK, 15 * self.settings.block))
+        exploring = self._machine.inner is Mode.EXPLORING
+        return self._outbox.batch(now, supervisor.source, exploring, waiting)
 
     def offer(self, text: str) -> str | None:
         """Take a message of the `design` topic. Return the reason if it is refused."""
@@ -162,81 +176,138 @@ class Controller:
 
     def offering(self, text: str) -> Iterator[str | None]:
         """Do `offer` in slices, between which commands may go out. The last yields its result."""
-        slices = self._supervisor.offering(text)
+        slices = self._supervisor.offering(text, self._tracking.prepare)
         try:
             while True:
                 self.settle()
-                if law := next(slices):
-                    self._feedback.limits.prepare(law)
+                next(slices)
                 yield None
         except StopIteration as end:
             self.revision += 1
-            if not self._outside.seconds:
-                self._supervisor.take_pending()
+            if not self._episode.outside.seconds:
+                self._take_pending()
+            self._act()
             yield end.value
 
     def advise(self, text: str) -> None:
-        """Take the learner's `LearnerRequest`."""
+        """Take a `LearnerRequest`: the level of excitation, and what it knows of its design."""
         try:
-            advice = LearnerRequest.from_json(text, self._signals)
+            request = LearnerRequest.from_json(text, self._outbox.signals)
         except InputError as error:
             return self.journal.say(f"Ignored advice: {error}.", Level.WARN)
-        if not self._supervisor.source.voids(advice.source):
-            self._feedback.excitation.level = advice.excitation
+        self.settle()
+        supervisor = self._supervisor
+        self._episode.learner_heard = True
+        if not (supervisor.source.voids(request.source) or supervisor.watch.silent):
+            self._tracking.feedback.excitation.level = request.excitation
+        waiting = supervisor.admission.heed(request, supervisor.source)
+        supervisor.heed_verdicts()
+        self._act()
+        if waiting:
+            self.offer(waiting)
         return None
 
     def set_setpoint(self, values: Any) -> None:
-        """Aim elsewhere, or raise InputError and change nothing."""
-        wanted = finite(values, "the setpoint").reshape(-1)
-        if len(wanted) != self.settings.n or np.abs(wanted).max() >= HUGE:
-            raise InputError(
-                f"the setpoint must be {self.settings.n} numbers, got {wanted.tolist()}"
-            )
+        """Take the n setpoints: a step, or one message of a stream at up to the loop's rate.
+
+        Raises:
+            InputError: They are not n finite numbers. Nothing has changed.
+        """
+        self.set_reference(range(self.settings.n), values)
+
+    def set_reference(self, places: Sequence[int], values: Any) -> None:
+        """Do `set_setpoint` for just the states at ``places``."""
+        wanted = np.array(finite(values, "the setpoint")).reshape(-1)
         self.settle()
-        setpoint = self._aim_box(wanted)
-        if not np.array_equal(setpoint, self._supervisor.law.setpoint):
-            self._supervisor.aim(setpoint)
+        reference = self._tracking.reference
+        if self._sensing.angles.offset is not None and len(wanted) == len(places):
+            whole = reference.with_values(places, wanted)
+            wanted += self._sensing.angles.whole_turns(whole, reference.setpoint)[list(places)]
+        if reference.take(places, wanted) and self._tracking.step_to_setpoint():
+            self._supervisor.aim(self.law)
+            self._sensing.gate.expect_motion()
+            self.revision += 1
+
+    def follow(
+        self,
+        names: Sequence[str],
+        times: Any,
+        positions: Any,
+        velocities: Any = None,
+        accelerations: Any = None,
+        start: float = 0.0,
+    ) -> None:
+        """Follow a joint trajectory, in place of any other. One without points stops the motion.
+
+        Args:
+            names: The joints, as named in the brackets of `states`. Others stay where they are.
+            times: Seconds from the start, for each point.
+            positions: Points × joints, as are ``velocities`` and ``accelerations`` if given.
+            start: Seconds from now to the start.
+
+        Raises:
+            InputError: It is malformed, not finite, leaves the box, or the controller does not
+                drive. Nothing has changed.
+        """
+        self.settle()
+        if len(times) and self._machine.outer is not Mode.DRIVING:
+            raise InputError(f"a trajectory cannot start while the controller is {self.mode}")
+        derivatives = [positions, velocities, accelerations]
+        derivatives = derivatives[: 1 if velocities is None else 2 if accelerations is None else 3]
+        times = finite(times, "the trajectory's times") + start if len(times) else times
+        self._tracking.reference.follow(list(names), times, derivatives)
 
     def enable(self, on: bool) -> tuple[bool, str]:
-        """Switch on or off. After switching off, send what `stop` returns."""
-        if self._passive:
+        """Switch on or off. After switching off, send what `stop` returns.
+
+        Switching on also lifts a latch, and says that the robot is free and its readings true.
+        """
+        if self._sensing.passive:
             return False, "the controller is passive, and sends no commands"
         self.settle()
+        if on:
+            self._safe.allow()
+            self._sensing.forget()
+            self._episode.latch.falls = 0
+            self._supervisor.accept_plant()
+            self._act()
         if self._on(Event.ENABLE if on else Event.DISABLE):
             self.stop()
-            self.journal.complain("states", None)
-            self.journal.complain("fall", None)
-        return True, "enabled" if on else "disabled: sending safe_input"
+            for subject in ("states", "fall", "latch"):
+                self.journal.complain(subject, None)
+        sending = "nothing" if self.safe_input is None else "safe_input"
+        return True, "enabled" if on else f"disabled: sending {sending}"
 
     def freeze(self, on: bool) -> tuple[bool, str]:
         """Hold the gain and stop exciting, or resume both."""
         self.settle()
         self._machine.frozen = on
         self.revision += 1
-        self._feedback.calm()
-        self._supervisor.take_pending()
+        self._tracking.feedback.calm()
+        self._take_pending()
         return True, f"holding version {self.version}" if on else "learning goes on"
 
     def rollback(self) -> tuple[bool, str]:
         """Go back to the previous gain."""
         self.settle()
-        return self._supervisor.rollback()
+        answer = self._supervisor.rollback()
+        self._act()
+        return answer
 
     def update(self, settings: Settings) -> None:
         """Take new values of `excitation.*`."""
         self.settle()
         self.settings = settings
-        self._feedback.excitation.configure(settings)
-        self._feedback.calm()
+        self._tracking.configure(settings)
 
     @property
     def law(self) -> Law:
-        return self._supervisor.law
+        return self._tracking.feedback.law
 
     @property
     def safe_input(self) -> Array | None:
         """What the robot is to get if this controller ends now, or None if it is to get nothing."""
-        return None if self._passive else self._safe
+        return None if self._sensing.passive else self._safe.value
 
     @property
     def version(self) -> int:
@@ -247,97 +318,190 @@ class Controller:
         return self._machine.name
 
     @property
+    def certified(self) -> bool:
+        """Whether the gain has a certificate, and nothing that is known of the robot denies it."""
+        down = self._episode.fallen or self._sensing.frozen
+        return self._supervisor.certified and not down
+
+    @property
     def counters(self) -> dict[str, int]:
-        supervisor = self._supervisor
+        sensing = self._sensing
         return {
             **self._counters,
             "samples": self._outbox.count,
-            **asdict((self._passive or self._states).counters),
-            **supervisor.counters,
-            **supervisor.admission.counters,
-            **self._feedback.limits.counters,
+            "spikes": sensing.spikes,
+            **asdict((sensing.passive or sensing.states).counters),
+            **self._supervisor.counters,
+            **self._supervisor.admission.counters,
+            **self._tracking.feedback.limits.counters,
         }
 
     def status(self) -> dict[str, Any]:
         """Return the content of the `status` topic: strict JSON values."""
-        quiet = self._machine.frozen or self._passive
+        x = self._episode.x
+        feedback = self._tracking.feedback
         return {
+            "mode": self.mode,
+            "certified": self.certified,
+            "frozen": self._machine.frozen,
             **self._supervisor.status(),
-            "x": None if self._x is None else self._x.tolist(),
-            "u": self._feedback.limits.last.tolist(),
-            "excitation": 0.0 if quiet else self._feedback.excitation.share,
-            "rate": self._rate.rate,
-            "signals": self._signals,
+            **self._tracking.status(),
+            "x": None if x is None else x.tolist(),
+            "u": feedback.limits.last.tolist(),
+            "excitation": feedback.excitation.share if self._exciting else 0.0,
+            "rate": self._sensing.rate.rate,
+            "sample_time": self._sensing.rate.period,
+            "signals": self._outbox.signals,
+            "verdicts": self._supervisor.admission.verdicts.latest(),
             "counters": self.counters,
             "warnings": self.journal.complaints,
         }
 
     def health(self) -> Health:
-        certified = self._supervisor.certified
-        values = {"mode": self.mode, "version": self.version, "certified": certified}
-        rates = {"rate": self._rate.rate, "declared_rate": 1 / self.settings.sample_time}
-        summary = f"{self.mode}, {'with' if certified else 'without'} a certified gain"
+        values = {"mode": self.mode, "version": self.version, "certified": self.certified}
+        rates = {"rate": self._sensing.rate.rate, "declared_rate": 1 / self.settings.sample_time}
+        summary = f"{self.mode}, {'with' if self.certified else 'without'} a certified gain"
         return self.journal.health(summary, {**values, **rates, **self.counters})
+
+    @property
+    def _exciting(self) -> bool:
+        return not (self._machine.frozen or self._sensing.passive)
+
+    def _learn_from(self, x: Array, u: Array, follows: bool, inside: bool) -> None:
+        """Pass a sample to the supervisor and the collector, and prepare the next command."""
+        supervisor = self._supervisor
+        feedback = self._tracking.feedback
+        law = feedback.law
+        dither = feedback.dither
+        response = supervisor.watch.response
+        self._tracking.advance(x, u, inside and self._exciting, response, supervisor.trusted)
+        supervisor.observe(x, u, self._episode.continues(follows, inside), law)
+        if inside and not supervisor.decisions:
+            supervisor.step(feedback.xi, u, feedback.linear_part(u), dither, follows, law)
+        if inside:
+            self._episode.latch.step()
+            if not supervisor.watch.silent:
+                self._outbox.add(not follows, x, u)
 
     def _resume(self, time: float, x: Array, inside: bool) -> None:
         """Handle a state that does not simply follow its predecessor inside the box."""
-        elapsed, T = time - self._time, self.settings.sample_time
-        if not (inside or self._outside.seconds) and self._machine.outer is Mode.DRIVING:
+        episode = self._episode
+        feedback = self._tracking.feedback
+        if self._safe.value is None:
+            self._safe.measured(x)
+            self._rest()
+        was_outside = bool(episode.outside.seconds)
+        if not (inside or was_outside) and self._machine.outer is Mode.DRIVING:
             self._counters["falls"] += 1
             self._outbox.end_episode()
-            self._feedback.calm()
+            feedback.calm()
             self._supervisor.left_box()
-        self._clean |= self._outside.step(x, inside)
+            self._act()
+        episode.clean |= episode.outside.step(x, inside)
+        if was_outside and inside and episode.clean and self._machine.outer is not Mode.DISABLED:
+            self._count_fall()  # it was stood up again
         if self._on(Event.STATE if inside else Event.STRAY):
-            self._clean = True
+            episode.clean = True
             self.journal.complain("states", None)
             self.journal.complain("fall", None)
-        if self._outside.seconds > self.settings.supervisor_recovery and self._on(Event.FALL):
+        if episode.outside.seconds > self.settings.supervisor_recovery and self._on(Event.FALL):
             self.journal.complain("fall", "the state is outside its box: sending safe_input")
+            self._count_fall()
+        episode.fallen &= not inside
         if self._machine.outer is not Mode.DRIVING:
             return
-        if self._clean or not 0 <= elapsed <= self.settings.timeout + T / 2:
-            self._clean = False
+        missed = episode.missed(time)
+        if missed is None:
+            episode.begin()
             self._outbox.end_episode()
-            self._feedback.restart(x)
+            self._tracking.restart(x)
             self._supervisor.new_episode()
+            self._act()
             if inside:
-                self._supervisor.take_pending()
-                self._feedback.restart(x)
-        elif elapsed > 1.5 * T:
-            self._feedback.bridge(x, min(round(elapsed / T) - 1, 250))
+                self._take_pending()
+                feedback.restart(x)
+        elif missed:
+            feedback.bridge(x, min(missed, _LONGEST_BRIDGE))
+
+    def _count_fall(self) -> None:
+        excited = self._exciting and self._tracking.feedback.excitation.configured
+        learning = excited and self._episode.learner_heard and not self._sensing.rate.mismatch
+        if self._episode.fall(learning):
+            self._supervisor.new_episode()
+            self._act()
+            self._latch(f"the robot has fallen {self._episode.latch.falls} times in a row")
+
+    def _latch(self, reason: str) -> None:
+        self._on(Event.DISABLE)
+        self._episode.clean = True
+        self.journal.complain("latch", f"{reason}: sending safe_input until `enable`", Level.ERROR)
+
+    def _without_a_state(self) -> Array | None:
+        """Answer a spike with the last command, and a frozen reading with `safe_input`."""
+        self._episode.broken = True
+        self._sensing.review()
+        if self._sensing.frozen and self._on(Event.TIMEOUT):
+            self._outbox.clear()
+            return self.stop()
+        driving = self._machine.outer is Mode.DRIVING
+        return self._tracking.feedback.limits.last if driving else self._safe.value
+
+    def _rest(self) -> None:
+        """Note that the robot has `safe_input`. No trajectory goes on by itself afterwards."""
+        self._episode.broken = True
+        self._tracking.rest(self._safe.value)
 
     def _overhear(self, sample: Sample | None) -> None:
         if sample:
+            feedback = self._tracking.feedback
             if sample.fresh:
-                self._feedback.limits.sent(sample.u)
-                self._feedback.restart(sample.x)
-            self._feedback.observe(sample.x)
-            sane = self._box.holds(sample.x) and bool(np.abs(sample.u).max() < HUGE)
+                feedback.limits.sent(sample.u)
+                feedback.restart(sample.x)
+            feedback.observe(sample.x)
+            sane = self._episode.box.holds(sample.x) and bool(np.abs(sample.u).max() < HUGE)
             self._unsettled = sample.x, sample.u, sample.fresh, sane
 
-    def _apply(self, law: Law, cause: str | None, blend: bool) -> None:
+    def _take_pending(self) -> None:
+        driving = self._machine.outer is Mode.DRIVING
+        self._supervisor.take_pending(self._machine.frozen, driving, self._tracking.law_of)
+        self._act()
+
+    def _act(self) -> None:
+        """Carry out the supervisor's decisions."""
+        while self._supervisor.decisions:
+            self._carry_out(self._supervisor.decisions.popleft())
+
+    def _carry_out(self, decision: Decision) -> None:
         supervisor = self._supervisor
-        self._feedback.switch(law, supervisor.trusted, blend)
-        if self._machine.inner is Mode.RELEARNING:
-            self._feedback.excitation.level = 1.0
+        event = decision.event
+        self._tracking.switch(decision.gain, supervisor.trusted, decision.blend)
+        self._sensing.joints = self._tracking.reference.joints
+        if event:
+            self._machine.on(event)
+        if event in (Event.CONTRADICT, Event.HOLD, Event.RESUME):
             self._outbox.clear()
-        if cause and not self._passive:
-            self._gain_log.append(law, cause, supervisor.source.run)
+        if event is Event.CONTRADICT or (event is Event.HOLD and self._tracking.has_friction):
+            self._tracking.feedback.excitation.level = 1.0
+        if event is Event.PROVE:
+            self._episode.latch.falls = 0
+        stops = self.settings.supervisor_on_no_response == "stop" and not self._sensing.passive
+        if event is Event.HOLD and stops:
+            self._latch("the robot does not answer its commands")
+        if decision.cause and not self._sensing.passive:
+            self._gain_log.append(self._tracking.resting_law, decision.cause, supervisor.source.run)
         self.revision += 1
 
     def _check_rate(self) -> None:
-        rate = self._rate
-        self.journal.complain("rate", rate.mismatch, Level.ERROR)
-        if rate.mismatch and rate.from_the_start and not self._supervisor.off_rate:
+        self._sensing.report_messages()
+        rate = self._sensing.rate
+        spoilt = rate.mismatch and rate.from_the_start
+        if spoilt and not self.journal.stands("rate"):
             self._supervisor.void_data()
-        self._supervisor.set_rate(bool(rate.mismatch), rate.from_the_start or rate.far)
-
-    def _aim_box(self, wanted: Array) -> Array:
-        setpoint = self._box.aim(wanted)
-        moved = f"the setpoint is outside the box, and is held at {setpoint.tolist()}"
-        self.journal.complain("setpoint", None if np.array_equal(setpoint, wanted) else moved)
-        return setpoint
+        self.journal.complain("rate", rate.mismatch, Level.ERROR)
+        if rate.period != self.settings.sample_time and not rate.mismatch:
+            self.journal.say_once(rate.notice, subject="rate")
+        period = None if rate.mismatch else rate.period
+        self._supervisor.set_rate(period, rate.from_the_start or rate.far)
 
     def _on(self, event: Event) -> bool:
         changed = self._machine.on(event)

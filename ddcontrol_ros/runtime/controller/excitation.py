@@ -30,8 +30,13 @@ class Excitation:
             self._random.seed(settings.excitation_seed)
         self._seed, self._hold = settings.excitation_seed, settings.excitation_hold
         amplitude = settings.vector("excitation.amplitude")
-        if self.level < 1 and (amplitude != self._amplitude).any():
+        wander = settings.vector("excitation.wander")
+        if self.level < 1 and (
+            (amplitude != self._amplitude).any() or (wander != self._wander).any()
+        ):
             self._unfaded = _UNFADED
+        self._wander: Array = wander
+        self._wanders = bool(wander.any())
         self._amplitude: Array = amplitude
         self._floor = settings.excitation_floor
         self._left = [0] * settings.m
@@ -41,6 +46,11 @@ class Excitation:
     def share(self) -> float:
         """The share of the amplitude now in use."""
         return max(self._floor, self.level, float(self._unfaded > 0)) * self.configured
+
+    @property
+    def wander(self) -> Array | None:
+        """The n sizes by which the setpoint is to wander, or None once enough has been learned."""
+        return self._wander if self._wanders and (self.level or self._unfaded) else None
 
     def restart(self) -> None:
         """Begin an episode."""

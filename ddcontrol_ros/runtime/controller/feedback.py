@@ -1,6 +1,8 @@
-"""From a state to a command: the law, its memory, the blend, excitation and the limits."""
+"""From a state to a command: the law, its memory, friction, the blend, excitation and limits."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -9,8 +11,44 @@ from ...settings import Settings
 from ..protocol.law import Law
 from .augmented_state import AugmentedState
 from .excitation import Excitation
+from .friction import FrictionCompensation
 from .limits import Limits
 from .state_box import Box
+
+
+class Blend:
+    """Bumpless transfer: the step in the command at a switch of gains, ramped to zero.
+
+    A step in the steady input takes longer, if `supervisor.authority` asks for that. Either ramp is
+    an input that dies out, which leaves the new certificate intact.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._length = round(settings.supervisor_blend / settings.sample_time)
+        self._most_per_sample = settings.authority * settings.sample_time
+        self._ramps: list[tuple[Array, int]] = []  # the change in each sample, and samples left
+
+    @property
+    def value(self) -> Array | float:
+        return sum((change * left for change, left in self._ramps), 0.0)
+
+    def start(self, jump: Array, steady_jump: Array) -> None:
+        """Ramp ``jump`` away, of which ``steady_jump`` is the change of the steady input."""
+        self._ramps = []
+        if not (self._length and np.isfinite(jump).all()):
+            return
+        slow = math.ceil((np.abs(steady_jump) / self._most_per_sample).max())
+        if slow > self._length:
+            self._ramps.append((steady_jump / slow, slow))
+            jump = jump - steady_jump
+        self._ramps.append((jump / self._length, self._length))
+
+    def clear(self) -> None:
+        self._ramps = []
+
+    def step(self) -> None:
+        if self._ramps:
+            self._ramps = [(change, left - 1) for change, left in self._ramps if left > 1]
 
 
 class FeedbackLaw:
@@ -19,34 +57,43 @@ class FeedbackLaw:
     def __init__(self, settings: Settings, law: Law, box: Box, deadline: float | None) -> None:
         self.limits = Limits(settings, box, deadline)
         self.excitation = Excitation(settings)
+        self.memory = AugmentedState(law, self.limits.last, settings.authority)
+        self.law = law
         self._box = box
-        self._memory = AugmentedState(law, self.limits.last)
-        self._blend_length = round(settings.supervisor_blend / settings.sample_time)
+        self._blend = Blend(settings)
+        self._share = settings.friction_compensation if settings.feedforward == "learned" else None
+        self._friction: FrictionCompensation | None = None
+        self._compensation: Array | None = None
         self._nothing = np.zeros(settings.m)
-        self._jump, self._blend_left = self._nothing, 0
-        self._law, self._x = law, law.setpoint
-        self.xi = self._memory.xi(law.setpoint)
+        self.xi = self.memory.xi(law.setpoint)
         self.dither = self._nothing
         """The excitation in the next command, or in the latest until `advance`."""
         self.switch(law, predict=True, blend=False)
 
     def command(self, x: Array, inside: bool) -> Array:
-        self.xi = xi = self._memory.xi(x)
-        u = self._K.dot(xi) + self._offset
-        return self.limits.apply(xi, u, self.dither, inside)
+        """Return the command for the measurement ``x``, which is ``inside`` the box or not."""
+        self.xi = xi = self.memory.xi(x)
+        u = self.law.command(xi)
+        if self._friction:
+            self._compensation = self._friction(self.law, u)
+            u += self._compensation
+        return self.limits.apply(xi, u + self._offset, self.dither, inside)
 
     def observe(self, x: Array) -> Array:
         """Set and return `xi`, without a command."""
-        self.xi = self._memory.xi(x)
+        self.xi = self.memory.xi(x)
         return self.xi
+
+    def linear_part(self, u: Array) -> Array:
+        """Return the latest command less its friction compensation, which friction takes."""
+        return u if self._compensation is None else u - self._compensation
 
     def advance(self, x: Array, u: Array, excite: bool) -> None:
         """Note that ``u`` was the answer to ``x``."""
-        self._x = x
         self.limits.sent(u)
-        self._memory.integrate(x, self.limits.withheld)
-        self._memory.remember(x, u)
-        self._blend_left = max(0, self._blend_left - 1)
+        self.memory.integrate(x, self.limits.withheld)
+        self.memory.remember(x, self.linear_part(u))
+        self._blend.step()
         excite = excite and self.excitation.configured
         self.dither = self.excitation.step(self._box.room(x)) if excite else self._nothing
         self._prepare()
@@ -58,41 +105,43 @@ class FeedbackLaw:
 
     def restart(self, x: Array) -> None:
         """Begin an episode at ``x``, with no history, no integral and no blend."""
-        self._memory.restart(x, self.limits.last)
+        self.memory.restart(x, self.limits.last)
         self.excitation.restart()
         self.limits.restart()
-        self._blend_left = 0
+        self._blend.clear()
         self._prepare()
 
     def bridge(self, x: Array, missed: int) -> None:
-        self._memory.bridge(x, missed)
+        self.memory.bridge(x, missed)
+
+    def aim(self, law: Law) -> None:
+        """Follow another law of the same gain."""
+        self.law = self.memory.law = law
+        self.limits.aim(law)
 
     def switch(self, law: Law, predict: bool, blend: bool) -> None:
-        """Follow another law. To ``blend`` is to start from the old law's command and ramp away.
+        """Follow another gain's law. To ``blend`` is to start from the old command and ramp away.
 
-        The ramp is an input that dies out, which leaves the new certificate intact.
+        ``predict`` says whether its design's model may serve the safety filter.
         """
-        before = self._law.command(self._memory.xi(self._x)) + self._blended()
-        other_gain = law.gain is not self._law.gain
-        self._memory.switch(law)
-        if other_gain:
-            low, high = self.limits.low, self.limits.high
-            self._jump = before.clip(low, high) - law.command(self._memory.xi(self._x)).clip(
-                low, high
-            )
-            self._blend_left = self._blend_length if blend and np.isfinite(self._jump).all() else 0
-        self._law, self._K = law, np.ascontiguousarray(law.gain.K)
+        old = self.law
+        x = self.xi[: len(law.setpoint)]
+        before = old.command(self.memory.xi(x)) + self._blend.value
+        self.memory.switch(law)
+        if law.gain is not old.gain:
+            limits = self.limits.low, self.limits.high
+            jump = before.clip(*limits) - law.command(self.memory.xi(x)).clip(*limits)
+            learned_twice = old.gain.design and law.gain.design and not law.gain.memory.integral
+            self._blend.start(jump, old.holding - law.holding if learned_twice else self._nothing)
+            if not blend:
+                self._blend.clear()
+        mechanics = law.gain.mechanics
+        self._friction = self._compensation = None
+        if self._share is not None and mechanics and mechanics.friction.any():
+            self._friction = FrictionCompensation(mechanics.friction, self._share)
+        self.law = law
         self.limits.use(law, predict)
         self._prepare()
 
-    def _blended(self) -> Array:
-        return (
-            self._jump * (self._blend_left / self._blend_length)
-            if self._blend_left
-            else self._nothing
-        )
-
     def _prepare(self) -> None:
-        self._offset = self._law.bias + self.dither
-        if self._blend_left:
-            self._offset += self._blended()
+        self._offset = self.dither + self._blend.value

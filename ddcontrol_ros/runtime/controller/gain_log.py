@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime, timezone
@@ -15,6 +15,7 @@ from ...settings import Settings
 from ..protocol.designs import initial_design
 from ..protocol.health import Journal
 from ..protocol.law import Law
+from ..protocol.verdicts import FILE as VERDICTS_FILE
 
 FORMAT = 1
 
@@ -44,21 +45,34 @@ class GainLog:
         document = gain.text.replace("\n", " ") if gain.design else "null"
         line = f'{json.dumps(entry)[:-1]}, "design": {document}}}\n'
         new_file = self._folder / f"{now:%Y%m%d-%H%M%S-%f}-{run[:6]}.jsonl"
+        self._run(self._write, line, new_file)
+
+    def append_verdict(self, line: str) -> None:
+        """Add to the file that `Verdicts` reads."""
+        if self._folder:
+            self._run(self._append, line, self._folder.parent / VERDICTS_FILE)
+
+    def _run(self, write: Callable[[str, Path], Any], line: str, path: Path) -> None:
         if self._writer:
-            self._writer.submit(self._write, line, new_file)
+            self._writer.submit(write, line, path)
         else:
-            self._write(line, new_file)
+            write(line, path)
 
     def _write(self, line: str, new_file: Path) -> None:
-        path = self._path = self._path or new_file
+        path = self._path or new_file
+        # After a failure a new file is begun, so that no entry continues half a line.
+        self._path = path if self._append(line, path) else None
+
+    def _append(self, line: str, path: Path) -> bool:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a", encoding="utf-8") as stream:
                 stream.write(line)
-            self._journal.complain("history", None)
         except OSError as error:
-            self._path = None  # so that no entry continues half a line
             self._journal.complain("history", f"cannot write {path}: {error.strerror}")
+            return False
+        self._journal.complain("history", None)
+        return True
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,8 @@ class Limits:
     def __init__(self, settings: Settings, box: Box, deadline: float | None) -> None:
         self.low = settings.vector("input_min").clip(-HUGE, HUGE)
         self.high = settings.vector("input_max").clip(-HUGE, HUGE)
-        self.safe = settings.vector("safe_input")
+        self.safe = settings.vector("safe_input" if settings.safe_input else "initial_input")
+        """The command that the robot is taken to hold before the first, and gets for a NaN."""
         self.withheld: Array | None = None
         """The law's latest command less what was sent, if a limit acted on it."""
         self.counters = {"limited": 0, "filtered": 0, "filter_failed": 0}
@@ -49,14 +50,20 @@ class Limits:
     def use(self, law: Law, predict: bool) -> None:
         """Follow another law, with its design's model if that is fit to ``predict`` with."""
         self._filter = self.prepare(law) if predict else None
+        self.aim(law)
         self._watch = self._filter if self._filter and self._filter.watches else None
         self._plan = []
+
+    def aim(self, law: Law) -> None:
+        """Follow another law of the same gain."""
+        if self._filter:
+            self._filter.law = law
 
     def prepare(self, law: Law) -> SafetyFilter | None:
         """Work out the predictions under ``law``, so that `use` has them ready."""
         if not (self._horizon and law.gain.design):
             return None
-        if self._prepared is None or self._prepared.law is not law:
+        if self._prepared is None or self._prepared.law.gain is not law.gain:
             self._prepared = SafetyFilter(law, self._box, self._horizon, self._deadline)
         return self._prepared
 

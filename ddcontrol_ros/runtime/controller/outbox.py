@@ -20,16 +20,19 @@ class Outbox:
     """
 
     def __init__(self, signals: str, patience: int) -> None:
-        self._signals, self._patience = signals, patience
+        self.signals = signals
+        self._patience = patience
         self._rows: deque[tuple[bool, Array, Array]] = deque(maxlen=_MOST)
         self._timer = Timer(BATCH_PERIOD)
         self._sent = Source()
         self._began = self._held_until = 0
         self._ended = False
+        self._cleared = False
         self.count = 0
 
     def add(self, fresh: bool, x: Array, u: Array) -> None:
-        self._rows.append((fresh, x, u))
+        self._rows.append((fresh or self._cleared, x, u))
+        self._cleared = False
         self.count += 1
 
     def end_episode(self) -> None:
@@ -39,19 +42,23 @@ class Outbox:
             self._held_until = self.count + self._patience * self._ended
 
     def clear(self) -> None:
+        self._cleared = True
         self._rows.clear()
 
-    def batch(self, now: float, source: Source, exploring: bool) -> bytes | None:
-        """Return the waiting samples, ten times a second. A new epoch is told even without any."""
+    def batch(self, now: float, source: Source, exploring: bool, unvetted: int = 0) -> bytes | None:
+        """Return the waiting samples but the newest ``unvetted``, ten times a second.
+
+        A new epoch is told even without any.
+        """
         urgent, self._ended = self._ended and exploring, False
         if not urgent and (
             not self._timer.due(now) or (exploring and self.count < self._held_until)
         ):
             return None
-        if not (self._rows or source.voids(self._sent)):
-            return None
-        payload = pack_rows(*zip(*self._rows, strict=True)) if self._rows else b""
         notes = {"first": self.count - len(self._rows), "urgent": urgent}
-        self._rows.clear()
+        rows = [self._rows.popleft() for _ in range(len(self._rows) - unvetted)]
+        if not (rows or source.voids(self._sent)):
+            return None
+        payload = pack_rows(*zip(*rows, strict=True)) if rows else b""
         self._sent = source
-        return Envelope("batch", self._signals, source, notes, payload).to_bytes()
+        return Envelope("batch", self.signals, source, notes, payload).to_bytes()

@@ -1,22 +1,45 @@
-"""Whether states come at the rate that the gains are certified for."""
+"""The rate at which states really come, and whether a gain can be learned at it."""
 
 from __future__ import annotations
 
+from collections import deque
+
+import numpy as np
+
+from ...arrays import Array
 from ...signals import Pacer
 from ...signals.pacing import suits
 
-_EVERY = 100  # samples between checks, once the rate is known
-_SETTLED = 300  # samples at the right rate, after which a mismatch is a change and not a mistake
-_FAR = 0.25
+_EVERY = 100  # samples between checks, once the rate is settled; a check costs more than a command
+_SETTLED = 300  # samples at a usable rate, after which a mismatch is a change and not a mistake
+_FAR = 0.25  # of the sample time; beyond it, a gain for the old rate is more harm than help
+_AS_DECLARED = 0.02  # of the sample time; less is jitter, or a clock's own error
+_HYSTERESIS = 0.01  # of the sample time, so that a rate at the tolerance gets one verdict
+_REPEATS_SEEN = 60  # samples in which a period of repeats is sought
 
 
 class RateMonitor:
-    """Asks the pacer now and then, since the answer costs more than a command does."""
+    """Asks the pacer now and then.
 
-    def __init__(self, pacer: Pacer) -> None:
+    Args:
+        tolerance: The share by which a steady rate may be off and still be the plant's rate.
+        repeats: Whether to look for values that repeat under new stamps.
+
+    Attributes:
+        rate: Of the messages, in Hz; None until it is known.
+        period: Seconds from one sample to the next, as declared unless that is clearly wrong.
+        mismatch: Why nothing can be learned at this rate, or None.
+    """
+
+    def __init__(self, pacer: Pacer, tolerance: float = 0.0, repeats: bool = False) -> None:
         self._pacer = pacer
-        self._samples = self._sound = 0
+        self._tolerance = tolerance
+        self._samples = 0
+        self._sound = 0
+        self._recent: deque[Array] = deque(maxlen=_REPEATS_SEEN if repeats else 0)
+        self._stale = False
         self.rate: float | None = None
+        self.period = pacer.sample_time
         self.mismatch: str | None = None
 
     @property
@@ -31,13 +54,54 @@ class RateMonitor:
     @property
     def far(self) -> bool:
         """Whether the rate is off by more than a quarter."""
-        return self.rate is not None and not suits(1 / self.rate, self._pacer.sample_time, _FAR)
+        declared = self._pacer.sample_time
+        return self._stale or (self.rate is not None and not suits(1 / self.rate, declared, _FAR))
 
-    def step(self) -> bool:
+    @property
+    def notice(self) -> str:
+        """A sentence for a `period` that is not the declared one."""
+        return (
+            f"Samples come at {1 / self.period:.3g} Hz, and sample_time declares "
+            f"{1 / self._pacer.sample_time:.4g} Hz: learning at the true rate."
+        )
+
+    def step(self, x: Array | None = None) -> bool:
         """Count a sample, and return whether the rate was measured anew."""
         self._samples += 1
         self._sound += self.known and not self.mismatch
+        if x is not None:
+            self._recent.append(x)
         if self.known and self._samples % (_EVERY // 4 if self.from_the_start else _EVERY):
             return False
-        self.rate, self.mismatch = self._pacer.rate, self._pacer.mismatch
+        self.rate = self._pacer.rate
+        if self.rate is not None:
+            self.mismatch = self._off_rate(self.rate) or self._repeated_values()
         return self.known
+
+    def _off_rate(self, rate: float) -> str | None:
+        declared = self._pacer.sample_time
+        mismatch = self._pacer.mismatch
+        if self._tolerance and (mismatch or self.period != declared):
+            as_declared = suits(1 / rate, declared, _AS_DECLARED)
+            self.period = declared if as_declared else max(1, round(declared * rate)) / rate
+        tolerance = self._tolerance + (_HYSTERESIS if self.mismatch is None else 0.0)
+        return None if self._tolerance and suits(1 / rate, declared, tolerance) else mismatch
+
+    def _repeated_values(self) -> str | None:
+        samples = repeat_period(np.array(self._recent)) if len(self._recent) > 1 else None
+        self._stale = samples is not None
+        if samples is None:
+            return None
+        true = samples * self.period
+        return (
+            f"the states change only at {1 / true:.3g} Hz, though they come at "
+            f"{1 / self.period:.3g} Hz: set sample_time to {true:.3g} s, or read them faster"
+        )
+
+
+def repeat_period(x: Array) -> float | None:
+    changes = np.flatnonzero(np.diff(x, axis=0).any(axis=1))
+    gaps = np.diff(changes)
+    if len(gaps) >= 4 and gaps.mean() > 1.3 and np.ptp(gaps) <= (len(gaps) > 15):
+        return float(gaps.mean())
+    return None

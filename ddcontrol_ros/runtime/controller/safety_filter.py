@@ -1,7 +1,7 @@
-"""The predictive limit filter: the least change to the law that keeps every limit.
+"""The predictive safety filter: the least change to the law that keeps every limit.
 
-With e = ξ − rest, the centre plant under u = Kξ + bias + v obeys e⁺ = (A + BK)e + Bv. Over the
-horizon the filter solves
+With e = ξ − equilibrium, the centre plant under u = Kξ + bias + v obeys e⁺ = (A + BK)e + Bv. Over
+the horizon the filter solves
 
     minimise Σ vᵀ(BᵀPB)v + ρ‖s‖²   subject to   low − s ≤ (inputs, their changes, states) ≤ high + s
 
@@ -35,38 +35,39 @@ class SafetyFilter:
         self._solver: Any = None
         self.watches = len(box.limited) > 0
         if self.watches:
-            gain, count = law.gain, len(self._checks)
+            gain = law.gain
             # The states to come, as a function of ξ and of the command given now.
             self._states = self._powers(np.eye(gain.memory.size)[box.limited])
             after = self._states[self._checks].reshape(-1, gain.memory.size)
             self._of_xi, self._of_u = after @ gain.plants.A, after @ gain.plants.B
-            equilibrium = np.tile(law.equilibrium[box.limited], count)
-            constant = (
-                equilibrium
-                - self._of_xi @ law.equilibrium
-                - self._of_u @ law.command(law.equilibrium)
-            )
-            self._floor = np.tile(box.inner_low[box.limited], count) - constant
-            self._ceiling = np.tile(box.inner_high[box.limited], count) - constant
 
     def clear(self, xi: Array, u: Array) -> bool:
         """Tell whether the states stay within limits if ``u`` is sent and the law acts after."""
-        ahead = self._of_xi.dot(xi) + self._of_u.dot(u)
-        return not np.count_nonzero((ahead < self._floor) | (ahead > self._ceiling))
+        ahead = self._ahead(xi, u)
+        box = self._box
+        return not np.count_nonzero(
+            (ahead < box.inner_low[box.limited]) | (ahead > box.inner_high[box.limited])
+        )
+
+    def _ahead(self, xi: Array, u: Array) -> Array:
+        """Return the limited states to come, a row for each check, if the reference stays put."""
+        law = self.law
+        errors = self._of_xi.dot(xi - law.equilibrium) + self._of_u.dot(u - law.holding)
+        return errors.reshape(len(self._checks), -1) + law.equilibrium[self._box.limited]
 
     def plan(self, xi: Array, last: Array, low: Array, high: Array, step: Array) -> Array | None:
         """Return the corrections v, a row for each sample, or None if OSQP fails or is late."""
         if self._solver is None:
             self._build(low, high, step)
         law, checks = self.law, self._checks
-        free = self._commands @ (xi - law.equilibrium) + law.command(law.equilibrium)
+        free = self._commands @ (xi - law.equilibrium) + law.holding
         change = np.diff(free, axis=0, prepend=[last])[checks]
         lower = [(low - free[checks]).ravel(), (-step - change).ravel()]
         upper = [(high - free[checks]).ravel(), (step - change).ravel()]
         if self.watches:
-            ahead = self._of_xi @ xi + self._of_u @ free[0]
-            lower.append(self._floor - ahead)
-            upper.append(self._ceiling - ahead)
+            ahead = self._ahead(xi, free[0])
+            lower.append((self._box.inner_low[self._box.limited] - ahead).ravel())
+            upper.append((self._box.inner_high[self._box.limited] - ahead).ravel())
         bounds = np.array([np.concatenate(lower), np.concatenate(upper)])[:, self._kept]
         bounds /= self._sizes
         if not ((bounds[0] < 1e15).all() and (bounds[1] > -1e15).all()):

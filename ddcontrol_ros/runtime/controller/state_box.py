@@ -12,26 +12,41 @@ from ..protocol.messages import HUGE
 
 _MARGIN = 0.025  # of the box's width, kept free for noise and model error
 _CALM = 0.4  # the outer share of the way to an edge, in which excitation shrinks
+_WANDER = 0.5  # the share of the way to an edge that the wander may use, short of that outer part
 
 
 class Box:
-    """The state limits, and the slightly smaller box that the controller aims to stay in."""
+    """The state limits, and the slightly smaller box that the controller aims to stay in.
+
+    Attributes:
+        width: For each state. With a limit on one side only, twice the setpoint's distance from it.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.low = settings.vector("state_min").clip(-HUGE, HUGE)
         self.high = settings.vector("state_max").clip(-HUGE, HUGE)
-        has_low, has_high = self.low > -HUGE, self.high < HUGE
-        self.limited = np.flatnonzero(has_low | has_high)
-        self.width = np.where(has_high, self.high, 0.0) - np.where(has_low, self.low, 0.0)
-        self.width = np.abs(self.width) * np.where(has_low & has_high, 1, 2)
+        self._sides = (self.low > -HUGE) * 1 + (self.high < HUGE)
+        self.limited = np.flatnonzero(self._sides)
         self._edges = self.low.tolist(), self.high.tolist()
+        self.width = np.full(settings.n, np.inf)
         self.aim(settings.vector("setpoint"))
 
     def aim(self, wanted: Array) -> Array:
         """Take the setpoint to ``wanted``, or just inside the box if that is beyond it."""
+        mirrored = 2 * np.minimum(np.abs(self.high - wanted), np.abs(wanted - self.low))
+        beyond = (wanted >= self.high) | (wanted <= self.low)
+        # A setpoint far beyond the edge must not be held far from it, nor one on it be held there.
+        earlier = np.where(np.isfinite(self.width), self.width, mirrored)
+        mirrored = np.where(beyond & ((mirrored > earlier) | (mirrored == 0)), earlier, mirrored)
+        self.width = np.choose(self._sides, [0.0, mirrored, self.high - self.low])
         margin = _MARGIN * self.width
-        setpoint = np.where(wanted > self.high, self.high - 2 * margin, wanted)
-        setpoint = np.where(wanted < self.low, self.low + 2 * margin, setpoint)
+        self._allowed = self.low + 2 * margin, self.high - 2 * margin
+        setpoint = np.where(wanted > self.high, self._allowed[1], wanted)
+        setpoint = np.where(wanted < self.low, self._allowed[0], setpoint)
+        self._allowed = (
+            np.minimum(self._allowed[0], setpoint),
+            np.maximum(self._allowed[1], setpoint),
+        )
         self.inner_low = np.minimum(self.low + margin, (self.low + setpoint) / 2)
         self.inner_high = np.maximum(self.high - margin, (self.high + setpoint) / 2)
         self._calm = [
@@ -41,6 +56,20 @@ class Box:
             if (way := abs(edge[i] - setpoint[i])) < HUGE / 2
         ]
         return setpoint
+
+    def limit(self, motion: Array) -> Array:
+        """Return a motion (3 × n) that stands still where the given one is too near an edge."""
+        low, high = self._allowed
+        beyond = (motion[0] < low) | (motion[0] > high)
+        if not np.count_nonzero(beyond):
+            return motion
+        limited = motion * ~beyond
+        limited[0] = motion[0].clip(low, high)
+        return limited
+
+    def wander_room(self, setpoint: Array) -> Array:
+        """Return how far each state may wander from ``setpoint``."""
+        return _WANDER * np.minimum(self.high - setpoint, setpoint - self.low)
 
     def holds(self, x: Array) -> bool:
         values = x.tolist()

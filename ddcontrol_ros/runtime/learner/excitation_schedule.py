@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ...arrays import Array
+from ...certificate import Result
 
-_GROWTH = 1.5  # the factor on the number of samples from one look to the next
-_LITTLE = 0.01
-_AMPLE_MARGIN = 4.0
-_LEAST_SAMPLES = 250
+_GROWTH = 1.5  # the factor on the samples from one look to the next; the error falls by a third
+_LITTLE = 0.01  # of the cost; more data cannot gain more than was lost
+_AMPLE_MARGIN = 4.0  # where there is no cost: the set could be twice as wide in every direction
+_LEAST_SAMPLES = 250  # before the first look, and at least 30 for each coefficient of a row
+_OVERFLOW = 1.25  # windows of samples, after which more only replace others
 
 
 class ExcitationSchedule:
@@ -25,21 +25,35 @@ class ExcitationSchedule:
 
     def restart(self) -> None:
         self.level = 1.0
+        self.at_odds_since: int | None = None
+        """The total of samples from which solves have been `inconsistent`."""
         self._earlier: Array | None = None
         self._next = float(self._least)
 
-    def step(self, result: Any, total: int, window: int) -> None:
+    def keeps_richest(self, total: int, window: int) -> bool:
+        """Tell whether the collector should keep informative samples beyond the window.
+
+        A spell of bad data often has the largest motion, and would be kept for good. Once all the
+        rest has been renewed under excitation and the data still disagree, it may go.
+        """
+        return self.at_odds_since is None or total < self.at_odds_since + window
+
+    def step(self, result: Result, total: int, window: int) -> None:
         """Take the newest result, from a window into which ``total`` samples have gone."""
-        if not result.certified:
+        if result.status != "inconsistent":
+            self.at_odds_since = None
+        elif self.at_odds_since is None:
+            self.at_odds_since = total
+        if result.K is None or not result.certified:
             return
-        if total >= 1.25 * window:
-            self.level = 0.0  # the window is full, so more samples only replace others
+        if total >= _OVERFLOW * window:
+            self.level = 0.0
         elif total >= self._next:
             if self._earlier is not None and self._earlier.shape == result.K.shape:
                 if result.cost is None:
-                    settled = result.margin >= _AMPLE_MARGIN
+                    settled = (result.margin or 0.0) >= _AMPLE_MARGIN
                 else:
-                    settled = result.cost_of(self._earlier) <= (1 + _LITTLE) * result.cost
+                    settled = (result.cost_of(self._earlier) or 0.0) <= (1 + _LITTLE) * result.cost
                 self.level = max(0.0, self.level - 0.5) if settled else 1.0
             self._earlier = result.K
             self._next = _GROWTH * total if self.level else float("inf")

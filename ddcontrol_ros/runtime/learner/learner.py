@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 import time
-from collections import deque
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-import ddcontrol_ros as dd
-
-from ...arrays import Array, finite, whole
+from ...certificate import Design, Result
 from ...errors import InputError
 from ...settings import Settings
-from ..protocol.designs import SAME_GAIN, initial_design, read_design
 from ..protocol.health import Health, Journal, Level
 from ..protocol.law import Gain
-from ..protocol.messages import MAX_VERSION, Envelope, LearnerRequest, Source, fingerprint
-from ..protocol.storage import Checkpoint
-from ..protocol.timing import window_interval
+from ..protocol.messages import LearnerRequest, Source, fingerprint
 from .excitation_schedule import ExcitationSchedule
-from .publishing_policy import reason_to_replace, reason_to_wait
+from .inbox import RobotStatus, SolveClock, WindowMessage
+from .publisher import PLANT_CHANGED, Publisher
+from .publishing_policy import reason_to_replace, reason_to_wait, unanswered_input
+from .solving import Solver
 
-_EARLY = 2.0  # seconds by which a window that ends with a fall may bring a solve forward
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -32,260 +27,217 @@ class Learner:
 
     Give it windows with `take` and the controller's status with `hear`. After each call, and now
     and then, call `step` and then `advice`, and publish what they return.
+
+    Args:
+        settings: The parameters.
+        directory: Where the checkpoint of the last design goes, if anywhere.
+
+    Attributes:
+        result: The outcome of the latest solve.
     """
 
     def __init__(self, settings: Settings, directory: Path | None = None) -> None:
-        self.settings, self.journal = settings, Journal()
-        self.counters = dict.fromkeys(("solves", "published", "refused", "errors"), 0)
-        self.result: Any = None
-        """The outcome of the latest solve."""
-        self.gain: Gain | None = initial_design(settings)
-        """The last design published."""
-        self._signals = fingerprint(settings)
-        self._source = Source()
-        self._newest = 0
-        self._setpoint = settings.vector("setpoint")
-        self._data: dd.Data | None = None
-        self._total, self._cleared = 0, None
-        self._spread: Array | None = None  # fixed at the first design, for the default weights
-        self._start: Any = None
-        self._unsolved = self._urgent = self._just_taken = False
-        self._solved_at: float | None = None
-        self._request: str | None = None  # a person's wish, which is served at once
-        self._void: str | None = None  # why the last design no longer counts
-        self._outgoing: str | None = None
-        self._advised: LearnerRequest | None = None
-        self._failed: deque[Gain] = deque(maxlen=32)
-        self._schedule = ExcitationSchedule(settings.memory().size + settings.m)
-        self._at_odds_since: int | None = None  # the total from which solves were inconsistent
-        self._falls = self._falls_before = 0
-        self._seconds = 0.0
-        self._checkpoint = Checkpoint(directory, "design", self._signals, self.journal)
-        self._stored = self._checkpoint.load(self._read)
         settings.noise(), settings.objective()
+        self.settings = settings
+        self.journal = Journal()
+        self.result: Result | None = None
+        self._tally: dict[str, Any] = {"solve_seconds": 0.0, "solves": 0, "refused": 0, "errors": 0}
+        self._window = WindowMessage()
+        self._robot = RobotStatus(settings.vector("setpoint"), settings.sample_time)
+        self._falls_before = 0  # the robot's count when the data were last dropped
+        self._clock = SolveClock()
+        self._solver = Solver()
+        self._schedule = ExcitationSchedule(settings.memory().size + settings.m)
+        self._publisher = Publisher(settings, directory, self.journal)
+        self._request: str | None = None  # a person's wish, which is served at once
+        self._advised = LearnerRequest(fingerprint(settings), Source(), 1.0, 0, 0.0)
+        self._accept: str | None = None  # `synthesis.accept`, once it has been set while running
         if settings.storage_resume:
-            self._restore(None)
+            self._publisher.restore(None)
+
+    @property
+    def gain(self) -> Gain | None:
+        """The last design published."""
+        return self._publisher.gain
+
+    @property
+    def counters(self) -> dict[str, int]:
+        counts = {name: self._tally[name] for name in ("solves", "refused", "errors")}
+        return {**counts, "published": self._publisher.published}
 
     def take(self, data: bytes) -> None:
         """Take a window from the collector. A damaged or foreign one is counted and ignored."""
         try:
-            envelope = Envelope.from_bytes(data, "window", self._signals)
-            total = whole(envelope.notes.get("total"), "total", 0, MAX_VERSION)
-            window = dd.Data.from_bytes(envelope.payload) if envelope.payload else None
+            window = WindowMessage.from_bytes(data, self._advised.signals)
         except InputError as error:
-            self.counters["refused"] += 1
+            self._tally["refused"] += 1
             return self.journal.complain("window", str(error))
         self.journal.complain("window", None)
-        if envelope.source.run == self._source.run and self._source.voids(envelope.source):
+        source = self._publisher.source
+        if window.source.run == source.run and source.voids(window.source):
             return None
-        self._follow(envelope.source)
-        cleared = envelope.notes.get("cleared")
-        if cleared and self._cleared not in (None, cleared):
-            self._forget(self._void or "the data were reset")
-        elif total < self._total:
+        self._follow(window.source)
+        if window.cleared and self._window.cleared not in (None, window.cleared):
+            self._forget(self._publisher.void or "the data were reset")
+        elif window.total < self._window.total:
             self._schedule.restart()
-            self._at_odds_since = None
-        self._data, self._total, self._cleared, self._unsolved = window, total, cleared, True
-        self._urgent, self._just_taken = envelope.notes.get("urgent") is True, True
+        self._window = window
+        self._clock.window_came()
         return None
 
     def hear(self, status: dict[str, Any]) -> None:
         """Take the controller's status."""
         try:
-            if status["signals"] != self._signals:
+            if status["signals"] != self._advised.signals:
                 return
             source = Source(status["run"], status["epoch"], status["newest"])
-            failed, outdated = list(status["failed"]), status["outdated"]
-            self._setpoint = finite(status["setpoint"], "setpoint").reshape(self.settings.n)
-            self._falls = status["counters"]["falls"]
+            self._robot = RobotStatus.from_dict(status, self.settings.n, self.settings.sample_time)
             if not status["excitation"]:
-                self._at_odds_since = None
-            self._restore(source, status["K"])
+                self._schedule.at_odds_since = None
+            self._publisher.restore(source, status["K"])
+            self._follow(source)
+            if self._publisher.hear(status):
+                self._schedule.restart()
         except (KeyError, TypeError, ValueError):
-            self.counters["refused"] += 1
-            return
-        self._follow(source)
-        gain = self.gain
-        if gain and gain.version in failed and gain not in self._failed:
-            self._failed.append(gain)
-            self._void = f"version {gain.version} failed on the robot"
-            self._schedule.restart()
-        elif gain and gain.version and gain.version == outdated and not self._void:
-            self._publish(gain.design)
+            self._tally["refused"] += 1
 
     def update(self, settings: Settings) -> None:
         """Take new values of the live parameters. The next `step` solves if they ask for it."""
         settings.noise(), settings.objective()
-        old, new = self.settings.to_dict(defaults=True), settings.to_dict(defaults=True)
+        old = self.settings.to_dict(defaults=True)
+        new = settings.to_dict(defaults=True)
         changed = [name for name in new if new[name] != old[name] and name.startswith(_RETUNING)]
         self.settings = settings
+        if "synthesis.accept" in changed:
+            self._accept = settings.synthesis_accept
         if changed:
-            self._request = self._void = f"{', '.join(changed)} set"
-            self._start = None
+            self._request = self._publisher.void = f"{', '.join(changed)} set"
+            self._solver.start = None
 
     def synthesize(self) -> tuple[bool, str]:
         """Solve now. The next `step` returns the design, whether or not it is better."""
-        self._request = "synthesize was called"
-        if self._data is None:
-            self._request = None
+        if self._window.data is None:
             return False, "there are no data yet"
-        published = self._solve()
-        if published:
-            return True, f"version {self._newest}: {self.result.reason}"
+        self._request = "synthesize was called"
+        if self._solve(None) and self.result:
+            return True, f"version {self._publisher.newest}: {self.result.reason}"
         return False, self.health().message
 
     def step(self, now: float) -> str | None:
         """Solve if it is time, and return a design document to publish, if there is one."""
-        if self._solved_at is None or now < self._solved_at:
-            self._solved_at = now
-        period = self.settings.synthesis_period
-        # A window that has just come is worth being a little early for, and waiting a little for.
-        slack = window_interval(period) / 2
-        early = _EARLY if self._urgent else slack if self._just_taken else -slack
-        self._just_taken = False
-        due = self._unsolved and now - self._solved_at >= period - early
-        if self._data is not None and (due or self._request):
-            self._solved_at = now
-            self._solve()
-        outgoing, self._outgoing = self._outgoing, None
+        due = self._clock.due(now, self.settings.synthesis_period, self._window.urgent)
+        if self._window.data is not None and (due or self._request):
+            self._solve(now)
+        outgoing, self._publisher.outgoing = self._publisher.outgoing, None
         return outgoing
 
     def advice(self) -> str | None:
         """Return the `LearnerRequest` for the other two, if it has changed."""
-        s, source = self.settings, Source(self._source.run, self._source.epoch)
-        # A spell of bad data often has the largest motion, and would be kept for good. Once all
-        # the rest has been renewed under excitation and the data still disagree, it may go.
-        keep = self._at_odds_since is None or self._total < self._at_odds_since + s.synthesis_window
-        advice = LearnerRequest(
-            self._signals,
-            source,
+        settings = self.settings
+        publisher = self._publisher
+        verdict = publisher.verdict
+        request = LearnerRequest(
+            self._advised.signals,
+            replace(publisher.source, newest=0),
             self._schedule.level,
-            s.synthesis_window,
-            s.synthesis_period,
-            keep,
+            settings.synthesis_window,
+            settings.synthesis_period,
+            self._schedule.keeps_richest(self._window.total, settings.synthesis_window),
+            self._accept,
+            (publisher.gain.digest, verdict[0]) if publisher.gain and verdict else None,
+            verdict[1] if verdict else "",
         )
-        changed, self._advised = advice != self._advised, advice
-        return advice.to_json() if changed else None
+        changed = request != self._advised
+        self._advised = request
+        return request.to_json() if changed else None
 
     def health(self) -> Health:
-        result, values = self.result, {"version": self.gain.version if self.gain else 0}
+        result = self.result
+        values = {"version": self.gain.version if self.gain else 0}
         found = {} if result is None else _findings(result)
         # The reason costs further solves, so it is worked out only when somebody asks.
-        self.journal.complain("verdict", result.reason if found and not result.certified else None)
+        self.journal.complain("verdict", result.reason if result and not result.certified else None)
         summary = "waiting for data" if result is None else result.reason
-        return self.journal.health(
-            summary, {**values, **found, "solve_seconds": self._seconds, **self.counters}
-        )
+        return self.journal.health(summary, {**values, **found, **self._tally, **self.counters})
 
-    def _solve(self) -> bool:
-        s, data, began = self.settings, self._data, time.perf_counter()
+    def _solve(self, now: float | None) -> bool:
+        """Solve on the newest window, and return whether that gave a design to publish."""
+        data = self._window.data
         assert data is not None
-        requested, self._request, self._unsolved = self._request, None, False
-        spread = data.std if self._spread is None else self._spread
-        self.counters["solves"] += 1
+        began = time.perf_counter()
+        requested, self._request = self._request, None
+        self._clock.solved(now)
+        self._tally["solves"] += 1
         try:
-            self.result = result = dd.design(
-                data,
-                noise=s.noise(),
-                objective=s.objective(spread),
-                solver=s.synthesis_solver,
-                best_effort=s.synthesis_accept == "best_effort",
-                lags=s.lags,
-                delay=s.delay,
-                integral=s.integral,
-                names=(s.states, s.inputs),
-                start=self._start,
-            )
+            self.result = result = self._solver.solve(data, self.settings)
             cause = self._judge(result, requested)
             if cause:
-                notes = {"cause": cause, "requested": bool(requested), "accept": s.synthesis_accept}
-                self._publish(
-                    dd.Design.from_result(result, s.states, s.inputs, s.sample_time), notes
-                )
-                self._spread, self._void = spread, None
+                self._publish(result, {"cause": cause, "requested": bool(requested)})
+                self._solver.fix_weights(data)
         except Exception as error:  # Whatever goes wrong in one solve, the next may do better.
-            self.counters["errors"] += 1
-            self._start = None
+            self._tally["errors"] += 1
+            self._solver.start = None
             self.journal.complain("solve", f"the solve failed: {error}", Level.ERROR)
             return False
         finally:
-            self._seconds = time.perf_counter() - began
+            self._tally["solve_seconds"] = time.perf_counter() - began
         return bool(cause)
 
-    def _judge(self, result: Any, requested: str | None) -> str | None:
+    def _judge(self, result: Result, requested: str | None) -> str | None:
         """Return the cause for which the result is to be published, or None."""
+        settings = self.settings
+        publisher = self._publisher
+        total = self._window.total
         self.journal.complain("solve", None)
-        self._schedule.step(result, self._total, self.settings.synthesis_window)
-        if result.status != "inconsistent":
-            self._at_odds_since = None
-        elif self._at_odds_since is None:
-            self._at_odds_since = self._total
+        self._schedule.step(result, total, settings.synthesis_window)
         if requested and not result.certified:
             self._schedule.restart()
         if result.K is None:
             return None
-        self._start = result
-        if any(failed.distance(result.K) < SAME_GAIN for failed in self._failed):
-            self.journal.complain("solve", "the data still give the gain that failed on the robot")
+        objection = unanswered_input(result, settings)
+        if publisher.has_failed(result.K):
+            objection = "the data still give the gain that failed on the robot"
+        if objection:
+            self.journal.complain("solve", objection)
             return None
         if requested:
             return requested
-        if self.gain and not self._void:
-            return reason_to_replace(self.gain, result, self.settings, self._setpoint)
+        if publisher.gain and not publisher.void:
+            return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint)
         present = None
-        if self._falls == self._falls_before and not self._urgent:
-            sound = self.gain not in self._failed
-            present = (self.gain if sound else None) or Gain.initial(self.settings)
-        if wait := reason_to_wait(present, result, self.settings, self._total):
+        if self._robot.falls == self._falls_before and not self._window.urgent:
+            present = publisher.sound_gain or Gain.initial(settings)
+        if wait := reason_to_wait(present, result, settings, total):
             self.journal.complain("solve", f"a gain is found, but waits for more data: {wait}")
             return None
-        return self._void or "the first design"
+        return publisher.void or "the first design"
 
-    def _publish(self, design: Any, notes: dict[str, Any] | None = None) -> None:
-        self._newest += 1
-        origin = {"run": self._source.run, "epoch": self._source.epoch}
-        notes = {**design.notes, **(notes or {}), **origin}
-        design = design.replace(version=self._newest, notes=notes)
-        self._outgoing = design.to_json()
-        self.gain = Gain(design.K, design.memory, design)
-        self.counters["published"] += 1
-        self.journal.say(f"Published version {design.version}: {notes.get('cause')}.")
-        self._checkpoint.save(self._source, {}, self._outgoing.encode())
+    def _publish(self, result: Result, notes: dict[str, Any]) -> None:
+        settings = self.settings
+        sample_time = self._robot.sample_time
+        notes["accept"] = settings.synthesis_accept
+        if sample_time != settings.sample_time:
+            notes["declared_sample_time"] = settings.sample_time
+        design = Design.from_result(result, settings.states, settings.inputs, sample_time)
+        self._publisher.publish(design, notes)
 
     def _follow(self, source: Source) -> None:
-        self._restore(source)
-        if source.voids(self._source) and (self._source.run or self.gain):
-            self._forget("the plant has changed")
-        if source.run != self._source.run or source.epoch >= self._source.epoch:
-            self._source = source
-        self._newest = max(self._newest, source.newest)
+        publisher = self._publisher
+        publisher.restore(source)
+        if source.voids(publisher.source) and (publisher.source.run or publisher.gain):
+            self._forget(PLANT_CHANGED)
+        if source.run != publisher.source.run or source.epoch >= publisher.source.epoch:
+            publisher.source = source
+        publisher.newest = max(publisher.newest, source.newest)
 
     def _forget(self, cause: str) -> None:
-        self._data = self._start = self._at_odds_since = None
-        self._void, self._falls_before = cause, self._falls
+        self._window = replace(self._window, data=None)
+        self._solver.start = None
+        self._publisher.void = cause
+        self._falls_before = self._robot.falls
         self._schedule.restart()
 
-    def _read(self, envelope: Envelope) -> tuple[Gain, Source]:
-        return read_design(
-            envelope.payload.decode(errors="replace"), self.settings
-        ), envelope.source
 
-    def _restore(self, source: Source | None, K: Any = None) -> None:
-        """Use the checkpoint if the controller that runs now knows it, or if told to resume."""
-        if self._stored is None:
-            return
-        gain, stored = self._stored
-        ours = source is None or source.run == stored.run or np.array_equal(K, gain.K)
-        if ours and not (source and source.voids(stored)) and not self.counters["published"]:
-            self.gain, self._outgoing, self._source = gain, gain.text, stored
-            self._newest = max(self._newest, gain.version)
-            # That design may have been for weights that were set while running, and are gone.
-            self._void = "synthesis was restarted"
-            self.journal.say(f"Restored version {gain.version} from the checkpoint.")
-        if ours or K is not None:
-            self._stored = None
-
-
-def _findings(result: Any) -> dict[str, Any]:
+def _findings(result: Result) -> dict[str, Any]:
     names = ("status", "reason", "samples", "margin", "gamma", "cost", "lags", "delay")
     return {name: getattr(result, name) for name in names}

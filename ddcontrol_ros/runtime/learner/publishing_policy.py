@@ -3,26 +3,42 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, root
+from ...certificate import Result
 from ...data import ArxStructure
 from ...data.regressors import centred
+from ...plants import PlantSet
 from ...settings import Settings
 from ..protocol.law import Gain, SteadyInput
 
-_VAGUER = 1.5  # factors on the size of the plant set
-_TIGHTER = 0.6
-_COSTLIER, _FAR_COSTLIER = 1.5, 8.0
-_PATIENCE = 1000  # samples
+# Factors on the radius of the plant set, which falls with the square root of the samples.
+_VAGUER = 1.5  # as from under half of the data: no match for a design that still fits
+_TIGHTER = 0.6  # as from three times the data: worth a design, for the supervisor's sake
+_APART = 4.0  # the factor on S, twice the radius, within which two sets still overlap
+# Factors on the cost, above which a first design waits for more data.
+_COSTLIER = 1.5  # that of the gain that is holding the robot
+_FAR_COSTLIER = 8.0  # the optimum, for a robot that keeps falling; such gains saturate at once
+_PATIENCE = 1000  # samples for which it waits at most: 20 s at 50 Hz; a quarter of it when falling
 
 
-def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Array) -> str | None:
+def unanswered_input(result: Result, settings: Settings) -> str | None:
+    """Return an objection if the data are explained as well by a plant that ignores its inputs."""
+    plants = result.plants
+    assert plants is not None
+    deaf = plants.centre.copy()
+    deaf[:, plants.memory.n * plants.memory.lags :] = 0.0
+    if not result.certified or plants.distance(deaf) > 1:
+        return None
+    return f"the data show no answer to {', '.join(settings.inputs)}: is the robot powered?"
+
+
+def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: Array) -> str | None:
     """Return why ``result`` is better than the design of ``old``, or None if it is not."""
     design, share = old.design, settings.synthesis_improvement
-    assert design
+    assert design and result.plants
     if result.certified != design.certified:
         return "a certificate for what was best effort" if result.certified else None
     if result.memory != old.memory:
@@ -40,7 +56,7 @@ def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Arra
         return "the last gain is unstable on the newest model"
     if worst_case and result.gamma and design.gamma and result.gamma < (1 - share) * design.gamma:
         return f"the guaranteed norm falls from {design.gamma:.4g} to {result.gamma:.4g}"
-    if not worst_case and cost is not None and result.cost < (1 - share) * cost:
+    if not worst_case and cost and result.cost and result.cost < (1 - share) * cost:
         return f"the cost falls by {100 * (1 - result.cost / cost):.2g} %"
     if ratio < _TIGHTER:
         return "the plant set has shrunk"
@@ -49,24 +65,29 @@ def reason_to_replace(old: Gain, result: Any, settings: Settings, setpoint: Arra
     return _steady_input(old, result, settings, setpoint)
 
 
-def reason_to_wait(present: Gain | None, result: Any, settings: Settings, total: int) -> str | None:
+def reason_to_wait(
+    present: Gain | None, result: Result, settings: Settings, total: int
+) -> str | None:
     """Return why a first design, from ``total`` samples, should wait for more.
 
     A gain that few data can just certify is often far too strong: stable, but not within limits.
     ``present`` is the gain that is holding the robot, or None if it keeps falling.
     """
+    assert result.K is not None
     memory = result.memory
     tuned = settings.objective_type == "lqr" and not settings.objective_worst_case
     reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
     if total >= min(_PATIENCE if present else _PATIENCE // 4, settings.synthesis_window):
         return None
     if present is None:
-        ratio = result.cost / result.least_cost if tuned and result.least_cost else 1.0
+        ratio = (
+            result.cost / result.least_cost if tuned and result.cost and result.least_cost else 1.0
+        )
         too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
         return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
     fits = present.memory in (memory, ArxStructure(memory.n, memory.m))
     if fits and tuned and result.cost:
-        ratio = result.cost / result.cost_of(present.K)
+        ratio = result.cost / (result.cost_of(present.K) or math.inf)
         if ratio > _COSTLIER:
             return f"it would cost {ratio:.3g} times as much as the gain in force"
     factor, samples = result.data.regression(memory)
@@ -78,7 +99,7 @@ def reason_to_wait(present: Gain | None, result: Any, settings: Settings, total:
     return None
 
 
-def _size(plants: Any, old: Gain) -> float:
+def _size(plants: PlantSet, old: Gain) -> float:
     """Return the radius of a set, as a geometric mean over its directions, in the old units."""
     units, n = old.plants.units, old.memory.n
     widths = np.linalg.svd(plants.H * units, compute_uv=False)
@@ -86,12 +107,12 @@ def _size(plants: Any, old: Gain) -> float:
     return math.exp(sum(np.log(each.clip(min=1e-12)).mean() for each in (widths, heights)))
 
 
-def _overlap(plants: Any, old: Gain) -> bool:
+def _overlap(plants: PlantSet, old: Gain) -> bool:
     """Tell whether either set reaches near the other's centre."""
-    return min(plants.distance(old.plants.centre), old.plants.distance(plants.centre)) <= 4
+    return min(plants.distance(old.plants.centre), old.plants.distance(plants.centre)) <= _APART
 
 
-def _steady_input(old: Gain, result: Any, settings: Settings, setpoint: Array) -> str | None:
+def _steady_input(old: Gain, result: Result, settings: Settings, setpoint: Array) -> str | None:
     if old.memory.integral:
         return None
     guess = settings.vector("initial_input")

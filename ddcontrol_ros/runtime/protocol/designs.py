@@ -21,7 +21,7 @@ MAX_DOCUMENT = 64 * 2**20
 SAME_GAIN = 0.02
 """Gains nearer than this, by `Gain.distance`, count as one."""
 
-_SAMPLE_TIME_TOLERANCE = 0.005
+_SAMPLE_TIME_TOLERANCE = 0.005  # of the sample time: the rounding of one written with 3 digits
 
 
 class Refusal(InputError):
@@ -53,14 +53,16 @@ def parse_design(text: str, settings: Settings) -> dd.Design:
                 "foreign", f"its {side} are {list(theirs)!r:.200}, not {list(ours)!r:.200}"
             )
     theirs = design.sample_time or math.nan
-    if not math.isclose(theirs, settings.sample_time, rel_tol=_SAMPLE_TIME_TOLERANCE):
+    # A design of this config records the rate at which the states really came.
+    measured = design.notes.get("declared_sample_time") == settings.sample_time
+    tolerance = 2 * settings.supervisor_rate_tolerance if measured else 0.0
+    if not math.isclose(theirs, settings.sample_time, rel_tol=tolerance + _SAMPLE_TIME_TOLERANCE):
         raise Refusal(
             "foreign", f"its sample time is {design.sample_time}, not {settings.sample_time:g}"
         )
     if design.K is None:
         raise Refusal("uncertified", f"it holds no gain: its status is {design.status}")
-    allowed = "best_effort" in (settings.synthesis_accept, design.notes.get("accept"))
-    if not (design.certified or allowed):
+    if not (design.certified or settings.synthesis_accept == "best_effort"):
         raise Refusal("uncertified", "it is best effort, and synthesis.accept is `certified`")
     return design
 
@@ -70,7 +72,12 @@ def verified_gain(design: dd.Design, text: str) -> Gain:
     if design.K is None or not verdict.holds:
         raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason.rstrip('.')}")
     lyapunov, decay = contraction(design, verdict.decay)
-    return Gain(design.K, design.memory, design, decay, text, lyapunov)
+    gain = Gain(design.K, design.memory, design, decay, text, lyapunov)
+    try:
+        gain.mechanics  # noqa: B018  (reading them checks them)
+    except InputError as error:
+        raise Refusal("malformed", str(error)) from None
+    return gain
 
 
 def initial_design(settings: Settings) -> Gain | None:

@@ -34,9 +34,20 @@ class Journal:
     def __init__(self) -> None:
         self._events: deque[tuple[Level, str]] = deque(maxlen=100)
         self._standing: dict[str, tuple[Level, str]] = {}
+        self._said: set[str] = set()
 
     def say(self, text: str, level: Level = Level.OK) -> None:
         self._events.append((level, text))
+
+    def say_once(self, text: str, subject: str = "") -> None:
+        """Log ``text``, unless that has been done for the same ``subject``, or the same text."""
+        if (subject or text) not in self._said:
+            self._said.add(subject or text)
+            self.say(text)
+
+    def stands(self, subject: str) -> bool:
+        """Tell whether there is a complaint about ``subject``."""
+        return subject in self._standing
 
     def complain(self, subject: str, text: str | None, level: Level = Level.WARN) -> None:
         """Set the complaint about ``subject``, or withdraw it with None. A new one is logged."""

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array, root
+from ...arrays import Array, diagonal_scale, root, unit_diagonal
 from ...data import ArxStructure
+from ...mechanics import Mechanics
 from ...settings import Settings
 
 if TYPE_CHECKING:
     from ...certificate.document import Design
     from ...plants import PlantSet
 
-_SIGMAS = 4.0
+_EXACT = 1e-5  # of a state's size in the data: no robot is linear to more digits
+_SIGMAS = 4.0  # standard errors allowed for the plant's offset; chance exceeds it once in 16,000
+
+
+def digest(K: Array) -> str:
+    """Return a short name for exactly this gain."""
+    return hashlib.sha256((np.asarray(K, "<f8") + 0.0).tobytes()).hexdigest()[:16]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +43,10 @@ class Gain:
 
     @classmethod
     def initial(cls, settings: Settings) -> Gain:
-        n, m = settings.n, settings.m
-        K = np.reshape(settings.initial_gain or np.zeros(m * n), (m, -1))
-        return cls(K, ArxStructure(n, m) if K.shape[1] == n else settings.memory())
+        """Return `initial_gain`, which is zero if that is not set."""
+        n = settings.n
+        K = np.reshape(settings.initial_gain or np.zeros(settings.m * n), (settings.m, -1))
+        return cls(K, ArxStructure(n, settings.m) if K.shape[1] == n else settings.memory())
 
     @property
     def version(self) -> int:
@@ -47,6 +56,16 @@ class Gain:
     def plants(self) -> PlantSet:
         assert self.design and self.design.plants, "only a verified design has a plant set"
         return self.design.plants
+
+    @cached_property
+    def mechanics(self) -> Mechanics | None:
+        """The design's friction and feedforward. Raises `InputError` if they are malformed."""
+        part = self.design.notes.get("mechanics") if self.design else None
+        return Mechanics.from_dict(part, self.memory.n, self.memory.m) if part else None
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.K)
 
     @cached_property
     def loop(self) -> Array:
@@ -59,6 +78,30 @@ class Gain:
         assert self.design and self.design.P is not None
         return root(self.design.P).T
 
+    @cached_property
+    def input_effects(self) -> Array:
+        """The centre's n × m coefficients of u(k), u(k−1), …, stacked."""
+        memory = self.memory
+        blocks = np.split(self.plants.centre[:, memory.n * memory.lags :], memory.depth + 1, axis=1)
+        return np.array([blocks[-1], *blocks[:-1]])
+
+    @cached_property
+    def error_covariance(self) -> Array:
+        """Of the centre's prediction, with room for rounding and slight curvature."""
+        return self.plants.residual + np.diag((_EXACT * self.plants.units[: self.memory.n]) ** 2)
+
+    @cached_property
+    def whitener(self) -> Array:
+        """The n × n matrix that gives prediction errors a covariance of I."""
+        values, vectors = np.linalg.eigh(unit_diagonal(self.error_covariance))
+        whiten = vectors / np.sqrt(values.clip(min=1e-12)) @ vectors.T
+        return whiten / diagonal_scale(self.error_covariance)
+
+    @cached_property
+    def steady(self) -> SteadyState:
+        """How the closed loop of the centre plant comes to rest."""
+        return SteadyState(self, self.plants)
+
     def distance(self, K: Array) -> float:
         """Return how far ``K`` is from this gain, as a share of it, whatever the units."""
         if K.shape != self.K.shape:
@@ -70,12 +113,17 @@ class Gain:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """u = Kξ + bias, under which the centre plant obeys ξ⁺ − ξₑ = (A + BK)(ξ − ξₑ)."""
+    """u = Kξ + bias, under which ξ − equilibrium obeys the closed loop A + BK.
+
+    While the reference moves, each sample has a law of its own.
+    """
 
     gain: Gain
     setpoint: Array
     bias: Array
     equilibrium: Array
+    sliding: Array | None = None
+    """For each joint of the gain's mechanics, from −1 to 1: how the reference makes it slide."""
 
     @classmethod
     def aim(cls, gain: Gain, setpoint: Array, guess: Array) -> Law:
@@ -84,12 +132,18 @@ class Law:
         bias = guess - gain.K @ target
         if gain.design is None:
             return cls(gain, setpoint, bias, target)
-        steady = SteadyInput.of(gain, setpoint, guess)
-        shift = steady.drift + steady.response @ steady.feedforward
-        return cls(gain, setpoint, bias + steady.feedforward, target + shift)
+        steady = gain.steady.at(setpoint, guess)
+        feedforward = steady.feedforward
+        shift = steady.drift + steady.response @ feedforward
+        return cls(gain, setpoint, bias + feedforward, target + shift)
+
+    @cached_property
+    def holding(self) -> Array:
+        """The command while the robot is just where it should be."""
+        return self.command(self.equilibrium)
 
     def command(self, xi: Array) -> Array:
-        return self.gain.K @ xi + self.bias
+        return self.gain.K.dot(xi) + self.bias
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,26 +165,7 @@ class SteadyInput:
         cls, gain: Gain, setpoint: Array, guess: Array, plants: PlantSet | None = None
     ) -> SteadyInput:
         """Use the gain's own plant set, or ``plants``."""
-        plants, memory, n = plants or gain.plants, gain.memory, gain.memory.n
-        point = np.concatenate([memory.at_rest(setpoint, guess), guess])
-        mismatch = plants.centre @ np.delete(point, slice(memory.measured, memory.size))
-        mismatch += plants.constant - setpoint
-        settle = np.linalg.inv(np.eye(memory.size) - plants.A - plants.B @ gain.K)
-        response = settle @ plants.B
-        weights = np.linalg.norm(gain.metric, axis=0)
-        weights[n : memory.measured] = 0.0
-        weighted = weights[:, None] * response
-        sizes = np.linalg.norm(weighted, axis=0).clip(min=1e-300)
-        solve = np.linalg.pinv(weighted / sizes, rcond=1e-6) / sizes[:, None]
-        L = solve @ (weights[:, None] * settle[:, :n])
-        has_offset = bool(plants.constant.any())
-        away = point - has_offset * plants.mean
-        error_bound = np.linalg.norm(plants.H @ away) * _spread(L, plants.spread)
-        if (np.abs(plants.N @ away) > 1e-9 * np.abs(plants.N) @ np.abs(away)).any():
-            error_bound += np.inf  # the data never went that way
-        if has_offset:
-            error_bound += _SIGMAS * _spread(L, plants.residual) / np.sqrt(plants.samples)
-        return cls(-L @ mismatch, error_bound, settle[:, :n] @ mismatch, response)
+        return (SteadyState(gain, plants) if plants else gain.steady).at(setpoint, guess)
 
     @property
     def feedforward(self) -> Array:
@@ -138,5 +173,46 @@ class SteadyInput:
         return np.where(np.abs(self.value) > self.error_bound, self.value, 0.0)
 
 
-def _spread(L: Array, covariance: Array) -> Array:
-    return np.sqrt(np.einsum("ij,jk,ik->i", L, covariance, L).clip(min=0))
+class SteadyState:
+    """The part of `SteadyInput` that is the same for every setpoint.
+
+    Attributes:
+        settle: The first n columns of (I − A − BK)⁻¹.
+        response: (I − A − BK)⁻¹B.
+        correction: L, m × n.
+    """
+
+    def __init__(self, gain: Gain, plants: PlantSet) -> None:
+        memory = gain.memory
+        settle = np.linalg.inv(np.eye(memory.size) - plants.A - plants.B @ gain.K)
+        self.settle = settle[:, : memory.n]
+        self.response = settle @ plants.B
+        weights = np.linalg.norm(gain.metric, axis=0)
+        weights[memory.n : memory.measured] = 0.0
+        weighted = weights[:, None] * self.response
+        sizes = np.linalg.norm(weighted, axis=0).clip(min=1e-300)
+        solve = np.linalg.pinv(weighted / sizes, rcond=1e-6) / sizes[:, None]
+        self.correction = solve @ (weights[:, None] * self.settle)
+        self._plants = plants
+        self._has_offset = bool(plants.constant.any())
+        self._slope_error = _deviations(self.correction, plants.spread)
+        self._offset_error = self._has_offset * (
+            _SIGMAS * _deviations(self.correction, plants.residual) / np.sqrt(plants.samples or 1)
+        )
+
+    def at(self, setpoint: Array, guess: Array) -> SteadyInput:
+        plants = self._plants
+        memory = plants.memory
+        point = np.concatenate([setpoint] * memory.lags + [guess] * (memory.depth + 1))
+        mismatch = plants.centre @ point + plants.constant - setpoint
+        away = point - plants.average if self._has_offset else point
+        error_bound = np.linalg.norm(plants.shape @ away) * self._slope_error + self._offset_error
+        unexcited = plants.unseen
+        if len(unexcited) and (abs(unexcited @ away) > 1e-9 * abs(unexcited) @ abs(away)).any():
+            error_bound += np.inf  # the data never went that way
+        value = -self.correction @ mismatch
+        return SteadyInput(value, error_bound, self.settle @ mismatch, self.response)
+
+
+def _deviations(rows: Array, covariance: Array) -> Array:
+    return np.sqrt(np.einsum("ij,jk,ik->i", rows, covariance, rows).clip(min=0))

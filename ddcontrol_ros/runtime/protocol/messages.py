@@ -17,13 +17,14 @@ import numpy as np
 from ...arrays import Array, number, whole
 from ...errors import InputError
 from ...settings import Settings
-from ...settings.table import MAX_WINDOW
+from ...settings.table import MAX_WINDOW, PARAMETERS
 from ...signals import Signal
 
 FORMAT = 1
 HUGE = 1e30  # stands for "no limit", so that an absurd number is never within limits
 MAX_VERSION = 2**53
 _MAX_HEADER = 4096
+_ACCEPT = PARAMETERS["synthesis.accept"].choices
 
 
 class Foreign(InputError):
@@ -124,6 +125,12 @@ class LearnerRequest:
     period: float
     keep_richest: bool = True
     """Keep informative samples after they are older than the window."""
+    accept: str | None = None
+    """`synthesis.accept`, once a person has set it on the running synthesis node."""
+    discredited: tuple[str, str] | None = None
+    """The digest of the last design's gain and the verdict against it, for a new controller."""
+    judged_in: str = ""
+    """The run of the controller that reached that verdict."""
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -141,9 +148,19 @@ class LearnerRequest:
                 whole(fields["window"], "window", 10, MAX_WINDOW),
                 number(fields["period"], "period", strict=True),
                 fields.get("keep_richest") is not False,
+                fields.get("accept") if fields.get("accept") in _ACCEPT else None,
+                _two_texts(fields.get("discredited")),
+                str(fields.get("judged_in", "")),
             )
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(f"the advice is damaged: {error}") from None
         if advice.signals != signals:
             raise Foreign("the advice is for other signals or another sample time")
         return advice
+
+
+def _two_texts(value: Any) -> tuple[str, str] | None:
+    if value is None:
+        return None
+    first, second = value
+    return str(first), str(second)

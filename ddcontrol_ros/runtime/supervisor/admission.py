@@ -10,7 +10,8 @@ import numpy as np
 from ...settings import Settings
 from ..protocol.designs import SAME_GAIN, Refusal, parse_design, verified_gain
 from ..protocol.law import Gain
-from ..protocol.messages import MAX_VERSION, Source
+from ..protocol.messages import MAX_VERSION, LearnerRequest, Source
+from ..protocol.verdicts import FAILED, Verdicts
 
 _KINDS = ("malformed", "oversized", "foreign", "stale", "uncertified", "failed")
 
@@ -18,8 +19,10 @@ _KINDS = ("malformed", "oversized", "foreign", "stale", "uncertified", "failed")
 class Admission:
     """Admits any verified design for our signals that is newer than the last and has not failed."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, verdicts: Verdicts | None = None) -> None:
         self._settings = settings
+        self._best_effort: str | None = None  # the last document, if it was refused as one
+        self.verdicts = verdicts or Verdicts(None)
         self._failed: deque[Gain] = deque(maxlen=32)
         self._latest = 0
         self.newest = 0
@@ -32,12 +35,14 @@ class Admission:
         self, text: str, source: Source, try_out: Callable[[Gain], Iterator[None]]
     ) -> Generator[None, None, Gain]:
         """Return the document's gain, or count and raise its `Refusal`. It pauses now and then."""
+        self._best_effort = None
         try:
             design = parse_design(text, self._settings)
             yield
             gain = verified_gain(design, text)
             self._check_age(gain, hash(text), source)
-            if any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed):
+            near_failed = any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed)
+            if near_failed or self.verdicts.of(gain.K) == FAILED:
                 self.failed_versions.append(gain.version)
                 raise Refusal("failed", "that gain has failed on this robot before")
             try:
@@ -45,11 +50,24 @@ class Admission:
             except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
                 raise Refusal("malformed", f"its numbers cannot be used: {error}") from None
         except Refusal as refusal:
+            self._best_effort = text if refusal.kind == "uncertified" else None
             self.counters["refused"] += 1
             self.counters[f"refused_{refusal.kind}"] += 1
             raise
         self.newest, self._latest = gain.version, hash(text)
         return gain
+
+    def heed(self, request: LearnerRequest, source: Source) -> str | None:
+        """Take the learner's word on its last design, and on `synthesis.accept` if that was set.
+
+        Return a document that was refused only because it came before that word.
+        """
+        if request.discredited and request.judged_in != source.run:
+            self.verdicts.hear(*request.discredited)
+        if request.accept in (None, self._settings.synthesis_accept):
+            return None
+        self._settings = self._settings.updated({"synthesis.accept": request.accept})
+        return self._best_effort
 
     def ban(self, gain: Gain) -> None:
         """Never admit this gain again."""

@@ -18,15 +18,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, diagonal_scale, unit_diagonal
+from ...arrays import Array
 from ..protocol.law import Gain
+from .response import ALLOWANCE
 
-_SPANS = (6, 9, 30)  # in blocks, over which the errors are held against the excitation
-_LASTING = 7  # blocks for which a mean or a size must stand out
-_TOTAL, _EACH, _HINT = 5.0, 1.2, 3.0  # standard errors: in a span, in each third, in the newest
-_MEAN, _SIZE, _BOUND = 2.0, 4.0, 2.5  # standard deviations
-_MATTERS = 0.2  # a misfit below this share of the input's effect is not worth learning again
+_SPANS = (6, 9, 30)  # blocks over which the errors are held against the excitation: 1.2 to 6 s
+_LASTING = 7  # blocks for which a mean or a size must stand out; a push is over within a second
+# Standard errors by which the errors must follow the excitation.
+_TOTAL = 5.0  # over a whole span: chance gives that less than once in a million spans
+_EACH = 1.2  # in each third of the span, with one sign, which a single push cannot do
+_HINT = 3.0  # in the newest four blocks, for a switch of gains to wait for the verdict
+# Standard deviations of one prediction error.
+_MEAN = 2.0  # for a block's median, which chance moves by 0.4
+_SIZE = 4.0  # for a block's median size, which is 0.7 by chance
+_BOUND = 2.5  # at which an error is clipped, so that a few large ones cannot dominate a sum
+_MATTERS = 0.2  # of the input's effect; a smaller misfit costs about 1 %, and needs no new design
 _MEMORY = 100  # blocks over which the chance variation of the first sign is learned
+_LEAST_CHANCE = 0.6  # of white noise's variance; sensor noise cancels in a sum, but not fully
+_LARGEST_CHANCE = 6.0  # times the variance so far, in one look, lest a change become the usual
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +47,24 @@ class InnovationModel:
     effect: Array  # of each input, in those units
     allowed: Array  # the set's reach in each direction, per unit of ‖Hv‖
     centre: Array
+    friction: Array  # the most that dry friction adds in each direction
+    curvature: Array  # the most that it and gravity add, over the poses of the data
 
     @classmethod
     def of(cls, gain: Gain) -> InnovationModel:
-        plants, memory, n = gain.plants, gain.memory, gain.memory.n
-        # Without noise, what is left is rounding and slight curvature; neither is a change.
-        noise = plants.residual + np.diag((1e-5 * plants.units[:n]) ** 2)
-        values, vectors = np.linalg.eigh(unit_diagonal(noise))
-        whiten = vectors / np.sqrt(values.clip(min=1e-12)) @ vectors.T / diagonal_scale(noise)
-        first = n * memory.lags + memory.m * (memory.delay - 1) if memory.delay else memory.size
-        effect = whiten @ plants.theta[:n, first : first + memory.m]
+        plants = gain.plants
+        whiten = gain.whitener
+        effect = whiten @ gain.input_effects[gain.memory.delay]
         sizes = np.linalg.norm(effect, axis=0)
         directions = np.vstack([(effect / sizes.clip(min=1e-300)).T @ whiten, whiten])
         allowed = np.sqrt((directions @ plants.spread * directions).sum(axis=1).clip(min=0))
-        return cls(gain, directions, sizes, allowed, plants.mean * plants.constant.any())
+        friction = curvature = np.zeros(len(directions))
+        if mechanics := gain.mechanics:
+            effects = directions @ gain.input_effects
+            friction = ALLOWANCE * np.abs(effects).sum(axis=0) @ mechanics.friction_size
+            curvature = ALLOWANCE * np.abs(effects.sum(axis=0)) @ mechanics.model_error
+        centre = plants.mean * plants.constant.any()
+        return cls(gain, directions, sizes, allowed, centre, friction, curvature)
 
 
 class _Block(NamedTuple):
@@ -62,6 +75,7 @@ class _Block(NamedTuple):
     excess: Array  # Σ r·z as it is
     regressors: Array  # Σ Hv·z
     expected: Array  # Σ (the input's predicted effect)·z
+    excited: Array  # Σ |z|
     mean: Array  # the sign of each direction's median error, where that stands out
     large: bool
 
@@ -95,8 +109,13 @@ class ChangeDetector:
             self._sent: deque[Array] = deque(maxlen=memory.delay + 1)
             self._chance, self._seen = np.ones((memory.n + memory.m, memory.m)), 5
 
-    def step(self, xi: Array, u: Array, excitation: Array, follows: bool) -> str | None:
-        """Take a sample, and return what contradicts the set, if anything does."""
+    def step(
+        self, xi: Array, u: Array, excitation: Array, follows: bool, setpoint: Array | None = None
+    ) -> str | None:
+        """Take a sample, and return what contradicts the set, if anything does.
+
+        More is allowed the further ``setpoint`` is from the poses of the design's data.
+        """
         if self._innovations is None:
             return None
         gain = self._innovations.gain
@@ -107,12 +126,15 @@ class ChangeDetector:
         self._previous = xi, u, self._sent[0]
         if len(self._rows) < self._length:
             return None
-        self._blocks.appendleft(self._summed(self._innovations))
+        novelty = 1.0
+        if gain.mechanics and setpoint is not None:
+            novelty = max(1.0, gain.mechanics.novelty(setpoint))
+        self._blocks.appendleft(self._summed(self._innovations, novelty))
         self._rows = []
         self._calibrate()
         return self._verdict()
 
-    def _summed(self, innovations: InnovationModel) -> _Block:
+    def _summed(self, innovations: InnovationModel, novelty: float) -> _Block:
         plants, n = innovations.gain.plants, innovations.gain.memory.n
         xi, u, z, after = map(np.array, zip(*self._rows, strict=True))
         v = np.concatenate([xi, u], axis=1)
@@ -123,12 +145,14 @@ class ChangeDetector:
         loudness = np.maximum(1.0, typical / 2)
         beyond = innovations.allowed * np.sqrt((v * v).sum() / len(v))
         beyond += _MATTERS * np.sqrt(u.var(axis=0) @ innovations.effect**2)
+        beyond += np.maximum(innovations.friction, novelty * innovations.curvature)
         return _Block(
             followed=(r / loudness).clip(-_BOUND, _BOUND).T @ z,
             variance=power,
             excess=r.T @ z,
             regressors=v.T @ z,
             expected=innovations.effect * power,
+            excited=np.abs(z).sum(axis=0),
             mean=np.sign(median) * (np.abs(median) > _MEAN + beyond),
             large=bool((typical > _SIZE + beyond).any()),
         )
@@ -139,8 +163,10 @@ class ChangeDetector:
         if len(older) == 3 and older[0].variance.all():
             score = sum(b.followed for b in older) ** 2 / sum(b.variance for b in older)
             self._seen = min(self._seen + 1, _MEMORY)
-            self._chance += (np.minimum(score, 6 * self._chance) - self._chance) / self._seen
-            self._chance = self._chance.clip(min=0.6)
+            self._chance += (
+                np.minimum(score, _LARGEST_CHANCE * self._chance) - self._chance
+            ) / self._seen
+            self._chance = self._chance.clip(min=_LEAST_CHANCE)
 
     def _verdict(self) -> str | None:
         latest = list(islice(self._blocks, _LASTING))
@@ -163,8 +189,8 @@ class ChangeDetector:
 
     def _lasts_and_matters(self, span: int) -> Array:
         assert self._innovations
-        followed, variance, excess, regressors, expected = (
-            np.array(sums) for sums in list(zip(*islice(self._blocks, span), strict=True))[:5]
+        followed, variance, excess, regressors, expected, excited = (
+            np.array(sums) for sums in list(zip(*islice(self._blocks, span), strict=True))[:6]
         )
         thirds = followed.reshape(3, -1, *followed.shape[1:]).sum(axis=1)
         errors = np.sqrt(variance.reshape(3, -1, 1, variance.shape[1]).sum(axis=1) * self._chance)
@@ -172,4 +198,5 @@ class ChangeDetector:
         allowed = np.outer(
             self._innovations.allowed, np.linalg.norm(regressors.sum(axis=0), axis=0)
         )
+        allowed += np.outer(self._innovations.friction, excited.sum(axis=0))
         return lasts & (np.abs(excess.sum(axis=0)) > allowed + _MATTERS * expected.sum(axis=0))

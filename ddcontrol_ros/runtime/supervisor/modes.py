@@ -20,6 +20,7 @@ class Mode(enum.Enum):
     PROBATION = "probation"
     RUNNING = "running"
     RELEARNING = "relearning"
+    HOLDING = "holding"
 
 
 class Event(enum.Enum):
@@ -35,6 +36,8 @@ class Event(enum.Enum):
     RETURN = "back to an earlier design"
     DISCARD = "back to the initial gain"
     CONTRADICT = "the plant has changed"
+    HOLD = "the robot does not answer"
+    RESUME = "it answers again"
 
 
 _STANDINGS = (Mode.EXPLORING, Mode.PROBATION, Mode.RUNNING, Mode.RELEARNING)
@@ -61,13 +64,18 @@ class ModeMachine:
     """Follows `TRANSITIONS`. An event that is not listed for the present mode changes nothing."""
 
     def __init__(self, start: Mode) -> None:
-        self.outer, self.inner = start, Mode.EXPLORING
+        self.outer = start
+        self.inner = Mode.EXPLORING
+        self.holding = False
+        """The robot does not answer. The inner mode goes on when it does."""
         self.frozen = False
         """No design is taken and nothing is excited; every other rule holds."""
 
     def on(self, event: Event) -> bool:
         """Return whether the event changed the mode."""
         before = self.outer, self.inner
+        if event in (Event.HOLD, Event.RESUME):
+            self.holding = event is Event.HOLD
         self.outer = TRANSITIONS.get((self.outer, event), self.outer)
         self.inner = TRANSITIONS.get((self.inner, event), self.inner)
         return (self.outer, self.inner) != before
@@ -77,4 +85,6 @@ class ModeMachine:
         """The mode as the status topic gives it."""
         if self.outer is not Mode.DRIVING:
             return self.outer.value
+        if self.holding:
+            return Mode.HOLDING.value
         return "frozen" if self.frozen else self.inner.value

@@ -1,0 +1,6 @@
+"""What a linear plant leaves out of a mechanism: dry friction, gravity and changing inertia."""
+
+from .inverse_dynamics import InverseDynamics
+from .model import Mechanics
+
+__all__ = ["InverseDynamics", "Mechanics"]

@@ -1,0 +1,61 @@
+"""The input that a motion needs, dry friction aside.
+
+With z = [q − q₀, v, a] for the joints' positions, velocities and accelerations,
+
+    u = constant + linear·z + quadratic·φ(z)
+
+where φ holds the products qᵢqⱼ (gravity), qᵢaⱼ (inertia that changes with the pose) and vᵢvⱼ
+(Coriolis and centrifugal forces). φ sees z clipped to the range that the data visited, so beyond
+that range only the linear part grows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Array
+
+MAX_NONLINEAR_JOINTS = 10  # φ has about 2J² entries: beyond this, minutes of motion fit too few
+
+
+@lru_cache(maxsize=8)
+def product_places(joints: int) -> tuple[Array, Array]:
+    """Return the two places in z of the factors of each entry of φ."""
+    count = joints if joints <= MAX_NONLINEAR_JOINTS else 0
+    first, second = np.triu_indices(count)
+    poses, accelerations = np.indices((count, count)).reshape(2, -1)
+    return (
+        np.concatenate([first, poses, first + joints]),
+        np.concatenate([second, accelerations + 2 * joints, second + joints]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class InverseDynamics:
+    """A fitted model for J joints and m inputs, in the inputs' units.
+
+    Attributes:
+        origin: q₀ followed by zeros, 3J.
+        low, high: The range of z in the data, 3J each.
+        constant: The input that holds q₀, m.
+        linear: m × 3J.
+        quadratic: m × the length of φ.
+    """
+
+    origin: Array
+    low: Array
+    high: Array
+    constant: Array
+    linear: Array
+    quadratic: Array
+
+    def __call__(self, motion: Array) -> Array:
+        """Return the m inputs for ``motion``, which is [q, v, a] end to end."""
+        z = motion - self.origin
+        visited = np.minimum(np.maximum(z, self.low), self.high)
+        first, second = product_places(len(z) // 3)
+        products = visited.take(first) * visited.take(second)
+        return self.constant + self.linear.dot(z) + self.quadratic.dot(products)

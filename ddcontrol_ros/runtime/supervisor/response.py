@@ -1,0 +1,274 @@
+"""How does the robot answer its commands?
+
+The plant of the last proven design turns the measured motion back into the input that would have
+caused it, the *effective* input. For a free robot that is the command. Under a load it is the
+command plus a constant. A robot that is unpowered, braked or held gets commands that vary, while
+its effective input hardly does.
+
+A hand is a spring, which yields to quick commands and not to slow ones. So the two are compared
+both sample by sample and after smoothing over two blocks.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections import deque
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.regressors import RegressorLayout
+from ...data.structure import MAX_DELAY, MAX_LAGS
+from ...settings import Settings
+from ..protocol.law import Gain, Law
+
+# The effective input's variation, as a share of the command's. The weakest motor that is learned
+# anew has about a quarter of its strength; the gap up to `_ANSWERS` is hysteresis.
+HARDLY = 0.2
+_ANSWERS = 0.35
+_SIGMAS = 3.0  # standard deviations by which a variation must exceed the noise to count
+_ERROR_SIGMAS = 4.0  # by which an error must, to make a block suspect; once in 16,000 by chance
+ALLOWANCE = 1.25  # times the friction or the model error of the design, which are estimates
+_SPAN = 4  # blocks over which variations are compared
+_SILENT_FOR = 5  # blocks in a row; the two edges of a push can fill four
+_RECOVERED_FOR = 5  # blocks in a row, a second at the usual rates
+_NOISE_MEMORY = 50  # blocks over which a disturbance becomes the usual
+_SWINGS = 4  # from one side to the other within two blocks: 5 Hz or more at the usual rates
+_CHATTER = 8.0  # times the usual command; kicks and steps of the setpoint swing once or twice
+_FULL_SWING = 0.8  # of the input's range
+
+
+class Response(enum.Enum):
+    """The verdict after a block."""
+
+    AS_DESIGNED = "it has come to answer as the design says again"
+    NONE = "it hardly answers"
+    CHATTER = "it oscillates"
+    DIFFERENT = "it has come to answer again, but as another plant"
+
+
+class EffectiveInput:
+    """Turns samples into the command and the effective input, as one design's centre sees them."""
+
+    def __init__(self, gain: Gain) -> None:
+        memory = gain.memory
+        self.gain = gain
+        self._layout = RegressorLayout(memory.n, memory.m, memory.lags - 1, memory.depth)
+        self._columns = self._layout.regressors(memory.lags, memory.depth)
+        whiten = gain.whitener
+        effect = whiten @ gain.input_effects.sum(axis=0)
+        sizes = np.linalg.norm(effect, axis=0).clip(min=1e-300)
+        self._inverse = np.linalg.pinv(effect / sizes, rcond=1e-3) / sizes[:, None] @ whiten
+        self.noise = np.sqrt((self._inverse @ gain.error_covariance * self._inverse).sum(axis=1))
+        """The standard deviation of the effective input's error in one sample, for each input."""
+
+    def __call__(self, samples: Array, count: int) -> Array:
+        """Return 2 × ``count`` × m for the last transitions of ``samples``, rows of [x, u]."""
+        plants = self.gain.plants
+        memory = plants.memory
+        last = np.arange(len(samples) - 1 - count, len(samples) - 1)
+        rows = self._layout.rows(samples, np.arange(len(samples)), last)
+        regressors = rows[:, self._columns]
+        states = memory.n * memory.lags
+        commanded = regressors[:, states:] @ plants.centre[:, states:].T
+        free = regressors[:, :states] @ plants.centre[:, :states].T + plants.constant
+        return np.array([commanded, rows[:, 1 : 1 + memory.n] - free]) @ self._inverse.T
+
+
+class Evidence:
+    """What the latest blocks say, for each input.
+
+    Attributes:
+        silent: The command varies, and the effective input hardly does.
+        answers: Both vary, the one with the other, sample by sample or slowly.
+        answers_slowly: That holds after smoothing.
+        error: The latest smoothed difference of the two.
+        suspect: Whether that is beyond what the design and the noise allow, for any input.
+    """
+
+    def __init__(
+        self, signals: Array, smoothing: Array, noise: Array, law: Law, gain: Gain
+    ) -> None:
+        friction = model_error = 0.0 * noise[0]
+        if mechanics := gain.mechanics:
+            friction = ALLOWANCE * mechanics.friction_size
+            novelty = max(1.0, mechanics.novelty(law.setpoint))
+            model_error = np.maximum(friction, ALLOWANCE * novelty * mechanics.model_error)
+        smooth = smoothing @ signals
+        commanded, effective = np.array([signals.std(axis=1), smooth.std(axis=1)]).swapaxes(0, 1)
+        varies = commanded > _SIGMAS * noise + model_error
+        self.silent = (varies & (effective < HARDLY * commanded)).any(axis=0)
+        answers = effective > np.maximum(_ANSWERS * commanded, _SIGMAS / 2 * noise)
+        self.answers = answers.any(axis=0) & ~self.silent
+        self.answers_slowly = answers[1] & ~self.silent
+        self.error = smooth[1, -1] - smooth[0, -1]
+        self.suspect = bool((np.abs(self.error) > _ERROR_SIGMAS * noise[1] + model_error).any())
+
+
+class ResponseMonitor:
+    """Holds each block of samples against the last proven design.
+
+    Attributes:
+        silent: Which inputs get no answer; none while the robot is free.
+        unvetted: How many of the newest samples are not yet known to come from a free robot.
+        holding: Whether any input is silent.
+        suspect: Whether the newest block is not as the design says.
+        doubtful: Whether it looks like no answer.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._range = np.array([settings.vector("input_min"), settings.vector("input_max")])
+        self._smoothing = _smoothing(settings.block)
+        self._model: EffectiveInput | None = None
+        self._samples = _Samples(settings.block)
+        self._evidence: deque[Evidence] = deque(maxlen=max(_SILENT_FOR, _RECOVERED_FOR) + 2)
+        self._slow_noise = np.zeros(settings.m)
+        self.silent = np.zeros(settings.m, bool)
+        self.holding = False
+        self.suspect = False
+        self.doubtful = False
+        self.unvetted = 0
+
+    @property
+    def reference(self) -> Gain | None:
+        return self._model.gain if self._model else None
+
+    def use(self, model: EffectiveInput | None) -> None:
+        """Judge by another design, or by none."""
+        self._model = model
+        self._release()
+        if model is None:
+            self.suspect = self.doubtful = False
+            self._evidence.clear()
+            self.unvetted = 0
+
+    def step(self, x: Array, u: Array, follows: bool, law: Law) -> Response | None:
+        """Take a sample, inside the box or not. Return a verdict, when a block gives a new one."""
+        self.unvetted += self._model is not None
+        samples = self._samples.add(x, u, follows)
+        if samples is None or self._model is None:
+            return None
+        block = self._settings.block
+        signals = self._model(samples, min(len(samples) - 1, _SPAN * block))
+        if self._settings.supervisor_detect_chatter and self._chatters(samples, signals, law):
+            return Response.CHATTER
+        if len(samples) <= _SPAN * block:
+            self.unvetted = 0
+            return None
+        self._weigh(signals, samples[-_SPAN * block :, len(x) :], law)
+        if not self._settings.supervisor_detect_no_response:
+            self.unvetted = 0
+            return None
+        return self._recovery() if self.holding else self._silence()
+
+    def declare_silent(self, inputs: Array | None = None) -> None:
+        """Take ``inputs``, or those that look so now, for unanswered until they answer."""
+        self.silent = self._evidence[-1].silent if inputs is None else inputs
+        self.holding = True
+        self._evidence.clear()
+
+    def _weigh(self, signals: Array, commands: Array, law: Law) -> None:
+        assert self._model
+        white = self._model.noise * np.linalg.norm(self._smoothing[0])
+        slow = np.maximum(white, self._slow_noise)
+        noise = np.array([self._model.noise, slow])
+        evidence = Evidence(signals, self._smoothing, noise, law, self._model.gain)
+        if evidence.suspect:  # a command that stands at its limit cannot vary
+            evidence.silent |= (commands[:, None] == self._range).all(axis=0).any(axis=0)
+        if not (evidence.suspect or evidence.silent.any() or self.silent.any()):
+            power = slow**2 + (np.minimum(evidence.error**2, 9 * slow**2) - slow**2) / _NOISE_MEMORY
+            self._slow_noise = np.sqrt(power) * (self._model.gain.mechanics is None)
+        calm_before = not self.suspect
+        self._evidence.append(evidence)
+        self.doubtful = bool(evidence.silent.any()) and self._settings.supervisor_detect_no_response
+        self.suspect = evidence.suspect or self.doubtful
+        if calm_before and not self.suspect:
+            self.unvetted = min(self.unvetted, self._settings.block)
+
+    def _silence(self) -> Response | None:
+        latest = list(self._evidence)[-_SILENT_FOR:]
+        lasting = np.all([evidence.silent for evidence in latest], axis=0)
+        if len(latest) < _SILENT_FOR or not lasting.any():
+            return None
+        self.declare_silent(lasting)
+        return Response.NONE
+
+    def _recovery(self) -> Response | None:
+        blocks = list(self._evidence)
+        latest = blocks[-_RECOVERED_FOR:]
+        if len(latest) < _RECOVERED_FOR or any(evidence.silent.any() for evidence in latest):
+            return None
+        verdict = None
+        if not any(evidence.suspect for evidence in latest):
+            answered = np.any([evidence.answers for evidence in blocks], axis=0)
+            verdict = Response.AS_DESIGNED if answered[self.silent].all() else None
+        elif len(blocks) == self._evidence.maxlen and all(e.suspect for e in blocks):
+            answered = np.all([evidence.answers_slowly for evidence in blocks], axis=0)
+            verdict = Response.DIFFERENT if answered[self.silent].all() else None
+        if verdict:
+            self._release()
+        return verdict
+
+    def _release(self) -> None:
+        self.silent = np.zeros_like(self.silent)
+        self.holding = False
+
+    def _chatters(self, samples: Array, signals: Array, law: Law) -> bool:
+        """Tell whether a command swings far and fast, and the robot follows, not as designed."""
+        assert self._model
+        count = 2 * self._settings.block
+        commands = samples[-count:, -len(self.silent) :]
+        usual = self._model.gain.plants.units[-len(self.silent) :]
+        far = np.minimum(
+            _CHATTER * self._usual(usual), _FULL_SWING * np.diff(self._range, axis=0)[0] / 2
+        )
+        commands = commands - (commands.max(axis=0) + commands.min(axis=0)) / 2
+        for place in np.flatnonzero(commands.max(axis=0) > far):
+            sides = np.sign(commands[np.abs(commands[:, place]) > far[place], place])
+            commanded, effective = signals[:, -count:, place]
+            unexplained = np.median(np.abs(effective - commanded)) > _ANSWERS * commanded.std()
+            follows = effective.std() > 2 * _ANSWERS * commanded.std()
+            if np.count_nonzero(np.diff(sides)) >= _SWINGS and unexplained and follows:
+                return True
+        return False
+
+    def _usual(self, sizes: Array) -> Array:
+        amplitude = self._settings.vector("excitation.amplitude")
+        return np.where(amplitude > 0, amplitude, sizes)
+
+
+class _Samples:
+    """The newest consecutive samples, handed out once a block."""
+
+    def __init__(self, block: int) -> None:
+        self._block = block
+        self._states: list[Array] = []
+        self._inputs: list[Array] = []
+        self._earlier: Array | None = None
+
+    def add(self, x: Array, u: Array, follows: bool) -> Array | None:
+        """Take a sample, and return rows [x, u] if a block is full."""
+        if not follows:
+            self._states = []
+            self._inputs = []
+            self._earlier = None
+        self._states.append(x)
+        self._inputs.append(u)
+        if len(self._states) < self._block:
+            return None
+        rows = np.hstack([self._states, self._inputs])
+        self._states = []
+        self._inputs = []
+        if self._earlier is not None:
+            rows = np.vstack([self._earlier[-_SPAN * self._block - MAX_DELAY - MAX_LAGS :], rows])
+        self._earlier = rows
+        return rows
+
+
+def _smoothing(block: int) -> Array:
+    """Return Hann windows of two blocks over the span, a quarter of a block apart."""
+    window = np.hanning(2 * block + 2)[1:-1]
+    spare = (_SPAN - 2) * block
+    starts = np.linspace(0, spare, 4 * (_SPAN - 2) + 1).astype(int)
+    return np.array([np.pad(window / window.sum(), (start, spare - start)) for start in starts])
