@@ -6,6 +6,8 @@ non-conservative design via a matrix S-lemma". This part of the package needs no
 
 from . import renamed  # noqa: F401  (first, since it hooks the imports below)
 from .certificate import Design, Result, Verdict, certify, design
+from .certificate.dissipativity import Dissipativity, dissipativity
+from .certificate.margins import Margins
 from .data import Data
 from .errors import Error, InputError
 from .plants import (
@@ -21,17 +23,22 @@ from .plants import (
 )
 from .solvers import H2, LQR, Hinf, Stabilize
 
+#: The same as in package.xml, which a test holds it to.
+__version__ = "0.1.0"
+
 __all__ = [
     "H2",
     "LQR",
     "CovarianceBound",
     "Data",
     "Design",
+    "Dissipativity",
     "EnergyBound",
     "Error",
     "Estimated",
     "Hinf",
     "InputError",
+    "Margins",
     "PlantSet",
     "QuadraticBound",
     "RelativeBound",
@@ -42,5 +49,6 @@ __all__ = [
     "Verdict",
     "certify",
     "design",
+    "dissipativity",
     "noise_from_text",
 ]

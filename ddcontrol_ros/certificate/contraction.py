@@ -20,17 +20,22 @@ _SHARES = (0.4, 0.1, 0.02)  # of the centre's own rate of decay, tried in turn
 def contraction(design: Design, decay: float) -> tuple[Array, float]:
     """Return P and the verified factor on √(ξᵀPξ) per step, for a design that verifies.
 
-    ``decay`` is that of the design's own P, which is kept if it is fast enough.
+    Args:
+        design: A design whose certificate holds.
+        decay: The factor that the design's own P proves. That P is kept if it is fast enough.
     """
-    plants, K, P = design.plants, design.K, design.P
+    plants = design.plants
+    K = design.K
+    P = design.P
     assert plants is not None and K is not None and P is not None
     rate = 1 - spectral_radius(plants.A + plants.B @ K)
     sizes = np.sqrt(P.diagonal())
-    output, E = np.eye(len(P), len(P) + len(K)) * sizes[:, None], np.diag(1 / sizes)
+    output = np.eye(len(P), len(P) + len(K)) * sizes[:, None]
+    E = np.diag(1 / sizes)
     shrink = 1.0 if design.certified else design.shrink
     with np.errstate(all="ignore"):
         for share in _SHARES if 1 - decay < _SHARES[-1] * rate else ():
-            goal = Goal("h2", output, E, decay=1 - share * rate)
+            goal = Goal("h2", output, E, decay=1 - share * rate, quick=True)
             if claim := Search(plants, goal, gain=K, shrink=shrink).best():
                 return claim.P, verify(plants, goal, claim, shrink).decay
     return P, decay

@@ -6,6 +6,7 @@ import dataclasses
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
@@ -17,11 +18,17 @@ from ..plants import PlantSet
 from ..solvers import Candidate, Goal
 from ..solvers.objectives import Kind
 from .agreement import agreement
+from .margins import LARGEST_ROUTINE_SIZE, Margins
 from .result import Result, Status
+from .systems import Systems, to_systems
 from .verify import Verdict, verify
 
 FORMAT = 1
+#: The longest document: enough for a ξ of about 700 entries.
 MAX_BYTES = 32_000_000
+#: The deepest nesting of lists and objects. The format itself needs 4; the rest is for notes.
+MAX_DEPTH = 32
+_TOO_DEEP = f"the design is nested too deeply; the limit is {MAX_DEPTH} levels"
 _PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
 
 
@@ -57,6 +64,20 @@ class Design:
         sample_time: float | None,
         version: int | None = None,
     ) -> Design:
+        """Make the document of a result.
+
+        Args:
+            result: What `design` or `certify` returned.
+            states: The n states' names.
+            inputs: The m inputs' names.
+            sample_time: Seconds between samples, or None if the data have none.
+            version: The number under which a running controller is to know it.
+
+        Raises:
+            InputError: The names do not fit the result, or the sample time is not positive.
+        """
+        if sample_time is not None:
+            sample_time = number(sample_time, "sample_time", strict=True)
         if (len(states), len(inputs)) != (result.memory.n, result.memory.m):
             raise InputError(
                 f"the result has {result.memory.n} states and {result.memory.m} inputs, "
@@ -92,13 +113,42 @@ class Design:
 
     @property
     def lags(self) -> int:
+        """How many measurements ξ holds."""
         return self.memory.lags
 
     @property
     def delay(self) -> int:
+        """By how many samples an input may act late."""
         return self.memory.delay
 
+    @cached_property
+    def margins(self) -> Margins | None:
+        """The guaranteed gain, disk, phase and delay margins; None unless the certificate holds.
+
+        They are worked out from the plant set when read. What a document states is not trusted.
+        """
+        if self.plants is None or self.K is None or not (self.certified and self.verify()):
+            return None
+        return Margins(self.plants, self.K)
+
+    @property
+    def routine_margins(self) -> Margins | None:
+        """`margins`, or None where ξ is so long that they would hold a command up."""
+        return self.margins if self.memory.size <= LARGEST_ROUTINE_SIZE else None
+
+    def to_control(self) -> Systems:
+        """Return the centre plant and the law as python-control systems, with signal names.
+
+        Raises:
+            InputError: The design holds no gain.
+            Error: python-control is not installed.
+        """
+        if self.plants is None or self.K is None:
+            raise InputError(f"the design holds no gain: its status is {self.status}")
+        return to_systems(self.plants, self.K, self.states, self.inputs, self.sample_time)
+
     def replace(self, **changes: Any) -> Design:
+        """Return a copy with these fields changed."""
         return dataclasses.replace(self, **changes)
 
     def verify(self) -> Verdict:
@@ -126,13 +176,22 @@ class Design:
             return Verdict(False, "The design holds no plant set to compare the data with.")
         return agreement(self.plants, self.K, data)
 
-    def to_json(self, indent: int | None = None) -> str:
+    def to_json(self, indent: int | None = None, *, margins: bool = False) -> str:
+        """Write the document.
+
+        Args:
+            indent: Spaces for each level, or None for one line.
+            margins: Work out `routine_margins`, and state them under the key "margins".
+        """
         document: dict[str, Any] = {"format": FORMAT}
         for key in ("status", "reason", "K", "P", "gamma", "margin", "states", "inputs"):
             document[key] = getattr(self, key)
         for key in ("sample_time", "samples", "lags", "delay", "noise", "multiplier", "shrink"):
             document[key] = getattr(self, key)
-        goal, plants = self.goal, self.plants
+        if margins:
+            document["margins"] = self.routine_margins and self.routine_margins.to_dict()
+        goal = self.goal
+        plants = self.plants
         document |= {
             "integral": self.memory.integral,
             "convention": "u = Kx",
@@ -147,15 +206,22 @@ class Design:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Design:
-        """Read a document. This checks its form; `verify` checks what it claims."""
+        """Read a document. This checks its form; `verify` checks what it claims.
+
+        Raises:
+            InputError: The text is no design, or is beyond `MAX_BYTES` or `MAX_DEPTH`.
+        """
         if len(text) > MAX_BYTES:
             raise InputError(f"the design has {len(text)} bytes; the limit is {MAX_BYTES}")
         try:
             document = json.loads(text, parse_constant=_refuse_constant)
-        except (ValueError, RecursionError) as error:
+        except RecursionError:
+            raise InputError(_TOO_DEEP) from None
+        except ValueError as error:
             raise InputError(f"the design is not valid JSON: {error}") from None
         if not isinstance(document, dict):
             raise InputError("the design must be a JSON object")
+        _check_depth(document)
         try:
             return cls._read(document)
         except KeyError as error:
@@ -205,6 +271,17 @@ class Design:
             version=None if version is None else whole(version, "version", 0, 2**63 - 1),
             notes=_typed(document.get("notes", {}), dict, "notes"),
         )
+
+
+def _check_depth(document: dict[str, Any]) -> None:
+    level: list[Any] = [document]
+    for _ in range(MAX_DEPTH):
+        groups = (each.values() if isinstance(each, dict) else each for each in level)
+        nested = (group for group in groups if not {dict, list}.isdisjoint(map(type, group)))
+        level = [each for group in nested for each in group if isinstance(each, dict | list)]
+        if not level:
+            return
+    raise InputError(_TOO_DEEP)
 
 
 def _plants(part: dict[str, Any], memory: ArxStructure, samples: int) -> PlantSet:

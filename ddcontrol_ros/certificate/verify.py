@@ -32,7 +32,13 @@ class Verdict:
         return self.holds
 
 
-def verify(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float = 1.0) -> Verdict:
+def verify(
+    plants: PlantSet,
+    goal: Goal,
+    claim: Candidate,
+    shrink: float = 1.0,
+    rewarded: Array | None = None,
+) -> Verdict:
     """Check, with J = [I; K], W = [C D]ᵀ[C D], N = αS + μEEᵀ and d the decay, that
 
         P ≻ 0,    P⁻¹ ≻ N,    d²P ≻ Jᵀ ( W + HᵀH/α + Θ̂ᵀ (P⁻¹ − N)⁻¹ Θ̂ ) J
@@ -45,13 +51,18 @@ def verify(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float = 1.0) 
         goal: The decay, and the norm if there is one.
         claim: K, P, α and γ.
         shrink: What S is multiplied by; below 1 for a best effort.
+        rewarded: Rows on [ξ; u] whose squares are taken off W, for a supply rate with weights of
+            both signs. With them the inequality proves dissipativity, and not stability.
 
     Returns:
         Whether the claim holds and, if so, the decay of √(ξᵀPξ) that it proves.
     """
     with np.errstate(all="ignore"):
         fault = _malformed(plants, goal, claim)
-        return Verdict(False, fault) if fault else _inequality(plants, goal, claim, shrink)
+        if fault:
+            return Verdict(False, fault)
+        credit = goal.output[:0] if rewarded is None else rewarded
+        return _inequality(plants, goal, claim, shrink, credit)
 
 
 def _malformed(plants: PlantSet, goal: Goal, claim: Candidate) -> str | None:
@@ -73,7 +84,9 @@ def _malformed(plants: PlantSet, goal: Goal, claim: Candidate) -> str | None:
     return None
 
 
-def _inequality(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float) -> Verdict:
+def _inequality(
+    plants: PlantSet, goal: Goal, claim: Candidate, shrink: float, rewarded: Array
+) -> Verdict:
     """Check that [[first, loop], [loopᵀ, d²I − HᵀH − CᵀC]] ≻ doubt·I, by its Schur complement."""
     n = plants.memory.n
     size = len(claim.P)
@@ -85,12 +98,12 @@ def _inequality(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float) -
     unit_inverse = lapack.dtrtri(unit_root, lower=True)[0]
     Lt = unit_root.T * scale
     back = unit_inverse.T / scale[:, None]
-    maps = np.concatenate([plants.theta, plants.H / np.sqrt(claim.alpha), goal.output])
+    maps = np.concatenate([plants.theta, plants.H / np.sqrt(claim.alpha), goal.output, rewarded])
     mapped = _closed(maps, claim.K) @ back
     magnitudes = _closed(np.abs(maps), np.abs(claim.K)) @ np.abs(back)
     loop = Lt @ mapped[:size]
     H = mapped[size : size + len(plants.H)]
-    C = mapped[size + len(plants.H) :]
+    C, credit = np.split(mapped[size + len(plants.H) :], [len(goal.output)])
     E = Lt @ goal.E
 
     # N is zero outside its first k rows, and Lᵀ is upper triangular. So first = I − LᵀNL is the
@@ -104,6 +117,7 @@ def _inequality(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float) -
     spread = np.abs(Lt[:k, :k]) @ np.sqrt(np.abs(S.diagonal()))
     rounding = size + np.vdot(unit_inverse, unit_inverse) + np.vdot(spread, spread)
     rounding += norm(np.abs(Lt) @ magnitudes[:size]) + norm(magnitudes[size:])
+    rounding += np.vdot(credit, credit)  # It may cancel as much of CᵀC.
     doubt = _ROUNDING * rounding
     if len(plants.unseen):
         unseen = plants.N / norm(plants.N * plants.units, axis=1)[:, None]
@@ -111,7 +125,8 @@ def _inequality(plants: PlantSet, goal: Goal, claim: Candidate, shrink: float) -
         doubt += _UNSEEN_LIMIT * leak
 
     exact = H.T @ H + loop[k:].T @ loop[k:] / (1 - doubt)
-    growth = _largest_eigenvalue(exact + C.T @ C, first - disturbance, loop[:k], doubt)
+    weight = C.T @ C - credit.T @ credit if len(credit) else C.T @ C
+    growth = _largest_eigenvalue(exact + weight, first - disturbance, loop[:k], doubt)
     if not (doubt < 1 and growth < goal.decay**2 - doubt):
         return Verdict(False, "The S-lemma's inequality does not hold for this K and P.")
     if goal.kind == "h2" and not np.sqrt(np.vdot(E, E)) <= claim.gamma:  # type: ignore[operator]

@@ -23,10 +23,12 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..data.regressors import triangle
+from ..panics import without_panic_text
 from .game import Game
 from .objectives import Goal
 from .problem import Candidate, Problem
 
+#: Tried in turn until the verifier accepts. The first is ten times Clarabel's own tolerance.
 SLACKS = (1e-7, 1e-5, 1e-3)
 
 
@@ -178,7 +180,7 @@ class Inequality:
 def run(aim: Any, constraints: list[Any]) -> bool:
     """Solve on Clarabel, and say whether it gave a point. A breakdown raises LinAlgError."""
     program = cp.Problem(aim, constraints)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), without_panic_text():
         warnings.simplefilter("ignore")  # "may be inaccurate": the verifier decides that
         try:
             program.solve(solver=cp.CLARABEL)

@@ -26,6 +26,7 @@ class Goal:
     decay: float = 1.0
     level: float | None = None  # a γ that must be met
     pattern: Array | None = None  # False where K must be zero
+    quick: bool = False  # whether a γ within about 1 % of the least will do
 
     @classmethod
     def stability(

@@ -24,7 +24,12 @@ _MARGIN_TOLERANCE = 1e-6  # relative
 _ROOMS = (4.0, 1.3, 1.0)
 _H2_TOLERANCE = 4e-5  # on γ²
 _LARGE_H2_TOLERANCE = 1e-3  # on γ², where one more step takes tens of milliseconds
+_ROUGH_TOLERANCE = 0.003  # on γ², where α only has to be near its best
 _HINF_TOLERANCE = 1e-3  # on γ⁻²
+_LEVEL_TOLERANCE = 1e-5  # on γ⁻², where a given level decides between a gain and a refusal
+_QUICK_TOLERANCE = 0.01  # on γ² or γ⁻², for `Goal.quick`
+_ALPHA_TOLERANCE = 0.004  # on log α; even at a corner, γ is then within its own tolerance
+_QUICK_ALPHA_TOLERANCE = 0.1  # likewise, for `Goal.quick`
 _STEPS = 80  # of any one search; a bisection has used up a double's digits by then
 
 
@@ -58,8 +63,8 @@ def solve(
         if point is None:
             return None
     if goal.kind == "h2":
-        large = problem.size >= SMALLEST_SIZE
-        point = _tune(problem, point, goal, slack, _LARGE_H2_TOLERANCE if large else _H2_TOLERANCE)
+        tolerance = _LARGE_H2_TOLERANCE if problem.size >= SMALLEST_SIZE else _H2_TOLERANCE
+        point = _tune(problem, point, goal, slack, _QUICK_TOLERANCE if goal.quick else tolerance)
         best, gamma = point.solution, np.sqrt(point.value) * (1 + slack)
     else:
         best = _raise_mu(problem, point, goal, slack, start.gamma if start else None)
@@ -218,19 +223,23 @@ def _raise_mu(
 ) -> Solution:
     """Return the solution for the largest μ, or for the goal's own if that is reached."""
     target = goal.level**-2 if goal.level else np.inf
-    tolerance = 1e-5 if goal.level else _HINF_TOLERANCE
+    tolerance = (
+        _QUICK_TOLERANCE if goal.quick else _LEVEL_TOLERANCE if goal.level else _HINF_TOLERANCE
+    )
     # The barrier's derivative brings α close, in a few steps on the way up.
     for share in (0.97,) if hint else (0.0, 0.3, 0.3):
         mu = share / hint**2 if hint else point.solution.mu
         mu += 0.0 if hint else share * (_ceiling(problem, point.solution) - mu)
         if mu:
             point = _evaluate(point.solution.game, min(mu, target), goal) or point
-        point = _tune(problem, point, goal, slack, 0.003)
+        point = _tune(problem, point, goal, slack, _ROUGH_TOLERANCE)
     start = point.solution
     game, mu = start.game, _climb(start.game, start.mu, _ceiling(problem, start), target, tolerance)
     # The largest μ is concave in α, but may have a corner: so finish without derivatives.
     step = 0.15
-    while 0 < mu < target and abs(step) > 0.004:
+    while 0 < mu < target and abs(step) > (
+        _QUICK_ALPHA_TOLERANCE if goal.quick else _ALPHA_TOLERANCE
+    ):
         for move in (step, -step):
             alpha, wanted = game.alpha * np.exp(move), mu * (1 + 2 * tolerance)
             if alpha < problem.largest_alpha and (trial := Game(problem, alpha, slack)).solvable(
