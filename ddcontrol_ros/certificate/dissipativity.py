@@ -21,6 +21,7 @@ from ..plants import Estimated, NoiseModel, NoSet, PlantSet
 from ..solvers import H2, Goal, Problem
 from ..threads import on_one_thread
 from .extended import with_states
+from .figures import bound_text
 from .search import Search
 from .validation import better_memory
 from .verify import verify
@@ -103,7 +104,7 @@ class Dissipativity:
         if self.holds:
             what = "is dissipative for this supply"
             if self.supply is None and self.gain:
-                what = f"has an L2 gain below {self.gain * 1.0005:.4g}"  # rounded up
+                what = f"has an L2 gain below {bound_text(self.gain)}"
             return f"Every plant that explains the data {what}."
         if len(self.plants.unseen):
             return "The data never move some state or input on its own: excite every input."

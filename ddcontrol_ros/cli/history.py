@@ -23,6 +23,13 @@ Namespace = Annotated[
 # typer 0.9, which ROS installs, cannot read `Path | None`.
 MaybePath = Optional[Path]
 
+_FROZEN_HEAD = (
+    "# A learned gain for u = Kx, with its certificate, to run frozen:\n"
+    "#   ddcontrol run THIS_FILE --only controller\n"
+)
+#: Seconds to wait for a controller, and then for its answer. Discovery alone can take several.
+_PATIENCE = 10.0
+
 
 def history(
     config: Config,
@@ -72,10 +79,22 @@ def export(
     ] = None,
     out: Annotated[MaybePath, typer.Option(help="Write here, not to standard output.")] = None,
     namespace: Namespace = "",
+    to: Annotated[
+        str,
+        typer.Option(
+            help="yaml: a config that runs the gain frozen. c: a C99 header.", metavar="FORMAT"
+        ),
+    ] = "yaml",
+    prefix: Annotated[
+        str, typer.Option(help="What the names in a C header begin with.", metavar="NAME")
+    ] = "ddcontrol",
 ) -> None:
-    """Write a config that runs a learned gain frozen, with the controller alone."""
+    """Write a learned gain as a config for the controller alone, or as a C header."""
+    from ..export import c_header
     from ..runtime.controller.gain_log import frozen_settings
 
+    if to.lower() not in ("yaml", "c"):
+        raise InputError(f"--to must be yaml or c, got {to!r:.40}")
     if design and entry:
         raise InputError("give --entry or --design, not both")
     settings, namespace = _settings(config, namespace)
@@ -83,20 +102,36 @@ def export(
         if out and out.exists() and any(out.samefile(path) for path in (config, design) if path):
             raise InputError(f"--out would overwrite {out}, which the export is made from")
         if design:
-            document = design.read_text(encoding="utf-8", errors="replace")
+            document = _document(design)
         else:
             entries = _entries(settings, namespace)
             document = json.dumps(_design_of(entries, entry or len(entries)))
-        text = (
-            "# A learned gain for u = Kx, with its certificate, to run frozen:\n"
-            "#   ddcontrol run THIS_FILE --only controller\n"
-        ) + frozen_settings(settings, document).to_yaml()
+        frozen = frozen_settings(settings, document)
+        text = c_header(frozen, prefix) if to.lower() == "c" else _FROZEN_HEAD + frozen.to_yaml()
         if out:
             out.write_text(text, encoding="utf-8")
         else:
             typer.echo(text, nl=False)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
+def _document(path: Path) -> str:
+    """Read a design document, and refuse one that is malformed before anything else parses it."""
+    from ..certificate.document import MAX_BYTES, Design
+
+    with path.open("rb") as file:
+        content = file.read(MAX_BYTES + 1)
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: the design is longer than the limit of {MAX_BYTES} bytes")
+    # A shell's redirection on Windows writes UTF-16.
+    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = content.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
+    try:
+        Design.from_json(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return text
 
 
 def _settings(config: Path, namespace: str) -> tuple[Settings, str]:
@@ -142,7 +177,7 @@ def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
 
     with Client(namespace, "history") as client:
         try:
-            before = client.until(lambda: client.status, f"a controller in {namespace}", 10.0)
+            before = client.until(lambda: client.status, f"a controller in {namespace}", _PATIENCE)
             version = before["newest"] + 1
             notes = {"cause": f"entry {number} of the history was restored"}
             notes["accept"] = design["status"]
@@ -156,7 +191,7 @@ def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
                     or client.status["counters"]["refused"] > refused
                 ),
                 "the controller's answer",
-                10.0,
+                _PATIENCE,
             )
         except TimeoutError as error:
             raise InputError(str(error)) from None

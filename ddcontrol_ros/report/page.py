@@ -17,6 +17,7 @@ from .context import ReportContext
 from .drawing import Picture, data_uri, figure_text, radius_text, style
 from .ensemble import ensemble, scaled_gain
 from .excitation import excitation
+from .frequency import frequency
 from .growth import growth
 from .poles import poles
 from .residuals import residuals
@@ -87,6 +88,7 @@ def _sections(context: ReportContext, settings: Settings | None) -> dict[str, An
             "excitation": excitation(context),
             "poles": None,
             "response": None,
+            "frequency": None,
             "growth": growth(context),
             "config": config(context, settings),
         }
@@ -94,6 +96,8 @@ def _sections(context: ReportContext, settings: Settings | None) -> dict[str, An
             members = ensemble(plants, context.gain)
             gain = None if context.gain is None else scaled_gain(plants, context.gain)
             sections["poles"] = poles(context, members, gain, found)
+            if context.gain is not None:
+                sections["frequency"] = frequency(context, plants, context.gain)
             if context.certified or not context.blind:
                 sections["response"] = response(context, plants, members, gain, found)
     return sections

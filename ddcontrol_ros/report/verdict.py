@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..certificate.figures import bound_text, margin_text
 from ..solvers import LQR, Stabilize
 from .context import ReportContext
 from .drawing import figure_text, radius_text
@@ -73,18 +74,45 @@ class Head:
     gain: Matrix | None
     advice: list[str]
     request: list[tuple[str, str]]
+    margins: list[tuple[str, str, str]]  # as the tiles
+    warnings: list[str]
 
 
 def head(context: ReportContext) -> Head:
-    design, gain, plants = context.design, None, context.design.plants
-    (tone, headline), reason = _HEADLINES[design.status], design.reason
+    """Gather what the top of the page shows."""
+    design = context.design
+    plants = design.plants
+    tone, headline = _HEADLINES[design.status]
+    reason = design.reason
+    gain = None
     if design.certified and not context.certified:
         tone, headline, reason = "bad", "The certificate does not hold", context.verdict.reason
     if context.gain is not None:
         sizes = plants.units[: design.memory.size] if plants else np.zeros(design.memory.size)
         gain = Matrix.of(context.gain, list(design.inputs), context.columns, sizes)
     advice = context.result.advice if context.result.status == design.status else []
-    return Head(tone, headline, reason, _tiles(context), gain, advice, _request(context))
+    margins = design.routine_margins
+    return Head(
+        tone,
+        headline,
+        reason,
+        _tiles(context),
+        gain,
+        advice,
+        _request(context),
+        _margin_tiles(margins.describe(design.sample_time)) if margins else [],
+        margins.warnings if margins else [],
+    )
+
+
+def _margin_tiles(text: dict[str, str]) -> list[tuple[str, str, str]]:
+    samples, _, seconds = text["delay"].partition(" (")
+    return [
+        ("Gain margin", text["gain"], "all inputs by one factor"),
+        ("Phase margin", text["phase"], "each input on its own"),
+        ("Disk margin", text["disk"], "gain and phase together"),
+        ("Delay margin", samples, seconds.rstrip(")") or "of further input delay"),
+    ]
 
 
 def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
@@ -93,16 +121,16 @@ def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
         remark = "above 1 is needed"
         if design.margin > 1 and not context.certified:
             remark = "enough; the obstacle is another"
-        margin = radius_text(design.margin) if design.margin < 1.1 else figure_text(design.margin)
-        tiles.append(("Margin", margin, remark))
+        tiles.append(("Margin", margin_text(design.margin), remark))
     if context.certified and design.gamma and design.goal:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
-        bound = figure_text(design.gamma * 1.0005, 4)  # rounded up as the reason is
-        tiles.append((f"Guaranteed {norm} norm", bound, "for every plant"))
+        tiles.append((f"Guaranteed {norm} norm", bound_text(design.gamma), "for every plant"))
     if context.radius is not None:
         tiles.append(("Guaranteed decay", radius_text(context.radius, True), "largest pole radius"))
-    rate = f"every {figure_text(design.sample_time, 4)} s" if design.sample_time else "transitions"
-    tiles.append(("Samples used", f"{design.samples:,}", rate))
+    total = context.data.samples
+    remarks = [f"every {design.sample_time:g} s"] if design.sample_time else []
+    remarks += [f"{design.samples:,} used"] * (design.samples != total)
+    tiles.append(("Transitions", f"{total:,}", "; ".join(remarks)))
     memory = design.memory
     remark = f"lags {memory.lags}, delay {memory.delay}"
     tiles.append(("States, inputs", f"{memory.n}, {memory.m}", remark))

@@ -55,7 +55,11 @@ def _survives(loop: OpenLoop, delay: int) -> bool:
 
 def _survives_any(loop: OpenLoop) -> bool:
     """Say whether the open loop is stable with a gain below 1, so that no delay matters."""
-    if spectral_radius(loop.plants.A + loop.plants.B @ loop.gain(0.0)) >= 1:
+    A = loop.plants.A + loop.plants.B @ loop.gain(0.0)
+    if spectral_radius(A) >= 1:
+        return False
+    steady = np.linalg.solve(np.eye(len(A)) - A, loop.plants.B[:, loop.active])
+    if spectral_radius(loop.command[loop.active] @ steady) >= 1:
         return False
     count = len(loop.active)
     applied = np.hstack([np.zeros_like(loop.command), loop.selection])
