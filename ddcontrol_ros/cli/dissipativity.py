@@ -30,7 +30,7 @@ def dissipativity(
     supply: Annotated[Text, _option("Q:S:R", "Test the supply z'Qz + 2z'Su + u'Ru.")] = None,
     noise: Annotated[Text, _option("MODEL", "As for `design`. Default: estimated.")] = None,
     subspace: Annotated[Text, _option("MATRIX", "E of w = Ev; the bound is then on v.")] = None,
-    lags: Annotated[Optional[int], _option("N", "Measurements in the model. Default: found.")] = None,
+    lags: Annotated[Optional[int], _option("N", "Measurements in the model.")] = None,
     delay: Annotated[Optional[int], _option("N", "Samples before an input acts.")] = None,
     sample_time: Annotated[Optional[float], _option("S", "Resample to this many seconds.")] = None,
     time: options.Time = None,

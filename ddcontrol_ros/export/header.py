@@ -78,7 +78,8 @@ def _limits(settings: Settings) -> dict[str, Array]:
 def _steady_input(gain: Gain, guess: Array) -> dict[str, Array]:
     """Write `SteadyInput` as tables on [setpoint; 1], by asking it at a few setpoints.
 
-    Its value is affine in the setpoint. Its error bound is slope · |distance [setpoint; 1]| + floor.
+    Its value is affine in the setpoint. Its error bound is
+    slope · |distance [setpoint; 1]| + floor.
     """
     plants = gain.plants
     memory = gain.memory
