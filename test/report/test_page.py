@@ -16,15 +16,15 @@ pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::UserWarning", "ignore::DeprecationWarning"
 )
 
-SECTIONS = ["data", "residuals", "excitation", "poles", "response", "margin", "config"]
-PLOTS = {"data", "residuals", "poles", "response", "margin"}
+SECTIONS = ["data", "residuals", "excitation", "poles", "frequency", "response", "margin", "config"]
+PLOTS = {"data", "residuals", "poles", "frequency", "response", "margin"}
 UNSTABLE = {"A": [[1.2, 0.3], [0.0, 0.7]], "samples": 12, "noise": 0.3}
 
 
 def test_a_certified_page_leads_with_verdict_and_gain_and_needs_no_other_file(experiment, report):
     result = dd.design(dd.Data(*experiment()), objective=dd.LQR(1, 1))
     page = report(result)
-    assert list(page.text)[1:10] == ["verdict", "gain", *SECTIONS]
+    assert list(page.text)[1:11] == ["verdict", "gain", *SECTIONS]
     assert set(page.pictures) == PLOTS
     assert page.says("verdict").startswith(f"Certified {result.reason}")
     assert "u = Kx" in page.says("gain")
