@@ -20,10 +20,12 @@ from ..errors import InputError
 from ..plants import Estimated, NoiseModel, NoSet, PlantSet
 from ..solvers import H2, Goal, Problem
 from ..threads import on_one_thread
+from .attempt import too_large
 from .extended import with_states
 from .figures import bound_text
 from .search import Search
-from .validation import better_memory
+from .structure_choice import better_memory
+from .validation import Validator
 from .verify import verify
 
 #: The passivity index is found to within this share of the L2 gain, or `_RELATIVE` of itself.
@@ -33,8 +35,12 @@ _RELATIVE = 1e-3
 _NEGLIGIBLE = 1e-10
 #: The share by which a supply is tightened, to pay for the rounding in completing its square.
 _TIGHTENING = 1e-8
-#: Beyond this, the squares of the data overflow.
-_LARGEST_VALUE = 1e140
+#: The supply's weight on u, scaled to a unit diagonal, counts as singular below about √eps.
+_SINGULAR = 1e-7
+_DOUBT = (
+    " A longer past still predicts this model's errors, so the real plant may not be among them: "
+    "compare the result with more lags."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,12 +54,15 @@ class Dissipativity:
         output: [C D] on [ξ; u].
         supply: The supply that was asked about, as a matrix on [z; u], or None.
         cause: Why there is no plant set.
+        doubtful: Whether a longer past predicts the model's errors, so that the real plant may
+            lie outside the set.
     """
 
     plants: PlantSet | None
     output: Array
     supply: Array | None = None
     cause: str = ""
+    doubtful: bool = False
 
     def __repr__(self) -> str:
         return f"Dissipativity(gain={self.gain!r}, holds={self.holds!r})"
@@ -105,7 +114,7 @@ class Dissipativity:
             what = "is dissipative for this supply"
             if self.supply is None and self.gain:
                 what = f"has an L2 gain below {bound_text(self.gain)}"
-            return f"Every plant that explains the data {what}."
+            return f"Every plant that explains the data {what}." + _DOUBT * self.doubtful
         if len(self.plants.unseen):
             return "The data never move some state or input on its own: excite every input."
         if np.abs(np.linalg.eigvals(self.plants.A)).max() >= 1:
@@ -127,7 +136,7 @@ class Dissipativity:
         W = (signals * units).T @ supply @ (signals * units)
         inputs = W[size:, size:]
         # A pulse from rest stores energy, so the supply must be positive for it.
-        if not (np.isfinite(W).all() and np.linalg.eigvalsh(unit_diagonal(inputs))[0] > 1e-7):
+        if not (np.isfinite(W).all() and np.linalg.eigvalsh(unit_diagonal(inputs))[0] > _SINGULAR):
             return False
         F = -np.linalg.solve(inputs, W[size:, :size])
         rest = W[:size, :size] + W[:size, size:] @ F
@@ -185,18 +194,19 @@ def dissipativity(
     memory = ArxStructure(data.n, data.m, 1 if lags is None else lags, delay or 0)
     output = signals.goal(memory).output
     weights = None if supply is None else _supply_matrix(supply, len(output), data.m)
-    if not data.largest < _LARGEST_VALUE:
-        return Dissipativity(None, output, weights, f"The data grow beyond {_LARGEST_VALUE:g}.")
+    if too_large(data):
+        return Dissipativity(None, output, weights, "The data are too large to be squared.")
     try:
         with np.errstate(all="ignore"):
             if isinstance(noise, Estimated) and lags is None and delay is None:
                 memory = better_memory(data, memory) or memory
             plants = noise.plants(data, memory)
+            if isinstance(plants, NoSet):
+                return Dissipativity(None, output, weights, plants.reason)
+            doubtful = isinstance(noise, Estimated) and Validator.of(data, memory).in_doubt(plants)
     except np.linalg.LinAlgError as error:
         return Dissipativity(None, output, weights, f"The computation broke down ({error}).")
-    if isinstance(plants, NoSet):
-        return Dissipativity(None, output, weights, plants.reason)
-    return Dissipativity(plants, signals.goal(memory).output, weights)
+    return Dissipativity(plants, signals.goal(memory).output, weights, doubtful=doubtful)
 
 
 def _supply_matrix(supply: Any, p: int, m: int) -> Array:

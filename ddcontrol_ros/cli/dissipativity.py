@@ -72,7 +72,7 @@ def dissipativity(
     plants = found.plants
     if as_json:
         answer = {"format": 1, "holds": found.holds, "reason": found.reason}
-        answer |= {"gain": found.gain, "passivity": found.passivity}
+        answer |= {"gain": found.gain, "passivity": found.passivity, "doubtful": found.doubtful}
         answer |= {key: plants and getattr(plants.memory, key) for key in ("lags", "delay")}
         print(json.dumps(answer | {"sample_time": log.sample_time, "noise": model.describe()}))
     else:

@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array, spectral_radius
+from ..bisection import bisect
 from ..certificate import Design, Result, Verdict
+from ..certificate.attempt import too_large
+from ..certificate.causes import Cause
 from ..certificate.search import Search
 from ..data import Data
 from ..data.regressors import LaggedData, RegressorLayout
@@ -20,7 +23,7 @@ from ..solvers import Goal
 if TYPE_CHECKING:
     from ..logs import Log
 
-_HALVINGS = 10
+_HALVINGS = 10  # leave a thousandth of the way from the centre's radius to the design's bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +69,12 @@ class ReportContext:
         plants, K = self.design.plants, self.design.K
         if not self.certified or plants is None or K is None:
             return None
-        low, high = spectral_radius(plants.A + plants.B @ K), self.verdict.decay
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            if Search(plants, Goal.stability(plants.memory, middle), gain=K).best():
-                high = middle
-            else:
-                low = middle
-        return high
+
+        def unproved(decay: float) -> bool:
+            return Search(plants, Goal.stability(plants.memory, decay), gain=K).best() is None
+
+        centre = spectral_radius(plants.A + plants.B @ K)
+        return bisect(unproved, centre, self.verdict.decay, _HALVINGS)[1]
 
     @property
     def given(self) -> Array | None:
@@ -119,7 +120,7 @@ class ReportContext:
     @property
     def tractable(self) -> bool:
         """Whether the data's squares are still numbers."""
-        return self.data.largest < 1e140
+        return not too_large(self.data)
 
     @cached_property
     def plants(self) -> PlantSet | None:
@@ -145,7 +146,8 @@ class ReportContext:
 
     @property
     def needs_memory(self) -> bool:
-        return self.design.status == "inconsistent" and self.screens_outliers
+        """Whether the gain was refused because the data ask for more lags or delay."""
+        return self.design.status == "inconsistent" and self.result.cause is Cause.MEMORY
 
     @cached_property
     def raw(self) -> Samples | None:

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 SECTIONS = ["data", "residuals", "excitation", "poles", "frequency", "response", "margin", "config"]
-PLOTS = {"data", "residuals", "poles", "frequency", "response", "margin"}
+PLOTS = {"data", "residuals", "poles", "response", "margin"}
 UNSTABLE = {"A": [[1.2, 0.3], [0.0, 0.7]], "samples": 12, "noise": 0.3}
 
 
@@ -25,7 +25,7 @@ def test_a_certified_page_leads_with_verdict_and_gain_and_needs_no_other_file(ex
     result = dd.design(dd.Data(*experiment()), objective=dd.LQR(1, 1))
     page = report(result)
     assert list(page.text)[1:11] == ["verdict", "gain", *SECTIONS]
-    assert set(page.pictures) == PLOTS
+    assert set(page.pictures) == {*PLOTS, "frequency"}
     assert page.says("verdict").startswith(f"Certified {result.reason}")
     assert "u = Kx" in page.says("gain")
     for entry in result.K.flat:
@@ -105,7 +105,7 @@ def test_compressed_data_with_memory_name_each_column_of_the_gain(experiment, re
     page = report(dd.design(data, objective=dd.LQR(1, 1), delay=1, integral=[0]))
     assert "u = Kξ" in page.says("gain")
     assert "/drive:data[0](k−1)sum of /plant:data[0]" in page.says("gain")
-    assert set(page.pictures) == PLOTS - {"data"}
+    assert set(page.pictures) == PLOTS - {"data"} | {"frequency"}
 
 
 def test_a_log_shows_its_gap_and_outlier(experiment, report, tmp_path):
