@@ -76,7 +76,7 @@ class Diagnosis:
             verdict = (
                 f"The gain is certified: it gives stability{also} for {result.noise.promise()}."
             )
-            return " ".join([verdict, *self.findings.actuator_caveat()])
+            return " ".join([verdict, *self.findings.caveats()])
         found = self._refusal(result.search.plants, result.search.goal)
         if result.status == "best_effort":
             return f"This gain is a best effort and is not certified, because {found}."
@@ -87,7 +87,7 @@ class Diagnosis:
         if plants is None or result.search is None:
             return []
         lines = [*self.findings.warnings(), *self.findings.better_memory_advice()]
-        if result.cause is Cause.TOO_WIDE:
+        if result.cause is Cause.TOO_WIDE and not self.findings.memory_remedy:
             lines += [f"The data are poorest in {least_excited(plants, self.columns)}."]
             lines += [_sentence(remedy) for remedy in self._remedies]
         if self.witness:
@@ -101,7 +101,8 @@ class Diagnosis:
             )
         elif result.cause in (Cause.TOO_WIDE, Cause.DEMAND, Cause.LEVEL):
             lines.append("The test is only sufficient here, so a certificate might still exist.")
-        if result.cause in (Cause.TOO_WIDE, Cause.DEMAND) and not result.claim and self.margin:
+        open_to_effort = result.cause in (Cause.TOO_WIDE, Cause.DEMAND) and not result.claim
+        if open_to_effort and result.retry and result.retry(best_effort=True).K is not None:
             lines.append("Best effort would give a gain without a certificate.")
         return [line for line in lines if line]
 
@@ -134,7 +135,7 @@ class Diagnosis:
         if self.witness:
             text += f", and one of them has {self._mode()}"
         text += "".join(f"; {clause}" for clause in self.findings.hindrances())
-        return f"{text}: {self.findings.memory_remedy() or ', or '.join(self._remedies)}"
+        return f"{text}: {self.findings.memory_remedy or ', or '.join(self._remedies)}"
 
     @property
     def _given(self) -> bool:

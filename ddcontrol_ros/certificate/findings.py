@@ -56,12 +56,12 @@ class Findings:
             found = "a longer-memory fit of the same data is too uncertain to confirm the gain"
             found += ", so a delay or hidden states could make it unstable"
         found += "".join(f"; {clause}" for clause in self.hindrances())
-        remedy = self.memory_remedy() or f"record more, and excite more strongly, {_ROUGHER}"
+        remedy = self.memory_remedy or f"record more, and excite more strongly, {_ROUGHER}"
         return f"{found}: {remedy}"
 
     def hindrances(self) -> list[str]:
         """Name what else in the data stands in the way of a certificate."""
-        if not self._estimated:
+        if not self._estimated or self.memory_remedy:
             return []
         clauses = [self._validator.describe_knees(self._result.memory)]
         if smooth := self._validator.smooth_inputs:
@@ -70,10 +70,17 @@ class Findings:
             )
         return [clause for clause in clauses if clause]
 
-    def actuator_caveat(self) -> list[str]:
-        """Return the sentence, if one is due, that goes with a certificate despite a knee."""
-        found = self._estimated and self._validator.describe_knees(self._result.memory)
-        return [f"Note that {found}. The gain is stable there too."] if found else []
+    def caveats(self) -> list[str]:
+        """Return the sentences that go with a certificate: on a knee, and on a softened gain."""
+        result, sentences = self._result, []
+        if self._estimated and (found := self._validator.describe_knees(result.memory)):
+            sentences.append(f"Note that {found}. The gain is stable there too.")
+        if result.input_price > 1:
+            sentences.append(
+                f"It is tuned for {result.input_price:g} times the inputs' weights, since the data "
+                "do not confirm a stronger gain."
+            )
+        return sentences
 
     def warnings(self) -> list[str]:
         """Return what speaks against a gain that rests on a stated bound."""
@@ -106,20 +113,30 @@ class Findings:
         result = self._result
         if not (self._estimated and result.certified and result.plants):
             return []
-        if not self._validator.in_doubt(result.plants) or not self.memory_remedy():
+        if not self._validator.in_doubt(result.plants) or not self.memory_remedy:
             return []
-        return [f"The plant seems to have a delay or hidden states: {self.memory_remedy()}."]
+        return [f"The plant seems to have a delay or hidden states: {self.memory_remedy}."]
 
+    @cached_property
     def memory_remedy(self) -> str | None:
-        """Name the lags and the delay with which these data give a certificate, if any do."""
-        better, memory = self._with_free_memory, self._result.memory
-        if better is None or better.memory == memory:
+        """The lags and the delay with which these data give a certificate, if any do."""
+        result, retry = self._result, self._result.retry
+        if not self._estimated or retry is None:
             return None
-        if self._result.certified and better.memory.size <= memory.size:
+        if retry.keywords["lags"] == retry.keywords["delay"] == "auto":
             return None
-        settings = [f"lags to {better.lags}"] * (better.lags != memory.lags)
-        settings += [f"delay to {better.delay}"] * (better.delay != memory.delay)
-        return f'set {" and ".join(settings)} (or to "auto"), which gives a certificate'
+        try:
+            better = retry(lags="auto", delay="auto")
+        except InputError:  # a pattern that fits only one memory
+            return None
+        if not better.certified or (result.certified and better.memory.size <= result.memory.size):
+            return None
+        settings = [f"lags to {better.lags}"] * (better.lags != result.lags)
+        settings += [f"delay to {better.delay}"] * (better.delay != result.delay)
+        if settings and retry(lags=better.lags, delay=better.delay).certified:
+            return f'set {" and ".join(settings)} (or to "auto"), which gives a certificate'
+        softer = " for a softer gain" * (better.input_price > 1)
+        return f'set lags and delay to "auto", which gives a certificate{softer}'
 
     def more_would_help(self, margin: float) -> bool:
         """Say whether a narrower set around the same centre would give a gain that validates."""
@@ -134,17 +151,6 @@ class Findings:
         if claim is None or long is None:
             return False
         return long.ladder[long.best].loop(claim.K, search.plants.memory).radius < 1
-
-    @cached_property
-    def _with_free_memory(self) -> Result | None:
-        result = self._result
-        if not self._estimated or result.retry is None:
-            return None
-        try:
-            tried = result.retry()
-        except InputError:  # a pattern that fits only one memory
-            return None
-        return tried if tried.certified else None
 
     def _repeats(self) -> str:
         period, step = self._validator.period, self._validator.sample_time

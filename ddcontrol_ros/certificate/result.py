@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -41,7 +41,7 @@ class Result:
     shrink: float = 1.0  # the factor on S for which the claim is verified
     cause: Cause | str | None = None  # why it is not certified: a kind, or the sentence itself
     validator: Validator = field(kw_only=True)
-    retry: Callable[[], Result] | None = None  # the same design with lags and delay "auto"
+    retry: partial[Result] | None = None  # the same call of `design`, to try remedies with
     input_price: float = 1.0  # the factor on R with which the gain passed validation
     kept_for: int = 0  # how many designs in a row have kept the structure without a new choice
 

@@ -64,9 +64,8 @@ def design(
         InputError: An argument is malformed.
     """
     request = _request(data, noise, objective, solver, lags, delay, integral, names, sample_time)
-    if (lags, delay) != ("auto", "auto"):
-        freely = partial(design, data, noise, objective, solver, False, "auto", "auto")
-        request = replace(request, retry=partial(freely, integral=integral))
+    retry = partial(design, data, noise, objective, solver, lags=lags, delay=delay)
+    request = replace(request, retry=partial(retry, integral=integral))
     result = _solve(request, solver, (lags == "auto", delay == "auto"), None, start)
     return best_effort_for(result) if best_effort and not result.certified else result
 

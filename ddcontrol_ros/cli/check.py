@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Optional
+from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
 from ..errors import InputError
 from . import options
 from .options import NO_CERTIFICATE, Names, names_in
+
+if TYPE_CHECKING:
+    from .. import Design
+    from ..logs import Log, Request
+
+#: A log's rate counts as a whole multiple of the design's if it is within this share of one.
+_WHOLE = 0.01
 
 
 def check(
@@ -27,13 +35,17 @@ def check(
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
+    input_shift: options.InputShift = None,
 ) -> None:
     """Verify a design without any solver, and test it on new logs.
 
-    Exit status: 0 if it is certified and the logs agree with it, 3 if not, 2 on bad input.
+    Exit status: 0 if it is certified and its gain holds on the logs, 3 if it is not certified or
+    is unstable or much worse than promised there, 2 on bad input.
     """
-    from ..logs import Request, read_log
+    from ..certificate.effect import effect
+    from ..logs import Request
     from . import problem, summary
+    from .corrections import corrected
 
     design = problem.stored_design(path)
     proof, log, agreement = design.verify(), None, None
@@ -41,14 +53,16 @@ def check(
     if logs:
         names = names_in(states) or design.states, names_in(inputs) or design.inputs
         request = Request(*names, design.sample_time, time, time_unit, decimal, encoding)
-        with options.progress_bar() as progress:
-            log = read_log(logs, request, design.lags, design.delay, progress)
+        log, stride = _read(logs, request, design)
         if (log.data.n, log.data.m) != (len(design.states), len(design.inputs)):
             raise InputError(
                 f"the design has {len(design.states)} states and {len(design.inputs)} inputs, "
                 f"but {log.data.n} and {log.data.m} were read"
             )
-        agreement = design.agrees_with(log.data)
+        log = corrected(
+            log, design.notes.get("input_shift", 0) if input_shift is None else input_shift
+        )
+        agreement = effect(design, log.data, stride)
     agrees = None if agreement is None else bool(agreement.holds)
     if as_json:
         answer = {
@@ -58,6 +72,8 @@ def check(
             "reason": proof.reason,
             "agrees": agrees,
             "agreement": None if agreement is None else agreement.reason,
+            "stabilises": None if agreement is None else agreement.stabilises,
+            "cost_ratio": None if agreement is None else agreement.cost_ratio,
         }
         print(json.dumps(answer))
     else:
@@ -70,3 +86,19 @@ def check(
     if log is not None:
         summary.say(summary.data_lines(log), aside=as_json)
     raise typer.Exit(0 if certified and agrees is not False else NO_CERTIFICATE)
+
+
+def _read(logs: list[Path], request: Request, design: Design) -> tuple[Log, int]:
+    """Return the logs, and how many of their samples make one of the design's.
+
+    Where `--auto` chose a slower sample time, they are read at their own rate, as it read its log.
+    """
+    from ..logs import read_log
+
+    with options.progress_bar() as progress:
+        if design.notes.get("stride", 1) != 1 and design.sample_time:
+            log = read_log(logs, replace(request, sample_time=None), "auto", "auto", progress)
+            ratio = design.sample_time / log.sample_time
+            if ratio > 1.5 and abs(ratio / round(ratio) - 1) < _WHOLE:
+                return log, round(ratio)
+        return read_log(logs, request, design.lags, design.delay, progress), 1

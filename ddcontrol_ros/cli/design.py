@@ -62,6 +62,10 @@ def design(
     as_json: options.Json = False,
     out: Annotated[Optional[Path], _option("FILE", "Write the design document here.")] = None,
     report: Annotated[Optional[Path], _option("FILE", "Write an HTML report here.")] = None,
+    auto: Annotated[bool, typer.Option(
+        "--auto", help="Choose lags, delay, the states to use and a slower sample time, where no "
+        "option fixes them.")] = False,
+    input_shift: options.InputShift = None,
 ) -> None:
     # fmt: on
     """Design a certified gain from logs.
@@ -72,6 +76,8 @@ def design(
 
     from ..logs import Request, read_log
     from . import problem, summary
+    from .corrections import corrected
+    from .remedies import Task, remedies
 
     _check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
     settings = _settings(config)
@@ -86,6 +92,8 @@ def design(
         given |= {"lags": stored.lags, "delay": stored.delay, "integral": stored.memory.integral}
         given |= {"states": stored.states, "inputs": stored.inputs}
         given["sample_time"] = stored.sample_time
+    if auto and gain is None:
+        given = {"lags": "auto", "delay": "auto"} | given
     memory: dict[str, Any] = {
         "lags": count_in(given.get("lags", 1) if lags is None else lags, "--lags"),
         "delay": count_in(given.get("delay", 0) if delay is None else delay, "--delay"),
@@ -103,6 +111,7 @@ def design(
     )
     with options.progress_bar() as progress:
         log = read_log(logs, request, progress=progress, **memory)
+    log = corrected(log, input_shift or 0)
 
     data = log.data
     if settings and noise is None and subspace is None:
@@ -115,23 +124,33 @@ def design(
         "objective": goal.objective(data),
         "integral": problem.integrated(names_in(integral) or given.get("integral", ()), log.states),
         "names": (log.states, log.inputs),
+        "sample_time": log.sample_time,
         **memory,
     }
+    notes, tried, stride = goal.notes(), [], 1
     if gain is None:
         best_effort = best_effort or given.get("synthesis.accept") == "best_effort"
         solver = solver or given.get("synthesis.solver", "auto")
-        result = dd.design(data, solver=solver, best_effort=best_effort, **task)
+        task |= {"solver": solver, "best_effort": best_effort}
+        work = Task(data, task, auto, may_slow=request.sample_time is None)
+        choice = work.run()
+        result, stride = choice.result, choice.stride
+        notes += choice.notes
+        if not result.certified:
+            tried = remedies(work, result)
     else:
         K = stored.K if stored else problem.shaped(numbers_in(gain, "--gain"), "--gain", data.m)
         if K is None:
             raise InputError(f"{gain} holds no gain")
         result = dd.certify(data, K, **task)
 
-    notes = goal.notes()
+    notes += summary.left_out_notes(result)
+    step = float(f"{log.sample_time * stride:.12g}") if stride > 1 else log.sample_time
     if result.outliers:
         notes.insert(0, f"Left out {result.outliers:,} outlier{'s' * (result.outliers > 1)}.")
-    document = dd.Design.from_result(result, log.states, log.inputs, log.sample_time)
-    document = document.replace(notes={**document.notes, "data": [*log.notes, *notes]})
+    document = dd.Design.from_result(result, log.states, log.inputs, step)
+    done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
+    document = document.replace(notes={**document.notes, **done})
     if out:
         with _writing(out):
             out.write_text(document.to_json() + "\n", encoding="utf-8")
@@ -141,12 +160,16 @@ def design(
         same = settings and (settings.states, settings.inputs) == (document.states, document.inputs)
         with _writing(report):
             robot = settings if same else None
-            write_report(report, result=result, design=document, log=log, settings=robot)
+            shown = result.data if stride > 1 else None
+            write_report(
+                report, result=result, design=document, data=shown, log=log, settings=robot
+            )
     if as_json:
         print(document.to_json())
-        summary.say([*summary.data_lines(log, notes), *summary.advice_lines(result)], aside=True)
+        advice = summary.advice_lines(result, tried)
+        summary.say([*summary.data_lines(log, notes), *advice], aside=True)
     else:
-        summary.show_design(document, result, log, notes)
+        summary.show_design(document, result, log, notes, tried)
     summary.say((f"Wrote {path}" for path in (out, report) if path), aside=as_json)
     raise typer.Exit(0 if document.certified else NO_CERTIFICATE)
 

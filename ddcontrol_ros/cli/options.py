@@ -15,6 +15,7 @@ import typer
 
 from ..arrays import Array, finite
 from ..errors import InputError
+from ..plants.factory import matrix_from_text
 
 NO_CERTIFICATE = 3
 
@@ -32,6 +33,12 @@ Decimal = Annotated[
     Text, typer.Option(metavar="MARK", help="A table's decimal mark. Default: found.")
 ]
 Encoding = Annotated[Text, typer.Option(metavar="NAME", help="A table's encoding. Default: found.")]
+InputShift = Annotated[
+    Optional[int],
+    typer.Option(
+        metavar="ROWS", help="Move the inputs up, if they were logged that many rows late."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 
@@ -56,10 +63,7 @@ def numbers_in(text: str, option: str) -> Array:
             if text.lower().endswith(".npy"):
                 return finite(np.load(text, allow_pickle=False), option)
             text = Path(text).read_text(encoding="utf-8-sig")
-        lines = re.split(r"[;\n]|\]\s*,?\s*\[", text)
-        rows = [[float(cell) for cell in re.findall(r"[^\s,\[\]]+", line)] for line in lines]
-        rows = [row for row in rows if row]
-        array = np.array(rows[0] if len(rows) == 1 else rows, dtype=float)
+        array = matrix_from_text(text)
     except (OSError, EOFError) as error:
         raise InputError(f"{option}: cannot read {text}: {error}") from None
     except ValueError:

@@ -91,26 +91,9 @@ class Goal:
 
 
 def noise_model(text: str, subspace: Array | None, n: int) -> Any:
-    """Read ``--noise``. The bounds that take matrices are read here, the rest by the library."""
-    name, _, rest = text.partition("=")
-    name = name.strip().lower()
-    general: dict[str, Any] = {
-        "energy": dd.EnergyBound,
-        "covariance": dd.CovarianceBound,
-        "quadratic": dd.QuadraticBound,
-        "transposed": dd.QuadraticBound.transposed,
-    }
+    """Read ``--noise``, whose matrices may also be files, for ``n`` states."""
     E = shaped(subspace, "--subspace", rows=n)
-    if name in general:
-        parts = rest.split(":") if name in ("quadratic", "transposed") else [rest]
-        if len(parts) > 3:
-            raise InputError(f"--noise {name} takes three matrices at most, with : between them")
-        arrays = [numbers_in(part, f"--noise {name}=") for part in parts]
-        return general[name](*(a.item() if a.size == 1 else a for a in arrays), subspace=E)
-    model: Any = dd.noise_from_text(text)
-    if E is not None and not hasattr(model, "subspace"):
-        raise InputError(f"--subspace needs a bound on w, such as --noise energy=PHI, not {name}")
-    return model if E is None else replace(model, subspace=E)
+    return dd.noise_from_text(text, E, lambda part: numbers_in(part, "--noise"))
 
 
 def integrated(entries: Sequence[str | int], states: Sequence[str]) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import typer
@@ -43,19 +43,37 @@ def data_lines(log: Log, more: Iterable[str] = ()) -> list[str]:
     ]
 
 
-def show_design(design: Design, result: Result, log: Log, notes: Iterable[str]) -> None:
+def show_design(
+    design: Design, result: Result, log: Log, notes: Iterable[str], remedies: Sequence[str] = ()
+) -> None:
     """Print the verdict and the gain first, then what they rest on, then what would help."""
     word = "NO CERTIFICATE" if design.K is None else design.status.replace("_", " ").upper()
     word += f" ({design.status})" * (design.K is None)
     headline(word, design.reason, _COLOURS.get(design.status, "red"))
     sections = [_gain(design), _figures(design), _witness(result), data_lines(log, notes)]
-    sections.append(advice_lines(result))
+    sections.append(advice_lines(result, remedies))
     say(line for section in sections if section for line in ("", *section))
 
 
-def advice_lines(result: Result) -> list[str]:
-    """List what would help."""
-    return ["Advice:", *_bullets(result.advice)] if result.advice else []
+def advice_lines(result: Result, remedies: Sequence[str] = ()) -> list[str]:
+    """List what would help: the options that were tried and do, then the result's own advice."""
+    lines = []
+    if remedies:
+        lines += ["Each of these was tried on the log, and gives a certificate:"]
+        lines += [f"  {remedy}" for remedy in remedies]
+    return [*lines, "Advice:", *_bullets(result.advice)] if result.advice else lines
+
+
+def left_out_notes(result: Result) -> list[str]:
+    """Say which states the gain does not read, and why."""
+    notes = []
+    for state in result.left_out if result.K is not None else ():
+        exact = state in result.validator.relations.derived
+        why = "is an exact function of the others" if exact else "is the rate of another state"
+        notes.append(
+            f"The gain does not read {result.names[0][state]}, which {why}. It is still weighed."
+        )
+    return notes
 
 
 def _bullets(sentences: Iterable[str]) -> list[str]:
@@ -92,6 +110,8 @@ def _figures(design: Design) -> list[str]:
         lines.append(f"Guaranteed norm: {design.gamma:.5g}")
     if design.lags > 1 or design.delay:
         lines.append(f"Memory: lags {design.lags}, delay {design.delay}")
+    if design.notes.get("stride", 1) > 1:
+        lines.append(f"Sample time: {design.sample_time:g} s")
     return lines
 
 

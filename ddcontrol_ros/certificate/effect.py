@@ -1,0 +1,113 @@
+"""Judge a stored gain on new data by its effect: is it stable there, and about as good?
+
+Two logs of one real machine always differ significantly, so significance is no test of a gain.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array, spectral_radius
+from ..data import Data
+from ..data.transforms import slower
+from ..plants import Estimated, NoSet, PlantSet
+from ..plants.loop import held_radius
+from ..solvers import Goal, Problem
+from ..solvers.game import gramian
+from .agreement import agreement
+from .validation import Validator
+
+if TYPE_CHECKING:
+    from .document import Design
+
+#: The factor on the promised cost from which a gain is much worse. Logs of one rotary pendulum
+#: differ by up to 1.3.
+_MUCH_WORSE = 1.5
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What a gain does on the plant that new data show.
+
+    Attributes:
+        stabilises: Whether it is stable there, or None if the data do not show it.
+        holds: Whether it is stable, and not much worse than promised.
+        reason: One sentence.
+        cost_ratio: Its cost there over that on the design's own plant, under the same noise.
+    """
+
+    stabilises: bool | None
+    holds: bool
+    reason: str
+    cost_ratio: float | None = None
+
+
+def effect(design: Design, data: Data, stride: int = 1) -> Effect:
+    """Hold a design's gain against new data of the same signals.
+
+    Args:
+        design: The stored design.
+        data: The new experiment.
+        stride: How many of its samples make one of the design's.
+    """
+    old, K, memory = design.plants, design.K, design.memory
+    if old is None or K is None:
+        return Effect(None, False, "The design holds no gain to try on the new data.")
+    slow = data if stride == 1 else slower(data, stride)
+    if slow is None:
+        return Effect(None, False, "The new data cannot confirm the design: they are too short.")
+    with np.errstate(all="ignore"):
+        new = Estimated().plants(slow, memory, old.unread)
+        if isinstance(new, NoSet):
+            return Effect(None, False, f"The new data cannot confirm the design. {new.reason}")
+        radius = _radius(new, K, Validator.of(slow, memory), data, stride)
+        if radius is None:
+            verdict = agreement(old, None, slow)
+            unknown = " They lack the excitation to show whether the gain is stable."
+            return Effect(None, verdict.holds, verdict.reason + unknown * verdict.holds)
+        shown = f"on the plant that the {new.samples:,} new samples show (radius {radius:.4f})"
+        if radius >= 1:
+            return Effect(False, False, f"The gain is unstable {shown}: design again.")
+        ratio = _cost_ratio(design, old, new, K)
+    if ratio is None:
+        return Effect(True, True, f"The gain is stable {shown}.")
+    found = f"The gain is stable {shown}, at {ratio:.3g} times the promised cost"
+    if ratio > _MUCH_WORSE and not agreement(old, None, slow).holds:
+        return Effect(True, False, f"{found}: design again.", ratio)
+    return Effect(True, True, f"{found}.", ratio)
+
+
+def _radius(new: PlantSet, K: Array, validator: Validator, data: Data, stride: int) -> float | None:
+    """Return the loop's spectral radius on the fit that the new data support, if they show it."""
+    memory = new.memory
+    bookkeeping = validator.relations.derived or validator.relations.noiseless
+    if Problem.of(new, Goal.stability(memory), K) is None and not (bookkeeping and memory.lags > 1):
+        return None
+    own = Validator.of(data, memory)
+    if stride > 1 and own.period == 1 and (long := own.long_data(replace(memory, lags=1, delay=0))):
+        return held_radius(long.ladder[long.best].predictor, K, memory, stride)
+    long = validator.long_data(memory)
+    if long and validator.in_doubt(new):
+        return long.ladder[long.best].loop(K, memory).radius
+    return spectral_radius(new.A + new.B @ K)
+
+
+def _cost_ratio(design: Design, old: PlantSet, new: PlantSet, K: Array) -> float | None:
+    """Compare the two centres under the new noise. None if a centre's loop is unstable."""
+    memory, units = old.memory, old.units
+    output = design.goal.output if design.goal else np.zeros((0, len(units)))
+    if not output.any():
+        output = np.diag(1 / units)[[*range(memory.n), *range(memory.size, len(units))]]
+    scale = units[: memory.size]
+    close = np.vstack([np.eye(memory.size), K]) * scale
+    noise = np.pad(new.residual, (0, memory.size - memory.n)) / scale / scale[:, None]
+    costs = []
+    for plants in (old, new):
+        loop = plants.theta @ close / scale[:, None]
+        if spectral_radius(loop) >= 1:
+            return None
+        costs.append(np.vdot(output @ close @ gramian(loop, noise), output @ close))
+    return float(costs[1] / costs[0]) if costs[0] > 0 else None

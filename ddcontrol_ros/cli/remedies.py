@@ -1,0 +1,99 @@
+"""Options that turn a refusal into a certificate. Each is tried on the log before it is offered."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import ddcontrol_ros as dd
+
+from ..certificate.automatic import Choice, design_automatically
+from ..certificate.causes import OBJECTIONS, Cause
+from ..data.transforms import shifted
+from ..errors import InputError
+
+#: Factors on the inputs' weights.
+_PRICES = (10, 100)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One run of `design` on a log that has been read.
+
+    Attributes:
+        data: The log's samples.
+        arguments: Those of `dd.design`.
+        auto: Whether `--auto` is given.
+        may_slow: Whether `--auto` may choose the sample time.
+    """
+
+    data: dd.Data
+    arguments: dict[str, Any]
+    auto: bool
+    may_slow: bool
+
+    def run(self) -> Choice:
+        if self.auto:
+            return design_automatically(self.data, may_slow=self.may_slow, **self.arguments)
+        return Choice(dd.design(self.data, **self.arguments), 1, ())
+
+    def changed(self, **arguments: Any) -> Task:
+        """Return the task with other arguments, and without best effort."""
+        return replace(self, arguments=self.arguments | arguments | {"best_effort": False})
+
+
+def remedies(task: Task, refusal: dd.Result) -> list[str]:
+    """Return a line for each change of options that gives a certificate, the least change first.
+
+    Those that keep the weights come before those that soften the gain.
+    """
+    if refusal.noise.name != "estimated":
+        return []
+    try:
+        return [*_of_the_structure(task, refusal), *_softer(task, refusal)]
+    except InputError:  # a pattern that fits only one memory, or a log too short to shift
+        return []
+
+
+def _of_the_structure(task: Task, refusal: dd.Result) -> Iterator[str]:
+    options = ""
+    if refusal.cause is Cause.LATE_INPUT:
+        options = "--input-shift 1 "
+        task = replace(task.changed(), data=shifted(task.data, 1))
+        if (found := task.run()).result.certified:
+            yield _line(options, found)
+            return
+    free = task.arguments["lags"] == task.arguments["delay"] == "auto"
+    if task.auto and free:
+        return
+    found = replace(task.changed(lags="auto", delay="auto"), auto=True).run()
+    result = found.result
+    if not result.certified:
+        return
+    fixed = replace(task.changed(lags=result.lags, delay=result.delay), auto=False)
+    if found.stride == 1 and (exact := fixed.run()).result.certified:
+        yield _line(f"{options}--lags {result.lags} --delay {result.delay}", exact)
+    untouched = free or (task.arguments["lags"], task.arguments["delay"]) == (1, 0)
+    yield _line(options + "--auto" + " --lags auto --delay auto" * (not untouched), found)
+
+
+def _softer(task: Task, refusal: dd.Result) -> Iterator[str]:
+    objective = refusal.objective
+    if refusal.cause not in OBJECTIONS or not isinstance(objective, dd.LQR):
+        return
+    for price in _PRICES:
+        R = np.array([float(f"{r:.3g}") for r in np.ravel(objective.R * price)])
+        softer = replace(objective, R=R.reshape(np.shape(objective.R)))
+        if (found := task.changed(objective=softer).run()).result.certified:
+            yield _line(f"--r {','.join(f'{r:g}' for r in R)}", found, "a softer gain, ")
+            return
+
+
+def _line(options: str, found: Choice, what: str = "") -> str:
+    result = found.result
+    if found.stride > 1:
+        what += f"at a sample time of {result.validator.sample_time:g} s, "
+    return f"{options.strip()}   ({what}margin {result.margin:.3g})"
