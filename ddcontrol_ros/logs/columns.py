@@ -63,7 +63,7 @@ def check_width(columns: int) -> None:
     """Refuse a table with more than `MOST_COLUMNS`."""
     if columns > MOST_COLUMNS:
         raise InputError(
-            f"there are {columns:,} columns or more, and the limit is {MOST_COLUMNS:,}: keep the "
+            f"there are at least {columns:,} columns, and the limit is {MOST_COLUMNS:,}: keep the "
             "signals that you need, with one sample to a row"
         )
 
@@ -72,8 +72,8 @@ def check_parts(parts: int) -> None:
     """Refuse a file with more than `MOST_PARTS`."""
     if parts > MOST_PARTS:
         raise InputError(
-            f"there are {parts:,} keys or more, and the limit is {MOST_PARTS:,}: keep the signals "
-            "that you need"
+            f"there are at least {parts:,} keys, and the limit is {MOST_PARTS:,}: keep the "
+            "signals that you need"
         )
 
 

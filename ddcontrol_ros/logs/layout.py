@@ -97,6 +97,8 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
         # With one value to a row, many values may be text, so rows cannot be told by their numbers.
         return Layout(separator, first, filled[0] + 1, False)
     numeric = {i for row in rows for i, cell in enumerate(row) if is_value(cell)}
+    if not numeric:
+        raise InputError(f"no column holds numbers, as in {sample[0][:80]!r}")
 
     def is_data(line: str) -> bool:
         cells = [cell for i, cell in enumerate(split(line, separator)) if i in numeric]

@@ -63,7 +63,7 @@ class Storage:
         return [rosbag2.Reader(file) if isinstance(file, Path) else file for file in self._files]
 
     def _listed(self, folder: Path) -> list[Path]:
-        found = {}
+        found: dict[str, Path] = {}
         # A recorder that was killed while it compressed a file leaves the original whole.
         for pattern in reversed(_PATTERNS):
             found |= {file.name.removesuffix(".zstd"): file for file in folder.glob(pattern)}

@@ -100,6 +100,9 @@ TEXTS = {
     "numbers as text": lambda m: lines(m, '{{"t": "{t}", "u": "{u}", "y": "{y}", "s": "on"}}\n'),
     "times of day": lambda m: lines(m, '{{"at": "{at}", "u": {u}, "y": {y}}}\n'),
     "as jq prints them": lambda m: "\n".join(json.dumps(r, indent=1) for r in records(m)),
+    "after a greeting": lambda m: "Booting\n" + "\n".join(map(json.dumps, records(m))),
+    "after a comment": lambda m: "// run 3\n" + json.dumps(records(m)),
+    "keys and a row of units": lambda m: "t,key,value\ns,,V\n" + lines(m, "{t},y,{y}\n{t},u,{u}\n"),
     "a header line": lambda m: '{"robot": "a"}\n' + "\n".join(map(json.dumps, records(m))),
     "a topic to a line": lambda m: lines(m, '{{"t": {t}, "y": {y}}}\n{{"t": {t}, "u": {u}}}\n'),
     "a list for each topic": lambda m: json.dumps(
@@ -207,6 +210,17 @@ def test_a_wpilogs_structs_and_values_logged_on_change_are_read(tmp_path, motor)
         log.appendRaw(pose, struct.pack("<ffd", 1, 2, y), round(1e6 * t) + 1000)
     log.stop()
     assert_is(read_log([tmp_path / "a.wpilog"], Request(["/pose.turn.value"], ["/u"])), motor)
+
+
+def test_damage_in_an_ardupilot_log_is_a_gap_with_a_note(tmp_path, motor, capfd):
+    path = log_writers.write("ardupilot", tmp_path, motor.t, {"u": motor.u, "y": motor.y})
+    content = bytearray(path.read_bytes())
+    content[-19 * 200 : -19 * 150] = bytes(19 * 50)  # a message has 19 bytes
+    path.write_bytes(content)
+    log = read_log([path], Request(["y"], ["u"]))
+    assert [len(x) for x, _ in log.data.episodes] == [100, 150]
+    assert "950 bytes" in log.notes[0]
+    assert capfd.readouterr() == ("", "")
 
 
 def test_the_real_servo_and_flight_logs_are_read(shared):

@@ -15,6 +15,7 @@ from .libraries import library
 from .memory import timed_part
 
 _HEADER = 3  # bytes before a message's fields
+_PADDING = 528  # bytes that a flash page may leave unused at the end
 _CLOCKS = {"TimeUS": 1e-6, "TimeMS": 1e-3}
 
 
@@ -31,9 +32,11 @@ def read(path: Path) -> list[Part]:
         index = Index(str(path))
         try:
             content = np.memmap(path, np.uint8, "r")
+            unread = len(content)
             for number, layout in index.formats.items():
                 offsets = np.array(index.offsets[number], dtype=np.int64)
                 offsets = offsets[offsets + layout.len <= len(content)]
+                unread -= len(offsets) * layout.len
                 if len(offsets) and _CLOCKS.keys() & set(layout.columns):
                     messages = sliding_window_view(content, layout.len)[offsets]
                     parts += _parts(layout, _fields(layout, messages, DFReader.FORMAT_TO_STRUCT))
@@ -42,6 +45,9 @@ def read(path: Path) -> list[Part]:
             index.filehandle.close()
     if not parts:
         raise InputError("this ArduPilot log holds no message with a time")
+    if unread > _PADDING:
+        for part in parts:
+            part.table.notes.append(f"The file is damaged: {unread:,} bytes could not be read.")
     return parts
 
 

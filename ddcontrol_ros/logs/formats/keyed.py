@@ -63,11 +63,12 @@ def _layout(table: Table) -> tuple[int, int, list[int]] | None:
         return None
     names = [folded(name) for name in table.names]
     numeric = [i for i in range(len(names)) if np.isfinite(table.head(i)).any()]
-    texts = [i for i in range(len(names)) if i not in numeric and table.first_row[i].strip()]
+    texts = [i for i in range(len(names)) if i not in numeric]
     keys = [i for word in KEY_NAMES for i in texts if names[i] == word]
     values = [i for i in numeric if names[i] in VALUE_NAMES]
-    if len(numeric) == 2 and len(texts) == 1:
-        keys = texts
+    filled = [i for i in texts if table.first_row[i].strip()]
+    if len(numeric) == 2 and len(keys or filled) == 1:
+        keys = keys or filled
         untimed = [i for i in numeric if i not in table.dated and not is_time_name(names[i])]
         values = values or untimed[-1:]
     if not keys or not values or len(numeric) < 2:

@@ -155,7 +155,8 @@ def _rows(file: TextFile, pattern: re.Pattern[str], unread: list[str]) -> Iterat
     row: dict[str, Any] = {}
     for text, _ in file.pieces():
         # What follows the last line end may have been cut inside a number.
-        for line in text.split("\n")[:-1]:
+        *whole, rest = text.split("\n")
+        for line in whole:
             time, line = _without_clock(line)
             pairs = lines.pairs(line)
             if pairs is None and row:
@@ -173,4 +174,6 @@ def _rows(file: TextFile, pattern: re.Pattern[str], unread: list[str]) -> Iterat
                 row = pairs
             if time is not None:
                 row.setdefault(_RECEIVED, time)
+        if rest.strip():
+            file.notes.append("The last line has no end and may be cut, so it is left out.")
     yield row

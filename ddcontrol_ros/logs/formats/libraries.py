@@ -3,10 +3,25 @@
 from __future__ import annotations
 
 import io
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
 
 from ...errors import InputError
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """Drop what compiled code writes to standard error, such as a line for each damaged byte."""
+    saved = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 @contextmanager
@@ -20,7 +35,7 @@ def library(extra: str, kind: str) -> Iterator[None]:
         kind: The format's name, as in "a Parquet file".
     """
     try:
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), _muted():
             yield
     except ImportError as error:
         raise InputError(

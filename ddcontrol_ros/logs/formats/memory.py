@@ -18,6 +18,7 @@ MOST_DEPTH = 32
 """Levels of nesting in a record. A ROS message as deep as Odometry has four."""
 
 _CHUNK = 1 << 16  # rows given at a time
+_FIRST_BATCH = 8  # records, so that a table that is too wide is refused at once
 _BATCH = 4096  # records turned into columns at a time
 
 
@@ -92,7 +93,7 @@ def table_of(records: Iterable[Any]) -> ColumnTable | None:
     """
     builder = _Builder()
     stream = iter(records)
-    while batch := list(islice(stream, _BATCH)):
+    while batch := list(islice(stream, _BATCH if builder.rows else _FIRST_BATCH)):
         builder.add("", batch, 0)
         builder.rows += len(batch)
     return builder.table()

@@ -15,18 +15,21 @@ from .memory import MOST_DEPTH, table_of
 
 _SUFFIXES = {".json", ".jsonl", ".ndjson"}
 _START = re.compile(r'\s*(\[\s*)*\{\s*"|\s*\[\s*\[')
+_PREAMBLE = re.compile(r"\A(\s|(#|//|```)[^\n]*)*")  # comments, or the fence of a pasted block
 _SPACE = re.compile(r"\s*")
+_RECORD = re.compile(r'\{\s*".*\}|\[[^\[\]]*,[^\[\]]*\]')
 _BETWEEN = re.compile(r"[\s,]*")
 _DECODER = json.JSONDecoder()
 _SAMPLE_TIMES = ("sample_time", "dt", "ts", "t_s")
-_LINES_ASKED = 5  # lines that tell JSON lines from one document; the first may be a header
+_LINES_ASKED = 50  # lines that tell JSON lines from one document, past a device's greeting
 _MOST_FIELDS = 20_000  # of a document, outside its lists: ten for each column allowed
 
 
 def is_json(file: TextFile) -> bool:
     """Tell JSON by how it starts, or by the file's name."""
     named = bool(_SUFFIXES.intersection(map(str.lower, file.path.suffixes[-2:])))
-    return bool(_START.match(file.start)) or (named and file.start.lstrip()[:1] in ("[", "{"))
+    start = _without_preamble(file.start)
+    return bool(_START.match(start) or (named and start[:1] in ("[", "{")) or _has_lines(start))
 
 
 def read(file: TextFile) -> list[Part]:
@@ -41,7 +44,7 @@ def read(file: TextFile) -> list[Part]:
             table = table_of(_lines(file, notes))
             parts = [Part("", table)] if table else []
         else:
-            parts = _Document(file.whole(), notes).parts()
+            parts = _Document(_without_preamble(file.whole()), notes).parts()
     except RecursionError:
         raise InputError(f"the JSON is nested more than {MOST_DEPTH} deep, the limit") from None
     except InputError:
@@ -55,11 +58,16 @@ def read(file: TextFile) -> list[Part]:
     return parts
 
 
+def _without_preamble(text: str) -> str:
+    match = _PREAMBLE.match(text)
+    return text[match.end() :] if match else text
+
+
 def _has_lines(start: str) -> bool:
     """Tell whether each line is a record. In a document, a comma would follow each."""
-    lines = [line for line in start.split("\n", 50)[:-1] if line.strip()][:_LINES_ASKED]
-    whole = sum(line[0] + line.rstrip()[-1] in ("{}", "[]") for line in lines)
-    return whole > 1
+    lines = [line.rstrip() for line in start.split("\n", _LINES_ASKED)[:-1] if line.strip()]
+    whole = sum(bool(_RECORD.fullmatch(line)) for line in lines)
+    return whole > max(1, len(lines) / 4)
 
 
 def _lines(file: TextFile, notes: list[str]) -> Iterator[Any]:
@@ -132,6 +140,7 @@ class _Document:
     def _object(self, name: str, depth: int) -> None:
         self._place += 1
         values = {}
+        series = 0
         while self._peek(_BETWEEN) != "}" and not self._notes:
             self._fields += 1
             if self._fields > _MOST_FIELDS:
@@ -141,6 +150,8 @@ class _Document:
                 raise json.JSONDecodeError("Expecting ':'", self._text, self._place)
             self._place += 1
             values[key] = self._walk(f"{name}.{key}" if name else key, depth + 1)
+            series += isinstance(values[key], list)
+            check_width(series)
         self._place += 1
         self._keep_columns(name, values)
 
@@ -149,7 +160,6 @@ class _Document:
         lists = {key: value for key, value in values.items() if isinstance(value, list)}
         length = max(map(len, lists.values()), default=0)
         columns = {key: value for key, value in lists.items() if len(value) == length}
-        check_width(len(columns))
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         if table := table_of(rows):
             for key, value in values.items():

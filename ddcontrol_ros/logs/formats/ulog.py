@@ -38,7 +38,7 @@ def read(path: Path) -> list[Part]:
 
 def _angles(columns: dict[str, Array]) -> dict[str, Array]:
     """Return ``q.roll``, ``q.pitch`` and ``q.yaw`` for each quaternion."""
-    angles = {}
+    angles: dict[str, Array] = {}
     for field in (name.removesuffix("[3]") for name in columns if name.endswith("[3]")):
         if is_quaternion_name(field) and f"{field}[4]" not in columns:
             with np.errstate(invalid="ignore"):
