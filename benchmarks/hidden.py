@@ -15,11 +15,15 @@ from scipy import linalg
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.arrays import Array
+from ddcontrol_ros.certificate.automatic import design_automatically
 
 from .linear import Plant, held, spectral_radius
 
 WAYS = ("defaults", "lags and delay auto", "--auto")
 LENGTHS = (50, 200, 1000, 10_001)
+#: An unstable mode that the sensors hardly see, or the inputs hardly move, is in no log, and no
+#: method can answer for it. Plants are drawn again until each has this reach, where 1 is usual.
+_LEAST_REACH = 0.3
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,11 @@ class Machine:
         n = size if rng.random() < 0.5 else int(rng.integers(1, size + 1))
         m = 1 if size < 3 else int(rng.integers(1, 3))
         A = main
-        B = _coupling(rng, size, m)
-        C = _coupling(rng, n, size)
+        B = rng.standard_normal((size, m))
+        C = rng.standard_normal((n, size))
+        while _least_reach(main, B, C) < _LEAST_REACH:
+            B = rng.standard_normal((size, m))
+            C = rng.standard_normal((n, size))
         if rng.random() < 0.4:  # a flexible mode, which the sensors see a little
             speed = rng.uniform(1, 3)
             A = linalg.block_diag(A, speed * np.array([[0, 1], [-1, -rng.uniform(0.04, 0.4)]]))
@@ -74,9 +81,13 @@ def _mode(rng: np.random.Generator, kind: int) -> Array:
     return speed * np.array([[0, 1], [(-1, 0, 0.3)[kind - 1], -rng.uniform(0.05, 1)]])
 
 
-def _coupling(rng: np.random.Generator, *shape: int) -> Array:
-    """Draw entries that are not near zero. No log shows a mode that the sensors do not see."""
-    return rng.choice([-1, 1], shape) * rng.uniform(0.3, 1.5, shape)
+def _least_reach(A: Array, B: Array, C: Array) -> float:
+    """Return how well the inputs move, and the sensors see, the worst mode that does not decay."""
+    poles, left, right = linalg.eig(A, left=True)
+    lasting = poles.real > -1e-9
+    seen = np.linalg.norm(C @ right[:, lasting], axis=0)
+    moved = np.linalg.norm(B.T @ left[:, lasting], axis=0)
+    return float(np.minimum(seen, moved).min(initial=np.inf))
 
 
 def _behind(A: Array, B: Array, C: Array, pole: Array, gain: Array) -> tuple[Array, Array, Array]:
@@ -127,8 +138,6 @@ class Trial:
     def design(self, way: str) -> tuple[dd.Result, int]:
         """Return the result, and by what factor its sample time is longer than the log's."""
         if way == "--auto":
-            from ddcontrol_ros.certificate.automatic import design_automatically
-
             choice = design_automatically(self.data, objective=self.objective)
             return choice.result, choice.stride
         memory = {} if way == "defaults" else {"lags": "auto", "delay": "auto"}

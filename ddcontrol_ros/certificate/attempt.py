@@ -139,7 +139,7 @@ def _objection(result: Result, proven: bool) -> Cause | None:
     """Validate a gain that has its proof."""
     plants, K, validator = result.plants, result.K, result.validator
     assert plants is not None and K is not None and result.search is not None
-    if objection := validator.objection(plants, K, proven):
+    if objection := validator.objection(plants, K, proven, doubted=result.input_price > 1):
         return objection
     if result.search.gain is None and plants.memory.depth and validator.smooth_inputs:
         cost, idle = result.cost, result.cost_of(0 * K)

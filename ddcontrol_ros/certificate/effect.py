@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from .document import Design
 
 #: The factor on the promised cost from which a gain is much worse. Logs of one rotary pendulum
-#: differ by up to 1.3.
-_MUCH_WORSE = 1.5
+#: differ by a tenth. Where the model does not explain the new data, its costs are rough.
+_MUCH_WORSE = 1.4
+_MUCH_WORSE_IF_ROUGH = 2.5
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
         new = Estimated().plants(slow, memory, old.unread)
         if isinstance(new, NoSet):
             return Effect(None, False, f"The new data cannot confirm the design. {new.reason}")
-        radius = _radius(new, K, Validator.of(slow, memory), data, stride)
+        validator = Validator.of(slow, memory)
+        radius = _radius(new, K, validator, data, stride)
         if radius is None:
             verdict = agreement(old, None, slow)
             unknown = " They lack the excitation to show whether the gain is stable."
@@ -72,10 +74,11 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
         if radius >= 1:
             return Effect(False, False, f"The gain is unstable {shown}: design again.")
         ratio = _cost_ratio(design, old, new, K)
+        limit = _MUCH_WORSE_IF_ROUGH if validator.in_doubt(new) else _MUCH_WORSE
     if ratio is None:
         return Effect(True, True, f"The gain is stable {shown}.")
     found = f"The gain is stable {shown}, at {ratio:.3g} times the promised cost"
-    if ratio > _MUCH_WORSE and not agreement(old, None, slow).holds:
+    if ratio > limit and not agreement(old, None, slow).holds:
         return Effect(True, False, f"{found}: design again.", ratio)
     return Effect(True, True, f"{found}.", ratio)
 

@@ -17,6 +17,7 @@ from ..plants import NoiseModel, PlantSet
 from ..solvers import Candidate, Objective
 from .causes import Cause
 from .diagnosis import Diagnosis
+from .margins import Margins
 from .search import Search
 from .validation import Validator
 
@@ -104,6 +105,13 @@ class Result:
     def margin(self) -> float:
         """The largest factor on S at which a stabilising gain, or the given one, is certified."""
         return self._diagnosis.margin
+
+    @cached_property
+    def margins(self) -> Margins | None:
+        """The guaranteed gain, disk, phase and delay margins, or None without a certificate."""
+        if not self.certified or self.plants is None or self.K is None:
+            return None
+        return Margins(self.plants, self.K)
 
     @property
     def witness(self) -> tuple[Array, Array] | None:

@@ -53,6 +53,8 @@ class StructureSearch:
         if request.noise.name == "estimated" and (kept := self._kept(lags, delay)):
             return kept
         memories = memories_to_try(request.data, request.memory, lags, delay)
+        if request.noise.name == "estimated":
+            memories = [memory for memory in memories if self._may_choose(memory)]
         found = self._with_memory(memories[0])
         if request.noise.name == "estimated":
             if found and found.plants and not request.validator.in_doubt(found.plants):
@@ -61,6 +63,12 @@ class StructureSearch:
         for memory in memories[1:]:
             found = found or self._with_memory(memory)
         return found or self._softened() or self._refusal()
+
+    def _may_choose(self, memory: ArxStructure) -> bool:
+        """More lags mean hidden states, and how many only a still longer fit can tell."""
+        request = self._request
+        raw = request.data.excerpt().samples > 0
+        return memory.lags == request.lags or not raw or request.validator.can_confirm(memory)
 
     def _try(self, structure: Structure) -> Result:
         if structure not in self._tried:
@@ -124,7 +132,8 @@ class StructureSearch:
             return next((result for result in self._tried.values() if result.certified), None)
         earlier = self._earlier(lags, delay)
         options = [readings_of(memory, request.validator, None)[0] for memory in memories[:3]]
-        options += candidates(request.validator, least, lags, delay)
+        ladder = candidates(request.validator, least, lags, delay)
+        options += [structure for structure in ladder if self._may_choose(structure.memory)]
         scores: dict[Structure, float] = {}
 
         def score(structure: Structure) -> None:

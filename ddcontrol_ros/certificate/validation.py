@@ -30,6 +30,8 @@ _IN_DOUBT = 2.0
 _CLEARANCE = 2.5
 #: Transitions. A short log affords only a short fit, and gives the test for doubt little power.
 _SHORT_LOG = 250.0
+#: How many of the loop's slowest time constants a short log must span: about one swing and a half.
+_TIME_CONSTANTS = 8.0
 #: Standard errors. A model that is not in doubt fails only if the long fit is this far unstable,
 #: so the fit's own scatter refuses under 1 % of good gains.
 _CLEARLY_UNSTABLE = -2.5
@@ -96,6 +98,11 @@ class Validator:
         found = LongData.of(self.data, memory, self.relations.derived)
         return found and self._long.setdefault(found.layout, found)
 
+    def can_confirm(self, memory: ArxStructure) -> bool:
+        """Say whether the data afford a fit with more memory than this structure has."""
+        long = self.long_data(memory)
+        return long is not None and (long.layout.averages > 0 or long.layout.states >= memory.lags)
+
     def knees(self, memory: ArxStructure) -> list[Knee]:
         """Return the dead bands and the clipping that a fit of this structure shows."""
         key = (memory.lags, memory.delay)
@@ -115,13 +122,16 @@ class Validator:
             return any(fit.surprise(plants) > _IN_DOUBT for fit in fits)
         return self._contradicted(plants)
 
-    def objection(self, plants: PlantSet, K: Array, proven: bool = True) -> Cause | None:
+    def objection(
+        self, plants: PlantSet, K: Array, proven: bool = True, doubted: bool = False
+    ) -> Cause | None:
         """Return what speaks against the gain K for these plants, or None.
 
         Args:
             plants: The set for which K was designed.
             K: The gain, m × (size of ξ).
             proven: False for a best effort, which fails only where it is clearly unstable.
+            doubted: Whether another gain for these plants has failed already.
         """
         memory = plants.memory
         fits = self._judges(plants)
@@ -135,7 +145,7 @@ class Validator:
         if not needless and fails_on_longer_fit(self.data, plants, K):
             return Cause.MEMORY
         if fits:
-            doubted = memory.lags > 1 or self.in_doubt(plants)
+            doubted = doubted or memory.lags > 1 or self.in_doubt(plants) or _too_brief(plants, K)
             needed = _clearance_needed(fits[0].source.samples, doubted)
             needed = needed if proven else _CLEARLY_UNSTABLE
             for fit, share in zip(fits, (1.0, _SETTLED) if doubted else (1.0,), strict=False):
@@ -201,6 +211,13 @@ class Validator:
         corrected = self.data.excerpt().with_samples(rows)
         long = LongData.of(corrected, memory, self.relations.derived)
         return long is not None and long.ladder[long.best].loop(K, memory).clearance > _CLEARANCE
+
+
+def _too_brief(plants: PlantSet, K: Array) -> bool:
+    """Say whether the log spans too few of the loop's time constants to show its slow motion."""
+    if plants.samples > _SHORT_LOG:
+        return False
+    return plants.samples * (1 - spectral_radius(plants.A + plants.B @ K)) < _TIME_CONSTANTS
 
 
 def _clearance_needed(samples: int, doubted: bool) -> float:

@@ -153,7 +153,7 @@ def design(
     document = document.replace(notes={**document.notes, **done})
     if out:
         with _writing(out):
-            out.write_text(document.to_json() + "\n", encoding="utf-8")
+            out.write_text(document.to_json(margins=True) + "\n", encoding="utf-8")
     if report:
         from ..report import write_report
 
@@ -165,7 +165,7 @@ def design(
                 report, result=result, design=document, data=shown, log=log, settings=robot
             )
     if as_json:
-        print(document.to_json())
+        print(document.to_json(margins=True))
         advice = summary.advice_lines(result, tried)
         summary.say([*summary.data_lines(log, notes), *advice], aside=True)
     else:

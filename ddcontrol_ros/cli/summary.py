@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from ..certificate.figures import bound_text, margin_text
+from .margins import margin_lines
+
 if TYPE_CHECKING:
     from .. import Design, Result
     from ..logs import Log
@@ -50,8 +53,8 @@ def show_design(
     word = "NO CERTIFICATE" if design.K is None else design.status.replace("_", " ").upper()
     word += f" ({design.status})" * (design.K is None)
     headline(word, design.reason, _COLOURS.get(design.status, "red"))
-    sections = [_gain(design), _figures(design), _witness(result), data_lines(log, notes)]
-    sections.append(advice_lines(result, remedies))
+    sections = [_gain(design), _figures(design), margin_lines(design), _witness(result)]
+    sections += [data_lines(log, notes), advice_lines(result, remedies)]
     say(line for section in sections if section for line in ("", *section))
 
 
@@ -105,9 +108,9 @@ def _gain(design: Design) -> list[str]:
 def _figures(design: Design) -> list[str]:
     lines = []
     if design.margin is not None and not math.isnan(design.margin):
-        lines.append(f"Margin: {design.margin:.4g} (the data are informative above 1)")
+        lines.append(f"Margin: {margin_text(design.margin)} (the data are informative above 1)")
     if design.gamma is not None and design.certified:
-        lines.append(f"Guaranteed norm: {design.gamma:.5g}")
+        lines.append(f"Guaranteed norm: {bound_text(design.gamma)}")
     if design.lags > 1 or design.delay:
         lines.append(f"Memory: lags {design.lags}, delay {design.delay}")
     if design.notes.get("stride", 1) > 1:

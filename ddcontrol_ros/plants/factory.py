@@ -74,7 +74,9 @@ def noise_from_text(
     name, _, rest = text.partition("=")
     name = name.strip().lower()
     form, _, most = _entry(name)
-    parts = rest.split({1: "\0", 2: ",", 3: ":"}[most]) if rest.strip() else []
+    parts = (
+        rest.split({1: "\0", 2: ",", 3: ":"}[most]) if rest.strip() or name != "estimated" else []
+    )
     try:
         arrays = [(read or matrix_from_text)(part) for part in parts]
     except ValueError as error:

@@ -28,7 +28,7 @@ _MOST_INPUTS = 33
 #: Columns beyond which the order stops growing. It bounds the cost for a robot of many joints.
 _MOST_COLUMNS = 240
 #: Transitions for each column, below which a fit's poles are mostly its own noise.
-_SAMPLES_PER_COLUMN = 4
+_SAMPLES_PER_COLUMN = 3
 #: Added to each column, as a share of its size. Where columns repeat each other exactly, it
 #: picks the smallest coefficients; it is ten million times the rounding of a double.
 _RIDGE = 1e-9

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, diagonal_scale, number
 from ..data import ArxStructure, Data
 from ..data.regressors import triangle
+from ..panics import without_panic_text
 from .bounds import Bound
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression
@@ -109,7 +110,7 @@ def _least_peak(errors: Array, regressors: Array, enough: float) -> float:
         delta = cp.Variable((regressors.shape[1], errors.shape[1]))
         misfit = cp.norm(errors[chosen] / peak - regressors[chosen] @ delta, axis=1)
         program = cp.Problem(cp.Minimize(cp.max(misfit)))
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), without_panic_text():
             warnings.simplefilter("ignore")
             try:
                 program.solve(solver=cp.CLARABEL)
