@@ -95,9 +95,9 @@ def trial(seed: int, samples: int, level: float) -> Trial:
         stable = spectral_radius(plant.A) < 1
         l2 = bound / plant.hinf(np.zeros((m, n)), C, np.zeros((m, m)), plant.B) if stable else 0.0
     result = dd.design(data, objective=dd.LQR(1, 10 ** rng.uniform(-1, 2)))
-    margins = result.margins
-    if margins is None or result.K is None:
+    if not result.certified or result.plants is None or result.K is None:
         return Trial(l2 < 1, l2=l2)
+    margins = dd.Margins(result.plants, result.K)
     low, high = margins.gain
     true_low = true_gain_limit(plant, result.K, 1e-3)
     true_high = true_gain_limit(plant, result.K, 1e6)
@@ -118,9 +118,9 @@ def seconds(seed: int, slow: bool) -> float:
     if slow:  # as if sampled fifty times as fast
         plant = Plant(np.eye(14) + 0.02 * (plant.A - np.eye(14)), 0.02 * plant.B)
     result = dd.design(record(plant, rng, 3000, 1e-4 if slow else LOW_NOISE), None, dd.LQR(1, 1))
-    assert result.margins is not None
+    assert result.certified and result.plants is not None and result.K is not None
     start = time.process_time()
-    result.margins.to_dict()
+    dd.Margins(result.plants, result.K).to_dict()
     return time.process_time() - start
 
 

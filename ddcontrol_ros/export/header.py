@@ -21,8 +21,10 @@ from ..runtime.protocol.designs import initial_design
 from ..runtime.protocol.law import Gain, SteadyInput
 from ..runtime.protocol.messages import HUGE
 from ..settings import Settings
+from ..signals.joints import commanded_positions
 
 _PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,30}")
+_SINGULAR = 1e-6  # the share of the largest singular value below which the controller drops one
 _WIDTH = 96  # characters of numbers on a line
 
 
@@ -61,6 +63,9 @@ def c_header(settings: Settings, prefix: str = "ddcontrol") -> str:
         windup=np.divide(sum_gain, row_sizes**2, out=0 * sum_gain, where=row_sizes > 0),
         steady=_steady_input(gain, settings.vector("initial_input")),
         limits=_limits(settings),
+        holds=settings.holds_position,
+        positions=commanded_positions(settings.states, settings.inputs),
+        learned=settings.feedforward == "learned",
     )
 
 
@@ -70,8 +75,9 @@ def _limits(settings: Settings) -> dict[str, Array]:
     limits["input_step"] = settings.vector("input_rate") * settings.sample_time
     limits["state_min"] = box.low
     limits["state_max"] = box.high
-    limits["held_min"] = box.aim(np.nextafter(box.low, -np.inf))
-    limits["held_max"] = box.aim(np.nextafter(box.high, np.inf))
+    for name, edge, far in (("held_min", box.low, -HUGE), ("held_max", box.high, HUGE)):
+        beyond = np.where(np.abs(edge) < HUGE, far / 2, settings.vector("setpoint"))
+        limits[name] = Box(settings).aim(beyond)
     return {name: values.clip(-HUGE, HUGE) for name, values in limits.items()}
 
 
@@ -98,14 +104,24 @@ def _steady_input(gain: Gain, guess: Array) -> dict[str, Array]:
     certain = replace(excited, shape=0 * plants.shape)
     floor = SteadyInput.of(gain, setpoints[-1], guess, certain).error_bound
     lengths = np.linalg.norm(setpoints @ distance[:, :-1].T + distance[:, -1], axis=1)
+    drifts = gain.K @ np.array([probe.drift for probe in probes]).T
+    passed_on = np.eye(memory.m) + gain.K @ probes[0].response
     return {
-        "value": np.hstack([(values[:, :-1] - values[:, -1:]) / sizes, values[:, -1:]]),
+        "value": _affine(values, sizes),
+        "drift": _affine(drifts, sizes),
+        "passed_on": passed_on,
+        "relief": np.linalg.pinv(passed_on, rcond=_SINGULAR),
         "distance": distance if len(distance) else np.zeros((1, memory.n + 1)),
         "slope": (probes[lengths.argmax()].error_bound - floor) / (lengths.max() or 1.0),
         "floor": floor,
         "away": away,
         "unexcited": plants.unseen,
     }
+
+
+def _affine(values: Array, sizes: Array) -> Array:
+    """Return the table on [setpoint; 1], from values at each state's size and then at zero."""
+    return np.hstack([(values[:, :-1] - values[:, -1:]) / sizes, values[:, -1:]])
 
 
 def _table(values: Any, name: str, kind: str = "double") -> str:

@@ -16,7 +16,10 @@ from ..certificate.margins.loop import OpenLoop
 from ..data import ArxStructure
 from ..plants import PlantSet
 
-_BANDS = 36  # of the data's spectrum, spaced logarithmically
+#: A band's width as a share of its frequency, and at most as a share of the Nyquist frequency.
+#: Wider bands average more noise away, and blur resonances.
+_BAND = 0.2
+_WIDEST_BAND = 0.05
 _DEGREE = 2  # of the local polynomials, the usual choice
 _SPARE_LINES = 6  # spectral lines in a band beyond its unknowns, from which the noise is told
 #: A band is shown if its estimate's standard error is below this share of the estimate.
@@ -103,9 +106,11 @@ def measured_loop_gain(x: Array, u: Array, K: Array, memory: ArxStructure) -> tu
     U = np.fft.rfft((u - u.mean(axis=0)) / sizes, axis=0)
     unknowns = (m + 1) * (_DEGREE + 1)
     edges = [1]
-    for edge in np.geomspace(1, max(len(X), 1), _BANDS + 1).round().astype(int):
-        if edge - edges[-1] >= unknowns + _SPARE_LINES:
-            edges.append(edge)
+    while True:
+        width = max(unknowns + _SPARE_LINES, int(min(_BAND * edges[-1], _WIDEST_BAND * len(X))))
+        if edges[-1] + width > len(X):
+            break
+        edges.append(edges[-1] + width)
     angles = np.array([np.pi * (low + high - 1) / len(x) for low, high in pairwise(edges)])
     found = np.full((len(angles), m), np.nan, dtype=complex)
     for row, (low, high) in enumerate(pairwise(edges)):

@@ -18,7 +18,8 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.links, self.text, self.pictures = set(), [], {}, {}
         self._place = "head"
-        self.feed(path.read_text(encoding="utf-8"))
+        self.source = path.read_text(encoding="utf-8")
+        self.feed(self.source)
 
     def handle_starttag(self, tag, attributes):
         attributes = dict(attributes)

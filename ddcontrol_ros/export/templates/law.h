@@ -45,6 +45,10 @@
  *   - The supervisor. Nothing here notices a changed plant, a blocked robot or a dead sensor.
  *   - The predictive safety filter. Commands are clipped, and nothing steers the state away from
  *     its limits; {{ p }}_step only reports that it is beyond them.
+ *   - Moving references. Each setpoint is taken as a place to rest at.
+{% if learned %}
+ *   - What `feedforward: learned` adds for friction, gravity and inertia.
+{% endif %}
  *   - Timing. There is no timeout, and a lost sample is not filled in.
  *   - Reading the signals: wrapping angles, and working out rates.
  *   - Learning and excitation.
@@ -69,13 +73,16 @@ enum {
 enum {
     {{ P }}_LIMITED = 1, /* an input or rate limit has changed the command */
     {{ P }}_OUTSIDE = 2, /* x is beyond state_min or state_max */
-    {{ P }}_INVALID = 4 /* a value is not finite: u is the safe input, and the state is reset */
+    {{ P }}_INVALID = 4 /* a value is not finite: u is the safe input, and the past is forgotten */
 };
 
 typedef struct {
     double xi[{{ P }}_SIZE]; /* x(k), x(k-1), ..., u(k-1), u(k-2), ..., the integrators */
     double last[{{ P }}_M]; /* the command that the robot holds */
-    int started;
+    int started; /* whether xi holds a past */
+{% if holds %}
+    int commanded; /* whether a command has been given since the reset */
+{% endif %}
 } {{ p }}_state;
 
 /* A limit of {{ huge }} is no limit. */
@@ -85,13 +92,21 @@ typedef struct {
 {{ values | table(p ~ "_" ~ name) }}
 {% endfor %}
 
+{% if holds %}
+/* Forget the past. The safe input is `hold`: the last command or, before any, the measured
+ * position. A bad value before the first command leaves u as it is. */
+{% else %}
 /* Forget the past, and take the robot to hold the safe input. If it holds another, put that into
  * s->last afterwards: the rate limit and the memory start from there. */
+{% endif %}
 static inline void {{ p }}_reset({{ p }}_state *s)
 {
     for (int i = 0; i < {{ P }}_SIZE; ++i) s->xi[i] = 0.0;
     for (int j = 0; j < {{ P }}_M; ++j) s->last[j] = {{ p }}_safe_input[j];
     s->started = 0;
+{% if holds %}
+    s->commanded = 0;
+{% endif %}
 }
 
 static inline double {{ p }}_abs_(double value)
@@ -150,6 +165,26 @@ static inline void {{ p }}_feedforward_(const double *target, double *u)
     }
 }
 
+{% if not sums %}
+/* Take from that input what would make the command at rest lie beyond the input limits. */
+static inline void {{ p }}_relieve_(const double *target, double *u)
+{
+    {{ steady.drift | table("drift") | indent }}
+    {{ steady.passed_on | table("passed_on") | indent }}
+    {{ steady.relief | table("relief") | indent }}
+    double excess[{{ P }}_M];
+    for (int j = 0; j < {{ P }}_M; ++j) {
+        double rest = {{ p }}_initial_input[j] + {{ p }}_affine_(drift[j], target);
+        for (int i = 0; i < {{ P }}_M; ++i) rest += passed_on[j][i] * (u[i] - {{ p }}_initial_input[i]);
+        excess[j] = 0.0;
+        if (rest < {{ p }}_input_min[j]) excess[j] = rest - {{ p }}_input_min[j];
+        if (rest > {{ p }}_input_max[j]) excess[j] = rest - {{ p }}_input_max[j];
+    }
+    for (int j = 0; j < {{ P }}_M; ++j)
+        for (int i = 0; i < {{ P }}_M; ++i) u[j] -= relief[j][i] * excess[i];
+}
+
+{% endif %}
 /* Add K (xi - xi at rest on the target) to u. */
 static inline void {{ p }}_feedback_(const double *xi, const double *target, double *u)
 {
@@ -206,6 +241,13 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     double wanted[{{ P }}_M];
     int flags = 0;
 
+{% if holds and positions %}
+    if (!s->commanded) {
+        {{ positions | table("positions", "int") | indent(8) }}
+        for (int j = 0; j < {{ P }}_M; ++j)
+            s->last[j] = {{ p }}_limit_(j, x[positions[j]], x[positions[j]]);
+    }
+{% endif %}
     if (!s->started) { /* as if x and the last command had always been so */
         for (int i = 0; i < {{ P }}_FIRST_INPUT; ++i) s->xi[i] = x[i % {{ P }}_N];
         for (int i = {{ P }}_FIRST_INPUT; i < {{ P }}_FIRST_SUM; ++i)
@@ -220,11 +262,20 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         if (setpoint[i] > {{ p }}_state_max[i]) target[i] = {{ p }}_held_max[i];
     }
     {{ p }}_feedforward_(target, wanted);
+{% if not sums %}
+    {{ p }}_relieve_(target, wanted);
+{% endif %}
     {{ p }}_feedback_(s->xi, target, wanted);
 
     if (!({{ p }}_finite_(x, {{ P }}_N) && {{ p }}_finite_(setpoint, {{ P }}_N) &&
           {{ p }}_finite_(wanted, {{ P }}_M))) {
+{% if holds %}
+        for (int i = 0; i < {{ P }}_SIZE; ++i) s->xi[i] = 0.0;
+        s->started = 0;
+        if (!s->commanded) return {{ P }}_INVALID;
+{% else %}
         {{ p }}_reset(s);
+{% endif %}
         for (int j = 0; j < {{ P }}_M; ++j) u[j] = s->last[j];
         return {{ P }}_INVALID;
     }
@@ -232,6 +283,9 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         u[j] = s->last[j] = {{ p }}_limit_(j, wanted[j], s->last[j]);
         if (u[j] < wanted[j] || u[j] > wanted[j]) flags |= {{ P }}_LIMITED;
     }
+{% if holds %}
+    s->commanded = 1;
+{% endif %}
 {% if sums %}
     {{ p }}_integrate_(s, target, wanted);
 {% endif %}
