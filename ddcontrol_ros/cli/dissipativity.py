@@ -59,7 +59,7 @@ def dissipativity(
     given = lags is not None or delay is not None
     memory: Any = (1 if lags is None else lags, delay or 0) if given else ("auto", "auto")
     with options.progress_bar() as progress:
-        log = read_log(logs, request, *memory, progress=progress)
+        log = read_log(logs, request, memory[0], memory[1], progress)
     data = log.data
     C: Any = _chosen(names_in(outputs), list(log.states))
     if c:

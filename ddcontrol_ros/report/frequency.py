@@ -137,8 +137,8 @@ def _curve(
     bottom = min(np.nanmin(values), mark) - pad
     top = max(np.nanmax(values), mark) + pad
     far = top - bottom
-    edges = (edge.clip(bottom - far, top + far) for edge in (low, high))
-    axes.fill_between(hertz, *edges, color=_BAND, linewidth=0)
+    low, high = (edge.clip(bottom - far, top + far) for edge in (low, high))
+    axes.fill_between(hertz, low, high, color=_BAND, linewidth=0)
     axes.axhline(mark, color=GREY, linewidth=0.8)
     axes.plot(hertz, values, color=BLUE)
     axes.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(bottom, top))

@@ -117,7 +117,7 @@ class ShiftRecursion:
             if not all(self._step() for _ in range(_ROUND)):
                 return False
             scale = np.sqrt(self.P.diagonal())
-            error = np.linalg.norm((self.P - self._previous) / scale / scale[:, None])
+            error = float(np.linalg.norm((self.P - self._previous) / scale / scale[:, None]))
             if error < tolerance:
                 return True
             if not error * (error / last) ** rounds_left < tolerance:

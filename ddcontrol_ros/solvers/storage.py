@@ -35,7 +35,7 @@ def storage(problem: Problem, rewarded: Array, gamma: float) -> Candidate | None
     # Scale the signals so that the weights, and with them P and β, are of order 1.
     unit = 1 / np.linalg.norm(problem.E, 2)
     noise = root(problem.S)
-    balance = np.sqrt(np.linalg.norm(problem.H, 2) / max(np.linalg.norm(noise, 2), 1e-100))
+    balance = np.sqrt(np.linalg.norm(problem.H, 2) / (np.linalg.norm(noise, 2) or 1.0))
     H = problem.H / balance
     step = np.hstack([problem.theta, noise * balance, problem.E * unit])
     weight = (rewarded.T @ rewarded - problem.output.T @ problem.output) / unit**2

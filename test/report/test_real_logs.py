@@ -23,7 +23,14 @@ def test_a_real_log_gets_a_full_page(name, shared, tmp_path, read_page, ddcontro
     done = ddcontrol(*command)
     assert done.status in ((0,) if name in ("dc_motor.csv", "turtlebot3") else (0, 3))
     page = read_page(tmp_path / "report.html")
-    assert set(page.pictures) == {"data", "residuals", "poles", "response", "margin"}
+    assert set(page.pictures) - {"frequency"} == {
+        "data",
+        "residuals",
+        "poles",
+        "response",
+        "margin",
+    }
+    assert ("frequency" in page.pictures) == (done.status == 0)
     assert page.says("verdict").startswith("Certified") == (done.status == 0)
     if done.status:
         assert any(signal in page.says("advice") for signal in inputs.split(","))
