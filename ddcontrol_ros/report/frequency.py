@@ -19,6 +19,7 @@ _POINTS = 200
 _MOST_SAMPLES = 2**17  # of one episode; more would only shrink error bars that are not drawn
 #: The plots begin at a tenth of the slowest closed-loop pole, within these rad per sample.
 _LOWEST_ANGLES = (1e-5, 0.03)
+_PHASES = (-450.0, 200.0)  # the most degrees shown; a long memory turns many times
 _BAND = "#bcd3f3"
 _FAR = 1e4  # dB or degrees: off every plot, where the band has no edge
 
@@ -100,7 +101,8 @@ def _bode(
     """Fill one column: the loop's gain and phase, and the sensitivity."""
     L = 1 / S - 1
     loops = discs.loop_gain()
-    _magnitude(axes[0], hertz, L, loops)
+    # Even where L has no disc, |S| has an upper bound, and |L| ≥ 1/|S| − 1.
+    _magnitude(axes[0], hertz, L, loops, 1 / (np.abs(discs.centre) + discs.radius) - 1)
     _magnitude(axes[2], hertz, S, discs)
     peak = np.abs(S).argmax()
     axes[2].plot(hertz[peak], _decibels(S[peak]), "D", color=RED, ms=5, mec="white", clip_on=False)
@@ -112,6 +114,7 @@ def _bode(
     width = np.where(share < 1, np.degrees(np.arcsin(share.clip(max=1))), _FAR)
     middle = phase + np.degrees(np.angle(loops.centre / L))
     _curve(axes[1], hertz, phase, middle - width, middle + width, -180.0, 20.0)
+    axes[1].set_ylim(*np.clip(axes[1].get_ylim(), *_PHASES))
     span = np.ptp(axes[1].get_ylim())
     axes[1].yaxis.set_major_locator(MultipleLocator(45 * 2 ** np.ceil(np.log2(max(span / 270, 1)))))
 
@@ -124,9 +127,11 @@ def _bode(
         each.tick_params(labelbottom=False)
 
 
-def _magnitude(axes: Axes, hertz: Array, values: Array, discs: Discs) -> None:
+def _magnitude(
+    axes: Axes, hertz: Array, values: Array, discs: Discs, least: Array | float = 0.0
+) -> None:
     size = np.abs(discs.centre)
-    low = _decibels((size - discs.radius).clip(min=0))
+    low = _decibels(np.maximum(size - discs.radius, least).clip(min=0))
     _curve(axes, hertz, _decibels(values), low, _decibels(size + discs.radius), 0.0, 4.0)
 
 

@@ -127,9 +127,15 @@ def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
         tiles.append((f"Guaranteed {norm} norm", bound_text(design.gamma), "for every plant"))
     if context.radius is not None:
         tiles.append(("Guaranteed decay", radius_text(context.radius, True), "largest pole radius"))
-    total = context.data.samples
-    remarks = [f"every {design.sample_time:g} s"] if design.sample_time else []
-    remarks += [f"{design.samples:,} used"] * (design.samples != total)
+    log = context.log
+    total = (log.data if log else context.data).samples
+    step = log.sample_time if log else design.sample_time
+    remarks = [f"every {step:g} s"] if step else []
+    if design.samples != total:
+        slower = design.sample_time and design.sample_time != step
+        remarks.append(
+            f"{design.samples:,} used" + (f", at {design.sample_time:g} s" if slower else "")
+        )
     tiles.append(("Transitions", f"{total:,}", "; ".join(remarks)))
     memory = design.memory
     remark = f"lags {memory.lags}, delay {memory.delay}"

@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -123,3 +125,10 @@ def test_units_change_nothing():
     first, second = (dd.Margins(result.plants, result.K) for result in results)
     assert [*first.gain, first.disk] == pytest.approx([*second.gain, second.disk], rel=0.02)
     assert first.delay == second.delay
+
+
+def test_the_examples_in_the_docs_run():
+    page = (Path(__file__).parents[2] / "docs/margins.md").read_text(encoding="utf-8")
+    scope = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), scope)
+    assert 1 < scope["found"].gain < 1.1 and 1 < scope["high"] < 1.9 / 0.1

@@ -2,8 +2,10 @@
 
 import ctypes
 import json
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -181,3 +183,34 @@ def test_a_deeply_nested_document_is_refused(ddcontrol, tmp_path, depth):
     document.write_text(text.replace('"HERE"', "[" * depth + "]" * depth))
     done = ddcontrol("export", config, "--design", document)
     assert done.status == 2 and "the limit is 32 levels" in done.err
+
+
+STAND_INS = """
+#include <optional>
+#include <vector>
+#include "gain.h"
+unsigned long micros(); void readStates(double *); void drive(const double *); void stopMotor();
+namespace rclcpp { struct Time; struct Duration; }
+namespace rclcpp_lifecycle { struct State; }
+namespace controller_interface { enum class return_type { OK, ERROR }; }
+enum class CallbackReturn { SUCCESS };
+struct Handle { std::optional<double> get_optional() const; bool set_value(double); };
+struct LearnedController {
+  CallbackReturn on_activate(const rclcpp_lifecycle::State &);
+  controller_interface::return_type update(const rclcpp::Time &, const rclcpp::Duration &);
+  std::vector<Handle> state_interfaces_, command_interfaces_;
+  ddcontrol_state law_;
+  double setpoint_[DDCONTROL_N];
+};
+"""
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="needs a C++ compiler")
+def test_the_examples_in_the_docs_compile(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/export.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```cpp\n(.*?)```", page, re.DOTALL)
+    assert len(examples) == 2
+    (tmp_path / "gain.h").write_text(c_header(frozen(learned())))
+    (tmp_path / "both.cpp").write_text("\n".join([STAND_INS, *examples]))
+    check = ["c++", "-std=c++17", "-Wall", "-Wextra", "-Werror", "-fsyntax-only", "both.cpp"]
+    subprocess.run(check, cwd=tmp_path, check=True)
