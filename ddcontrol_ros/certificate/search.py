@@ -135,8 +135,10 @@ class Search:
         if problem is None:
             return None
         free = self.goal.pattern is None and problem.free.size > 0
+        unread = self.plants.unread
         if free and start is not None and self._has_room(start.K):
-            return problem.gain(descend(problem.shrunk(ROOM), problem.own(start.K), warm=True))
+            K = problem.own(start.K * ~unread)
+            return problem.gain(descend(problem.shrunk(ROOM), K, warm=True, unread=unread))
         if self.solver == "riccati" and not riccati.feasible(problem):
             return None
         for room in (ROOM, 1.0):
@@ -144,7 +146,8 @@ class Search:
             if robust is not None:
                 if not free:
                     return robust.K
-                return problem.gain(descend(problem.shrunk(room), problem.own(robust.K)))
+                K = problem.own(robust.K)
+                return problem.gain(descend(problem.shrunk(room), K, unread=unread))
         robust = self.best()
         return None if robust is None else robust.K
 

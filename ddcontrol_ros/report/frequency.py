@@ -105,7 +105,9 @@ def _bode(
     _magnitude(axes[0], hertz, L, loops, 1 / (np.abs(discs.centre) + discs.radius) - 1)
     _magnitude(axes[2], hertz, S, discs)
     peak = np.abs(S).argmax()
-    axes[2].plot(hertz[peak], _decibels(S[peak]), "D", color=RED, ms=5, mec="white", clip_on=False)
+    axes[2].plot(
+        hertz[peak], _decibels(S[peak]), "D", color=RED, ms=5, mec="white", clip_on=False, zorder=4
+    )
 
     phase = np.degrees(np.unwrap(np.angle(L)))
     # Show the turn in which the phase lies between −360° and 0° where the gain is nearest 1.

@@ -137,8 +137,9 @@ def measured_loop_gain(x: Array, u: Array, K: Array, memory: ArxStructure) -> tu
 
 def _law(K: Array, memory: ArxStructure, z: complex) -> Array:
     """Return the controller's transfer matrix from x to u at the point z, m × n."""
+    m = memory.m
     states = memory.n * memory.lags
-    on_x = K[:, :states] @ np.kron(z ** -np.arange(memory.lags)[:, None], np.eye(memory.n))
+    on_x = z ** -np.arange(memory.lags) @ K[:, :states].reshape(m, memory.lags, memory.n)
     on_x[:, list(memory.integral)] += K[:, memory.measured :] / (z - 1)
-    past = np.kron(z ** -np.arange(1, memory.depth + 1)[:, None], np.eye(memory.m))
-    return np.linalg.solve(np.eye(memory.m) - K[:, states : memory.measured] @ past, on_x)
+    past = K[:, states : memory.measured].reshape(m, memory.depth, m)
+    return np.linalg.solve(np.eye(m) - z ** -np.arange(1, memory.depth + 1) @ past, on_x)

@@ -25,19 +25,20 @@ _LEAST_GAIN = 1e-4
 _SUFFICIENT_DECREASE = 0.01
 
 
-def descend(problem: Problem, K: Array, warm: bool = False) -> Array:
+def descend(problem: Problem, K: Array, warm: bool = False, unread: Array | None = None) -> Array:
     """Return a gain of lower cost on the centre, given one that ``problem``'s set certifies.
 
     Args:
         problem: The plant set and the weights.
         K: The gain to start from, in the problem's own coordinates, as the result is.
         warm: Whether K is the end of an earlier descent, so that the wide barrier is not needed.
+        unread: True for each column of K that must stay as it is.
     """
     for barrier in _BARRIERS[-1:] if warm else _BARRIERS:
         here = _Trial.at(problem, K, barrier)
         if here is None:
             break
-        inputs, states = here.inverse_hessian()
+        inputs, states = here.inverse_hessian(unread)
         moves: list[tuple[Array, Array]] = []
         for _ in range(_STEPS):
             step = -_quasi_newton(here.slope, moves, inputs, states)
@@ -90,13 +91,14 @@ class _Trial:
         slope = 2 * (D.T @ self.closed.output + B.T @ self._P @ loop) @ self._X / self._cost
         return slope + self.barrier * steepness
 
-    def inverse_hessian(self) -> tuple[Array, Array]:
+    def inverse_hessian(self, unread: Array | None) -> tuple[Array, Array]:
         """Return the left and the right factor of log J's inverse Hessian."""
         n = self.problem.size
         B = self.problem.theta[:, n:]
         D = self.problem.output[:, n:]
         inputs = np.linalg.pinv(D.T @ D + B.T @ self._P @ B) * self._cost / 2
-        return inputs, np.linalg.pinv(self._X, hermitian=True)
+        free = 1.0 if unread is None else np.outer(~unread, ~unread)
+        return inputs, free * np.linalg.pinv(free * self._X, hermitian=True)
 
     @cached_property
     def _P(self) -> Array:

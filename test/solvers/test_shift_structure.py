@@ -84,9 +84,9 @@ def test_a_warm_start_resumes_the_descent_and_ends_no_worse(monkeypatch):
     calls = []
     descend = search.descend
 
-    def counted(problem, K, warm=False):
+    def counted(problem, K, warm=False, **options):
         calls.append(warm)
-        return descend(problem, K, warm)
+        return descend(problem, K, warm, **options)
 
     monkeypatch.setattr(search, "descend", counted)
     cold = dd.design(data, noise, objective)
