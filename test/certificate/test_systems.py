@@ -24,7 +24,7 @@ def test_the_systems_connect_by_name_to_the_designs_loop(options):
     assert len(set(plant.output_labels)) == 2 and plant.output_labels == law.input_labels
     np.testing.assert_allclose(plant.dcgain(), np.linalg.solve(np.eye(2) - PLANT.A, PLANT.B), 0.1)
     expected = np.poly(result.plants.A + result.plants.B @ result.K)
-    by_name = control.interconnect([plant, law], inplist=["plant"], outlist=["plant"])
+    by_name = control.interconnect([plant, law], inplist=[(0, 0)], outlist=[(0, 0)])
     for loop in (control.feedback(plant, law, sign=1), by_name):
         found = np.poly(loop.A)  # The memory is held twice, which adds poles at zero.
         np.testing.assert_allclose(
