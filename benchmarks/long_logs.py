@@ -1,7 +1,6 @@
-"""Time and peak memory of `ddcontrol design`, start to finish, on long logs.
+"""Time and peak memory of `ddcontrol design`, start to finish, on tables of growing length.
 
-python -m benchmarks.long_logs [ROWS...]                 CSV files of growing length
-python -m benchmarks.long_logs formats [FORMAT...]       a million rows in each other format
+python -m benchmarks.long_logs [ROWS...]
 """
 
 from __future__ import annotations
@@ -12,16 +11,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import lfilter
 
-from . import log_writers
-
 _PIECE = 100_000
-_FORMAT_ROWS = 10**6
 
 
 def write_table(path: Path, rows: int) -> None:
@@ -52,37 +47,8 @@ def measure(path: Path) -> tuple[float, float, float, dict]:
     return seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, document
 
 
-def _write_format(kind: str, folder: Path) -> Path:
-    random = np.random.default_rng(0)
-    u = random.normal(size=_FORMAT_ROWS)
-    w = 0.01 * random.normal(size=(2, _FORMAT_ROWS))
-    speed = lfilter([0, 1], [1, -0.9], u + w[0])
-    angle = lfilter([0, 1], [1, -0.99], 0.1 * speed + w[1])
-    signals = {"u": u.round(5), "speed": speed.round(5), "angle": angle.round(5)}
-    return log_writers.write(kind, folder, np.arange(_FORMAT_ROWS) / 1000, signals)
-
-
-def formats(kinds: list[str]) -> None:
-    """Print one row for each format."""
-    print("| Format | File (MB) | Time (s) | Processor (s) | Peak memory (MB) | Transitions |")
-    print("|---|---|---|---|---|---|")
-    for kind in kinds or log_writers.WRITERS:
-        # A child's peak memory counts its parent's, so another process does the writing.
-        with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as writer:
-            path = writer.submit(_write_format, kind, Path(folder)).result()
-            seconds, processor, peak, document = measure(path)
-            print(
-                f"| {kind} | {path.stat().st_size / 1e6:.3g} | {seconds:.1f} | {processor:.1f} "
-                f"| {peak:.0f} | {document['samples']:,} |",
-                flush=True,
-            )
-
-
 def main() -> None:
-    """Print one row for each length, or for each format."""
-    if sys.argv[1:2] == ["formats"]:
-        formats(sys.argv[2:])
-        return
+    """Print one row for each length."""
     print("| Rows | File (MB) | Time (s) | Processor (s) | Peak memory (MB) | Status |")
     print("|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:

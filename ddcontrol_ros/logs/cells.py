@@ -69,7 +69,8 @@ def is_text(cell: str) -> bool:
 
 def marks_in(cells: Iterable[str]) -> tuple[set[str], str | None]:
     """Return the decimal marks that cells prove, and one cell such as 1,234 that proves none."""
-    proven, doubtful = set(), None
+    proven = set()
+    doubtful = None
     for cell in map(str.strip, cells):
         place = max(cell.rfind("."), cell.rfind(","))
         if place < 0 or ":" in cell or cell[place] in proven:

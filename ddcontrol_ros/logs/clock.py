@@ -35,6 +35,7 @@ _LONGEST_UNIX_STEP = 100.0  # s; a µs clock reaches 1e9 in 17 minutes, with ste
 # The longest steps that pass for seconds unasked. Whole numbers 2 apart could be 500 Hz in ms.
 _LONGEST_WHOLE_STEP = 1.5
 _LONGEST_FRACTIONAL_STEP = 4.0
+_MOST_ROUNDING = 0.005  # of a period: well within what the nodes allow between rates
 _BOOTED = 1000  # whole numbers that start beyond this could be ms since boot, at 1 kHz
 
 
@@ -48,7 +49,19 @@ class Clock:
 
 
 def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | None:
-    """Return the clock that was asked for, or the likeliest among the columns not ``taken``."""
+    """Return the clock that was asked for, or else the likeliest one.
+
+    Args:
+        table: The rows.
+        request: May name the column and its unit.
+        taken: The columns that are signals, and so are not the time.
+
+    Returns:
+        None if the table has no time.
+
+    Raises:
+        InputError: If time runs backwards, cannot be read, or has a unit that is open.
+    """
     if request.time is not None:
         if folded(request.time) == "none":
             return None
@@ -95,12 +108,17 @@ def measured_period(times: Array) -> float | None:
     usual = sorted(periods)[len(periods) // 2]
     alike = [part for part, own in zip(parts, periods, strict=True) if abs(own / usual - 1) < 0.05]
     steps = np.concatenate(alike)
-    period, mean = period_of(steps.tolist()), unbroken_period(times)
+    period = period_of(steps.tolist())
+    mean = unbroken_period(times)
     if mean and abs(mean / period - 1) < 0.05:
         period = mean
     near = steps[np.abs(steps / period - 1) < 0.5]
     scatter = float(np.std(near)) / period if len(near) else 0.0
-    tolerance = min(max(scatter / 2, 1e-5), 0.005)
+    return round_period(period, min(max(scatter / 2, 1e-5), _MOST_ROUNDING))
+
+
+def round_period(period: float, tolerance: float = _MOST_ROUNDING) -> float:
+    """Return the roundest period, or that of the roundest rate, within a relative tolerance."""
     for digits in (1, 2, 3):
         for rounded in (float(f"{period:.{digits}g}"), 1 / float(f"{1 / period:.{digits}g}")):
             if abs(rounded / period - 1) <= tolerance:
@@ -116,7 +134,8 @@ def unbroken_period(times: Array) -> float | None:
     steps = _steps(times)
     if len(steps) < 50 or steps.min() <= 0 or np.mean(np.abs(steps / steps.mean() - 1) > 0.2) < 0.1:
         return None
-    rows, elapsed = np.arange(len(steps)), np.cumsum(steps)
+    rows = np.arange(len(steps))
+    elapsed = np.cumsum(steps)
     period = float(np.polyfit(rows, elapsed, 1)[0])
     return period if np.ptp(elapsed / period - rows) < 1.1 else None
 
@@ -160,11 +179,13 @@ def _is_split_stamp(table: Table, column: int, taken: Sequence[int]) -> bool:
     if column + 1 in (len(table.names), *taken):
         return False
     name = table.names[column + 1]
-    seconds, nanos = table.head(column), table.head(column + 1)
+    seconds = table.head(column)
+    nanos = table.head(column + 1)
     if len(seconds) != len(nanos) or (name and "ns" not in map(_UNIT_OF.get, _words(name))):
         return False
     known = np.isfinite(seconds) & np.isfinite(nanos)
-    seconds, nanos = seconds[known], nanos[known]
+    seconds = seconds[known]
+    nanos = nanos[known]
     whole = not (seconds % 1).any() and not (nanos % 1).any()
     within = len(nanos) > 1 and nanos.min() >= 0 and 1e5 < nanos.max() < 1e9
     return bool(whole and within and _rises(np.diff(seconds + 1e-9 * nanos)))

@@ -124,7 +124,8 @@ def entries_of(names: Sequence[str], wanted: str) -> list[str]:
 
 def find_column(table: Table, wanted: str) -> int:
     """Return the one column with this name, or with this number counted from 1."""
-    names, found = table.names, matches(table.names, wanted)
+    names = table.names
+    found = matches(table.names, wanted)
     if len(found) == 1:
         return found[0]
     if found:

@@ -52,7 +52,8 @@ def encoding_of(head: bytes, names: Sequence[str], given: str | None) -> tuple[s
         except (LookupError, UnicodeError):
             raise InputError(f"--encoding {given} is unknown; try utf-8 or cp1252") from None
         return given, False
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be", False
     start = head.rstrip(b"\0")[:4096]  # a logger that lost power leaves zeros at the end

@@ -31,10 +31,12 @@ class Gatherer:
     def __init__(
         self, request: Request, sample_time: float, lags: int | str, delay: int | str
     ) -> None:
-        n, m = len(request.states), len(request.inputs)
+        n = len(request.states)
+        m = len(request.inputs)
         self.episodes = self.outside = self.off_rate = 0
         self.compressed = False
-        self._n, self._sample_time = n, sample_time
+        self._n = n
+        self._sample_time = sample_time
         self._low = np.array(request.state_min or [-np.inf] * n)
         self._high = np.array(request.state_max or [np.inf] * n)
         self._open_window = lambda: Window(n, m, None, lags, delay)
@@ -89,14 +91,17 @@ class Gatherer:
         if not self._pieces:
             return
         rows, starts = map(np.concatenate, zip(*self._pieces, strict=True))
-        self._pieces, self._pending = [], 0
+        self._pieces = []
+        self._pending = 0
         x = rows[:, 1 : 1 + self._n]
         inside = ((x >= self._low) & (x <= self._high)).all(axis=1)
         keep = inside & _on_rate(rows[:, 0], starts, self._sample_time)
         self.outside += int((~inside).sum())
         self.off_rate += int((inside & ~keep).sum())
         starts |= np.append(self._broken, ~keep[:-1])
-        rows, starts, self._broken = rows[keep], starts[keep], not keep[-1]
+        rows = rows[keep]
+        starts = starts[keep]
+        self._broken = not keep[-1]
         if len(rows):
             self.episodes += int((np.append(self._started, starts[:-1]) & ~starts).sum())
             self._started = bool(starts[-1])
@@ -108,7 +113,8 @@ class Gatherer:
         self._room -= len(rows)
         if self._room >= 0:
             return
-        self._window, self.compressed = self._window or self._open_window(), True
+        self._window = self._window or self._open_window()
+        self.compressed = True
         for rows, starts in self._raw:
             for i, part in enumerate(np.split(rows, np.flatnonzero(starts))):
                 if len(part):
@@ -138,8 +144,11 @@ class _Sketch:
         self._sample_time = sample_time
         self._rows = np.empty((0, 2 + width))  # episode, time, x, u
         self._breaks: list[Break] = []
-        self._stride, self._count, self._episode = 1, 0, -1
-        self._stamp, self._elapsed = np.nan, 0.0
+        self._stride = 1
+        self._count = 0
+        self._episode = -1
+        self._stamp = np.nan
+        self._elapsed = 0.0
 
     def add(self, rows: Array, starts: Array) -> None:
         steps = np.diff(rows[:, 0], prepend=self._stamp)
@@ -158,9 +167,13 @@ class _Sketch:
         added = np.column_stack([episodes[drawn], times[drawn], rows[drawn, 1:]])
         self._rows = np.vstack([self._rows, added])
         while len(self._rows) > _MOST_DRAWN:
-            self._rows, self._stride = self._rows[::2], 2 * self._stride
-        self._count, self._episode = self._count + len(rows), int(episodes[-1])
-        self._stamp, self._elapsed, self.new_file = rows[-1, 0], float(times[-1]), False
+            self._rows = self._rows[::2]
+            self._stride = 2 * self._stride
+        self._count = self._count + len(rows)
+        self._episode = int(episodes[-1])
+        self._stamp = rows[-1, 0]
+        self._elapsed = float(times[-1])
+        self.new_file = False
 
     def preview(self, n: int) -> Preview:
         episode, time, x, u = np.split(self._rows, [1, 2, 2 + n], axis=1)

@@ -53,7 +53,13 @@ def is_of_interest(kind: str) -> bool:
 
 
 def described(name: str, kind: str, messages: Sequence[tuple[Any, float]]) -> Topic:
-    """Describe a topic from its messages and their times of arrival."""
+    """Describe a topic from some of its messages.
+
+    Args:
+        name: The topic.
+        kind: Its type, as in ``sensor_msgs/msg/JointState``.
+        messages: Each message with its time of arrival in seconds, in order.
+    """
     # A stride could keep in step with one of several publishers, so the choice is scattered.
     scattered = np.sort(np.random.default_rng(0).permutation(len(messages))[:_SAMPLED])
     spread = [*messages[:_FIRST], *(messages[i] for i in scattered)]

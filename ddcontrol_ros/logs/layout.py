@@ -48,7 +48,8 @@ class Layout:
 
     def cells(self, line: str) -> list[str] | None:
         """Split a line of data; None if its cells cannot be assigned to the columns."""
-        cells, width = split(line, self.separator), len(self.names)
+        cells = split(line, self.separator)
+        width = len(self.names)
         if len(cells) < width:
             return cells + [""] * (width - len(cells)) if self.ragged else None
         return None if len(cells) > width and "".join(cells[width:]).strip() else cells
@@ -77,7 +78,15 @@ def is_filler(line: str) -> bool:
 
 
 def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
-    """Find separator, header and first row. Of several headers, take the one with ``wanted``."""
+    """Find a table's separator, header and first row.
+
+    Args:
+        lines: The start of the file.
+        wanted: The signals asked for. Of several headers, the one that names them is taken.
+
+    Raises:
+        InputError: If there are no rows of numbers, too many columns, or rows that do not fit.
+    """
     filled = [i for i, line in enumerate(lines) if not is_filler(line)]
     if not filled:
         raise InputError("the file is empty")
@@ -130,7 +139,8 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
 def _fitness(lines: Sequence[str], separator: str | None) -> float:
     """Return the share of filled cells that are numbers when lines are split this way."""
     cells = [cell for line in lines if len(row := split(line, separator)) > 1 for cell in row]
-    values, texts = sum(map(is_value, cells)), sum(map(is_text, cells))
+    values = sum(map(is_value, cells))
+    texts = sum(map(is_text, cells))
     return values / (values + texts) if values >= len(lines) else 0.0
 
 

@@ -130,8 +130,11 @@ def _pour(
     source: Source, n: int, sample_time: float, into: Gatherer, progress: Callable[[float], None]
 ) -> list[str]:
     """Pair one log's messages into samples, and return the notes on it."""
-    states, inputs, notes = source.topics[:n], source.topics[n:], []
-    period, items = source.period or sample_time, source.read(sample_time, progress)
+    states = source.topics[:n]
+    inputs = source.topics[n:]
+    notes = []
+    period = source.period or sample_time
+    items = source.read(sample_time, progress)
     if period > sample_time * (1 + RATE_TOLERANCE):
         raise InputError(
             f"states come at {1 / period:.4g} Hz, too slowly for a sample time of {sample_time:g} "

@@ -20,8 +20,19 @@ def interpolated(
 
     Inputs are never interpolated. Those that share the first state's topic move to the topic
     `split_topic`, where they keep their times.
+
+    Args:
+        items: A source's messages, in order.
+        topics: The topic of each state, then of each input.
+        n: The number of states.
+        period: Seconds between the first state's messages.
+        sample_time: Seconds between the messages that are made.
+
+    Raises:
+        InputError: If the first state's topic has its joints from several publishers.
     """
-    clock, width = topics[0], topics[:n].count(topics[0])
+    clock = topics[0]
+    width = topics[:n].count(topics[0])
     previous: Message | None = None
     waiting: list[Message] = []  # what came after ``previous``
     before = target = 0.0
@@ -39,14 +50,16 @@ def interpolated(
                 f"the joints of {clock} come from several publishers, and cannot be interpolated: "
                 f"make --sample-time a whole multiple of {period:g} s"
             )
-        time, x = message.now if message.stamp is None else message.stamp, message.values[:width]
+        time = message.now if message.stamp is None else message.stamp
+        x = message.values[:width]
         if previous is None or not 0 <= time - before <= 1.5 * period:
             # After a short gap the next instant is left out, so that the pacer sees the break.
             short = previous is not None and before < time < target + 0.6 * sample_time
             made = [] if short else [Message(clock, x, time, message.now)]
             target = time + sample_time * (1.6 if short else 1)
         elif time >= target and previous.values is not None:
-            share, start = (target - before) / (time - before), previous.values[:width]
+            share = (target - before) / (time - before)
+            start = previous.values[:width]
             now = previous.now + share * (message.now - previous.now)
             made = [Message(clock, start + share * (x - start), target, now)]
             target += sample_time
@@ -56,7 +69,8 @@ def interpolated(
         waiting = []
         if len(message.values) > width:
             waiting.append(Message(split_topic(clock), message.values[width:], time, message.now))
-        previous, before = message, time
+        previous = message
+        before = time
     yield from waiting
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..signals.timebase import Smoother, steady_rate
-from .clock import Clock, find_clock, measured_period, unbroken_period
+from .clock import Clock, find_clock, measured_period, round_period, unbroken_period
 from .columns import Table, find_column, folded, label
 from .source import Message, Request, Rows, counted
 
@@ -153,7 +153,9 @@ class TableSource:
                 "rows with different values share one time, so the time column is too coarse or "
                 "is not the time: name another with --time, or give --time none --sample-time S"
             )
-        if (mean := unbroken_period(times)) and mean > 1.05 * period:
+        if self._smoother:
+            period = round_period(self._smoother.rate.period)
+        elif (mean := unbroken_period(times)) and mean > 1.05 * period:
             self.notes.append(
                 "Rows seem to be missing at regular intervals. If the times are merely rounded, "
                 f"use --time none --sample-time {mean:.4g}."

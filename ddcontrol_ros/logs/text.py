@@ -109,7 +109,8 @@ class TextTable:
     def chunks(self, columns: Sequence[int]) -> Iterator[tuple[Array, float]]:
         """Yield the rows of these columns, each piece with the share of the file that is done."""
         marks = ["" if column in self._codes else self._mark(column) for column in columns]
-        self._unread, number = 0, self._layout.start
+        self._unread = 0
+        number = self._layout.start
         for index, (text, done) in enumerate(self._file.pieces()):
             if index == 0:
                 text = text.split("\n", number)[-1]

@@ -21,7 +21,9 @@ def survey(duration: float) -> list[Topic]:
     heard: dict[str, list[tuple[Any, float]]] = {}
     topics: dict[str, Topic] = {}
     with Client(name="survey") as client:
-        node, end, waiting = client.node, time.monotonic() + max(duration, _DISCOVERY), True
+        node = client.node
+        end = time.monotonic() + max(duration, _DISCOVERY)
+        waiting = True
         while time.monotonic() < end:
             for name, kinds in node.get_topic_names_and_types():
                 ours = name.startswith(f"{NAMESPACE}/")
@@ -29,7 +31,8 @@ def survey(duration: float) -> list[Topic]:
                     topics[name] = _listen(node, name, kinds[0], heard.setdefault(name, []))
             client.spin(0.1)
             if waiting and any(heard.values()):
-                end, waiting = time.monotonic() + duration, False
+                end = time.monotonic() + duration
+                waiting = False
         found = []
         for name, topic in sorted(topics.items()):
             readers = node.get_subscriptions_info_by_topic(name)

@@ -97,9 +97,11 @@ class Pacer:
 
     def step(self, time: float) -> Beat:
         """Take the time of a message, in seconds on any clock."""
-        counters, T = self.counters, self.sample_time
+        counters = self.counters
+        T = self.sample_time
         counters.received += 1
-        interval, self._heard = time - self._heard, time
+        interval = time - self._heard
+        self._heard = time
         if interval == 0:
             return self._repeat()
         self._repeats = 0
@@ -110,7 +112,8 @@ class Pacer:
         self._until_measured -= 1 if 0.5 < interval / self._period < 1.5 else 16
         if self._until_measured <= 0:
             self._measure()
-        elapsed, period = time - self._used, self._period
+        elapsed = time - self._used
+        period = self._period
         if math.isnan(elapsed):
             return self._begin(time)
         if 1.5 * period > T:  # not thinning
@@ -124,7 +127,8 @@ class Pacer:
             counters.gaps += 1
             return self._begin(time)
         on_grid = _FINE * period <= T and abs(time - self._target) <= period
-        self._used, self._target = time, (self._target if on_grid else time) + T
+        self._used = time
+        self._target = (self._target if on_grid else time) + T
         return _NEXT
 
     def step_through(self, times: list[float]) -> None:
@@ -186,7 +190,8 @@ class Pacer:
         )
 
     def _begin(self, time: float) -> Beat:
-        self._used, self._target = time, time + self.sample_time
+        self._used = time
+        self._target = time + self.sample_time
         return Beat.FRESH
 
     def _repeat(self) -> Beat:

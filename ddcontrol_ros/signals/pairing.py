@@ -131,10 +131,12 @@ class Pairer:
         """
         topic = self._states.clock
         T = self.pacer.sample_time
-        n, valid = self._widths[topic], np.asarray(np.isfinite(rows).all(axis=1))
+        n = self._widths[topic]
+        valid = np.asarray(np.isfinite(rows).all(axis=1))
         plain = valid & np.roll(valid, 1) & (np.abs(np.diff(times, prepend=np.nan) - T) < T / 3.1)
         ends = [*np.flatnonzero(~plain).tolist(), len(rows)]
-        stamps, usable = times.tolist(), valid.tolist()
+        stamps = times.tolist()
+        usable = valid.tolist()
         for start, end in pairwise(ends):
             k = start
             while k < end:
@@ -164,8 +166,10 @@ class Pairer:
                 self.pacer.restart()
 
     def _close(self, following: State | None, now: float) -> Sample | None:
-        state, opened = self._open, self._opened
-        self._open, self._opened = following, now
+        state = self._open
+        opened = self._opened
+        self._open = following
+        self._opened = now
         if state is None or following is None or following.fresh:
             parts = [hold.last() for hold in self._inputs.holds.values()]
         else:
@@ -179,7 +183,8 @@ class Pairer:
             self._broken = True
             return None
         u = known[0] if len(known) == 1 else np.concatenate(known)[self._inputs.order]
-        fresh, self._broken = state.fresh or self._broken, False
+        fresh = state.fresh or self._broken
+        self._broken = False
         return Sample(state.time, state.x, u, fresh)
 
 
@@ -226,7 +231,8 @@ class _Hold:
         """Return the input of an episode's last sample: the first command after it, if any."""
         if not self._commands:
             return self._held
-        first, self._held = self._commands[0][0], self._commands[-1][0]
+        first = self._commands[0][0]
+        self._held = self._commands[-1][0]
         self._commands.clear()
         return first
 
@@ -237,11 +243,14 @@ class _Hold:
         whole interval, unless they keep coming just ahead of the next. Otherwise each command
         counts for as long as it was in force.
         """
-        commands, held, length = self._commands, self._held, end - start
+        commands = self._commands
+        held = self._held
+        length = end - start
         self._regular += 0.1 * ((len(commands) == 1) - self._regular)
         if not commands:
             return held
-        self._commands, self._held = [], commands[-1][0]
+        self._commands = []
+        self._held = commands[-1][0]
         shares = [
             (stamp - start) / length
             if stamp is not None and start - length < stamp < end + length
@@ -265,7 +274,9 @@ class _Hold:
 
 def _mean(levels: list[Array | None], changes: list[float]) -> Array | None:
     """Average a staircase over [0, 1]. None if a level that lasted any time is unknown."""
-    steps, weights, reached = [], [], 0.0
+    steps = []
+    weights = []
+    reached = 0.0
     for level, change in zip(levels, [*changes, 1.0], strict=True):
         if (until := min(change, 1.0)) > reached:
             if level is None:
@@ -274,4 +285,6 @@ def _mean(levels: list[Array | None], changes: list[float]) -> Array | None:
             weights.append(until - reached)
             reached = until
     # Summing differences keeps a constant input exactly constant.
+    if len(steps) == 2:  # the usual case, in a third of the time
+        return steps[0] + weights[1] * (steps[1] - steps[0])
     return steps[0] + np.dot(weights, np.subtract(steps, steps[0]))

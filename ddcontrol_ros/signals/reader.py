@@ -223,7 +223,8 @@ def _getter(route: Sequence[Any]) -> Getter:
     """Compile fields, places and functions into one function of a message."""
     if all(isinstance(step, str) for step in route):
         return attrgetter(".".join(route))
-    first, last = _getter(route[:-1]), route[-1]
+    first = _getter(route[:-1])
+    last = route[-1]
     if isinstance(last, int):
         return lambda message: first(message)[last]
     then = attrgetter(last) if isinstance(last, str) else last

@@ -254,7 +254,8 @@ class _Partner:
             return False
         if not self._messages:
             return True
-        near, age = _NEAR * self._sample_time, time - self._messages[-1][0]
+        near = _NEAR * self._sample_time
+        age = time - self._messages[-1][0]
         periods = round(age / self._period)
         return age > near and 0 < periods <= _PATIENCE and abs(age - periods * self._period) <= near
 

@@ -53,7 +53,8 @@ class Signal:
 
     def steps(self) -> tuple[Step, ...]:
         """Split the path into the steps that lead from a message to the number."""
-        text, place = "." + self.path, 0
+        text = "." + self.path
+        place = 0
         steps: list[Step] = []
         while place < len(text):
             match = _STEP.match(text, place)

@@ -69,12 +69,20 @@ def verdict_on(stamps: Array, arrivals: Array, values: Array) -> Verdict:
     """
     steps = np.diff(stamps)
     stuck = steps == 0
+    if _has_sound_stretch(stamps):
+        stuck[:] = False  # where such stamps stand still, the clock is paused
     # Duplicates and a second publisher repeat stamps too, but their values do not move on.
     if len(steps) and stuck.mean() >= _UNEVEN and _moves_alike(values, ~stuck, _ALIKE_IF_BUNCHED):
         waits = np.diff(arrivals)
         if (waits[stuck] > 0).mean() > 0.5:
             return Verdict(True, steady_rate(arrivals, values))
     return Verdict(False, steady_rate(stamps, values))
+
+
+def _has_sound_stretch(stamps: Array) -> bool:
+    """Tell whether the stamps advance with each of `_FIRST_VERDICT` messages in a row."""
+    stalls = np.flatnonzero(np.diff(stamps) <= 0)
+    return bool(np.diff([-1, *stalls, len(stamps) - 1]).max() >= _FIRST_VERDICT)
 
 
 def steady_rate(times: Array, values: Array) -> SteadyRate | None:
@@ -107,7 +115,9 @@ def steady_rate(times: Array, values: Array) -> SteadyRate | None:
         rows = np.arange(block[0], block[-1] + 1)
         fits.append((period, np.ptp(times[rows] - times[block[0]] - period * (rows - block[0]))))
     period, spread = np.median(fits, axis=0).tolist()
-    return SteadyRate(period, spread) if spread <= _SLACK * np.quantile(steps[long], 0.9) else None
+    # In a narrower band the times are even, but for a pause somewhere.
+    fits_a_band = period / 2 < spread <= _SLACK * np.quantile(steps[long], 0.9)
+    return SteadyRate(period, spread) if fits_a_band else None
 
 
 def _longest_stretch(times: Array) -> slice:
@@ -201,8 +211,7 @@ class Timebase:
     def _judge(self) -> None:
         stamps, arrivals, values = np.array(self._recent).T
         self._until_verdict = min(len(stamps), _BETWEEN_VERDICTS)
-        advancing = bool((np.diff(stamps[-_FIRST_VERDICT:]) > 0).all())
-        self._sound |= advancing
+        self._sound |= _has_sound_stretch(stamps)
         verdict = verdict_on(stamps, stamps if self._sound else arrivals, values)
         if self.verdict.by_arrival and not verdict.by_arrival and not self._sound:
             verdict = Verdict(True, steady_rate(arrivals, values))  # the robot stands still

@@ -133,6 +133,13 @@ def test_coarse_stamps_give_way_to_the_times_of_recording(recorder, motor, tick)
     assert_starts_as(record(recorder(), motor, stamps).save(), motor, said="times of arrival")
 
 
+def test_a_paused_simulators_noise_is_not_taken_for_samples(recorder, motor):
+    stamps = 5 + 0.02 * np.r_[np.arange(100), np.full(100, 99), np.arange(100, 200)]
+    log = read_log([record(recorder(), motor, stamps).save()], SIGNALS)
+    assert log.data.samples == 198
+    assert not any("arrival" in note or "steady" in note for note in log.notes)
+
+
 def test_bunched_states_are_put_back_among_their_commands(recorder, motor):
     bag = recorder()
     for k, (t, u, y) in enumerate(zip(motor.t + 100, motor.u, motor.y, strict=True)):
