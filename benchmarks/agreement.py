@@ -26,15 +26,14 @@ class Gap:
 def compare(seed: int) -> Gap:
     rng = np.random.default_rng(seed)
     n = int(rng.integers(1, 6))
-    m, T = int(rng.integers(1, n // 2 + 2)), int(rng.integers(2 * n + 4, 50))
+    m = int(rng.integers(1, n // 2 + 2))
+    T = int(rng.integers(2 * n + 4, 50))
     plant = Plant.random(rng, n, m, rng.uniform(0.6, 1.25))
     w = 10 ** rng.uniform(-2, 0) * rng.uniform(-1, 1, (T, n))
     data = dd.Data(*plant.run(rng.standard_normal(n), rng.standard_normal((T, m)), w))
     noise = dd.EnergyBound(rng.uniform(1, 4) * np.linalg.norm(w, 2) ** 2)
-    weights, E = (
-        (10 ** rng.uniform(-1, 1, n), 10 ** rng.uniform(-1, 1, m)),
-        rng.standard_normal((n, n)),
-    )
+    weights = (10 ** rng.uniform(-1, 1, n), 10 ** rng.uniform(-1, 1, m))
+    E = rng.standard_normal((n, n))
     goals = dd.Stabilize(), dd.H2.from_weights(*weights, E=E), dd.Hinf.from_weights(*weights, E=E)
     pairs = [
         [dd.design(data, noise, goal, solver) for solver in ("riccati", "lmi")] for goal in goals

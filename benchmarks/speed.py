@@ -45,9 +45,11 @@ class Experiment:
     @classmethod
     def draw(cls, n: int, seed: int = 0, skip: int = 0) -> Experiment:
         """``skip`` slides the window on by that many samples."""
-        rng, T = np.random.default_rng(seed), 50 * n
+        rng = np.random.default_rng(seed)
+        T = 50 * n
         plant = Plant.random(rng, n, n // 2, 0.98)
-        u, w = rng.standard_normal((2 * T, n // 2)), SIGMA * rng.standard_normal((2 * T, n))
+        u = rng.standard_normal((2 * T, n // 2))
+        w = SIGMA * rng.standard_normal((2 * T, n))
         x, u = plant.run(np.zeros(n), u[: skip + T], w[: skip + T])
         return cls(x[skip:], u[skip:], 1.05 * np.linalg.norm(w[skip : skip + T], 2) ** 2)
 
@@ -65,13 +67,19 @@ class Experiment:
         """Return the γ of the paper's H2 LMI, as printed."""
         import cvxpy as cp
 
-        (T, m), n = self.u.shape, self.x.shape[1]
-        Y, Z = cp.Variable((n, n), symmetric=True), cp.Variable((n, n), symmetric=True)
-        L, alpha, beta = cp.Variable((m, n)), cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+        (T, m) = self.u.shape
+        n = self.x.shape[1]
+        Y = cp.Variable((n, n), symmetric=True)
+        Z = cp.Variable((n, n), symmetric=True)
+        L = cp.Variable((m, n))
+        alpha = cp.Variable(nonneg=True)
+        beta = cp.Variable(nonneg=True)
         data = np.vstack([self.x[1:].T, -self.x[:-1].T, -self.u.T, np.zeros((2 * n + m, T))])
         N = -data @ data.T
         N[:n, :n] += self.phi * np.eye(n)
-        F, p, O = cp.vstack([Y, L]), n + m, np.zeros
+        F = cp.vstack([Y, L])
+        p = n + m
+        O = np.zeros
         M = cp.bmat([
             [Y - beta * np.eye(n), O((n, p)), O((n, n)), O((n, p))],
             [O((p, n)), O((p, p)), F, O((p, p))],
@@ -96,7 +104,8 @@ class Experiment:
 def timed(jobs: dict[str, Callable[[], Any]], seconds: float = 1.5) -> dict[str, float]:
     """Return each job's median CPU time. They take turns, so that a busy spell slows all alike."""
     times: dict[str, list[float]] = {name: [] for name in jobs}
-    end, rounds = time.perf_counter() + seconds, 0
+    end = time.perf_counter() + seconds
+    rounds = 0
     while rounds < 5 or time.perf_counter() < end:
         rounds += 1
         for name, job in jobs.items():
@@ -111,7 +120,9 @@ def measure(n: int) -> dict[str, float]:
     """Time every way to a gain at one size, and check that the answers agree."""
     run = Experiment.draw(n, skip=5 * n)
     Q, R = run.weights
-    h2, hinf, lqr = dd.H2.from_weights(Q, R), dd.Hinf.from_weights(Q, R), dd.LQR(Q, R)
+    h2 = dd.H2.from_weights(Q, R)
+    hinf = dd.Hinf.from_weights(Q, R)
+    lqr = dd.LQR(Q, R)
     earlier = Experiment.draw(n).design(h2)
     fit = least_squares([(run.x, run.u)])
     assert np.allclose(run.design(lqr).K, fit.lqr(np.diag(Q), np.diag(R)), atol=1e-6)
@@ -177,7 +188,8 @@ def print_usual_path() -> None:
 def paper_lmi(n: int) -> tuple[str, float, float]:
     """Return the faster solver among those that reach our γ within 0.1 %, its time and its miss."""
     run = Experiment.draw(n, skip=5 * n)
-    gamma, found = run.design(dd.H2.from_weights(*run.weights)).gamma, []
+    gamma = run.design(dd.H2.from_weights(*run.weights)).gamma
+    found = []
     for solver in ("CLARABEL", "SCS"):
         times = []
         while len(times) < 5 and sum(times) < 3:

@@ -1,4 +1,7 @@
-"""The array type, and the checks that turn what users pass into finite arrays of it."""
+"""The array type, and the checks that turn what users pass into finite arrays of it.
+
+Each check takes the value and its ``name``, and raises an `InputError` that gives that name.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,11 @@ import numpy.typing as npt
 from .errors import InputError
 
 Array = npt.NDArray[Any]
+
+#: On a unit diagonal, the asymmetry and the negative eigenvalue that pass as rounding. The first
+#: allows for numbers that were printed with eight digits.
+_ASYMMETRY = 1e-8
+_NEGATIVITY = 1e-10
 
 
 def finite(value: Any, name: str) -> Array:
@@ -72,7 +80,7 @@ def symmetric(value: Any, name: str) -> Array:
     if array.ndim < 2:
         return array
     scaled = unit_diagonal(array)
-    if np.abs(scaled - scaled.T).max() > 1e-8 * np.abs(scaled).max():
+    if np.abs(scaled - scaled.T).max() > _ASYMMETRY * np.abs(scaled).max():
         raise InputError(f"{name} must be symmetric")
     return (array + array.T) / 2
 
@@ -83,7 +91,7 @@ def semidefinite(value: Any, name: str) -> Array:
     diagonal = np.diag(array) if array.ndim == 2 else array
     if diagonal.min() < 0:
         raise InputError(f"{name} must be positive semidefinite, but holds {diagonal.min():g}")
-    if array.ndim == 2 and np.linalg.eigvalsh(unit_diagonal(array))[0] < -1e-10:
+    if array.ndim == 2 and np.linalg.eigvalsh(unit_diagonal(array))[0] < -_NEGATIVITY:
         lowest = np.linalg.eigvalsh(array)[0]
         raise InputError(f"{name} must be positive semidefinite, but has eigenvalue {lowest:g}")
     return array
@@ -118,4 +126,5 @@ def root(M: Array) -> Array:
 
 
 def spectral_radius(A: Array) -> float:
+    """Return the largest magnitude among the eigenvalues of a square matrix."""
     return float(np.abs(np.linalg.eigvals(A)).max())

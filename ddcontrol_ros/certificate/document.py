@@ -166,7 +166,11 @@ class Design:
             return Verdict(False, "The certificate's numbers are too large to check.")
 
     def agrees_with(self, data: Data) -> Verdict:
-        """Say whether new data of the same signals still fit the plants of this design."""
+        """Say whether new data of the same signals still fit the plants of this design.
+
+        Raises:
+            InputError: The data have other numbers of states or inputs.
+        """
         if (data.n, data.m) != (self.memory.n, self.memory.m):
             raise InputError(
                 f"the design has {self.memory.n} states and {self.memory.m} inputs, "
@@ -238,13 +242,12 @@ class Design:
         memory = ArxStructure(
             len(states), len(inputs), document["lags"], document["delay"], integral
         )
-        samples, version = whole(document["samples"], "samples", 0, 2**62), document.get("version")
-        K, P, plants, goal = (
-            document["K"],
-            document["P"],
-            document.get("plants"),
-            document.get("goal"),
-        )
+        samples = whole(document["samples"], "samples", 0, 2**62)
+        version = document.get("version")
+        K = document["K"]
+        P = document["P"]
+        plants = document.get("plants")
+        goal = document.get("goal")
 
         def optional(key: str, strict: bool = True) -> float | None:
             return None if document.get(key) is None else number(document[key], key, strict=strict)
@@ -285,7 +288,8 @@ def _check_depth(document: dict[str, Any]) -> None:
 
 
 def _plants(part: dict[str, Any], memory: ArxStructure, samples: int) -> PlantSet:
-    n, p = memory.n, memory.measured + memory.m
+    n = memory.n
+    p = memory.measured + memory.m
     rank = whole(len(_typed(part["shape"], list, "plants.shape")), "the rank of plants.shape", 0, p)
     shapes = ((n, p), (n, n), (rank, p), (p - rank, p), (p,), (n,), (p,), (n, n))
     arrays = {

@@ -30,13 +30,21 @@ _SPEEDS = (0.004, 0.3)
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """One goal on one plant set. With ``gain``, only a certificate is sought for that K."""
+    """One goal on one plant set. With ``gain``, only a certificate is sought for that K.
+
+    Attributes:
+        plants: The plant set.
+        goal: What is asked of the gain.
+        solver: "riccati" or "lmi".
+        gain: A given K, m × (size of ξ), or None.
+        shrink: The factor on S; below 1 for a best effort.
+    """
 
     plants: PlantSet
     goal: Goal
     solver: str = "riccati"
     gain: Array | None = None
-    shrink: float = 1.0  # the factor on S
+    shrink: float = 1.0
 
     def best(self, start: Candidate | None = None) -> Candidate | None:
         """Return the verified gain with the best guarantee, or None."""

@@ -19,7 +19,8 @@ from .drawing import printable
 
 def config(context: ReportContext, settings: Settings | None) -> str:
     """Return a file that the nodes load. Whatever needs the user's judgement is a comment."""
-    design, memory = context.design, context.design.memory
+    design = context.design
+    memory = context.design.memory
     if settings and (settings.states, settings.inputs) != (design.states, design.inputs):
         raise InputError("the settings of a report must name the design's states and inputs")
     values, remarks = _from_design(context)
@@ -27,7 +28,8 @@ def config(context: ReportContext, settings: Settings | None) -> str:
         own = {name: value for name, value in settings.to_dict().items() if not _of_design(name)}
         if "synthesis.window" in values:
             own["synthesis.window"] = min(settings.synthesis_window, values["synthesis.window"])
-        values, remarks = own | {name: values[name] for name in filter(_of_design, values)}, []
+        values = own | {name: values[name] for name in filter(_of_design, values)}
+        remarks = []
     values["sample_time"] = design.sample_time or values["sample_time"]
     offers: list[tuple[str, dict[str, Any]]] = []
     if design.K is not None:
@@ -54,7 +56,9 @@ def _of_design(name: str) -> bool:
 
 
 def _from_design(context: ReportContext) -> tuple[dict[str, Any], list[str]]:
-    design, memory, remarks = context.design, context.design.memory, []
+    design = context.design
+    memory = context.design.memory
+    remarks = []
     values: dict[str, Any] = {"sample_time": context.step}
     if design.sample_time is None:
         remarks.append("The data have no sample time. Set the one at which they were recorded.")
@@ -89,7 +93,9 @@ def _are_signals(names: Sequence[str]) -> bool:
 
 
 def _objective(context: ReportContext) -> dict[str, Any]:
-    objective, n, m = context.result.objective, context.data.n, context.data.m
+    objective = context.result.objective
+    n = context.data.n
+    m = context.data.m
     values: dict[str, Any] = {"type": objective.name}
     if isinstance(objective, Stabilize):
         values["decay"] = objective.decay
@@ -107,7 +113,8 @@ def _objective(context: ReportContext) -> dict[str, Any]:
 
 
 def _noise(context: ReportContext) -> dict[str, Any]:
-    noise, data = context.result.noise, context.data
+    noise = context.result.noise
+    data = context.data
     values = {
         f"noise.{name}": _flat(value) if name in ("phi", "subspace") else value
         for name, value in noise.describe().items()
@@ -121,13 +128,16 @@ def _noise(context: ReportContext) -> dict[str, Any]:
 
 
 def _offers(context: ReportContext) -> list[tuple[str, dict[str, Any]]]:
-    n, mean, offers = context.data.n, _rounded(context.data.mean), []
+    n = context.data.n
+    mean = _rounded(context.data.mean)
+    offers = []
     if context.has_offset:
         point = {"setpoint": mean[:n], "initial_input": mean[n:]}
         offers.append(("The mean of the data. The fit describes the plant around it.", point))
     if (samples := context.drawable) is not None:
         u = samples.values[:, n:]
-        low, high = _rounded(np.nanmin(u, axis=0)), _rounded(np.nanmax(u, axis=0))
+        low = _rounded(np.nanmin(u, axis=0))
+        high = _rounded(np.nanmax(u, axis=0))
         if all(a < b and a <= c <= b for a, b, c in zip(low, high, mean[n:], strict=True)):
             limits = {"input_min": low, "input_max": high}
             offers.append(("The range of the recorded inputs. Set your robot's limits.", limits))

@@ -52,6 +52,7 @@ class ReportContext:
 
     @cached_property
     def verdict(self) -> Verdict:
+        """What the verifier says of the document now."""
         return self.design.verify()
 
     @property
@@ -66,7 +67,8 @@ class ReportContext:
         The design's own P serves its cost and may prove hardly less than 1, so bisection looks
         for a P that proves more.
         """
-        plants, K = self.design.plants, self.design.K
+        plants = self.design.plants
+        K = self.design.K
         if not self.certified or plants is None or K is None:
             return None
 
@@ -84,10 +86,12 @@ class ReportContext:
 
     @property
     def gain(self) -> Array | None:
+        """The design's K, or else the user's own that failed."""
         return self.given if self.design.K is None else self.design.K
 
     @property
     def signals(self) -> list[str]:
+        """The names of the states, then of the inputs."""
         return [*self.design.states, *self.design.inputs]
 
     @property
@@ -97,10 +101,12 @@ class ReportContext:
 
     @property
     def step(self) -> float:
+        """Seconds between samples, or 1 if they are not known."""
         return self.design.sample_time or 1.0
 
     @property
     def time_label(self) -> str:
+        """The label of a time axis."""
         return "time (s)" if self.design.sample_time else "sample"
 
     @property
@@ -111,10 +117,12 @@ class ReportContext:
 
     @property
     def has_offset(self) -> bool:
+        """Whether the noise model fits a constant too."""
         return isinstance(self.result.noise, Estimated | CovarianceBound)
 
     @property
     def screens_outliers(self) -> bool:
+        """Whether the noise model leaves glitches out."""
         return isinstance(self.result.noise, Estimated)
 
     @property
@@ -135,6 +143,7 @@ class ReportContext:
 
     @cached_property
     def history(self) -> LaggedData:
+        """The compressed transitions, with more past than the design has."""
         memory = self.design.memory
         reach = RegressorLayout.beyond(memory.n, memory.m, memory.lags, memory.delay)
         return self.data.history(reach, clean=self.screens_outliers)

@@ -20,12 +20,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..arrays import Array
 
-INK, GREY, FAINT = "#1d2733", "#7b8794", "#e4e8ed"
-BLUE, AMBER, RED, GREEN = "#1f63c6", "#c9761b", "#cf3447", "#15805a"
+INK = "#1d2733"
+GREY = "#7b8794"
+FAINT = "#e4e8ed"
+BLUE = "#1f63c6"
+AMBER = "#c9761b"
+RED = "#cf3447"
+GREEN = "#15805a"
 WIDTH = 10.0  # inches
 
 _FONTS = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
-_MOST_POINTS = 1600
+_MOST_POINTS = 1600  # across the page: about one for each pixel
 _STYLE = {
     "font.family": "DejaVu Sans",
     "font.size": 9,
@@ -63,6 +68,7 @@ class Picture:
     def of(
         cls, figure: Figure, description: str, key: Sequence[tuple[str, str, str]] = ()
     ) -> Picture:
+        """Render a figure as SVG, whose text the browser sets."""
         stream = io.BytesIO()
         figure.savefig(stream, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
         svg = re.sub(r'style="font[^"]*"', _with_page_fonts, stream.getvalue().decode())
@@ -74,6 +80,7 @@ def _with_page_fonts(style: re.Match[str]) -> str:
 
 
 def data_uri(content: bytes, kind: str) -> str:
+    """Return ``content``, of the media type ``kind``, as a URI that holds it."""
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
@@ -126,7 +133,11 @@ def grid(
 
     The margins are fixed, since automatic layout takes seconds for dozens of axes.
     """
-    left, right, top, bottom, between = 0.7, 0.2, 0.3, 0.5, 0.7
+    left = 0.7
+    right = 0.2
+    top = 0.3
+    bottom = 0.5
+    between = 0.7
     total = top + bottom + rows * height + (rows - 1) * gap
     width = (figure_width - left - right - between * (len(widths) - 1)) / len(widths)
     figure = Figure(figsize=(figure_width, total))
@@ -179,7 +190,9 @@ def trace(
         extremes = np.c_[filled.argmin(axis=1), filled.argmax(axis=1)]
         keep = np.unique(extremes + step * np.arange(len(padded))[:, None])
         keep = keep[keep < len(values)]
-        time, values, episode = time[keep], values[keep], episode[keep]
+        time = time[keep]
+        values = values[keep]
+        episode = episode[keep]
     # Episodes so short that a stretch holds several would leave only unjoined points.
     cuts = np.flatnonzero(np.diff(episode)) + 1
     cuts = cuts if len(cuts) < len(values) / 3 or len(values) < 200 else cuts[:0]

@@ -8,8 +8,8 @@ from scipy import linalg
 from ..arrays import Array, root
 from ..plants import PlantSet
 
-_PUSHED_POLES = 4
-_PUSHES = 4
+_PUSHED_POLES = 4  # the slowest, which decide stability
+_PUSHES = 4  # first-order steps for each; the pole has all but stopped moving by then
 
 
 def ensemble(plants: PlantSet, gain: Array | None) -> Array:
@@ -18,7 +18,8 @@ def ensemble(plants: PlantSet, gain: Array | None) -> Array:
     Random plants miss the set's extremes once it has more than a few dimensions, so those that
     move the slowest poles furthest, with and without the gain, are sought and added.
     """
-    size, units = plants.memory.size, plants.units
+    size = plants.memory.size
+    units = plants.units
     members = [plants.theta]
     if len(plants.shape):
         count = int(np.clip(4000 // size, 20, 250))
@@ -40,15 +41,18 @@ def _extremes(plants: PlantSet, J: Array) -> list[Array]:
     With left and right eigenvectors w and v, the pole moves by w*S^½ Υ HJv / w*v to first order.
     That is linear in Υ, and so largest at the polar factor of its gradient.
     """
-    noise, poles = root(plants.spread), np.linalg.eigvals(plants.theta @ J)
+    noise = root(plants.spread)
+    poles = np.linalg.eigvals(plants.theta @ J)
     slowest = sorted(poles[poles.imag >= 0], key=abs, reverse=True)[:_PUSHED_POLES]
     found = []
     for pole, sign in ((pole, sign) for pole in slowest for sign in (1, -1)):
-        theta, followed = plants.theta, pole
+        theta = plants.theta
+        followed = pole
         for _ in range(_PUSHES if sign > 0 else 1):
             values, left, right = linalg.eig(theta @ J, left=True)
             i = np.argmin(np.abs(values - followed))
-            w, v = left[:, i].conj(), right[:, i]
+            w = left[:, i].conj()
+            v = right[:, i]
             turn = sign * np.exp(-1j * (np.angle(values[i]) + np.angle(w @ v)))
             gradient = (turn * np.outer(w[: len(noise)] @ noise, plants.H @ J @ v)).real
             U, _, Vt = np.linalg.svd(gradient, full_matrices=False)

@@ -23,6 +23,7 @@ class Excitation:
 
 
 def excitation(context: ReportContext) -> Excitation | None:
+    """Measure how independently the regressors moved. None if no transition is usable."""
     memory = context.design.memory
     if not context.tractable or not (count := context.history.count(memory.depth)):
         return None

@@ -19,19 +19,24 @@ from .drawing import AMBER, BLUE, GREEN, GREY, RED, Picture, figure_text, grid
 
 @dataclass(frozen=True)
 class Growth:
+    """The section on the margin against the amount of data."""
+
     picture: Picture
     measured: bool  # whether the margin of shorter stretches could be computed
 
 
 def growth(context: ReportContext) -> Growth | None:
+    """Draw the section. None if the margin is zero for every amount."""
     if not context.tractable:
         return None
     counts, margins = margins_of_prefixes(context)
-    design, margin = context.design, context.design.margin or 0.0
+    design = context.design
+    margin = context.design.margin or 0.0
     if not (margins > 0).any() and margin <= 0:
         return None
     figure, axes = grid(1, [1], 2.3)
-    plot, key = axes[0, 0], []
+    plot = axes[0, 0]
+    key = []
     plot.set(xscale="log", yscale="log", xlabel="samples used", title="Margin")
     if (margins > 0).any():
         plot.plot(counts, np.where(margins > 0, margins, np.nan), "o-", color=BLUE, ms=4, lw=1.5)
@@ -50,7 +55,8 @@ def growth(context: ReportContext) -> Growth | None:
             key.append(("dash", GREY, "if it grows in proportion to the samples"))
     plot.axhline(1, color=RED, linewidth=0.9)
     low, high = plot.get_ylim()
-    low, high = min(max(low, min(margin or high, 1) / 1000), 0.5) / 1.3, max(high, 2.0) * 1.3
+    low = min(max(low, min(margin or high, 1) / 1000), 0.5) / 1.3
+    high = max(high, 2.0) * 1.3
     plot.axhspan(low, 1, color=RED, alpha=0.05, linewidth=0)
     plot.set_ylim(low, high)
     for axis, (first, last) in ((plot.xaxis, plot.get_xlim()), (plot.yaxis, (low, high))):
@@ -63,7 +69,9 @@ def growth(context: ReportContext) -> Growth | None:
 
 def margins_of_prefixes(context: ReportContext) -> tuple[Array, Array]:
     """Return sample counts, and the margin that the data up to each give with the same settings."""
-    episodes, memory, noise = context.data.episodes, context.design.memory, context.result.noise
+    episodes = context.data.episodes
+    memory = context.design.memory
+    noise = context.result.noise
     if episodes is None:
         return np.zeros(0), np.zeros(0)
     total = context.data.samples

@@ -56,7 +56,8 @@ def write_report(
         pictures: Captions with PNG images, as bytes or paths, for a section on a run.
         facts: Labels with text for that section.
     """
-    path, files = Path(path), log.paths if log else ()
+    path = Path(path)
+    files = log.paths if log else ()
     if path.resolve() in [file.resolve() for file in files]:
         raise InputError(f"the report would overwrite the log {path}")
     context = ReportContext(result, design, data or (log.data if log else result.data), log)

@@ -13,12 +13,14 @@ from .context import ReportContext
 from .drawing import BLUE, GREEN, GREY, INK, RED, WIDTH, Picture, grid
 from .witness import Witness
 
-_FARTHEST = 4.0
+_FARTHEST = 4.0  # the largest radius shown, so that the unit circle stays visible
 _NAVY = "#0b3a8c"
 
 
 @dataclass(frozen=True)
 class Poles:
+    """The section on poles. ``plants`` counts those drawn beside the centre."""
+
     picture: Picture
     plants: int
     open_radius: tuple[float, float]  # of the centre, and the largest among the plants drawn
@@ -65,7 +67,8 @@ def _close_up(values: Array) -> tuple[complex, float] | None:
         return None
     limit = np.clip(8 * np.median(distance[0][distance[0] <= 0.2]), 0.02, 0.4)
     near = np.append(values[distance <= limit], 1.0)
-    low, high = near.real.min(), near.real.max()
+    low = near.real.min()
+    high = near.real.max()
     return complex((low + high) / 2), 1.15 * max((high - low) / 2, near.imag.max(), 1e-4)
 
 

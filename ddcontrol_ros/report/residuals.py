@@ -13,12 +13,15 @@ from ..plants import PlantSet
 from .context import ReportContext, Samples
 from .drawing import AMBER, BLUE, FAINT, Picture, figure_text, grid, label, trace
 
-_LAGS = 30
-_MOST_STATES = 6
+_LAGS = 30  # samples of past in the correlation plots
+_MOST_STATES = 6  # rows of plots that fit a page
+_CHANCE = 0.01  # that pure noise puts a given correlation outside the grey band
 
 
 @dataclass(frozen=True)
 class Residuals:
+    """The section on residuals. ``drawn`` counts the states in the picture."""
+
     picture: Picture | None
     rows: list[tuple[str, str, str, float]]  # state, its deviation, its error, their ratio
     drawn: int
@@ -34,10 +37,13 @@ class Correlations:
 
 
 def residuals(context: ReportContext) -> Residuals | None:
-    plants, n = context.plants, context.data.n
+    """Draw the best fit's one-step errors and their correlations. None if there is no fit."""
+    plants = context.plants
+    n = context.data.n
     if plants is None:
         return None
-    size, spread = np.sqrt(plants.residual.diagonal().clip(min=0)), context.data.std[:n]
+    size = np.sqrt(plants.residual.diagonal().clip(min=0))
+    spread = context.data.std[:n]
     ratio = np.divide(size, spread, out=np.zeros(n), where=spread > 0)
     rows = [
         (name, figure_text(spread[i]), figure_text(size[i]), float(ratio[i]))
@@ -53,7 +59,8 @@ def residuals(context: ReportContext) -> Residuals | None:
 
 def prediction_errors(samples: Samples, plants: PlantSet) -> Array:
     """Return x(k+1) − Θ̂[ξ(k); u(k)] − c in row k, and NaN where that transition is not used."""
-    memory, (x, u) = plants.memory, np.hsplit(samples.values, [plants.memory.n])
+    memory = plants.memory
+    x, u = np.hsplit(samples.values, [plants.memory.n])
     age = _ages(samples)
     k = transitions(age)
     k = k[age[k] >= memory.depth]
@@ -64,11 +71,14 @@ def prediction_errors(samples: Samples, plants: PlantSet) -> Array:
 
 
 def correlations(context: ReportContext, plants: PlantSet, errors: Array | None) -> Correlations:
+    """Correlate the ``errors`` (T × n), or without them the compressed data, with the past."""
     if context.raw is None or errors is None:
         return _from_compression(context, plants)
-    age, u = _ages(context.raw), context.raw.values[:, plants.memory.n :]
+    age = _ages(context.raw)
+    u = context.raw.values[:, plants.memory.n :]
     used = np.flatnonzero(~np.isnan(errors[:, 0]))
-    own, inputs = [], []
+    own = []
+    inputs = []
     for lag in range(1, _LAGS + 1):
         k = used[age[used] >= lag + plants.memory.depth]
         if len(k) < max(8, len(used) / 4):
@@ -81,12 +91,15 @@ def correlations(context: ReportContext, plants: PlantSet, errors: Array | None)
 
 def _from_compression(context: ReportContext, plants: PlantSet) -> Correlations:
     """A triangular factor has the inner products of the rows that it stands for."""
-    history, memory, reach = context.history, plants.memory, context.history.reach
+    history = context.history
+    memory = plants.memory
+    reach = context.history.reach
     enough = max(8, history.count(memory.depth) / 4)
     depth = max(d for d in range(reach.inputs + 1) if d == 0 or history.count(d) >= enough)
     if depth <= memory.depth:
         return Correlations(np.zeros(0), np.zeros(0), 0)
-    factor, count = history.factor(depth), history.count(depth)
+    factor = history.factor(depth)
+    count = history.count(depth)
     factor = factor - np.outer(factor[:, 0], factor[:, 0] @ factor / count)
 
     def error(shift: int) -> Array:
@@ -117,7 +130,7 @@ def _draw(
     widths = [1.0, 1.0] if errors is None else [2.6, 1.0, 1.0]
     figure, axes = grid(len(shown), widths, 1.25 if len(shown) <= 2 else 0.8, gap=0.36)
     # The strongest of m correlations must pass a higher bar than a single one.
-    chances = [NormalDist().inv_cdf(1 - 0.005 / tries) for tries in (1, context.data.m)]
+    chances = [NormalDist().inv_cdf(1 - _CHANCE / 2 / tries) for tries in (1, context.data.m)]
     chances = [each / np.sqrt(max(found.samples, 1)) for each in chances]
     for row, i in zip(axes, shown, strict=True):
         row[0].set_title(label(context.design.states[i], 44))

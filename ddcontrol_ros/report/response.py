@@ -13,14 +13,17 @@ from .context import ReportContext
 from .drawing import AMBER, BLUE, GREY, RED, Picture, lanes
 from .witness import Witness
 
-_MOST_STATES, _MOST_INPUTS = 12, 6
-_POINTS = 240
-_LONGEST = 100_000
+_MOST_STATES = 12  # with the inputs, the plots that fit a page
+_MOST_INPUTS = 6
+_POINTS = 240  # on each curve
+_LONGEST = 100_000  # samples simulated, for a loop that hardly decays
 _FAR = 1e9  # in the signals' own sizes; far off any plot
 
 
 @dataclass(frozen=True)
 class Response:
+    """The section on the predicted response."""
+
     picture: Picture
     complete: bool  # whether every signal is drawn
 
@@ -36,16 +39,23 @@ def response(
 
     ``members`` is an `ensemble`, and ``gain`` is in the same units.
     """
-    memory, units = plants.memory, plants.units
-    n, m, size = memory.n, memory.m, memory.size
+    memory = plants.memory
+    units = plants.units
+    n = memory.n
+    m = memory.m
+    size = memory.size
     if witness:
         members = np.concatenate([members, [witness.theta * units / units[:size, None]]])
     std = context.data.std
     spread = np.where(std > 0, std, np.r_[units[:n], units[size:]])
     if gain is None:
-        start, push, K = np.zeros(size), spread[n:] / units[size:], np.zeros((m, size))
+        start = np.zeros(size)
+        push = spread[n:] / units[size:]
+        K = np.zeros((m, size))
     else:
-        start, push, K = memory.at_rest(spread[:n], np.zeros(m)) / units[:size], np.zeros(m), gain
+        start = memory.at_rest(spread[:n], np.zeros(m)) / units[:size]
+        push = np.zeros(m)
+        K = gain
     horizon = _horizon(
         members[0] @ np.vstack([np.eye(size), K]), memory.depth, context.data.samples
     )
@@ -77,10 +87,12 @@ def simulate(
     members: Array, K: Array, start: Array, push: Array, horizon: int
 ) -> tuple[Array, Array]:
     """Return the steps drawn, and [ξ; u] at each for each plant, under u = Kξ + ``push``."""
-    size, stride = len(start), -(-horizon // _POINTS)
+    size = len(start)
+    stride = -(-horizon // _POINTS)
     output = np.block([[np.eye(size), np.zeros((size, 1))], [K, push[:, None]]])  # from [ξ; 1]
     loops = np.zeros((len(members), size + 1, size + 1))
-    loops[:, :size], loops[:, size, size] = members @ output, 1.0
+    loops[:, :size] = members @ output
+    loops[:, size, size] = 1.0
     leap = np.nan_to_num(np.linalg.matrix_power(loops, stride), nan=_FAR).clip(-(_FAR**2), _FAR**2)
     # Each of the first steps is kept, since the fast modes and the largest command lie there.
     steps = np.union1d(
@@ -102,12 +114,15 @@ def _horizon(loop: Array, depth: int, samples: int) -> int:
 
 def _fan(axes: Axes, time: Array, values: Array, colour: str, scale: float) -> None:
     """Draw the centre and the range of all, with limits that a diverging plant cannot stretch."""
-    centre, low, high = values[:, 0], values.min(axis=1), values.max(axis=1)
+    centre = values[:, 0]
+    low = values.min(axis=1)
+    high = values.max(axis=1)
     for band in ((low, high), np.quantile(values, [0.25, 0.75], axis=1)):
         axes.fill_between(time, band[0], band[1], color=colour, alpha=0.16, linewidth=0)
     axes.plot(time, centre, color=colour, linewidth=1.6)
     axes.axhline(0, color=GREY, linewidth=0.5)
     span = max(np.abs(centre).max(), 0.05 * scale) or np.abs(values).max() or 1.0
-    bottom, top = max(min(low.min(), 0), -3 * span), min(max(high.max(), 0), 3 * span)
+    bottom = max(min(low.min(), 0), -3 * span)
+    top = min(max(high.max(), 0), 3 * span)
     room = 0.07 * (top - bottom) or span
     axes.set(xlim=(0, time[-1]), ylim=(bottom - room, top + room))

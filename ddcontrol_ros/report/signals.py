@@ -10,18 +10,22 @@ from ..arrays import Array
 from .context import ReportContext, Samples
 from .drawing import AMBER, BLUE, FAINT, GREY, RED, Picture, lanes, trace
 
-_MOST_SIGNALS = 90
-_MOST_MARKS = 400
+_MOST_SIGNALS = 90  # plots; more take seconds, and nobody reads them
+_MOST_MARKS = 400  # of one kind; more would cover the signal
 
 
 @dataclass(frozen=True)
 class Signals:
+    """The section on the data, with a note on each thing that was left out or assumed."""
+
     picture: Picture | None
     notes: list[str]
 
 
 def signals(context: ReportContext) -> Signals:
-    samples, n = context.drawable, context.data.n
+    """Draw every signal against time, with gaps, episode starts and outliers marked."""
+    samples = context.drawable
+    n = context.data.n
     notes = list(context.log.notes) if context.log else []
     if context.screens_outliers and context.tractable and (count := context.data.outliers):
         notes.append(
@@ -44,7 +48,8 @@ def signals(context: ReportContext) -> Signals:
 
 def _within_reach(values: Array, outlier: Array) -> Array:
     """Draw far outliers just outside the other samples' range, which they would else flatten."""
-    low, high = np.nanmin(values[~outlier]), np.nanmax(values[~outlier])
+    low = np.nanmin(values[~outlier])
+    high = np.nanmax(values[~outlier])
     return values.clip(low - (high - low) / 4, high + (high - low) / 4) if high > low else values
 
 
@@ -54,14 +59,16 @@ def _draw(context: ReportContext, samples: Samples, shown: list[int]) -> Picture
     figure, axes = lanes(
         [context.signals[i] for i in shown], columns, height, context.recording_label
     )
-    time, outliers = samples.time, np.flatnonzero(samples.outlier)[:_MOST_MARKS]
+    time = samples.time
+    outliers = np.flatnonzero(samples.outlier)[:_MOST_MARKS]
     ends = np.flatnonzero(np.diff(samples.episode))
     ends = ends[: 0 if len(ends) > _MOST_MARKS / columns else None]
     gaps = [(time[i], time[i + 1] - time[i]) for i in ends]
     longest = 1.5 * context.step * (context.log.preview.stride if context.log else 1)
     gaps = [gap for gap in gaps if gap[1] > longest]
     for each, i in zip(axes, shown, strict=True):
-        values, is_state = samples.values[:, i], i < context.data.n
+        values = samples.values[:, i]
+        is_state = i < context.data.n
         look = {"color": BLUE} if is_state else {"color": AMBER, "drawstyle": "steps-post"}
         if len(outliers) and not samples.outlier.all():
             values = _within_reach(values, samples.outlier)

@@ -33,12 +33,16 @@ _NOISE = {
 
 @dataclass(frozen=True)
 class Cell:
+    """One entry of a `Matrix`."""
+
     text: str
     weight: float = 0.0  # from −1 to 1, for the shading
 
 
 @dataclass(frozen=True)
 class Matrix:
+    """A table of numbers with named rows and columns."""
+
     columns: list[str]
     rows: list[tuple[str, list[Cell]]]
 
@@ -54,6 +58,7 @@ class Matrix:
         return cls(columns, list(zip(rows, cells, strict=True)))
 
     def transposed(self) -> Matrix:
+        """Return the table with rows and columns exchanged."""
         cells = zip(*(row for _, row in self.rows), strict=True)
         rows = [(name, list(row)) for name, row in zip(self.columns, cells, strict=True)]
         return Matrix([name for name, _ in self.rows], rows)
@@ -67,6 +72,8 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Head:
+    """What the top of the page shows. ``tone`` is the CSS class of the verdict."""
+
     tone: str
     headline: str
     reason: str
@@ -86,7 +93,9 @@ def head(context: ReportContext) -> Head:
     reason = design.reason
     gain = None
     if design.certified and not context.certified:
-        tone, headline, reason = "bad", "The certificate does not hold", context.verdict.reason
+        tone = "bad"
+        headline = "The certificate does not hold"
+        reason = context.verdict.reason
     if context.gain is not None:
         sizes = plants.units[: design.memory.size] if plants else np.zeros(design.memory.size)
         gain = Matrix.of(context.gain, list(design.inputs), context.columns, sizes)
@@ -116,7 +125,8 @@ def _margin_tiles(text: dict[str, str]) -> list[tuple[str, str, str]]:
 
 
 def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
-    design, tiles = context.design, []
+    design = context.design
+    tiles = []
     if design.plants is not None and design.margin is not None:
         remark = "above 1 is needed"
         if design.margin > 1 and not context.certified:
@@ -144,7 +154,8 @@ def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
 
 
 def _request(context: ReportContext) -> list[tuple[str, str]]:
-    design, objective = context.design, context.result.objective
+    design = context.design
+    objective = context.result.objective
     noise = dict(design.noise or context.result.noise.describe())
     kind = noise.pop("type")
     stated = [f"{name} = {_brief(value)}" for name, value in noise.items()]

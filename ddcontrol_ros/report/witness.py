@@ -15,6 +15,8 @@ from .verdict import Matrix
 
 @dataclass(frozen=True, eq=False)
 class Witness:
+    """A plant in the set that no gain stabilises, with the mode that no input reaches."""
+
     theta: Array  # [A B] on ξ
     mode: complex
     rank_defect: float
@@ -23,22 +25,26 @@ class Witness:
 
     @property
     def mode_text(self) -> str:
+        """The mode, with its conjugate if it is complex."""
         if not self.mode.imag:
             return "−" * (self.mode.real < 0) + radius_text(abs(self.mode.real))
         return f"{figure_text(self.mode.real, 4)} ± {figure_text(abs(self.mode.imag), 4)}i"
 
     @property
     def json(self) -> str:
+        """A and B in full precision."""
         size = len(self.theta)
         return json.dumps({"A": self.theta[:, :size].tolist(), "B": self.theta[:, size:].tolist()})
 
 
 def witness(context: ReportContext) -> Witness | None:
     """Return the result's witness, with its mode found anew by the Hautus test."""
-    result, plants = context.result, context.result.plants
+    result = context.result
+    plants = context.result.plants
     if context.certified or plants is None or result.witness is None:
         return None
-    memory, theta = plants.memory, np.hstack(result.witness)
+    memory = plants.memory
+    theta = np.hstack(result.witness)
     scaled = theta * plants.units / plants.units[: memory.size, None]
     poles = np.linalg.eigvals(scaled[:, : memory.size])
 

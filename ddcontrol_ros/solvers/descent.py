@@ -67,6 +67,7 @@ class _Trial:
 
     @classmethod
     def at(cls, problem: Problem, K: Array, barrier: float) -> _Trial | None:
+        """Return the trial of K, or None if the set does not certify it."""
         n = problem.size
         loop, H, C = (M[:, :n] + M[:, n:] @ K for M in (problem.theta, problem.H, problem.output))
         closed = replace(problem, theta=loop, H=H, output=C)
@@ -75,11 +76,13 @@ class _Trial:
 
     @cached_property
     def value(self) -> float:
+        """log J + t·Φ."""
         phi = 2 * np.log(self.found.gap_root.diagonal() * self.found.L.diagonal()).sum()
         return float(np.log(self._cost) + self.barrier * phi)
 
     @cached_property
     def slope(self) -> Array:
+        """The gradient of `value`, with the shape of K."""
         n = self.problem.size
         found = self.found
         loop = self.closed.theta

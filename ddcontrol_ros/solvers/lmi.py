@@ -46,7 +46,9 @@ def solve(
 def margin(problem: Problem, goal: Goal) -> float:
     """Return the largest factor on S at which a goal of stability can be met."""
     frame = Frame.of(problem, goal)
-    lmi, factor, size = Inequality(frame, goal), cp.Variable(), np.linalg.norm(frame.S, 2)
+    lmi = Inequality(frame, goal)
+    factor = cp.Variable()
+    size = np.linalg.norm(frame.S, 2)
     terms = frame.uncertainty(0.0) - factor * frame.padded(frame.S / size)
     run(cp.Maximize(factor), [lmi.matrix(terms) >> 0, *lmi.constraints])
     return max(0.0, float(factor.value or 0.0) / size)
@@ -71,7 +73,9 @@ class Frame:
 
     @classmethod
     def of(cls, problem: Problem, goal: Goal) -> Frame:
-        n, alpha = problem.size, 1.0 if goal.kind == "stabilize" else problem.typical_alpha()
+        """Choose the coordinates for a problem, from a few solutions for its centre."""
+        n = problem.size
+        alpha = 1.0 if goal.kind == "stabilize" else problem.typical_alpha()
         T = np.eye(n)
         for last in [goal.kind == "stabilize", False, True]:
             centre = Game(problem, alpha, 1e-6).solve(factor=0.0)
@@ -80,16 +84,19 @@ class Frame:
             T = centre.L
             if last:
                 break
-            H, S = problem.H @ centre.to_state, T.T @ problem.S @ T
+            H = problem.H @ centre.to_state
+            S = T.T @ problem.S @ T
             alpha = min(np.linalg.norm(H) / np.sqrt(S.trace()), 0.5 / np.linalg.norm(S, 2))
         if goal.pattern is not None:
             T = np.diag(np.linalg.norm(T, axis=1))
-        theta, H = T.T @ problem.theta, problem.H / np.sqrt(alpha)
+        theta = T.T @ problem.theta
+        H = problem.H / np.sqrt(alpha)
         inputs = 1 / np.linalg.norm(np.vstack([theta, H, problem.output])[:, n:], axis=0)
         back = block_diag(np.linalg.inv(T.T), np.diag(inputs))
         E = T.T @ problem.E
         gamma = float(np.linalg.norm(E, 2)) if E.size else 1.0
-        output, S = triangle(problem.output @ back), alpha * T.T @ problem.S @ T
+        output = triangle(problem.output @ back)
+        S = alpha * T.T @ problem.S @ T
         return cls(
             theta @ back, H @ back, (S + S.T) / 2, output, E / gamma, T, inputs, alpha, gamma
         )
@@ -111,8 +118,10 @@ class Inequality:
     """
 
     def __init__(self, frame: Frame, goal: Goal) -> None:
-        self.frame, self.goal = frame, goal
-        n, m = len(frame.S), len(frame.inputs)
+        self.frame = frame
+        self.goal = goal
+        n = len(frame.S)
+        m = len(frame.inputs)
         self.Y: Any = cp.Variable((n, n), symmetric=True)
         self.X: Any = self.Y
         self.L: Any = cp.Variable((m, n)) if m else None
@@ -126,22 +135,29 @@ class Inequality:
 
     def matrix(self, terms: Any) -> Any:
         """Return the LMI, given the multipliers' ``terms`` in its first two block rows."""
-        frame, Y, X = self.frame, self.Y, self.X
-        n, r, q = len(frame.S), len(frame.H), len(frame.output) * (self.goal.kind != "stabilize")
+        frame = self.frame
+        Y = self.Y
+        X = self.X
+        n = len(frame.S)
+        r = len(frame.H)
+        q = len(frame.output) * (self.goal.kind != "stabilize")
         F = X if self.L is None else cp.vstack([X, self.L])
         corner = np.eye(n + r, n)
         first = corner @ (Y - self.mu * (frame.E @ frame.E.T)) @ corner.T + terms
         cross = np.vstack([frame.theta, frame.H]) @ F
         blocks = [[first, cross], [cross.T, X + X.T - Y]]
         if q:
-            z, zero = frame.output @ F, np.zeros((n + r, q))
+            z = frame.output @ F
+            zero = np.zeros((n + r, q))
             blocks = [[*blocks[0], zero], [*blocks[1], z.T], [zero.T, z, np.eye(q)]]
         whole = cp.bmat(blocks)
         return (whole + whole.T) / 2
 
     def optimise(self, terms: Any, constraints: list[Any], slack: float) -> Any:
         """Solve for the goal. Returns the LMI's constraint, which holds its dual, or None."""
-        frame, goal, matrix = self.frame, self.goal, self.matrix(terms)
+        frame = self.frame
+        goal = self.goal
+        matrix = self.matrix(terms)
         identity = np.eye(matrix.shape[0])
         if goal.kind == "stabilize" or (goal.kind == "hinf" and goal.level):
             # Nothing is to be minimised, so go as deep inside as possible.
@@ -161,7 +177,10 @@ class Inequality:
         return main if run(aim, [main, *constraints, *self.constraints]) else None
 
     def candidate(self, problem: Problem, alpha: float) -> Candidate:
-        frame, goal, T = self.frame, self.goal, self.frame.T
+        """Return the solved variables in the user's units; ``alpha`` is in the frame's."""
+        frame = self.frame
+        goal = self.goal
+        T = self.frame.T
         P = T @ np.linalg.solve(self.Y.value, T.T)
         K = np.zeros((0, len(T)))
         if self.L is not None:

@@ -20,7 +20,13 @@ from .lmi import SLACKS, Frame, Inequality, run
 from .objectives import Goal
 from .problem import Problem
 
-_ROUNDS = 4
+_ROUNDS = 4  # LMIs solved at most; each takes about as long as a design on the LMI
+#: A sample is added if it is worth this share of a typical one more than those in use.
+_WORTH_ADDING = 1e-3
+#: The search ends when all other samples together could gain less than this share of S.
+_WORTH_A_ROUND = 0.05
+#: A multiplier below this share of the largest is an interior-point solver's zero.
+_UNUSED = 1e-4
 
 
 def best_cover(
@@ -30,11 +36,9 @@ def best_cover(
 
     For a goal of stability that is the one with the most margin, whether or not it is enough.
     """
-    problem, rows, n = (
-        Problem.of(plants, goal, gain),
-        data.transitions(plants.memory),
-        plants.memory.n,
-    )
+    problem = Problem.of(plants, goal, gain)
+    rows = data.transitions(plants.memory)
+    n = plants.memory.n
     if problem is None or not len(rows) or not plants.slater:
         return None
     frame = Frame.of(problem, goal)
@@ -66,13 +70,13 @@ def best_cover(
         worth = np.einsum("ij,ij->i", a @ dual, a) - np.vdot(dual, each)
         # At the optimum, the samples in use are all worth the same, and no other is worth more.
         worth -= worth[chosen].max()
-        wanted = np.flatnonzero(worth > 1e-3 * np.vdot(dual, each))
+        wanted = np.flatnonzero(worth > _WORTH_ADDING * np.vdot(dual, each))
         # The multipliers sum to about T, so this bounds what the others could add to the dual's
         # value; it is measured against what S takes from it.
         at_stake = plants.samples * worth.max() / abs(np.vdot(dual, frame.padded(frame.S)))
-        if not len(wanted) or at_stake < 0.05:
+        if not len(wanted) or at_stake < _WORTH_A_ROUND:
             break
-        kept = chosen[tau > 1e-4 * tau.max()]
+        kept = chosen[tau > _UNUSED * tau.max()]
         chosen = np.union1d(kept, wanted[np.argsort(worth[wanted])[-batch:]])
     cover = noise.weighted(data, plants, *best) if best else None
     return cover if isinstance(cover, PlantSet) else None
@@ -82,7 +86,8 @@ def _weigh(
     frame: Frame, goal: Goal, a: Array, each: Array, samples: int
 ) -> tuple[float, Array, Array] | None:
     """Solve for the shared multiplier and those of the samples ``a``; also return the dual."""
-    lmi, unit = Inequality(frame, goal), samples / len(a)
+    lmi = Inequality(frame, goal)
+    unit = samples / len(a)
     common: Any = cp.Variable(nonneg=True)
     tau: Any = cp.Variable(len(a), nonneg=True)
     columns = unit * (a[:, :, None] * a[:, None, :] - each).reshape(len(a), -1).T

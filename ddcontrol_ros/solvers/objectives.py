@@ -32,7 +32,9 @@ class Goal:
     def stability(
         cls, memory: ArxStructure, decay: float = 1.0, pattern: Array | None = None
     ) -> Goal:
-        output, E = np.zeros((0, memory.size + memory.m)), np.zeros((memory.size, 0))
+        """Return the goal of a spectral radius below ``decay``, with no norm."""
+        output = np.zeros((0, memory.size + memory.m))
+        E = np.zeros((memory.size, 0))
         return cls("stabilize", output, E, decay, None, pattern)
 
 
@@ -58,7 +60,8 @@ class Objective(ABC):
 
     def _pattern(self, memory: ArxStructure) -> Array | None:
         """Spread the pattern over ξ: an input may use the past of what it may use, and its own."""
-        pattern, (m, n) = self.pattern, (memory.m, memory.n)
+        pattern = self.pattern
+        (m, n) = (memory.m, memory.n)
         if pattern is None or pattern.shape == (m, memory.size):
             return pattern
         if pattern.shape != (m, n):
@@ -69,7 +72,14 @@ class Objective(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Stabilize(Objective):
-    """Give every plant in the set a spectral radius below ``decay``."""
+    """Give every plant in the set a spectral radius below ``decay``.
+
+    Args:
+        decay: A factor per sample, above 0 and at most 1.
+
+    Raises:
+        InputError: The decay is outside that range.
+    """
 
     decay: float = 1.0
     name: ClassVar[str] = "stabilize"
@@ -81,6 +91,7 @@ class Stabilize(Objective):
             raise InputError(f"decay must be at most 1, got {self.decay:g}")
 
     def goal(self, memory: ArxStructure) -> Goal:
+        """Return the request in terms of ξ. Raises `InputError` if a size does not fit."""
         return Goal.stability(memory, self.decay, self._pattern(memory))
 
 
@@ -110,7 +121,11 @@ class _Norm(Objective):
         return cls(output[:, : len(Q)], output[:, len(Q) :], **options)
 
     def goal(self, memory: ArxStructure) -> Goal:
-        n, m, C, D = memory.n, memory.m, self.C, self.D
+        """Return the request in terms of ξ. Raises `InputError` if a size does not fit."""
+        n = memory.n
+        m = memory.m
+        C = self.C
+        D = self.D
         if C.shape[1] != n:
             raise InputError(f"C must have {n} columns, one per state, got shape {C.shape}")
         if D.ndim == 0 and D == 0:
@@ -130,7 +145,14 @@ class _Norm(Objective):
 class H2(_Norm):
     """Minimise the guaranteed H2 norm from w, entering through E, to z = Cx + Du.
 
-    With ``gamma``, certify only if that level is met.
+    Args:
+        C: p × n.
+        D: p × m, or 0.
+        E: n × d; the identity by default.
+        gamma: Certify only if this norm, not squared, is met.
+
+    Raises:
+        InputError: A value is not finite. Sizes are checked when the data are known.
     """
 
     name: ClassVar[Kind] = "h2"
@@ -140,7 +162,14 @@ class H2(_Norm):
 class Hinf(_Norm):
     """Minimise the guaranteed H∞ norm from w, entering through E, to z = Cx + Du.
 
-    With ``gamma``, design for that level instead.
+    Args:
+        C: p × n.
+        D: p × m, or 0.
+        E: n × d; the identity by default.
+        gamma: Design for this norm, not squared, instead of the least.
+
+    Raises:
+        InputError: A value is not finite. Sizes are checked when the data are known.
     """
 
     name: ClassVar[Kind] = "hinf"
@@ -150,8 +179,13 @@ class Hinf(_Norm):
 class LQR(Objective):
     """Minimise Σ xᵀQx + uᵀRu on the set's centre, among gains certified for the whole set.
 
-    ``worst_case`` minimises the guaranteed cost instead, which is `H2`. Vectors mean diagonals,
-    and scalars multiples of I.
+    Args:
+        Q: n × n, positive semidefinite. A vector is a diagonal, and a number a multiple of I.
+        R: m × m, likewise.
+        worst_case: Minimise the guaranteed cost instead, as `H2` does.
+
+    Raises:
+        InputError: A weight is not symmetric and positive semidefinite.
     """
 
     Q: Any
@@ -164,6 +198,7 @@ class LQR(Objective):
         self._set(Q=semidefinite(self.Q, "Q"), R=semidefinite(self.R, "R"))
 
     def goal(self, memory: ArxStructure) -> Goal:
+        """Return the request in terms of ξ. Raises `InputError` if a size does not fit."""
         output = _weighted(self.Q, self.R, memory.n, memory.m)
         output, E = _on_memory(output, np.eye(memory.n), memory)
         return Goal("h2", output, E, pattern=self._pattern(memory))

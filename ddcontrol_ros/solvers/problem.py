@@ -13,6 +13,8 @@ from .objectives import Goal
 
 #: How far [I; K] may reach into unexcited directions, in scaled signals, and count as rounding.
 _LARGEST_LEAK = 1e-9
+#: The most by which the weights may outweigh G⁻¹/α: a hundredth of what rounding would hide.
+_WIDEST_RATIO = 1e14
 #: An unexcited direction involves the inputs if their share of it is above this, about √eps.
 _RANK_TOLERANCE = 1e-7
 
@@ -136,7 +138,7 @@ class Problem:
     def largest_alpha(self) -> float:
         """Beyond this, G⁻¹/α is lost in the weights' rounding. It binds if u can cancel z."""
         weight = np.vdot(self.output, self.output)
-        return float(1e14 * np.vdot(self.H, self.H) / weight) if weight else 1.0
+        return float(_WIDEST_RATIO * np.vdot(self.H, self.H) / weight) if weight else 1.0
 
     def gain(self, K: Array) -> Array:
         """Return the K of u = Kξ in the user's units, given K̃."""

@@ -49,7 +49,8 @@ def solve(
         if found is None or goal.kind == "stabilize":
             return found
         # With nothing to weigh, any γ > 0 holds once P is small enough.
-        P, E = found.P * 1e-30, goal.E
+        P = found.P * 1e-30
+        E = goal.E
         return Candidate(
             found.K, P, found.alpha * 1e30, float(np.sqrt(np.trace(E.T @ P @ E))) * 1e6
         )
@@ -65,7 +66,8 @@ def solve(
     if goal.kind == "h2":
         tolerance = _LARGE_H2_TOLERANCE if problem.size >= SMALLEST_SIZE else _H2_TOLERANCE
         point = _tune(problem, point, goal, slack, _QUICK_TOLERANCE if goal.quick else tolerance)
-        best, gamma = point.solution, np.sqrt(point.value) * (1 + slack)
+        best = point.solution
+        gamma = np.sqrt(point.value) * (1 + slack)
     else:
         best = _raise_mu(problem, point, goal, slack, start.gamma if start else None)
         if not best.mu:
@@ -105,7 +107,8 @@ def margin(problem: Problem) -> float:
         return 0.0
     # P only grows with S, and P⁻¹ ≻ S must hold.
     top = np.linalg.eigvalsh(found.L.T @ problem.S @ found.L)[-1]
-    low, high = 0.0, 1 / max(top, 1 / LARGEST_MARGIN)
+    low = 0.0
+    high = 1 / max(top, 1 / LARGEST_MARGIN)
     for _ in range(_STEPS):
         factor = np.sqrt(low * high) if low else high / 8
         if found.game.solvable(factor=factor):
@@ -158,7 +161,9 @@ class _Point:
 
 def _evaluate(game: Game, mu: float, goal: Goal) -> _Point | None:
     """Solve once. The derivatives cost one Lyapunov equation more."""
-    found, problem, alpha = game.solve(mu), game.problem, game.alpha
+    found = game.solve(mu)
+    problem = game.problem
+    alpha = game.alpha
     if found is None:
         return None
     # L is lower triangular, so in the new coordinates S keeps to its leading block.
@@ -193,11 +198,14 @@ def _first_point(problem: Problem, alpha: float, goal: Goal, slack: float) -> _P
 
 def _tune(problem: Problem, best: _Point, goal: Goal, slack: float, tolerance: float) -> _Point:
     """Minimise over log α at a fixed μ: secant steps, kept inside a bracket."""
-    low, high, previous = -np.inf, np.log(problem.largest_alpha), None
+    low = -np.inf
+    high = np.log(problem.largest_alpha)
+    previous = None
     for _ in range(_STEPS):
         if best.promise < tolerance:
             break
-        at, step = np.log(best.solution.alpha), best.step
+        at = np.log(best.solution.alpha)
+        step = best.step
         low, high = (at, high) if step > 0 else (low, at)
         at_limit = step > 0 and best.solution.alpha > problem.largest_alpha / 10
         if at_limit or (high - low) * abs(best.by_H - best.by_S) < tolerance * best.unit:
@@ -211,7 +219,8 @@ def _tune(problem: Problem, best: _Point, goal: Goal, slack: float, tolerance: f
             trial = (at + edge) / 2
         point = _evaluate(Game(problem, np.exp(trial), slack), best.solution.mu, goal)
         if point is not None and point.value < best.value:
-            previous, best = best, point
+            previous = best
+            best = point
         else:
             low, high = (low, trial) if step > 0 else (trial, high)
             previous = point
@@ -234,18 +243,21 @@ def _raise_mu(
             point = _evaluate(point.solution.game, min(mu, target), goal) or point
         point = _tune(problem, point, goal, slack, _ROUGH_TOLERANCE)
     start = point.solution
-    game, mu = start.game, _climb(start.game, start.mu, _ceiling(problem, start), target, tolerance)
+    game = start.game
+    mu = _climb(start.game, start.mu, _ceiling(problem, start), target, tolerance)
     # The largest μ is concave in α, but may have a corner: so finish without derivatives.
     step = 0.15
     while 0 < mu < target and abs(step) > (
         _QUICK_ALPHA_TOLERANCE if goal.quick else _ALPHA_TOLERANCE
     ):
         for move in (step, -step):
-            alpha, wanted = game.alpha * np.exp(move), mu * (1 + 2 * tolerance)
+            alpha = game.alpha * np.exp(move)
+            wanted = mu * (1 + 2 * tolerance)
             if alpha < problem.largest_alpha and (trial := Game(problem, alpha, slack)).solvable(
                 wanted
             ):
-                game, mu = trial, _climb(trial, wanted, np.inf, target, tolerance)
+                game = trial
+                mu = _climb(trial, wanted, np.inf, target, tolerance)
                 step = min(1.5 * abs(move), 3.0) * np.sign(move)
                 break
         else:
