@@ -130,14 +130,14 @@ def main(plants: int = 1000) -> None:
         "| Delay margin is exact | With an L2 gain | L2 gain, median | and least |"
     )
     print("|--:" * 11 + "|")
-    for samples, level in ((SAMPLES, LOW_NOISE), (200, 0.2)):
-        trials = [trial(seed, samples, level) for seed in range(plants)]
+    for count, samples, level in ((plants, SAMPLES, LOW_NOISE), (plants // 2, 200, 0.2)):
+        trials = [trial(seed, samples, level) for seed in range(count)]
         upper, lower, delay, l2 = (
             np.array([getattr(each, name) for each in trials], dtype=float)
             for name in ("upper", "lower", "delay", "l2")
         )
         print(
-            f"| {samples:,} | {level:g} | {plants:,} | {np.isfinite(upper).sum():,} "
+            f"| {samples:,} | {level:g} | {count:,} | {np.isfinite(upper).sum():,} "
             f"| {sum(each.broken for each in trials)} | {np.nanmedian(upper):.3f} "
             f"| {np.nanmedian(lower):.3f} | {100 * np.nanmean(delay):.0f} % "
             f"| {np.isfinite(l2).sum():,} | {np.nanmedian(l2):.3f} | {np.nanmin(l2):.4f} |"

@@ -168,6 +168,7 @@ def usual_path(samples: int) -> dict[str, tuple[float, float, str]]:
 
 
 def print_usual_path() -> None:
+    """Print `usual_path` against its baseline, and with ten times the samples."""
     short = usual_path(3_000)
     long = usual_path(30_000)
     baseline = short.pop(BASELINE)[0]
@@ -193,9 +194,9 @@ def paper_lmi(n: int) -> tuple[str, float, float]:
     for solver in ("CLARABEL", "SCS"):
         times = []
         while len(times) < 5 and sum(times) < 3:
-            start = time.perf_counter()
+            start = time.process_time()
             miss = run.paper_h2(solver) / gamma - 1
-            times.append(time.perf_counter() - start)
+            times.append(time.process_time() - start)
         found.append((not abs(miss) < 1e-3, min(times), solver, miss))
     _, seconds, solver, miss = min(found)
     return solver, seconds, miss
@@ -205,9 +206,9 @@ def largest(noise: str) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of a whole process that designs for n = 200."""
     program = (
         "import time, ddcontrol_ros as dd; from benchmarks.speed import Experiment;"
-        "run = Experiment.draw(200); start = time.perf_counter();"
+        "run = Experiment.draw(200); start = time.process_time();"
         f"run.design(dd.H2.from_weights(*run.weights), {noise});"
-        "print(time.perf_counter() - start);"
+        "print(time.process_time() - start);"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
