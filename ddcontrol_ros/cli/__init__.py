@@ -13,6 +13,7 @@ from .check import check
 from .controls import disable, enable, freeze, rollback, set_parameter, setpoint, unfreeze
 from .demo import demo
 from .design import design
+from .dissipativity import dissipativity
 from .history import export, history
 from .init import init
 from .run import run
@@ -29,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (demo, design, check, init, run, watch, history, export)
+_COMMANDS = (demo, design, check, dissipativity, init, run, watch, history, export)
 _CONTROLS = (enable, disable, freeze, unfreeze, rollback, set_parameter, setpoint)
 for command in (*_COMMANDS, *_CONTROLS):
     # typer 0.9, which Jazzy installs, finds no option in an annotation that is still a string.

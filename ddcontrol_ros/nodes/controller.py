@@ -147,14 +147,16 @@ class ControllerNode(RuntimeNode):
         if seconds < _LONG_OUTAGE:
             self._journal.say("The loop stood still, and the watchdog sent safe_input.", Level.WARN)
             self._send(self._controller.stop())
-        elif self._controller.mode != "disabled":
+        else:
             self._latch(f"the controller stood still for {seconds:.1f} s")
         return True
 
     def _latch(self, cause: str) -> None:
-        self._controller.enable(False)
+        """Switch off with a warning, which `enable` withdraws. An earlier cause stays the cause."""
+        if self._controller.mode != "disabled":
+            self._controller.enable(False)
+            self._journal.complain("latch", f"{cause}, and stays off until `ddcontrol enable`")
         self._send(self._controller.stop())
-        self._journal.complain("latch", f"{cause}, and stays off until `ddcontrol enable`")
         self._publish_status()
 
     def _send(self, u: Array | None) -> None:
@@ -214,8 +216,11 @@ class ControllerNode(RuntimeNode):
     def _look_around(self) -> None:
         """Subscribe to what has appeared in the graph, and warn of what is amiss there."""
         errors, warnings = self._output.problems() if self._output else ([], [])
+        # No state is taken, and so no command sent, before the watchdog could stop the robot.
+        waits = self._output and not self._sensors.listeners.complete and not self._output.guarded()
         for listeners in (self._sensors.listeners, self._references.listeners):
-            listeners.search()
+            if not waits:
+                listeners.search()
             errors += listeners.errors
             warnings += listeners.warnings
         complete = self._sensors.listeners.complete
@@ -246,8 +251,6 @@ class ControllerNode(RuntimeNode):
         self._recover()
         outcome = self._controller.enable(request.data)
         self._send(None if request.data else self._controller.stop())
-        if request.data:
-            self._journal.complain("latch", None)
         return self._answer(response, outcome)
 
     def _on_freeze(self, request: Any, response: Any) -> Any:

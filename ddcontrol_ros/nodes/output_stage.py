@@ -28,7 +28,7 @@ class OutputStage:
         topics = [node.resolve_topic_name(topic) for topic in settings.input_topics()]
         self._ownership = Ownership(node, topics)
         self._commands = Commands(node, settings)
-        self._started = time.monotonic()
+        self._unheard_since: float | None = None
         self._watchdog = None
         if settings.watchdog_timeout:
             self._watchdog = Watchdog(node, self._commands, self._ownership, stderr)
@@ -42,10 +42,17 @@ class OutputStage:
             )
         self.beat(None)
         self.announce()
-        impatient = time.monotonic() - self._started > _DISCOVERY
-        guarded = not watchdog or (watchdog.ready and (watchdog.heard or impatient))
-        self._ownership.driving = guarded and self._ownership.unopposed
+        self._ownership.driving = (not watchdog or watchdog.ready) and self._ownership.unopposed
         return self._ownership.driving
+
+    def guarded(self) -> bool:
+        """Return whether the watchdog has found the robot too, or has had long enough to."""
+        if self._watchdog is None or self._watchdog.heard:
+            self._unheard_since = None
+            return True
+        if self._unheard_since is None:
+            self._unheard_since = time.monotonic()
+        return time.monotonic() - self._unheard_since > _DISCOVERY
 
     def announce(self) -> None:
         """Tell controllers on other machines that the robot is taken."""

@@ -19,8 +19,8 @@ from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.locks import lock_topics, refusal
 
 CLAIM_PERIOD = 0.25  # s between claims
-_LISTENING = 1.0  # s before the first command: DDS's five first announcements, and two claims
-_ESTABLISHED = 10.0  # s after which no rival can be new to us: Fast DDS announces every 3 s
+_LISTENING = 4.0  # s before the first command: Fast DDS may need 3 s to discover a process
+_ESTABLISHED = 10.0  # s after which no rival can be new to us: three rounds of discovery
 _SUFFIX = "/_controller"  # ROS's tools hide a topic with a name that begins with an underscore
 
 
@@ -65,6 +65,8 @@ class Ownership:
     @property
     def unopposed(self) -> bool:
         """Whether a rival would have been heard by now."""
+        if self.locks and _confined_to_this_machine():
+            return True
         return time.monotonic() - self._listening_since > _LISTENING
 
     def claim(self, standing: Standing) -> str:
@@ -92,3 +94,15 @@ class Ownership:
         if theirs[2] != self._name and theirs < (-self._standing(), self._since, self._name):
             self.driving = False
             raise refusal(topic, f"{theirs[2]!r:.200}")
+
+
+def _confined_to_this_machine() -> bool:
+    """Whether ROS's settings rule out a rival on another machine."""
+    given = os.environ.get
+    if given("ROS_STATIC_PEERS") or given("ROS_DISCOVERY_SERVER"):
+        return False
+    if "zenoh" in given("RMW_IMPLEMENTATION", ""):  # whose router ignores the range
+        return False
+    if given("ROS_DISTRO") == "humble":  # which has no discovery range
+        return given("ROS_LOCALHOST_ONLY") == "1"
+    return given("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")

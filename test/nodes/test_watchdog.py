@@ -19,6 +19,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray, String
 
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.ownership import Ownership
 from ddcontrol_ros.nodes.processes import child_environment, node_command
 
 pytestmark = [pytest.mark.ros, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
@@ -99,6 +100,27 @@ def test_ctrl_z_disables_the_controller_even_without_a_watchdog(puppet, probe):
     stays_off_until_enabled(puppet, probe, "Ctrl-Z")
 
 
+def test_under_hold_the_watchdog_repeats_the_last_command(puppet, probe, processes):
+    puppet.start({"safe_input": "hold"})
+    puppet.greet()
+    assert [puppet.ask(1, 0), puppet.ask(1.5, 0)] == [-2, -3]
+    probe.until(lambda: probe.status["u"] == [-3], "the book-keeping")
+    puppet.commands.clear()
+    assert processes.stop("controller", signal.SIGKILL) == -signal.SIGKILL
+    assert probe.until(lambda: puppet.commands, "the watchdog")[0].data[0] == -3
+
+
+def test_no_guess_is_sent_before_the_first_enable_even_by_the_watchdog(puppet, probe, processes):
+    puppet.start({"safe_input": None, "enabled": False, "input_min": 1100, "input_max": 1900})
+    probe.until(lambda: puppet.send(0, 0) or probe.status["x"], "a state to arrive")
+    assert "DANGER: safe_input is not set" in processes.output("controller")
+    (watchdog,) = children(processes.pid("controller"))
+    processes.stop("controller", signal.SIGKILL)
+    probe.until(lambda: gone(watchdog), "the watchdog's end")
+    probe.spin(0.1)
+    assert not puppet.commands
+
+
 @pytest.mark.slow
 def test_after_a_short_outage_a_new_episode_begins(puppet, probe, processes):
     puppet.start({"integral": [0], "initial_gain": [-2, -3, -1]})
@@ -174,24 +196,27 @@ def test_a_second_controller_sends_nothing_and_says_why(puppet, probe, processes
     puppet.complaint(f"another node publishes on /drive too (/ddcontrol/{probe.node.get_name()})")
 
 
-def test_a_controller_on_another_machine_keeps_ours_and_its_watchdog_silent(
-    puppet, probe, processes
-):
+def test_a_controller_on_another_machine_silences_ours_and_its_watchdog(puppet, probe, processes):
     """The other machine's controller is known only by its claim, and its clock is far ahead."""
-    claim = json.dumps({"standing": 1, "since": 2**62, "name": "/ddcontrol/controller on cart"})
+    claim = json.dumps({"standing": 2, "since": 2**62, "name": "/ddcontrol/controller on cart"})
     claims = probe.node.create_publisher(String, "/drive/_controller", qos.COMMAND)
-    puppet.write_config()
-    puppet.listen()
+    puppet.start()
+    puppet.greet()
+    (watchdog,) = children(processes.pid("controller"))
     probe.check = lambda: None
-    processes.start("controller", node_command("controller", puppet.config))
-
-    def rival_runs_until_ours_ends():
-        claims.publish(String(data=claim))
-        puppet.send(1, 0)
-        probe.spin(0.05)
-        return processes.ended()
-
-    assert probe.until(rival_runs_until_ours_ends) == {"controller": 2}
+    probe.until(lambda: claims.publish(String(data=claim)) or probe.spin(0.05) or processes.ended())
+    assert processes.ended() == {"controller": 2}
     assert "controller on cart" in processes.output("controller")
-    probe.spin(0.4)  # in which a watchdog would act
+    assert gone(watchdog)
+    probe.spin(0.1)
     assert not puppet.commands
+
+
+def test_rivals_are_listened_for_unless_ros_is_confined_to_this_machine(probe, monkeypatch):
+    ownership = Ownership(probe.node, ["/drive"])
+    os.close(*ownership.locks)
+    assert ownership.unopposed
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # too late to affect the node
+    monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
+    monkeypatch.setattr("ddcontrol_ros.nodes.ownership._LISTENING", 3600)
+    assert not ownership.unopposed

@@ -6,6 +6,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
+from ddcontrol_ros.nodes.watch.margins import MarginWatch
+
 _PAST = 200  # points of each trace
 _SILENT = 3.0  # seconds without diagnostics, after which a node is missed
 _NEEDED = {"mode": str, "version": int, "K": list, "u": list, "setpoint": list, "counters": dict}
@@ -45,6 +47,7 @@ class Scene:
     designs: dict[int, dict[str, Any]] = field(default_factory=dict)
     switches: deque[Switch] = field(default_factory=lambda: deque(maxlen=50))
     traces: dict[str, deque[float]] = field(default_factory=dict)
+    margins: MarginWatch = field(default_factory=MarginWatch)
     notice: str = ""
     """The answer to the last key."""
 
@@ -65,6 +68,7 @@ class Scene:
                     self._trace(f"{key}{place}", to_number(value))
 
     def take_design(self, design: dict[str, Any]) -> None:
+        self.margins.take_design(design)
         version, notes = design.get("version"), design.get("notes")
         if isinstance(version, int):
             cause = notes.get("cause") if isinstance(notes, dict) else None

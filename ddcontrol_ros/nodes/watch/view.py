@@ -60,7 +60,8 @@ def _headline(scene: Scene) -> RenderableType:
         if count or name in _COUNTERS[:2]:
             counts.append(f"{count:,.0f}", "yellow" if count and name != "commands" else "")
             counts.append(f" {name.removesuffix('s') if count == 1 else name}   ", "dim")
-    return _panel(Group(line, counts), scene.namespace, colour)
+    margins = [Text(f"margins: {text}") for text in scene.margins.read(status)[:1] if text]
+    return _panel(Group(line, *margins, counts), scene.namespace, colour)
 
 
 def _signals(scene: Scene, width: int, most: int) -> RenderableType:
@@ -145,7 +146,7 @@ def _history(scene: Scene, most: int) -> RenderableType:
 
 
 def _warnings(scene: Scene) -> list[RenderableType]:
-    lines = []
+    lines = [Text(warning, "yellow") for warning in scene.margins.read(scene.status)[1]]
     for node in NODES:
         report = scene.alive(node)
         if report and report.level:

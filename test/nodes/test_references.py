@@ -1,0 +1,109 @@
+"""Trajectories, `references` and a streamed setpoint, over real ROS."""
+
+import math
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("trajectory_msgs")
+
+from geometry_msgs.msg import Point
+from rclpy.duration import Duration
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from ddcontrol_ros.nodes import qos
+
+pytestmark = pytest.mark.ros
+
+
+def trajectory(name, *points):
+    """Each point is a time in seconds and a position, at which the joint rests."""
+    message = JointTrajectory(joint_names=[name])
+    for seconds, position in points:
+        time = Duration(seconds=seconds).to_msg()
+        point = JointTrajectoryPoint(positions=[position], velocities=[0.0], time_from_start=time)
+        message.points.append(point)
+    return message
+
+
+def test_a_joint_follows_a_trajectory_and_a_bad_one_is_refused(puppet, probe, processes):
+    """The joint takes a velocity, and the gain brings it to its setpoint in one sample."""
+    puppet.start({"states": ["/joints:position[a]"], "initial_gain": [-50]})
+    puppet.greet()
+    topic = probe.publisher(JointTrajectory, "trajectory")
+
+    def refuses(message, words):
+        probe.until(lambda: topic.publish(message) or probe.spin(0.1) or warned(words), words)
+
+    def warned(words):
+        return words in " ".join(probe.status["warnings"])
+
+    refuses(trajectory("elbow", (1, 0.5)), "unknown joints")
+    ragged = trajectory("a", (1, 0.5))
+    ragged.points[0].velocities = [0.0, 0.0]
+    refuses(ragged, "point 0 has 2 velocities for 1 joint names")
+
+    puppet.ask(0.0, 0, step=1.0)
+    topic.publish(trajectory("a", (1, 0.5), (2, -0.2)))
+    probe.until(lambda: not warned("trajectory"), "a good trajectory to end the warning")
+    path = [0.0]
+    for _ in range(120):
+        path.append(path[-1] + 0.02 * puppet.ask(path[-1], 0))
+    s = np.linspace(0, 1, 51)
+    cubic = 3 * s**2 - 2 * s**3
+    wanted = np.concatenate([0.5 * cubic, 0.5 - 0.7 * cubic[1:], np.full(20, -0.2)])
+    assert np.abs(path - wanted).max() < 0.022  # its way in one sample, at the greatest speed
+    assert path[-1] == pytest.approx(-0.2)
+    assert processes.output("controller").count("unknown joints") == 1
+
+
+def test_references_move_their_own_states_and_a_bad_stream_is_logged_once(puppet, probe, processes):
+    puppet.start({"references": ["/goal:y", ""], "setpoint": [0, 1]})
+    puppet.greet()
+    goal = probe.publisher(Point, "/goal", qos.SENSOR)
+
+    def stream(publisher, message):
+        publisher.publish(message)
+        return puppet.ask(0, 1)
+
+    probe.until(lambda: stream(goal, Point(x=9.0, y=0.5)) == pytest.approx(1.0), "the new setpoint")
+    probe.until(lambda: probe.status["setpoint"] == pytest.approx([0.5, 1]), "the status")
+
+    def warns(words):
+        probe.spin(0.01)
+        return words in " ".join(probe.status["warnings"])
+
+    probe.until(lambda: [stream(goal, Point(y=math.nan))] and warns("/goal:y is nan"))
+    setpoint = probe.publisher(Float64MultiArray, "setpoint")
+    for k in range(100):
+        assert stream(setpoint, Float64MultiArray(data=[float(k)])) == pytest.approx(1.0)
+    probe.until(lambda: "ignored a setpoint" in processes.output("controller"), "the log")
+    assert processes.output("controller").count("ignored a setpoint") == 1
+
+
+@pytest.mark.slow
+def test_a_cart_pole_that_has_only_stood_still_follows_a_path(experiment, probe):
+    references = ["/goal:data[0]", "", "/goal:data[1]", ""]
+    changes = {"initial_gain": [2.0, 40.0, 4.0, 8.0], "feedforward": "learned"}
+    experiment.start(changes | {"references": references}, speed=3)
+    experiment.learn()
+    experiment.run(10)
+    goal = probe.publisher(Float64MultiArray, "/goal")
+    stamps = []
+    errors = []
+
+    def lead(state):
+        stamps.append(state.header.stamp.sec + state.header.stamp.nanosec * 1e-9)
+        t = stamps[-1] - stamps[0]
+        errors.append(state.position[state.name.index("cart")] - 0.2 * (1 - math.cos(t)))
+        goal.publish(Float64MultiArray(data=[0.2 * (1 - math.cos(t)), 0.2 * math.sin(t)]))
+
+    probe.node.create_subscription(JointState, "/joint_states", lead, qos.SENSOR)
+    experiment.run(4 * math.pi)
+    rms = np.sqrt(np.mean(np.square(errors)))
+    print(f"RMS error: {rms:.4f} m over {len(errors)} samples")
+    assert rms < 0.04
+    assert experiment.falls == experiment.counters["changes"] == 0
