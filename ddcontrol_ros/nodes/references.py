@@ -17,8 +17,8 @@ from ddcontrol_ros.signals import Signal
 class ReferenceTopics:
     """Hands each message to the controller, and makes a warning of what it refuses.
 
-    A warning stands until a second passes in which the same topic's messages are all taken, so a
-    stream of bad ones is logged once.
+    A warning stands until the topic's latest message is taken and a second has passed without a
+    refusal, so a stream of bad ones is logged once.
 
     Args:
         node: The controller's, with its `settings`.
@@ -42,6 +42,7 @@ class ReferenceTopics:
         self._taken: set[str] = set()  # the topics of which a message was taken, since `review`
         self._refused: set[str] = set()
         self._lacking: set[str] = set()
+        self._mended: set[str] = set()  # those whose latest message was taken, however long ago
         self.listeners = Listeners(node, signals, self._on_reference, raw=True)
         node.create_subscription(Float64MultiArray, "setpoint", self._on_setpoint, qos.STREAM)
         try:
@@ -53,10 +54,11 @@ class ReferenceTopics:
 
     def review(self) -> None:
         """Bring the warnings up to date. Call this once a second."""
-        for topic in self._taken - self._refused:
+        for topic in self._mended - self._refused:
             self._controller.journal.complain(f"{topic} topic", None)
         # Skipping some messages is normal on a topic that several publishers share.
         for topic in self._lacking - self._taken:
+            self._mended.discard(topic)
             problem = self._decoders[topic].reader.problem
             self._controller.journal.complain(f"{topic} topic", f"ignored a reference: {problem}")
         self._taken.clear()
@@ -101,9 +103,11 @@ class ReferenceTopics:
             take(*arguments)
         except InputError as error:
             self._refused.add(topic)
+            self._mended.discard(topic)
             self._controller.journal.complain(f"{topic} topic", f"ignored a {what}: {error}")
         else:
             self._taken.add(topic)
+            self._mended.add(topic)
 
 
 def _seconds(time: Any) -> float:

@@ -2,7 +2,8 @@
 
 It publishes best effort, with its joints in a new order each time and NaN for their effort. It
 waits for each command, so a busy machine slows it down without changing its path. `truth` tells
-a test what really happened: [time, falls, cart, pole].
+a test what really happened: [time, falls, cart, pole, goal]. After a message on `go`, it
+publishes a moving position and velocity for the cart on `goal`, just before each state.
 """
 
 import argparse
@@ -80,6 +81,9 @@ def main():
     node = rclpy.create_node("robot", namespace=options.namespace, start_parameter_services=False)
     states = node.create_publisher(JointState, "joint_states", qos_profile_sensor_data)
     truth = node.create_publisher(Float64MultiArray, "truth", 10)
+    goals = node.create_publisher(Float64MultiArray, "goal", 10)
+    starts = []
+    node.create_subscription(Float64MultiArray, "go", lambda _: starts.append(tick), 10)
     commands = []
     node.create_subscription(Float64MultiArray, "effort/commands", lambda m: commands.append(m), 10)
     executor = rclpy.executors.SingleThreadedExecutor()
@@ -99,6 +103,11 @@ def main():
         )
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(tick * 20_000_000, 10**9)
         commands.clear()
+        t = (tick - starts[0]) * SAMPLE_TIME if starts else 0.0
+        goal = [0.2 * (1 - math.cos(t)), 0.2 * math.sin(t)]
+        if starts:
+            goals.publish(Float64MultiArray(data=goal))
+        cart = x[0]
         states.publish(message)
         patience = 5.0 if states.get_subscription_count() and tick > 1 else 0.1
         while not commands and time.monotonic() < started + patience:
@@ -110,7 +119,8 @@ def main():
         if abs(x[1]) > 0.5 or abs(x[0]) > 1.5:
             x, tick, falls = np.zeros(4), tick + 10, falls + 1
         if tick % 10 == 0:
-            truth.publish(Float64MultiArray(data=[tick * SAMPLE_TIME, float(falls), x[0], x[1]]))
+            facts = [tick * SAMPLE_TIME, float(falls), cart, x[1], goal[0]]
+            truth.publish(Float64MultiArray(data=facts))
         time.sleep(max(0.0, started + SAMPLE_TIME / options.speed - time.monotonic()))
 
 

@@ -10,7 +10,6 @@ pytest.importorskip("trajectory_msgs")
 
 from geometry_msgs.msg import Point
 from rclpy.duration import Duration
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
@@ -85,25 +84,21 @@ def test_references_move_their_own_states_and_a_bad_stream_is_logged_once(puppet
 
 
 @pytest.mark.slow
-def test_a_cart_pole_that_has_only_stood_still_follows_a_path(experiment, probe):
-    references = ["/goal:data[0]", "", "/goal:data[1]", ""]
-    changes = {"initial_gain": [2.0, 40.0, 4.0, 8.0], "feedforward": "learned"}
-    experiment.start(changes | {"references": references}, speed=3)
-    experiment.learn()
-    experiment.run(10)
-    goal = probe.publisher(Float64MultiArray, "/goal")
-    stamps = []
-    errors = []
-
-    def lead(state):
-        stamps.append(state.header.stamp.sec + state.header.stamp.nanosec * 1e-9)
-        t = stamps[-1] - stamps[0]
-        errors.append(state.position[state.name.index("cart")] - 0.2 * (1 - math.cos(t)))
-        goal.publish(Float64MultiArray(data=[0.2 * (1 - math.cos(t)), 0.2 * math.sin(t)]))
-
-    probe.node.create_subscription(JointState, "/joint_states", lead, qos.SENSOR)
-    experiment.run(4 * math.pi)
-    rms = np.sqrt(np.mean(np.square(errors)))
-    print(f"RMS error: {rms:.4f} m over {len(errors)} samples")
+def test_a_cart_pole_that_has_only_stood_still_follows_a_path(foreign, processes, probe, tmp_path):
+    config = tmp_path / "robot.yaml"
+    more = '    feedforward: learned\n    references: ["goal:data[0]", "", "goal:data[1]", ""]\n'
+    config.write_text(foreign.CONFIG + more)
+    truth = probe.listen(Float64MultiArray, "truth")
+    processes.start("robot", foreign.command)
+    processes.start_nodes(config)
+    probe.until(lambda: probe.status.get("certified") and len(truth) > 100, "20 s of data", 200)
+    assert probe.trigger("synthesize").success
+    probe.until(lambda: foreign.cost_ratio(probe.status["K"]) < 1.1, "a good gain")
+    go = probe.publisher(Float64MultiArray, "go")
+    probe.until(lambda: go.publish(Float64MultiArray()) or probe.spin(0.05) or truth[-1].data[4])
+    truth.clear()
+    probe.until(lambda: len(truth) > 63, "two periods")
+    rms = np.sqrt(np.mean([(each.data[2] - each.data[4]) ** 2 for each in truth]))
+    print(f"RMS error: {rms:.4f} m")
     assert rms < 0.04
-    assert experiment.falls == experiment.counters["changes"] == 0
+    assert truth[-1].data[1] == probe.status["counters"]["changes"] == 0
