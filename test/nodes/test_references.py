@@ -1,6 +1,7 @@
 """Trajectories, `references` and a streamed setpoint, over real ROS."""
 
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -90,7 +91,7 @@ def test_a_cart_pole_that_has_only_stood_still_follows_a_path(foreign, processes
     config.write_text(foreign.CONFIG + more)
     truth = probe.listen(Float64MultiArray, "truth")
     processes.start("robot", foreign.command)
-    processes.start_nodes(config)
+    processes.start("run", [sys.executable, "-m", "ddcontrol_ros", "run", str(config)])
     probe.until(lambda: probe.status.get("certified") and len(truth) > 100, "20 s of data", 200)
     assert probe.trigger("synthesize").success
     probe.until(lambda: foreign.cost_ratio(probe.status["K"]) < 1.1, "a good gain")
