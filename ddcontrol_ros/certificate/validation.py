@@ -39,6 +39,8 @@ _CLEARLY_UNSTABLE = -2.5
 _SETTLED = 0.8
 #: Transitions from which fits that show no fault make a fit of the same reach needless.
 _AMPLE = 1000
+#: The factor by which the strong slope may exceed its estimate, since knees are sought on a grid.
+_KNEE_ERROR = 1.25
 #: An input is smooth if its steps have less than this share of its standard deviation.
 _SMOOTH = 0.3
 #: A gain does nothing if it leaves more than this share of the cost of no feedback.
@@ -208,6 +210,7 @@ class Validator:
         rows = self.data.excerpt().samples_and_ages()[0].copy()
         for knee in self.knees(memory):
             rows[:, memory.n + knee.input] = knee.effective(rows[:, memory.n + knee.input])
+            rows[:, memory.n + knee.input] /= _KNEE_ERROR
         corrected = self.data.excerpt().with_samples(rows)
         long = LongData.of(corrected, memory, self.relations.derived)
         return long is not None and long.ladder[long.best].loop(K, memory).clearance > _CLEARANCE

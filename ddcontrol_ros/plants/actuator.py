@@ -33,8 +33,10 @@ _CLOSE_LOOK = (
 )
 #: The share of the strongest lag's effect, from which a lag is taken along.
 _MAIN_LAGS = 0.2
-_SAMPLES_PER_COLUMN = 8
+#: Transitions for each column of the fit, at least, and the most that are looked at.
+_SAMPLES_PER_COLUMN = 3
 _MOST_SAMPLES = 10_000
+#: On the diagonal of the correlation matrix, for data without noise.
 _RIDGE = 1e-12
 
 
