@@ -17,7 +17,7 @@ from .structure_choice import Ranking, Structure, candidates, memories_to_try, r
 _MOST_GAINS = 5
 _MOST_SOFTENED = 3
 #: Designs in a row that keep the structure of the one before, without a new choice.
-_KEPT_FOR = 4
+_KEPT_FOR = 9
 #: The share of the cost that another structure must save to replace that of the design before.
 #: It is above the scatter from one window to the next, so the structure does not flap.
 _WORTH_A_CHANGE = 0.05
@@ -134,21 +134,17 @@ class StructureSearch:
         options = [readings_of(memory, request.validator, None)[0] for memory in memories[:3]]
         ladder = candidates(request.validator, least, lags, delay)
         options += [structure for structure in ladder if self._may_choose(structure.memory)]
+        promises = {each: value for value, each in ranking.ranked(list(dict.fromkeys(options)))}
         scores: dict[Structure, float] = {}
-
-        def score(structure: Structure) -> None:
+        for structure in dict.fromkeys([*self._tried, *filter(None, [earlier]), *promises]):
+            if structure not in self._tried and structure != earlier:
+                gains = sum(r.certified or r.cause in OBJECTIONS for r in self._tried.values())
+                if gains >= _MOST_GAINS or not _may_win(structure, promises, scores):
+                    continue
             result = self._try(structure)
             if result.K is not None:
                 bonus = 1 - _WORTH_A_CHANGE * (structure == earlier)
                 scores[structure] = bonus * ranking.score(result.K, structure)
-
-        for structure in [*self._tried, *filter(None, [earlier])]:
-            score(structure)
-        for promise, structure in ranking.ranked(list(dict.fromkeys(options))):
-            gains = sum(r.certified or r.cause in OBJECTIONS for r in self._tried.values())
-            if promise >= min(scores.values(), default=np.inf) or gains >= _MOST_GAINS:
-                break
-            score(structure)
         if not scores:
             return None
         return replace(self._tried[min(scores, key=scores.__getitem__)], kept_for=1)
@@ -169,3 +165,21 @@ class StructureSearch:
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")
 
         return min(self._tried.values(), key=rank)
+
+
+def _may_win(
+    structure: Structure, promises: dict[Structure, float], scores: dict[Structure, float]
+) -> bool:
+    """Say whether a structure could beat the best score so far.
+
+    Its promise is that of plain LQR. A certified gain is more cautious, and the more so the more
+    coefficients there are, so it loses at least what a smaller structure has lost.
+    """
+    size = np.count_nonzero(~structure.unread)
+    losses = [
+        scores[other] / promises[other]
+        for other in scores
+        if other in promises and np.count_nonzero(~other.unread) <= size
+    ]
+    loss = max(1.0, min(losses, default=1.0))
+    return promises[structure] * loss < min(scores.values(), default=np.inf)
