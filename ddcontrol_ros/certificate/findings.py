@@ -61,10 +61,10 @@ class Findings:
 
     def hindrances(self) -> list[str]:
         """Name what else in the data stands in the way of a certificate."""
-        if not self._estimated or self.memory_remedy:
+        if not self._estimated:
             return []
         clauses = [self._validator.describe_knees(self._result.memory)]
-        if smooth := self._validator.smooth_inputs:
+        if (smooth := self._validator.smooth_inputs) and not self.memory_remedy:
             clauses.append(
                 f"the input ({', '.join(smooth)}) was too smooth to show a fast response"
             )
@@ -133,7 +133,9 @@ class Findings:
             return None
         settings = [f"lags to {better.lags}"] * (better.lags != result.lags)
         settings += [f"delay to {better.delay}"] * (better.delay != result.delay)
-        if settings and retry(lags=better.lags, delay=better.delay).certified:
+        data = result.data if result.data.covers(better.memory) else result.data.excerpt()
+        fixed = retry.keywords | {"lags": better.lags, "delay": better.delay}
+        if settings and retry.func(data, *retry.args[1:], **fixed).certified:
             return f'set {" and ".join(settings)} (or to "auto"), which gives a certificate'
         softer = " for a softer gain" * (better.input_price > 1)
         return f'set lags and delay to "auto", which gives a certificate{softer}'

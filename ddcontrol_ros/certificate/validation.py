@@ -15,7 +15,7 @@ from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..data.transforms import reading_period
 from ..plants import PlantSet
-from ..plants.actuator import Knee, find_knees
+from ..plants.actuator import Knee, find_knees, with_effective_inputs
 from ..plants.delay_test import later_plants
 from ..plants.long_fit import LongData, LongFit
 from ..plants.order_test import longer_fits
@@ -136,6 +136,8 @@ class Validator:
             doubted: Whether another gain for these plants has failed already.
         """
         memory = plants.memory
+        if self.knees(memory) and not self._stable_where_followed(K, memory):
+            return Cause.ACTUATOR
         fits = self._judges(plants)
         long = self.long_data(memory)
         covered = long is not None and long.layout.inputs >= self.history.reach.inputs
@@ -154,8 +156,6 @@ class Validator:
                 loop = fit.loop(K, memory)
                 if loop.clearance < needed * share:
                     return Cause.MEMORY if loop.radius >= 1 else Cause.UNCONFIRMED
-        if self.knees(memory) and not self._stable_where_followed(K, memory):
-            return Cause.ACTUATOR
         return None
 
     def replays_input(self, plants: PlantSet, K: Array, cost_share: float | None) -> bool:
@@ -201,17 +201,14 @@ class Validator:
     def _contradicted(self, plants: PlantSet) -> bool:
         """Ask the fits that need only the compressed data whether the model is wrong."""
         if plants not in self._contradictions:
-            fits = longer_fits(self.history, plants.memory)
+            held = plants.memory.lags <= self.history.reach.states
+            fits = longer_fits(self.history, plants.memory) if held else []
             self._contradictions[plants] = not fits or any(f.contradicts(plants) for f in fits)
         return self._contradictions[plants]
 
     def _stable_where_followed(self, K: Array, memory: ArxStructure) -> bool:
         """Fit again with the commands that took effect, and hold the gain against that plant."""
-        rows = self.data.excerpt().samples_and_ages()[0].copy()
-        for knee in self.knees(memory):
-            rows[:, memory.n + knee.input] = knee.effective(rows[:, memory.n + knee.input])
-            rows[:, memory.n + knee.input] /= _KNEE_ERROR
-        corrected = self.data.excerpt().with_samples(rows)
+        corrected = with_effective_inputs(self.data, self.knees(memory), _KNEE_ERROR)
         long = LongData.of(corrected, memory, self.relations.derived)
         return long is not None and long.ladder[long.best].loop(K, memory).clearance > _CLEARANCE
 

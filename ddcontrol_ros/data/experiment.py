@@ -160,9 +160,12 @@ class Data:
         """Return raw data's own rows [x, u], not copied, and each one's place in its episode."""
         return self._rows, self._age
 
-    def with_samples(self, rows: Array) -> Data:
-        """Return raw data with other rows [x, u], and the same episodes and outliers."""
-        return Data._from_stretch(Stretch(rows, self._age == 0, self.flags), self.n)
+    def with_samples(self, rows: Array, screened: bool = True) -> Data:
+        """Return raw data with other rows [x, u], and the same episodes.
+
+        The same samples are outliers, or none unless ``screened``.
+        """
+        return Data._from_stretch(Stretch(rows, self._age == 0, self.flags & screened), self.n)
 
     def covers(self, memory: ArxStructure) -> bool:
         """Say whether the data hold enough past for an estimated set of this structure."""

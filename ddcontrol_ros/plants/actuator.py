@@ -36,6 +36,8 @@ _MAIN_LAGS = 0.2
 #: Transitions for each column of the fit, at least, and the most that are looked at.
 _SAMPLES_PER_COLUMN = 3
 _MOST_SAMPLES = 10_000
+#: Outliers from which they may have a common cause.
+_SEVERAL_OUTLIERS = 5
 #: On the diagonal of the correlation matrix, for data without noise.
 _RIDGE = 1e-12
 
@@ -86,6 +88,28 @@ def find_knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
         memory: A structure that predicts the data well.
         used: The states to fit, which are those that are not derived from others.
     """
+    raw = data.excerpt()
+    # The few commands that leave a wide dead band look like outliers, until they are explained.
+    if raw.outliers >= _SEVERAL_OUTLIERS:
+        knees = _knees(raw.with_samples(raw.samples_and_ages()[0], screened=False), memory, used)
+        if knees and with_effective_inputs(raw, knees).outliers <= raw.outliers / 2:
+            return knees
+    return _knees(raw, memory, used)
+
+
+def with_effective_inputs(data: Data, knees: list[Knee], stronger: float = 1.0) -> Data:
+    """Return the raw samples with each knee's input replaced by what it amounted to.
+
+    With ``stronger``, a fit of them finds that input's effect larger by this factor.
+    """
+    episodes = data.excerpt().episodes or []
+    for _, u in episodes:
+        for knee in knees:
+            u[:, knee.input] = knee.effective(u[:, knee.input]) / stronger
+    return Data.from_episodes(episodes)
+
+
+def _knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
     layout = RegressorLayout(data.n, data.m, memory.lags - 1, memory.depth)
     rows = data.rows(layout)[-_MOST_SAMPLES:]
     states = [layout.x(lag)[i] for lag in range(memory.lags) for i in used]

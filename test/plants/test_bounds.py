@@ -139,3 +139,15 @@ def test_per_sample_multipliers_beat_the_energy_bound_on_long_data():
 def test_malformed_models_are_named(make, words):
     with pytest.raises(dd.InputError, match=words):
         make()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("energy=2,0;0,3", {"type": "energy", "phi": [[2, 0], [0, 3]]}),
+        ("quadratic=2:0:-4", {"type": "quadratic", "phi11": 2, "phi12": 0, "phi22": -4}),
+        ("transposed=-2:0:4", {"type": "quadratic", "phi11": 0.5, "phi12": 0, "phi22": -0.25}),
+    ],
+)
+def test_text_gives_the_models_that_take_matrices(text, expected):
+    assert dd.noise_from_text(text).describe() == expected
