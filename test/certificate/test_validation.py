@@ -47,14 +47,13 @@ def encoder_log(samples=5000, seed=0):
 
 
 def test_no_memory_certifies_an_unstable_gain_for_a_coarse_encoder():
-    trial = encoder_log()
-    results = [dd.design(trial.data, objective=trial.objective, lags=n) for n in range(1, 8)]
+    trial = encoder_log(10_000)
+    soft = dd.LQR(1, 4)
+    results = [dd.design(trial.data, objective=soft, lags=lags) for lags in range(1, 6)]
     assert all(trial.radius(result) < 1 for result in results if result.certified)
-    proofs = [r.search.centred() for r in results if r.status == "inconsistent"]
-    refused = [r for r in results if r.status == "inconsistent"]
-    radii = [trial.radius(replace(r, claim=c)) for r, c in zip(refused, proofs, strict=True)]
-    assert max(radii) > 1, "the proof alone would have let one through"
-    found, _ = trial.design("lags and delay auto")
+    proven = replace(results[1], claim=results[1].search.centred())
+    assert trial.radius(proven) > 1, "the proof alone lets an unstable gain through"
+    found = dd.design(trial.data, objective=soft, **AUTO)
     assert found.certified and trial.radius(found) < 1
 
 

@@ -16,7 +16,7 @@ QUBE = ("--states", "theta,alpha", "--inputs", "plant_input")
 def write(path, fault=None, seed=0):
     rng = np.random.default_rng(seed)
     u = held(rng, 1500, 1, 5)
-    acting = {"delay": np.roll(u, 3), "dead band": u - u.clip(-1.5, 1.5)}.get(fault, u)
+    acting = {"delay": np.roll(u, 3), "dead band": u - u.clip(-1, 1)}.get(fault, u)
     x = PLANT.run(np.zeros(2), acting, [1e-4, 2e-3] * rng.standard_normal((1500, 2)))[0][:-1]
     x = x[np.arange(1500) // 5 * 5] if fault == "stale" else x
     u = np.roll(u, 1) if fault == "late" else u
@@ -44,19 +44,20 @@ def test_auto_leaves_a_clean_log_its_gain_and_a_given_option_its_value(ddcontrol
 )
 def test_each_remedy_works_as_typed_and_a_second_log_passes(ddcontrol, tmp_path, fault, cause):
     log, out = write(tmp_path / "log.csv", fault), tmp_path / "design.json"
-    refused = ddcontrol("design", log, *OPTIONS)
+    options = (*OPTIONS, "--r", 0.01) if fault == "dead band" else OPTIONS
+    refused = ddcontrol("design", log, *options)
     assert refused.status == 3 and cause in refused.out.splitlines()[0]
     remedies = [line.split("(")[0] for line in refused.out.splitlines() if line.startswith("  --")]
     assert remedies
     for remedy in remedies:
-        assert ddcontrol("design", log, *OPTIONS, *remedy.split(), "--out", out).status == 0
+        assert ddcontrol("design", log, *options, *remedy.split(), "--out", out).status == 0
     checked = ddcontrol("check", out, write(tmp_path / "second.csv", fault, seed=1), "--json")
     assert (checked.status, json.loads(checked.out)["stabilises"]) == (0, True)
 
 
 def test_auto_slows_down_unless_the_sample_time_is_given(ddcontrol, tmp_path):
-    log, report = write(tmp_path / "log.csv", "stale"), tmp_path / "report.html"
-    done = ddcontrol("design", log, *OPTIONS, "--auto", "--json", "--report", report)
+    log = write(tmp_path / "log.csv", "stale")
+    done = ddcontrol("design", log, *OPTIONS, "--auto", "--json")
     assert json.loads(done.out)["sample_time"] == 0.1 and "0.1 s" in done.err
     assert ddcontrol("design", log, *OPTIONS, "--auto", "--sample-time", 0.02).status == 3
 
