@@ -18,6 +18,8 @@ MOST_COLUMNS = 2000
 """In one table. An export of every topic of a large robot has about a thousand."""
 MOST_PARTS = 4000
 """Keys, entries or lists in one file. A competition robot's WPILog has about a thousand."""
+SAMPLE_TIME_NAMES = ("sample_time", "dt", "ts", "t_s")
+"""Under these a file may state its sample time, in seconds."""
 HEAD_ROWS = 3000
 """Rows from which a table's layout and times are judged."""
 

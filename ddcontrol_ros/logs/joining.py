@@ -94,6 +94,10 @@ def _series(part: Part, places: Sequence[Place], request: Request, notes: list[s
 
 def _stretches(series: _Series) -> list[_Series]:
     """Split a series wherever its clock starts again."""
+    if series.on_change:
+        # A WPILog has one clock, but writes what comes over the network out of order.
+        order = np.argsort(series.times, kind="stable")
+        return [series._replace(times=series.times[order], values=series.values[order])]
     cuts = np.flatnonzero(np.diff(series.times) < -_RESTART) + 1
     pieces = zip(np.split(series.times, cuts), np.split(series.values, cuts), strict=True)
     return [series._replace(times=times, values=values) for times, values in pieces]

@@ -19,7 +19,8 @@ from .reading import check_request
 from .runs import files_in, named
 from .source import Request
 
-_INPUT = re.compile(r"(^|[:/.])u(\[?\d+\]?)?$|goal|action|volt|tau|heater|duty|output", re.I)
+_INPUT = re.compile(r"(^|[:/.])u(\[?\d+\]?)?$|goal|action|cmd|command|pwm|duty", re.I)
+_PERHAPS_INPUT = re.compile(r"volt|tau|heater|output", re.I)
 _COUNTER = re.compile(r"index|^(k|n|i|seq|sample|step|frame|episode)$", re.I)
 _MOST_GUESSED = 12  # signals; among more, a guess would mislead
 
@@ -78,7 +79,8 @@ def _rate(part: Part, request: Request) -> str:
 
 
 def _command(path: Path, moving: list[str]) -> str:
-    inputs = [name for name in moving if COMMANDING.search(name) or _INPUT.search(name)]
+    perhaps = [name for name in moving if COMMANDING.search(name) or _PERHAPS_INPUT.search(name)]
+    inputs = [name for name in moving if _INPUT.search(name)] or perhaps
     states = [name for name in moving if name not in inputs]
     lists = ["STATE_1,STATE_2", "INPUT"]
     if inputs and states and len(moving) <= _MOST_GUESSED:

@@ -11,9 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .columns import HEAD_ROWS, check_width, entries_of
+from .columns import HEAD_ROWS, SAMPLE_TIME_NAMES, check_width, entries_of
 
-_SAMPLE_TIMES = ("sample_time", "dt", "ts", "t_s")
 _CHUNK = 1 << 16
 
 
@@ -32,7 +31,10 @@ class MatrixTable:
         self._columns: list[Array] = []
         for name, value in variables.items():
             if value.size == 1:
-                if name.rpartition(".")[2].lower() in _SAMPLE_TIMES and 0 < value.item() < np.inf:
+                if (
+                    name.rpartition(".")[2].lower() in SAMPLE_TIME_NAMES
+                    and 0 < value.item() < np.inf
+                ):
                     self.sample_time = float(value.item())
             elif value.ndim == 1:
                 self.names.append(name)

@@ -55,7 +55,8 @@ class Verdict(NamedTuple):
 
     def __str__(self) -> str:
         coarse = "stamps are too coarse or never change, so times of arrival are used"
-        sentences = [coarse] * self.by_arrival + [f"times are {self.rate}"] * bool(self.rate)
+        bunched = f"times are {self.rate}, as if their latency were constant"
+        sentences = [coarse] * self.by_arrival + [bunched] * bool(self.rate)
         return "; ".join(sentences)
 
 

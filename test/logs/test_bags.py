@@ -143,6 +143,7 @@ def test_a_bag_of_a_run_gives_that_runs_design(recorder, ddcontrol, tmp_path):
     done = ddcontrol("design", bag.save(), "--config", tmp_path / "robot.yaml", "--json")
     offline = json.loads(done.out)
     assert offline["status"] == live["status"] == "certified"
-    # The last batch of samples is still on its way to the learner.
-    assert 0 <= offline["samples"] - live["samples"] < 30
+    # The last batch is still on its way to the learner, and the supervisor holds back up to two
+    # blocks until it knows that the robot was free.
+    assert 0 <= offline["samples"] - live["samples"] < 30 + 2 * settings.block
     np.testing.assert_allclose(offline["K"], live["K"], rtol=0.005)

@@ -14,6 +14,10 @@ from benchmarks import log_writers
 from ddcontrol_ros import InputError
 from ddcontrol_ros.logs import Request, read_log
 
+# The extra `test` brings these, but rosdep has no keys for them.
+for library in ("openpyxl", "pyarrow", "pymavlink", "python_calamine", "pyulog", "wpiutil"):
+    pytest.importorskip(library)
+
 
 def assert_is(log, motor, rtol=0.0):
     [(x, u)] = log.data.episodes

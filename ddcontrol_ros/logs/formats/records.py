@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any
 
 from ...errors import InputError
-from ..columns import Part, check_parts, check_width
+from ..columns import SAMPLE_TIME_NAMES, Part, check_parts, check_width
 from ..text import TextFile
 from .memory import MOST_DEPTH, table_of
 
@@ -20,7 +20,6 @@ _SPACE = re.compile(r"\s*")
 _RECORD = re.compile(r'\{\s*".*\}|\[[^\[\]]*,[^\[\]]*\]')
 _BETWEEN = re.compile(r"[\s,]*")
 _DECODER = json.JSONDecoder()
-_SAMPLE_TIMES = ("sample_time", "dt", "ts", "t_s")
 _LINES_ASKED = 50  # lines that tell JSON lines from one document, past a device's greeting
 _MOST_FIELDS = 20_000  # of a document, outside its lists: ten for each column allowed
 
@@ -163,7 +162,11 @@ class _Document:
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         if table := table_of(rows):
             for key, value in values.items():
-                if key.lower() in _SAMPLE_TIMES and type(value) in (int, float) and 0 < value < 1e9:
+                if (
+                    key.lower() in SAMPLE_TIME_NAMES
+                    and type(value) in (int, float)
+                    and 0 < value < 1e9
+                ):
                     table.sample_time = float(value)
             self._keep(name, table)
 
