@@ -8,6 +8,8 @@ own past.
 |---|---|
 | `steady` | The constant that holds its pose on the centre plant |
 | `learned` | The learned inverse dynamics; without those, the centre plant's nearest motion |
+
+A robot with fewer inputs than joints cannot follow every reference, so it always gets the last.
 """
 
 from __future__ import annotations
@@ -45,7 +47,7 @@ class Feedforward:
         self.input_of_motion = np.zeros((settings.m, 3 * n))
         if self._dynamics:
             self._allow_for_lags(past)
-        elif learned:
+        elif learned or (gain.design and len(joints) > settings.m):
             self._follow_on_the_centre(settings.sample_time)
 
     def at_rest(self, setpoint: Array) -> Law:
@@ -79,7 +81,8 @@ class Feedforward:
         """Return `Law.aim`'s law, with a learned input no further out than the limits."""
         law = Law.aim(self.gain, setpoint, self._guess)
         excess = law.holding - law.holding.clip(*self._range)
-        if self.gain.design is None or not excess.any():
+        # With integrators the bias does not set the input at rest, and anti-windup does this job.
+        if self.gain.design is None or self.gain.memory.integral or not excess.any():
             return law
         response = self.gain.steady.response
         less = np.linalg.lstsq(np.eye(len(excess)) + self.gain.K @ response, excess, rcond=1e-6)[0]
@@ -129,4 +132,5 @@ class _Past:
             (self.of_inputs[states : memory.measured], memory.m, np.arange(1, memory.depth + 1)),
         ):
             time = -sample_time * samples
-            rows[:] = np.kron(np.column_stack([time**0, time, time**2 / 2]), np.eye(count))
+            if len(rows):
+                rows[:] = np.kron(np.column_stack([time**0, time, time**2 / 2]), np.eye(count))

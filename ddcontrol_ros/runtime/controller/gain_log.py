@@ -107,7 +107,7 @@ def read_history(directory: Path) -> Iterator[Entry | str]:
                     if fields.pop("format") != FORMAT:
                         raise ValueError("it has another format")
                     yield Entry(**fields)
-                except (ValueError, TypeError, KeyError, AttributeError) as error:
+                except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
                     yield f"line {place} of {path} is damaged: {error}"
 
 
@@ -115,7 +115,7 @@ def frozen_settings(settings: Settings, document: str) -> Settings:
     """Return settings under which the controller alone runs the design, and nothing else."""
     try:
         compact = json.dumps(json.loads(document), separators=(",", ":"))
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"the design is not JSON: {error}") from None
     learning = (
         "excitation",
