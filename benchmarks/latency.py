@@ -25,11 +25,11 @@ STOCK = "SingleThreadedExecutor"  # what rclpy.spin uses
 LEAN = "LeanExecutor"  # what the controller uses
 CONTROLLER = "controller"
 LABELS = {
-    CONTROLLER: "**Controller**",
+    CONTROLLER: "**Controller**, holding a pose",
+    "following": "**Controller**, on a trajectory",
     LEAN: "Echo on the same executor",
     "bytes": "The same, decoding nothing",
     STOCK: "Echo on `rclpy.spin`",
-    "EventsExecutor": "Echo on `EventsExecutor`",
 }
 DRIVERS = {"Joints in a fixed order": False, "In a new order each time": True}
 
@@ -49,14 +49,15 @@ def measure(
     """For each driver, the latency of each subject that answers, with 2m states and m inputs."""
     with rig() as bench:
         plants = [Plant(bench.node, name, m, rate) for name in LABELS]
-        for plant in plants[1:]:
+        for plant in plants[2:]:
             bench.start_echo(plant, plant.name)
-        bench.start_nodes(plants[0], period=1.0, feedforward="learned")
+        for plant in plants[:2]:
+            bench.start_nodes(plant, period=1.0, feedforward="learned")
         answered = bench.connect(plants)
-        for plant in set(plants[1:]) - set(answered):
+        for plant in set(plants[2:]) - set(answered):
             bench.processes.stop(f"{plant.name}.controller", signal.SIGKILL)
-        bench.learn(plants[:1])
-        plants[0].sway(seconds=300)
+        bench.learn(plants[:2])
+        plants[1].sway(seconds=300)
         turns = [(driver, plant) for driver in DRIVERS for plant in answered]
         delays: dict[tuple[str, Plant], list[float]] = {turn: [] for turn in turns}
         cpu = dict.fromkeys(turns, 0.0)
@@ -157,7 +158,7 @@ def table(figures: dict[str, dict[str, Latency]]) -> str:
 
 def main() -> None:
     print(
-        "14 states and 7 inputs at 200 Hz from a best-effort driver, following a trajectory with "
+        "14 states and 7 inputs at 200 Hz from a best-effort driver, with "
         "`feedforward: learned` and a new design each second:\n"
     )
     print(table(measure()))
