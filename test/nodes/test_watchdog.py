@@ -100,6 +100,7 @@ def test_ctrl_z_disables_the_controller_even_without_a_watchdog(puppet, probe):
     stays_off_until_enabled(puppet, probe, "Ctrl-Z")
 
 
+@pytest.mark.slow
 def test_under_hold_the_watchdog_repeats_the_last_command(puppet, probe, processes):
     puppet.start({"safe_input": "hold"})
     puppet.greet()
@@ -110,6 +111,7 @@ def test_under_hold_the_watchdog_repeats_the_last_command(puppet, probe, process
     assert probe.until(lambda: puppet.commands, "the watchdog")[0].data[0] == -3
 
 
+@pytest.mark.slow
 def test_no_guess_is_sent_before_the_first_enable_even_by_the_watchdog(puppet, probe, processes):
     puppet.start({"safe_input": None, "enabled": False, "input_min": 1100, "input_max": 1900})
     probe.until(lambda: puppet.send(0, 0) or probe.status["x"], "a state to arrive")
@@ -196,6 +198,7 @@ def test_a_second_controller_sends_nothing_and_says_why(puppet, probe, processes
     puppet.complaint(f"another node publishes on /drive too (/ddcontrol/{probe.node.get_name()})")
 
 
+@pytest.mark.slow
 def test_a_controller_on_another_machine_silences_ours_and_its_watchdog(puppet, probe, processes):
     """The other machine's controller is known only by its claim, and its clock is far ahead."""
     claim = json.dumps({"standing": 2, "since": 2**62, "name": "/ddcontrol/controller on cart"})
