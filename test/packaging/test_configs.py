@@ -7,7 +7,7 @@ import pytest
 from ddcontrol_ros.settings import Settings
 
 CONFIGS = sorted((Path(__file__).resolve().parents[2] / "config").glob("*.yaml"))
-TEMPLATES = ["ros2_control", "twist", "twist_stamped"]
+TEMPLATES = ["ros2_control", "ros2_control_arm", "twist", "twist_stamped"]
 every_config = pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
 
 
@@ -19,7 +19,9 @@ def test_a_config_is_valid_and_limits_its_inputs(config):
 
 @pytest.mark.parametrize("name", TEMPLATES)
 def test_a_template_for_real_hardware_starts_switched_off(name):
-    assert not Settings.from_file(CONFIGS[0].with_stem(name)).enabled
+    settings = Settings.from_file(CONFIGS[0].with_stem(name))
+    assert not settings.enabled
+    assert settings.safe_input
 
 
 @pytest.mark.ros
