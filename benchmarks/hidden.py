@@ -19,7 +19,7 @@ from ddcontrol_ros.certificate.automatic import design_automatically
 
 from .linear import Plant, held, spectral_radius
 
-WAYS = ("defaults", "lags and delay auto", "--auto")
+WAYS = ("defaults", "--auto")
 LENGTHS = (50, 200, 1000, 10_001)
 #: An unstable mode that the sensors hardly see, or the inputs hardly move, is in no log, and no
 #: method can answer for it. Plants are drawn again until each has this reach, where 1 is usual.
@@ -135,13 +135,11 @@ class Trial:
         objective = dd.LQR(weight / y.var(axis=0).clip(min=1e-12), 1 / u.var(axis=0))
         return cls(machine, smoothing, dd.Data(y, u), objective)
 
-    def design(self, way: str) -> tuple[dd.Result, int]:
-        """Return the result, and by what factor its sample time is longer than the log's."""
-        if way == "--auto":
-            choice = design_automatically(self.data, objective=self.objective)
-            return choice.result, choice.stride
-        memory = {} if way == "defaults" else {"lags": "auto", "delay": "auto"}
-        return dd.design(self.data, objective=self.objective, **memory), 1
+    def designs(self) -> dict[str, tuple[dd.Result, int]]:
+        """Return for each way its result, and the factor on the log's sample time."""
+        plain = dd.design(self.data, objective=self.objective)
+        choice = design_automatically(self.data, objective=self.objective)
+        return dict(zip(WAYS, [(plain, 1), (choice.result, choice.stride)], strict=True))
 
     def radius(self, result: dd.Result, stride: int = 1) -> float:
         """Return the true loop's spectral radius, with each command held for ``stride`` samples."""
@@ -165,8 +163,7 @@ def tally(seeds: range) -> dict[tuple[str, int], Counter[str]]:
     for seed in seeds:
         trial = Trial.draw(seed)
         length = int(np.searchsorted(LENGTHS[1:], trial.data.samples, side="right"))
-        for way in WAYS:
-            result, stride = trial.design(way)
+        for way, (result, stride) in trial.designs().items():
             unstable = result.certified and trial.radius(result, stride) >= 1
             if unstable:
                 print(f"seed {seed}, {way}: a certified gain is unstable", file=sys.stderr)

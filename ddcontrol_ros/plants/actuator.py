@@ -37,7 +37,7 @@ _MAIN_LAGS = 0.2
 _SAMPLES_PER_COLUMN = 3
 _MOST_SAMPLES = 10_000
 #: Outliers from which they may have a common cause.
-_SEVERAL_OUTLIERS = 5
+SEVERAL_OUTLIERS = 5
 #: On the diagonal of the correlation matrix, for data without noise.
 _RIDGE = 1e-12
 
@@ -70,8 +70,8 @@ class Knee:
         both = np.isfinite(self.low)
         if self.inner < self.outer:
             where = f"within ±{self.high:.2g}" if both else f"below {self.high:.2g}"
-            found = f"{name} has a dead band, or friction: commands {where} have little effect"
-            found = found if both else found.replace("friction", "its driver clips")
+            found = f"the input {name} has a dead band, or {'friction' if both else 'is clipped'}"
+            found += f": commands {where} have little effect"
             side = "the others"
         else:
             where = f"beyond ±{self.high:.2g}" if both else f"above {self.high:.2g}"
@@ -90,7 +90,7 @@ def find_knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
     """
     raw = data.excerpt()
     # The few commands that leave a wide dead band look like outliers, until they are explained.
-    if raw.outliers >= _SEVERAL_OUTLIERS:
+    if raw.outliers >= SEVERAL_OUTLIERS:
         knees = _knees(raw.with_samples(raw.samples_and_ages()[0], screened=False), memory, used)
         if knees and with_effective_inputs(raw, knees).outliers <= raw.outliers / 2:
             return knees

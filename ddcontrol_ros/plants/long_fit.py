@@ -123,6 +123,12 @@ class LongData:
         """The place in the ladder of the fit that should predict new data best."""
         return int(np.argmin([fit.criterion for fit in self.ladder]))
 
+    @property
+    def error(self) -> float:
+        """The best fit's criterion in the user's units, so that two sets of rows compare."""
+        sizes = self.sizes[self.layout.x(-1)][list(self.used)] / np.sqrt(self.samples)
+        return self.ladder[self.best].criterion + 2 * float(np.log(sizes).sum())
+
     def centre(self, memory: ArxStructure, unread: Array) -> PlantSet:
         """Return the least-squares plant of a structure, as a set of no width.
 
