@@ -32,7 +32,7 @@ with Client() as client:
 """
 
 
-class ModeMachine:
+class Machine:
     """A network namespace. DDS is kept from shared memory, which would go around the link."""
 
     def __init__(self, name):
@@ -60,7 +60,7 @@ class ModeMachine:
 def machines():
     if os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("nft")):
         pytest.skip("needs root, iproute2 and nftables")
-    robot, desk = ModeMachine("robot"), ModeMachine("desk")
+    robot, desk = Machine("robot"), Machine("desk")
     try:
         for machine in (robot, desk):
             subprocess.run(["ip", "netns", "add", machine.name], check=True)
@@ -104,6 +104,11 @@ def test_the_robot_balances_through_a_cut_and_learning_resumes(
     run_for(20)
     early = seen()["collector"]
 
+    second = desk.command(*run, "--only", "controller")
+    rival = subprocess.run(second, capture_output=True, text=True, timeout=120)
+    assert rival.returncode == 2
+    assert "already commands /ddcontrol/effort/commands: '/ddcontrol/controller" in rival.stderr
+
     for machine in machines:
         machine.lose(100)
     run_for(10)  # for what was under way
@@ -128,8 +133,8 @@ def test_the_robot_balances_through_a_cut_and_learning_resumes(
 
 
 def largest_window():
-    """The bytes of the worst case: many episodes, an outlier, and room for the header."""
+    """The bytes of the worst case: many episodes, an outlier, a full excerpt and the header."""
     random = np.random.default_rng(0)
-    episodes = [(random.normal(size=(21, 4)), random.normal(size=(20, 1))) for _ in range(100)]
+    episodes = [(random.normal(size=(201, 4)), random.normal(size=(200, 1))) for _ in range(110)]
     episodes[0][0][10] = 100
     return len(dd.Data.from_episodes(episodes).to_bytes()) + 1000
