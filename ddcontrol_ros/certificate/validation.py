@@ -39,6 +39,10 @@ _TIME_CONSTANTS = 8.0
 _CLEARLY_UNSTABLE = -2.5
 #: The share of the clearance that the next longer fit must keep, for the verdict to have settled.
 _SETTLED = 0.8
+#: A loop creeps if the log spans fewer than this many of its slowest time constants. So slow a
+#: pole moves with friction and drift from one log to the next, and needs more clearance.
+_CREEPING = 5.0
+_MORE_IF_CREEPING = 1.6
 #: Transitions from which fits that show no fault make a fit of the same reach needless.
 _AMPLE = 1000
 #: The factor by which the strong slope may exceed its estimate, since knees are sought on a grid.
@@ -245,7 +249,8 @@ def _verdict(fits: list[LongFit], K: Array, memory: ArxStructure, needed: float)
     """Hold the gain against the best fit and, if clearance is asked for, the next longer one."""
     for fit, share in zip(fits, (1.0, _SETTLED) if needed > 0 else (1.0,), strict=False):
         loop = fit.loop(K, memory)
-        if loop.clearance < needed * share:
+        creeps = needed > 0 and fit.source.samples * (1 - loop.radius) < _CREEPING
+        if loop.clearance < needed * share * (_MORE_IF_CREEPING if creeps else 1):
             return Cause.MEMORY if loop.radius >= 1 else Cause.UNCONFIRMED
     return None
 

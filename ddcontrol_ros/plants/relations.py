@@ -34,6 +34,8 @@ _SIGNIFICANT = 4.0
 _SAMPLES_PER_COLUMN = 3
 #: On the diagonal of the correlation matrix, so errors resolve to 3e-7 of a signal's size.
 _RIDGE = 1e-13
+#: States above which none is looked for that is derived: the search grows with their fifth power.
+_MOST_STATES = 32
 _DEPTH = 2
 
 
@@ -62,6 +64,8 @@ class Relations:
     @cached_property
     def derived(self) -> tuple[int, ...]:
         """The states that are exact functions of the others, such as differences of positions."""
+        if len(self._moving) > _MOST_STATES:
+            return ()
         kept, lags = list(self._moving), range(-1, _DEPTH + 1)
         own = {i: self._fit(self._x([i], lags[1:]), self._x([i], [-1]))[1][0] for i in kept}
         while len(kept) > 1:
@@ -81,6 +85,8 @@ class Relations:
     @cached_property
     def rates(self) -> tuple[int, ...]:
         """The `derived` states, and those that mostly follow the steps of another state."""
+        if len(self._moving) > _MOST_STATES:
+            return ()
         found, sources = set(self.derived), set()
         for state in reversed(self._moving):
             for source in self._moving:
