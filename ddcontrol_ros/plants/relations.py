@@ -17,6 +17,10 @@ from ..data.regressors import LaggedData, centred
 #: An error below this share of what a signal's own past leaves is rounding. Logs with six digits
 #: reach 0.002; a measured signal seldom gets below 0.02.
 _EXACT = 3e-3
+#: A derived state's error is also below this share of its innovation, unless it is below
+#: `_RESOLVED` of its size, where `_RIDGE` hides it.
+_BELOW_NOISE = 0.1
+_RESOLVED = 5e-6
 #: A state is the rate of another if the other's steps leave less than this share of its error.
 _RATE = 0.6
 #: A rate's filter keeps less than this share of its last value. A coupled position keeps all.
@@ -67,13 +71,19 @@ class Relations:
         if len(self._moving) > _MOST_STATES:
             return ()
         kept, lags = list(self._moving), range(-1, _DEPTH + 1)
-        own = {i: self._fit(self._x([i], lags[1:]), self._x([i], [-1]))[1][0] for i in kept}
+        if len(kept) < 2:
+            return ()
+        # With little noise and few inputs, measured states also nearly determine each other.
+        inputs = [column for lag in lags[1:] for column in self._layout.u(lag)]
+        innovations = self._fit([*self._x(kept, lags[1:]), *inputs], self._x(kept, [-1]))[1]
+        below = dict(zip(kept, (_BELOW_NOISE * innovations).clip(min=_RESOLVED), strict=True))
         while len(kept) > 1:
             precision = np.linalg.inv(self._block(self._x(kept, lags)))
             # Of two states that determine each other, the one that needs no past of its own goes.
             unexplained = {}
             for place, state in enumerate(kept):
-                if precision[place, place] ** -0.5 < _EXACT * own[state]:
+                left = precision[place, place] ** -0.5
+                if left < below[state] and left < _EXACT * self._own_error(state):
                     others = self._x([i for i in kept if i != state], lags)
                     error = self._fit(others, self._x([state], [-1]))[1][0]
                     unexplained[state] = max(error, _EXACT)
@@ -132,6 +142,10 @@ class Relations:
                 return self._moving[place], index
         return None
 
+    def _own_error(self, state: int) -> float:
+        """Return what the state's own past leaves of its next value."""
+        return float(self._fit(self._x([state], range(_DEPTH + 1)), self._x([state], [-1]))[1][0])
+
     def _follows_steps(self, state: int, source: int) -> bool:
         columns = [*self._x([state], [-1, 0]), *self._x([source], range(-1, _DEPTH + 1))]
         mix = np.eye(len(columns))
@@ -141,7 +155,7 @@ class Relations:
         return bool(kept < _FORGETS and root[-1, -1] < _RATE * np.linalg.norm(root[-1, 1:]))
 
     def _x(self, states: Sequence[int], lags: Sequence[int]) -> list[int]:
-        return [self._layout.x(lag)[i] for lag in lags for i in states]
+        return [first + i for first in (self._layout.x(lag)[0] for lag in lags) for i in states]
 
     def _block(self, columns: list[int]) -> Array:
         return self._products[np.ix_(columns, columns)]

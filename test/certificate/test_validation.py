@@ -90,6 +90,14 @@ def test_a_state_that_repeats_another_is_left_out():
     np.testing.assert_allclose(result.K, np.c_[plain.K, 0], rtol=0.01)
 
 
+def test_measured_states_with_little_noise_are_all_read():
+    rng = np.random.default_rng(0)
+    plant = Plant.random(rng, 6, 2, 0.9)
+    x, u = plant.run(np.zeros(6), rng.normal(size=(1000, 2)), rng.normal(0, 1e-3, (1000, 6)))
+    result = dd.design(dd.Data(x, u), objective=dd.LQR(1, 1), lags=2)
+    assert result.certified and not result.plants.unread.any()
+
+
 def test_the_long_fit_has_the_true_loop():
     plant, K = joint(), np.array([[-0.3, -0.05, 0.1, 0.0, 0.2, -0.01]])
     memory = ArxStructure(2, 1, lags=2, integral=(0,))
