@@ -77,13 +77,18 @@ class Search:
         # A disturbance in the signals' own sizes keeps the gain free of units.
         own_sizes = self.goal.E * self.plants.units[: len(self.goal.E), None]
         tuning = replace(self, goal=replace(self.goal, E=own_sizes))
-        if self.solver == "riccati" and self.plants.memory.size >= SMALLEST_SIZE:
+        large = self.plants.memory.size >= SMALLEST_SIZE
+        if self.solver == "riccati" and large:
             problem = self._problem()
             if problem is None or riccati.hopeless(problem):
                 return None
         plain = tuning.nominal()
         K = plain.K if plain and self._has_room(plain.K) else tuning._cautious(start)
-        return None if K is None else self._analysis(K).best(start) or self.best()
+        if K is None:
+            return None
+        # The gain is chosen, so further steps would only tighten the figure that comes with it.
+        proof = replace(self._analysis(K), goal=replace(self.goal, quick=large))
+        return proof.best(start) or self.best()
 
     def nominal(self) -> Candidate | None:
         """Return the best gain for the centre alone."""

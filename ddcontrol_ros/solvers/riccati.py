@@ -27,7 +27,7 @@ _LARGE_H2_TOLERANCE = 1e-3  # on γ², where one more step takes tens of millise
 _ROUGH_TOLERANCE = 0.003  # on γ², where α only has to be near its best
 _HINF_TOLERANCE = 1e-3  # on γ⁻²
 _LEVEL_TOLERANCE = 1e-5  # on γ⁻², where a given level decides between a gain and a refusal
-_QUICK_TOLERANCE = 0.01  # on γ² or γ⁻², for `Goal.quick`
+_QUICK_TOLERANCE = 0.01  # for `Goal.quick`: on γ⁻² for H∞, and on γ for H2
 _ALPHA_TOLERANCE = 0.004  # on log α; even at a corner, γ is then within its own tolerance
 _QUICK_ALPHA_TOLERANCE = 0.1  # likewise, for `Goal.quick`
 _STEPS = 80  # of any one search; a bisection has used up a double's digits by then
@@ -65,7 +65,9 @@ def solve(
             return None
     if goal.kind == "h2":
         tolerance = _LARGE_H2_TOLERANCE if problem.size >= SMALLEST_SIZE else _H2_TOLERANCE
-        point = _tune(problem, point, goal, slack, _QUICK_TOLERANCE if goal.quick else tolerance)
+        point = _tune(
+            problem, point, goal, slack, 2 * _QUICK_TOLERANCE if goal.quick else tolerance
+        )
         best = point.solution
         gamma = np.sqrt(point.value) * (1 + slack)
     else:
@@ -187,10 +189,12 @@ def _evaluate(game: Game, mu: float, goal: Goal) -> _Point | None:
 
 def _first_point(problem: Problem, alpha: float, goal: Goal, slack: float) -> _Point | None:
     """Find a feasible α. Every small one is, if the set can be stabilised at all."""
+    # On a large problem, an α that is far too large fails for much less than `feasible` costs.
+    doubt_after = 3 if problem.size >= SMALLEST_SIZE else 0
     for attempt in range(24):
         if point := _evaluate(Game(problem, alpha, slack), 0.0, goal):
             return point
-        if attempt == 0 and not feasible(problem, slack):
+        if attempt == doubt_after and not feasible(problem, slack):
             break
         alpha /= 3.0 ** min(attempt + 1, 6)
     return None
