@@ -59,3 +59,15 @@ class InverseDynamics:
         first, second = product_places(len(z) // 3)
         products = visited.take(first) * visited.take(second)
         return self.constant + self.linear.dot(z) + self.quadratic.dot(products)
+
+    def nonlinear(self, motions: Array, only_gravity: bool = False) -> Array:
+        """Return the part of the inputs that φ gives, T × m, for T rows [q, v, a]."""
+        joints = motions.shape[1] // 3
+        first, second = product_places(joints)
+        used = second < (joints if only_gravity else 3 * joints)
+        visited = (motions - self.origin).clip(self.low, self.high)
+        return (visited[:, first[used]] * visited[:, second[used]]) @ self.quadratic[:, used].T
+
+    def along(self, motions: Array) -> Array:
+        """Return the inputs, T × m, for T rows [q, v, a]."""
+        return self.constant + (motions - self.origin) @ self.linear.T + self.nonlinear(motions)

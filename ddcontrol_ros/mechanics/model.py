@@ -24,6 +24,7 @@ class Mechanics:
         velocity_lag: J seconds by which each measured velocity trails the true one.
         model_error: m. The slow errors of the linear plant in the data, as an input: friction,
             and the curvature of gravity. The supervisor takes errors this large for normal.
+        dead_zone: m. How much of each input may have no effect: the friction, or a bound on it.
         pose_mean, pose_shape: ‖pose_shape·(q − pose_mean)‖ ≤ 1 holds the poses of the data.
         pose_low, pose_high: J. The range of each position in the data.
         dynamics: The inverse dynamics, where every joint is driven and has moved enough.
@@ -34,6 +35,7 @@ class Mechanics:
     slip_speed: Array
     velocity_lag: Array
     model_error: Array
+    dead_zone: Array
     pose_mean: Array
     pose_shape: Array
     pose_low: Array
@@ -66,7 +68,11 @@ class Mechanics:
         try:
             joints = tuple(_joint(position, velocity, n) for position, velocity in part["joints"])
             count = len(joints)
-            shapes = {"friction": (m, count), "model_error": (m,), "pose_shape": (count, count)}
+            shapes: dict[str, tuple[int, ...]] = {
+                "friction": (m, count),
+                "pose_shape": (count, count),
+            }
+            shapes |= dict.fromkeys(("model_error", "dead_zone"), (m,))
             names = [field.name for field in fields(cls)][1:-1]
             arrays = {name: _array(part, name, shapes.get(name, (count,))) for name in names}
             dynamics = part["dynamics"] and _dynamics(part["dynamics"], count, m)

@@ -18,18 +18,23 @@ _USUAL_INPUTS = 50  # samples over which the command is averaged, to see through
 
 
 class Integrators:
-    """The sums of x − setpoint. ``authority`` bounds, for each input, what they add in vain."""
+    """The sums of x − setpoint. ``authority`` bounds, for each input, what they add in vain.
 
-    def __init__(self, law: Law, authority: Array | float) -> None:
+    That is counted from ``latency`` samples before the supervisor noticed.
+    """
+
+    def __init__(self, law: Law, authority: Array | float, latency: int) -> None:
         memory = law.gain.memory
         self.places = list(memory.integral)
         self.gain = law.gain.K[:, memory.measured :]
         self._units = np.linalg.norm(law.gain.K, axis=1).clip(min=1e-300)
         self._authority = authority
+        self._past: deque[Array] = deque(maxlen=latency)
         self.start_at(np.zeros(len(self.places)))
 
     def start_at(self, sums: Array) -> None:
         self.sums = self._anchor = sums
+        self._past.clear()
         self._largest = np.zeros(len(sums))
 
     def step(self, error: Array, withheld: Array | None, guarded: bool) -> None:
@@ -38,7 +43,11 @@ class Integrators:
         While ``guarded``, the robot must also yield before they go beyond their authority.
         """
         error = error[self.places]
-        if not guarded or (np.abs(error) <= _YIELDED * self._largest).all():
+        if not guarded:
+            self._past.append(self.sums)
+            self._anchor = self._past[0]
+            self._largest = np.abs(error)
+        elif (np.abs(error) < _YIELDED * self._largest).all():
             self.start_at(self.sums)
         self._largest = np.maximum(self._largest, np.abs(error))
         if withheld is not None:
@@ -60,14 +69,16 @@ class AugmentedState:
         halted: It does not answer at all, so they stand still.
     """
 
-    def __init__(self, law: Law, command: Array, authority: Array | float = np.inf) -> None:
+    def __init__(
+        self, law: Law, command: Array, authority: Array | float = np.inf, latency: int = 1
+    ) -> None:
         self.law = law
         self.guarded = False
         self.halted = False
         self._states: deque[Array] = deque(maxlen=MAX_LAGS)
         self._inputs: deque[Array] = deque(maxlen=MAX_LAGS + MAX_DELAY)
-        self._authority = authority
-        self._integrators = Integrators(law, authority)
+        self._bounds = authority, latency
+        self._integrators = Integrators(law, *self._bounds)
         self.restart(law.setpoint, command)
 
     def xi(self, x: Array) -> Array:
@@ -107,7 +118,7 @@ class AugmentedState:
         if law.gain is old.gain:
             return
         before = self._integrators
-        self._integrators = after = Integrators(law, self._authority)
+        self._integrators = after = Integrators(law, *self._bounds)
         if before.sums.any() and after.places:
             usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
             supplied = old.command(old.gain.memory.at_rest(law.setpoint, usual))

@@ -137,6 +137,7 @@ class Controller:
         self._act()
         if self._sensing.turn_towards(x, self._tracking.reference.setpoint) is not None:
             episode.clean = True
+        self._tracking.look_ahead()
 
     def tick(self, now: float) -> Array | None:
         """Return `safe_input` if states have stopped: at the timeout, and again at each further."""
@@ -219,6 +220,7 @@ class Controller:
         """Do `set_setpoint` for just the states at ``places``."""
         wanted = np.array(finite(values, "the setpoint")).reshape(-1)
         self.settle()
+        self._tracking.reconsider()
         reference = self._tracking.reference
         if self._sensing.angles.offset is not None and len(wanted) == len(places):
             whole = reference.with_values(places, wanted)
@@ -256,6 +258,7 @@ class Controller:
         derivatives = derivatives[: 1 if velocities is None else 2 if accelerations is None else 3]
         times = finite(times, "the trajectory's times") + start if len(times) else times
         self._tracking.reference.follow(list(names), times, derivatives)
+        self._tracking.reconsider()
 
     def enable(self, on: bool) -> tuple[bool, str]:
         """Switch on or off. After switching off, send what `stop` returns.
@@ -480,7 +483,7 @@ class Controller:
             self._machine.on(event)
         if event in (Event.CONTRADICT, Event.HOLD, Event.RESUME):
             self._outbox.clear()
-        if event is Event.CONTRADICT or (event is Event.HOLD and self._tracking.has_friction):
+        if event is Event.CONTRADICT:
             self._tracking.feedback.excitation.level = 1.0
         if event is Event.PROVE:
             self._episode.latch.falls = 0

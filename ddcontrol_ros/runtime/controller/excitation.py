@@ -20,6 +20,8 @@ class Excitation:
     def __init__(self, settings: Settings) -> None:
         self.level = 1.0
         """From 1, all of the amplitude, down to 0, only its floor."""
+        self.probing = False
+        """Use all of the amplitude for now, to see whether the robot answers."""
         self._random, self._seed, self._age = random.Random(), 0, 0
         self._unfaded = 0
         self._values = [0.0] * settings.m
@@ -45,7 +47,9 @@ class Excitation:
     @property
     def share(self) -> float:
         """The share of the amplitude now in use."""
-        return max(self._floor, self.level, float(self._unfaded > 0)) * self.configured
+        return (
+            max(self._floor, self.level, float(self._unfaded > 0 or self.probing)) * self.configured
+        )
 
     @property
     def wander(self) -> Array | None:

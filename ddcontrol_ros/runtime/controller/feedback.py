@@ -57,7 +57,7 @@ class FeedbackLaw:
     def __init__(self, settings: Settings, law: Law, box: Box, deadline: float | None) -> None:
         self.limits = Limits(settings, box, deadline)
         self.excitation = Excitation(settings)
-        self.memory = AugmentedState(law, self.limits.last, settings.authority)
+        self.memory = AugmentedState(law, self.limits.last, settings.authority, 3 * settings.block)
         self.law = law
         self._box = box
         self._blend = Blend(settings)

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 
 from ...arrays import Array
+from ...data.repeats import repeat_period
 from ...signals import Pacer
 from ...signals.pacing import suits
 
@@ -15,7 +16,7 @@ _SETTLED = 300  # samples at a usable rate, after which a mismatch is a change a
 _FAR = 0.25  # of the sample time; beyond it, a gain for the old rate is more harm than help
 _AS_DECLARED = 0.02  # of the sample time; less is jitter, or a clock's own error
 _HYSTERESIS = 0.01  # of the sample time, so that a rate at the tolerance gets one verdict
-_REPEATS_SEEN = 60  # samples in which a period of repeats is sought
+_REPEATS_SEEN = 300  # samples in which a rhythm of repeats is sought: up to 20 to a reading
 
 
 class RateMonitor:
@@ -88,20 +89,12 @@ class RateMonitor:
         return None if self._tolerance and suits(1 / rate, declared, tolerance) else mismatch
 
     def _repeated_values(self) -> str | None:
-        samples = repeat_period(np.array(self._recent)) if len(self._recent) > 1 else None
-        self._stale = samples is not None
-        if samples is None:
+        samples = repeat_period(np.array(self._recent)) if len(self._recent) > 1 else 1.0
+        self._stale = samples > 1
+        if not self._stale:
             return None
         true = samples * self.period
         return (
             f"the states change only at {1 / true:.3g} Hz, though they come at "
             f"{1 / self.period:.3g} Hz: set sample_time to {true:.3g} s, or read them faster"
         )
-
-
-def repeat_period(x: Array) -> float | None:
-    changes = np.flatnonzero(np.diff(x, axis=0).any(axis=1))
-    gaps = np.diff(changes)
-    if len(gaps) >= 4 and gaps.mean() > 1.3 and np.ptp(gaps) <= (len(gaps) > 15):
-        return float(gaps.mean())
-    return None

@@ -43,6 +43,10 @@ class Reference:
         """Whether `step` has anything to do, the wander's start aside."""
         return bool(self._streams or self._trajectory or self._wander.active)
 
+    @property
+    def streaming(self) -> bool:
+        return bool(self._streams)
+
     def use_joints(self, joints: tuple[Joint, ...]) -> None:
         """Take the joints that a design has found in the data."""
         self.joints = joints

@@ -37,6 +37,7 @@ class Tracking:
         self._motion: Array | None = None  # the latest, while the reference moves
         self._wander: Array | None = None  # the sizes to wander by at the next sample
         self._paused = False
+        self._moved_on = False
         self._errors: list[Array] = []
         self._mean_square = np.zeros(settings.n)
         self.feedback = FeedbackLaw(settings, self.resting_law, box, deadline)
@@ -48,9 +49,9 @@ class Tracking:
         return self._feedforward.at_rest(self.reference.setpoint)
 
     @property
-    def has_friction(self) -> bool:
+    def _has_friction(self) -> bool:
         mechanics = self._feedforward.gain.mechanics
-        return bool(mechanics and mechanics.friction.any())
+        return bool(mechanics and mechanics.dead_zone.any())
 
     def configure(self, settings: Settings) -> None:
         """Take new values of `excitation.*`."""
@@ -59,14 +60,29 @@ class Tracking:
         self.feedback.calm()
 
     def command(self, x: Array, inside: bool) -> Array:
-        """Move the reference on by a sample, and return the command for the state ``x``."""
+        """Return the command for the state ``x``."""
+        if not self._moved_on:
+            self._move_on()
+        self._moved_on = False
+        return self.feedback.command(x, inside)
+
+    def look_ahead(self) -> None:
+        """Work out the next sample's law now, unless a stream may yet change it."""
+        if not (self._moved_on or self.reference.streaming):
+            self._move_on()
+
+    def reconsider(self) -> None:
+        """Note that the reference has been told something since `look_ahead`."""
+        self._moved_on = False
+
+    def _move_on(self) -> None:
+        self._moved_on = True
         if self.reference.active or self._wander is not None or self._motion is not None:
             self._motion = self.reference.step(self._wander, self._paused)
             if self._motion is not None:
                 self.feedback.aim(self._feedforward.moving(self._motion))
             elif self.feedback.law.setpoint is not self.reference.setpoint:
                 self.feedback.aim(self.resting_law)
-        return self.feedback.command(x, inside)
 
     def advance(
         self, x: Array, u: Array, excite: bool, response: ResponseMonitor, trusted: bool
@@ -76,6 +92,11 @@ class Tracking:
         unproven = feedback.law.gain.design is not None and not trusted
         feedback.memory.guarded = unproven or response.suspect
         feedback.memory.halted = response.holding
+        # Small commands get no answer from a free joint with friction either.
+        excitation = feedback.excitation
+        excitation.probing = response.holding and (
+            excitation.probing or response.unclear or self._has_friction
+        )
         feedback.advance(x, u, excite)
         self._wander = feedback.excitation.wander if excite else None
         self._paused = response.holding or response.doubtful or feedback.limits.withheld is not None
@@ -94,6 +115,7 @@ class Tracking:
     def restart(self, x: Array) -> None:
         """Begin an episode at ``x``."""
         self.reference.restart()
+        self.reconsider()
         self.feedback.restart(x)
 
     def rest(self, u: Array | None) -> None:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 from ...arrays import Array
 from ...certificate import Result
+from ...solvers import LQR
 
 _GROWTH = 1.5  # the factor on the samples from one look to the next; the error falls by a third
 _LITTLE = 0.01  # of the cost; more data cannot gain more than was lost
 _AMPLE_MARGIN = 4.0  # where there is no cost: the set could be twice as wide in every direction
 _LEAST_SAMPLES = 250  # before the first look, and at least 30 for each coefficient of a row
 _OVERFLOW = 1.25  # windows of samples, after which more only replace others
+_COSTLY = 1.1  # times the centre's optimum: the set is so wide that it holds the gain back
+_TRIES = 4  # windows of samples, each of which may then give a narrower set than the last
 
 
 class ExcitationSchedule:
@@ -45,6 +50,10 @@ class ExcitationSchedule:
         elif self.at_odds_since is None:
             self.at_odds_since = total
         if result.K is None or not result.certified:
+            return
+        tuned = isinstance(result.objective, LQR) and not result.objective.worst_case
+        costly = tuned and (result.cost or 0.0) > _COSTLY * (result.least_cost or math.inf)
+        if costly and total < _TRIES * window:
             return
         if total >= _OVERFLOW * window:
             self.level = 0.0

@@ -15,6 +15,7 @@ from ..protocol.law import Gain
 from ..protocol.messages import LearnerRequest, Source, fingerprint
 from .excitation_schedule import ExcitationSchedule
 from .inbox import RobotStatus, SolveClock, WindowMessage
+from .motion import MotionLearner
 from .publisher import PLANT_CHANGED, Publisher
 from .publishing_policy import reason_to_replace, reason_to_wait, unanswered_input
 from .solving import Solver
@@ -47,6 +48,7 @@ class Learner:
         self._falls_before = 0  # the robot's count when the data were last dropped
         self._clock = SolveClock()
         self._solver = Solver()
+        self._motion = MotionLearner(settings)
         self._schedule = ExcitationSchedule(settings.memory().size + settings.m)
         self._publisher = Publisher(settings, directory, self.journal)
         self._request: str | None = None  # a person's wish, which is served at once
@@ -92,6 +94,7 @@ class Learner:
                 return
             source = Source(status["run"], status["epoch"], status["newest"])
             self._robot = RobotStatus.from_dict(status, self.settings.n, self.settings.sample_time)
+            self._motion.hear(self._robot.setpoint)
             if not status["excitation"]:
                 self._schedule.at_odds_since = None
             self._publisher.restore(source, status["K"])
@@ -169,11 +172,19 @@ class Learner:
         self._clock.solved(now)
         self._tally["solves"] += 1
         try:
-            self.result = result = self._solver.solve(data, self.settings)
+            data = self._motion.data(
+                data,
+                self._window.total,
+                self._schedule.level == 0,
+                self.settings.noise_type == "estimated",
+            )
+            self.result = result = self._solver.solve(data, self.settings, self._robot.sample_time)
             cause = self._judge(result, requested)
             if cause:
-                self._publish(result, {"cause": cause, "requested": bool(requested)})
+                self._publish(self._document(result), cause, bool(requested))
                 self._solver.fix_weights(data)
+            else:
+                self._refresh()
         except Exception as error:  # Whatever goes wrong in one solve, the next may do better.
             self._tally["errors"] += 1
             self._solver.start = None
@@ -193,8 +204,9 @@ class Learner:
         if requested and not result.certified:
             self._schedule.restart()
         if result.K is None:
+            self.journal.complain("solve", self._motion.sticking())
             return None
-        objection = unanswered_input(result, settings)
+        objection = unanswered_input(result, settings) or self._motion.objection(result)
         if publisher.has_failed(result.K):
             objection = "the data still give the gain that failed on the robot"
         if objection:
@@ -203,6 +215,8 @@ class Learner:
         if requested:
             return requested
         if publisher.gain and not publisher.void:
+            if result.certified and self._motion.friction_moved(publisher.gain):
+                return "the friction is known better"
             return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint)
         present = None
         if self._robot.falls == self._falls_before and not self._window.urgent:
@@ -212,13 +226,28 @@ class Learner:
             return None
         return publisher.void or "the first design"
 
-    def _publish(self, result: Result, notes: dict[str, Any]) -> None:
+    def _refresh(self) -> None:
+        """Publish the last gain again, if there is news of the mechanics that go with it."""
+        publisher = self._publisher
+        gain = publisher.gain
+        if not (gain and gain.design and gain.version) or publisher.void or publisher.verdict:
+            return
+        if cause := self._motion.news(gain):
+            self._publish(gain.design, cause, False)
+
+    def _document(self, result: Result) -> Design:
         settings = self.settings
         sample_time = self._robot.sample_time
-        notes["accept"] = settings.synthesis_accept
+        notes: dict[str, Any] = {"accept": settings.synthesis_accept}
         if sample_time != settings.sample_time:
             notes["declared_sample_time"] = settings.sample_time
         design = Design.from_result(result, settings.states, settings.inputs, sample_time)
+        return design.replace(notes={**design.notes, **notes})
+
+    def _publish(self, design: Design, cause: str, requested: bool) -> None:
+        notes: dict[str, Any] = {"cause": cause, "requested": requested}
+        if mechanics := self._motion.mechanics(design):
+            notes["mechanics"] = mechanics.to_dict()
         self._publisher.publish(design, notes)
 
     def _follow(self, source: Source) -> None:
@@ -233,6 +262,7 @@ class Learner:
     def _forget(self, cause: str) -> None:
         self._window = replace(self._window, data=None)
         self._solver.start = None
+        self._motion.restart()
         self._publisher.void = cause
         self._falls_before = self._robot.falls
         self._schedule.restart()

@@ -21,8 +21,12 @@ class Solver:
     def __init__(self) -> None:
         self.start: Result | None = None
         self.deviations: Array | None = None
+        self._last: tuple[tuple[Data, Settings, float], Result] | None = None
 
-    def solve(self, data: Data, settings: Settings) -> Result:
+    def solve(self, data: Data, settings: Settings, sample_time: float) -> Result:
+        problem = (data, settings, sample_time)
+        if self._last and self._last[0] == problem:
+            return self._last[1]
         result = dd.design(
             data,
             noise=settings.noise(),
@@ -34,7 +38,9 @@ class Solver:
             integral=settings.integral,
             names=(settings.states, settings.inputs),
             start=self.start,
+            sample_time=sample_time,
         )
+        self._last = problem, result
         if result.K is not None:
             self.start = result
         return result

@@ -61,7 +61,7 @@ class InnovationModel:
         friction = curvature = np.zeros(len(directions))
         if mechanics := gain.mechanics:
             effects = directions @ gain.input_effects
-            friction = ALLOWANCE * np.abs(effects).sum(axis=0) @ mechanics.friction_size
+            friction = ALLOWANCE * np.abs(effects).sum(axis=0) @ mechanics.dead_zone
             curvature = ALLOWANCE * np.abs(effects.sum(axis=0)) @ mechanics.model_error
         centre = plants.mean * plants.constant.any()
         return cls(gain, directions, sizes, allowed, centre, friction, curvature)
@@ -75,7 +75,7 @@ class _Block(NamedTuple):
     excess: Array  # Σ r·z as it is
     regressors: Array  # Σ Hv·z
     expected: Array  # Σ (the input's predicted effect)·z
-    excited: Array  # Σ |z|
+    excused: Array  # Σ |z| times what friction, and a pose that is new, may add to r
     mean: Array  # the sign of each direction's median error, where that stands out
     large: bool
 
@@ -121,8 +121,12 @@ class ChangeDetector:
         gain = self._innovations.gain
         if follows and self._previous:
             self._rows.append((*self._previous, xi))
-        self._sent.append(gain.K.dot(self._echo) + excitation)
-        self._echo = gain.loop.dot(self._echo) + gain.plants.B.dot(excitation)
+        if np.count_nonzero(excitation):
+            self._sent.append(gain.K.dot(self._echo) + excitation)
+            self._echo = gain.loop.dot(self._echo) + gain.plants.B.dot(excitation)
+        else:  # an echo that dies away is no instrument
+            self._sent.append(excitation)
+            self._echo.fill(0.0)
         self._previous = xi, u, self._sent[0]
         if len(self._rows) < self._length:
             return None
@@ -152,7 +156,10 @@ class ChangeDetector:
             excess=r.T @ z,
             regressors=v.T @ z,
             expected=innovations.effect * power,
-            excited=np.abs(z).sum(axis=0),
+            excused=np.outer(
+                np.maximum(innovations.friction, (novelty - 1) * innovations.curvature),
+                np.abs(z).sum(axis=0),
+            ),
             mean=np.sign(median) * (np.abs(median) > _MEAN + beyond),
             large=bool((typical > _SIZE + beyond).any()),
         )
@@ -189,7 +196,7 @@ class ChangeDetector:
 
     def _lasts_and_matters(self, span: int) -> Array:
         assert self._innovations
-        followed, variance, excess, regressors, expected, excited = (
+        followed, variance, excess, regressors, expected, excused = (
             np.array(sums) for sums in list(zip(*islice(self._blocks, span), strict=True))[:6]
         )
         thirds = followed.reshape(3, -1, *followed.shape[1:]).sum(axis=1)
@@ -198,5 +205,5 @@ class ChangeDetector:
         allowed = np.outer(
             self._innovations.allowed, np.linalg.norm(regressors.sum(axis=0), axis=0)
         )
-        allowed += np.outer(self._innovations.friction, excited.sum(axis=0))
+        allowed += excused.sum(axis=0)
         return lasts & (np.abs(excess.sum(axis=0)) > allowed + _MATTERS * expected.sum(axis=0))

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...arrays import Array, finite
 from ...settings import Settings
+from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain
 from .change_detection import ChangeDetector, InnovationModel
 from .probation import predict_stability
-from .response import HARDLY, EffectiveInput, ResponseMonitor
+from .response import HARDLY, ResponseMonitor
 
 _SLOW = 1.0  # rad a block: 5 rad/s at the usual rates, slow enough for a hand to be stiff
 

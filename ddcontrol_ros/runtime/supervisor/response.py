@@ -17,15 +17,16 @@ from collections import deque
 import numpy as np
 
 from ...arrays import Array
-from ...data.regressors import RegressorLayout
 from ...data.structure import MAX_DELAY, MAX_LAGS
 from ...settings import Settings
+from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain, Law
 
 # The effective input's variation, as a share of the command's. The weakest motor that is learned
 # anew has about a quarter of its strength; the gap up to `_ANSWERS` is hysteresis.
 HARDLY = 0.2
 _ANSWERS = 0.35
+_HELD = 0.5  # likewise, where the two are opposed; a motor wired the wrong way round gives 1
 _SIGMAS = 3.0  # standard deviations by which a variation must exceed the noise to count
 _ERROR_SIGMAS = 4.0  # by which an error must, to make a block suspect; once in 16,000 by chance
 ALLOWANCE = 1.25  # times the friction or the model error of the design, which are estimates
@@ -47,34 +48,6 @@ class Response(enum.Enum):
     DIFFERENT = "it has come to answer again, but as another plant"
 
 
-class EffectiveInput:
-    """Turns samples into the command and the effective input, as one design's centre sees them."""
-
-    def __init__(self, gain: Gain) -> None:
-        memory = gain.memory
-        self.gain = gain
-        self._layout = RegressorLayout(memory.n, memory.m, memory.lags - 1, memory.depth)
-        self._columns = self._layout.regressors(memory.lags, memory.depth)
-        whiten = gain.whitener
-        effect = whiten @ gain.input_effects.sum(axis=0)
-        sizes = np.linalg.norm(effect, axis=0).clip(min=1e-300)
-        self._inverse = np.linalg.pinv(effect / sizes, rcond=1e-3) / sizes[:, None] @ whiten
-        self.noise = np.sqrt((self._inverse @ gain.error_covariance * self._inverse).sum(axis=1))
-        """The standard deviation of the effective input's error in one sample, for each input."""
-
-    def __call__(self, samples: Array, count: int) -> Array:
-        """Return 2 × ``count`` × m for the last transitions of ``samples``, rows of [x, u]."""
-        plants = self.gain.plants
-        memory = plants.memory
-        last = np.arange(len(samples) - 1 - count, len(samples) - 1)
-        rows = self._layout.rows(samples, np.arange(len(samples)), last)
-        regressors = rows[:, self._columns]
-        states = memory.n * memory.lags
-        commanded = regressors[:, states:] @ plants.centre[:, states:].T
-        free = regressors[:, :states] @ plants.centre[:, :states].T + plants.constant
-        return np.array([commanded, rows[:, 1 : 1 + memory.n] - free]) @ self._inverse.T
-
-
 class Evidence:
     """What the latest blocks say, for each input.
 
@@ -91,13 +64,19 @@ class Evidence:
     ) -> None:
         friction = model_error = 0.0 * noise[0]
         if mechanics := gain.mechanics:
-            friction = ALLOWANCE * mechanics.friction_size
+            friction = ALLOWANCE * mechanics.dead_zone
             novelty = max(1.0, mechanics.novelty(law.setpoint))
             model_error = np.maximum(friction, ALLOWANCE * novelty * mechanics.model_error)
         smooth = smoothing @ signals
         commanded, effective = np.array([signals.std(axis=1), smooth.std(axis=1)]).swapaxes(0, 1)
         varies = commanded > _SIGMAS * noise + model_error
         self.silent = (varies & (effective < HARDLY * commanded)).any(axis=0)
+        # Held by a spring, it moves with the command's size, and so accelerates against it.
+        centred = smooth - smooth.mean(axis=1, keepdims=True)
+        opposed = ((centred[0] * centred[1]).sum(axis=0) < 0) & (
+            effective[1] < _HELD * commanded[1]
+        )
+        self.silent |= opposed & (commanded[1] > 2 * _SIGMAS * noise[1] + model_error)
         answers = effective > np.maximum(_ANSWERS * commanded, _SIGMAS / 2 * noise)
         self.answers = answers.any(axis=0) & ~self.silent
         self.answers_slowly = answers[1] & ~self.silent
@@ -133,6 +112,12 @@ class ResponseMonitor:
     @property
     def reference(self) -> Gain | None:
         return self._model.gain if self._model else None
+
+    @property
+    def unclear(self) -> bool:
+        """Whether it holds, and the latest blocks show neither an answer nor the lack of one."""
+        enough = self.holding and len(self._evidence) == self._evidence.maxlen
+        return enough and not any(evidence.silent.any() for evidence in self._evidence)
 
     def use(self, model: EffectiveInput | None) -> None:
         """Judge by another design, or by none."""

@@ -1,0 +1,98 @@
+"""Fit `InverseDynamics` to smoothed motion.
+
+A few minutes of motion trace only a curve through the poses, so most of the products in φ are
+poorly determined. Each coefficient therefore gets a prior of its own, whose width the data choose
+(automatic relevance determination): one that they do not need shrinks to zero.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .friction import OVERLAP, SLIDES
+from .inverse_dynamics import InverseDynamics, product_places
+from .kinematics import MotionRows
+
+_ROUNDS = 12  # of MacKay's updates, after which the predictions move by under 1 % of the residual
+_LEAST_ROWS = 20  # beyond one for each linear term
+_RANGE = 1.5  # times the range of the data, over which the products of a smooth robot still hold
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicsFit:
+    """A model with what the fit says of it.
+
+    Attributes:
+        model: Gives the input that is acting on the joints at each instant.
+        delay: m seconds, by which each command acts late on average.
+        residual: m, the RMS error over the rows in which the joints slide.
+    """
+
+    model: InverseDynamics
+    delay: Array
+    residual: Array
+
+    def ahead(self) -> InverseDynamics:
+        """Return the model of the input to send, which leads the motion by the delay."""
+        model = self.model
+        joints = len(model.origin) // 3
+        linear = model.linear.copy()
+        linear[:, joints:] += self.delay[:, None] * model.linear[:, : 2 * joints]
+        return InverseDynamics(**{**vars(model), "linear": linear})
+
+
+def fit_dynamics(rows: MotionRows, friction: Array) -> DynamicsFit | None:
+    """Return the fit of ``rows`` with this m × J ``friction`` taken out, or None for too few."""
+    joints = friction.shape[1]
+    origin = np.pad(rows.motion[:, :joints].mean(axis=0), (0, 2 * joints))
+    z = rows.motion - origin
+    first, second = product_places(joints)
+    shared = np.column_stack([np.ones(len(z)), z, z[:, first] * z[:, second]])
+    linear = 1 + 3 * joints
+    fits = []
+    for i, sizes in enumerate(friction):
+        kept = (rows.stuck[:, sizes != 0] <= SLIDES).all(axis=1)
+        if kept.sum() < linear + _LEAST_ROWS:
+            return None
+        terms = np.column_stack([shared[kept], rows.input_rates[kept, i]])
+        target = rows.inputs[kept, i] - rows.direction[kept] @ sizes
+        fits.append(_relevance_fit(terms, target, linear))
+    coefficients = np.array([each for each, _ in fits])
+    model = InverseDynamics(
+        origin,
+        _RANGE * z.min(axis=0).clip(max=0),
+        _RANGE * z.max(axis=0).clip(min=0),
+        coefficients[:, 0],
+        coefficients[:, 1:linear],
+        coefficients[:, linear:-1],
+    )
+    return DynamicsFit(model, coefficients[:, -1].clip(min=0), np.array([rms for _, rms in fits]))
+
+
+def _relevance_fit(terms: Array, target: Array, linear: int) -> tuple[Array, float]:
+    """Return the coefficients and the RMS error. The first ``linear`` terms start unshrunk."""
+    mean = target.mean()
+    scale = max(float(target.std()), 1e-300)
+    sizes = np.sqrt((terms**2).mean(axis=0)).clip(min=1e-300)
+    terms = terms / sizes
+    target = (target - mean) / scale
+    gram = terms.T @ terms
+    products = terms.T @ target
+    precisions = np.full(len(sizes), 100.0)
+    precisions[:linear] = precisions[-1] = 0.1
+    variance = 0.01
+    for _ in range(_ROUNDS):
+        covariance = np.linalg.inv(gram / (OVERLAP * variance) + np.diag(precisions))
+        coefficients = covariance @ products / (OVERLAP * variance)
+        determined = (1 - precisions * covariance.diagonal()).clip(1e-12, 1)
+        precisions = (determined / (coefficients**2 + 1e-30)).clip(1e-4, 1e12)
+        precisions[0] = 1e-4
+        squares = np.sum((target - terms @ coefficients) ** 2)
+        freedom = max(len(target) - OVERLAP * determined.sum(), 0.1 * len(target))
+        variance = max(squares / freedom, 1e-10)
+    coefficients = coefficients * scale / sizes
+    coefficients[0] += mean
+    return coefficients, scale * float(np.sqrt(variance))

@@ -1,0 +1,76 @@
+"""Dry friction: its size for each input, from the samples in which the joints slide.
+
+The input is regressed on the joints' motion and on the sign of one joint's velocity. Both sides are
+differenced first. That keeps the step of twice the friction at each reversal, and drops the slow
+misfit of gravity, which a wander would otherwise pass off as friction.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from .kinematics import MotionRows
+
+SLIDES = 0.1  # the share of a row's window for which its joint may stick
+OVERLAP = 3.0  # rows that hold as much as one independent sample
+_ROWS_PER_TERM = 4  # fewer leave the standard error itself unknown
+_SIGNIFICANT = 6.0  # standard errors: the estimate is then within a third, 19 times in 20
+_MATTERS = 0.03  # of the input's quick changes; the smoothing itself errs by about a third of that
+_APART = 2  # rows between the two of a difference: half a window
+
+
+def find_friction(rows: MotionRows) -> Array:
+    """Return the m × J matrix F for which input i needs F[i, j]·sign(velocity of j) more.
+
+    Each input has at most one entry, and none unless the data show it clearly.
+    """
+    inputs = rows.inputs.shape[1]
+    joints = rows.direction.shape[1]
+    friction = np.zeros((inputs, joints))
+    ends = np.flatnonzero(np.convolve(rows.follows, np.ones(_APART))[: len(rows)] == _APART)
+
+    def change(signals: Array) -> Array:
+        return signals[ends] - signals[ends - _APART]
+
+    motion = change(rows.motion)
+    direction = change(rows.direction)
+    slides = np.maximum(rows.stuck[ends], rows.stuck[ends - _APART]) <= SLIDES
+    for i in range(inputs):
+        terms = np.column_stack([motion, change(rows.input_rates[:, i])])
+        target = change(rows.inputs[:, i])
+        joint = _driven_joint(terms, direction, target)
+        kept = slides[:, joint]
+        found = _fit(np.column_stack([terms, direction[:, joint]])[kept], target[kept])
+        if found is None:
+            continue
+        coefficients, errors = found
+        size = abs(coefficients[-1])
+        # Friction and inertia both take input in the direction of the motion.
+        opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
+        least = max(_SIGNIFICANT * errors[-1], _MATTERS * target.std())
+        if opposes and size > least:
+            friction[i, joint] = coefficients[-1]
+    return friction
+
+
+def _driven_joint(terms: Array, direction: Array, target: Array) -> int:
+    """Return the joint whose reversals show most clearly in the input."""
+    found = _fit(np.hstack([terms, direction]), target)
+    if found is None:
+        return 0
+    coefficients, errors = found
+    return int((np.abs(coefficients) / errors)[terms.shape[1] :].argmax())
+
+
+def _fit(terms: Array, target: Array) -> tuple[Array, Array] | None:
+    """Return least-squares coefficients and their standard errors, or None for too few rows."""
+    count, size = terms.shape
+    if count < _ROWS_PER_TERM * size:
+        return None
+    sizes = np.linalg.norm(terms, axis=0).clip(min=1e-300)
+    terms = terms / sizes
+    inverse = np.linalg.inv(terms.T @ terms + 1e-10 * np.eye(size))
+    coefficients = inverse @ (terms.T @ target)
+    variance = OVERLAP * np.sum((target - terms @ coefficients) ** 2) / (count - size)
+    return coefficients / sizes, np.sqrt(variance * inverse.diagonal()).clip(min=1e-300) / sizes

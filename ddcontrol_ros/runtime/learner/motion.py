@@ -1,0 +1,149 @@
+"""The learner's side of the mechanics: what it has gathered, and when that is worth publishing."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...certificate import Design, Result
+from ...data import Data
+from ...mechanics import Mechanics
+from ...mechanics.estimator import MechanicsEstimator
+from ...mechanics.kinematics import smooth
+from ...mechanics.poses import unstable_pose
+from ...settings import Settings
+from ..protocol.effective_input import EffectiveInput
+from ..protocol.law import Gain
+
+_FRICTION_MOVED = 0.15  # of the friction; the share that is compensated leaves room for twice that
+_COMPARED = 200  # newest rows of motion, 10 s, on which two models are compared
+_DYNAMICS_MOVED = 0.5  # of the newer model's own RMS error
+_MORE_POSES = 0.2  # of a joint's range in the data; the controller warns from a little more
+_USUAL_ERRORS = 0.98  # the share of the data's slow errors that count as usual; the rest are pushes
+
+
+class MotionLearner:
+    """Feeds each window's new samples to a `MechanicsEstimator`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._learned = settings.feedforward == "learned"
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all motion, since it may be of another plant."""
+        self._estimator = MechanicsEstimator(self._settings.states, self._settings.sample_time)
+        self._total: int | None = None
+        self._raw: Data | None = None  # the samples behind `_data`
+        self._data: Data | None = None
+        self._known: Mechanics | None = None  # with their poses
+        self._ventured = False  # the setpoint has been beyond those
+
+    def data(self, window: Data, total: int, faded: bool, estimated: bool) -> Data:
+        """Take a window into which ``total`` samples have gone. Return the data to design from.
+
+        Once the excitation has ``faded``, a robot that rests shows little but its friction and its
+        encoders' steps. The last data are then kept, until the setpoint leaves their poses.
+        Only ``estimated`` noise allows for any of this: a stated bound speaks of the window.
+        """
+        estimator = self._estimator
+        raw = window.excerpt()
+        newest = None if self._total is None or total < self._total else total - self._total
+        self._total = total
+        with np.errstate(all="ignore"):
+            estimator.add(raw, newest)
+            keep = faded and estimated and estimator.imperfect and not self._ventured
+            if keep and self._data:
+                return self._data
+            self._ventured = False
+            self._raw = raw
+            self._data = (estimated and estimator.sliding(raw)) or window
+            self._known = estimator.mechanics(raw, feedforward=False)
+        return self._data
+
+    def hear(self, setpoint: Array) -> None:
+        """Take the robot's setpoint."""
+        self._ventured |= self._known is None or self._known.novelty(setpoint) > 1
+
+    def sticking(self) -> str | None:
+        """Say so, if the joints only stick."""
+        names = self._estimator.sticking(self._raw) if self._raw else []
+        if not names:
+            return None
+        return (
+            f"{', '.join(names)} mostly stick{'s' * (len(names) == 1)}, so the data show friction "
+            "and not the plant: set excitation.wander, or raise excitation.amplitude"
+        )
+
+    def objection(self, result: Result) -> str | None:
+        """Return what the mechanics have against a gain."""
+        estimator = self._estimator
+        # Without an encoder's exact repeats, a noisy sensor could look the same.
+        if estimator.imperfect and (sticking := self.sticking()):
+            return sticking
+        if not (estimator.fit and estimator.invertible and result.plants and self._raw):
+            return None
+        assert result.K is not None
+        places = [joint.position for joint in estimator.joints]
+        poses = self._raw.samples_and_ages()[0][:: self._settings.block, places]
+        pose = unstable_pose(result.plants, result.K, estimator.fit.model, poses)
+        if pose is None:
+            return None
+        return (
+            "one gain cannot serve all the poses visited: with the inertia at "
+            f"{np.round(pose, 2).tolist()}, this one is unstable. Raise objective.r, or learn over "
+            "fewer poses"
+        )
+
+    def mechanics(self, design: Design) -> Mechanics | None:
+        """Return the mechanics that go with ``design``, with the errors that its plant makes."""
+        mechanics = self._raw and self._estimator.mechanics(self._raw, self._learned)
+        if not (mechanics and self._raw):
+            return None
+        assert design.K is not None
+        effective = EffectiveInput(Gain(design.K, design.memory, design))
+        block = self._settings.block
+        errors = []
+        for x, u in self._raw.episodes or ():
+            count = len(u) - design.memory.depth
+            if count > 2 * block:
+                signals = effective(np.hstack([x, np.vstack([u, u[-1:]])]), count)
+                errors.append(smooth(signals[1] - signals[0], 2 * block)[block:-block])
+        if not errors:
+            return mechanics
+        usual = np.quantile(np.abs(np.vstack(errors)), _USUAL_ERRORS, axis=0)
+        # Friction that is too slight or too new to be measured still shows in those errors.
+        unknown = self._estimator.imperfect * (mechanics.dead_zone == 0)
+        dead_zone = np.where(unknown, usual, mechanics.dead_zone)
+        return replace(mechanics, model_error=usual, dead_zone=dead_zone)
+
+    def friction_moved(self, old: Gain) -> bool:
+        """Tell whether the friction is now known to be other than ``old``'s design took it for."""
+        now = self._estimator.friction
+        was = old.mechanics.friction if old.mechanics else 0 * now
+        return was.shape != now.shape or bool(
+            (np.abs(now - was) > _FRICTION_MOVED * abs(now)).any()
+        )
+
+    def news(self, old: Gain) -> str | None:
+        """Return why the mechanics of ``old`` are out of date, if they are."""
+        estimator = self._estimator
+        was = old.mechanics
+        now = self._raw and estimator.mechanics(self._raw, self._learned)
+        if not now or (was is None and not (estimator.imperfect or now.dynamics)):
+            return None
+        if was is None or was.joints != now.joints or self.friction_moved(old):
+            return "the friction is known better" if now.friction.any() else "the joints are known"
+        beyond = np.maximum(was.pose_low - now.pose_low, now.pose_high - was.pose_high)
+        if (beyond > _MORE_POSES * (was.pose_high - was.pose_low)).any():
+            return "the data cover more poses"
+        if now.dynamics is None or estimator.fit is None:
+            return None
+        if was.dynamics is not None:
+            motion = estimator.newest_motion(_COMPARED)
+            gaps = now.dynamics.along(motion) - was.dynamics.along(motion)
+            if (np.sqrt((gaps**2).mean(axis=0)) < _DYNAMICS_MOVED * estimator.fit.residual).all():
+                return None
+        return "the feedforward is known better"
