@@ -41,10 +41,14 @@ class Result:
     claim: Candidate | None = None
     shrink: float = 1.0  # the factor on S for which the claim is verified
     cause: Cause | str | None = None  # why it is not certified: a kind, or the sentence itself
-    validator: Validator = field(kw_only=True)
+    validator: Validator = field(default=None, kw_only=True)  # type: ignore[assignment]
     retry: partial[Result] | None = None  # the same call of `design`, to try remedies with
     input_price: float = 1.0  # the factor on R with which the gain passed validation
     kept_for: int = 0  # how many designs in a row have kept the structure without a new choice
+
+    def __post_init__(self) -> None:
+        if self.validator is None:
+            object.__setattr__(self, "validator", Validator.of(self.data, self.memory))
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, K={self.K!r}, gamma={self.gamma!r})"

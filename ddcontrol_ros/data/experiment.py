@@ -24,8 +24,12 @@ _MOST_LONG_ENTRIES = 4_000_000
 class Data:
     """Measured states and the inputs applied in answer to them, one row per sample.
 
-    ``x`` has shape (T+1, n). ``u`` has shape (T, m), or (T+1, m) with the last row unused. A
-    vector is one signal. The arrays are copied.
+    Args:
+        x: The states, (T+1) × n. A vector is one signal. The arrays are copied.
+        u: The inputs, T × m, or (T+1) × m with the last row unused.
+
+    Raises:
+        InputError: The shapes do not fit, or a value is not finite.
     """
 
     def __init__(self, x: Any, u: Any) -> None:

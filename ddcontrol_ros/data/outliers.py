@@ -12,7 +12,8 @@ import numpy as np
 from ..arrays import Array
 from .regressors import RegressorLayout, ages, transitions
 
-_THRESHOLD = 6.0  # standard deviations
+#: Standard deviations. Gaussian noise exceeds this once in 500 million samples.
+_THRESHOLD = 6.0
 _SUSPICION = 4.0  # the same, for the first fit, which outliers side by side pull towards them
 _NEIGHBOURS = 10  # on each side
 _MEDIAN_TO_SIGMA = 1.4826

@@ -179,4 +179,5 @@ class _Channel:
         outer = 1 - extra * linear / (self.weights @ self.weights)
         likely = np.flatnonzero(scores > scores.max() - _AS_LIKELY)
         best = likely[np.maximum(outer, outer + extra)[likely].argmax()]
-        return Knee(self.input, *ranges[best], outer[best] + extra[best], outer[best])
+        low, high = ranges[best]
+        return Knee(self.input, low, high, outer[best] + extra[best], outer[best])
