@@ -34,6 +34,9 @@ _SHORT_PENALTY = 500.0
 _SHORT_LOG = 250.0
 #: How many of the loop's slowest time constants a short log must span: about one swing and a half.
 _TIME_CONSTANTS = 8.0
+#: The inputs' effect over the prediction error, from which a short log vouches for its model:
+#: a delay or a hidden state that mattered would leave more than a tenth of that effect.
+_PRECISE = 10.0
 #: Standard errors. A model that is not in doubt fails only if the long fit is this far unstable,
 #: so the fit's own scatter refuses under 1 % of good gains.
 _CLEARLY_UNSTABLE = -2.5
@@ -257,10 +260,19 @@ def _verdict(fits: list[LongFit], K: Array, memory: ArxStructure, needed: float)
 
 def _too_brief(plants: PlantSet, K: Array) -> bool:
     """Say whether the log is too short to vouch for a delay, or for the loop's slow motion."""
-    if plants.samples > _SHORT_LOG:
+    if plants.samples > _SHORT_LOG or _input_effect(plants) > _PRECISE:
         return False
     spanned = plants.samples * (1 - spectral_radius(plants.A + plants.B @ K))
     return plants.memory.delay > 0 or spanned < _TIME_CONSTANTS
+
+
+def _input_effect(plants: PlantSet) -> float:
+    """Return the inputs' usual effect in one step over the prediction error, free of units."""
+    memory, sizes = plants.memory, plants.scale[: plants.memory.n]
+    inputs = slice(memory.n * memory.lags, None)
+    effect = plants.centre[:, inputs] * plants.scale[inputs] / sizes[:, None]
+    error = np.sqrt(plants.samples * plants.residual.diagonal()) / sizes
+    return float(np.linalg.norm(effect) / np.linalg.norm(error))
 
 
 def _clearance_needed(samples: int, doubted: bool) -> float:
