@@ -46,6 +46,8 @@ _SETTLED = 0.8
 #: pole moves with friction and drift from one log to the next, and needs more clearance.
 _CREEPING = 5.0
 _MORE_IF_CREEPING = 1.6
+#: The factor on the clearance where the samples ran out before the order stopped growing.
+_MORE_IF_UNSETTLED = 1.6
 #: Transitions from which fits that show no fault make a fit of the same reach needless.
 _AMPLE = 1000
 #: The factor by which the strong slope may exceed its estimate, since knees are sought on a grid.
@@ -167,7 +169,16 @@ class Validator:
             return None
         doubted = doubted or memory.lags > 1 or self.in_doubt(plants) or _too_brief(plants, K)
         needed = _clearance_needed(fits[0].source.samples, doubted and proven)
-        return _verdict(fits, K, memory, needed)
+        if needed < 0:
+            return _verdict(fits, K, memory, needed)
+        source = fits[0].source
+        if len(fits) == 1 and source.samples < _AMPLE:
+            needed *= _MORE_IF_UNSETTLED
+        longer = (fit.loop(K, memory) for fit in source.ladder[source.best + 2 :])
+        return _verdict(fits, K, memory, needed) or next(
+            (Cause.MEMORY for f in longer if f.radius >= 1 and f.clearance < _CLEARLY_UNSTABLE),
+            None,
+        )
 
     def replays_input(self, plants: PlantSet, K: Array, cost_share: float | None) -> bool:
         """Say whether the gain only continues a smooth input, and does no feedback.
