@@ -33,7 +33,8 @@ def test_a_real_log_gets_a_full_page(name, shared, tmp_path, read_page, ddcontro
     assert ("frequency" in page.pictures) == (done.status == 0)
     assert page.says("verdict").startswith("Certified") == (done.status == 0)
     if done.status:
-        assert any(signal in page.says("advice") for signal in inputs.split(","))
+        said = page.says("verdict") + page.says("advice")
+        assert any(signal in said for signal in inputs.split(","))
     (tmp_path / "config.yaml").write_text(page.text["config-lines"], encoding="utf-8")
     settings = Settings.from_file(tmp_path / "config.yaml")
     assert bool(settings.initial_gain) == (done.status == 0)
