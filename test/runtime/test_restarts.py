@@ -156,9 +156,9 @@ def test_damaged_and_foreign_messages_are_counted_and_ignored(kit):
 
 def test_the_window_follows_its_parameter_and_its_message_does_not_grow(kit):
     run, sizes = kit.loop({"synthesis.period": 100, "synthesis.window": 500}), []
-    for _ in range(2):
-        run.run(20)
+    for seconds in (20, 60):
+        run.run(seconds)
         sizes.append(len(run._latched["window"]))
-    assert sizes[1] <= 1.01 * sizes[0] + 26 * 50, "the raw excerpt varies by a block of samples"
+    assert sizes[1] <= 1.2 * sizes[0], "it varies with the blocks that are kept, and no more"
     run.retune({"synthesis.window": 300})
     assert 200 < run.collector.samples <= 300

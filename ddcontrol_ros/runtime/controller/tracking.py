@@ -19,6 +19,7 @@ from .reference import Reference
 from .state_box import Box
 
 _ERROR_MEMORY = 1.0  # s over which the tracking error is averaged
+_WARY = 40  # blocks, 8 s: time for a first new design, which tells a held robot from a changed one
 _BEYOND = 0.25  # of the range of the poses in the data; nearer than that, little has changed
 
 
@@ -37,6 +38,7 @@ class Tracking:
         self._motion: Array | None = None  # the latest, while the reference moves
         self._wander: Array | None = None  # the sizes to wander by at the next sample
         self._paused = False
+        self._unproven = 0  # samples for which the design has not been trusted
         self._moved_on = False
         self._errors: list[Array] = []
         self._mean_square = np.zeros(settings.n)
@@ -99,7 +101,11 @@ class Tracking:
         )
         feedback.advance(x, u, excite)
         self._wander = feedback.excitation.wander if excite else None
-        self._paused = response.holding or response.doubtful or feedback.limits.withheld is not None
+        # What contradicts a design may be a hand, against which the setpoint must not wander.
+        self._unproven = self._unproven + 1 if unproven else 0
+        wary = 0 < self._unproven < _WARY * self._settings.block
+        limited = feedback.limits.withheld is not None
+        self._paused = response.holding or response.doubtful or wary or limited
         self._errors.append(x - feedback.law.setpoint)
         if len(self._errors) >= self._settings.block:
             self._review()

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
+from copy import copy
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ...certificate import Design, Result
 from ...errors import InputError
@@ -16,11 +19,20 @@ from ..protocol.messages import LearnerRequest, Source, fingerprint
 from .excitation_schedule import ExcitationSchedule
 from .inbox import RobotStatus, SolveClock, WindowMessage
 from .motion import MotionLearner
-from .publisher import PLANT_CHANGED, Publisher
+from .publisher import Publisher
 from .publishing_policy import reason_to_replace, reason_to_wait, unanswered_input
 from .solving import Solver
 
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
+
+
+@dataclass(frozen=True)
+class _Knowledge:
+    """What the learner knew when its data were declared void."""
+
+    gain: Gain
+    schedule: ExcitationSchedule
+    motion: MotionLearner
 
 
 class Learner:
@@ -51,6 +63,7 @@ class Learner:
         self._motion = MotionLearner(settings)
         self._schedule = ExcitationSchedule(settings.memory().size + settings.m)
         self._publisher = Publisher(settings, directory, self.journal)
+        self._before: _Knowledge | None = None  # the plant changed, or seemed to
         self._request: str | None = None  # a person's wish, which is served at once
         self._advised = LearnerRequest(fingerprint(settings), Source(), 1.0, 0, 0.0)
         self._accept: str | None = None  # `synthesis.accept`, once it has been set while running
@@ -101,6 +114,8 @@ class Learner:
             self._follow(source)
             if self._publisher.hear(status):
                 self._schedule.restart()
+            if self._before and status["certified"]:
+                self._reinstate(self._before, np.array_equal(status["K"], self._before.gain.K))
         except (KeyError, TypeError, ValueError):
             self._tally["refused"] += 1
 
@@ -254,10 +269,20 @@ class Learner:
         publisher = self._publisher
         publisher.restore(source)
         if source.voids(publisher.source) and (publisher.source.run or publisher.gain):
-            self._forget(PLANT_CHANGED)
+            if self._before is None and publisher.gain:
+                self._before = _Knowledge(publisher.gain, copy(self._schedule), copy(self._motion))
+            self._forget("the plant has changed")
         if source.run != publisher.source.run or source.epoch >= publisher.source.epoch:
             publisher.source = source
         publisher.newest = max(publisher.newest, source.newest)
+
+    def _reinstate(self, before: _Knowledge, same_gain: bool) -> None:
+        """Note a certificate. If the ``same_gain`` has it as before, the robot was only held."""
+        self._before = None
+        if same_gain and before.gain.design:
+            self._schedule = before.schedule
+            self._motion = before.motion
+            self._publisher.publish(before.gain.design, {"cause": "the robot was only held"})
 
     def _forget(self, cause: str) -> None:
         self._window = replace(self._window, data=None)

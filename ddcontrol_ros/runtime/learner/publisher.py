@@ -18,8 +18,6 @@ from ..protocol.messages import Envelope, Source, fingerprint
 from ..protocol.storage import Checkpoint
 from ..protocol.verdicts import CONTRADICTED, FAILED
 
-PLANT_CHANGED = "the plant has changed"
-
 
 class Publisher:
     """Numbers the designs, and keeps the last.
@@ -118,8 +116,6 @@ class Publisher:
         if verdict == (self.verdict and self.verdict[0]):
             return
         self.verdict = (verdict, run) if verdict else None
-        if verdict is None and self.void == PLANT_CHANGED:
-            self.void = None  # the robot was only held
         self._save()
 
     def _save(self) -> None:

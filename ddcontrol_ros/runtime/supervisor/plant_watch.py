@@ -72,7 +72,11 @@ class PlantWatch:
         )
         # Column i is the input that would move the proven plant as input i moves the new one.
         equivalent = np.linalg.lstsq(before, now, rcond=1e-9)[0]
-        silent = np.abs(equivalent.diagonal()) < HARDLY
+        shares = equivalent.diagonal()
+        silent = np.abs(shares) < HARDLY
+        # Friction that the new data have not measured yet passes for a weak answer too.
+        if proven.mechanics:
+            silent &= self.response.loaded | (proven.mechanics.dead_zone == 0)
         if silent.any():
             self.response.declare_silent(silent)
         return bool(silent.any())

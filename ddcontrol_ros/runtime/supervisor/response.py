@@ -56,7 +56,8 @@ class Evidence:
         answers: Both vary, the one with the other, sample by sample or slowly.
         answers_slowly: That holds after smoothing.
         error: The latest smoothed difference of the two.
-        suspect: Whether that is beyond what the design and the noise allow, for any input.
+        loaded: Whether that is beyond what the design and the noise allow.
+        suspect: Whether any input is loaded.
     """
 
     def __init__(
@@ -69,7 +70,10 @@ class Evidence:
             model_error = np.maximum(friction, ALLOWANCE * novelty * mechanics.model_error)
         smooth = smoothing @ signals
         commanded, effective = np.array([signals.std(axis=1), smooth.std(axis=1)]).swapaxes(0, 1)
-        varies = commanded > _SIGMAS * noise + model_error
+        swing = np.ptp(signals[0], axis=0) / 2
+        varies = np.array(
+            [swing - friction > noise[0], commanded[1] - model_error > _SIGMAS * noise[1]]
+        )
         self.silent = (varies & (effective < HARDLY * commanded)).any(axis=0)
         # Held by a spring, it moves with the command's size, and so accelerates against it.
         centred = smooth - smooth.mean(axis=1, keepdims=True)
@@ -81,7 +85,8 @@ class Evidence:
         self.answers = answers.any(axis=0) & ~self.silent
         self.answers_slowly = answers[1] & ~self.silent
         self.error = smooth[1, -1] - smooth[0, -1]
-        self.suspect = bool((np.abs(self.error) > _ERROR_SIGMAS * noise[1] + model_error).any())
+        self.loaded = np.abs(self.error) > _ERROR_SIGMAS * noise[1] + model_error
+        self.suspect = bool(self.loaded.any())
 
 
 class ResponseMonitor:
@@ -104,6 +109,7 @@ class ResponseMonitor:
         self._evidence: deque[Evidence] = deque(maxlen=max(_SILENT_FOR, _RECOVERED_FOR) + 2)
         self._slow_noise = np.zeros(settings.m)
         self.silent = np.zeros(settings.m, bool)
+        self._may_return = False
         self.holding = False
         self.suspect = False
         self.doubtful = False
@@ -118,6 +124,16 @@ class ResponseMonitor:
         """Whether it holds, and the latest blocks show neither an answer nor the lack of one."""
         enough = self.holding and len(self._evidence) == self._evidence.maxlen
         return enough and not any(evidence.silent.any() for evidence in self._evidence)
+
+    @property
+    def loaded(self) -> Array:
+        """For each input, whether all of the latest blocks show an error beyond the allowed."""
+        latest = [evidence.loaded for evidence in self._evidence][-_SILENT_FOR:]
+        return np.all(latest, axis=0) if latest else np.zeros_like(self.silent)
+
+    def expect_release(self) -> None:
+        """Note a contradiction. If it is a load, it may be a hand, and may go away again."""
+        self._may_return = bool(self.loaded.any())
 
     def use(self, model: EffectiveInput | None) -> None:
         """Judge by another design, or by none."""
@@ -145,7 +161,12 @@ class ResponseMonitor:
         if not self._settings.supervisor_detect_no_response:
             self.unvetted = 0
             return None
-        return self._recovery() if self.holding else self._silence()
+        if self.holding:
+            return self._recovery()
+        if self._may_return and not any(e.suspect or e.silent.any() for e in self._evidence):
+            self._release()
+            return Response.AS_DESIGNED
+        return self._silence()
 
     def declare_silent(self, inputs: Array | None = None) -> None:
         """Take ``inputs``, or those that look so now, for unanswered until they answer."""
@@ -197,7 +218,7 @@ class ResponseMonitor:
 
     def _release(self) -> None:
         self.silent = np.zeros_like(self.silent)
-        self.holding = False
+        self.holding = self._may_return = False
 
     def _chatters(self, samples: Array, signals: Array, law: Law) -> bool:
         """Tell whether a command swings far and fast, and the robot follows, not as designed."""

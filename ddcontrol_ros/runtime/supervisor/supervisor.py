@@ -121,6 +121,7 @@ class Supervisor:
         if self.source.epoch != source.epoch or gain.version != self.admission.newest:
             return None
         if self.gain in self.gains.contradicted and self.watch.describes_held_robot(gain):
+            self.admission.verdicts.record([gain], CONTRADICTED)
             self._hold()
         else:
             self.pending = gain
@@ -182,6 +183,7 @@ class Supervisor:
             self.watch.response.declare_silent()
             self._hold()
         else:
+            self.watch.response.expect_release()
             self.relearn(contradiction)
 
     def observe(self, x: Array, u: Array, follows: bool, law: Law) -> None:
@@ -346,10 +348,16 @@ class Supervisor:
         self._decide(Event.HOLD)
 
     def _resume(self, as_designed: bool) -> None:
+        reference = self.watch.response.reference
+        if not self._journal.stands("response") and self.gain not in self.gains.contradicted:
+            return  # a design of the loaded robot has come since, and is judged on its own
         self._journal.complain("response", None)
         self._journal.say("The robot answers its commands again.")
-        if as_designed and self.gain is self.watch.response.reference:
+        if as_designed and reference and reference is not self.gain:
+            self._go_back(reference, "the robot is as this design says again")
+        if as_designed:
             if self.gain in self.gains.contradicted:
+                self.void_data()
                 self.gains.contradicted.remove(self.gain)
                 self.admission.verdicts.record([self.gain], None)
             self._journal.complain("change", None)
