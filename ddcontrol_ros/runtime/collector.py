@@ -30,6 +30,13 @@ class Collector:
     """Keeps a bounded window, and never joins samples across a lost batch.
 
     Give it each batch with `take`, and call `window` often.
+
+    Args:
+        settings: The parameters.
+        directory: Where the window's checkpoint goes, if anywhere.
+
+    Raises:
+        InputError: The window cannot have the size that the settings ask for.
     """
 
     def __init__(self, settings: Settings, directory: Path | None = None) -> None:
@@ -52,10 +59,15 @@ class Collector:
 
     @property
     def samples(self) -> int:
+        """The number of transitions in the window."""
         return self._window.samples
 
     def take(self, data: bytes) -> None:
-        """Add a batch from the controller. A damaged or foreign one is counted and ignored."""
+        """Add a batch from the controller. A damaged or foreign one is counted and ignored.
+
+        Args:
+            data: What `Controller.batch` returned.
+        """
         try:
             batch = Envelope.from_bytes(data, "batch", self._signals)
             rows, first = (
@@ -82,7 +94,11 @@ class Collector:
         return None
 
     def advise(self, text: str) -> None:
-        """Take a `LearnerRequest`: the window's length, what it keeps, how often to send it."""
+        """Take a `LearnerRequest`: the window's length, what it keeps, how often to send it.
+
+        Args:
+            text: What `Learner.advice` returned. A malformed one is logged and ignored.
+        """
         try:
             advice = LearnerRequest.from_json(text, self._signals)
         except InputError as error:
@@ -99,14 +115,22 @@ class Collector:
         return None
 
     def reset(self) -> tuple[bool, str]:
-        """Serve `reset_data`: forget all samples. The gain in force stays."""
+        """Serve `reset_data`: forget all samples. The gain in force stays.
+
+        Returns:
+            Whether it was done, and a sentence for the user.
+        """
         samples, self._stored = self.samples, None
         self._clear()
         self.save()
         return True, f"dropped {samples} samples"
 
     def window(self, now: float) -> bytes | None:
-        """Return the compressed window for the learner, if it has changed and it is time."""
+        """Return the compressed window for the learner, if it has changed and it is time.
+
+        Args:
+            now: The time, in seconds.
+        """
         if self._save.due(now):
             self.save()
         if not (self._unsent and (self._send.due(now) or self._urgent)):
@@ -125,6 +149,7 @@ class Collector:
             self._checkpoint.save(self._source, self._notes(), b"".join(parts))
 
     def health(self) -> Health:
+        """Return the level, message and figures for the diagnostics."""
         values = {"samples": self.samples, "window": self._length, **self.counters}
         return self.journal.health(f"{self.samples} of {self._length} samples", values)
 

@@ -33,11 +33,25 @@ _UNSET = {
 
 
 class Settings(Table):
-    """The values of all parameters. Build with `from_file` or `from_dict`; never changes."""
+    """The values of all parameters. Build with `from_file` or `from_dict`; never changes.
+
+    Each parameter of docs/parameters.md is an attribute: ``objective.q`` is ``objective_q``.
+    """
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Settings:
-        """Check dotted or nested values. None and an empty list mean the default."""
+        """Return checked settings.
+
+        Args:
+            values: By dotted name, or nested. None and an empty list mean the default.
+
+        Raises:
+            InputError: A name is unknown, a value is wrong, or values contradict each other.
+
+        >>> signals = {"states": ["/x:data[0]", "/x:data[1]"], "inputs": ["/u:data[0]"]}
+        >>> Settings.from_dict({"sample_time": 0.02, **signals}).n
+        2
+        """
         given = {
             name: value
             for name, value in flatten(values).items()
@@ -75,7 +89,16 @@ class Settings(Table):
     def from_file(
         cls, path: str | Path, node: str | None = None, namespace: str | None = None
     ) -> Settings:
-        """Read a ROS 2 parameter file as ``node`` sees it, or as all three do together."""
+        """Return the checked settings of a ROS 2 parameter file.
+
+        Args:
+            path: The file.
+            node: Read it as this node would. By default as all three do together.
+            namespace: By default the only one that the file names, or else /ddcontrol.
+
+        Raises:
+            InputError: The file cannot be read, or `from_dict` refuses its values.
+        """
         values = read_parameters(path, node, namespace)
         try:
             return cls.from_dict(values)
@@ -83,11 +106,22 @@ class Settings(Table):
             raise InputError(f"{path}: {error}") from None
 
     def updated(self, changes: Mapping[str, Any]) -> Settings:
-        """Return these settings with ``changes``, or raise InputError."""
+        """Return a copy with some values changed.
+
+        Args:
+            changes: As for `from_dict`.
+
+        Raises:
+            InputError: A name is unknown, a value is wrong, or values contradict each other.
+        """
         return self.from_dict({**self.to_dict(), **flatten(changes)})
 
     def to_dict(self, defaults: bool = False) -> dict[str, Any]:
-        """Return {dotted name: value}: those that differ from their default, or all."""
+        """Return {dotted name: value}.
+
+        Args:
+            defaults: Include the values that equal their default.
+        """
         return {
             name: list(self[name]) if isinstance(self[name], tuple) else self[name]
             for name, parameter in PARAMETERS.items()
@@ -136,7 +170,11 @@ class Settings(Table):
         return max(least, round(seconds / self.sample_time))
 
     def vector(self, name: str) -> Array:
-        """Return a parameter that has one entry for each state or input, defaults filled in."""
+        """Return a parameter that has one entry for each state or input, defaults filled in.
+
+        Args:
+            name: Such as "setpoint" or "input_max".
+        """
         if self[name] and self[name] != "hold":
             return np.array(self[name])
         unset = np.full(self.n if name in rules.PER_STATE else self.m, _UNSET.get(name, 0.0))
@@ -186,7 +224,9 @@ class Settings(Table):
     def objective(self, spread: Array | None = None) -> Any:
         """Return the objective for `dd.design`.
 
-        Weights that are not set are 1/``spread``², the standard deviations of [x; u], or 1.
+        Args:
+            spread: The standard deviations of [x; u]. A weight that is not set is 1/spread², or 1
+                without them.
         """
         n, m, kind = self.n, self.m, self.objective_type
         pattern = self._matrix("objective.pattern", m, -1)

@@ -35,8 +35,24 @@ class Plant(Protocol):
 class LinearPlant:
     """x⁺ = Ax + B·u(k − delay) + offset + w, measured as Cx + v. All of it may be changed.
 
-    w and v are normal, with standard deviations ``noise`` and ``sensor_noise``. The plant has
-    fallen when an entry of |x| is above ``bound``.
+    Args:
+        A: Square.
+        B: As many rows, and m columns.
+        sample_time: Seconds in one `step`.
+        noise: The standard deviation of the normal w: one number, or one for each row.
+        sensor_noise: That of v, likewise.
+        offset: One number, or one for each row.
+        delay: Samples by which each command acts late.
+        C: n rows; the identity by default.
+        bound: The plant has fallen when an entry of x is larger than this.
+        seed: Of w and v.
+
+    Attributes:
+        state: The true x.
+        time: Seconds since the start.
+
+    Raises:
+        InputError: A, B or C is no matrix of finite numbers.
     """
 
     def __init__(
@@ -62,12 +78,19 @@ class LinearPlant:
 
     @property
     def fallen(self) -> bool:
+        """Whether the state is beyond ``bound``."""
         return bool((np.abs(self.state) > self.bound).any())
 
     def measure(self) -> Array | None:
+        """Return a noisy reading, (n,)."""
         return self.C @ self.state + self._draw(self.sensor_noise, len(self.C))
 
     def step(self, u: Any) -> None:
+        """Advance by one sample.
+
+        Args:
+            u: The command, (m,).
+        """
         self._commands.append(np.array(u, dtype=float))
         push = self.offset + self._draw(self.noise, len(self.A))
         self.state = self.A @ self.state + self.B @ self._commands.popleft() + push
@@ -84,11 +107,24 @@ class LinearPlant:
 
 
 class Loop:
-    """Runs the three around ``plant``, and stands it up again when it falls.
+    """Runs the three parts around a plant, and stands it up again when it falls.
 
     Setting `collector` or `learner` to None kills it, and `restart` brings any of the three back.
-    ``seed`` seeds the excitation, unless the settings do. In passive mode, ``driver`` gives the
-    command for each measurement.
+
+    Args:
+        settings: The parameters.
+        plant: A `Robot` or a `LinearPlant`.
+        seed: Of the excitation, unless the settings give one.
+        directory: Where checkpoints and the history go, if anywhere.
+        driver: In passive mode, gives the m commands for each measurement.
+
+    Attributes:
+        controller: The `Controller`.
+        collector: The `Collector`, or None.
+        learner: The `Learner`, or None.
+
+    Raises:
+        InputError: The settings do not fit together, or ``initial_design`` is refused.
     """
 
     def __init__(
@@ -122,7 +158,16 @@ class Loop:
         until: Callable[[], Any] | None = None,
         each: Callable[[], Any] | None = None,
     ) -> bool:
-        """Run for ``seconds``, or ``until`` a condition holds, and return whether it did."""
+        """Run for a time, or until a condition holds.
+
+        Args:
+            seconds: Simulated seconds, at most.
+            until: Asked after each sample.
+            each: Called after each sample, before ``until``.
+
+        Returns:
+            Whether ``until`` became true.
+        """
         end = self.plant.time + seconds - self.settings.sample_time / 2
         while self.plant.time < end:
             self.step()
@@ -166,7 +211,14 @@ class Loop:
             self.events.extend((now, text) for _, text in (part.journal.drain() if part else ()))
 
     def retune(self, changes: dict[str, Any]) -> None:
-        """Set live parameters, as `ros2 param set` would on the right node."""
+        """Set live parameters, as `ros2 param set` would on the right node.
+
+        Args:
+            changes: {dotted name: value}.
+
+        Raises:
+            InputError: A name is unknown, or a value is wrong.
+        """
         self.settings = self.settings.updated(changes)
         if any(name.startswith("excitation") for name in changes):
             self.controller.update(self.settings)
@@ -175,7 +227,14 @@ class Loop:
         self._learn(self.plant.time)
 
     def restart(self, node: str) -> None:
-        """Start "controller", "collector" or "synthesis" anew. It hears what is latched."""
+        """Start one part anew. It hears what is latched.
+
+        Args:
+            node: "controller", "collector" or "synthesis".
+
+        Raises:
+            InputError: As for `Loop`.
+        """
         latched = self._latched
         if node == "synthesis":
             self.learner, self._revision = Learner(self.settings, self._directory), -1

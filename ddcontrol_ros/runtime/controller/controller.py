@@ -46,6 +46,9 @@ class Controller:
 
     Attributes:
         revision: Rises whenever the mode, the gain or the verdict on a design has changed.
+
+    Raises:
+        InputError: The settings do not fit together, or ``initial_design`` is refused.
     """
 
     def __init__(
@@ -78,7 +81,7 @@ class Controller:
     def sense(
         self, topic: str, values: Array | None, stamp: float | None, now: float
     ) -> Array | None:
-        """Take one message, and return the m commands to send, if they are due.
+        """Return the m commands that answer one message, or None if none are due.
 
         Args:
             topic: The message's topic.
@@ -115,7 +118,11 @@ class Controller:
         return u
 
     def settle(self, late: bool = False) -> None:
-        """Do the book-keeping of the last command. If it was ``late``, no data span it."""
+        """Do the book-keeping of the last command, once it is sent.
+
+        Args:
+            late: It went out too late, so that no transition is to span it.
+        """
         if self._unsettled is None:
             return
         (x, u, fresh, inside), self._unsettled = self._unsettled, None
@@ -140,7 +147,11 @@ class Controller:
         self._tracking.look_ahead()
 
     def tick(self, now: float) -> Array | None:
-        """Return `safe_input` if states have stopped: at the timeout, and again at each further."""
+        """Return `safe_input` if states have stopped: at the timeout, and again at each further.
+
+        Args:
+            now: The time, in seconds.
+        """
         self.settle()
         if not self._episode.timed_out(now):
             return None
@@ -151,7 +162,11 @@ class Controller:
         return self.stop() if self._machine.outer is not Mode.DISABLED else None
 
     def stop(self) -> Array | None:
-        """End the episode, and return the command to send on disabling or shutdown, if any."""
+        """End the episode, on disabling or shutdown.
+
+        Returns:
+            The m commands to send, or None if the robot is to get nothing.
+        """
         self.settle()
         self._outbox.end_episode()
         self._episode.clean = True
@@ -159,7 +174,11 @@ class Controller:
         return self.safe_input
 
     def batch(self, now: float) -> bytes | None:
-        """Return samples for the collector, when it is time. None go before the rate is known."""
+        """Return samples for the collector, when it is time. None go before the rate is known.
+
+        Args:
+            now: The time, in seconds.
+        """
         supervisor = self._supervisor
         if self._sensing.rate.mismatch:
             self._outbox.clear()
@@ -171,7 +190,14 @@ class Controller:
         return self._outbox.batch(now, supervisor.source, exploring, waiting)
 
     def offer(self, text: str) -> str | None:
-        """Take a message of the `design` topic. Return the reason if it is refused."""
+        """Offer a design to the supervisor.
+
+        Args:
+            text: The design document, as the `design` topic carries it.
+
+        Returns:
+            The reason if it is refused, or else None.
+        """
         *_, refusal = self.offering(text)
         return refusal
 
@@ -191,7 +217,11 @@ class Controller:
             yield end.value
 
     def advise(self, text: str) -> None:
-        """Take a `LearnerRequest`: the level of excitation, and what it knows of its design."""
+        """Take a `LearnerRequest`: the level of excitation, and what it knows of its design.
+
+        Args:
+            text: What `Learner.advice` returned. A malformed one is logged and ignored.
+        """
         try:
             request = LearnerRequest.from_json(text, self._outbox.signals)
         except InputError as error:
@@ -210,6 +240,9 @@ class Controller:
 
     def set_setpoint(self, values: Any) -> None:
         """Take the n setpoints: a step, or one message of a stream at up to the loop's rate.
+
+        Args:
+            values: (n,), in the states' units.
 
         Raises:
             InputError: They are not n finite numbers. Nothing has changed.
@@ -244,7 +277,9 @@ class Controller:
         Args:
             names: The joints, as named in the brackets of `states`. Others stay where they are.
             times: Seconds from the start, for each point.
-            positions: Points × joints, as are ``velocities`` and ``accelerations`` if given.
+            positions: Points × joints.
+            velocities: Likewise, if known.
+            accelerations: Likewise. They count only together with velocities.
             start: Seconds from now to the start.
 
         Raises:
@@ -264,6 +299,12 @@ class Controller:
         """Switch on or off. After switching off, send what `stop` returns.
 
         Switching on also lifts a latch, and says that the robot is free and its readings true.
+
+        Args:
+            on: True to drive, False to stop.
+
+        Returns:
+            Whether it was done, and a sentence for the user.
         """
         if self._sensing.passive:
             return False, "the controller is passive, and sends no commands"
@@ -282,7 +323,14 @@ class Controller:
         return True, "enabled" if on else f"disabled: sending {sending}"
 
     def freeze(self, on: bool) -> tuple[bool, str]:
-        """Hold the gain and stop exciting, or resume both."""
+        """Hold the gain and stop exciting, or resume both.
+
+        Args:
+            on: True to hold, False to resume.
+
+        Returns:
+            Whether it was done, and a sentence for the user.
+        """
         self.settle()
         self._machine.frozen = on
         self.revision += 1
@@ -291,14 +339,22 @@ class Controller:
         return True, f"holding version {self.version}" if on else "learning goes on"
 
     def rollback(self) -> tuple[bool, str]:
-        """Go back to the previous gain."""
+        """Go back to the previous gain.
+
+        Returns:
+            Whether it was done, and a sentence for the user.
+        """
         self.settle()
         answer = self._supervisor.rollback()
         self._act()
         return answer
 
     def update(self, settings: Settings) -> None:
-        """Take new values of `excitation.*`."""
+        """Take new values of `excitation.*`.
+
+        Args:
+            settings: The parameters, with only live ones changed.
+        """
         self.settle()
         self.settings = settings
         self._tracking.configure(settings)
@@ -314,10 +370,12 @@ class Controller:
 
     @property
     def version(self) -> int:
+        """The number of the gain in force."""
         return self.law.gain.version
 
     @property
     def mode(self) -> str:
+        """The mode, as docs/supervisor.md names it."""
         return self._machine.name
 
     @property
@@ -361,6 +419,7 @@ class Controller:
         }
 
     def health(self) -> Health:
+        """Return the level, message and figures for the diagnostics."""
         values = {"mode": self.mode, "version": self.version, "certified": self.certified}
         rates = {"rate": self._sensing.rate.rate, "declared_rate": 1 / self.settings.sample_time}
         summary = f"{self.mode}, {'with' if self.certified else 'without'} a certified gain"

@@ -47,6 +47,9 @@ class Learner:
 
     Attributes:
         result: The outcome of the latest solve.
+
+    Raises:
+        InputError: The settings do not fit together, or ``initial_design`` is refused.
     """
 
     def __init__(self, settings: Settings, directory: Path | None = None) -> None:
@@ -81,7 +84,11 @@ class Learner:
         return {**counts, "published": self._publisher.published}
 
     def take(self, data: bytes) -> None:
-        """Take a window from the collector. A damaged or foreign one is counted and ignored."""
+        """Take a window from the collector. A damaged or foreign one is counted and ignored.
+
+        Args:
+            data: What `Collector.window` returned.
+        """
         try:
             window = WindowMessage.from_bytes(data, self._advised.signals)
         except InputError as error:
@@ -101,7 +108,11 @@ class Learner:
         return None
 
     def hear(self, status: dict[str, Any]) -> None:
-        """Take the controller's status."""
+        """Take the controller's status.
+
+        Args:
+            status: What `Controller.status` returned. A malformed one is counted and ignored.
+        """
         try:
             if status["signals"] != self._advised.signals:
                 return
@@ -120,7 +131,14 @@ class Learner:
             self._tally["refused"] += 1
 
     def update(self, settings: Settings) -> None:
-        """Take new values of the live parameters. The next `step` solves if they ask for it."""
+        """Take new values of the live parameters. The next `step` solves if they ask for it.
+
+        Args:
+            settings: The parameters, with only live ones changed.
+
+        Raises:
+            InputError: They describe no noise model or no objective. Nothing has changed.
+        """
         settings.noise(), settings.objective()
         old = self.settings.to_dict(defaults=True)
         new = settings.to_dict(defaults=True)
@@ -133,7 +151,11 @@ class Learner:
             self._solver.start = None
 
     def synthesize(self) -> tuple[bool, str]:
-        """Solve now. The next `step` returns the design, whether or not it is better."""
+        """Solve now. The next `step` returns the design, whether or not it is better.
+
+        Returns:
+            Whether there is a design to publish, and a sentence for the user.
+        """
         if self._window.data is None:
             return False, "there are no data yet"
         self._request = "synthesize was called"
@@ -142,7 +164,14 @@ class Learner:
         return False, self.health().message
 
     def step(self, now: float) -> str | None:
-        """Solve if it is time, and return a design document to publish, if there is one."""
+        """Solve, if it is time.
+
+        Args:
+            now: The time, in seconds.
+
+        Returns:
+            A design document to publish, or None.
+        """
         due = self._clock.due(now, self.settings.synthesis_period, self._window.urgent)
         if self._window.data is not None and (due or self._request):
             self._solve(now)
@@ -170,6 +199,7 @@ class Learner:
         return request.to_json() if changed else None
 
     def health(self) -> Health:
+        """Return the level, message and figures for the diagnostics."""
         result = self.result
         values = {"version": self.gain.version if self.gain else 0}
         found = {} if result is None else _findings(result)

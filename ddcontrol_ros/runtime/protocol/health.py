@@ -18,7 +18,13 @@ class Level(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Health:
-    """One diagnostic status."""
+    """One diagnostic status.
+
+    Attributes:
+        level: 0 (OK), 1 (WARN) or 2 (ERROR).
+        message: The standing complaints, or else a summary.
+        values: Figures, by name.
+    """
 
     level: Level
     message: str
