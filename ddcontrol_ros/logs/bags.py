@@ -34,6 +34,7 @@ _ZSTD = b"\x28\xb5\x2f\xfd"  # starts a message that the recorder compressed; no
 # A bag from before Iron holds no definitions. These are tried in turn until one fits its bytes.
 _DISTRIBUTIONS = (Stores.LATEST, Stores.ROS2_HUMBLE, Stores.ROS2_FOXY)
 _IDL_PART = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
+_SILENT = 10  # sample times without a command that earn a note: well beyond a lost message
 
 
 class Bag:
@@ -104,7 +105,7 @@ class Bag:
                 yield [stack.enter_context(reader) for reader in readers]
         except InputError:
             raise
-        except Exception as error:  # sqlite, the decompressors and rosbags each have their own
+        except Exception as error:  # each library raises kinds of its own
             repair = "rosbag reindex" if self._ros1 else "ros2 bag reindex or mcap recover"
             raise InputError(f"the bag cannot be read ({error}); {repair} may mend it") from None
 
@@ -201,7 +202,7 @@ class BagSource:
             if reader.skipped:
                 skipped = counted(reader.skipped, "message")
                 self.notes.append(f"Skipped {skipped} of {topic} ({reader.problem}).")
-            if topic in self._commands and silence[topic] > 10 * sample_time:
+            if topic in self._commands and silence[topic] > _SILENT * sample_time:
                 self.notes.append(
                     f"{topic} is silent for up to {silence[topic]:.3g} s; its last command is "
                     "assumed to hold meanwhile."

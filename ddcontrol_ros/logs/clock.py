@@ -37,6 +37,19 @@ _LONGEST_WHOLE_STEP = 1.5
 _LONGEST_FRACTIONAL_STEP = 4.0
 _MOST_ROUNDING = 0.005  # of a period: well within what the nodes allow between rates
 _BOOTED = 1000  # whole numbers that start beyond this could be ms since boot, at 1 kHz
+PERIOD_ROWS = 20_000  # rows from which a period is measured: minutes of a usual log
+_PART = 128  # steps over which the rate is taken to be constant
+_SAME_RATE = 0.05  # the share by which two measured periods may differ through jitter alone
+_SAME_UNIT = 0.1  # the share by which a step may miss the sample time; units differ by 1,000
+_FEWEST_FOR_GRID = 50  # steps; among fewer, rows lost at random could fit one grid by chance
+_ROUGH_STEP = 0.2  # the share by which a step must differ from the mean to count as uneven
+_ROUGH_SHARE = 0.1  # the share of such steps from which the usual step may mislead
+_GRID_BAND = 1.1  # periods: rounding keeps times within one, and a tenth allows for jitter
+_EVEN_STEP = 0.3  # the share by which a step of an even column may differ from the median
+_EVEN_SHARE = 0.8  # the share of such steps that makes a column even; the rest may be gaps
+_LEAST_NANOSECONDS = 1e5  # a column of nanoseconds soon passes this, and a counter does not
+_SPREADSHEET_DATES = (36_000, 73_000)  # days since 1900: the years 1998 to 2099
+_LONGEST_DATE_STEP = 2e-4  # days, or 17 s: longer than a robot's sample time
 
 
 @dataclass(frozen=True)
@@ -103,14 +116,16 @@ def measured_period(times: Array) -> float | None:
     if not len(steps):
         return None
     # Where the rate changes, the one that holds for longest is the log's.
-    parts = np.array_split(steps, max(1, len(steps) // 128))
+    parts = np.array_split(steps, max(1, len(steps) // _PART))
     periods = [period_of(part.tolist()) for part in parts]
     usual = sorted(periods)[len(periods) // 2]
-    alike = [part for part, own in zip(parts, periods, strict=True) if abs(own / usual - 1) < 0.05]
+    alike = [
+        part for part, own in zip(parts, periods, strict=True) if abs(own / usual - 1) < _SAME_RATE
+    ]
     steps = np.concatenate(alike)
     period = period_of(steps.tolist())
     mean = unbroken_period(times)
-    if mean and abs(mean / period - 1) < 0.05:
+    if mean and abs(mean / period - 1) < _SAME_RATE:
         period = mean
     near = steps[np.abs(steps / period - 1) < 0.5]
     scatter = float(np.std(near)) / period if len(near) else 0.0
@@ -132,12 +147,14 @@ def unbroken_period(times: Array) -> float | None:
     Rounding and jitter leave times so. Rows lost at random do not.
     """
     steps = _steps(times)
-    if len(steps) < 50 or steps.min() <= 0 or np.mean(np.abs(steps / steps.mean() - 1) > 0.2) < 0.1:
+    if len(steps) < _FEWEST_FOR_GRID or steps.min() <= 0:
+        return None
+    if np.mean(np.abs(steps / steps.mean() - 1) > _ROUGH_STEP) < _ROUGH_SHARE:
         return None
     rows = np.arange(len(steps))
     elapsed = np.cumsum(steps)
     period = float(np.polyfit(rows, elapsed, 1)[0])
-    return period if np.ptp(elapsed / period - rows) < 1.1 else None
+    return period if np.ptp(elapsed / period - rows) < _GRID_BAND else None
 
 
 def is_time_name(name: str) -> bool:
@@ -163,7 +180,7 @@ def _rises(steps: Array) -> bool:
 
 def _is_even(steps: Array) -> bool:
     middle = np.median(steps) if len(steps) else 0.0
-    return bool(middle > 0 and np.mean(np.abs(steps / middle - 1) < 0.3) > 0.8)
+    return bool(middle > 0 and np.mean(np.abs(steps / middle - 1) < _EVEN_STEP) > _EVEN_SHARE)
 
 
 def _refuse_backwards(table: Table, column: int) -> None:
@@ -187,7 +204,7 @@ def _is_split_stamp(table: Table, column: int, taken: Sequence[int]) -> bool:
     seconds = seconds[known]
     nanos = nanos[known]
     whole = not (seconds % 1).any() and not (nanos % 1).any()
-    within = len(nanos) > 1 and nanos.min() >= 0 and 1e5 < nanos.max() < 1e9
+    within = len(nanos) > 1 and nanos.min() >= 0 and _LEAST_NANOSECONDS < nanos.max() < 1e9
     return bool(whole and within and _rises(np.diff(seconds + 1e-9 * nanos)))
 
 
@@ -222,13 +239,13 @@ def _likely_unit(values: Array, sample_time: float | None) -> str | None:
         return "s"
     size = np.abs(values).max()
     for unit in ("ms", "us", "ns"):
-        if sample_time and abs(step * UNITS[unit] / sample_time - 1) < 0.1:
+        if sample_time and abs(step * UNITS[unit] / sample_time - 1) < _SAME_UNIT:
             return unit
     for unit in ("s", "ms", "us", "ns"):
         dated = _UNIX_TIME[0] < size * UNITS[unit] < _UNIX_TIME[1]
         if dated and step * UNITS[unit] < _LONGEST_UNIX_STEP:
             return unit
-    if 36_000 < size < 73_000 and step < 2e-4:
+    if _SPREADSHEET_DATES[0] < size < _SPREADSHEET_DATES[1] and step < _LONGEST_DATE_STEP:
         return "d"  # a spreadsheet's date
     if sample_time and sample_time > 0.9 * step:
         return "s"

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 _UNIT = re.compile(r"(.+?)\s*(?:\((?!\d+\))([^()]*)\)|\[(?!\d+\])([^\[\]]*)\]|(?: / | in )(\S+))")
-_MOST_LISTED = 60
+_MOST_LISTED = 60  # names in an error message: about a screen
 
 MOST_COLUMNS = 2000
 """In one table. An export of every topic of a large robot has about a thousand."""
@@ -20,6 +20,9 @@ MOST_PARTS = 4000
 """Keys, entries or lists in one file. A competition robot's WPILog has about a thousand."""
 SAMPLE_TIME_NAMES = ("sample_time", "dt", "ts", "t_s")
 """Under these a file may state its sample time, in seconds."""
+CHUNK_ROWS = 1 << 16
+"""Rows that a table gives at a time: half a megabyte for each column."""
+
 HEAD_ROWS = 3000
 """Rows from which a table's layout and times are judged."""
 

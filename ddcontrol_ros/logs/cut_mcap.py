@@ -27,6 +27,7 @@ else:
     from backports import zstd
 
 _MAGIC = b"\x89MCAP0\r\n"
+# Opcodes of the MCAP specification.
 _SCHEMA = 3
 _CHANNEL = 4
 _MESSAGE = 5
@@ -36,6 +37,7 @@ _RECORD_HEAD = struct.Struct("<BQ")  # operation, length
 _MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, time of logging, time of publishing
 _CHUNK_HEAD = 28  # bytes before the name of a chunk's compression
 _PIECE = 1 << 14  # bytes decompressed at a time, and lost at most where the data turn to noise
+_OWN_ZEROS = 512  # bytes: a loss of power leaves at least a disk sector of zeros
 
 
 class Channel(NamedTuple):
@@ -148,7 +150,7 @@ def _written(path: Path) -> int:
             if piece := file.read(size - start).rstrip(b"\0"):
                 zeros = path.stat().st_size - start - len(piece)
                 # A message may end in a few zeros of its own.
-                return start + len(piece) + zeros * (zeros < 512)
+                return start + len(piece) + zeros * (zeros < _OWN_ZEROS)
             size = start
     return 0
 

@@ -26,6 +26,11 @@ _FOREIGN = (
     (b"\xd0\xcf\x11\xe0", "an Office 97 file: if it is a spreadsheet, give it the suffix .xls"),
     (b"\x89HDF", "an HDF5 file: save the table as CSV or .npz"),
 )
+# Latin text in UTF-16 has a zero in every second byte, so in over one of this many.
+_UTF16_ZEROS = 3
+_STRAY_ZEROS = 50  # in the other position, it has a zero in under one byte of this many
+# Text has a control character in under one byte of this many; random bytes, in 12.
+_STRAY_CONTROLS = 100
 
 
 def unpacked(file: io.BufferedReader) -> IO[bytes]:
@@ -54,10 +59,10 @@ def encoding_of(head: bytes, names: Sequence[str], given: str | None) -> tuple[s
         return given, False
     even = head[0::2].count(0)
     odd = head[1::2].count(0)
-    if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 50:
+    if max(even, odd) > len(head) / _UTF16_ZEROS and min(even, odd) < len(head) / _STRAY_ZEROS:
         return "utf-16-le" if odd > even else "utf-16-be", False
     start = head.rstrip(b"\0")[:4096]  # a logger that lost power leaves zeros at the end
-    if sum(byte < 9 or 13 < byte < 26 for byte in start) > 2 + len(start) / 100:
+    if sum(byte < 9 or 13 < byte < 26 for byte in start) > 2 + len(start) / _STRAY_CONTROLS:
         raise InputError("this is neither a table in text nor a log in a format that is known")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

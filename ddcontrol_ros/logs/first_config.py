@@ -24,7 +24,7 @@ _USUAL = {
     "Imu": (r"orientation\.(roll|pitch)", r"angular_velocity\.[xy]"),
     "VehicleAttitude": (r"q\.(roll|pitch)",),
 }
-_MOST_LISTED = 40
+_MOST_LISTED = 40  # signals listed for a topic in the config's comments
 # rad. Friction shows once a joint slides by the first; the second is ample.
 _LEAST_WANDER = 0.1
 _MOST_WANDER = 0.2
@@ -89,6 +89,8 @@ _TEMPLATE = """\
 # Every signal that was found, with the range seen:
 {listing}
 """
+_SHORTEST_PERIOD = 0.005  # s; a faster topic is thinned, since a loop in Python is often late there
+_THINNED_PERIOD = 0.01  # s between the samples that are then proposed
 
 
 def first_config(topics: Sequence[Topic]) -> str:
@@ -123,7 +125,7 @@ def first_config(topics: Sequence[Topic]) -> str:
     ranges = [extent for extent in seen if extent and extent[0] < extent[1]]
     known = bool(ranges) and len(ranges) == len(inputs)
     period = sources[0].period or 1.0
-    stride = round(0.01 / period) if period < 0.005 else 1
+    stride = round(_THINNED_PERIOD / period) if period < _SHORTEST_PERIOD else 1
     n = len(states)
     m = max(1, len(inputs))
     safe, why_safe = _safe_input(command, paths)

@@ -20,7 +20,7 @@ MOST_MESSAGES = 2000
 
 _BULKY = ("Image", "PointCloud", "LaserScan", "OccupancyGrid", "Marker", "CameraInfo", "Path")
 _PLUMBING = ("rcl_interfaces", "rosgraph_msgs", "diagnostic_msgs", "tf2_msgs", "rosbag2_interfaces")
-_MOST_SIGNALS = 400
+_MOST_SIGNALS = 400  # signals listed for one topic
 _FIRST = 12  # messages that are always looked at
 _SAMPLED = 200  # further ones, for the ranges
 

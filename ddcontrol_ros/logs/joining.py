@@ -10,18 +10,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..signals.pairing import JUST_AFTER, JUST_BEFORE
 from ..signals.timebase import Smoother, steady_rate
 from .catalog import Place
-from .clock import Clock, find_clock, measured_period
+from .clock import PERIOD_ROWS, Clock, find_clock, measured_period
 from .columns import HEAD_ROWS, Part
 from .formats.memory import ColumnTable
 from .source import Request
 from .tables import TableSource
 
-# A value this near to a state, in periods, is of the same instant. `Pairer` has the same limits.
-_BEFORE = 0.1
-_AFTER = 0.25
-_IN_STEP = 0.9  # the share of a signal's values that must be so near, or none is moved
+_IN_STEP = 0.9  # the share of a signal's values that must lie at a state's time, or none is moved
 _RESTART = 1.0  # s: a clock that runs back further has restarted; less is a late message
 
 
@@ -115,7 +113,7 @@ def _merged(run: Sequence[_Series], request: Request, common_span: bool, notes: 
     if rate := steady_rate(ticks[:HEAD_ROWS], first.values[:HEAD_ROWS, 0]):
         ticks = Smoother(rate).step_through(ticks)
         notes.append(f"The times of {first.name} are {rate}.")
-    period = measured_period(ticks[:20_000]) or 0.0
+    period = measured_period(ticks[:PERIOD_ROWS]) or 0.0
     blocks = [np.full((len(ticks), 1 + len(request.names)), np.nan)]
     blocks[0][:, 0] = ticks
     for series in run:
@@ -128,7 +126,7 @@ def _merged(run: Sequence[_Series], request: Request, common_span: bool, notes: 
         values = series.values[order]
         rows, in_step = _rows_of(times, np.maximum.accumulate(ticks), period)
         if series.on_change and (in_step.any() or series.signals[0] < len(request.states)):
-            latest = np.searchsorted(times, ticks + _AFTER * period, "right") - 1
+            latest = np.searchsorted(times, ticks + JUST_AFTER * period, "right") - 1
             blocks[0][:, columns] = np.where(latest[:, None] < 0, np.nan, values[latest])
             continue
         blocks[0][rows[in_step][:, None], columns] = values[in_step]
@@ -144,14 +142,14 @@ def _merged(run: Sequence[_Series], request: Request, common_span: bool, notes: 
         return merged
     if ((ticks < start - 2 * period) | (ticks > end + 2 * period)).any():
         notes.append(f"Only the {end - start:.4g} s that all the files cover are used.")
-    return merged[merged[:, 0] <= end + _AFTER * period]
+    return merged[merged[:, 0] <= end + JUST_AFTER * period]
 
 
 def _rows_of(times: Array, ticks: Array, period: float) -> tuple[Array, Array]:
     """Return the first state's row for each time, and which times are of their row's instant."""
-    rows = np.maximum(np.searchsorted(ticks, times + _BEFORE * period, "right") - 1, 0)
+    rows = np.maximum(np.searchsorted(ticks, times + JUST_BEFORE * period, "right") - 1, 0)
     lag = times - ticks[rows]
-    in_step = (lag >= -_BEFORE * period) & (lag <= _AFTER * period)
+    in_step = (lag >= -JUST_BEFORE * period) & (lag <= JUST_AFTER * period)
     in_step[1:] &= ~(in_step[:-1] & (np.diff(rows) == 0))
     within = (times >= ticks[0]) & (times <= ticks[-1] + period)
     return rows, in_step & (in_step[within].sum() >= _IN_STEP * within.sum())

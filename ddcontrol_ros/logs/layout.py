@@ -33,6 +33,8 @@ KEY_NAMES: tuple[str, ...] = (
 KEY_NAMES += ("sensor", "parameter", "metric", "label")
 VALUE_NAMES = ("value", "_value", "val", "data", "reading", "wert")
 _LONGEST_SAMPLED = 2000  # characters of a line from which the separator is told
+_SAMPLED_LINES = 60  # lines from which the separator is told, taken past any preamble
+_HEADER_LINES = 40  # lines above the data among which the header is sought
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
     filled = [i for i, line in enumerate(lines) if not is_filler(line)]
     if not filled:
         raise InputError("the file is empty")
-    sample = [lines[i] for i in filled[len(filled) // 3 :][:60]]
+    sample = [lines[i] for i in filled[len(filled) // 3 :][:_SAMPLED_LINES]]
     starts = [line[:_LONGEST_SAMPLED] for line in sample]
     separator = max(_SEPARATORS, key=lambda candidate: _fitness(starts, candidate))
     if not _fitness(starts, separator):
@@ -158,7 +160,7 @@ def _header(
 ) -> tuple[int, list[str]]:
     """Return the line that names the columns and the names, or −1 and none."""
     best: tuple[tuple[int, ...], int, list[str]] = ((), -1, [])
-    for i in above[-40:]:
+    for i in above[-_HEADER_LINES:]:
         line = re.sub(r"^\s*(#+|%+|//)", "", lines[i])
         # numpy's savetxt writes the header as it was given, whatever separates the numbers.
         readings = [split(line, other) for other in (separator, ",", ";")]

@@ -37,7 +37,16 @@ class Preview:
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """One or more files, read as episodes of one plant."""
+    """One or more files, read as episodes of one plant.
+
+    Attributes:
+        data: The samples, for `design`.
+        paths: The files that were read.
+        states: The n states' names.
+        inputs: The m inputs' names.
+        sample_time: Seconds between samples.
+        episodes: The number of unbroken stretches.
+    """
 
     data: Data
     paths: tuple[Path, ...]

@@ -11,9 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .columns import HEAD_ROWS, SAMPLE_TIME_NAMES, check_width, entries_of
-
-_CHUNK = 1 << 16
+from .columns import CHUNK_ROWS, HEAD_ROWS, SAMPLE_TIME_NAMES, check_width, entries_of
 
 
 class MatrixTable:
@@ -69,10 +67,10 @@ class MatrixTable:
         if min(map(len, chosen)) < length - 1:
             sizes = ", ".join(f"{self.names[i]!r} has {len(self._columns[i])}" for i in columns)
             raise InputError(f"the signals must have equally many samples, but {sizes}")
-        for start in range(0, length, _CHUNK):
-            rows = np.empty((min(_CHUNK, length - start), len(chosen)))
+        for start in range(0, length, CHUNK_ROWS):
+            rows = np.empty((min(CHUNK_ROWS, length - start), len(chosen)))
             for i, values in enumerate(chosen):
-                part = values[start : start + _CHUNK]
+                part = values[start : start + CHUNK_ROWS]
                 rows[: len(part), i] = part
                 # The last input acts on no recorded state, and may be absent.
                 rows[len(part) :, i] = values[-1]

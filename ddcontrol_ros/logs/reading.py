@@ -1,4 +1,4 @@
-"""From files to a `Log`: open each, agree on a sample time, pair, gather, and give account."""
+"""From files to a `Log`: open each, agree on a sample time, pair, gather, and keep notes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from pathlib import Path
 from ..arrays import number
 from ..errors import InputError
 from ..signals import Counters, Pairer
-from ..signals.pacing import RATE_TOLERANCE, suits
+from ..signals.pacing import RATE_TOLERANCE, THINNING, suits
 from .catalog import Catalog
 from .clock import UNITS
 from .formats import parts_of
@@ -31,7 +31,8 @@ def read_log(
     Args:
         paths: Logs in any format.
         request: The signals, and how to read them.
-        lags, delay: The most that a design will ask for. A long log keeps only that much past.
+        lags: The most that a design will ask for, or "auto". A long log keeps only that much past.
+        delay: Likewise.
         progress: Called with the share of the work that is done.
 
     Returns:
@@ -70,7 +71,7 @@ def read_log(
 
         with named(*run.paths):
             source = run.open()[0] if index else source
-            own = _pour(source, len(request.states), sample_time, gatherer, report)
+            own = _pair_into(source, len(request.states), sample_time, gatherer, report)
         notes += [f"{run.paths[0].name}: {note}" if len(runs) > 1 else note for note in own]
         types.update(source.types)
     notes += _gathering_notes(gatherer, sample_time)
@@ -126,7 +127,7 @@ def _sample_time(request: Request, periods: list[float]) -> tuple[float, list[st
     ]
 
 
-def _pour(
+def _pair_into(
     source: Source, n: int, sample_time: float, into: Gatherer, progress: Callable[[float], None]
 ) -> list[str]:
     """Pair one log's messages into samples, and return the notes on it."""
@@ -148,12 +149,12 @@ def _pour(
             f"Resampled from {period:g} s to {sample_time:g} s: states are interpolated and inputs "
             f"averaged. A whole multiple of {period:g} s is more exact, and the nodes need one."
         )
-    elif sample_time > 1.5 * period:
+    elif sample_time > THINNING * period:
         notes.append(
             f"Resampled from {period:g} s to {sample_time:g} s: one state in "
             f"{sample_time / period:.3g} is used, with the mean input since."
         )
-    pairer = Pairer(states, inputs, sample_time, retime=False)  # the source has seen to that
+    pairer = Pairer(states, inputs, sample_time, retime=False)  # the source has mended the times
     for item in items:
         if not isinstance(item, Message):
             for samples in pairer.push_rows(*item):

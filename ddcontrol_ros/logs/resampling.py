@@ -10,7 +10,9 @@ from ..errors import InputError
 from ..signals import Partial
 from .source import Message, Rows
 
-_MOST_WAITING = 10_000
+_MOST_WAITING = 10_000  # messages held for the next state; more means that the states have stopped
+_GAP = 1.5  # periods: a longer interval is nearer to two, so a message was lost
+_VISIBLE_BREAK = 0.6  # sample times of lateness; `Pacer` sees a gap from 0.5
 
 
 def interpolated(
@@ -52,11 +54,11 @@ def interpolated(
             )
         time = message.now if message.stamp is None else message.stamp
         x = message.values[:width]
-        if previous is None or not 0 <= time - before <= 1.5 * period:
+        if previous is None or not 0 <= time - before <= _GAP * period:
             # After a short gap the next instant is left out, so that the pacer sees the break.
-            short = previous is not None and before < time < target + 0.6 * sample_time
+            short = previous is not None and before < time < target + _VISIBLE_BREAK * sample_time
             made = [] if short else [Message(clock, x, time, message.now)]
-            target = time + sample_time * (1.6 if short else 1)
+            target = time + sample_time * (1 + _VISIBLE_BREAK if short else 1)
         elif time >= target and previous.values is not None:
             share = (target - before) / (time - before)
             start = previous.values[:width]

@@ -80,7 +80,8 @@ def runs_of(files: Sequence[Path], request: Request) -> list[Run]:
             return alone
         groups.setdefault(held, []).append(file)
     if () in groups:
-        return [alone[files.index(groups[()][0])]]  # opening it names what it holds instead
+        # Opening this file raises an error that lists the signals that it holds.
+        return [alone[files.index(groups[()][0])]]
     for name in request.names:
         holders = [group[0].name for held, group in groups.items() if name in held]
         if len(holders) > 1:

@@ -52,7 +52,7 @@ class Storage:
         for file in self._listed(path) if path.is_dir() else [path]:
             try:
                 self._files.append(self._mended(file))
-            except Exception as error:  # sqlite, the decompressors and rosbags each have their own
+            except Exception as error:  # each library raises kinds of its own
                 problems.append(f"{file.name} cannot be read ({error})")
         if not self._files:
             raise InputError(problems[0])

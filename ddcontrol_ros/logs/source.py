@@ -12,18 +12,28 @@ from ..signals.retiming import Message
 
 @dataclass(frozen=True)
 class Request:
-    """The signals to read, and the answers to whatever a file leaves open."""
+    """The signals to read, and the answers to whatever a file leaves open.
+
+    Args:
+        states: The n measured signals: columns, or TOPIC:PATH in a bag. See docs/logs.md.
+        inputs: The m commanded signals, likewise.
+        sample_time: Seconds between the samples wanted. By default the log's own.
+        time: A table's time column, two columns ``SEC,NANOSEC``, or ``none``.
+        time_unit: The unit of that column, such as "ms".
+        decimal: The decimal mark of a text file: "." or ",".
+        encoding: The encoding of a text file.
+        state_min: n lower limits. Samples outside them are left out, as they are live.
+        state_max: n upper limits.
+    """
 
     states: Sequence[str]
     inputs: Sequence[str]
     sample_time: float | None = None
     time: str | None = None
-    """A table's time column, two columns ``SEC,NANOSEC``, or ``none``."""
     time_unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     state_min: Sequence[float] | None = None
-    """Samples outside this box are left out, as they are live."""
     state_max: Sequence[float] | None = None
 
     @property

@@ -10,14 +10,21 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..signals.timebase import Smoother, steady_rate
-from .clock import Clock, find_clock, measured_period, round_period, unbroken_period
+from .clock import PERIOD_ROWS, Clock, find_clock, measured_period, round_period, unbroken_period
 from .columns import Table, find_column, folded, label
 from .source import Message, Request, Rows, counted
 
 _ROWS = "rows"  # the topic of the columns that are filled together with the first state
-_MOST_AHEAD = 4_000_000  # values
+_MOST_AHEAD = 4_000_000  # values read ahead to find the first state: 32 MB
 _EPISODE_NAMES = ("episode_index", "episode", "episode_id")
 _PAUSE = 10  # sample times put between two episodes; any more than two make a gap
+_ROWS_AHEAD = 500  # rows with the first state that are read ahead, to measure its period
+_MOST_SHARED_TIMES = 0.2  # the share of rows that may change a value under an unchanged time
+_MISSING_ROWS = 1.05  # mean step over usual step, from which rows seem to be missing
+_FEWEST_HOLDS = 20  # runs of repeated states, before their length says anything
+_ALIKE_HOLDS = 0.7  # the share of those runs that must be equally long: a sensor, and no standstill
+_MOST_ELSEWHERE = 0.25  # the share of a column's values outside the first state's rows
+_LEAST_TOGETHER = 0.65  # the share of its values that the next row follows; half the rate gives 0
 
 
 class TableSource:
@@ -52,7 +59,10 @@ class TableSource:
         self._chunks = table.chunks([*self._columns, *(clock.columns if clock else ()), *episode])
         self._first = next(self._chunks, (np.empty((0, len(self._columns))), 1.0))
         # The first state may be rare among the rows of other topics.
-        while np.isfinite(self._first[0][:, 0]).sum() < 500 and self._first[0].size < _MOST_AHEAD:
+        while (
+            np.isfinite(self._first[0][:, 0]).sum() < _ROWS_AHEAD
+            and self._first[0].size < _MOST_AHEAD
+        ):
             if (more := next(self._chunks, None)) is None:
                 break
             self._first = np.vstack([self._first[0], more[0]]), more[1]
@@ -139,30 +149,34 @@ class TableSource:
 
     def _measure(self, head: Array) -> float:
         width = len(self._columns)
-        times = head[:20_000, width : width + len(self._scales)] @ self._scales
-        if set(self.topics) == {_ROWS} and (rate := steady_rate(times, head[:20_000, 0])):
+        times = head[:PERIOD_ROWS, width : width + len(self._scales)] @ self._scales
+        if set(self.topics) == {_ROWS} and (rate := steady_rate(times, head[:PERIOD_ROWS, 0])):
             self._smoother = Smoother(rate)
             self.notes.append(f"The times are {rate}.")
             times[np.isfinite(times)] = Smoother(rate).step_through(times[np.isfinite(times)])
-        changed = np.diff(head[:20_000, 0]) != 0
+        changed = np.diff(head[:PERIOD_ROWS, 0]) != 0
         period = measured_period(times)
         if len(times) < 2:
             raise InputError(f"there is only {counted(len(times), 'row')} of data")
-        if period is None or np.mean(changed & (np.diff(times) == 0)) > 0.2:
+        if period is None or np.mean(changed & (np.diff(times) == 0)) > _MOST_SHARED_TIMES:
             raise InputError(
                 "rows with different values share one time, so the time column is too coarse or "
                 "is not the time: name another with --time, or give --time none --sample-time S"
             )
         if self._smoother:
             period = round_period(self._smoother.rate.period)
-        elif (mean := unbroken_period(times)) and mean > 1.05 * period:
+        elif (mean := unbroken_period(times)) and mean > _MISSING_ROWS * period:
             self.notes.append(
                 "Rows seem to be missing at regular intervals. If the times are merely rounded, "
                 f"use --time none --sample-time {mean:.4g}."
             )
-        states = head[:20_000, : self._n][np.diff(times, prepend=-np.inf) != 0]
+        states = head[:PERIOD_ROWS, : self._n][np.diff(times, prepend=-np.inf) != 0]
         holds = np.diff(np.flatnonzero(np.diff(states, axis=0).any(axis=1)))
-        if len(holds) > 20 and (rows := int(np.median(holds))) > 1 and np.mean(holds == rows) > 0.7:
+        if (
+            len(holds) > _FEWEST_HOLDS
+            and (rows := int(np.median(holds))) > 1
+            and np.mean(holds == rows) > _ALIKE_HOLDS
+        ):
             self.notes.append(
                 f"The states change only every {rows} rows. If they are merely repeated between, "
                 f"use --sample-time {rows * period:g}."
@@ -178,6 +192,8 @@ class TableSource:
 def _goes_with(column: Array, clock: Array) -> bool:
     """Tell whether a column is logged with the first state, so that a blank in it is a fault."""
     there = column[clock]
-    if column[~clock].sum() > 0.25 * column.sum():
+    if column[~clock].sum() > _MOST_ELSEWHERE * column.sum():
         return False
-    return bool((there[1:] & there[:-1]).sum() >= 0.65 * there[:-1].sum() and there.any())
+    return bool(
+        (there[1:] & there[:-1]).sum() >= _LEAST_TOGETHER * there[:-1].sum() and there.any()
+    )

@@ -20,6 +20,7 @@ from .layout import find_layout, is_filler
 from .source import Request, counted
 
 _CHUNK = 1 << 21  # characters read at a time; also the longest line
+_CELLS_ASKED = 200  # cells from which a column shows its decimal mark, and whether it is text
 
 
 class TextFile:
@@ -98,7 +99,9 @@ class TextTable:
         """Return the start of a column; all NaN if it holds text."""
         cells = [row[column] for row in self._rows]
         mark = (
-            "," if "," in (self._decimal or marks_in(cells[:200])[0] or self._file_marks) else "."
+            ","
+            if "," in (self._decimal or marks_in(cells[:_CELLS_ASKED])[0] or self._file_marks)
+            else "."
         )
         return np.array([value_of(cell, mark) for cell in cells], dtype=float)
 
@@ -129,13 +132,13 @@ class TextTable:
 
     @cached_property
     def _file_marks(self) -> set[str]:
-        return marks_in(cell for row in self._rows[:200] for cell in row)[0]
+        return marks_in(cell for row in self._rows[:_CELLS_ASKED] for cell in row)[0]
 
     def _mark(self, column: int) -> str:
         """Return a column's decimal mark, refusing a column of text and an open question."""
         cells = [row[column] for row in self._rows]
-        texts = [cell for cell in cells[:200] if is_text(cell)]
-        if not self._codes and len(texts) > sum(map(is_value, cells[:200])):
+        texts = [cell for cell in cells[:_CELLS_ASKED] if is_text(cell)]
+        if not self._codes and len(texts) > sum(map(is_value, cells[:_CELLS_ASKED])):
             raise InputError(f"{label(self, column)} holds text, such as {texts[0][:40]!r}")
         if self._decimal:
             return self._decimal

@@ -11,6 +11,10 @@ from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
 from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.runtime import Collector
 
+# Seconds between looks for a window to send, in case no batch comes to prompt one.
+_SEND_PERIOD = 0.25
+_AFTER_BACKLOG = 0.001  # s after a batch: long enough for the next one of a queue to be taken
+
 
 class CollectorNode(RuntimeNode):
     """Runs a `Collector`."""
@@ -24,7 +28,7 @@ class CollectorNode(RuntimeNode):
         self.create_subscription(UInt8MultiArray, "samples", self._on_samples, qos.STREAM)
         self.create_subscription(String, "advice", self._on_advice, qos.LATCHED)
         self.create_service(Trigger, "reset_data", self._on_reset)
-        every(self, 0.25, self._send)
+        every(self, _SEND_PERIOD, self._send)
         every(self, 1.0, self._report)
 
     def close(self) -> None:
@@ -34,7 +38,7 @@ class CollectorNode(RuntimeNode):
         self.time.beat()
         self._collector.take(bytes(message.data))
         # Put off by each further batch, so that a backlog makes one window and not many.
-        self.alarm(0.001, self._send)
+        self.alarm(_AFTER_BACKLOG, self._send)
 
     def _on_advice(self, message: String) -> None:
         self._collector.advise(message.data)

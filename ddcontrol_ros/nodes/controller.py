@@ -29,12 +29,15 @@ from ddcontrol_ros.settings.briefing import doubtful_safe_input, limits_in_force
 
 _IDLE = 0.025  # s, the longest sleep: an eighth of the watchdog's default timeout
 _PERIODS = {"graph": 0.05, "report": 1.0, "status": 0.2, "claim": CLAIM_PERIOD}  # s between chores
-_MOST_DESIGNS = 16  # that wait to be checked, as many as their subscription keeps
-_SETTLING = 3.0  # s that discovery gets before anybody is missed
+_MOST_DESIGNS = 16  # designs that wait to be checked, as many as their subscription keeps
+_SETTLING = 3.0  # s for discovery, before a missing publisher or subscriber is reported
 # A busy computer may hold the loop up for less than this many seconds. After more, a person may
 # have taken the robot for stopped, so it must not start again by itself.
 _LONG_OUTAGE = 1.0
 _RESTING = ("waiting", "fallen", "disabled")
+# The share of a sample time for the safety filter, so that the command still leaves in time.
+_FILTER_SHARE = 0.4
+_CHORE_PARTS = 10  # chores take one part in this many of a sample time, so no state waits long
 
 
 class ControllerNode(RuntimeNode):
@@ -52,7 +55,7 @@ class ControllerNode(RuntimeNode):
         super().__init__("controller")
         settings = self.settings
         self._output = None if settings.passive else OutputStage(self, stderr)
-        deadline = None if self.time.simulated else 0.4 * settings.sample_time
+        deadline = None if self.time.simulated else _FILTER_SHARE * settings.sample_time
         self._controller = Controller(settings, self.directory, deadline, write_aside=True)
         self._journal = self._controller.journal
         self._sensors = SensorTopics(self, self._on_reading)
@@ -100,7 +103,7 @@ class ControllerNode(RuntimeNode):
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_service(SetBool, "freeze", self._on_freeze)
         self.create_service(Trigger, "rollback", self._on_rollback)
-        # A full collection over everything imported so far would miss several samples.
+        # A full garbage collection over everything imported so far would miss several samples.
         gc.collect()
         gc.freeze()
         if level := self.settings.realtime_priority:
@@ -166,7 +169,7 @@ class ControllerNode(RuntimeNode):
 
     def _do_chores(self) -> None:
         """Unless a state is due, do one chore, and more while a tenth of a sample time lasts."""
-        end = time.monotonic() + min(_IDLE, self.settings.sample_time / 10)
+        end = time.monotonic() + min(_IDLE, self.settings.sample_time / _CHORE_PARTS)
         self.alarm(self._patience, self._on_idle)
         if self._output:
             self._output.beat(self._controller.safe_input)

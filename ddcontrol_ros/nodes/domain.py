@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 # On Linux, the DDS ports of these domains lie outside the range that the kernel hands out.
 # Few people choose the high ones, so they come first.
-_HIGH, _LOW = range(215, 233), range(60, 102)
+_HIGH = range(215, 233)
+_LOW = range(60, 102)
 
 # Each of these can reach beyond loopback, or ties a node to a system that is already there.
 _OUTWARD = (
@@ -24,6 +25,8 @@ _OUTWARD = (
     "FASTRTPS_DEFAULT_PROFILES_FILE",
     "CYCLONEDDS_URI",
 )
+_FIRST_PORT = 7400  # of domain 0, by the RTPS specification
+_PORTS_PER_DOMAIN = 250  # likewise
 
 
 @contextmanager
@@ -37,9 +40,9 @@ def private_domain() -> Iterator[int]:
     changes["ROS_DOMAIN_ID"] = str(number)
     changes["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     changes["SKIP_DEFAULT_XML_FILE"] = "1"  # Fast DDS reads profiles in the working directory
-    if os.environ.get("ROS_DISTRO") == "humble":  # which has no discovery range
+    if os.environ.get("ROS_DISTRO") == "humble":  # Humble has no discovery range
         changes["ROS_LOCALHOST_ONLY"] = "1"
-    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):  # whose router ignores the range
+    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):  # Zenoh's router ignores the range
         changes["RMW_IMPLEMENTATION"] = None
     before = {name: os.environ.get(name) for name in changes}
     with claim:
@@ -60,11 +63,11 @@ def _claim() -> tuple[int, socket.socket]:
     for number in shuffled(_HIGH, len(_HIGH)) + shuffled(_LOW, len(_LOW)):
         if str(number) == os.environ.get("ROS_DOMAIN_ID", "").strip():
             continue
-        base = 7400 + 250 * number
+        base = _FIRST_PORT + _PORTS_PER_DOMAIN * number
         claim = _bound(base + 5)
         if claim is None:
             continue
-        # The multicast discovery port, then the unicast ones of the first participants.
+        # The multicast discovery port, then the unicast ones of the first 32 participants.
         if all(_is_free(port) for port in (base, *range(base + 10, base + 74, 2))):
             return number, claim
         claim.close()

@@ -107,7 +107,7 @@ def start(
     def parameters(node: str | None) -> dict[str, Any]:
         return {**inherited, **read_parameters(config, node, namespace), **overrides}
 
-    Settings.from_file(config, namespace=namespace)  # whose errors name the file
+    Settings.from_file(config, namespace=namespace)  # raises with the file's name
     settings = Settings.from_dict(parameters(None))
     topics = [*by_topic([*settings.states, *settings.inputs]), "/clock"]
     moved = {t: namespace.rstrip("/") + t for t in topics if isolated and t.startswith("/")}
@@ -140,7 +140,7 @@ def _inherited_clock(context: Any, namespace: str) -> dict[str, Any]:
         if isinstance(entry, tuple):
             inherited[entry[0]] = entry[1]
             continue
-        with suppress(InputError):  # its faults are for the nodes that it is meant for to report
+        with suppress(InputError):  # the nodes that the file is meant for report its faults
             for section in sections_in(load(Path(entry))):
                 if section.serves(namespace):
                     inherited.update(section.values)

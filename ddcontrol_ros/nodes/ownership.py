@@ -101,8 +101,8 @@ def _confined_to_this_machine() -> bool:
     given = os.environ.get
     if given("ROS_STATIC_PEERS") or given("ROS_DISCOVERY_SERVER"):
         return False
-    if "zenoh" in given("RMW_IMPLEMENTATION", ""):  # whose router ignores the range
+    if "zenoh" in given("RMW_IMPLEMENTATION", ""):  # Zenoh's router ignores the discovery range
         return False
-    if given("ROS_DISTRO") == "humble":  # which has no discovery range
+    if given("ROS_DISTRO") == "humble":  # Humble has no discovery range
         return given("ROS_LOCALHOST_ONLY") == "1"
     return given("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")

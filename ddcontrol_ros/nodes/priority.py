@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-_NICE = 10
+_NICE = 10  # of the learning nodes: Linux then gives them a tenth of an ordinary process's time
 
 
 def take_precedence(priority: int) -> str | None:

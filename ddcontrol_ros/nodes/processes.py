@@ -85,7 +85,7 @@ class _Child:
     started: float
     pause: float = _PAUSES[0]
     due: float | None = None  # when to start it again
-    stopped: bool = False  # by us
+    stopped: bool = False  # we stopped it, so it has not died
 
 
 class Processes:
@@ -191,7 +191,7 @@ class Processes:
             for name in names:
                 self.stop(name)
         finally:
-            for name in names:  # any that an interruption left
+            for name in names:  # those that an interrupted stop left running
                 self._signal(name, signal.SIGTERM)
             self._starter.shutdown()
 

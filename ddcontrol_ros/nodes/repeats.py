@@ -1,7 +1,7 @@
 """Keeps a warning that comes and goes from filling the log. Imports no ROS."""
 
 _QUIET = 60.0  # s for which a warning must stay away before its return is news
-_MOST = 200  # texts remembered
+_MOST = 200  # warnings remembered
 
 
 class RepeatFilter:

@@ -21,6 +21,7 @@ from ddcontrol_ros.runtime import Learner
 from ddcontrol_ros.settings import Settings
 
 _IDLE = 0.1  # seconds between looks at the clock while nothing comes in
+_HEALTH_PERIOD = 0.8  # s between assessments: just under the second between diagnostics
 
 
 class SynthesisNode(RuntimeNode):
@@ -34,7 +35,8 @@ class SynthesisNode(RuntimeNode):
         super().__init__("synthesis")
         self.give_way()
         self._learner = Learner(self.settings, self.directory)
-        self._health, self._assessed = self._learner.health(), 0.0
+        self._health = self._learner.health()
+        self._assessed = 0.0
         self._jobs: dict[str, Callable[[], None]] = {}
         self._callers: list[Future[Any]] = []
         self._posted = threading.Condition()
@@ -51,7 +53,7 @@ class SynthesisNode(RuntimeNode):
         self._worker.start()
 
     def retune(self, settings: Settings) -> None:
-        settings.noise(), settings.objective()  # which raise here, where the caller can be told
+        settings.noise(), settings.objective()  # a bad value raises here, so the caller hears of it
         self._post("settings", partial(self._learner.update, settings))
 
     def close(self) -> None:
@@ -87,8 +89,10 @@ class SynthesisNode(RuntimeNode):
         while True:
             with self._posted:
                 self._posted.wait_for(lambda: self._jobs or self._callers, _IDLE)
-                jobs, self._jobs = self._jobs, {}
-                callers, self._callers = self._callers, []
+                jobs = self._jobs
+                self._jobs = {}
+                callers = self._callers
+                self._callers = []
             self._busy_since = time.monotonic()
             for job in jobs.values():
                 job()
@@ -98,9 +102,10 @@ class SynthesisNode(RuntimeNode):
                 self._publish(design)
                 for caller in callers:
                     caller.set_result(answer(Trigger.Response(), outcome))
-            # The margin in it takes solves of its own, so it is kept no fresher than it is shown.
-            if callers or time.monotonic() - self._assessed > 0.8:
-                self._health, self._assessed = self._learner.health(), time.monotonic()
+            # The health includes the margin, which costs solves, so it is not assessed each time.
+            if callers or time.monotonic() - self._assessed > _HEALTH_PERIOD:
+                self._health = self._learner.health()
+                self._assessed = time.monotonic()
             self._busy_since = None
 
     def _take(self, window: bytes) -> None:

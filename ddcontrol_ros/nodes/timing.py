@@ -10,7 +10,8 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 
 _STUCK = 1.0  # seconds for which messages may come without /clock moving
-_SILENCE = 3  # usual intervals between messages
+_SILENCE = 3  # usual intervals without a message, from which a silence is real
+_BEATS = 16  # messages from which their usual interval is taken
 
 
 def every(node: Any, seconds: float, callback: Callable[[], None]) -> Any:
@@ -29,7 +30,7 @@ class LoopClock:
         self._clock = node.get_clock()
         self._reading = 0
         self._unclocked = 0.0  # seconds for which messages have come since /clock moved
-        self._beats: deque[float] = deque(maxlen=16)
+        self._beats: deque[float] = deque(maxlen=_BEATS)
         self.simulated = bool(self._clock.ros_time_is_active)
 
     def now(self, ago: float = 0.0) -> float:
@@ -38,7 +39,8 @@ class LoopClock:
             return time.monotonic() - ago
         reading = self._clock.now().nanoseconds
         if reading != self._reading:
-            self._reading, self._unclocked = reading, 0.0
+            self._reading = reading
+            self._unclocked = 0.0
         return time.monotonic() if self.stuck else reading * 1e-9
 
     def beat(self) -> None:

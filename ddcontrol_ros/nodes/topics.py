@@ -42,7 +42,8 @@ def unheard(node: Any, *topics: str) -> list[str]:
     """A sentence for each of the node's subscriptions that some publisher offers too little."""
     sentences = []
     for subscription in (each for each in node.subscriptions if each.topic in topics):
-        name, wanted = subscription.topic_name, subscription.qos_profile
+        name = subscription.topic_name
+        wanted = subscription.qos_profile
         for publisher in node.get_publishers_info_by_topic(name):
             verdict, reason = qos_check_compatible(publisher.qos_profile, wanted)
             if verdict == QoSCompatibility.ERROR:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-MAX_ENTRIES = 1_000_000
+MAX_ENTRIES = 1_000_000  # numbers in one parameter: a 1,000 × 1,000 matrix
 
 
 def _number(value: Any) -> float:

@@ -19,7 +19,7 @@ _NAME_LISTS = ("name", "names", "joint_names", "interface_names", "dof_names")
 # Fields by which an array's entry names itself, as in TFMessage.
 _OWN_NAMES = ("name", "child_frame_id")
 _BOOKKEEPING = ("header", "layout", "timestamp", "timestamp_sample")
-_LONGEST_LISTED = 64
+_LONGEST_LISTED = 64  # entries of an array; a longer one is a scan or an image, and no state
 
 
 def is_array(value: Any) -> bool:

@@ -14,9 +14,19 @@ from ..arrays import number
 RATE_TOLERANCE = 0.03
 """How far the samples' mean spacing may lie from the sample time, as a share of it."""
 
-_HISTORY = 256
-_ENOUGH = 20  # intervals before a rate is reported
+_HISTORY = 256  # intervals from which the reported rate is measured
+_ENOUGH = 20  # intervals before a rate is reported: a few late ones then move no median
 _FINE = 5.0  # from this many messages a sample, the nearest message to each instant will do
+THINNING = 1.5  # messages a sample from which some are skipped: halfway between one and two
+_SLACK = 0.5  # sample times that a sample may be off: beyond, another instant is nearer
+_THINNED_SLACK = 0.21  # the same when thinning: just over one period at `_FINE` messages a sample
+_RECENT = 48  # intervals from which the working period is measured, so that it follows a change
+_SURPRISE = 16  # an interval that is half a period off brings the next measurement this much nearer
+_LONGEST_LOSS = 4.5  # periods: up to three lost messages in a row; a longer interval is a pause
+_ON_THE_BEAT = 0.1  # periods of jitter up to which an interval still counts as a whole number
+_NO_LOSS = 1.4  # medians: intervals from half of this up to this hold no lost message
+_NEARLY_ALL = 0.9  # the share of whole-numbered intervals that shows a steady clock
+_MAJORITY = 0.55  # the share of intervals near the median from which the median is trusted
 
 
 class Beat(enum.IntEnum):
@@ -60,20 +70,20 @@ def period_of(intervals: Sequence[float]) -> float:
     """Estimate a source's period from positive intervals, despite jitter, losses and pauses."""
     ordered = sorted(intervals)
     guess = ordered[(len(ordered) - 1) // 2]
-    if ordered[-1] < 1.4 * guess < 2 * ordered[0]:
+    if ordered[-1] < _NO_LOSS * guess < 2 * ordered[0]:
         return sum(ordered) / len(ordered)
     low = ordered[len(ordered) // 8]
     steps = [interval / low for interval in ordered]
-    whole = sum(0.5 < step < 8 and abs(step - round(step)) < 0.1 for step in steps)
+    whole = sum(0.5 < step < 8 and abs(step - round(step)) < _ON_THE_BEAT for step in steps)
     steady = sum(0.9 * guess < interval < 1.1 * guess for interval in ordered)
-    if whole > 0.9 * len(ordered):
+    if whole > _NEARLY_ALL * len(ordered):
         guess = low  # a steady clock, however many messages are lost
-    elif steady < 0.55 * len(ordered) and len(ordered) > 8:
+    elif steady < _MAJORITY * len(ordered) and len(ordered) > 8:
         # A late message makes one interval long and the next short, so pairs jitter less.
         pairs = sorted(a + b for a, b in pairwise(intervals))
         guess = pairs[len(pairs) // 2] / 2
     for _ in range(2):
-        kept = [interval for interval in ordered if interval < 4.5 * guess]
+        kept = [interval for interval in ordered if interval < _LONGEST_LOSS * guess]
         guess = sum(kept) / (sum(round(interval / guess) for interval in kept) or len(kept))
     return guess
 
@@ -109,20 +119,20 @@ class Pacer:
             counters.clock_jumps += interval < 0
             return self._begin(time)
         self._intervals.append(interval)
-        self._until_measured -= 1 if 0.5 < interval / self._period < 1.5 else 16
+        self._until_measured -= 1 if 0.5 < interval / self._period < 1.5 else _SURPRISE
         if self._until_measured <= 0:
             self._measure()
         elapsed = time - self._used
         period = self._period
         if math.isnan(elapsed):
             return self._begin(time)
-        if 1.5 * period > T:  # not thinning
-            tolerance = 0.5
+        if THINNING * period > T:  # not thinning
+            tolerance = _SLACK
         elif time + period / 2 < self._target:
             counters.decimated += 1
             return Beat.SKIP
         else:
-            tolerance = 0.21
+            tolerance = _THINNED_SLACK
         if abs(elapsed - T) > tolerance * T:
             counters.gaps += 1
             return self._begin(time)
@@ -142,7 +152,7 @@ class Pacer:
     @property
     def thinning(self) -> bool:
         """Whether the source is so fast that only some of its messages are samples."""
-        return 1.5 * self._period <= self.sample_time
+        return THINNING * self._period <= self.sample_time
 
     def interrupt(self) -> None:
         """End the episode: the next message is due, and starts a new one."""
@@ -177,11 +187,12 @@ class Pacer:
         rate = self.rate
         if rate is None or suits(1 / rate, self.sample_time):
             return None
-        steps = [interval * rate for interval in self._intervals if interval * rate < 4.5]
+        steps = [interval * rate for interval in self._intervals if interval * rate < _LONGEST_LOSS]
         jitter = sorted(abs(step - max(1, round(step))) for step in steps)[len(steps) // 2]
+        # Few intervals with much jitter give an uncertain mean, so the tolerance grows with both.
         tolerance = RATE_TOLERANCE + jitter * (4 / len(steps) + 0.5 / math.sqrt(len(steps)))
         # Under heavy jitter a late message looks like a lost one, so the plain mean counts too.
-        periods = [1 / rate] + [sum(steps) / len(steps) / rate] * (jitter > 0.1)
+        periods = [1 / rate] + [sum(steps) / len(steps) / rate] * (jitter > _ON_THE_BEAT)
         if any(suits(period, self.sample_time, tolerance) for period in periods):
             return None
         return (
@@ -206,7 +217,7 @@ class Pacer:
         return Beat.SKIP if self._repeats % stride else Beat.FRESH
 
     def _measure(self) -> None:
-        self._period = period_of(list(islice(reversed(self._intervals), 48)))
+        self._period = period_of(list(islice(reversed(self._intervals), _RECENT)))
         self._until_measured = len(self._intervals)
 
 

@@ -14,8 +14,15 @@ from .retiming import Message, Retimer
 from .sharing import Partial, Routes
 from .states import State, StatePairer
 
-_MOST_COMMANDS = 10_000  # kept for one sample; more means that the states have stopped
-_SETTLING = 8  # rows of a regular stretch that go one by one
+_MOST_COMMANDS = 10_000  # commands kept for one sample; more means that the states have stopped
+_SETTLING = 8  # rows at the start of a regular stretch that are paired one at a time
+JUST_AFTER = 0.25  # sample times: a command this soon after a state is the answer to it
+JUST_BEFORE = 0.1  # sample times: a command this shortly before a state is the answer to that one
+# A step within 1/3.1 of the sample time is regular: clear of the gap limit of ½.
+_REGULAR_PARTS = 3.1
+_RECENT = 0.1  # the weight of the newest sample in a running mean, which so spans about ten
+_ONE_EACH = 0.85  # the share of samples with one command, from which commands count as answers
+_REAL_TIME = 0.3  # the share by which arrivals may be spaced unlike stamps, in real time
 
 
 class Sample(NamedTuple):
@@ -133,7 +140,11 @@ class Pairer:
         T = self.pacer.sample_time
         n = self._widths[topic]
         valid = np.asarray(np.isfinite(rows).all(axis=1))
-        plain = valid & np.roll(valid, 1) & (np.abs(np.diff(times, prepend=np.nan) - T) < T / 3.1)
+        plain = (
+            valid
+            & np.roll(valid, 1)
+            & (np.abs(np.diff(times, prepend=np.nan) - T) < T / _REGULAR_PARTS)
+        )
         ends = [*np.flatnonzero(~plain).tolist(), len(rows)]
         stamps = times.tolist()
         usable = valid.tolist()
@@ -246,7 +257,7 @@ class _Hold:
         commands = self._commands
         held = self._held
         length = end - start
-        self._regular += 0.1 * ((len(commands) == 1) - self._regular)
+        self._regular += _RECENT * ((len(commands) == 1) - self._regular)
         if not commands:
             return held
         self._commands = []
@@ -257,17 +268,21 @@ class _Hold:
             else (now - opened) / (closed - opened if closed > opened else math.inf)
             for _, stamp, now in commands
         ]
-        if len(commands) == 2 and shares[0] <= 0.25 and shares[1] >= 0.9:
+        if len(commands) == 2 and shares[0] <= JUST_AFTER and shares[1] >= 1 - JUST_BEFORE:
             return commands[0][0]  # the next answer overtook its state on the way here
         if len(commands) == 1:
             share = shares[0]
-            self._latency = share if self._latency is None else 0.9 * self._latency + 0.1 * share
+            self._latency = (
+                share if self._latency is None else (1 - _RECENT) * self._latency + _RECENT * share
+            )
             # A simulator that waits for each command goes on at once, however long that took.
-            real_time = abs(closed - opened - length) < 0.3 * length
-            answering = self._regular > 0.85 and (self._latency < 0.9 or not real_time)
-            if share <= 0.25 or answering:
+            real_time = abs(closed - opened - length) < _REAL_TIME * length
+            answering = self._regular > _ONE_EACH and (
+                self._latency < 1 - JUST_BEFORE or not real_time
+            )
+            if share <= JUST_AFTER or answering:
                 return self._held
-            if share >= 0.9:
+            if share >= 1 - JUST_BEFORE:
                 return held
         return _mean([held, *(command[0] for command in commands)], shares)
 

@@ -29,7 +29,7 @@ Getter = Callable[[Any], Any]
 # What a getter must return for the places found in one message to hold in another.
 Guards = dict[tuple[Any, ...], tuple[Getter, Any]]
 
-_MOST_PLANS = 8  # one for each publisher of a topic
+_MOST_PLANS = 8  # layouts remembered for a topic: one for each of its publishers
 
 
 def stamp_of(message: Any) -> float | None:

@@ -112,7 +112,7 @@ class ZeroFilter:
         if self._repeats > 1 or self._unpaired > patience:
             self._pairs = 0
         self.corrects = paired and not zero and not self._left_out
-        # If both twins are zero, so is the robot.
+        # If both messages of one stamp are zero, the robot really is at zero.
         self._left_out = zero and self._pairs > 0 and not (twin and self._zero)
         self.time = time
         self._zero = zero

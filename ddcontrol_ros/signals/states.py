@@ -19,6 +19,10 @@ _NEAR = 0.25  # times within this share of a sample time count as the same insta
 _PATIENCE = 3  # samples that may be lost in a row by waiting for a topic
 _WHOLE_LASTS = 1.0  # s after a message with all of a topic's joints, in which no part is taken
 _FRESH = Beat.FRESH  # quicker to look up, on the path of every message
+_KEPT = 64  # messages kept of each further topic, to pick the one of the right instant
+_EARLY = 16  # messages for each of which a topic's period is measured anew, while it is uncertain
+_REMEASURE = 128  # messages between later measurements
+_OTHER_CLOCK = 5  # sample times: a topic that is this far ahead of the loop runs on another clock
 
 
 class State(NamedTuple):
@@ -168,7 +172,9 @@ class StatePairer:
         if not beat:
             return None
         if not self._partners:
-            return tuple.__new__(State, (time, values, beat is _FRESH))  # half the time of State()
+            return tuple.__new__(
+                State, (time, values, beat is _FRESH)
+            )  # twice as fast as calling State()
         if self._waiting is not None:
             for partner in self._partners.values():
                 partner.failures += partner.awaited(self._waiting.time)
@@ -228,9 +234,9 @@ class _Partner:
     """The recent messages of a state topic that does not clock the loop."""
 
     def __init__(self, sample_time: float) -> None:
-        self.failures = 0  # waits in vain since it was last on time
+        self.failures = 0  # how often it was awaited in vain since it was last on time
         self._sample_time = self._period = sample_time
-        self._messages: deque[tuple[float, Array]] = deque(maxlen=64)
+        self._messages: deque[tuple[float, Array]] = deque(maxlen=_KEPT)
         self._count = 0
         self._heard = math.nan  # the loop's time when the newest message came
 
@@ -245,7 +251,7 @@ class _Partner:
         if time >= clock - _NEAR * self._sample_time:
             self.failures = 0
         self._count += 1
-        if len(messages) > 1 and (self._count < 16 or self._count % 128 == 0):
+        if len(messages) > 1 and (self._count < _EARLY or self._count % _REMEASURE == 0):
             self._period = period_of(np.diff([stamp for stamp, _ in messages]).tolist())
 
     def awaited(self, time: float) -> bool:
@@ -275,7 +281,7 @@ class _Partner:
     def at(self, time: float) -> Array:
         """Return the newest values that are not from after ``time``."""
         latest = time + _NEAR * min(self._sample_time, self._period)
-        if self._messages[-1][0] < time + 5 * self._sample_time:
+        if self._messages[-1][0] < time + _OTHER_CLOCK * self._sample_time:
             for stamp, values in reversed(self._messages):
                 if stamp <= latest:
                     return values

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 
-MAX_INDEX = 100_000
+MAX_INDEX = 100_000  # far beyond any state, and it keeps a typing slip from filling the memory
 
 _TOPIC = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _STEP = re.compile(r"\.(?P<field>[A-Za-z]\w*)|\[(?P<key>[^\[\]]*)\]", re.ASCII)

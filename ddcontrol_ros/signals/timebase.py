@@ -12,7 +12,7 @@ from ..arrays import Array
 
 _FIRST_VERDICT = 20  # messages: a verdict must come before `Pacer` reports a rate
 _BETWEEN_VERDICTS = 64  # messages
-_WINDOW = 256  # messages that a verdict rests on, and after which sound stamps are left in peace
+_WINDOW = 256  # messages that a verdict rests on, and after which sound stamps are trusted
 _UNEVEN = 0.1  # the share of intervals that must be over half a period off
 _FEWEST_BURSTS = 4  # three whole bursts lie between them
 _BLOCK = 32  # bursts to one fitted line: few, so that most blocks hold no lost message
@@ -26,6 +26,8 @@ _FEWEST_IF_ROUNDED = 100  # intervals, to tell those two values apart
 _ZIGZAG = 0.15  # white noise gives 0.45 and a flickering encoder 0.25, the least of real signals
 _MOSTLY = 0.8  # a flickering encoder has a zero at just one end of half of its intervals
 _PULL = 0.05  # a smoothed step departs from the period by half of this share at most
+_BUNCHED = 0.25  # mean intervals: messages that are closer together came in one burst
+_OFF_BEAT = 0.5  # mean intervals: an interval that is off by more would round to another count
 
 
 class SteadyRate(NamedTuple):
@@ -102,8 +104,10 @@ def steady_rate(times: Array, values: Array) -> SteadyRate | None:
         return None
     ratios = steps / steps.mean()
     long = ratios > 1
-    bunched = np.mean(ratios < 0.25) >= _UNEVEN
-    rounded = np.mean(np.abs(ratios - 1) > 0.5) >= _UNEVEN and len(steps) >= _FEWEST_IF_ROUNDED
+    bunched = np.mean(ratios < _BUNCHED) >= _UNEVEN
+    rounded = (
+        np.mean(np.abs(ratios - 1) > _OFF_BEAT) >= _UNEVEN and len(steps) >= _FEWEST_IF_ROUNDED
+    )
     alike = _ALIKE_IF_BUNCHED if bunched else _ALIKE_IF_ROUNDED
     if not (bunched or rounded) or long.sum() < _FEWEST_BURSTS:
         return None
@@ -234,4 +238,4 @@ class Timebase:
 
 def _is_uneven(times: Array) -> bool:
     steps = np.diff(times)
-    return bool(np.mean(np.abs(steps - steps.mean()) > 0.5 * steps.mean()) >= _UNEVEN / 2)
+    return bool(np.mean(np.abs(steps - steps.mean()) > _OFF_BEAT * steps.mean()) >= _UNEVEN / 2)

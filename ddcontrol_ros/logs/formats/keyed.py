@@ -13,6 +13,8 @@ from ..layout import KEY_NAMES, VALUE_NAMES
 from ..source import Request
 from .memory import ColumnTable, timed_part
 
+_MOST_COLUMNS = 12  # a time, a key and a value, with a few such as unit and device
+
 
 def split_by_key(table: Table, request: Request) -> list[Part]:
     """Return a part for each key, or nothing if this is a table with a column for each signal.
@@ -59,7 +61,7 @@ def split_by_key(table: Table, request: Request) -> list[Part]:
 
 def _layout(table: Table) -> tuple[int, int, list[int]] | None:
     """Return the column of keys, that of values, and the other columns of numbers."""
-    if len(table.names) > 12:  # a time, a key and a value, with a few such as unit and device
+    if len(table.names) > _MOST_COLUMNS:
         return None
     names = [folded(name) for name in table.names]
     numeric = [i for i in range(len(names)) if np.isfinite(table.head(i)).any()]

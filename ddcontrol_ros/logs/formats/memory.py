@@ -12,12 +12,11 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ..cells import value_of
-from ..columns import HEAD_ROWS, Part, check_width, label
+from ..columns import CHUNK_ROWS, HEAD_ROWS, Part, check_width, label
 
 MOST_DEPTH = 32
 """Levels of nesting in a record. A ROS message as deep as Odometry has four."""
 
-_CHUNK = 1 << 16  # rows given at a time
 _FIRST_BATCH = 8  # records, so that a table that is too wide is refused at once
 _BATCH = 4096  # records turned into columns at a time
 
@@ -67,8 +66,8 @@ class ColumnTable:
             example = self.first_row[column][:40]
             raise InputError(f"{label(self, column)} holds text, such as {example!r}")
         length = len(self._columns[0])
-        for start in range(0, length, _CHUNK):
-            pieces = [self._columns[column][start : start + _CHUNK] for column in columns]
+        for start in range(0, length, CHUNK_ROWS):
+            pieces = [self._columns[column][start : start + CHUNK_ROWS] for column in columns]
             with np.errstate(invalid="ignore"):  # a signalling NaN of single precision
                 rows = np.column_stack([piece.astype(float) for piece in pieces])
             yield rows, (start + len(rows)) / length

@@ -10,12 +10,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..columns import HEAD_ROWS, Part, check_width, label
+from ..clock import UNITS
+from ..columns import CHUNK_ROWS, HEAD_ROWS, Part, check_width, label
 from .libraries import library
 
 _LIBRARY = ("parquet", "a Parquet file")
-_CHUNK = 1 << 16  # rows read at a time
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 def read(path: Path) -> list[Part]:
@@ -74,7 +73,7 @@ class ParquetTable:
         origins = list(dict.fromkeys(self._origins[column] for column in columns))
         done = 0
         with parquet.ParquetFile(self._path) as file:
-            batches = file.iter_batches(_CHUNK, columns=origins)
+            batches = file.iter_batches(CHUNK_ROWS, columns=origins)
             while True:
                 with library(*_LIBRARY):
                     if (batch := next(batches, None)) is None:
@@ -122,7 +121,7 @@ def _leaves(name: str, array: Any) -> Iterator[tuple[str, Any]]:
 
 def _numbers(leaf: Any) -> Array | None:
     """Return a column as floats, with times in seconds; None if it holds text."""
-    scale = _SECONDS.get(getattr(leaf.type, "unit", ""))
+    scale = UNITS.get(getattr(leaf.type, "unit", ""))
     try:
         if scale:
             leaf = leaf.view(f"int{leaf.type.bit_width}")

@@ -20,7 +20,7 @@ from .libraries import library
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FIRST_BYTES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_HEADING_ROWS = 50
+_HEADING_ROWS = 50  # rows at the top of a sheet that may hold headings
 _PEEKED = 1 << 19  # bytes of a sheet, which hold a first row of 5,000 cells and more
 
 

@@ -54,7 +54,8 @@ class Scene:
     def take_status(self, status: dict[str, Any]) -> None:
         if not all(isinstance(status.get(key), kind) for key, kind in _NEEDED.items()):
             return
-        before, self.status = self.status, status
+        before = self.status
+        self.status = status
         if before and before.get("run") != status.get("run"):
             self.traces.clear()
             self.switches.clear()
@@ -69,7 +70,8 @@ class Scene:
 
     def take_design(self, design: dict[str, Any]) -> None:
         self.margins.take_design(design)
-        version, notes = design.get("version"), design.get("notes")
+        version = design.get("version")
+        notes = design.get("notes")
         if isinstance(version, int):
             cause = notes.get("cause") if isinstance(notes, dict) else None
             kept = {key: to_number(design.get(key)) for key in ("gamma", "margin", "samples")}
@@ -79,7 +81,8 @@ class Scene:
                 del self.designs[old]
 
     def take_report(self, node: str, report: Report) -> None:
-        before, self.reports[node] = self.reports.get(node), report
+        before = self.reports.get(node)
+        self.reports[node] = report
         if node == "synthesis" and (before is None or before.values != report.values):
             for key in ("margin", "gamma"):
                 self._trace(key, report.number(key))

@@ -40,14 +40,16 @@ def draw(scene: Scene, console: Console, keys: bool = True) -> RenderableType:
 
 
 def _headline(scene: Scene) -> RenderableType:
-    status, report = scene.status, scene.alive("controller")
+    status = scene.status
+    report = scene.alive("controller")
     line = Text(no_wrap=True, overflow="ellipsis")
     if not status or (report is None and "controller" in scene.reports):
         line.append(" NO CONTROLLER ", "bold white on red")
         return _panel(line, scene.namespace)
     colour = _COLOURS.get(status["mode"], "yellow")
     line.append_text(_plain(f" {status['mode'].upper()} ", f"bold reverse {colour}"))
-    version, certified = status["version"], status.get("certified") is True
+    version = status["version"]
+    certified = status.get("certified") is True
     line.append(f"  gain {version}  " if version else "  initial gain  ", "bold")
     line.append("✔ certified" if certified else "not certified", "green" if certified else "yellow")
     declared = report.number("declared_rate") if report else math.nan
@@ -65,7 +67,8 @@ def _headline(scene: Scene) -> RenderableType:
 
 
 def _signals(scene: Scene, width: int, most: int) -> RenderableType:
-    status, gain = scene.status, [listed(row) for row in scene.status["K"]]
+    status = scene.status
+    gain = [listed(row) for row in scene.status["K"]]
     rows = []
     for key, side, count in (("x", "states", "setpoint"), ("u", "inputs", "u")):
         names = scene.parameters.get(side, [])
@@ -90,7 +93,8 @@ def _signals(scene: Scene, width: int, most: int) -> RenderableType:
         Column(" lately", width=spark + 1),
     )
     for key, i, name in rows:
-        state, trace = key == "x", list(scene.traces.get(f"{key}{i}", ())) or [math.nan]
+        state = key == "x"
+        trace = list(scene.traces.get(f"{key}{i}", ())) or [math.nan]
         colour = "cyan" if state else "magenta"
         table.add_row(
             _plain(name if len(name) <= name_width else "…" + name[1 - name_width :], colour),
@@ -104,11 +108,13 @@ def _signals(scene: Scene, width: int, most: int) -> RenderableType:
 
 
 def _learning(scene: Scene, width: int) -> RenderableType:
-    synthesis, collector = scene.alive("synthesis"), scene.alive("collector")
+    synthesis = scene.alive("synthesis")
+    collector = scene.alive("collector")
     table = _table(Column(width=16), Column(width=9, justify="right"), Column(), header=False)
     spark = max(4, min(60, width - 56))
     if collector:
-        samples, window = collector.number("samples"), collector.number("window")
+        samples = collector.number("samples")
+        window = collector.number("window")
         gauge = Text(" ").append_text(_gauge(samples / window if window else 0, spark))
         table.add_row("samples", f"{samples:,.0f}", gauge.append(f" of {window:,.0f}", "dim"))
     if synthesis:
@@ -116,12 +122,14 @@ def _learning(scene: Scene, width: int) -> RenderableType:
             ("margin", "margin", "above 1 certifies"),
             ("gamma", "guaranteed cost", "γ, for every plant"),
         ):
-            value, trace = synthesis.number(key), list(scene.traces.get(key, ()))
+            value = synthesis.number(key)
+            trace = list(scene.traces.get(key, ()))
             colour = "yellow" if math.isnan(value) or (key == "margin" and value <= 1) else "green"
             line = _sparkline((math.log(v) if v > 0 else math.nan for v in trace), spark)
             cell = Text.assemble(" ", (line.ljust(spark), colour), (f" {hint}", "dim"))
             table.add_row(label, Text(_figure(value), f"bold {colour}"), cell)
-        solves, seconds = synthesis.number("solves"), synthesis.number("solve_seconds")
+        solves = synthesis.number("solves")
+        seconds = synthesis.number("solve_seconds")
         table.add_row(
             "solves", f"{solves:,.0f}", Text(f" the last in {1e3 * seconds:,.0f} ms", "dim")
         )
@@ -203,6 +211,7 @@ def _sparkline(values: Iterable[float], width: int) -> str:
     """The newest values, scaled from their lowest to their highest."""
     shown = [value if abs(value) < 1e300 else math.nan for value in values][-width:]
     known = [value for value in shown if not math.isnan(value)]
-    low, high = min(known, default=0.0), max(known, default=0.0)
+    low = min(known, default=0.0)
+    high = max(known, default=0.0)
     shares = ((value - low) / (high - low) if high > low else value * 0 + 0.4 for value in shown)
     return "".join(" " if math.isnan(share) else _BLOCKS[round(6 * share)] for share in shares)

@@ -24,7 +24,7 @@ _POLL = 0.025  # s between looks at the heartbeat; with the default timeout, 0.3
 _REPEAT = 0.1  # s between repeats of safe_input, for subscribers that may lose one
 _LAST_REPEATS = 3  # sent after the controller's end
 
-# The places of the page's numbers.
+# The place of each number in the memory that the controller shares with its watchdog.
 _BEATS = 0
 _SLOT = 1
 _READY = 2
