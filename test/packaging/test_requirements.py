@@ -83,3 +83,8 @@ def test_every_file_of_the_package_is_installed(declared):
         if not any(fnmatch(str(file), p) and len(file.parts) == p.count("/") + 1 for p in patterns)
     ]
     assert not left_out
+
+
+def test_the_package_tells_type_checkers_that_it_is_annotated(declared):
+    assert (PACKAGE / "py.typed").is_file()
+    assert "py.typed" in declared["package_data"][""]
