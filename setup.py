@@ -85,6 +85,7 @@ setup(
             *CONTROL,
             *LOGS,
             "openpyxl",
+            "griffe>=1.5",
             "hypothesis",
             "pytest>=7",
             "pytest-xdist",

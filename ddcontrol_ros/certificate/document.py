@@ -34,7 +34,21 @@ _PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "av
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A verdict for named signals at one sample time. docs/python.md lists the JSON's keys."""
+    """A verdict for named signals at one sample time. docs/python.md lists the JSON's keys.
+
+    Attributes:
+        status: As in `Result`.
+        reason: The verdict in words.
+        K: The gain, m × (size of ξ), or None.
+        P: The matrix of the Lyapunov function ξᵀPξ, or None.
+        gamma: The guaranteed norm, not squared, or None.
+        margin: As in `Result`.
+        states: The n states' names.
+        inputs: The m inputs' names.
+        sample_time: Seconds between samples, or None if the data had none.
+        samples: The number of transitions used.
+        plants: The plant set, or None.
+    """
 
     status: Status
     reason: str
@@ -64,7 +78,7 @@ class Design:
         sample_time: float | None,
         version: int | None = None,
     ) -> Design:
-        """Make the document of a result.
+        """Return the document of a result.
 
         Args:
             result: What `design` or `certify` returned.
@@ -152,7 +166,11 @@ class Design:
         return dataclasses.replace(self, **changes)
 
     def verify(self) -> Verdict:
-        """Check the certificate without a solver. A best effort is checked on its shrunken set."""
+        """Check the certificate without a solver. A best effort is checked on its shrunken set.
+
+        Returns:
+            Whether the certificate holds, and why.
+        """
         if self.status not in ("certified", "best_effort"):
             return Verdict(False, f"The design has no certificate: its status is {self.status}.")
         if self.K is None or self.P is None or not (self.plants and self.goal and self.multiplier):
@@ -168,6 +186,9 @@ class Design:
     def agrees_with(self, data: Data) -> Verdict:
         """Say whether new data of the same signals still fit the plants of this design.
 
+        Args:
+            data: A new experiment, at the same sample time.
+
         Raises:
             InputError: The data have other numbers of states or inputs.
         """
@@ -181,7 +202,7 @@ class Design:
         return agreement(self.plants, self.K, data)
 
     def to_json(self, indent: int | None = None, *, margins: bool = False) -> str:
-        """Write the document.
+        """Return the document as strict JSON.
 
         Args:
             indent: Spaces for each level, or None for one line.
@@ -210,7 +231,10 @@ class Design:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Design:
-        """Read a document. This checks its form; `verify` checks what it claims.
+        """Return the design in a document. This checks its form; `verify` checks its claim.
+
+        Args:
+            text: What `to_json` or ``ddcontrol design --json`` wrote.
 
         Raises:
             InputError: The text is no design, or is beyond `MAX_BYTES` or `MAX_DEPTH`.

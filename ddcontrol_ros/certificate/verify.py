@@ -22,7 +22,13 @@ _EMPTY_BELOW = -1e-12
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a check passed, and why. √(ξᵀPξ) shrinks at least by ``decay`` at each step."""
+    """The outcome of a check. It is true if the check passed.
+
+    Attributes:
+        holds: Whether it passed.
+        reason: Why, in a sentence.
+        decay: For a certificate, the factor by which √(ξᵀPξ) shrinks at least, at each step.
+    """
 
     holds: bool
     reason: str

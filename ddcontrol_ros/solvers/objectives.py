@@ -76,6 +76,7 @@ class Stabilize(Objective):
 
     Args:
         decay: A factor per sample, above 0 and at most 1.
+        pattern: m × n, with 0 where K must be zero.
 
     Raises:
         InputError: The decay is outside that range.
@@ -115,7 +116,16 @@ class _Norm(Objective):
 
     @classmethod
     def from_weights(cls: type[_Self], Q: Any, R: Any, **options: Any) -> _Self:
-        """Take z with ‖z‖² = xᵀQx + uᵀRu. Vectors mean diagonals; a scalar is one signal."""
+        """Return the objective whose z has ‖z‖² = xᵀQx + uᵀRu.
+
+        Args:
+            Q: n × n. A vector is a diagonal, and a number the weight of a single state.
+            R: m × m, likewise.
+            **options: ``E``, ``gamma`` and ``pattern``.
+
+        Raises:
+            InputError: A weight is not symmetric and positive semidefinite.
+        """
         Q, R = (np.atleast_1d(semidefinite(*pair)) for pair in ((Q, "Q"), (R, "R")))
         output = _weighted(Q, R, len(Q), len(R))
         return cls(output[:, : len(Q)], output[:, len(Q) :], **options)
@@ -150,6 +160,7 @@ class H2(_Norm):
         D: p × m, or 0.
         E: n × d; the identity by default.
         gamma: Certify only if this norm, not squared, is met.
+        pattern: m × n, with 0 where K must be zero.
 
     Raises:
         InputError: A value is not finite. Sizes are checked when the data are known.
@@ -167,6 +178,7 @@ class Hinf(_Norm):
         D: p × m, or 0.
         E: n × d; the identity by default.
         gamma: Design for this norm, not squared, instead of the least.
+        pattern: m × n, with 0 where K must be zero.
 
     Raises:
         InputError: A value is not finite. Sizes are checked when the data are known.
@@ -183,6 +195,7 @@ class LQR(Objective):
         Q: n × n, positive semidefinite. A vector is a diagonal, and a number a multiple of I.
         R: m × m, likewise.
         worst_case: Minimise the guaranteed cost instead, as `H2` does.
+        pattern: m × n, with 0 where K must be zero.
 
     Raises:
         InputError: A weight is not symmetric and positive semidefinite.
