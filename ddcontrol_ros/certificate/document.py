@@ -24,6 +24,8 @@ from .systems import Systems, to_systems
 from .verify import Verdict, verify
 
 FORMAT = 1
+#: Of a design that carries a learned feedforward, which a reader of format 1 would drop unawares.
+FORMAT_WITH_FEEDFORWARD = 2
 #: The longest document: enough for a ξ of about 700 entries.
 MAX_BYTES = 32_000_000
 #: The deepest nesting of lists and objects. The format itself needs 4; the rest is for notes.
@@ -208,7 +210,7 @@ class Design:
             indent: Spaces for each level, or None for one line.
             margins: Work out `routine_margins`, and state them under the key "margins".
         """
-        document: dict[str, Any] = {"format": FORMAT}
+        document: dict[str, Any] = {"format": _format_for(self.notes)}
         for key in ("status", "reason", "K", "P", "gamma", "margin", "states", "inputs"):
             document[key] = getattr(self, key)
         for key in ("sample_time", "samples", "lags", "delay", "noise", "multiplier", "shrink"):
@@ -257,9 +259,10 @@ class Design:
 
     @classmethod
     def _read(cls, document: dict[str, Any]) -> Design:
-        if document["format"] != FORMAT:
+        if document["format"] not in (FORMAT, _format_for(document.get("notes"))):
             raise InputError(
-                f"the design has format {document['format']!r:.40}, and this version reads {FORMAT}"
+                f"the design has format {document['format']!r:.40}, and this version reads "
+                f"{FORMAT}, or {FORMAT_WITH_FEEDFORWARD} with a learned feedforward"
             )
         states, inputs = (_typed(document[key], list, key) for key in ("states", "inputs"))
         integral = tuple(_typed(document.get("integral", []), list, "integral"))
@@ -309,6 +312,11 @@ def _check_depth(document: dict[str, Any]) -> None:
         if not level:
             return
     raise InputError(_TOO_DEEP)
+
+
+def _format_for(notes: Any) -> int:
+    learned = isinstance(notes, dict) and notes.get("feedforward") == "learned"
+    return FORMAT_WITH_FEEDFORWARD if learned and notes.get("mechanics") else FORMAT
 
 
 def _plants(part: dict[str, Any], memory: ArxStructure, samples: int) -> PlantSet:

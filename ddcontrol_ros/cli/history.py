@@ -14,6 +14,7 @@ from .summary import say
 
 if TYPE_CHECKING:
     from ..runtime.controller.gain_log import Entry
+    from ..runtime.protocol.verdicts import Verdicts
     from ..settings import Settings
 
 Config = Annotated[Path, typer.Argument(help="The robot's parameter file.", metavar="CONFIG")]
@@ -49,18 +50,26 @@ def history(
     """List every gain that the controller has applied, with its time and cause."""
     settings, namespace = _settings(config, namespace)
     entries = _entries(settings, namespace)
+    verdicts = _verdicts(settings, namespace)
+    statuses = [_status(entry.design, verdicts) for entry in entries]
     if restore:
-        _restore(_design_of(entries, restore), restore, namespace)
+        design = _design_of(entries, restore)
+        _require_sound(design, verdicts)
+        _restore(design, restore, namespace)
     elif as_json:
-        for number, entry in enumerate(entries, 1):
-            typer.echo(json.dumps({"entry": number, **vars(entry)}))
+        for number, (entry, status) in enumerate(zip(entries, statuses, strict=True), 1):
+            document = entry.design and {**entry.design}
+            if document and status != document["status"]:
+                document["status"] = "inconsistent"
+                document["reason"] = f"On the robot, this gain's verdict is: {status}."
+            line = {"entry": number, **vars(entry), "status": status, "design": document}
+            typer.echo(json.dumps(line))
     else:
         say([f"{'entry':>5}  {'time (UTC)':<19}  {'version':>7}  {'status':<12}  cause"])
         say(
             f"{number:>5}  {entry.time[:19].replace('T', ' ')}  {entry.version:>7}  "
-            f"{entry.design['status'] if entry.design else 'initial gain':<12}  "
-            + " ".join(entry.cause.split())
-            for number, entry in enumerate(entries, 1)
+            f"{status:<12}  " + " ".join(entry.cause.split())
+            for number, (entry, status) in enumerate(zip(entries, statuses, strict=True), 1)
         )
 
 
@@ -107,6 +116,7 @@ def export(
             entries = _entries(settings, namespace)
             document = json.dumps(_design_of(entries, entry or len(entries)))
         frozen = frozen_settings(settings, document)
+        _require_sound(json.loads(document), _verdicts(settings, namespace))
         text = c_header(frozen, prefix) if to.lower() == "c" else _FROZEN_HEAD + frozen.to_yaml()
         if out:
             out.write_text(text, encoding="utf-8")
@@ -159,6 +169,32 @@ def _entries(settings: Settings, namespace: str) -> list[Entry]:
     return entries
 
 
+def _verdicts(settings: Settings, namespace: str) -> Verdicts:
+    from ..runtime.protocol.storage import storage_directory
+    from ..runtime.protocol.verdicts import Verdicts
+
+    return Verdicts(storage_directory(settings, namespace))
+
+
+def _status(design: dict[str, Any] | None, verdicts: Verdicts) -> str:
+    """Return the robot's verdict against a design, or else the design's own status."""
+    if design is None:
+        return "initial gain"
+    try:
+        return str(verdicts.of(design.get("K")) or design["status"])
+    except (TypeError, ValueError):
+        return "damaged"
+
+
+def _require_sound(design: dict[str, Any], verdicts: Verdicts) -> None:
+    status = _status(design, verdicts)
+    if status != design["status"]:
+        raise InputError(
+            f"this gain is not certified any more: on the robot, its verdict is `{status}`. "
+            "Choose another entry of `ddcontrol history`, or learn a new one"
+        )
+
+
 def _design_of(entries: list[Entry], number: int) -> dict[str, Any]:
     if not 1 <= number <= len(entries):
         raise InputError(f"the history has entries 1 to {len(entries)}, not {number}")
@@ -179,8 +215,11 @@ def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
         try:
             before = client.until(lambda: client.status, f"a controller in {namespace}", _PATIENCE)
             version = before["newest"] + 1
-            notes = {"cause": f"entry {number} of the history was restored"}
-            notes["accept"] = design["status"]
+            notes = {
+                **design.get("notes", {}),
+                "cause": f"entry {number} of the history was restored",
+            }
+            notes.pop("run", None)  # it comes from a person now, and not from that run's learner
             client.publisher(String, "design", qos.LATCHED).publish(
                 String(data=json.dumps({**design, "version": version, "notes": notes}))
             )

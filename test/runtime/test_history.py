@@ -87,3 +87,23 @@ def test_mistakes_are_explained_and_overwrite_nothing(run, tmp_path):
         with pytest.raises(InputError, match=words):
             call("export", config, *arguments)
     assert Settings.from_file(config) == run.settings
+
+
+@pytest.mark.parametrize("verdict", ["failed", "contradicted"])
+def test_a_verdict_sticks_in_the_history_the_export_and_the_next_run(kit, tmp_path, verdict):
+    run = kit.held({"storage.directory": str(tmp_path)}, directory=tmp_path)
+    design = kit.design(2, B=-kit.B) if verdict == "failed" else run.controller.law.gain.design
+    run.controller.offer(design.to_json())
+    run.plant.offset = np.array([0, 0.02 * (verdict == "contradicted")])
+    run.run(4)
+    config = tmp_path / "robot.yaml"
+    config.write_text(run.settings.to_yaml())
+    entry = json.loads(call("history", config, "--json").splitlines()[design.version - 1])
+    assert entry["status"] == verdict and entry["design"]["status"] != "certified"
+    assert verdict in call("history", config).splitlines()[design.version]
+    with pytest.raises(InputError, match=verdict):
+        call("export", config, "--entry", design.version)
+    started = Controller(
+        run.settings.updated({"initial_gain": [], "initial_design": design.to_json()}), tmp_path
+    )
+    assert not started.status()["certified"]

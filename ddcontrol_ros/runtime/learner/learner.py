@@ -292,7 +292,7 @@ class Learner:
     def _publish(self, design: Design, cause: str, requested: bool) -> None:
         notes: dict[str, Any] = {"cause": cause, "requested": requested}
         if mechanics := self._motion.mechanics(design):
-            notes["mechanics"] = mechanics.to_dict()
+            notes |= {"mechanics": mechanics.to_dict(), "feedforward": self.settings.feedforward}
         self._publisher.publish(design, notes)
 
     def _follow(self, source: Source) -> None:

@@ -30,6 +30,7 @@ _HELD = 0.5  # likewise, where the two are opposed; a motor wired the wrong way 
 _SIGMAS = 3.0  # standard deviations by which a variation must exceed the noise to count
 _ERROR_SIGMAS = 4.0  # by which an error must, to make a block suspect; once in 16,000 by chance
 ALLOWANCE = 1.25  # times the friction or the model error of the design, which are estimates
+_STICTION = 1.75  # times the sliding friction, which few joints need in order to break away
 _SPAN = 4  # blocks over which variations are compared
 _SILENT_FOR = 5  # blocks in a row; the two edges of a push can fill four
 _RECOVERED_FOR = 5  # blocks in a row, a second at the usual rates
@@ -63,17 +64,18 @@ class Evidence:
     def __init__(
         self, signals: Array, smoothing: Array, noise: Array, law: Law, gain: Gain
     ) -> None:
-        friction = model_error = 0.0 * noise[0]
+        model_error = 0.0 * noise[0]
+        breakaway = noise[0]
         if mechanics := gain.mechanics:
             friction = ALLOWANCE * mechanics.dead_zone
+            measured = _STICTION * mechanics.friction_size
+            breakaway = np.where(measured > 0, measured, friction + noise[0])
             novelty = max(1.0, mechanics.novelty(law.setpoint))
             model_error = np.maximum(friction, ALLOWANCE * novelty * mechanics.model_error)
         smooth = smoothing @ signals
         commanded, effective = np.array([signals.std(axis=1), smooth.std(axis=1)]).swapaxes(0, 1)
         swing = np.ptp(signals[0], axis=0) / 2
-        varies = np.array(
-            [swing - friction > noise[0], commanded[1] - model_error > _SIGMAS * noise[1]]
-        )
+        varies = np.array([swing > breakaway, commanded[1] - model_error > _SIGMAS * noise[1]])
         self.silent = (varies & (effective < HARDLY * commanded)).any(axis=0)
         # Held by a spring, it moves with the command's size, and so accelerates against it.
         centred = smooth - smooth.mean(axis=1, keepdims=True)
