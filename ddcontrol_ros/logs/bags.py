@@ -38,7 +38,7 @@ _SILENT = 10  # sample times without a command that earn a note: well beyond a l
 
 
 class Bag:
-    """The topics of a bag, decoded on demand: a type that cannot be read harms no other.
+    """The topics of a bag. Each is decoded on demand, so one unreadable type stops no other.
 
     Attributes:
         types: The message type of each topic.

@@ -66,7 +66,7 @@ class Catalog:
         raise InputError(f"there is no signal {wanted!r}{self.choices(wanted)}")
 
     def choices(self, wanted: str) -> str:
-        """Continue a sentence with the signals that there are, those of a named part first."""
+        """Return the end of an error message that lists the signals, a named part's first."""
         own = [name for name in self.names if name.startswith(wanted.partition(":")[0] + ":")]
         return choices_for(wanted, own or self.names, "columns" if self._plain else "signals")
 

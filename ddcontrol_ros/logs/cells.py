@@ -68,7 +68,7 @@ def is_text(cell: str) -> bool:
 
 
 def marks_in(cells: Iterable[str]) -> tuple[set[str], str | None]:
-    """Return the decimal marks that cells prove, and one cell such as 1,234 that proves none."""
+    """Return the decimal marks that the cells show, and one ambiguous cell, such as 1,234."""
     proven = set()
     doubtful = None
     for cell in map(str.strip, cells):
@@ -102,7 +102,7 @@ def _seconds(text: str) -> float | None:
 
 
 def _day(first: str, second: str, third: str) -> int:
-    """Count days. Only differences matter, so taking 01/02 wrongly at worst splits at midnight."""
+    """Return days since 1970. If day and month are mistaken, episodes only split at midnight."""
     if not first.isdigit():
         first, second = second, first
     month = int(second) if second.isdigit() else _MONTHS.index(second[:3].lower()) + 1

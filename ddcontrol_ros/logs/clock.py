@@ -232,7 +232,7 @@ def _single(table: Table, column: int, request: Request) -> Clock:
 
 
 def _likely_unit(values: Array, sample_time: float | None) -> str | None:
-    """Go by the sample time or the size of a date. None if it need not be seconds."""
+    """Guess the unit of times from their step and their size. None if it is ambiguous."""
     values = values[np.isfinite(values)]
     step = measured_period(values)
     if step is None:

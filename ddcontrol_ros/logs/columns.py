@@ -155,7 +155,7 @@ def find_column(table: Table, wanted: str) -> int:
 
 
 def choices_for(wanted: str, names: Sequence[str], kind: str) -> str:
-    """Continue a sentence on a wrong name with the nearest name, and with those that exist."""
+    """Return the end of an error message on a wrong name: the nearest name, and all others."""
     known = {folded(split_unit(name)[0]): name for name in names if name}
     near = difflib.get_close_matches(folded(wanted), known, 1)
     listed = [repr(name) for name in names if name]

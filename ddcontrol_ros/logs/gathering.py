@@ -124,7 +124,7 @@ class Gatherer:
 
 
 def _on_rate(times: Array, starts: Array, sample_time: float) -> Array:
-    """Mark the samples that lie in no stretch whose spacing is steadily another."""
+    """Return True for each sample, except in stretches that were logged at another rate."""
     joined = np.flatnonzero(~starts[1:]) + 1
     stretches = joined[: len(joined) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
     error = (times[stretches] - times[stretches - 1]) / sample_time - 1

@@ -65,7 +65,7 @@ def listing_of(path: Path, request: Request) -> str:
 
 
 def _rate(part: Part, request: Request) -> str:
-    """Continue a line with the rate of a part's rows, if that is known."""
+    """Return the rate of a part's rows as the end of a line, or nothing if it is unknown."""
     period = part.table.sample_time
     if part.timed:
         period = measured_period(part.table.head(0))

@@ -1,4 +1,4 @@
-"""What reading logs gives: the data, and an account of how they were obtained."""
+"""What reading logs gives: the data, and notes on how they were obtained."""
 
 from __future__ import annotations
 

@@ -107,7 +107,7 @@ def check_request(request: Request) -> None:
 
 
 def _offer(path: Path, request: Request) -> str:
-    """Continue a sentence with the signals that a log holds."""
+    """Return the end of an error message that lists the signals of a log."""
     if is_bag(path):
         return "; `ddcontrol init BAG` lists those of a bag"
     catalog = Catalog(parts_of(path, request))

@@ -40,7 +40,7 @@ def is_bag(path: Path) -> bool:
 
 @contextmanager
 def named(*paths: Path) -> Iterator[None]:
-    """Put the files' names on whatever goes wrong with them."""
+    """Add the files' names to the message of any error in the block."""
     try:
         yield
     except (InputError, OSError, EOFError, UnicodeError, zlib.error) as error:

@@ -12,7 +12,7 @@ from ..signals.retiming import Message
 
 @dataclass(frozen=True)
 class Request:
-    """The signals to read, and the answers to whatever a file leaves open.
+    """The signals to read, and the options that settle what is ambiguous in a file.
 
     Args:
         states: The n measured signals: columns, or TOPIC:PATH in a bag. See docs/logs.md.

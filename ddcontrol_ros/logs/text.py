@@ -135,7 +135,7 @@ class TextTable:
         return marks_in(cell for row in self._rows[:_CELLS_ASKED] for cell in row)[0]
 
     def _mark(self, column: int) -> str:
-        """Return a column's decimal mark, refusing a column of text and an open question."""
+        """Return a column's decimal mark. Raise InputError for text, or an ambiguous mark."""
         cells = [row[column] for row in self._rows]
         texts = [cell for cell in cells[:_CELLS_ASKED] if is_text(cell)]
         if not self._codes and len(texts) > sum(map(is_value, cells[:_CELLS_ASKED])):

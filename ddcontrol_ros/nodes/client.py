@@ -63,7 +63,7 @@ class Client:
         self._context.try_shutdown()
 
     def spin(self, seconds: float) -> None:
-        """Take in messages for so long."""
+        """Take in messages for the given number of seconds."""
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)

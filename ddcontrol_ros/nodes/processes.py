@@ -241,7 +241,7 @@ class Processes:
                         self._revive(name, child)
 
     def _revive(self, name: str, child: _Child) -> None:
-        """Start a dead child again, after a pause that doubles while it keeps dying young."""
+        """Restart a dead child, after a pause that doubles each time it dies soon again."""
         now = time.monotonic()
         if child.due is None:
             if now - child.started > _PAUSES[1]:

@@ -1,4 +1,4 @@
-"""The qualities of service in use. A subscriber hears only publishers that offer as much."""
+"""The qualities of service in use. A publisher must offer at least what a subscriber asks."""
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 

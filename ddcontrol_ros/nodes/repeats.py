@@ -5,7 +5,7 @@ _MOST = 200  # warnings remembered
 
 
 class RepeatFilter:
-    """Tells a new text from one that has come lately."""
+    """Remembers recent warnings, so that a repeat is not logged."""
 
     def __init__(self) -> None:
         self._last: dict[str, float] = {}

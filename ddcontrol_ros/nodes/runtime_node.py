@@ -49,7 +49,7 @@ class RuntimeNode(ConfiguredNode):
         self.time = LoopClock(self)
 
     def alarm(self, seconds: float, callback: Callable[[], None]) -> None:
-        """Call once after so long, in place of any earlier alarm."""
+        """Call back once after the given seconds, in place of any earlier alarm."""
         self.lean.alarm(monotonic() + seconds, callback)
 
     def report(self, health: Health, **more: object) -> None:
@@ -75,7 +75,7 @@ class RuntimeNode(ConfiguredNode):
         self._standing[group] = set(texts)
 
     def log(self, journal: Journal) -> None:
-        """Write what is new in a journal to the ROS log. A warning that keeps coming goes once."""
+        """Write what is new in a journal to the ROS log. A repeated warning is logged once."""
         for level, text in journal.drain():
             if level is Level.OK or self._repeats.is_new(text, monotonic()):
                 self._write(_SEVERITIES[level], text)
@@ -104,7 +104,7 @@ class RuntimeNode(ConfiguredNode):
 
 
 def parcel(data: bytes) -> UInt8MultiArray:
-    """Bytes as a standard message."""
+    """Wrap bytes in a UInt8MultiArray."""
     return UInt8MultiArray(data=array.array("B", data))
 
 

@@ -39,7 +39,7 @@ def type_name(kind: Any) -> str:
 
 
 def unheard(node: Any, *topics: str) -> list[str]:
-    """A sentence for each of the node's subscriptions that some publisher offers too little."""
+    """Return a warning for each subscription whose QoS some publisher does not meet."""
     sentences = []
     for subscription in (each for each in node.subscriptions if each.topic in topics):
         name = subscription.topic_name

@@ -201,7 +201,7 @@ def _route(message: Any, steps: Sequence[Any], guards: Guards) -> list[Any]:
 
 
 def _place(name: str, route: list[Any], visited: list[Any], guards: Guards) -> int:
-    """Find ``name`` in the array at the end of ``route``, noting what the answer rests on."""
+    """Find ``name`` in the array at the end of ``route``, and note which names were read."""
     entries = visited[-1]
     if names := own_names(entries):
         guards[(*route, "names")] = _getter([*route, own_names]), names

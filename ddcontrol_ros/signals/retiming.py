@@ -92,7 +92,7 @@ class Retimer:
         heapq.heappush(self._waiting, (self._restarts, order, self._count, message))
 
     def due(self, everything: bool = False) -> Iterator[Message]:
-        """Yield the messages that none to come can precede, or else ``everything`` that waits."""
+        """Yield the messages whose order is settled; with ``everything``, all that wait."""
         while self._waiting:
             ready = self._waiting[0][:2] <= (self._restarts, self._now - self._wait)
             if not (ready or everything):

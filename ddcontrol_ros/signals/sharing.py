@@ -41,7 +41,7 @@ class Routes:
         self._known: dict[tuple[str, bytes], list[tuple[str, Array]]] = {}
 
     def split(self, topic: str, values: Array) -> list[tuple[str, Array]]:
-        """Return the key and the values of each group that a message holds, the first last."""
+        """Return the key and the values of each group in a message. The first group comes last."""
         values = np.asarray(values)
         present = values == values
         pattern = topic, present.tobytes()

@@ -155,7 +155,7 @@ def _moves_alike(values: Array, long: Array, most: float) -> bool:
 
 
 class Smoother:
-    """Puts times on their steady grid, in the middle of their band, so latency stays as it was.
+    """Replaces uneven times by an even grid, centred so that the mean latency is kept.
 
     A time that leaves the band, as after lost messages, moves the grid. `Pacer` then sees a gap.
     """

@@ -46,7 +46,8 @@ def attribute_text(owner: griffe.Object, attribute: griffe.Object) -> str:
     """Return an attribute's own docstring, or else its line in the class's."""
     if attribute.docstring:
         return attribute.docstring.value
-    return described(owner, "attributes").get(attribute.name, "")
+    lines = described(owner, "parameters") | described(owner, "attributes")
+    return lines.get(attribute.name, "")
 
 
 def omissions(item: griffe.Object, entry: Entry) -> list[str]:

@@ -19,8 +19,9 @@ _INTRODUCTION = """\
 
 **What is on this page is public**, and [stays stable](../CONTRIBUTING.md#two-promises): all of
 `ddcontrol_ros.__all__`, the reader of logs, the settings, the live system and the simulator. Every
-other module, and every member that is not listed, is internal. [The Python library](python.md) is
-the introduction, and the [glossary](glossary.md) explains the words.
+other module and member is internal, unless another page of this manual shows it.
+[The Python library](python.md) is the introduction, and the [glossary](glossary.md) explains the
+words.
 
 The law is **u = Kξ**, where ξ is the state x with any past samples and integrators. There are n
 states and m inputs, arrays have one row per sample, and units are SI."""

@@ -95,8 +95,8 @@ CHAPTERS = {
         Entry("sim.loop.LinearPlant", "state time fallen measure step reset"),
         Entry(
             "sim.robot.Robot",
-            "time state fallen falls measure step reset push change cut_power restore_power brake "
-            "release_brakes hold let_go linearise",
+            "settings time state fallen falls measure step reset push change cut_power "
+            "restore_power brake release_brakes hold let_go linearise",
         ),
         Entry("sim.hardware.Hardware"),
         Entry("sim.truth.Linearisation", "radius cost optimal_cost cost_ratio", constructed=False),

@@ -119,7 +119,7 @@ def _numbered(found: list[tuple[str, str, str]]) -> dict[str, str]:
 
 
 class _Lines:
-    """Takes lines apart. One that differs from an earlier one only in its numbers goes quickly."""
+    """Parses lines into labels and numbers, and caches the pattern of each kind of line."""
 
     def __init__(self, pattern: re.Pattern[str]) -> None:
         self._pattern = pattern
