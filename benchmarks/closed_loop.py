@@ -1,6 +1,6 @@
 """Whole closed loops in simulated time: learning, faults, a plant that changes, a bad design.
 
-python -m benchmarks.closed_loop [--seeds N] [SCENARIO ...]
+python -m benchmarks.closed_loop [--seeds N] [--hardware] [SCENARIO ...]
 """
 
 from __future__ import annotations
@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 
 import ddcontrol_ros as dd
+from benchmarks.joints import cost_over_expert
+from ddcontrol_ros.demo.real_joints import real_joint_parameters
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.sim.catalog import config_path
 from ddcontrol_ros.sim.loop import LinearPlant, Loop
@@ -24,9 +26,15 @@ Figures = dict[str, float]
 SOFT_GAIN = (0.5, 25.0, 2.0, 5.0)
 
 
+WITH_HARDWARE = ("learning", "weak_motor", "payload", "pushes", "quiet_hour")
+hardware = False  # friction, encoders, motor lag and late commands; set by --hardware
+
+
 def robot_loop(name: str, seed: int, changes: Any = None, **faults: Any) -> tuple[Loop, Robot]:
     settings = Settings.from_file(config_path(name)).updated(changes or {})
-    robot = Robot(name, seed, settings=settings, **faults)
+    robot = Robot(name, seed, settings=settings, hardware=hardware, **faults)
+    if hardware:
+        settings = settings.updated(real_joint_parameters(robot))
     return Loop(settings, robot, seed), robot
 
 
@@ -34,6 +42,8 @@ def settled(name: str, seed: int, seconds: float) -> tuple[Loop, Robot]:
     """Learn for ``seconds``, with few solves to save time, and go on with the default period."""
     loop, robot = robot_loop(name, seed, {"synthesis.period": 2.0})
     loop.run(10)
+    if hardware:
+        loop.run(60, until=lambda: loop.controller.version)
     loop.retune({"synthesis.period": 5.0})
     loop.run(seconds - 10)
     loop.retune({"synthesis.period": 1.0})
@@ -42,6 +52,8 @@ def settled(name: str, seed: int, seconds: float) -> tuple[Loop, Robot]:
 
 def cost(loop: Loop, robot: Robot) -> float:
     """Return the cost of the gain in force on the true linearisation, over the optimum."""
+    if hardware:  # friction is no part of a linearisation, so the robot is pushed instead
+        return cost_over_expert(loop, robot, "arm" if loop.settings.m > 1 else "cartpole")
     gain, s = loop.controller.law.gain, loop.settings
     truth = robot.linearise(loop.controller.law.setpoint)
     return truth.cost_ratio(gain.K, s.objective_q, s.objective_r, gain.memory)
@@ -196,7 +208,7 @@ def pushes(seed: int) -> Figures:
     counters = loop.controller.counters
     return {
         "rollbacks": counters["rollbacks"],
-        "alarms": counters["changes"],
+        "alarms": counters["changes"] + counters["no_response"],
         "falls": len(loop.falls) - falls,
     }
 
@@ -214,7 +226,7 @@ def quiet_hour(seed: int, seconds: float = 3600) -> Figures:
         blocks.append(sys.getallocatedblocks())
     counters = loop.controller.counters
     return {
-        "alarms": counters["changes"],
+        "alarms": counters["changes"] + counters["no_response"],
         "rollbacks": counters["rollbacks"],
         "falls": len(loop.falls) - falls,
         "cost / optimum": cost(loop, robot),
@@ -242,11 +254,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=", ".join(SCENARIOS))
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--hardware", action="store_true", help=f"for {', '.join(WITH_HARDWARE)}")
     options = parser.parse_args()
+    global hardware
+    hardware = options.hardware
     if unknown := set(options.scenarios) - set(SCENARIOS):
         parser.error(f"{', '.join(unknown)} is not one of {', '.join(SCENARIOS)}")
     print(f"| Scenario ({options.seeds} seeds) | Figure | Median | Range |\n|---|---|---|---|")
-    for name in options.scenarios or SCENARIOS:
+    for name in options.scenarios or (WITH_HARDWARE if hardware else SCENARIOS):
         runs = [SCENARIOS[name](seed) for seed in range(options.seeds)]
         for row, figure in enumerate(runs[0]):
             values = np.array([run[figure] for run in runs])

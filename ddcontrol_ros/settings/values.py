@@ -15,6 +15,7 @@ import ddcontrol_ros as dd
 from ..arrays import Array
 from ..data.structure import ArxStructure
 from ..errors import InputError
+from ..plants import noise_model
 from ..signals import Signal
 from ..signals.joints import commanded_positions
 from . import rules
@@ -23,6 +24,13 @@ from .kinds import is_list
 from .table import FORMAT, PARAMETERS, Table
 
 _NOT_OURS = ("simulator", "qos_overrides", "start_type_description_service")
+# The parameters of each noise model that takes only numbers.
+_NOISE_VALUES = {
+    "estimated": ("noise.confidence",),
+    "sensor": ("noise.eps_x", "noise.eps_u"),
+    "sample": ("noise.eps",),
+    "relative": ("noise.gamma",),
+}
 _UNSET = {
     "input_min": -math.inf,
     "state_min": -math.inf,
@@ -198,28 +206,23 @@ class Settings(Table):
     def noise(self) -> Any:
         """Return the noise model for `dd.design`."""
         kind = self.noise_type
-        if kind == "estimated":
-            return dd.Estimated(self.noise_confidence)
-        if kind == "sensor":
-            return dd.SensorBound(self.noise_eps_x, self.noise_eps_u)
+        if kind in _NOISE_VALUES:
+            values = [self[name] for name in _NOISE_VALUES[kind]]
+            bounds_w = kind not in ("estimated", "sensor")
+            E = self._matrix("noise.subspace", self.n, -1) if bounds_w else None
+            return noise_model(kind, *values, subspace=E)
         E = self._matrix("noise.subspace", self.n, -1)
-        if kind == "sample":
-            return dd.SampleBound(self.noise_eps, subspace=E)
-        if kind == "relative":
-            return dd.RelativeBound(self.noise_gamma, subspace=E)
         size = self.n if E is None else E.shape[1]
         phi = self._bound("noise.phi", size)
-        if kind == "energy":
-            return dd.EnergyBound(phi, subspace=E)
-        if kind == "covariance":
-            return dd.CovarianceBound(phi, subspace=E)
+        if kind != "quadratic":
+            return noise_model(kind, phi, subspace=E)
         phi12 = self._matrix("noise.phi12", size, -1)
         if phi12 is None and len(self.noise_phi22) <= 1:
-            return dd.EnergyBound(phi / -(self.noise_phi22 or (-1.0,))[0], subspace=E)
+            return noise_model("energy", phi / -(self.noise_phi22 or (-1.0,))[0], subspace=E)
         if phi12 is None:
             phi12 = np.zeros((size, len(self.noise_phi22)))
         phi22 = self._bound("noise.phi22", phi12.shape[1]) if self.noise_phi22 else -1.0
-        return dd.QuadraticBound(phi, phi12, phi22, subspace=E)
+        return noise_model(kind, phi, phi12, phi22, subspace=E)
 
     def objective(self, spread: Array | None = None) -> Any:
         """Return the objective for `dd.design`.
