@@ -29,6 +29,14 @@ class Hardware:
     of the same name. Zero always switches it off. ``friction`` and ``encoder_step`` take one
     number, or one for each named hinge or slide joint, in the model's order.
 
+    Args:
+        friction: Dry friction, in N or N·m.
+        encoder_step: One count of the encoder, in m or rad.
+        velocity_filter: Time constant of the filter on an encoder's differences, in s.
+        motor_lag: Time constant with which each motor follows its command, in s.
+        lateness: Share of a sample by which each command acts late, from 0 to 1.
+        preset: Take the effects that are None from the model.
+
     Raises:
         InputError: A value is negative or not finite, or ``lateness`` is above 1.
     """

@@ -209,7 +209,14 @@ class Robot:
         self._surroundings.push(force, samples)
 
     def change(self, **faults: Any) -> None:
-        """Set some fields of `faults`, from now on. Raises InputError for a wrong value."""
+        """Change the robot, from now on.
+
+        Args:
+            **faults: Any of the live parameters in docs/simulator.md, such as ``strength=0.4``.
+
+        Raises:
+            InputError: A value is wrong.
+        """
         self.faults = replace(self.faults, **faults)
         self.drive.scale(self.model, self.faults.strength if self.drive.powered else 0.0)
         self._surroundings.carry(self.faults.payload)
@@ -236,7 +243,14 @@ class Robot:
         self._joints.brake(self.data, joints)
 
     def release_brakes(self, joints: str | Sequence[str] | None = None) -> None:
-        """Undo `brake` for these joints, or for all."""
+        """Undo `brake` for these joints, or for all.
+
+        Args:
+            joints: A name or several. By default all.
+
+        Raises:
+            InputError: There is no such joint.
+        """
         self._joints.release_brakes(joints)
 
     def hold(
@@ -263,7 +277,14 @@ class Robot:
         self._joints.hold(self.data, joint, place, stiffness, damping)
 
     def let_go(self, joints: str | Sequence[str] | None = None) -> None:
-        """Undo `hold` for these joints, or for all."""
+        """Undo `hold` for these joints, or for all.
+
+        Args:
+            joints: A name or several. By default all.
+
+        Raises:
+            InputError: There is no such joint.
+        """
         self._joints.let_go(joints)
 
     def linearise(self, setpoint: Any = None) -> Linearisation:

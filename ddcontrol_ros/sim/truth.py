@@ -35,14 +35,6 @@ class Linearisation:
     hardware effects, z goes on with the motors' outputs, the previous command and the filtered
     velocities, as far as the robot has them.
 
-    The methods that judge a gain share these arguments, and raise InputError for a wrong shape.
-
-    Args:
-        K: (m, size of ξ), of u = Kξ.
-        Q: The weight on the true states: a number, a diagonal (n,) or a matrix (n, n).
-        R: The weight on the m commands, likewise.
-        memory: The layout of ξ, with any lags, delay and integrators. By default ξ is x.
-
     Attributes:
         delay: Whole samples by which commands reach B late.
         C_true: Gives the true states where x holds filtered velocities. None means C.
@@ -63,7 +55,15 @@ class Linearisation:
         return self._close(K, memory)[0]
 
     def radius(self, K: Any, memory: ArxStructure | None = None) -> float:
-        """Return the spectral radius under u = Kξ: the loop is stable if it is below 1."""
+        """Return the spectral radius under u = Kξ: the loop is stable if it is below 1.
+
+        Args:
+            K: (m, size of ξ), of u = Kξ.
+            memory: The layout of ξ, with any lags, delay and integrators. By default ξ is x.
+
+        Raises:
+            InputError: A shape does not fit.
+        """
         return spectral_radius(self.closed_loop(K, memory))
 
     def cost(self, K: Any, Q: Any, R: Any, memory: ArxStructure | None = None) -> float:
@@ -71,6 +71,15 @@ class Linearisation:
 
         The gain sees the measured states and pays for the true ones. An unstable loop costs
         infinity.
+
+        Args:
+            K: (m, size of ξ), of u = Kξ.
+            Q: The weight on the true states: a number, a diagonal (n,) or a matrix (n, n).
+            R: The weight on the m commands, likewise.
+            memory: The layout of ξ, with any lags, delay and integrators. By default ξ is x.
+
+        Raises:
+            InputError: A shape does not fit.
         """
         if self.radius(K, memory) >= 1:
             return np.inf
@@ -79,7 +88,15 @@ class Linearisation:
         return self._kicked(scipy.linalg.solve_discrete_lyapunov(loop.T, Q + gain.T @ R @ gain))
 
     def optimal_cost(self, Q: Any, R: Any) -> float:
-        """Return the least `cost` of any controller, even one that knows the hidden states."""
+        """Return the least `cost` of any controller, even one that knows the hidden states.
+
+        Args:
+            Q: The weight on the true states: a number, a diagonal (n,) or a matrix (n, n).
+            R: The weight on the m commands, likewise.
+
+        Raises:
+            InputError: A shape does not fit.
+        """
         A, B = self._delayed()
         return self._kicked(scipy.linalg.solve_discrete_are(A, B, *self._weights(Q, R, len(A))))
 
@@ -91,7 +108,17 @@ class Linearisation:
         return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
     def cost_ratio(self, K: Any, Q: Any, R: Any, memory: ArxStructure | None = None) -> float:
-        """Return `cost` over `optimal_cost`: 1 at best, infinite for an unstable loop."""
+        """Return `cost` over `optimal_cost`: 1 at best, infinite for an unstable loop.
+
+        Args:
+            K: (m, size of ξ), of u = Kξ.
+            Q: The weight on the true states: a number, a diagonal (n,) or a matrix (n, n).
+            R: The weight on the m commands, likewise.
+            memory: The layout of ξ, with any lags, delay and integrators. By default ξ is x.
+
+        Raises:
+            InputError: A shape does not fit.
+        """
         return self.cost(K, Q, R, memory) / self.optimal_cost(Q, R)
 
     def lift(self) -> Array:
