@@ -1,6 +1,5 @@
 """The exported header, compiled and run beside the real `Controller`."""
 
-import ctypes
 import json
 import re
 import shutil
@@ -21,7 +20,6 @@ pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compil
 T = 0.02
 A = np.array([[0.9, 0.1, 0.0], [0.0, 0.8, 0.1], [0.05, 0.0, 0.7]])
 B = np.array([[0.2, 0.0], [0.1, 0.3], [0.0, 0.5]])
-STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]
 ROBOT = {
     "sample_time": T,
     "states": [f"/s:data[{i}]" for i in range(3)],
@@ -61,32 +59,6 @@ def frozen(design, changes=None):
     return frozen_settings(Settings.from_dict(ROBOT | (changes or {})), design.to_json())
 
 
-def compiled(header, folder):
-    """Return the header's step as a function of x and the setpoint, which gives u and the bits."""
-    (folder / "gain.h").write_text(header, encoding="ascii")
-    (folder / "law.c").write_text(
-        '#include "gain.h"\n#include "gain.h"\n'
-        "static ddcontrol_state s;\n"
-        "void reset(void) { ddcontrol_reset(&s); }\n"
-        "int step(const double *x, const double *r, double *u)"
-        " { return ddcontrol_step(&s, x, r, u); }\n"
-    )
-    build = ["cc", "-std=c99", "-O2", *STRICT, "-shared", "-fPIC", "law.c", "-o", "law.so"]
-    subprocess.run(build, cwd=folder, check=True)
-    if shutil.which("c++"):
-        check = ["c++", "-std=c++11", *STRICT, "-fsyntax-only", "-x", "c++", "law.c"]
-        subprocess.run(check, cwd=folder, check=True)
-    library = ctypes.CDLL(str(folder / "law.so"))
-    library.reset()
-
-    def step(x, setpoint):
-        arrays = [np.array(x, dtype=float), np.array(setpoint, dtype=float), np.zeros(2)]
-        bits = library.step(*(each.ctypes.data_as(ctypes.c_void_p) for each in arrays))
-        return arrays[2], bits
-
-    return step
-
-
 @pytest.mark.parametrize(
     ("options", "changes"),
     [
@@ -98,9 +70,10 @@ def compiled(header, folder):
     ],
     ids=["plain", "limits", "integrators", "box", "unexcited"],
 )
-def test_the_commands_are_the_controllers(options, changes, tmp_path):
+@pytest.mark.parametrize("told", ["once", "at every sample"])
+def test_the_commands_are_the_controllers(options, changes, told, compiled):
     settings = frozen(learned(**options), changes)
-    step = compiled(c_header(settings), tmp_path)
+    step = compiled(c_header(settings))
     controller = Controller(settings)
     plant = Plant(options.get("delay", 0), options.get("offset", 0.02))
     # Within reach, beyond the input limits and the box, and so near that no correction is sure.
@@ -109,8 +82,8 @@ def test_the_commands_are_the_controllers(options, changes, tmp_path):
     setpoint = [0, 0, 0]
     limited = []
     for k in range(500):
-        if k in steps:
-            setpoint = steps[k]
+        setpoint = steps.get(k, setpoint)
+        if k in steps or told != "once":
             controller.set_setpoint(setpoint)
         expected = controller.sense("/s", plant.x, k * T, k * T)
         controller.settle()
@@ -121,9 +94,29 @@ def test_the_commands_are_the_controllers(options, changes, tmp_path):
     assert 30 < sum(limited) < 470 if changes else not any(limited)
 
 
-def test_a_bad_value_gives_the_safe_input_and_leaves_no_trace(tmp_path):
+@pytest.mark.parametrize("feedforward", ["steady", "learned"])
+def test_a_moving_setpoint_is_held_inside_limits_that_are_open_on_one_side(feedforward, compiled):
+    box = {"state_min": [-np.inf, -0.8, -9], "state_max": [1.0, np.inf, 9]}
+    design = learned(lags=2, delay=1, integral=[1])
+    settings = frozen(design, LIMITS | box | {"feedforward": feedforward})
+    step = compiled(c_header(settings))
+    controller = Controller(settings)
+    plant = Plant(1, 0.02)
+    held = 0
+    for k in range(400):
+        setpoint = np.array([1.1, 0.9, 0.1]) * np.cos(0.03 * k)
+        controller.set_setpoint(setpoint)
+        expected = controller.sense("/s", plant.x, k * T, k * T)
+        controller.settle()
+        held += (controller.law.setpoint != setpoint).any()
+        np.testing.assert_allclose(step(plant.x, setpoint)[0], expected, rtol=0, atol=1e-9)
+        plant.step(expected)
+    assert 20 < held < 200
+
+
+def test_a_bad_value_gives_the_safe_input_and_leaves_no_trace(compiled):
     box = {"state_min": [-1, -1, -1], "state_max": [1, 1, 1]}
-    step = compiled(c_header(frozen(learned(lags=2, integral=[0]), LIMITS | box)), tmp_path)
+    step = compiled(c_header(frozen(learned(lags=2, integral=[0]), LIMITS | box)))
     first = step([0.1, 0, 0], [0, 0, 0])[0]
     for x, setpoint in (([np.nan, 0, 0], [0, 0, 0]), ([0, 0, 0], [0, np.inf, 0])):
         assert step([2, 0, 0], [0, 0, 0])[1] == LIMITED | OUTSIDE
@@ -132,11 +125,11 @@ def test_a_bad_value_gives_the_safe_input_and_leaves_no_trace(tmp_path):
         assert (step([0.1, 0, 0], [0, 0, 0])[0] == first).all()
 
 
-def test_a_position_command_starts_where_the_robot_is_and_holds_on_a_bad_value(tmp_path):
+def test_a_position_command_starts_where_the_robot_is_and_holds_on_a_bad_value(compiled):
     states = ["/s:position[a]", "/s:position[b]", "/s:velocity[a]"]
     changes = {"states": states, "safe_input": "hold", "input_rate": [1.0, 1.0]}
     settings = frozen(learned(delay=1).replace(states=tuple(states)), changes)
-    step = compiled(c_header(settings), tmp_path)
+    step = compiled(c_header(settings))
     assert step([np.nan, 0, 0], [0, 0, 0])[1] == INVALID
     x = np.array([0.7, -0.4, 0.0])
     u = step(x, [0, 0, 0])[0]
@@ -145,12 +138,12 @@ def test_a_position_command_starts_where_the_robot_is_and_holds_on_a_bad_value(t
     assert (step([np.nan, 0, 0], [0, 0, 0])[0] == u).all()
 
 
-def test_text_from_a_document_stays_inside_the_comment(tmp_path):
+def test_text_from_a_document_stays_inside_the_comment(compiled):
     hostile = "*/\n#error broken /* ??/\n*\\\n/ é\u202e \\"
     states = ["/s:position[a*/b]", "/s:position[c/*d]", "/s:position[e\\]"]
     design = learned().replace(states=tuple(states), noise={"type": hostile})
     header = c_header(frozen(design, {"states": states}))
-    compiled(header, tmp_path)
+    compiled(header)
     comment = header[: header.index("*/")]
     for words in ("position[a*\\/b]", "#error broken", "0.02 s", "gain margin", "Left out"):
         assert words in comment

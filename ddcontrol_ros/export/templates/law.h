@@ -38,17 +38,26 @@
  * {{ ("Warning: " ~ warning) | wordwrap(94, wrapstring="\n * ") }}
 {% endfor %}
  *
- * Included: the memory, integrators with anti-windup, the steady input for the setpoint
- * (feedforward), and the input and rate limits.
+ * Included: the memory, integrators with anti-windup, the input and rate limits, and feedforward
+ * for a setpoint that rests, steps, or moves on at every call:
+{% if dynamics %}
+ *   - The learned inverse dynamics: gravity, inertia and velocity-dependent forces.
+{% else %}
+ *   - The steady input that holds the setpoint.
+{% if follows_plant %}
+ *   - The input under which the fitted plant comes nearest to the setpoint's motion.
+{% endif %}
+{% endif %}
+{% if friction %}
+ *   - Dry friction: all of it where the setpoint moves, and {{ friction.share }} of it along the feedback where
+ *     the setpoint rests. The certificate is for the joints while they slide.
+{% endif %}
  *
  * Left out, and so up to your program:
  *   - The supervisor. Nothing here notices a changed plant, a blocked robot or a dead sensor.
  *   - The predictive safety filter. Commands are clipped, and nothing steers the state away from
  *     its limits; {{ p }}_step only reports that it is beyond them.
- *   - Moving references. Each setpoint is taken as a place to rest at.
-{% if learned %}
- *   - What `feedforward: learned` adds for friction, gravity and inertia.
-{% endif %}
+ *   - Interpolation. A setpoint that changes less often than every call is a series of steps.
  *   - Timing. There is no timeout, and a lost sample is not filled in.
  *   - Reading the signals: wrapping angles, and working out rates.
  *   - Learning and excitation.
@@ -63,6 +72,7 @@ enum {
     {{ P }}_M = {{ memory.m }}, /* inputs */
     {{ P }}_LAGS = {{ memory.lags }}, /* measurements in xi */
     {{ P }}_DEPTH = {{ memory.depth }}, /* past inputs in xi */
+    {{ P }}_STREAM = 3, /* setpoints that it takes to tell a motion from a step */
     {{ P }}_SUMS = {{ sums }}, /* integrators */
     {{ P }}_FIRST_INPUT = {{ memory.n * memory.lags }}, /* where the past inputs begin in xi */
     {{ P }}_FIRST_SUM = {{ memory.measured }}, /* where the integrators begin */
@@ -77,6 +87,17 @@ enum {
 };
 
 typedef struct {
+    double given[{{ P }}_N]; /* the latest setpoint */
+    double slope[{{ P }}_N]; /* its first difference, per second */
+    double curvature[{{ P }}_N]; /* its second difference */
+    double width[{{ P }}_N]; /* of the state limits; if one is open, twice the way to the other */
+    double low[{{ P }}_N]; /* the range to which a moving setpoint is held */
+    double high[{{ P }}_N];
+    int seen; /* setpoints since the reset, counted up to {{ P }}_STREAM */
+} {{ p }}_reference;
+
+typedef struct {
+    {{ p }}_reference reference;
     double xi[{{ P }}_SIZE]; /* x(k), x(k-1), ..., u(k-1), u(k-2), ..., the integrators */
     double last[{{ P }}_M]; /* the command that the robot holds */
     int started; /* whether xi holds a past */
@@ -92,6 +113,18 @@ typedef struct {
 {{ values | table(p ~ "_" ~ name) }}
 {% endfor %}
 
+static inline void {{ p }}_forget_({{ p }}_state *s)
+{
+    {{ p }}_reference *r = &s->reference;
+    for (int i = 0; i < {{ P }}_N; ++i) {
+        r->given[i] = r->slope[i] = r->curvature[i] = r->low[i] = r->high[i] = 0.0;
+        r->width[i] = {{ p }}_state_width[i];
+    }
+    r->seen = 0;
+    for (int i = 0; i < {{ P }}_SIZE; ++i) s->xi[i] = 0.0;
+    s->started = 0;
+}
+
 {% if holds %}
 /* Forget the past. The safe input is `hold`: the last command or, before any, the measured
  * position. A bad value before the first command leaves u as it is. */
@@ -101,9 +134,8 @@ typedef struct {
 {% endif %}
 static inline void {{ p }}_reset({{ p }}_state *s)
 {
-    for (int i = 0; i < {{ P }}_SIZE; ++i) s->xi[i] = 0.0;
+    {{ p }}_forget_(s);
     for (int j = 0; j < {{ P }}_M; ++j) s->last[j] = {{ p }}_safe_input[j];
-    s->started = 0;
 {% if holds %}
     s->commanded = 0;
 {% endif %}
@@ -114,6 +146,11 @@ static inline double {{ p }}_abs_(double value)
     return value < 0.0 ? -value : value;
 }
 
+static inline double {{ p }}_clip_(double value, double low, double high)
+{
+    return value < low ? low : value > high ? high : value;
+}
+
 static inline int {{ p }}_finite_(const double *values, int count)
 {
     for (int i = 0; i < count; ++i)
@@ -121,91 +158,15 @@ static inline int {{ p }}_finite_(const double *values, int count)
     return 1;
 }
 
-/* row . [target; 1] */
-static inline double {{ p }}_affine_(const double *row, const double *target)
-{
-    double sum = row[{{ P }}_N];
-    for (int i = 0; i < {{ P }}_N; ++i) sum += row[i] * target[i];
-    return sum;
-}
+{% include "reference.h" %}
 
-/* The input that holds the robot at the target: the initial input, corrected wherever the data's
- * correction is larger than its error bound, slope * distance + least. */
-static inline void {{ p }}_feedforward_(const double *target, double *u)
-{
-    {{ steady.value | table("value") | indent }}
-    {{ steady.distance | table("distance") | indent }}
-    {{ steady.slope | table("slope") | indent }}
-    {{ steady.floor | table("least") | indent }}
-    double squared = 0.0;
-    for (int j = 0; j < {{ P }}_M; ++j) u[j] = {{ p }}_initial_input[j];
-{% if steady.unexcited | length %}
-    /* The data say nothing of a target in a direction that they never visited. */
-    {{ steady.away | table("away") | indent }}
-    {{ steady.unexcited | table("unexcited") | indent }}
-    for (int r = 0; r < {{ steady.unexcited | length }}; ++r) {
-        double sum = 0.0;
-        double size = 0.0;
-        for (int i = 0; i < {{ steady.away | length }}; ++i) {
-            const double term = unexcited[r][i] * {{ p }}_affine_(away[i], target);
-            sum += term;
-            size += {{ p }}_abs_(term);
-        }
-        if ({{ p }}_abs_(sum) > 1e-9 * size) return;
-    }
-{% endif %}
-    for (int r = 0; r < {{ steady.distance | length }}; ++r) {
-        const double part = {{ p }}_affine_(distance[r], target);
-        squared += part * part;
-    }
-    for (int j = 0; j < {{ P }}_M; ++j) {
-        const double correction = {{ p }}_affine_(value[j], target);
-        const double excess = {{ p }}_abs_(correction) - least[j];
-        if (excess > 0.0 && excess * excess > slope[j] * slope[j] * squared) u[j] += correction;
-    }
-}
-
-{% if not sums %}
-/* Take from that input what would make the command at rest lie beyond the input limits. */
-static inline void {{ p }}_relieve_(const double *target, double *u)
-{
-    {{ steady.drift | table("drift") | indent }}
-    {{ steady.passed_on | table("passed_on") | indent }}
-    {{ steady.relief | table("relief") | indent }}
-    double excess[{{ P }}_M];
-    for (int j = 0; j < {{ P }}_M; ++j) {
-        double rest = {{ p }}_initial_input[j] + {{ p }}_affine_(drift[j], target);
-        for (int i = 0; i < {{ P }}_M; ++i) rest += passed_on[j][i] * (u[i] - {{ p }}_initial_input[i]);
-        excess[j] = 0.0;
-        if (rest < {{ p }}_input_min[j]) excess[j] = rest - {{ p }}_input_min[j];
-        if (rest > {{ p }}_input_max[j]) excess[j] = rest - {{ p }}_input_max[j];
-    }
-    for (int j = 0; j < {{ P }}_M; ++j)
-        for (int i = 0; i < {{ P }}_M; ++i) u[j] -= relief[j][i] * excess[i];
-}
-
-{% endif %}
-/* Add K (xi - xi at rest on the target) to u. */
-static inline void {{ p }}_feedback_(const double *xi, const double *target, double *u)
-{
-    for (int i = 0; i < {{ P }}_SIZE; ++i) {
-        double error = xi[i];
-        if (i < {{ P }}_FIRST_INPUT)
-            error -= target[i % {{ P }}_N];
-        else if (i < {{ P }}_FIRST_SUM)
-            error -= {{ p }}_initial_input[(i - {{ P }}_FIRST_INPUT) % {{ P }}_M];
-        for (int j = 0; j < {{ P }}_M; ++j) u[j] += {{ p }}_K[j][i] * error;
-    }
-}
+{% include "feedforward.h" %}
 
 /* Clip to the rate limits, and then to the input limits. */
 static inline double {{ p }}_limit_(int j, double wanted, double last)
 {
-    if (wanted < last - {{ p }}_input_step[j]) wanted = last - {{ p }}_input_step[j];
-    if (wanted > last + {{ p }}_input_step[j]) wanted = last + {{ p }}_input_step[j];
-    if (wanted < {{ p }}_input_min[j]) wanted = {{ p }}_input_min[j];
-    if (wanted > {{ p }}_input_max[j]) wanted = {{ p }}_input_max[j];
-    return wanted;
+    wanted = {{ p }}_clip_(wanted, last - {{ p }}_input_step[j], last + {{ p }}_input_step[j]);
+    return {{ p }}_clip_(wanted, {{ p }}_input_min[j], {{ p }}_input_max[j]);
 }
 {% if sums %}
 
@@ -223,22 +184,25 @@ static inline void {{ p }}_integrate_({{ p }}_state *s, const double *target, co
 }
 {% endif %}
 
-/* Shift the measurement and the command into the past. */
-static inline void {{ p }}_remember_({{ p }}_state *s)
+/* Shift the measurement and the command into the past, less the share that friction has taken. */
+static inline void {{ p }}_remember_({{ p }}_state *s, const double *friction)
 {
     for (int i = {{ P }}_FIRST_INPUT - 1; i >= {{ P }}_N; --i) s->xi[i] = s->xi[i - {{ P }}_N];
     for (int i = {{ P }}_FIRST_SUM - 1; i >= {{ P }}_FIRST_INPUT; --i) {
         const int place = i - {{ P }}_FIRST_INPUT;
-        s->xi[i] = place < {{ P }}_M ? s->last[place] : s->xi[i - {{ P }}_M];
+        s->xi[i] = place < {{ P }}_M ? s->last[place] - friction[place] : s->xi[i - {{ P }}_M];
     }
 }
 
-/* Answer the measurement x[{{ memory.n }}] with the command u[{{ memory.m }}], aiming at setpoint[{{ memory.n }}]. A setpoint
- * beyond the state limits is held just inside them. Returns the bits above. */
+/* Answer the measurement x[{{ memory.n }}] with the command u[{{ memory.m }}], aiming at setpoint[{{ memory.n }}]. Its rate
+ * and acceleration come from successive calls. It is held inside the state limits.
+ * Returns the bits above. */
 static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *setpoint, double *u)
 {
-    double target[{{ P }}_N];
+    double motion[3 * {{ P }}_N]; /* the setpoints, their rates and their accelerations */
+    double holding[{{ P }}_M]; /* the command if the robot were just where it should be */
     double wanted[{{ P }}_M];
+    double friction[{{ P }}_M] = {0.0};
     int flags = 0;
 
 {% if holds and positions %}
@@ -257,21 +221,20 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     for (int i = 0; i < {{ P }}_N; ++i) {
         s->xi[i] = x[i];
         if (x[i] < {{ p }}_state_min[i] || x[i] > {{ p }}_state_max[i]) flags |= {{ P }}_OUTSIDE;
-        target[i] = setpoint[i];
-        if (setpoint[i] < {{ p }}_state_min[i]) target[i] = {{ p }}_held_min[i];
-        if (setpoint[i] > {{ p }}_state_max[i]) target[i] = {{ p }}_held_max[i];
     }
-    {{ p }}_feedforward_(target, wanted);
-{% if not sums %}
-    {{ p }}_relieve_(target, wanted);
+    if ({{ p }}_follow_(&s->reference, setpoint, motion))
+        {{ p }}_moving_(s->xi, motion, holding, wanted);
+    else
+        {{ p }}_resting_(s->xi, motion, holding, wanted);
+{% if friction %}
+    {{ p }}_friction_(motion, holding, wanted, friction);
+    for (int j = 0; j < {{ P }}_M; ++j) wanted[j] += friction[j];
 {% endif %}
-    {{ p }}_feedback_(s->xi, target, wanted);
 
     if (!({{ p }}_finite_(x, {{ P }}_N) && {{ p }}_finite_(setpoint, {{ P }}_N) &&
           {{ p }}_finite_(wanted, {{ P }}_M))) {
 {% if holds %}
-        for (int i = 0; i < {{ P }}_SIZE; ++i) s->xi[i] = 0.0;
-        s->started = 0;
+        {{ p }}_forget_(s);
         if (!s->commanded) return {{ P }}_INVALID;
 {% else %}
         {{ p }}_reset(s);
@@ -287,9 +250,9 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     s->commanded = 1;
 {% endif %}
 {% if sums %}
-    {{ p }}_integrate_(s, target, wanted);
+    {{ p }}_integrate_(s, motion, wanted);
 {% endif %}
-    {{ p }}_remember_(s);
+    {{ p }}_remember_(s, friction);
     return flags;
 }
 
