@@ -1,4 +1,4 @@
-"""Film the cart-pole demo, run through the real nodes, for the README, and picture each robot.
+"""Film the cart-pole demo, run through the real nodes, picture each robot, and the arm's figure.
 
     python -m benchmarks.pictures [FOLDER]        default: docs/img
 
@@ -23,7 +23,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from ddcontrol_ros.cli.demo import FOLLOW_DURATION
 from ddcontrol_ros.demo import picture
+from ddcontrol_ros.demo.figure_picture import write_figure_picture
 from ddcontrol_ros.demo.files import prepare
 from ddcontrol_ros.demo.plan import make_plan
 from ddcontrol_ros.demo.terminal import Narrator, count
@@ -123,15 +125,22 @@ def write_gallery(path):
     figure.savefig(path, dpi=100)
 
 
-def write_film(path):
-    """Run the demo and film it."""
+def run_demo(robot, choices, follow=False):
+    """Return the outcome of a demo, or exit unless it ends with a certificate."""
     with tempfile.TemporaryDirectory() as folder:
-        plan = make_plan("cartpole", None, Path(folder), {"duration": DURATION})
+        plan = make_plan(robot, None, Path(folder), choices, follow)
         prepare(plan)
         with Narrator(plan) as narrator:
             outcome = play(plan, narrator.show)
     if outcome.failure or outcome.interrupted or not outcome.certified:
-        sys.exit(f"nothing to film: {outcome.failure or 'the run did not end with a certificate'}")
+        sys.exit(f"nothing to show: {outcome.failure or 'the run did not end with a certificate'}")
+    return outcome
+
+
+def write_film(path):
+    """Run the demo and film it."""
+    outcome = run_demo("cartpole", {"duration": DURATION})
+    plan = outcome.plan
     step = EVERY * plan.settings.sample_time
     with (
         matplotlib.rc_context(picture.STYLE),
@@ -147,3 +156,5 @@ if __name__ == "__main__":
     images = Path(sys.argv[1] if len(sys.argv) > 1 else "docs/img")
     write_gallery(images / "robots.png")
     write_film(images / "demo.gif")
+    arm = run_demo("arm", {"duration": FOLLOW_DURATION, "hardware": True}, follow=True)
+    write_figure_picture(arm, images / "tracking.png")

@@ -16,12 +16,18 @@ FAILED = 1
 NO_CERTIFICATE = 3
 INTERRUPTED = 130
 
+DURATION = 30.0  # s
+FOLLOW_DURATION = 45.0  # s: the two figures leave 30 s for learning
+
 
 def demo(
     plant: Annotated[
         str, typer.Argument(help=f"{', '.join(ROBOTS)}, or an MJCF or URDF file with --config.")
     ] = "cartpole",
-    duration: Annotated[float, typer.Option(metavar="S", help="Simulated seconds.")] = 30.0,
+    duration: Annotated[
+        Optional[float],
+        typer.Option(metavar="S", help="Simulated seconds. Default: 30, or 45 with --follow."),
+    ] = None,
     out: Annotated[
         Optional[Path],
         typer.Option(metavar="DIR", help="Folder for the results. Default: out/PLANT."),
@@ -47,6 +53,14 @@ def demo(
             "the settings that suit them.",
         ),
     ] = False,
+    follow: Annotated[
+        bool,
+        typer.Option(
+            "--follow",
+            help="For an arm: draw a figure with its tip before and after learning, and print "
+            "the tracking errors.",
+        ),
+    ] = False,
 ) -> None:
     """Watch a simulated robot learn a certified gain, with no model.
 
@@ -64,10 +78,16 @@ def demo(
     from ddcontrol_ros.demo.plan import make_plan
     from ddcontrol_ros.demo.terminal import Narrator
 
-    choices = {"duration": duration, "speed": speed, "seed": seed, "hardware": hardware or None}
-    plan = make_plan(
-        plant, config, out, {**choices, "sensors": sensors or None, "view": view or None}
-    )
+    if duration is None:
+        duration = FOLLOW_DURATION if follow else DURATION
+    choices: dict[str, object] = {
+        "duration": duration,
+        "speed": speed,
+        "seed": seed,
+        "hardware": hardware or None,
+    }
+    choices |= {"sensors": sensors or None, "view": view or None}
+    plan = make_plan(plant, config, out, choices, follow)
     prepare(plan)
     with Narrator(plan) as narrator:
         outcome = play(plan, narrator.show)

@@ -15,6 +15,7 @@ from .plan import Plan
 from .terminal import headline, summary
 
 PICTURE = "run.png"
+FIGURE = "figure.png"
 DESIGN = "design.json"
 REPORT = "report.html"
 
@@ -29,7 +30,7 @@ def prepare(plan: Plan) -> None:
     try:
         (plan.out / "logs").mkdir(parents=True, exist_ok=True)
         if plan.config.exists():
-            for name in (PICTURE, DESIGN, REPORT, plan.record.name, *logs):
+            for name in (PICTURE, FIGURE, DESIGN, REPORT, plan.record.name, *logs):
                 (plan.out / name).unlink(missing_ok=True)
         plan.config.write_text(write_parameters(plan.parameters), encoding="utf-8")
     except OSError as error:
@@ -38,6 +39,7 @@ def prepare(plan: Plan) -> None:
 
 def write_results(outcome: Outcome) -> list[Path]:
     """Write what the run got far enough for, and return the paths."""
+    from .figure_picture import write_figure_picture
     from .picture import write_picture
 
     out = outcome.plan.out
@@ -45,10 +47,12 @@ def write_results(outcome: Outcome) -> list[Path]:
         (out / DESIGN).write_text(outcome.applied[-1].design.to_json(), encoding="utf-8")
     if outcome.trace is not None:
         write_picture(outcome, outcome.trace, out / PICTURE)
+        if outcome.drawings:
+            write_figure_picture(outcome, out / FIGURE)
         episodes = outcome.trace.episodes()
         if episodes and not outcome.interrupted:
             _write_report(outcome, dd.Data.from_episodes(episodes))
-    return [out / name for name in (PICTURE, REPORT, DESIGN) if (out / name).is_file()]
+    return [out / name for name in (FIGURE, PICTURE, REPORT, DESIGN) if (out / name).is_file()]
 
 
 def _write_report(outcome: Outcome, data: dd.Data) -> None:
@@ -71,6 +75,9 @@ def _write_report(outcome: Outcome, data: dd.Data) -> None:
         design = dd.Design.from_result(result, s.states, s.inputs, s.sample_time)
         late = "The data of the whole run do give a certified gain, but it was not applied."
         outcome.advice = late if result.certified else result.reason
+    pictures = [("True states, commands and gains. Falls are shaded.", plan.out / PICTURE)]
+    if outcome.drawings:
+        pictures.insert(0, ("What the tip drew, before and after learning.", plan.out / FIGURE))
     write_report(
         plan.out / REPORT,
         result=result,
@@ -78,6 +85,6 @@ def _write_report(outcome: Outcome, data: dd.Data) -> None:
         data=data,
         title=f"Demo: {plan.name}",
         settings=plan.settings,
-        pictures=[("True states, commands and gains. Falls are shaded.", plan.out / PICTURE)],
+        pictures=pictures,
         facts=[("Outcome", headline(outcome)), *summary(outcome)],
     )

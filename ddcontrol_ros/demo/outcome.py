@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..settings.rules import square_or_diagonal
 from ..sim.trace import Trace
 from ..sim.truth import Linearisation
+from .figure import Drawing
 from .plan import Plan
 
 
@@ -43,6 +44,8 @@ class Outcome:
     marks: list[tuple[float, str]] = field(default_factory=list)
     """The trials, each with its time in seconds."""
     setpoints: list[tuple[float, Array]] = field(default_factory=list)
+    passes: list[float] = field(default_factory=list)
+    """When each pass along the plan's figure began, in seconds."""
     advice: str = ""
     """The newest word from synthesis."""
     withdrawn: bool = False
@@ -61,6 +64,15 @@ class Outcome:
     def certified(self) -> bool:
         """Whether the newest design is certified, and still stands."""
         return bool(self.applied) and self.applied[-1].design.certified and not self.withdrawn
+
+    @cached_property
+    def drawings(self) -> dict[str, Drawing]:
+        """The passes that were completed, as "Before" and "After". Read it once the run is over."""
+        figure = self.plan.figure
+        if figure is None or self.trace is None:
+            return {}
+        drawn = [figure.drawn(self.trace, start) for start in self.passes]
+        return {name: each for name, each in zip(("Before", "After"), drawn, strict=False) if each}
 
     def falls_until(self, applied: Applied) -> int:
         """Count the falls before a design, and the one under way if it came too late for that."""

@@ -13,12 +13,15 @@ from ..sim.catalog import ROBOTS, config_path, model_path
 from ..sim.options import PREFIX, Options, read_options
 from ..sim.robot import Robot
 from ..sim.viewer import require_screen
-from .real_joints import real_joint_parameters
+from .figure import SECONDS, Figure
+from .real_joints import motion_parameters, real_joint_parameters
 
 # Late in the run, a certified gain is put to a trial: a push in N·s, or a new setpoint.
 TRIAL_AT = 0.75
 PUSHES = {"cartpole": 0.06, "balancer": 0.15, "quadrotor": 0.25, "arm": 1.5, "furuta": 0.01}
 SETPOINTS = {"flexible_joint": [1.0]}
+SETTLING = 1.5  # s of rest before each figure and at the end; the wander takes 1 s to die out
+LEAST_LEARNING = 5.0  # s between the figures: a first certificate takes 3 on real joints
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Plan:
         options: The simulator's own parameters.
         robot: A twin of the simulator's, used only to judge the gains and to draw.
         out: The folder for the results.
+        figure: What `--follow` draws.
     """
 
     name: str
@@ -40,6 +44,7 @@ class Plan:
     parameters: dict[str, Any]
     """The parameter file of all four nodes."""
     out: Path
+    figure: Figure | None = None
 
     @property
     def config(self) -> Path:
@@ -53,7 +58,11 @@ class Plan:
 
 
 def make_plan(
-    plant: str, config: Path | None, out: Path | None, choices: Mapping[str, Any]
+    plant: str,
+    config: Path | None,
+    out: Path | None,
+    choices: Mapping[str, Any],
+    follow: bool = False,
 ) -> Plan:
     """Join a config with the options of the command line.
 
@@ -64,6 +73,8 @@ def make_plan(
         choices: Simulator parameters, without their prefix. They win over the config's unless
             they are None. "hardware" also brings the settings that suit real joints, but for
             those that ``config`` sets.
+        follow: Draw a figure before and after learning. That brings learned feedforward and a
+            wander in the same way.
 
     Raises:
         InputError: The model, the config or an option is wrong, or they do not fit together.
@@ -88,11 +99,12 @@ def make_plan(
     if settings.passive:
         raise InputError(f"{config} is passive, so nothing would drive the simulated robot")
     robot = options.build(settings, faults)
-    if choices.get("hardware"):
-        suited = real_joint_parameters(robot)
+    if choices.get("hardware") or follow:
+        suited = (real_joint_parameters if choices.get("hardware") else motion_parameters)(robot)
         settings = settings.updated({k: v for k, v in suited.items() if k not in users_own})
     running = settings.updated(
         {
+            "frozen": settings.frozen or follow,
             "use_sim_time": True,
             "storage.directory": "none",
             "excitation.seed": settings.excitation_seed or 1 + options.seed % (2**31 - 1),
@@ -103,4 +115,10 @@ def make_plan(
             f"the duration must be at least two samples ({2 * settings.sample_time:g} s), "
             f"got {options.duration:g}"
         )
-    return Plan(model.stem, settings, options, robot, running.to_dict() | simulator, out)
+    figure = Figure(robot) if follow else None
+    shortest = 2 * SECONDS + 3 * SETTLING + LEAST_LEARNING
+    if follow and options.duration < shortest:
+        raise InputError(
+            f"--follow needs a duration of at least {shortest:g} s, got {options.duration:g}"
+        )
+    return Plan(model.stem, settings, options, robot, running.to_dict() | simulator, out, figure)

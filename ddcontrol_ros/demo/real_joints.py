@@ -17,7 +17,12 @@ BOX_SHARE = 1 / 3  # of the room between setpoint and box: the rest is for the l
 
 def real_joint_parameters(robot: Robot) -> dict[str, Any]:
     """Return the parameters of `demo --hardware` for this robot, by dotted name."""
-    parameters: dict[str, Any] = {"lags": "auto", "delay": "auto", "feedforward": "learned"}
+    return {"lags": "auto", "delay": "auto", **motion_parameters(robot)}
+
+
+def motion_parameters(robot: Robot) -> dict[str, Any]:
+    """Return those of them that make it learn its feedforward."""
+    parameters: dict[str, Any] = {"feedforward": "learned"}
     wander = _wander(robot)
     if wander.any():
         parameters["excitation.wander"] = wander.tolist()

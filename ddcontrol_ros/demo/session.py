@@ -13,6 +13,7 @@ from ..nodes.demo_client import DemoClient
 from ..nodes.domain import private_domain
 from ..nodes.processes import NODES, Processes, stop_requests
 from ..sim.trace import Trace
+from .follow import FollowScript
 from .outcome import Outcome
 from .plan import PUSHES, SETPOINTS, TRIAL_AT, Plan
 
@@ -55,7 +56,7 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
         try:
             with suppress(_Ended):
                 client.start(START_PATIENCE)
-                _follow(client, outcome, show)
+                _watch(client, outcome, show)
         except TimeoutError as error:
             outcome.failure = str(error)
         outcome.over = True
@@ -65,8 +66,10 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
     return outcome
 
 
-def _follow(client: DemoClient, outcome: Outcome, show: Callable[[Outcome], None]) -> None:
+def _watch(client: DemoClient, outcome: Outcome, show: Callable[[Outcome], None]) -> None:
     version = None
+    figure = outcome.plan.figure
+    script = FollowScript(client, outcome, figure) if figure else None
     while True:
         robot = client.robot
         outcome.time = robot["time"]
@@ -77,11 +80,15 @@ def _follow(client: DemoClient, outcome: Outcome, show: Callable[[Outcome], None
             version = outcome.add(Design.from_json(text)).design.version
         claimed = bool(outcome.applied) and outcome.applied[-1].design.certified
         outcome.withdrawn = claimed and not client.status["certified"]
-        _try_out(client, outcome)
+        if script is None:
+            _try_out(client, outcome)
+        elif not robot["finished"]:
+            script.step()
         show(outcome)
         if robot["finished"]:
             return
-        client.advance(STALL_PATIENCE)
+        if not client.robot["finished"]:
+            client.advance(STALL_PATIENCE)
 
 
 def _try_out(client: DemoClient, outcome: Outcome) -> None:

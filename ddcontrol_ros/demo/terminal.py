@@ -18,6 +18,7 @@ from .outcome import Applied, Outcome
 from .plan import Plan
 
 QUIET = 3.0  # simulated seconds between lines that tell of nothing new in kind
+WIDEST_GAIN = 12  # columns of K that fit in a terminal
 
 
 class Narrator:
@@ -67,7 +68,7 @@ class Narrator:
         for fall in range(self._falls + 1, outcome.falls + 1):
             self._say(now, "fell", "yellow", f"and is put back (fall {fall})")
         for _, mark in outcome.marks[self._marks :]:
-            self._say(now, "trial", "cyan", mark)
+            self._say(now, "next" if self._plan.figure else "trial", "cyan", mark)
         self._falls = outcome.falls
         self._marks = len(outcome.marks)
         if fresh and (now - self._spoke >= 1 or not self._applied):
@@ -75,6 +76,8 @@ class Narrator:
             verdict = "certified" if newest.design.certified else "best effort"
             self._say(newest.time, verdict, "bold green", _figures(newest))
             self._applied = len(outcome.applied)
+        elif self._plan.figure and len(outcome.marks) != 2:
+            pass  # frozen for a figure, and so not learning
         elif now - self._spoke >= QUIET and not outcome.applied:
             self._say(now, "learning", "dim", re.split("[,:] (?!above)", outcome.advice)[0])
         elif now - self._spoke >= 2 * QUIET:
@@ -152,7 +155,7 @@ def _figure(value: float) -> str:
 def summary(outcome: Outcome) -> list[tuple[str, str]]:
     """The figures behind the headline, as (label, text)."""
     if not outcome.applied:
-        return [("Why", outcome.advice)] if outcome.advice else []
+        return ([("Why", outcome.advice)] if outcome.advice else []) + _tracking(outcome)
     first = outcome.applied[0]
     last = outcome.applied[-1]
     rows = [("First", _figures(first)), ("Last", _figures(last))]
@@ -164,6 +167,29 @@ def summary(outcome: Outcome) -> list[tuple[str, str]]:
     if unstable := {each.design.version for each in outcome.applied if each.unstable}:
         total = len({each.design.version for each in outcome.applied})
         rows.append(("Unstable", f"{len(unstable)} of {count(total, 'gain')} seen"))
+    return rows + _tracking(outcome)
+
+
+def millimetres(metres: float) -> str:
+    """Return "0.42 mm" or "27 mm"."""
+    return f"{1e3 * metres:.{'2g' if metres < 0.01 else '0f'}} mm"
+
+
+def _tracking(outcome: Outcome) -> list[tuple[str, str]]:
+    figure = outcome.plan.figure
+    if figure is None:
+        return []
+    robot = outcome.plan.robot
+    units = dict(zip(robot.sensors.joints, robot.sensors.units, strict=False))
+    rows = []
+    for when, drawing in outcome.drawings.items():
+        errors = 1e3 * np.sqrt(np.mean(drawing.joint_errors**2, axis=0))
+        joints = ", ".join(
+            f"{name} {_figure(error)} m{units[name]}"
+            for name, error in zip(figure.names, errors, strict=True)
+        )
+        tip = f"{millimetres(drawing.rms)} RMS, at most {millimetres(drawing.tip_error.max())}"
+        rows.append((f"{when} learning", f"tip error {tip}\n{joints}"))
     return rows
 
 
@@ -172,6 +198,10 @@ def _gain(outcome: Outcome) -> list[tuple[str, str]]:
         return []
     last = outcome.applied[-1]
     K = np.array(last.design.K)
+    certificate = ("Certificate", last.design.reason)
+    if K.shape[1] > WIDEST_GAIN:
+        memory = f"lags {last.design.lags}, delay {last.design.delay}"
+        return [("K of u = Kx", f"{len(K)} × {K.shape[1]} ({memory}), in design.json"), certificate]
     digits = 4 if K.shape[1] <= 6 else 2
     columns = []
     for column in K.T:
@@ -179,4 +209,4 @@ def _gain(outcome: Outcome) -> list[tuple[str, str]]:
         cells = [f"{entry:.{decimals}f}" for entry in column]
         columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
     gain = "\n".join(" ".join(row) for row in zip(*columns, strict=True))
-    return [("K of u = Kx", gain), ("Certificate", last.design.reason)]
+    return [("K of u = Kx", gain), certificate]

@@ -1,6 +1,7 @@
 """`ddcontrol demo` as a user runs it: real processes, judged on the true robot."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -134,6 +135,18 @@ def test_with_hardware_the_nodes_get_whole_counts_and_the_settings_for_them(tmp_
 
 
 @pytest.mark.slow
+def test_the_arm_draws_its_figure_far_better_after_learning(tmp_path):
+    out = tmp_path / "out"
+    status, text = demo(out, "arm", "--follow", "--duration", 30, "--speed", 2)
+    assert status == 0
+    before, after = map(float, re.findall(r"learning +tip error ([\d.]+) mm RMS", text))
+    # A trajectory that began one sample late would alone give 4 mm.
+    assert after < 2 < 10 < before
+    assert (out / "figure.png").read_bytes().startswith(b"\x89PNG")
+    assert "What the tip drew" in (out / "report.html").read_text()
+
+
+@pytest.mark.slow
 def test_the_flexible_joint_follows_a_step(tmp_path):
     status, _ = demo(tmp_path / "out", "flexible_joint", "--duration", 80, "--speed", 10)
     assert status == 0
@@ -165,6 +178,9 @@ def test_a_users_urdf_is_learned(tmp_path):
         (["segway"], "nor one of cartpole, balancer"),
         (["--duration", "0"], "at least two samples"),
         (["--sensors", "best"], "perfect, good, cheap"),
+        (["cartpole", "--follow"], "needs an arm"),
+        (["quadrotor", "--follow"], "needs an arm"),
+        (["arm", "--follow", "--duration", "10"], "at least 19.5 s"),
         (["--view"], "needs a screen"),
         (["arm", "--config", config_path("cartpole")], "does not measure"),
     ],
