@@ -22,6 +22,7 @@ _REFIT = 0.04  # the share of new rows that is worth a new fit
 _FITS = 0.25  # of an input's standard deviation: the most error of a feedforward
 _CURVED = 0.1  # of it: the curvature of gravity from which it is taken out of the data
 _ONLY_STICKS = 0.6  # the share of the time standing, from which a fit sees mostly the stuck joint
+_STICKS_AT_TIMES = 0.02  # of the time; a joint without friction stands only at its reversals
 _POSES_HELD = 0.99  # the share of the data's poses inside the ellipsoid of `Mechanics`
 _SLIP = 0.05  # of a joint's RMS speed: the error with which the robot turns round when told to
 
@@ -141,6 +142,14 @@ class MechanicsEstimator:
     def imperfect(self) -> bool:
         """Whether the robot has dry friction, or positions that move in an encoder's steps."""
         return bool(self.friction.any() or (self._rows and self._counted))
+
+    @property
+    def unmeasured(self) -> bool:
+        """Whether a driven joint sticks at times, though no friction has been found for it yet."""
+        if not (self._rows and self._counted and self.friction.shape == (len(self.joints),) * 2):
+            return False
+        sticks = self._rows.stuck.mean(axis=0) > _STICKS_AT_TIMES
+        return bool((sticks & ~self.friction.any(axis=0)).any())
 
     @property
     def invertible(self) -> bool:

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .friction import OVERLAP, SLIDES
+from .friction import OVERLAP
 from .inverse_dynamics import InverseDynamics, product_places
 from .kinematics import MotionRows
 
 _ROUNDS = 12  # of MacKay's updates, after which the predictions move by under 1 % of the residual
+_SLIDES = 0.3  # the share of a row for which its joint may stick; more shows in the residual
 _LEAST_ROWS = 20  # beyond one for each linear term
 _RANGE = 1.5  # times the range of the data, over which the products of a smooth robot still hold
 
@@ -54,7 +55,7 @@ def fit_dynamics(rows: MotionRows, friction: Array) -> DynamicsFit | None:
     linear = 1 + 3 * joints
     fits = []
     for i, sizes in enumerate(friction):
-        kept = (rows.stuck[:, sizes != 0] <= SLIDES).all(axis=1)
+        kept = (rows.stuck[:, sizes != 0] <= _SLIDES).all(axis=1)
         if kept.sum() < linear + _LEAST_ROWS:
             return None
         terms = np.column_stack([shared[kept], rows.input_rates[kept, i]])

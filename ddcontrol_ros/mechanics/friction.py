@@ -12,10 +12,12 @@ import numpy as np
 from ..arrays import Array
 from .kinematics import MotionRows
 
-SLIDES = 0.1  # the share of a row's window for which its joint may stick
+# The share of a row's window for which its joint may stick. On six simulated arms and carts, the
+# estimate moves by under a tenth between 0.1 and 0.5, and the latter leaves twice the rows.
+SLIDES = 0.5
 OVERLAP = 3.0  # rows that hold as much as one independent sample
-_ROWS_PER_TERM = 4  # fewer leave the standard error itself unknown
-_SIGNIFICANT = 6.0  # standard errors: the estimate is then within a third, 19 times in 20
+_ROWS_PER_TERM = 3  # fewer leave the standard error itself unknown
+_SIGNIFICANT = 5.0  # standard errors: 0.7 of the estimate is then below the truth, 14 times in 15
 _MATTERS = 0.03  # of the input's quick changes; the smoothing itself errs by about a third of that
 _APART = 2  # rows between the two of a difference: half a window
 

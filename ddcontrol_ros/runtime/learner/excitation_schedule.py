@@ -43,8 +43,11 @@ class ExcitationSchedule:
         """
         return self.at_odds_since is None or total < self.at_odds_since + window
 
-    def step(self, result: Result, total: int, window: int) -> None:
-        """Take the newest result, from a window into which ``total`` samples have gone."""
+    def step(self, result: Result, total: int, window: int, unfinished: bool = False) -> None:
+        """Take the newest result, from a window into which ``total`` samples have gone.
+
+        It is ``unfinished`` while something besides the gain needs more data.
+        """
         if result.status != "inconsistent":
             self.at_odds_since = None
         elif self.at_odds_since is None:
@@ -53,7 +56,7 @@ class ExcitationSchedule:
             return
         tuned = isinstance(result.objective, LQR) and not result.objective.worst_case
         costly = tuned and (result.cost or 0.0) > _COSTLY * (result.least_cost or math.inf)
-        if costly and total < _TRIES * window:
+        if (costly or unfinished) and total < _TRIES * window:
             return
         if total >= _OVERFLOW * window:
             self.level = 0.0

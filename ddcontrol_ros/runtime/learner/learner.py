@@ -245,7 +245,8 @@ class Learner:
         publisher = self._publisher
         total = self._window.total
         self.journal.complain("solve", None)
-        self._schedule.step(result, total, settings.synthesis_window)
+        unfinished = self._motion.wants_motion and any(settings.excitation_wander)
+        self._schedule.step(result, total, settings.synthesis_window, unfinished)
         if requested and not result.certified:
             self._schedule.restart()
         if result.K is None:

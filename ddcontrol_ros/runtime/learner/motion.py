@@ -67,6 +67,11 @@ class MotionLearner:
         """Take the robot's setpoint."""
         self._ventured |= self._known is None or self._known.novelty(setpoint) > 1
 
+    @property
+    def wants_motion(self) -> bool:
+        """Whether more of the wander would show a friction that is not known yet."""
+        return self._estimator.unmeasured
+
     def sticking(self) -> str | None:
         """Say so, if the joints only stick."""
         names = self._estimator.sticking(self._raw) if self._raw else []
