@@ -29,6 +29,12 @@ class Result:
     """The outcome of `design` or `certify`. The control law is u = Kξ.
 
     `margin`, `witness`, `reason` and `advice` cost further solves, and are computed when read.
+
+    Attributes:
+        status: "certified"; "best_effort"; "not_informative" (the data are too poor);
+            "inconsistent" (they contradict the bound, or fail validation); or "solver_failed".
+        memory: The ARX structure: the layout of ξ.
+        input_price: 1, or the factor on R with which a softer gain passed validation.
     """
 
     status: Status
@@ -55,6 +61,7 @@ class Result:
 
     @property
     def certified(self) -> bool:
+        """Whether the gain is proved to stabilise every plant in the set."""
         return self.status == "certified"
 
     @property
@@ -79,10 +86,12 @@ class Result:
 
     @property
     def lags(self) -> int:
+        """How many measurements ξ holds."""
         return self.memory.lags
 
     @property
     def delay(self) -> int:
+        """By how many samples an input may act late."""
         return self.memory.delay
 
     @property
@@ -158,6 +167,12 @@ class Result:
         """Return the squared H2 norm of the set's centre under K, infinite if that is unstable.
 
         None if the objective has no weights.
+
+        Args:
+            K: m × (size of ξ), or m × n for a gain on x alone.
+
+        Raises:
+            InputError: K has another shape, or is not finite.
         """
         if self.search is None or self.search.goal.kind == "stabilize":
             return None

@@ -62,6 +62,13 @@ def design(
 
     Raises:
         InputError: An argument is malformed.
+
+    >>> x = [1.0, 0.5, 2.0, 1.0, 1.5]  # x⁺ = 1.5x + u, which is unstable
+    >>> u = [-1.0, 1.25, -2.0, 0.0]
+    >>> from ddcontrol_ros import EnergyBound
+    >>> result = design(Data(x, u), EnergyBound(0.01))
+    >>> result.certified, bool(abs(1.5 + result.K[0, 0]) < 1)
+    (True, True)
     """
     request = _request(data, noise, objective, solver, lags, delay, integral, names, sample_time)
     retry = partial(design, data, noise, objective, solver, lags=lags, delay=delay)
@@ -84,10 +91,28 @@ def certify(
     names: Names | None = None,
     sample_time: float | None = None,
 ) -> Result:
-    """Certify a gain that you already have, for u = Kξ. The arguments are those of `design`.
+    """Certify a gain that you already have, for u = Kξ.
 
     With `H2`, `Hinf` or `LQR`, ``gamma`` is the norm guaranteed for this gain. ``margin`` is this
     gain's own.
+
+    Args:
+        data: The experiment.
+        K: m × (size of ξ), or m × n for a gain on x alone.
+        noise: What is known of the noise; `Estimated` by default.
+        objective: What is to be proved of the gain; `Stabilize` by default.
+        solver: "riccati", "lmi", or "auto" for the first wherever it applies.
+        lags: How many measurements ξ holds.
+        delay: By how many samples an input may act late.
+        integral: The states whose sums join ξ.
+        names: The states' and the inputs' names, for `Result.reason`.
+        sample_time: Seconds between samples. It serves only to name rates in `Result.reason`.
+
+    Returns:
+        The certificate for this gain, or a result that says why there is none.
+
+    Raises:
+        InputError: An argument is malformed, or ``lags`` or ``delay`` is "auto".
     """
     if "auto" in (lags, delay):
         raise InputError('lags and delay cannot be "auto" for a given gain: they fix its shape')

@@ -28,8 +28,16 @@ class Data:
         x: The states, (T+1) × n. A vector is one signal. The arrays are copied.
         u: The inputs, T × m, or (T+1) × m with the last row unused.
 
+    Attributes:
+        n: The number of states.
+        m: The number of inputs.
+        samples: The number of transitions, over all episodes.
+
     Raises:
         InputError: The shapes do not fit, or a value is not finite.
+
+    >>> Data([[0.0, 1.0], [0.1, 0.9], [0.2, 0.7]], [1.0, -1.0])
+    Data(n=2, m=1, samples=2)
     """
 
     def __init__(self, x: Any, u: Any) -> None:
@@ -37,7 +45,14 @@ class Data:
 
     @classmethod
     def from_episodes(cls, episodes: Iterable[tuple[Any, Any]]) -> Data:
-        """Join several experiments (x, u) on one plant. No transition crosses between them."""
+        """Return the data of several experiments on one plant. No transition crosses two.
+
+        Args:
+            episodes: Pairs (x, u), each as for `Data`.
+
+        Raises:
+            InputError: There is no episode, one is malformed, or their signals differ in number.
+        """
         try:
             pairs = [(x, u) for x, u in episodes]
         except (TypeError, ValueError) as error:
@@ -58,7 +73,14 @@ class Data:
 
     @classmethod
     def from_bytes(cls, payload: bytes) -> Data:
-        """Read what `to_bytes` wrote."""
+        """Return compressed data.
+
+        Args:
+            payload: What `to_bytes` wrote.
+
+        Raises:
+            InputError: The bytes are damaged, or are something else.
+        """
         return cls.from_compressed(Compressed.from_bytes(payload))
 
     @classmethod

@@ -109,7 +109,15 @@ class Bound(NoiseModel):
 
 @dataclass(frozen=True, eq=False)
 class EnergyBound(Bound):
-    """W Wᵀ ⪯ phi, summed over all samples. A scalar means phi·I, a vector a diagonal."""
+    """W Wᵀ ⪯ phi, summed over all samples.
+
+    Args:
+        phi: n × n. A number means a multiple of I, and a vector a diagonal.
+        subspace: The E of w = Eŵ, n × any. The bound is then on ŵ.
+
+    Raises:
+        InputError: ``phi`` is not symmetric and positive semidefinite.
+    """
 
     phi: Any
     subspace: Any = None
@@ -134,7 +142,15 @@ class EnergyBound(Bound):
 
 @dataclass(frozen=True, eq=False)
 class CovarianceBound(EnergyBound):
-    """The sample covariance of w is ⪯ phi. Its mean, a constant offset, is free."""
+    """The sample covariance of w is ⪯ phi. Its mean, a constant offset, is free.
+
+    Args:
+        phi: n × n. A number means a multiple of I, and a vector a diagonal.
+        subspace: The E of w = Eŵ, n × any. The bound is then on ŵ.
+
+    Raises:
+        InputError: ``phi`` is not symmetric and positive semidefinite.
+    """
 
     name: ClassVar[str] = "covariance"
 
@@ -147,7 +163,15 @@ class CovarianceBound(EnergyBound):
 
 @dataclass(frozen=True, eq=False)
 class RelativeBound(Bound):
-    """W Wᵀ ⪯ gamma·X₊X₊ᵀ. With a subspace, both sides are taken in its coordinates."""
+    """W Wᵀ ⪯ gamma·X₊X₊ᵀ. With a subspace, both sides are taken in its coordinates.
+
+    Args:
+        gamma: The noise's energy as a share of the states'.
+        subspace: The E of w = Eŵ, n × any. The bound is then on ŵ.
+
+    Raises:
+        InputError: ``gamma`` is negative or not finite.
+    """
 
     gamma: float
     subspace: Any = None

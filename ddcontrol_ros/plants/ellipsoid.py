@@ -61,19 +61,23 @@ class PlantSet:
 
     @property
     def A(self) -> Array:
+        """The centre's A of ξ⁺ = Aξ + Bu."""
         return self.theta[:, : self.memory.size]
 
     @property
     def B(self) -> Array:
+        """The centre's B."""
         return self.theta[:, self.memory.size :]
 
     @cached_property
     def S(self) -> Array:
+        """The set's size, on all of ξ: what the noise leaves open of each row of Θ."""
         extra = self.memory.size - self.memory.n
         return np.pad(self.spread, (0, extra)) if extra else self.spread
 
     @cached_property
     def H(self) -> Array:
+        """The set's shape, on [ξ; u]: large where the data are poor."""
         return self._widen(self.shape)
 
     @cached_property
@@ -109,6 +113,13 @@ class PlantSet:
         """Say whether the plant (A, B) explains the data.
 
         With memory, give the matrices of ξ⁺ = Aξ + Bu, or those of x⁺ = Ax + Bu(k − delay).
+
+        Args:
+            A: Square, of the size of ξ or of x.
+            B: As many rows, and m columns.
+
+        Raises:
+            InputError: A shape does not fit, or a value is not finite.
         """
         rows = self._rows(matrix(A, "A"), matrix(B, "B", column=True))
         return self.distance(rows) <= 1 + 1e-9 and (self.admits is None or self.admits(rows))
@@ -124,7 +135,12 @@ class PlantSet:
         return np.linalg.solve(basis.T, (rows * self.scale).T)[: len(self.shape)].T
 
     def sample(self, rng: np.random.Generator, count: int) -> list[tuple[Array, Array]]:
-        """Draw plants (A, B) from the ellipsoid's boundary."""
+        """Return plants (A, B) drawn from the ellipsoid's boundary.
+
+        Args:
+            rng: The source of randomness.
+            count: How many.
+        """
         plants, factor, size = [], root(self.spread), self.memory.size
         for _ in range(count):
             draw = rng.standard_normal((self.memory.n, len(self.shape)))

@@ -36,6 +36,12 @@ class Estimated(NoiseModel):
 
     It allows for a constant offset, for white sensor noise, for feedback during the experiment
     and for outliers. It speaks of the linear behaviour over the region that the data visit.
+
+    Args:
+        confidence: Above 0 and below 1.
+
+    Raises:
+        InputError: The confidence is outside that range.
     """
 
     confidence: float = 0.99

@@ -65,6 +65,9 @@ def noise_from_text(
         subspace: As for `noise_model`.
         read: Turns the text of one matrix into numbers. By default `matrix_from_text`.
 
+    Returns:
+        The model, for the ``noise`` of `design`.
+
     Raises:
         InputError: The text is no such model.
 

@@ -26,6 +26,13 @@ class SampleBound(Bound):
     data, and so an ellipsoid that covers every explaining plant. `plants` weighs all samples
     alike. The LMI solver looks for the weights that suit the objective, and `weighted` makes
     their ellipsoid, so that a poor choice can cost a certificate but never falsify one.
+
+    Args:
+        eps: The bound on the squared norm, in the states' units squared.
+        subspace: The E of w = Eŵ, n × any. The bound is then on ŵ.
+
+    Raises:
+        InputError: ``eps`` is negative or not finite.
     """
 
     eps: float

@@ -23,7 +23,16 @@ class QuadraticBound(Bound):
 
         (W − W₀)(−Φ₂₂)(W − W₀)ᵀ ⪯ Φ₁₁ + W₀Φ₁₂ᵀ
 
-    Φ₁₂ is n × T, or 0. For Φ₁₁ and Φ₂₂ a scalar means a multiple of I, a vector a diagonal.
+    For Φ₁₁ and Φ₂₂ a scalar means a multiple of I, a vector a diagonal.
+
+    Args:
+        phi11: n × n, symmetric.
+        phi12: n × T, or 0.
+        phi22: T × T, negative semidefinite and not zero.
+        subspace: The E of w = Eŵ, n × any. The bound is then on ŵ.
+
+    Raises:
+        InputError: A block is not of that kind. Sizes are checked when the data are known.
     """
 
     phi11: Any
@@ -45,7 +54,14 @@ class QuadraticBound(Bound):
     def transposed(cls, Q: Any, S: Any = 0.0, R: Any = 1.0, subspace: Any = None) -> QuadraticBound:
         """Return the model WᵀQW + WᵀS + SᵀW + R ⪰ 0 of Berberich, Koch, Scherer and Allgöwer.
 
-        Q ≺ 0 is n × n, S is n × T or 0, and R is T × T.
+        Args:
+            Q: n × n, negative definite.
+            S: n × T, or 0.
+            R: T × T, with R − SᵀQ⁻¹S positive definite.
+            subspace: The E of w = Eŵ, n × any. The bound is then on ŵ.
+
+        Raises:
+            InputError: A block is not of that kind.
         """
         phi = _inverse(-symmetric(Q, "Q"), "−Q")
         S, R = _cross(S, "S"), symmetric(R, "R")

@@ -27,6 +27,13 @@ class SensorBound(Bound):
 
     where D is Tθ on each column of V that has errors and zero on the others. Completing the
     square leaves an ellipsoid with G = VVᵀ − D.
+
+    Args:
+        eps_x: The bound on a state's squared error.
+        eps_u: The bound on an input's squared error.
+
+    Raises:
+        InputError: A bound is negative or not finite.
     """
 
     eps_x: float
