@@ -18,6 +18,7 @@ INTERRUPTED = 130
 
 DURATION = 30.0  # s
 FOLLOW_DURATION = 45.0  # s: the two figures leave 30 s for learning
+HARDWARE_DURATION = 60.0  # s: on real joints, an unstable robot needs about half of that
 
 
 def demo(
@@ -26,7 +27,10 @@ def demo(
     ] = "cartpole",
     duration: Annotated[
         Optional[float],
-        typer.Option(metavar="S", help="Simulated seconds. Default: 30, or 45 with --follow."),
+        typer.Option(
+            metavar="S",
+            help="Simulated seconds. Default: 30; 45 with --follow, else 60 with --hardware.",
+        ),
     ] = None,
     out: Annotated[
         Optional[Path],
@@ -79,7 +83,7 @@ def demo(
     from ddcontrol_ros.demo.terminal import Narrator
 
     if duration is None:
-        duration = FOLLOW_DURATION if follow else DURATION
+        duration = FOLLOW_DURATION if follow else HARDWARE_DURATION if hardware else DURATION
     choices: dict[str, object] = {
         "duration": duration,
         "speed": speed,

@@ -18,6 +18,7 @@ from .real_joints import motion_parameters, real_joint_parameters
 
 # Late in the run, a certified gain is put to a trial: a push in N·s, or a new setpoint.
 TRIAL_AT = 0.75
+TRIAL_AFTER = 2.0  # s since the first certificate, in which that gain catches the robot
 PUSHES = {"cartpole": 0.06, "balancer": 0.15, "quadrotor": 0.25, "arm": 1.5, "furuta": 0.01}
 SETPOINTS = {"flexible_joint": [1.0]}
 SETTLING = 1.5  # s of rest before each figure and at the end; the wander takes 1 s to die out

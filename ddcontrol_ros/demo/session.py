@@ -15,7 +15,7 @@ from ..nodes.processes import NODES, Processes, stop_requests
 from ..sim.trace import Trace
 from .follow import FollowScript
 from .outcome import Outcome
-from .plan import PUSHES, SETPOINTS, TRIAL_AT, Plan
+from .plan import PUSHES, SETPOINTS, TRIAL_AFTER, TRIAL_AT, Plan
 
 START_PATIENCE = 120.0  # seconds for the nodes to come up
 STALL_PATIENCE = 60.0  # seconds for which simulated time may stand still
@@ -94,6 +94,8 @@ def _watch(client: DemoClient, outcome: Outcome, show: Callable[[Outcome], None]
 def _try_out(client: DemoClient, outcome: Outcome) -> None:
     plan = outcome.plan
     if outcome.marks or not outcome.certified or outcome.time < TRIAL_AT * plan.options.duration:
+        return
+    if outcome.first is None or outcome.time < outcome.first.time + TRIAL_AFTER:
         return
     if (impulse := PUSHES.get(plan.options.robot)) is not None:
         client.push(impulse)

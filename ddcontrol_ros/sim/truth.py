@@ -39,6 +39,8 @@ class Linearisation:
         delay: Whole samples by which commands reach B late.
         C_true: Gives the true states where x holds filtered velocities. None means C.
         kicks: What `lift` returns, where hardware effects add states that a kick leaves at zero.
+        kicked: Which of the n states `cost` kicks; None means all. An encoder's position is left
+            out: no force makes it jump, and a gain on its differences would take that for a speed.
     """
 
     A: Array
@@ -49,6 +51,7 @@ class Linearisation:
     delay: int = 0
     C_true: Array | None = None
     kicks: Array | None = None
+    kicked: Array | None = None
 
     def closed_loop(self, K: Any, memory: ArxStructure | None = None) -> Array:
         """Return the matrix of the loop under u = Kξ, with ξ laid out as ``memory`` says."""
@@ -67,7 +70,7 @@ class Linearisation:
         return spectral_radius(self.closed_loop(K, memory))
 
     def cost(self, K: Any, Q: Any, R: Any, memory: ArxStructure | None = None) -> float:
-        """Return Σ xᵀQx + uᵀRu under u = Kξ, summed over a unit kick to each state in turn.
+        """Return Σ xᵀQx + uᵀRu under u = Kξ, summed over a unit kick to each `kicked` state.
 
         The gain sees the measured states and pays for the true ones. An unstable loop costs
         infinity.
@@ -140,7 +143,7 @@ class Linearisation:
         return C.T @ Q @ C, square(symmetric(R, "R"), self.B.shape[1], "R")
 
     def _kicked(self, P: Array) -> float:
-        kick = self.lift()
+        kick = self.lift() if self.kicked is None else self.lift()[:, self.kicked]
         return float(np.trace(kick.T @ P[: len(kick), : len(kick)] @ kick))
 
     def _delayed(self) -> tuple[Array, Array]:
@@ -243,8 +246,15 @@ def _with_hardware(robot: Robot, mechanism: Linearisation, motion: Array) -> Lin
     measured = true.copy()
     measured[filtered] = velocity[:, :size]
     kicks = body[:, :size].T @ mechanism.lift()
+    counted = np.isin(robot.channels, encoders.positions)
     return replace(
-        mechanism, A=step[:, :size], B=step[:, size:], C=measured, C_true=true, kicks=kicks
+        mechanism,
+        A=step[:, :size],
+        B=step[:, size:],
+        C=measured,
+        C_true=true,
+        kicks=kicks,
+        kicked=None if counted.all() else ~counted,
     )
 
 

@@ -173,7 +173,7 @@ def test_the_cost_of_a_gain_with_lags_and_delay_is_what_the_hardware_pays():
     K = np.concatenate([1.3 * plain, -0.3 * plain, [-0.1, -0.05]])[None]
     robot = quiet("cartpole", Hardware(preset=True, friction=0, encoder_step=1e-13), delay=1)
     paid = 0.0
-    for start in kick * np.eye(4):
+    for start in kick * np.eye(4)[2:]:  # no force makes a position jump
         robot.reset()
         robot.data.qpos = start[:2]
         robot.data.qvel = start[2:]
@@ -336,3 +336,14 @@ def test_each_shipped_config_states_its_safe_input(name):
 def test_bad_input_is_refused_with_its_cause(sled, act, message):
     with pytest.raises(InputError, match=message):
         act(sled)
+
+
+def test_the_cost_is_the_same_whether_a_gain_reads_speeds_or_differences_of_counts():
+    robot = Robot("cartpole", hardware=Hardware(encoder_step=1e-4))
+    truth = robot.linearise()
+    weights = robot.settings.objective_q, robot.settings.objective_r
+    K = Robot("cartpole").linearise().optimal_gain(*weights)
+    on_speeds = K[:, 2:] / robot.sample_time
+    on_counts = np.hstack([K[:, :2] + on_speeds, [[0, 0]], -on_speeds, [[0, 0, 0]]])
+    cost = truth.cost(on_counts, *weights, ArxStructure(4, 1, lags=2))
+    assert cost == pytest.approx(truth.cost(K, *weights), rel=1e-6)
