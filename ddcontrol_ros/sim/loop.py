@@ -6,6 +6,7 @@ They exchange the very bytes and documents that the nodes send, only without ROS
 from __future__ import annotations
 
 import json
+import math
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..arrays import Array, matrix
 from ..runtime import Collector, Controller, Learner
+from ..runtime.controller.backlog import Backlog
 from ..runtime.protocol.timing import Timer
 from ..settings import Settings
 from ..signals import Signal
@@ -106,6 +108,33 @@ class LinearPlant:
         return np.multiply(size, self._random.standard_normal(count))
 
 
+class _StateQueue:
+    """The states on their way to a controller that may be held up, as its node would treat them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.backlog = Backlog(settings.sample_time)
+        self.held_until = -math.inf
+        self._places = _places(settings.states)
+        self._waiting: list[tuple[float, Array]] = []
+
+    def add(self, x: Array, now: float) -> None:
+        self._waiting.append((now, x.copy()))
+
+    def work_off(self, controller: Controller, now: float) -> Array | None:
+        """Hand over all that waits, and return the last command, if there is any."""
+        last = None
+        for arrived, x in self._waiting:
+            for topic, places in self._places.items():
+                values = x[places]
+                reading = values if np.isfinite(values).all() else None, arrived
+                admitted = self.backlog.admit(topic, reading, self._waiting[-1][0] - arrived)
+                u = None if admitted is None else controller.sense(topic, *admitted, arrived)
+                controller.settle(late=u is not None and self.backlog.answered(arrived, now))
+                last = last if u is None else u
+        self._waiting.clear()
+        return last
+
+
 class Loop:
     """Runs the three parts around a plant, and stands it up again when it falls.
 
@@ -148,7 +177,8 @@ class Loop:
         """What the nodes would have logged."""
         self.u = settings.vector("safe_input" if settings.safe_input else "initial_input")
         """The command that the plant holds."""
-        self._states, self._inputs = _places(settings.states), _places(settings.inputs)
+        self._queue = _StateQueue(settings)
+        self._inputs = _places(settings.inputs)
         self._latched: dict[str, Any] = {}
         self._revision, self._status = -1, Timer(0.5)
 
@@ -181,13 +211,29 @@ class Loop:
         """Run one sample."""
         plant, now = self.plant, self.plant.time
         self._command(plant.measure(), now)
-        self.exchange()
+        if now >= self._queue.held_until:
+            self.exchange()
         if plant.fallen:
             self.falls.append(now)
             plant.reset()
             self._hold(self.controller.tick(plant.time))
         else:
             plant.step(self.u)
+
+    def stall(self, seconds: float) -> None:
+        """Hold the controller up, as a busy computer would, in the steps to come.
+
+        Meanwhile the plant keeps its command, and its states queue. There is no watchdog.
+
+        Args:
+            seconds: Simulated seconds from now.
+        """
+        self._queue.held_until = self.plant.time + seconds - self.settings.sample_time / 2
+
+    @property
+    def overtaken(self) -> int:
+        """How many messages got no command because much newer ones were waiting."""
+        return self._queue.backlog.overtaken
 
     def exchange(self) -> None:
         """Pass on whatever the three have for each other."""
@@ -249,6 +295,7 @@ class Loop:
                 self.collector.advise(latched["advice"])
         else:
             self.controller, self._revision = Controller(self.settings, self._directory), -1
+            self._queue = _StateQueue(self.settings)
             if self.learner and "advice" in latched:
                 self.controller.advise(latched["advice"])
             if self.learner and "design" in latched:
@@ -257,15 +304,14 @@ class Loop:
     def _command(self, x: Array | None, now: float) -> None:
         controller = self.controller
         if x is not None:
-            for topic, places in self._states.items():
-                values = x[places]
-                sound = bool(np.isfinite(values).all())
-                self._hold(controller.sense(topic, values if sound else None, now, now))
-                controller.settle()
-            if self._driver:
-                self.u = np.asarray(self._driver(x), dtype=float)
-                for topic, places in self._inputs.items():
-                    controller.sense(topic, self.u[places], None, now)
+            self._queue.add(x, now)
+        if now < self._queue.held_until:
+            return
+        self._hold(self._queue.work_off(controller, now))
+        if x is not None and self._driver:
+            self.u = np.asarray(self._driver(x), dtype=float)
+            for topic, places in self._inputs.items():
+                controller.sense(topic, self.u[places], None, now)
         self._hold(controller.tick(now))
 
     def _hold(self, u: Array | None) -> None:

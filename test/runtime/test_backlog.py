@@ -49,3 +49,32 @@ def test_chores_wait_while_a_state_is_due_but_not_for_ever():
     times = (1.002, 1.09, 1.097, 1.105, 1.2)
     assert [backlog.has_slack(now) for now in times] == [True, True, False, False, True]
     assert sum(backlog.has_slack(1.097) for _ in range(100)) == 4
+
+
+def test_a_short_stall_is_worked_off_and_its_commands_count_as_late(kit):
+    run = kit.held()
+    before = run.controller.counters
+    run.stall(3 * kit.T)
+    run.run(10 * kit.T)
+    after = run.controller.counters
+    assert after["commands"] - before["commands"] == 10
+    assert after["late"] - before["late"] == 3
+    assert run.overtaken == 0
+
+
+def test_after_a_long_stall_the_robot_gets_the_answer_to_its_newest_state(kit):
+    run = kit.held()
+    held = run.u
+    commands = run.controller.counters["commands"]
+    run.plant.state[0] = 0.01
+    run.stall(20 * kit.T)
+    run.run(20 * kit.T)
+    assert run.u is held
+    newest = run.plant.state.copy()
+    run.step()
+    np.testing.assert_allclose(run.u, run.controller.law.command(newest))
+    assert run.overtaken in (15, 16)  # the state that is five samples old is on the edge
+    assert run.controller.counters["commands"] - commands == 21 - run.overtaken
+    run.run(3.0)
+    assert run.controller.certified
+    assert abs(run.plant.state[0]) < 0.005
