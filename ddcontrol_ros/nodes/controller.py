@@ -13,6 +13,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.nodes import priority, qos
+from ddcontrol_ros.nodes.design_worker import DesignWorker
 from ddcontrol_ros.nodes.lifetime import run_node
 from ddcontrol_ros.nodes.output import unblocked_output
 from ddcontrol_ros.nodes.output_stage import OutputStage
@@ -56,7 +57,10 @@ class ControllerNode(RuntimeNode):
         settings = self.settings
         self._output = None if settings.passive else OutputStage(self, stderr)
         deadline = None if self.time.simulated else _FILTER_SHARE * settings.sample_time
-        self._controller = Controller(settings, self.directory, deadline, write_aside=True)
+        # Without commands, or in simulated time, nothing is gained by checking designs elsewhere.
+        self._worker = None if settings.passive or self.time.simulated else DesignWorker(settings)
+        reader = self._worker.read if self._worker else None
+        self._controller = Controller(settings, self.directory, deadline, True, reader)
         self._journal = self._controller.journal
         self._sensors = SensorTopics(self, self._on_reading)
         self._backlog = Backlog(settings.sample_time)
@@ -86,6 +90,8 @@ class ControllerNode(RuntimeNode):
         if self._status:
             self._controller.enable(False)
             self._publish_status()
+        if self._worker:
+            self._worker.close()
 
     def retune(self, settings: Settings) -> None:
         self._controller.update(settings)
@@ -190,7 +196,7 @@ class ControllerNode(RuntimeNode):
             self._output.announce()
         elif batch := self._batch(now):
             self._samples.publish(parcel(batch))
-        elif self._designs:
+        elif self._designs and not (self._worker and self._worker.waiting()):
             self._take_a_slice()
         elif self._controller.revision != self._revision or timers["status"].due(now):
             self._publish_status()
@@ -239,16 +245,22 @@ class ControllerNode(RuntimeNode):
     def _report(self) -> None:
         self._sensors.review(self._journal)
         self._references.review()
+        self._journal.complain("worker", self._worker.problem() if self._worker else None)
         more = {"overtaken": self._backlog.overtaken, "directory": self.directory}
         self.report(self._controller.health(), **more)
 
     def _on_design(self, message: String) -> None:
+        self._queue_design(message.data)
+
+    def _queue_design(self, text: str) -> None:
         while len(self._designs) >= _MOST_DESIGNS:
+            if self._worker:
+                self._worker.give_up()
             self._take_a_slice()
-        self._designs.append(self._controller.offering(message.data))
+        self._designs.append(self._controller.offering(text))
 
     def _on_advice(self, message: String) -> None:
-        self._controller.advise(message.data)
+        self._controller.advise(message.data, self._queue_design)
 
     def _on_enable(self, request: Any, response: Any) -> Any:
         self._recover()

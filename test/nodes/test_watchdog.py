@@ -36,6 +36,11 @@ def children(pid):
     return found
 
 
+def watchdogs(controller):
+    commands = {pid: Path(f"/proc/{pid}/cmdline").read_bytes() for pid in children(controller)}
+    return [pid for pid, command in commands.items() if b"watchdog/process.py" in command]
+
+
 def stat(pid):
     """A process's state, its parent and so on; nothing if it is gone."""
     try:
@@ -77,10 +82,11 @@ def test_a_hung_controller_stays_off_and_a_killed_one_leaves_safe_input(puppet, 
     os.kill(controller, signal.SIGCONT)
     stays_off_until_enabled(puppet, probe, "stood still")
 
-    (first,) = children(controller)
+    (first,) = watchdogs(controller)
     os.kill(first, signal.SIGKILL)
-    probe.until(lambda: set(children(controller)) - {first}, "another watchdog")
-    (second,) = children(controller)
+    probe.until(lambda: set(watchdogs(controller)) - {first}, "another watchdog")
+    (second,) = watchdogs(controller)
+    (worker,) = set(children(controller)) - {second}
     probe.until(lambda: probe.node.count_publishers("/drive") == 3, "its publisher")
     assert puppet.ask(2, 0) == -4
     probe.check = lambda: None
@@ -88,11 +94,12 @@ def test_a_hung_controller_stays_off_and_a_killed_one_leaves_safe_input(puppet, 
     probe.until(lambda: puppet.last == SAFE, "safe_input")
     assert probe.until(processes.ended) == {"controller": 1}
     probe.until(lambda: gone(second), "the watchdog's end")
+    probe.until(lambda: gone(worker), "the design worker's end")
 
 
 def test_ctrl_z_disables_the_controller_even_without_a_watchdog(puppet, probe):
     parent, controller = start_with_run(puppet, {"watchdog_timeout": 0})
-    assert not children(controller)
+    assert not watchdogs(controller)
     os.kill(parent, signal.SIGTSTP)
     probe.until(lambda: stat(parent)[0] == stat(controller)[0] == "T", "the job to stop")
     probe.until(lambda: puppet.last == SAFE, "safe_input")

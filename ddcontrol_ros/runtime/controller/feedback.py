@@ -29,6 +29,10 @@ class Blend:
         self._ramps: list[tuple[Array, int]] = []  # the change in each sample, and samples left
 
     @property
+    def active(self) -> bool:
+        return bool(self._ramps)
+
+    @property
     def value(self) -> Array | float:
         return sum((change * left for change, left in self._ramps), 0.0)
 
@@ -118,6 +122,8 @@ class FeedbackLaw:
         """Follow another law of the same gain."""
         self.law = self.memory.law = law
         self.limits.aim(law)
+        if self._friction:
+            self._friction.aim(law)
 
     def switch(self, law: Law, predict: bool, blend: bool) -> None:
         """Follow another gain's law. To ``blend`` is to start from the old command and ramp away.
@@ -144,4 +150,4 @@ class FeedbackLaw:
         self._prepare()
 
     def _prepare(self) -> None:
-        self._offset = self.dither + self._blend.value
+        self._offset = self.dither + self._blend.value if self._blend.active else self.dither

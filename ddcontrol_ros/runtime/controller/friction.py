@@ -29,11 +29,25 @@ class FrictionCompensation:
         self._sizes = np.abs(friction)
         self._most = share * self._sizes.sum(axis=1)
         self._share = share
+        self._law: Law | None = None
+        self._range = -self._most, self._most
+        self._push: Array | None = None
+
+    def aim(self, law: Law) -> None:
+        """Work out ahead all that depends on ``law`` alone."""
+        most = self._most
+        self._push = None
+        if law.sliding is not None:
+            most = most - self._share * self._sizes.dot(np.abs(law.sliding))
+            self._push = self._friction.dot(law.sliding)
+        self._range = -most, most
+        self._holding = law.holding
+        self._law = law
 
     def __call__(self, law: Law, u: Array) -> Array:
         """Return what to add to ``u``, the command of ``law``."""
-        most = self._most
-        if law.sliding is not None:
-            most = most - self._share * self._sizes.dot(np.abs(law.sliding))
-        extra = np.minimum(np.maximum((u - law.holding) * (self._share / _FULL_AT), -most), most)
-        return extra if law.sliding is None else extra + self._friction.dot(law.sliding)
+        if law is not self._law:
+            self.aim(law)
+        least, most = self._range
+        extra = np.minimum(np.maximum((u - self._holding) * (self._share / _FULL_AT), least), most)
+        return extra if self._push is None else extra + self._push

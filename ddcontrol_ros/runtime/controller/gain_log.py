@@ -39,11 +39,10 @@ class GainLog:
             "version": gain.version,
             "cause": cause,
             "setpoint": law.setpoint.tolist(),
-            "K": gain.K.tolist(),
         }
         # The document goes in as the text that came: writing it anew would hold up the loop.
         document = gain.text.replace("\n", " ") if gain.design else "null"
-        line = f'{json.dumps(entry)[:-1]}, "design": {document}}}\n'
+        line = f'{json.dumps(entry)[:-1]}, "K": {gain.as_json}, "design": {document}}}\n'
         new_file = self._folder / f"{now:%Y%m%d-%H%M%S-%f}-{run[:6]}.jsonl"
         self._run(self._write, line, new_file)
 

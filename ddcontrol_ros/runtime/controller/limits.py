@@ -57,7 +57,7 @@ class Limits:
     def aim(self, law: Law) -> None:
         """Follow another law of the same gain."""
         if self._filter:
-            self._filter.law = law
+            self._filter.aim(law)
 
     def prepare(self, law: Law) -> SafetyFilter | None:
         """Work out the predictions under ``law``, so that `use` has them ready."""

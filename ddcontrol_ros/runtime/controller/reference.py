@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,39 @@ from .trajectory import Trajectory
 from .wander import Wander
 
 
+class _Velocities:
+    """Where the velocities of some joints stand among the states, and where their positions."""
+
+    def __init__(self, joints: Sequence[Joint]) -> None:
+        paired = [joint for joint in joints if joint.velocity is not None]
+        self._positions = np.array([joint.position for joint in paired], int)
+        self._velocities = np.array([joint.velocity for joint in paired], int)
+
+    def follow(self, motion: Array) -> None:
+        """Give these velocities, in ``motion``, the setpoints that their positions imply."""
+        if len(self._velocities):
+            rate = motion[1]
+            acceleration = motion[2]
+            motion[0][self._velocities] = rate[self._positions]
+            rate[self._velocities] = acceleration[self._positions]
+            acceleration[self._velocities] = 0.0
+
+
+@lru_cache(maxsize=32)
+def _velocities(joints: tuple[Joint, ...]) -> _Velocities:
+    return _Velocities(joints)
+
+
+@lru_cache(maxsize=32)
+def _stream_layout(
+    places: tuple[int, ...], streams: tuple[tuple[int, ...], ...], joints: tuple[Joint, ...]
+) -> tuple[Array, _Velocities]:
+    """Return one stream's ``places``, and its joints whose velocity none of ``streams`` gives."""
+    given = {place for stream in streams for place in stream}
+    unstated = [j for j in joints if j.position in places and j.velocity not in given]
+    return np.array(places), _Velocities(unstated)
+
+
 class Reference:
     """Joins steps, streams, trajectories and the wander into one motion inside the box.
 
@@ -30,10 +64,10 @@ class Reference:
         self._box = box
         self._journal = journal
         self._streams: dict[tuple[int, ...], Stream] = {}
-        self._trajectory: tuple[list[Joint], Trajectory] | None = None
+        self._trajectory: tuple[Array, _Velocities, Trajectory] | None = None
         self._wander = Wander(settings)
         self._motion = np.zeros((3, settings.n))  # without the wander
-        self.joints = named_joints(settings.states)
+        self.joints = tuple(named_joints(settings.states))
         self.setpoint = settings.vector("setpoint")
         """What the user asks for at this moment, inside the box."""
         self.rest_at(self.setpoint)
@@ -94,7 +128,7 @@ class Reference:
         if outside.any():
             raise InputError(f"the trajectory takes {names[int(outside.argmax())]} out of the box")
         self.halt()
-        self._trajectory = joints, trajectory
+        self._trajectory = np.array(places), _velocities(tuple(joints)), trajectory
         return None
 
     def halt(self) -> None:
@@ -113,25 +147,26 @@ class Reference:
 
         ``wander`` and ``paused`` are those of `Wander.step`.
         """
-        moving = self._follow_streams() | self._follow_trajectory()
+        moving = (bool(self._streams) and self._follow_streams()) | self._follow_trajectory()
         if moving:
             wanted = self._motion[0]
-            self._motion = self._limited(self._motion)
-            self.setpoint = self._motion[0]
+            limited = self._limited(self._motion)
+            self.setpoint = wanted if limited is self._motion else limited[0]
+            self._motion = limited
             self._report_limit(wanted)
         if wander is not None:
             wander = np.minimum(wander, self._box.wander_room(self.setpoint))
         drift = self._wander.step(wander, paused)
         if drift is None:
             return self._motion if moving else None
-        self._follow_positions(self.joints, drift)
+        _velocities(self.joints).follow(drift)
         return self._limited(self._motion + drift)
 
     def _limited(self, motion: Array) -> Array:
         limited = self._box.limit(motion)
         if limited is not motion:
             stopped = limited[0] != motion[0]
-            self._follow_positions((j for j in self.joints if stopped[j.position]), limited)
+            _velocities(tuple(j for j in self.joints if stopped[j.position])).follow(limited)
         return limited
 
     def _follow_streams(self) -> bool:
@@ -140,8 +175,9 @@ class Reference:
             part = stream.step()
             if part is not None:
                 self._motion = self._motion.copy()
-                self._motion[:, places] = part
-                self._follow_positions(j for j in self.joints if self._lacks_velocity(j, places))
+                columns, unstated = _stream_layout(places, tuple(self._streams), self.joints)
+                self._motion[:, columns] = part
+                unstated.follow(self._motion)
                 moving = True
             elif stream.pace.overdue:
                 del self._streams[places]
@@ -153,27 +189,16 @@ class Reference:
     def _follow_trajectory(self) -> bool:
         if self._trajectory is None:
             return False
-        joints, trajectory = self._trajectory
-        places = [joint.position for joint in joints]
+        places, velocities, trajectory = self._trajectory
         part = trajectory.step(self._settings.sample_time)
         if part is None:
-            self.setpoint = self.with_values(places, trajectory.end)
+            self.setpoint = self.with_values(places.tolist(), trajectory.end)
             self.halt()
             return False
         self._motion = self._motion.copy()
         self._motion[:, places] = part
-        self._follow_positions(joints)
+        velocities.follow(self._motion)
         return True
-
-    def _follow_positions(self, joints: Iterable[Joint], motion: Array | None = None) -> None:
-        """Give these joints' velocities the setpoints that their positions imply."""
-        motion = self._motion if motion is None else motion
-        for joint in joints:
-            if joint.velocity is not None:
-                motion[:, joint.velocity] = motion[1, joint.position], motion[2, joint.position], 0
-
-    def _lacks_velocity(self, joint: Joint, places: tuple[int, ...]) -> bool:
-        return joint.position in places and not any(joint.velocity in key for key in self._streams)
 
     def _stopped(self, places: Sequence[int], setpoint: Array) -> Array:
         """Return ``setpoint`` with the velocities that go with ``places`` at zero."""
@@ -205,6 +230,6 @@ class Reference:
 
     def _report_limit(self, wanted: Array) -> None:
         moved = None
-        if wanted.tolist() != self.setpoint.tolist():
+        if wanted is not self.setpoint and wanted.tolist() != self.setpoint.tolist():
             moved = f"the setpoint is outside the box, and is held at {self.setpoint.tolist()}"
         self._journal.complain("setpoint", moved)

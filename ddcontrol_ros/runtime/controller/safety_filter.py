@@ -39,21 +39,33 @@ class SafetyFilter:
             # The states to come, as a function of ξ and of the command given now.
             self._states = self._powers(np.eye(gain.memory.size)[box.limited])
             after = self._states[self._checks].reshape(-1, gain.memory.size)
-            self._of_xi, self._of_u = after @ gain.plants.A, after @ gain.plants.B
+            self._of_both = np.hstack([after @ gain.plants.A, after @ gain.plants.B])
+            self._places = np.tile(box.limited, len(self._checks))  # the state of each row
+            self._tile_limits()
+        self.aim(law)
 
     def clear(self, xi: Array, u: Array) -> bool:
         """Tell whether the states stay within limits if ``u`` is sent and the law acts after."""
+        if self._box.inner_low is not self._inner_low:
+            self._tile_limits()
         ahead = self._ahead(xi, u)
-        box = self._box
-        return not np.count_nonzero(
-            (ahead < box.inner_low[box.limited]) | (ahead > box.inner_high[box.limited])
-        )
+        return not (np.count_nonzero(ahead < self._low) or np.count_nonzero(ahead > self._high))
+
+    def aim(self, law: Law) -> None:
+        """Follow another law of the same gain, and work out ahead its part of `clear`."""
+        self.law = law
+        if self.watches:
+            rest = np.concatenate((law.equilibrium, law.holding))
+            self._constant = rest.take(self._places) - self._of_both.dot(rest)
+
+    def _tile_limits(self) -> None:
+        self._inner_low = self._box.inner_low  # a new array whenever the box has been aimed anew
+        self._low = self._box.inner_low[self._places]
+        self._high = self._box.inner_high[self._places]
 
     def _ahead(self, xi: Array, u: Array) -> Array:
-        """Return the limited states to come, a row for each check, if the reference stays put."""
-        law = self.law
-        errors = self._of_xi.dot(xi - law.equilibrium) + self._of_u.dot(u - law.holding)
-        return errors.reshape(len(self._checks), -1) + law.equilibrium[self._box.limited]
+        """Return the limited states to come, check after check, if the reference stays put."""
+        return self._of_both.dot(np.concatenate((xi, u))) + self._constant
 
     def plan(self, xi: Array, last: Array, low: Array, high: Array, step: Array) -> Array | None:
         """Return the corrections v, a row for each sample, or None if OSQP fails or is late."""
@@ -65,7 +77,7 @@ class SafetyFilter:
         lower = [(low - free[checks]).ravel(), (-step - change).ravel()]
         upper = [(high - free[checks]).ravel(), (step - change).ravel()]
         if self.watches:
-            ahead = self._ahead(xi, free[0])
+            ahead = self._ahead(xi, free[0]).reshape(len(checks), -1)
             lower.append((self._box.inner_low[self._box.limited] - ahead).ravel())
             upper.append((self._box.inner_high[self._box.limited] - ahead).ravel())
         bounds = np.array([np.concatenate(lower), np.concatenate(upper)])[:, self._kept]

@@ -42,6 +42,7 @@ class Sensing:
         self.frozen = False
         self.spikes = 0
         self._settings = settings
+        self._block = settings.block
         self._journal = journal
         self.gate = SpikeGate(settings, box)
         self._freeze = FreezeDetector(settings)
@@ -75,7 +76,7 @@ class Sensing:
 
     def review(self) -> None:
         """Once a block, learn the usual steps and look for frozen readings."""
-        if len(self._rows) <= self._settings.block:
+        if len(self._rows) <= self._block:
             return
         rows = np.array(self._rows)
         self._rows = self._rows[-1:]

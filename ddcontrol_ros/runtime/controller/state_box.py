@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from operator import le
+from operator import le, lt
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Box:
             np.minimum(self._allowed[0], setpoint),
             np.maximum(self._allowed[1], setpoint),
         )
+        self._allowed_edges = self._allowed[0].tolist(), self._allowed[1].tolist()
         self.inner_low = np.minimum(self.low + margin, (self.low + setpoint) / 2)
         self.inner_high = np.maximum(self.high - margin, (self.high + setpoint) / 2)
         self._calm = [
@@ -59,10 +60,12 @@ class Box:
 
     def limit(self, motion: Array) -> Array:
         """Return a motion (3 × n) that stands still where the given one is too near an edge."""
+        values = motion[0].tolist()
+        lows, highs = self._allowed_edges
+        if not (any(map(lt, values, lows)) or any(map(lt, highs, values))):
+            return motion
         low, high = self._allowed
         beyond = (motion[0] < low) | (motion[0] > high)
-        if not np.count_nonzero(beyond):
-            return motion
         limited = motion * ~beyond
         limited[0] = motion[0].clip(low, high)
         return limited
@@ -82,6 +85,8 @@ class Box:
 
     def room(self, x: Array) -> float:
         """Return 1 well inside the box, falling to a tenth at its edge."""
+        if not self._calm:
+            return 1.0
         values = x.tolist()
         return max(0.1, min([1.0] + [(edge - values[i]) * rate for i, edge, rate in self._calm]))
 

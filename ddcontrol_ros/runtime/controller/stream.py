@@ -71,7 +71,7 @@ class Stream:
         self._sample_time = sample_time
         self._unread = 0
         self._read = self.given  # the latest message that a sample has seen
-        self._differences = np.zeros((2, size))  # its raw slope and curvature
+        self._differences = (self.given, self.given)  # its raw slope and curvature
         self._motion = np.zeros((3, size))  # value, rate and acceleration at that message
         self._value = self._gap = self.given  # the latest output; its distance from the message
         self._interpolated = np.ones(size, bool)
@@ -80,7 +80,7 @@ class Stream:
     def pair(self, joints: Sequence[Joint]) -> None:
         """Say which velocity belongs to which position."""
         pairs = [(j.position, j.velocity) for j in joints if j.velocity is not None]
-        self._pairs = np.array(pairs, int).reshape(-1, 2).T
+        self._positions, self._velocities = np.array(pairs, int).reshape(-1, 2).T.copy()
 
     def take(self, values: Array) -> None:
         """Take a message."""
@@ -97,8 +97,10 @@ class Stream:
             self._value = self.given
             return None
         motion = self._motion.copy()
-        value, rate, acceleration = motion
+        value = motion[0]
         if pace.age or pace.period > _EVERY_SAMPLE:
+            rate = motion[1]
+            acceleration = motion[2]
             ahead = min(pace.age, _EVERY_SAMPLE * pace.period) * self._sample_time
             known = ahead * ~self._interpolated
             value += known * (rate + known / 2 * acceleration)
@@ -113,19 +115,21 @@ class Stream:
         self._read = given
         self._unread = 0
         if not seconds:
-            self._differences[:] = 0.0
+            self._differences = (np.zeros(len(given)), np.zeros(len(given)))
             return
         old_slope, old_curvature = self._differences
         slope = (given - before) / seconds
         curvature = (slope - old_slope) / seconds
         acceleration = minmod(curvature, old_curvature)
         rate = minmod(slope, old_slope + seconds * acceleration) + seconds / 2 * acceleration
-        self._differences = np.array([slope, curvature])
+        self._differences = (slope, curvature)
         value = given.copy()
-        positions, velocities = self._pairs
-        stated = bool(given[velocities].any() or before[velocities].any())
+        positions = self._positions
+        velocities = self._velocities
+        speeds = given[velocities]
+        stated = bool(np.count_nonzero(speeds) or np.count_nonzero(before[velocities]))
         if stated:
-            rate[positions] = given[velocities]
+            rate[positions] = speeds
             acceleration[positions] = minmod(slope, old_slope)[velocities]
         else:
             value[velocities] = rate[positions]
@@ -134,6 +138,8 @@ class Stream:
         self._motion = np.array([value, rate, acceleration])
         # A stated velocity says where the next message will be. Without one, the reference goes
         # only where it was told to, and so trails by a period.
-        self._interpolated[self._pairs] = not stated
-        slow = self.pace.period > _EVERY_SAMPLE
-        self._gap = slow * (self._value + self._sample_time * rate * ~self._interpolated - value)
+        self._interpolated[positions] = self._interpolated[velocities] = not stated
+        if self.pace.period > _EVERY_SAMPLE:
+            self._gap = self._value + self._sample_time * rate * ~self._interpolated - value
+        else:
+            self._gap = np.zeros(len(given))

@@ -30,6 +30,7 @@ class Tracking:
         self, settings: Settings, gain: Gain, box: Box, journal: Journal, deadline: float | None
     ) -> None:
         self._journal = journal
+        self._block = settings.block
         self.reference = Reference(settings, box, journal)
         self._feedforward_of = lru_cache(2)(
             lambda gain: Feedforward(gain, settings, self.reference.joints)
@@ -103,11 +104,11 @@ class Tracking:
         self._wander = feedback.excitation.wander if excite else None
         # What contradicts a design may be a hand, against which the setpoint must not wander.
         self._unproven = self._unproven + 1 if unproven else 0
-        wary = 0 < self._unproven < _WARY * self._settings.block
+        wary = 0 < self._unproven < _WARY * self._block
         limited = feedback.limits.withheld is not None
         self._paused = response.holding or response.doubtful or wary or limited
         self._errors.append(x - feedback.law.setpoint)
-        if len(self._errors) >= self._settings.block:
+        if len(self._errors) >= self._block:
             self._review()
 
     def step_to_setpoint(self) -> bool:

@@ -7,6 +7,7 @@ quintics. The way to the first point starts from the reference of the moment.
 from __future__ import annotations
 
 import bisect
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,18 @@ from ...errors import InputError
 MAX_POINTS = 100_000
 
 
+@cache
+def _monomials(terms: int) -> tuple[Array, Array]:
+    """Return the factors and the exponents of 1, s, s², … and of their first two derivatives."""
+    powers = np.arange(float(terms))
+    factors = np.array([np.ones(terms), powers, powers * (powers - 1)])
+    return factors, (powers - np.arange(3)[:, None]).clip(min=0)
+
+
 def _derivatives(phase: float, terms: int) -> Array:
     """Return the value and the first two derivatives of 1, s, s², … at s = ``phase``."""
-    powers = np.arange(terms)
-    factors = np.array([np.ones(terms), powers, powers * (powers - 1)])
-    return factors * phase ** (powers - np.arange(3)[:, None]).clip(min=0)
+    factors, exponents = _monomials(terms)
+    return factors * phase**exponents
 
 
 # For 1, 2 or 3 given derivatives: from their values at both ends to a polynomial's coefficients.
@@ -61,6 +69,8 @@ class Trajectory:
         points = np.stack(arrays, axis=1)
         self._points = np.concatenate([present[None, : self._order], points[coming]])
         self._time = 0.0
+        self._segment = 0  # the point that the next two lead to
+        self._scale = self._coefficients = np.zeros(0)
         self.end = arrays[0][-1]
         """The last position."""
         self.extremes = np.array([arrays[0].min(axis=0), arrays[0].max(axis=0)])
@@ -73,9 +83,11 @@ class Trajectory:
             return None
         begin = self._times[after - 1]
         duration = self._times[after] - begin
-        scale = duration ** np.arange(3.0)[:, None]
-        ends = self._points[after - 1 : after + 1] * scale[: self._order]
-        coefficients = _HERMITE[self._order] @ ends.reshape(2 * self._order, -1)
+        if after != self._segment:
+            self._segment = after
+            self._scale = duration ** np.arange(3.0)[:, None]
+            ends = self._points[after - 1 : after + 1] * self._scale[: self._order]
+            self._coefficients = _HERMITE[self._order] @ ends.reshape(2 * self._order, -1)
         phase = (self._time - begin) / duration
         self._time += seconds
-        return _derivatives(phase, 2 * self._order) @ coefficients / scale
+        return _derivatives(phase, 2 * self._order).dot(self._coefficients) / self._scale

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,14 +31,36 @@ class Refusal(InputError):
         super().__init__(reason)
         self.kind = kind
 
+    def __reduce__(self) -> tuple[type[Refusal], tuple[str, str]]:
+        return Refusal, (self.kind, str(self))
+
+
+DesignReader = Callable[[str, Settings], Generator[None, None, Gain | Refusal]]
+"""Whatever does the job of `read_in_slices`."""
+
+
+def read_in_slices(text: str, settings: Settings) -> Generator[None, None, Gain | Refusal]:
+    """Do `read_design` with a pause after parsing, and return its gain or its refusal."""
+    try:
+        design = parse_design(text, settings)
+        yield
+        return verified_gain(design, text)
+    except Refusal as refusal:
+        return refusal
+
 
 def read_design(text: str, settings: Settings) -> Gain:
-    """Return the gain of a document that is for this robot and whose certificate holds."""
+    """Return the gain of a document that is for this robot and whose certificate holds.
+
+    Raises:
+        Refusal: It is not such a document.
+    """
     return verified_gain(parse_design(text, settings), text)
 
 
 def parse_design(text: str, settings: Settings) -> dd.Design:
-    # Parsing holds up the loop, so the bound follows the robot's size, with room for any memory.
+    """Return a document's design, not yet verified. Raises `Refusal` unless it suits the robot."""
+    # Parsing may hold up the loop, so the bound follows the robot's size, with room for any memory.
     most = min(MAX_DOCUMENT, 2**19 + 200 * (_longest(settings) + settings.m) ** 2)
     if len(text) > most:
         raise Refusal("oversized", f"it has {len(text)} characters, and the limit is {most}")
@@ -68,6 +90,7 @@ def parse_design(text: str, settings: Settings) -> dd.Design:
 
 
 def verified_gain(design: dd.Design, text: str) -> Gain:
+    """Return the gain of ``design``, read from ``text``. Raises `Refusal` unless it verifies."""
     verdict = design.verify()
     if design.K is None or not verdict.holds:
         raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason.rstrip('.')}")

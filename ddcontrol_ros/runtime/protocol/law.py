@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import hashlib
+import json
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -68,6 +70,16 @@ class Gain:
         return digest(self.K)
 
     @cached_property
+    def as_json(self) -> str:
+        """K as JSON text."""
+        return json.dumps(self.K.tolist())
+
+    @cached_property
+    def lyapunov_root(self) -> Array | None:
+        """The `root` of `lyapunov`."""
+        return None if self.lyapunov is None else root(self.lyapunov)
+
+    @cached_property
     def loop(self) -> Array:
         """A + BK of the centre plant."""
         return self.plants.A + self.plants.B @ self.K
@@ -101,6 +113,16 @@ class Gain:
     def steady(self) -> SteadyState:
         """How the closed loop of the centre plant comes to rest."""
         return SteadyState(self, self.plants)
+
+    def precompute(self) -> None:
+        """Work out every cached property of a design's gain now. A pickle carries them along.
+
+        One that fails is left to raise its error where it is used.
+        """
+        for name, member in vars(Gain).items():
+            if isinstance(member, cached_property):
+                with suppress(ValueError, ArithmeticError, np.linalg.LinAlgError):
+                    getattr(self, name)
 
     def distance(self, K: Array) -> float:
         """Return how far ``K`` is from this gain, as a share of it, whatever the units."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 
 from ...settings import Settings
-from ..protocol.designs import SAME_GAIN, Refusal, parse_design, verified_gain
+from ..protocol.designs import SAME_GAIN, DesignReader, Refusal, read_in_slices
 from ..protocol.law import Gain
 from ..protocol.messages import MAX_VERSION, LearnerRequest, Source
 from ..protocol.verdicts import FAILED, Verdicts
@@ -25,6 +25,8 @@ class Admission:
         self.verdicts = verdicts or Verdicts(None)
         self._failed: deque[Gain] = deque(maxlen=32)
         self._latest = 0
+        self.reader: DesignReader = read_in_slices
+        """Parses and verifies each document."""
         self.newest = 0
         self.outdated = 0
         """The last version that was refused only for being too low."""
@@ -37,9 +39,7 @@ class Admission:
         """Return the document's gain, or count and raise its `Refusal`. It pauses now and then."""
         self._best_effort = None
         try:
-            design = parse_design(text, self._settings)
-            yield
-            gain = verified_gain(design, text)
+            gain = yield from self._read(text)
             self._check_age(gain, hash(text), source)
             near_failed = any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed)
             if near_failed or self.verdicts.of(gain.K) == FAILED:
@@ -73,6 +73,15 @@ class Admission:
         """Never admit this gain again."""
         self._failed.append(gain)
         self.failed_versions.append(gain.version)
+
+    def _read(self, text: str) -> Generator[None, None, Gain]:
+        settings = None
+        while settings is not self._settings:  # `synthesis.accept` may change during a pause
+            settings = self._settings
+            outcome = yield from self.reader(text, settings)
+        if isinstance(outcome, Refusal):
+            raise outcome
+        return outcome
 
     def _check_age(self, gain: Gain, digest: int, source: Source) -> None:
         assert gain.design
