@@ -38,6 +38,8 @@ class Run:
     """Of the last gain, over the optimum's."""
     offset: float
     """The largest mean error of a state with an integrator, after a step; NaN without one."""
+    alarms: int
+    """Changes, rollbacks and holds while it learned. All are false, since nothing happened."""
 
 
 def learn(name: str, seed: int, seconds: float = SECONDS, hardware: bool = False) -> Run:
@@ -48,13 +50,15 @@ def learn(name: str, seed: int, seconds: float = SECONDS, hardware: bool = False
     loop = Loop(settings, robot, seed)
     loop.run(seconds)
     gain = loop.controller.law.gain
-    if not (gain.design and gain.design.certified):
-        return Run(np.inf, len(loop.falls), 0, _worst_radius(loop, truth), np.inf, np.nan)
+    radius = _worst_radius(loop, truth)
+    alarms = sum(loop.controller.counters[name] for name in ("changes", "rollbacks", "no_response"))
+    if not loop.controller.certified:
+        return Run(np.inf, len(loop.falls), 0, radius, np.inf, np.nan, alarms)
     cost = truth.cost_ratio(gain.K, settings.objective_q, settings.objective_r, gain.memory)
     offset = _track(loop, robot) if settings.integral else np.nan
     first = loop.designs[0][0]
     before = sum(time <= first for time in loop.falls)
-    return Run(first, before, len(loop.falls) - before, _worst_radius(loop, truth), cost, offset)
+    return Run(first, before, len(loop.falls) - before, radius, cost, offset, alarms)
 
 
 def _worst_radius(loop: Loop, truth: Linearisation) -> float:
@@ -105,9 +109,12 @@ def main() -> None:
         "| Robot | Certified | After, s | Falls until then | Falls later, in all "
         "| Runs with an unstable gain | Last cost ÷ optimal |\n|---|---|---|---|---|---|---|"
     )
+    alarms = {}
     for name in given.robots:
         runs = [learn(name, seed, given.seconds, given.hardware) for seed in range(given.seeds)]
         print(_row(name, runs), flush=True)
+        alarms[name] = [run.alarms for run in runs]
+    print(f"\nFalse alarms, by seed: {alarms}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Friction, encoders, lag, lateness and lab mishaps, each against physics worked out on paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -188,7 +190,8 @@ def test_the_cost_of_a_gain_with_lags_and_delay_is_what_the_hardware_pays():
             xi = np.concatenate([robot.measure(), xi[:4], u, xi[8:9]])
     truth = quiet("cartpole", True, delay=1).linearise()
     assert truth.cost(K, Q, R, memory) == pytest.approx(paid / kick**2, rel=1e-3)
-    assert quiet("cartpole", delay=1).linearise().optimal_cost(Q, R) < truth.optimal_cost(Q, R)
+    ideal = replace(quiet("cartpole", delay=1).linearise(), kicked=truth.kicked)
+    assert ideal.optimal_cost(Q, R) < truth.optimal_cost(Q, R)
     assert truth.cost_ratio(K, Q, R, memory) > 1
 
 
