@@ -124,6 +124,7 @@ class MechanicsEstimator:
         lag = (trailing * accelerations).sum(axis=0) / (accelerations**2).sum(axis=0).clip(1e-300)
         longest_lag = window_length(self._sample_time) * self._sample_time / 4
         friction = self.friction if self.friction.size else np.zeros((data.m, count))
+        fit = self.fit if feedforward and self.invertible else None
         return Mechanics(
             joints=self.joints,
             friction=friction,
@@ -135,7 +136,7 @@ class MechanicsEstimator:
             pose_shape=_enclosing(poses - poses.mean(axis=0), self._least),
             pose_low=poses.min(axis=0),
             pose_high=poses.max(axis=0),
-            dynamics=self.fit.ahead() if feedforward and self.fit and self.invertible else None,
+            dynamics=fit.ahead(self._sample_time) if fit else None,
         )
 
     @property

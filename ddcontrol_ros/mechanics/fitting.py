@@ -36,12 +36,12 @@ class DynamicsFit:
     delay: Array
     residual: Array
 
-    def ahead(self) -> InverseDynamics:
-        """Return the model of the input to send, which leads the motion by the delay."""
+    def ahead(self, sample_time: float) -> InverseDynamics:
+        """Return the model of the input to send: it acts late, and is then held for a sample."""
         model = self.model
         joints = len(model.origin) // 3
         linear = model.linear.copy()
-        linear[:, joints:] += self.delay[:, None] * model.linear[:, : 2 * joints]
+        linear[:, joints:] += (self.delay[:, None] + sample_time / 2) * model.linear[:, : 2 * joints]
         return InverseDynamics(**{**vars(model), "linear": linear})
 
 

@@ -204,7 +204,11 @@ class Settings(Table):
         return ArxStructure(self.n, self.m, lags, delay, self.integral)
 
     def noise(self) -> Any:
-        """Return the noise model for `dd.design`."""
+        """Return the noise model for `dd.design`.
+
+        Raises:
+            InputError: The values of ``noise.*`` make no such model.
+        """
         kind = self.noise_type
         if kind in _NOISE_VALUES:
             values = [self[name] for name in _NOISE_VALUES[kind]]
