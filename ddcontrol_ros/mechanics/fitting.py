@@ -41,7 +41,9 @@ class DynamicsFit:
         model = self.model
         joints = len(model.origin) // 3
         linear = model.linear.copy()
-        linear[:, joints:] += (self.delay[:, None] + sample_time / 2) * model.linear[:, : 2 * joints]
+        linear[:, joints:] += (self.delay[:, None] + sample_time / 2) * model.linear[
+            :, : 2 * joints
+        ]
         return InverseDynamics(**{**vars(model), "linear": linear})
 
 

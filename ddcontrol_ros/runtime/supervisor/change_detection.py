@@ -20,7 +20,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..protocol.law import Gain
-from .response import ALLOWANCE
+from .evidence import ALLOWANCE
 
 _SPANS = (6, 9, 30)  # blocks over which the errors are held against the excitation: 1.2 to 6 s
 _LASTING = 7  # blocks for which a mean or a size must stand out; a push is over within a second

@@ -4,9 +4,6 @@ The plant of the last proven design turns the measured motion back into the inpu
 caused it, the *effective* input. For a free robot that is the command. Under a load it is the
 command plus a constant. A robot that is unpowered, braked or held gets commands that vary, while
 its effective input hardly does.
-
-A hand is a spring, which yields to quick commands and not to slow ones. So the two are compared
-both sample by sample and after smoothing over two blocks.
 """
 
 from __future__ import annotations
@@ -21,16 +18,8 @@ from ...data.structure import MAX_DELAY, MAX_LAGS
 from ...settings import Settings
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain, Law
+from .evidence import ANSWERS, Allowances, Evidence
 
-# The effective input's variation, as a share of the command's. The weakest motor that is learned
-# anew has about a quarter of its strength; the gap up to `_ANSWERS` is hysteresis.
-HARDLY = 0.2
-_ANSWERS = 0.35
-_HELD = 0.5  # likewise, where the two are opposed; a motor wired the wrong way round gives 1
-_SIGMAS = 3.0  # standard deviations by which a variation must exceed the noise to count
-_ERROR_SIGMAS = 4.0  # by which an error must, to make a block suspect; once in 16,000 by chance
-ALLOWANCE = 1.25  # times the friction or the model error of the design, which are estimates
-_STICTION = 1.75  # times the sliding friction, which few joints need in order to break away
 _SPAN = 4  # blocks over which variations are compared
 _SILENT_FOR = 5  # blocks in a row; the two edges of a push can fill four
 _RECOVERED_FOR = 5  # blocks in a row, a second at the usual rates
@@ -47,48 +36,6 @@ class Response(enum.Enum):
     NONE = "it hardly answers"
     CHATTER = "it oscillates"
     DIFFERENT = "it has come to answer again, but as another plant"
-
-
-class Evidence:
-    """What the latest blocks say, for each input.
-
-    Attributes:
-        silent: The command varies, and the effective input hardly does.
-        answers: Both vary, the one with the other, sample by sample or slowly.
-        answers_slowly: That holds after smoothing.
-        error: The latest smoothed difference of the two.
-        loaded: Whether that is beyond what the design and the noise allow.
-        suspect: Whether any input is loaded.
-    """
-
-    def __init__(
-        self, signals: Array, smoothing: Array, noise: Array, law: Law, gain: Gain
-    ) -> None:
-        model_error = 0.0 * noise[0]
-        breakaway = noise[0]
-        if mechanics := gain.mechanics:
-            friction = ALLOWANCE * mechanics.dead_zone
-            measured = _STICTION * mechanics.friction_size
-            breakaway = np.where(measured > 0, measured, friction + noise[0])
-            novelty = max(1.0, mechanics.novelty(law.setpoint))
-            model_error = np.maximum(friction, ALLOWANCE * novelty * mechanics.model_error)
-        smooth = smoothing @ signals
-        commanded, effective = np.array([signals.std(axis=1), smooth.std(axis=1)]).swapaxes(0, 1)
-        swing = np.ptp(signals[0], axis=0) / 2
-        varies = np.array([swing > breakaway, commanded[1] - model_error > _SIGMAS * noise[1]])
-        self.silent = (varies & (effective < HARDLY * commanded)).any(axis=0)
-        # Held by a spring, it moves with the command's size, and so accelerates against it.
-        centred = smooth - smooth.mean(axis=1, keepdims=True)
-        opposed = ((centred[0] * centred[1]).sum(axis=0) < 0) & (
-            effective[1] < _HELD * commanded[1]
-        )
-        self.silent |= opposed & (commanded[1] > 2 * _SIGMAS * noise[1] + model_error)
-        answers = effective > np.maximum(_ANSWERS * commanded, _SIGMAS / 2 * noise)
-        self.answers = answers.any(axis=0) & ~self.silent
-        self.answers_slowly = answers[1] & ~self.silent
-        self.error = smooth[1, -1] - smooth[0, -1]
-        self.loaded = np.abs(self.error) > _ERROR_SIGMAS * noise[1] + model_error
-        self.suspect = bool(self.loaded.any())
 
 
 class ResponseMonitor:
@@ -179,9 +126,10 @@ class ResponseMonitor:
     def _weigh(self, signals: Array, commands: Array, law: Law) -> None:
         assert self._model
         white = self._model.noise * np.linalg.norm(self._smoothing[0])
-        slow = np.maximum(white, self._slow_noise)
-        noise = np.array([self._model.noise, slow])
-        evidence = Evidence(signals, self._smoothing, noise, law, self._model.gain)
+        slow = np.maximum(white, self._slow_noise).clip(min=1e-300)
+        allowed = Allowances.of(self._model, slow, law.setpoint)
+        swing = np.ptp(commands, axis=0) / 2
+        evidence = Evidence.of(signals, self._smoothing @ signals, swing, allowed)
         if evidence.suspect:  # a command that stands at its limit cannot vary
             evidence.silent |= (commands[:, None] == self._range).all(axis=0).any(axis=0)
         if not (evidence.suspect or evidence.silent.any() or self.silent.any()):
@@ -235,8 +183,8 @@ class ResponseMonitor:
         for place in np.flatnonzero(commands.max(axis=0) > far):
             sides = np.sign(commands[np.abs(commands[:, place]) > far[place], place])
             commanded, effective = signals[:, -count:, place]
-            unexplained = np.median(np.abs(effective - commanded)) > _ANSWERS * commanded.std()
-            follows = effective.std() > 2 * _ANSWERS * commanded.std()
+            unexplained = np.median(np.abs(effective - commanded)) > ANSWERS * commanded.std()
+            follows = effective.std() > 2 * ANSWERS * commanded.std()
             if np.count_nonzero(np.diff(sides)) >= _SWINGS and unexplained and follows:
                 return True
         return False
