@@ -12,7 +12,7 @@ from ..data.regressors import triangle
 from ..mechanics import Mechanics
 from ..mechanics.inverse_dynamics import product_places
 from ..runtime.controller.feedforward import Feedforward
-from ..runtime.controller.friction import _FULL_AT
+from ..runtime.controller.friction import FrictionCompensation
 from ..runtime.controller.state_box import _MARGIN, Box
 from ..runtime.protocol.law import Gain, SteadyInput
 from ..runtime.protocol.messages import HUGE
@@ -48,7 +48,7 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
         "motion": _beside_dynamics(feedforward) if dynamics else _beside_pose(feedforward, is_pose),
         "dynamics": dynamics,
         "follows_plant": settings.feedforward == "learned" or len(joints) > settings.m,
-        "friction": _friction(mechanics, settings.friction_compensation),
+        "friction": _friction(gain, settings.friction_compensation) if mechanics else None,
     }
 
 
@@ -73,15 +73,19 @@ def _dynamics(mechanics: Mechanics | None, n: int) -> dict[str, Any] | None:
     }
 
 
-def _friction(mechanics: Mechanics | None, share: float) -> dict[str, Any] | None:
+def _friction(gain: Gain, share: float) -> dict[str, Any] | None:
+    mechanics = gain.mechanics
     if not (mechanics and mechanics.friction.any()):
         return None
+    compensation = FrictionCompensation(gain, share)
     return {
         "positions": mechanics.positions,
         "sizes": mechanics.friction,
         "slip_speed": mechanics.slip_speed,
         "share": float(share),
-        "slope": share / _FULL_AT,
+        "slope": compensation.slope,
+        "threshold": compensation.threshold,
+        "stiffness": compensation.stiffness,
     }
 
 

@@ -183,13 +183,17 @@ static inline double {{ p }}_tanh_(double value)
 }
 
 /* What to add to u for dry friction: the way that the reference slides or, where that rests, the
- * way of the feedback. It is never more than the friction itself. */
+ * way that the gain pulls. It is never more than the friction itself. */
 static inline void {{ p }}_friction_(
-    const double *motion, const double *holding, const double *u, double *extra)
+    const double *x, const double *motion, const double *holding, const double *u, double *extra)
 {
     {{ friction.positions | table("positions", "int") | indent }}
     {{ friction.sizes | table("sizes") | indent }}
     {{ friction.slip_speed | table("slip_speed") | indent }}
+    {{ friction.threshold | table("threshold") | indent }}
+{% if friction.stiffness is not none %}
+    {{ friction.stiffness | table("stiffness") | indent }}
+{% endif %}
     double most[{{ P }}_M] = {0.0};
     for (int k = 0; k < {{ friction.positions | length }}; ++k) {
         const double sliding = {{ p }}_tanh_(motion[{{ P }}_N + positions[k]] / slip_speed[k]);
@@ -198,8 +202,19 @@ static inline void {{ p }}_friction_(
             most[j] += {{ friction.share }} * {{ p }}_abs_(sizes[j][k]) * (1.0 - {{ p }}_abs_(sliding));
         }
     }
-    for (int j = 0; j < {{ P }}_M; ++j)
-        extra[j] += {{ p }}_clip_({{ friction.slope }} * (u[j] - holding[j]), -most[j], most[j]);
+    for (int j = 0; j < {{ P }}_M; ++j) {
+{% if friction.stiffness is none %}
+        const double pull = u[j] - holding[j];
+        (void)x;
+{% else %}
+        double pull = 0.0;
+        for (int i = 0; i < {{ P }}_N; ++i) pull += stiffness[j][i] * (x[i] - motion[i]);
+        (void)holding;
+        (void)u;
+{% endif %}
+        const double beyond = {{ friction.slope }} * ({{ p }}_abs_(pull) - threshold[j]);
+        extra[j] += (pull < 0.0 ? -1.0 : 1.0) * {{ p }}_clip_(beyond, 0.0, most[j]);
+    }
 }
 {%- endif %}
 

@@ -49,7 +49,7 @@
 {% endif %}
 {% endif %}
 {% if friction %}
- *   - Dry friction: all of it where the setpoint moves, and {{ friction.share }} of it along the feedback where
+ *   - Dry friction: all of it where the setpoint moves, and {{ friction.share }} of it as the gain pulls where
  *     the setpoint rests. The certificate is for the joints while they slide.
 {% endif %}
  *
@@ -227,7 +227,7 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     else
         {{ p }}_resting_(s->xi, motion, holding, wanted);
 {% if friction %}
-    {{ p }}_friction_(motion, holding, wanted, friction);
+    {{ p }}_friction_(x, motion, holding, wanted, friction);
     for (int j = 0; j < {{ P }}_M; ++j) wanted[j] += friction[j];
 {% endif %}
 

@@ -79,7 +79,7 @@ class FeedbackLaw:
         self.xi = xi = self.memory.xi(x)
         u = self.law.command(xi)
         if self._friction:
-            self._compensation = self._friction(self.law, u)
+            self._compensation = self._friction(self.law, x, u)
             u += self._compensation
         return self.limits.apply(xi, u + self._offset, self.dither, inside)
 
@@ -144,7 +144,7 @@ class FeedbackLaw:
         mechanics = law.gain.mechanics
         self._friction = self._compensation = None
         if self._share is not None and mechanics and mechanics.friction.any():
-            self._friction = FrictionCompensation(mechanics.friction, self._share)
+            self._friction = FrictionCompensation(law.gain, self._share)
         self.law = law
         self.limits.use(law, predict)
         self._prepare()
