@@ -114,6 +114,8 @@ class Search:
 
     def _problem(self) -> Problem | None:
         problem = Problem.of(self.plants, self.goal, self.gain)
+        if problem and self.solver == "riccati" and self.plants.memory.lags > 1:
+            problem = problem.reduced(self.plants.unread)
         return problem and problem.shrunk(self.shrink)
 
     def _module(self) -> ModuleType:
@@ -148,9 +150,9 @@ class Search:
         if problem is None:
             return None
         free = self.goal.pattern is None and problem.free.size > 0
-        unread = self.plants.unread
+        unread = self.plants.unread[problem.kept]
         if free and start is not None and self._has_room(start.K):
-            K = problem.own(start.K * ~unread)
+            K = problem.own(start.K * ~self.plants.unread)
             return problem.gain(descend(problem.shrunk(ROOM), K, warm=True, unread=unread))
         if self.solver == "riccati" and not riccati.feasible(problem):
             return None

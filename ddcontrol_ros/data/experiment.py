@@ -173,14 +173,24 @@ class Data:
         return find_outliers(self._rows, self._age, self.n)
 
     def history(self, reach: RegressorLayout, clean: bool = False) -> LaggedData:
-        """Return the transitions with that much past, or with what was kept if compressed."""
+        """Return the transitions with that much past, or with what was kept if compressed.
+
+        A ``clean`` history leaves out the outliers, and is for statistical use: see
+        `RegressorLayout.factor`.
+        """
         if self._compressed:
             return self._compressed.clean if clean else self._compressed.whole
-        clean = clean and bool(self.flags.any())
         if (reach, clean) not in self._histories:
-            age = self._clean_age if clean else self._age
-            self._histories[reach, clean] = LaggedData.of(self._rows, age, reach)
+            self._histories[reach, clean] = self._new_history(reach, clean)
         return self._histories[reach, clean]
+
+    def _new_history(self, reach: RegressorLayout, clean: bool) -> LaggedData:
+        if not clean:
+            return LaggedData.of(self._rows, self._age, reach)
+        for (held, is_clean), history in self._histories.items():
+            if is_clean and held.covers(reach):
+                return history.narrowed(reach)
+        return LaggedData.of(self._rows, self._clean_age, reach, statistical=True)
 
     def samples_and_ages(self) -> tuple[Array, Array]:
         """Return raw data's own rows [x, u], not copied, and each one's place in its episode."""
@@ -210,9 +220,17 @@ class Data:
         Compressed data give those of their excerpt, and a very long log gives evenly spread ones.
         """
         raw = self.excerpt()
-        k = np.flatnonzero(raw._clean_age > layout.inputs) - 1
-        stride = 1 + len(k) * layout.columns // _MOST_LONG_ENTRIES
-        return layout.rows(raw._rows, raw._clean_age, k[::stride])
+        return layout.rows(raw._rows, raw._clean_age, raw._with_past(layout))
+
+    def factor(self, layout: RegressorLayout) -> tuple[Array, int]:
+        """Return a triangular factor of `rows` for statistical use, and the number of rows."""
+        raw = self.excerpt()
+        k = raw._with_past(layout)
+        return layout.factor(raw._rows, raw._clean_age, k, statistical=True), len(k)
+
+    def _with_past(self, layout: RegressorLayout) -> Array:
+        k = np.flatnonzero(self._clean_age > layout.inputs) - 1
+        return k[:: 1 + len(k) * layout.columns // _MOST_LONG_ENTRIES]
 
     @cached_property
     def _clean_age(self) -> Array:

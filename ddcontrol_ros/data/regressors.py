@@ -11,15 +11,19 @@ so rows are grouped into tiers by their depth: the number of earlier samples tha
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
+from .products import factor_from_products
 from .structure import ArxStructure
+
+_T = TypeVar("_T")
 
 _CHUNK_ENTRIES = 4_000_000
 #: Samples. The time constants of the averages that stand for the older past: they double, so
@@ -36,6 +40,11 @@ def triangle(rows: Array, overwrite: bool = False) -> Array:
     block = min(size, 8) if size < 64 else 32 if size < 1000 else 128
     packed = lapack.dgeqrt(block, rows, overwrite)[0][:size]
     return packed * upper_part(*packed.shape)
+
+
+def ridged_triangle(rows: Array, ridge: Array) -> Array:
+    """Return `triangle` of the rows and diag(``ridge``) together, skipping the latter's zeros."""
+    return lapack.dtpqrt(0, min(len(ridge), 16), np.diag(ridge).T, rows, overwrite_a=True)[0]
 
 
 @lru_cache(maxsize=64)
@@ -107,6 +116,10 @@ class RegressorLayout:
 
         A plain lag has the pole 0. An average has the lag 1, since it ends at the sample before.
         """
+        return self._origins
+
+    @cached_property
+    def _origins(self) -> tuple[Array, Array, Array]:
         signal, lag = np.zeros((2, self.columns), dtype=int)
         pole = np.zeros(self.columns)
         for age in range(-1, self.inputs + 1):
@@ -139,14 +152,38 @@ class RegressorLayout:
         if not len(k):
             return rows
         rows[:, 0] = 1.0
-        rows[:, 1 : n + 1] = samples[k + 1, :n]
-        for lag in range(self.inputs + 1):
-            past = k - np.minimum(lag, age[k]) if lag else k
-            first = 0 if lag <= self.states else n
-            rows[:, self.width(lag - 1) : self.width(lag)] = samples[past, first:]
-        for index, pole in enumerate(average_poles()[: self.averages]):
-            rows[:, self.average(index)] = _averaged(samples, age, pole)[k]
+        available = age[k]
+        # Consecutive transitions with all their past are copied as slices, several times faster.
+        sliced = available.min() >= self.inputs and (np.diff(k) == 1).all()
+        if sliced:
+            spanned = np.asfortranarray(samples[k[0] - self.inputs : k[-1] + 2])
+        for lag in range(-1, self.inputs + 1):
+            signals = slice(0 if lag <= self.states else n, n if lag < 0 else None)
+            columns = slice(1, n + 1) if lag < 0 else slice(self.width(lag - 1), self.width(lag))
+            if sliced:
+                rows[:, columns] = spanned[self.inputs - lag :][: len(k), signals]
+            else:
+                rows[:, columns] = samples[k - np.minimum(lag, available), signals]
+        if self.averages:
+            rows[:, self.width(self.inputs) :] = self._averages(samples, age, k)
         return rows
+
+    def factor(self, samples: Array, age: Array, k: Array, statistical: bool = False) -> Array:
+        """Return a triangular factor of the `rows` of transitions that have all of their past.
+
+        A ``statistical`` one may come from sums of products, and is then exact to a millionth of
+        each sum of squares, and not to the rounding of the samples.
+        """
+        if statistical and len(k):
+            averages = self._averages(samples, age, k) if self.averages else None
+            factor = factor_from_products(self, samples, k, averages)
+            if factor is not None:
+                return factor
+        return triangle(self.rows(samples, age, k), overwrite=True)
+
+    def _averages(self, samples: Array, age: Array, k: Array) -> Array:
+        poles = average_poles()[: self.averages]
+        return np.hstack([_averaged(samples, age, pole)[k] for pole in poles])
 
 
 def average_poles() -> Array:
@@ -173,22 +210,35 @@ class LaggedData:
     counts: tuple[int, ...]
 
     @classmethod
-    def of(cls, samples: Array, age: Array, reach: RegressorLayout, first: int = 0) -> LaggedData:
-        """Compress the transitions that arrive at sample ``first`` or later."""
+    def of(
+        cls,
+        samples: Array,
+        age: Array,
+        reach: RegressorLayout,
+        first: int = 0,
+        statistical: bool = False,
+    ) -> LaggedData:
+        """Compress the transitions that arrive at sample ``first`` or later.
+
+        ``statistical`` is as for `RegressorLayout.factor`.
+        """
         leaving = transitions(age, first)
         step = max(_CHUNK_ENTRIES // reach.width(reach.inputs), 8 * reach.width(reach.inputs))
         chunks = np.array_split(leaving, max(1, len(leaving) // step))
-        return cls.merge([cls._of_chunk(samples, age, reach, k) for k in chunks])
+        return cls.merge([cls._of_chunk(samples, age, reach, k, statistical) for k in chunks])
 
     @classmethod
-    def _of_chunk(cls, samples: Array, age: Array, reach: RegressorLayout, k: Array) -> LaggedData:
+    def _of_chunk(
+        cls, samples: Array, age: Array, reach: RegressorLayout, k: Array, statistical: bool
+    ) -> LaggedData:
         depth = np.minimum(age[k], reach.inputs)
         deep = depth == reach.inputs
         early = reach.rows(samples, age, k[~deep])
-        groups = [early[depth[~deep] == d, : reach.width(d)] for d in range(reach.inputs)]
-        groups.append(reach.rows(samples, age, k[deep]))
-        tiers = tuple(triangle(group, overwrite=True) for group in groups)
-        return cls(reach, tiers, tuple(map(len, groups)))
+        depth = depth[~deep]
+        groups = [early[depth == d, : reach.width(d)] for d in range(reach.inputs)]
+        tiers = [triangle(group, overwrite=True) if len(group) > 1 else group for group in groups]
+        tiers.append(reach.factor(samples, age, k[deep], statistical))
+        return cls(reach, tuple(tiers), (*map(len, groups), len(k) - len(early)))
 
     @classmethod
     def merge(cls, parts: Sequence[LaggedData]) -> LaggedData:
@@ -203,6 +253,37 @@ class LaggedData:
             tuple(map(sum, counts)),
         )
 
+    def narrowed(self, reach: RegressorLayout) -> LaggedData:
+        """Return the same transitions with less past, which this reach must cover."""
+        columns = [0, *self.reach.x(-1)]
+        for lag in range(reach.inputs + 1):
+            columns += [*(self.reach.x(lag) if lag <= reach.states else ()), *self.reach.u(lag)]
+        groups = [self.tiers[d][:, columns[: reach.width(d)]] for d in range(reach.inputs)]
+        groups.append(self.factor(reach.inputs)[:, columns])
+        tiers = tuple(triangle(group) if len(group) > 1 else group for group in groups)
+        return LaggedData(reach, tiers, (*self.counts[: reach.inputs], self.count(reach.inputs)))
+
+    def remembered(self, key: Hashable, compute: Callable[[], _T]) -> _T:
+        """Return ``compute()``, which is worked out once for each key.
+
+        The value must not refer to this history, or both would outlive their use.
+        """
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        return self._remembered[key]
+
+    @cached_property
+    def _remembered(self) -> dict[Hashable, Any]:
+        return {}
+
+    def centred(self, depth: int) -> tuple[Array, Array]:
+        """Return `factor` with each column's mean removed, and the columns' norms before that."""
+        factor = self.factor(depth)
+        return self.remembered(
+            ("centred", depth),
+            lambda: (centred(factor), np.sqrt(np.einsum("ij,ij->j", factor, factor))),
+        )
+
     def count(self, depth: int = 0) -> int:
         """Return the number of transitions with at least ``depth`` earlier samples."""
         return sum(self.counts[depth:])
@@ -214,12 +295,14 @@ class LaggedData:
     @cached_property
     def _stacked(self) -> Array:
         """All tiers at full width, with the oldest sample standing in for the missing past."""
-        reach, padded = self.reach, []
+        reach = self.reach
+        signal, lag, _ = reach.origins()
+        place = np.zeros((reach.inputs + 1, reach.n + reach.m), dtype=int)
+        place[lag[reach.n + 1 :], signal[reach.n + 1 :]] = np.arange(reach.n + 1, len(lag))
+        padded = []
         for depth, tier in enumerate(self.tiers[:-1]):
             if len(tier):
-                columns = list(range(reach.width(depth)))
-                for lag in range(depth + 1, reach.inputs + 1):
-                    columns += [*(reach.x(depth) if lag <= reach.states else ()), *reach.u(depth)]
+                columns = np.where(lag > depth, place[depth, signal], np.arange(len(lag)))
                 padded.append(tier[:, columns])
         return np.vstack([*padded, self.tiers[-1]]) if padded else self.tiers[-1]
 
@@ -254,4 +337,4 @@ def ages(starts: Array) -> Array:
 def centred(factor: Array) -> Array:
     """Return the factor of the same rows with each column's mean removed."""
     ones = factor[:, :1]
-    return factor - ones @ (ones.T @ factor) / (ones.T @ ones)
+    return factor - ones * (ones.T @ factor) / (ones.T @ ones)

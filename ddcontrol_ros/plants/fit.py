@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -36,7 +37,11 @@ def least_squares(V: Array, X: Array, sizes: Array, samples: int) -> Fit:
     p = V.shape[1]
     sizes = np.where(sizes > 0, sizes, 1.0)
     precision = EPS * (8 + np.sqrt(samples) / 2)
-    R = triangle(np.hstack([V, X]) / sizes)
+    joined = np.empty((len(V), len(sizes)), order="F")
+    joined[:, :p] = V
+    joined[:, p:] = X
+    joined /= sizes
+    R = triangle(joined, overwrite=True)
     condition = np.inf
     if len(R) >= p:
         inverse, singular = lapack.dtrtri(R[:p, :p])
@@ -74,6 +79,10 @@ class Regression:
 
     def columns(self) -> tuple[Array, Array, Array]:
         """Return V, X₊ and the sizes of their columns, as `least_squares` takes them."""
+        return self._columns
+
+    @cached_property
+    def _columns(self) -> tuple[Array, Array, Array]:
         factor = centred(self.factor) if self.offset else self.factor
         n = self.memory.n
         return factor[:, 1:-n], factor[:, -n:], _norms(self.factor[:, 1:])

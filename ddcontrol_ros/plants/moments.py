@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure
@@ -45,8 +46,7 @@ class Moments:
         self.read = np.ones(memory.measured + memory.m, dtype=bool) if read is None else read
         self.samples, factor = history.count(depth), history.factor(depth)
         self._mean = factor[:, 0] @ factor / self.samples
-        self.centred = factor - factor[:, :1] * self._mean
-        self.sizes = np.linalg.norm(factor, axis=0)
+        self.centred, self.sizes = history.centred(depth)
         columns = [0, *self.regressors(0), *history.reach.x(-1)]
         self.regression = Regression(memory, factor[:, columns], self.samples, offset=True)
 
@@ -139,18 +139,21 @@ def _separate(spectra: Array, parts: Array) -> tuple[Array, Array, float]:
     """
     rank = parts.shape[-1]
     variances = spectra.sum(axis=(1, 2))
+    weights = spectra.reshape(len(spectra), -1)
+    flat = parts.reshape(-1, rank * rank)
     for _ in range(4):
-        shared = np.tensordot((spectra / variances[:, None, None]).mean(axis=0), parts, 2)
-        factor = np.linalg.cholesky(shared)
-        inverse = np.linalg.inv(factor)
-        whitened = inverse @ parts @ inverse.T
-        variances = np.tensordot(spectra, np.trace(whitened, axis1=2, axis2=3), 2) / rank
+        shared = (1 / variances) @ weights / len(weights) @ flat
+        factor = np.linalg.cholesky(shared.reshape(rank, rank))
+        inverse = lapack.dtrtri(factor, lower=True)[0]
+        variances = weights @ (flat @ (inverse.T @ inverse).ravel()) / rank
     # Within a group, the rows with the least and the most γ₋/γ₊ are the worst.
     peak = 1.0
     for index in range(len(parts)):
         rows = np.flatnonzero(spectra[:, index, 0])
         order = rows[np.argsort(spectra[rows, index, 1] / spectra[rows, index, 0])]
-        for row in {order[0], order[-1]}:
-            covariance = np.tensordot(spectra[row, index], whitened[index], 1) / variances[row]
+        # Rows whose γ₋/γ₊ is the same, as under white noise, have the same covariance.
+        for row in {tuple(spectra[row, index]): row for row in order[[0, -1]]}.values():
+            slow, fast = spectra[row, index] / variances[row]
+            covariance = inverse @ (slow * parts[index, 0] + fast * parts[index, 1]) @ inverse.T
             peak = max(peak, np.linalg.eigvalsh(covariance)[-1])
     return variances, factor, float(np.sqrt(peak))

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, spectral_radius
+from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import LaggedData, centred
+from ..data.regressors import LaggedData
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression, error_root, least_squares
 from .modes import Modes
+from .stability import is_stable
 
 #: Plants drawn from a fit's scatter, each also with the other sign. Eight see one standard error.
 _DRAWS = 4
@@ -51,6 +52,9 @@ class LongerFit:
 
     @cached_property
     def regression(self) -> Regression:
+        return self.history.remembered(("regression", self.memory, self.depth), self._regression)
+
+    def _regression(self) -> Regression:
         reach = self.history.reach
         columns = [0, *reach.regressors(self.memory.lags, self.memory.depth), *reach.x(-1)]
         factor = self.history.factor(self.depth)[:, columns]
@@ -58,7 +62,7 @@ class LongerFit:
 
     @cached_property
     def fit(self) -> Fit:
-        return self.regression.fit()
+        return self.history.remembered(("fit", self.memory, self.depth), self.regression.fit)
 
     @cached_property
     def noise(self) -> Array:
@@ -72,19 +76,23 @@ class LongerFit:
 
         With one lag the present is left out, since sensor noise alone makes it predict them.
         """
-        short, reach = plants.memory, self.history.reach
-        whole = self.history.factor(self.depth)
-        F, sizes = centred(whole), np.linalg.norm(whole, axis=0)
+        model = (plants.memory, plants.centre.tobytes(), len(plants.shape))
+        key = ("contradicts", self.memory, self.depth, model)
+        return self.history.remembered(key, lambda: self._contradicts(plants))
+
+    def _contradicts(self, plants: PlantSet) -> bool:
+        short = plants.memory
+        reach = self.history.reach
+        F, sizes = self.history.centred(self.depth)
         errors = (
             F[:, reach.x(-1)] - F[:, reach.regressors(short.lags, short.depth)] @ plants.centre.T
         )
         past = reach.regressors(self.memory.lags, self.memory.depth)
         past = past[short.n : -short.m] if short.lags == 1 else past
-        samples = self.regression.samples
-        fit = least_squares(F[:, past], errors, sizes[[*past, *reach.x(-1)]], samples)
-        explained = np.linalg.solve(
-            error_root(errors, 1e3 * fit.rounding), fit.centre @ F[:, past].T
-        )
+        samples = self.history.count(self.depth)
+        V = F[:, past]
+        fit = least_squares(V, errors, sizes[[*past, *reach.x(-1)]], samples)
+        explained = np.linalg.solve(error_root(errors, 1e3 * fit.rounding), fit.centre) @ V.T
         chance = short.n * max(len(fit.shape) - (short.lags > 1) * len(plants.shape), 1)
         limit = chance + _CONTRADICTION * np.sqrt(CHI_SQUARED_VARIANCE * chance)
         return bool(samples * np.vdot(explained, explained) > limit)
@@ -102,10 +110,13 @@ class LongerFit:
             draws = np.random.default_rng(0).standard_normal((_DRAWS, short.n, len(plants.shape)))
             scatter = inputs_only.noise @ draws @ plants.shape
             loops = (plants.complete(plants.centre + d) @ close for d in (0, *scatter, *-scatter))
-            if any(spectral_radius(loop) >= 1 for loop in loops):
+            if not all(map(is_stable, loops)):
                 return True
         plants, close = self._closed(K, short)
-        poles = [z for z in np.linalg.eigvals(plants.theta @ close) if abs(z) >= 1 and z.imag >= 0]
+        loop = plants.theta @ close
+        if is_stable(loop):
+            return False
+        poles = [z for z in np.linalg.eigvals(loop) if abs(z) >= 1 and z.imag >= 0]
         clearly = min(_REACHED_BASE + _REACHED_PER_SAMPLE * plants.samples, _REACHED_CAP)
         return any(Modes(plants).nearest(pole)[0] > clearly for pole in poles)
 

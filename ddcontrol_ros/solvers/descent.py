@@ -23,6 +23,7 @@ _SLACK = 1e-8
 _LEAST_GAIN = 1e-4
 #: The share of its promise that a step must keep (Armijo's rule).
 _SUFFICIENT_DECREASE = 0.01
+_CUT = 3.0  # what a rejected step is divided by
 
 
 def descend(problem: Problem, K: Array, warm: bool = False, unread: Array | None = None) -> Array:
@@ -40,20 +41,45 @@ def descend(problem: Problem, K: Array, warm: bool = False, unread: Array | None
             break
         inputs, states = here.inverse_hessian(unread)
         moves: list[tuple[Array, Array]] = []
+        cuts = 0
         for _ in range(_STEPS):
             step = -_quasi_newton(here.slope, moves, inputs, states)
-            while (promise := -float(np.vdot(here.slope, step))) > _LEAST_GAIN:
-                there = _Trial.at(problem, K + step, barrier)
-                if there is not None and there.value < here.value - _SUFFICIENT_DECREASE * promise:
-                    break
-                step = step / 3
-            else:
+            found = _line_search(here, K, step, cuts)
+            if found is None:
                 break
+            cuts, there = found
+            step = step / _CUT**cuts
             if np.vdot(step, there.slope - here.slope) > 0:
                 moves.append((step, there.slope - here.slope))
             K = K + step
             here = there
     return K
+
+
+def _line_search(here: _Trial, K: Array, step: Array, guess: int) -> tuple[int, _Trial] | None:
+    """Return the fewest cuts of the step that give a sufficient decrease, and the trial there.
+
+    Near the barrier, one step after another needs about as many. So the search starts at
+    ``guess``, and takes the steps that decrease to lie next to each other.
+    """
+    promise = -float(np.vdot(here.slope, step))
+    if not _LEAST_GAIN < promise < np.inf:
+        return None
+    limit = int(np.ceil(np.log(promise / _LEAST_GAIN) / np.log(_CUT)))
+
+    def accepted(cuts: int) -> _Trial | None:
+        there = _Trial.at(here.problem, K + step / _CUT**cuts, here.barrier)
+        enough = here.value - _SUFFICIENT_DECREASE * promise / _CUT**cuts
+        return there if there is not None and there.value < enough else None
+
+    guess = min(guess, limit - 1)
+    for cuts in (*range(guess, limit), *range(guess)):
+        if there := accepted(cuts):
+            while 0 < cuts <= guess and (longer := accepted(cuts - 1)):
+                there = longer
+                cuts -= 1
+            return cuts, there
+    return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,9 @@ _LARGEST_LEAK = 1e-9
 _WIDEST_RATIO = 1e14
 #: An unexcited direction involves the inputs if their share of it is above this, about √eps.
 _RANK_TOLERANCE = 1e-7
+#: The share by which a dropped entry's cost is overstated at each shift, so that the inequality is
+#: strict there. That cost is about a millionth of another entry's.
+_DROPPED_SLACK = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Problem:
     free: Array
     units: Array
     integrated: tuple[int, ...]  # the states whose sums are the last entries of ξ
+    dropped: Array | None = None  # after `reduced`: αP's diagonal on all of ξ, zero where kept
 
     @classmethod
     def of(cls, plants: PlantSet, goal: Goal, gain: Array | None = None) -> Problem | None:
@@ -83,10 +87,62 @@ class Problem:
         E = goal.E / states
         return cls(theta, H, S, output, E, fixed, free, units, plants.memory.integral)
 
+    def reduced(self, unread: Array) -> Problem:
+        """Return the same problem without the remembered entries of ξ that nothing reads.
+
+        Such an entry is only shifted on, and H charges for it alone. So P is diagonal there, and
+        its charges can be paid in advance by the entry that it comes from. `gain`, `own` and
+        `candidate` still speak of all of ξ.
+
+        Args:
+            unread: True for the entries to drop. Those that the noise enters are kept.
+        """
+        drop = np.append(unread, np.zeros(self.free.shape[1], dtype=bool))
+        drop[: self.disturbed] = False
+        if not drop.any():
+            return self
+        rows = np.flatnonzero(drop)
+        kept = np.flatnonzero(~drop[: self.size])
+        charges = self.H[:, drop].any(axis=1)
+        if (
+            self.output[:, drop].any()
+            or self.theta[kept][:, drop].any()
+            or np.triu(self.theta[rows][:, rows]).any()
+            or (np.count_nonzero(self.theta[rows], axis=1) != 1).any()
+            or (np.count_nonzero(self.H[charges], axis=1) != 1).any()
+            or not self.H[:, drop].any(axis=0).all()
+        ):
+            return self
+        cost = (self.H[charges] ** 2).sum(axis=0)
+        sources = (self.theta[rows] != 0).argmax(axis=1)
+        for row, source in zip(rows[::-1], sources[::-1], strict=True):
+            cost[row] *= 1 + _DROPPED_SLACK
+            cost[source] += cost[row] * self.theta[row, source] ** 2
+        advance = np.diag(np.sqrt(cost[~drop]))
+        return replace(
+            self,
+            theta=self.theta[kept][:, ~drop],
+            H=np.vstack([self.H[~charges][:, ~drop], advance[advance.any(axis=1)]]),
+            S=self.S[kept][:, kept],
+            output=self.output[:, ~drop],
+            E=self.E[kept],
+            dropped=(cost * drop)[: self.size],
+        )
+
     @property
     def size(self) -> int:
-        """The length of ξ."""
+        """The number of states: the length of ξ, less what was dropped."""
         return len(self.S)
+
+    @property
+    def full_size(self) -> int:
+        """The length of ξ."""
+        return self.fixed.shape[1]
+
+    @property
+    def kept(self) -> Array:
+        """The entries of ξ that are the states."""
+        return np.arange(self.size) if self.dropped is None else np.flatnonzero(self.dropped == 0)
 
     @cached_property
     def disturbed(self) -> int:
@@ -128,7 +184,7 @@ class Problem:
     def typical_alpha(self) -> float:
         """Guess the multiplier that balances what G⁻¹/α and αS add to the cost."""
         weight = np.vdot(self.output, self.output)
-        size = self.size
+        size = self.full_size
         if weight == 0:
             return 1.0
         ratio = np.vdot(self.H, self.H) * size / max(self.S.trace(), 1e-60)
@@ -142,19 +198,24 @@ class Problem:
 
     def gain(self, K: Array) -> Array:
         """Return the K of u = Kξ in the user's units, given K̃."""
-        return (
-            (self.fixed + self.free @ K) * self.units[self.size :, None] / self.units[: self.size]
-        )
+        size = self.full_size
+        scaled = self.fixed.copy()
+        scaled[:, self.kept] += self.free @ K
+        return scaled * self.units[size:, None] / self.units[:size]
 
     def own(self, gain: Array) -> Array:
         """Return K̃: the inverse of `gain`."""
-        return self.free.T @ (
-            gain / self.units[self.size :, None] * self.units[: self.size] - self.fixed
-        )
+        size = self.full_size
+        scaled = gain / self.units[size:, None] * self.units[:size] - self.fixed
+        return self.free.T @ scaled[:, self.kept]
 
     def candidate(self, K: Array, P: Array, alpha: float, gamma: float | None) -> Candidate:
         """Return a solution in the user's units."""
-        P = P / self.units[: self.size] / self.units[: self.size, None]
+        if self.dropped is not None:
+            whole = np.diag(self.dropped / alpha)
+            whole[np.ix_(self.kept, self.kept)] = P
+            P = whole
+        P = P / self.units[: self.full_size] / self.units[: self.full_size, None]
         return Candidate(self.gain(K), (P + P.T) / 2, float(alpha), gamma)
 
 

@@ -64,7 +64,7 @@ def solve(
         if point is None:
             return None
     if goal.kind == "h2":
-        tolerance = _LARGE_H2_TOLERANCE if problem.size >= SMALLEST_SIZE else _H2_TOLERANCE
+        tolerance = _LARGE_H2_TOLERANCE if problem.full_size >= SMALLEST_SIZE else _H2_TOLERANCE
         point = _tune(
             problem, point, goal, slack, 2 * _QUICK_TOLERANCE if goal.quick else tolerance
         )
