@@ -130,7 +130,7 @@ class AugmentedState:
     def _prepare(self) -> None:
         memory = self.law.gain.memory
         self._past = None
-        if memory.size > memory.n:
+        if self.law.gain.K.shape[1] > memory.n:
             states = islice(chain(self._states, repeat(self._states[-1])), memory.lags - 1)
             inputs = islice(chain(self._inputs, repeat(self._inputs[-1])), memory.depth)
             self._past = np.concatenate((*states, *inputs, self._integrators.sums))

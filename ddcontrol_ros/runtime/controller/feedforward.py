@@ -39,6 +39,7 @@ class Feedforward:
         self._is_pose = np.ones(n)
         self._is_pose[[joint.velocity for joint in joints if joint.velocity is not None]] = 0.0
         positions = np.array([joint.position for joint in joints], int)
+        self._speeds = slice(len(positions), 2 * len(positions))  # among the next
         self._joint_places = np.concatenate([positions, positions + n, positions + 2 * n])
         past = _Past(gain, settings.sample_time)
         # The matrices from the motion to ξ_ref, and from the learned input to ξ_ref.
@@ -47,6 +48,7 @@ class Feedforward:
         self.input_of_motion = np.zeros((settings.m, 3 * n))
         if self._dynamics:
             self._allow_for_lags(past)
+            self._of_both = np.hstack([self.of_motion, self.of_input])
         elif learned or (gain.design and len(joints) > settings.m):
             self._follow_on_the_centre(settings.sample_time)
 
@@ -63,11 +65,10 @@ class Feedforward:
         joints = flat.take(self._joint_places)
         sliding = None
         if self._mechanics:
-            speeds = joints[len(joints) // 3 : 2 * len(joints) // 3]
-            sliding = np.tanh(speeds / self._mechanics.slip_speed)
+            sliding = np.tanh(joints[self._speeds] / self._mechanics.slip_speed)
         if self._dynamics:
             holding = np.minimum(np.maximum(self._dynamics(joints), self._range[0]), self._range[1])
-            equilibrium = self.of_motion.dot(flat) + self.of_input.dot(holding)
+            equilibrium = self._of_both.dot(np.concatenate((flat, holding)))
             return Law(gain, motion[0], holding - gain.K.dot(equilibrium), equilibrium, sliding)
         pose = motion[0] * self._is_pose
         rest = self._steady(pose)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
 
 from ...arrays import Array
@@ -17,6 +15,25 @@ _FAR = 0.25  # of the sample time; beyond it, a gain for the old rate is more ha
 _AS_DECLARED = 0.02  # of the sample time; less is jitter, or a clock's own error
 _HYSTERESIS = 0.01  # of the sample time, so that a rate at the tolerance gets one verdict
 _REPEATS_SEEN = 300  # samples in which a rhythm of repeats is sought: up to 20 to a reading
+
+
+class _LatestStates:
+    """A ring of states, which is filled a row at a time so that no one sample bears the cost."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._ring = np.zeros((0, 0))
+
+    def add(self, x: Array) -> None:
+        if not self.count:
+            self._ring = np.zeros((_REPEATS_SEEN, len(x)), order="F")
+        self._ring[self.count % _REPEATS_SEEN] = x
+        self.count += 1
+
+    def rows(self) -> Array:
+        """Return the states, oldest first."""
+        end = self.count % _REPEATS_SEEN
+        return np.concatenate([self._ring[end : self.count], self._ring[:end]])
 
 
 class RateMonitor:
@@ -37,7 +54,7 @@ class RateMonitor:
         self._tolerance = tolerance
         self._samples = 0
         self._sound = 0
-        self._recent: deque[Array] = deque(maxlen=_REPEATS_SEEN if repeats else 0)
+        self._recent = _LatestStates() if repeats else None
         self._stale = False
         self.rate: float | None = None
         self.period = pacer.sample_time
@@ -70,8 +87,8 @@ class RateMonitor:
         """Count a sample, and return whether the rate was measured anew."""
         self._samples += 1
         self._sound += self.known and not self.mismatch
-        if x is not None:
-            self._recent.append(x)
+        if x is not None and self._recent:
+            self._recent.add(x)
         if self.known and self._samples % (_EVERY // 4 if self.from_the_start else _EVERY):
             return False
         self.rate = self._pacer.rate
@@ -89,7 +106,8 @@ class RateMonitor:
         return None if self._tolerance and suits(1 / rate, declared, tolerance) else mismatch
 
     def _repeated_values(self) -> str | None:
-        samples = repeat_period(np.array(self._recent)) if len(self._recent) > 1 else 1.0
+        recent = self._recent
+        samples = repeat_period(recent.rows()) if recent and recent.count > 1 else 1.0
         self._stale = samples > 1
         if not self._stale:
             return None

@@ -11,6 +11,7 @@ from ...settings import Settings
 from ...signals import Pairer, Signal, StatePairer
 from ...signals.joints import Joint, named_joints
 from ..protocol.health import Journal, Level
+from ..protocol.rows import stacked
 from .rate_monitor import RateMonitor
 from .readings import KNOWN_AFTER, AngleUnwrapper, FreezeDetector, SpikeGate
 from .state_box import Box
@@ -78,7 +79,7 @@ class Sensing:
         """Once a block, learn the usual steps and look for frozen readings."""
         if len(self._rows) <= self._block:
             return
-        rows = np.array(self._rows)
+        rows = stacked(self._rows)
         self._rows = self._rows[-1:]
         steps = np.abs(np.diff(rows, axis=0))
         culprit = self._freeze.step(rows[1:], steps, self.joints)

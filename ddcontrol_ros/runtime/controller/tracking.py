@@ -12,6 +12,7 @@ from ...arrays import Array, finite
 from ...settings import Settings
 from ..protocol.health import Journal
 from ..protocol.law import Gain, Law
+from ..protocol.rows import stacked
 from ..supervisor.response import ResponseMonitor
 from .feedback import FeedbackLaw
 from .feedforward import Feedforward
@@ -42,6 +43,8 @@ class Tracking:
         self._unproven = 0  # samples for which the design has not been trusted
         self._moved_on = False
         self._errors: list[Array] = []
+        # The first review comes early, so that later ones fall between the supervisor's blocks.
+        self._review_after = self._block * 3 // 4
         self._mean_square = np.zeros(settings.n)
         self.feedback = FeedbackLaw(settings, self.resting_law, box, deadline)
         self.configure(settings)
@@ -108,7 +111,7 @@ class Tracking:
         limited = feedback.limits.withheld is not None
         self._paused = response.holding or response.doubtful or wary or limited
         self._errors.append(x - feedback.law.setpoint)
-        if len(self._errors) >= self._block:
+        if len(self._errors) >= self._review_after:
             self._review()
 
     def step_to_setpoint(self) -> bool:
@@ -171,9 +174,10 @@ class Tracking:
     def _review(self) -> None:
         """Once a block, average the error, and see whether the robot is where the data were."""
         share = min(1.0, len(self._errors) * self._settings.sample_time / _ERROR_MEMORY)
-        squares = np.mean(np.clip(self._errors, -1e100, 1e100) ** 2, axis=0)
+        squares = np.mean(stacked(self._errors).clip(-1e100, 1e100) ** 2, axis=0)
         self._mean_square += share * (squares - self._mean_square)
         self._errors = []
+        self._review_after = self._block
         text = None
         if mechanics := self._feedforward.gain.mechanics:
             pose = self.reference.setpoint[mechanics.positions]
