@@ -15,40 +15,17 @@ import numpy as np
 import rclpy
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
-from scipy.linalg import expm
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from benchmarks.spring_arm import SpringArm
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.domain import private_domain
 from ddcontrol_ros.nodes.executor import LeanExecutor
 from ddcontrol_ros.nodes.processes import Processes
 from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.settings import write_parameters
-
-
-class _Arm:
-    """Linear joints with random couplings, exactly discretised, and shaken by noise."""
-
-    def __init__(self, m: int, rate: float) -> None:
-        self.random = np.random.default_rng(m)
-        self.joints = [f"joint{i}" for i in range(m)]
-        self.ticks = 0
-        turn = np.linalg.qr(self.random.standard_normal((m, m)))[0]
-        mobility = turn @ np.diag(np.linspace(5, 15, m)) @ turn.T  # the inverse of the inertia
-        flow = np.zeros((3 * m, 3 * m))
-        flow[:m, m : 2 * m] = np.eye(m)
-        flow[m : 2 * m] = np.hstack([-8 * mobility, -1.5 * mobility, mobility])
-        self._map = expm(flow / rate)[: 2 * m]
-        self._noise = np.repeat([1e-3, 0.1], m) / rate
-        self._x = np.zeros(2 * m)
-
-    def step(self, u: np.ndarray) -> np.ndarray:
-        noise = self._noise * self.random.standard_normal(len(self._x))
-        self._x = self._map @ np.concatenate([self._x, u]) + noise
-        self.ticks += 1
-        return self._x
 
 
 class Plant:
@@ -71,30 +48,12 @@ class Plant:
         self.on_command = lambda: None
         self.message = JointState()
         self.u = np.zeros(m)
-        self._arm = _Arm(m, rate)
+        self.arm = SpringArm(m, rate)
         self._states = node.create_publisher(JointState, f"/{name}/states", qos.SENSOR)
         self._path = node.create_publisher(JointTrajectory, f"/{name}/trajectory", qos.STREAM)
         node.create_subscription(Float64MultiArray, f"/{name}/commands", self._take, qos.STREAM)
         self._status = "{}"
         node.create_subscription(String, f"/{name}/status", self._note, qos.LATCHED)
-
-    def parameters(self, period: float) -> dict[str, Any]:
-        """A config under which synthesis publishes a design every `period` seconds."""
-        joints = self._arm.joints
-        return {
-            "sample_time": 1 / self.rate,
-            "states": [f"states:{part}[{j}]" for part in ("position", "velocity") for j in joints],
-            "inputs": [f"commands:data[{i}]" for i in range(self.m)],
-            "input_min": -20.0,
-            "input_max": 20.0,
-            "state_timeout": 1000.0,  # plants take turns, and every command must be an answer
-            "excitation.amplitude": 1.0,
-            "safe_input": 0.0,
-            "objective.q": [400.0] * self.m + [1.0] * self.m,
-            "objective.r": 1.0,
-            "synthesis.period": period,
-            "synthesis.improvement": 0.0,
-        }
 
     @property
     def connected(self) -> bool:
@@ -121,7 +80,7 @@ class Plant:
 
     def step(self) -> None:
         """Move on by one sample under the newest command, and publish the state."""
-        arm = self._arm
+        arm = self.arm
         x = arm.step(self.u)
         order = arm.random.permutation(self.m) if self.shuffled else np.arange(self.m)
         self.message.name = [arm.joints[joint] for joint in order]
@@ -135,10 +94,10 @@ class Plant:
 
     def sway(self, seconds: int) -> None:
         """Give the controller a trajectory for so long, so that its feedforward has work to do."""
-        path = JointTrajectory(joint_names=self._arm.joints)
+        path = JointTrajectory(joint_names=self.arm.joints)
         for second in range(1, seconds + 1):
             point = JointTrajectoryPoint(velocities=[0.0] * self.m)
-            point.positions = self._arm.random.uniform(-0.1, 0.1, self.m).tolist()
+            point.positions = self.arm.random.uniform(-0.1, 0.1, self.m).tolist()
             point.time_from_start.sec = second
             path.points.append(point)
         self._path.publish(path)
@@ -164,7 +123,7 @@ class Rig:
         """Start the three nodes for a plant, with their checkpoints on."""
         config = self._folder / f"{plant.name}.yaml"
         storage = {"storage.directory": str(self._folder / plant.name)}
-        config.write_text(write_parameters(plant.parameters(period) | storage | more))
+        config.write_text(write_parameters(plant.arm.parameters(period) | storage | more))
         self.processes.start_nodes(config, namespace=plant.name, prefix=f"{plant.name}.")
 
     def start_echo(self, plant: Plant, kind: str) -> None:
