@@ -23,7 +23,6 @@ from ddcontrol_ros.settings import Settings
 
 _LENGTH = struct.Struct("<Q")  # of the pickle that follows
 _CHUNK = 2**18  # bytes moved in one call: some 50 µs of copying
-_FAST_LOOP = 0.01  # s; up to this sample time, one time slice of ours makes a command late
 _PATIENCE = 3.0  # s for an answer; a hundred times what a design for seven joints takes
 
 
@@ -133,7 +132,7 @@ class DesignWorker:
 
 def _manners(settings: Settings) -> list[str]:
     """Return the arguments by which the process gives way just as the learning nodes do."""
-    if settings.sample_time > _FAST_LOOP:
+    if settings.sample_time > priority.FAST_LOOP:
         return []
     return ["give-way"] if settings.realtime_priority else ["give-way", "spare-a-core"]
 

@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+FAST_LOOP = 0.01  # s; up to this sample time, one time slice of a solve makes a command late
 _NICE = 10  # of the learning nodes: Linux then gives them a tenth of an ordinary process's time
 
 

@@ -22,7 +22,6 @@ _SEVERITIES = {
     Level.WARN: LoggingSeverity.WARN,
     Level.ERROR: LoggingSeverity.ERROR,
 }
-_FAST_LOOP = 0.01  # s; up to this sample time, one time slice of a solve makes a command late
 
 
 class RuntimeNode(ConfiguredNode):
@@ -99,7 +98,7 @@ class RuntimeNode(ConfiguredNode):
 
     def give_way(self) -> None:
         """Let a fast controller have the processor first."""
-        if self.settings.sample_time <= _FAST_LOOP and not self.time.simulated:
+        if self.settings.sample_time <= priority.FAST_LOOP and not self.time.simulated:
             priority.give_way(spare_a_core=not self.settings.realtime_priority)
 
 

@@ -20,6 +20,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..protocol.law import Gain
+from ..protocol.rows import Rows
 from .evidence import ALLOWANCE
 
 _SPANS = (6, 9, 30)  # blocks over which the errors are held against the excitation: 1.2 to 6 s
@@ -84,9 +85,8 @@ class ChangeDetector:
     """Holds samples against the plant set of the gain in force, ``block`` samples at a time."""
 
     def __init__(self, block: int) -> None:
-        self._length = block
         self._blocks: deque[_Block] = deque(maxlen=max(_SPANS))
-        self._rows: list[tuple[Array, Array, Array, Array]] = []
+        self._rows = Rows(block)  # of ξ, u, z and the next ξ
         self._innovations: InnovationModel | None = None
         self._previous: tuple[Array, Array, Array] | None = None
         self._unease = 0
@@ -102,10 +102,13 @@ class ChangeDetector:
         if keep and old and innovations and old.gain.memory == innovations.gain.memory:
             return
         self._blocks.clear()
-        self._rows, self._previous, self._unease = [], None, 0
+        self._rows.clear()
+        self._previous = None
+        self._unease = 0
         if innovations:
             memory = innovations.gain.memory
             self._echo = np.zeros(memory.size)  # ξ, were there nothing but the excitation
+            self._B = innovations.gain.plants.B
             self._sent: deque[Array] = deque(maxlen=memory.delay + 1)
             self._chance, self._seen = np.ones((memory.n + memory.m, memory.m)), 5
 
@@ -120,32 +123,39 @@ class ChangeDetector:
             return None
         gain = self._innovations.gain
         if follows and self._previous:
-            self._rows.append((*self._previous, xi))
+            self._rows.add(*self._previous, xi)
         if np.count_nonzero(excitation):
             self._sent.append(gain.K.dot(self._echo) + excitation)
-            self._echo = gain.loop.dot(self._echo) + gain.plants.B.dot(excitation)
+            self._echo = gain.loop.dot(self._echo) + self._B.dot(excitation)
         else:  # an echo that dies away is no instrument
             self._sent.append(excitation)
             self._echo.fill(0.0)
         self._previous = xi, u, self._sent[0]
-        if len(self._rows) < self._length:
+        if not self._rows.full:
             return None
         novelty = 1.0
         if gain.mechanics and setpoint is not None:
             novelty = max(1.0, gain.mechanics.novelty(setpoint))
         self._blocks.appendleft(self._summed(self._innovations, novelty))
-        self._rows = []
         self._calibrate()
         return self._verdict()
 
     def _summed(self, innovations: InnovationModel, novelty: float) -> _Block:
         plants, n = innovations.gain.plants, innovations.gain.memory.n
-        xi, u, z, after = map(np.array, zip(*self._rows, strict=True))
-        v = np.concatenate([xi, u], axis=1)
-        r = (after[:, :n] - v @ plants.theta[:n].T - plants.constant) @ innovations.directions.T
-        v = (v - innovations.centre) @ plants.H.T
+        size, m = plants.B.shape
+        rows = self._rows.take()
+        v = rows[:, : size + m]
+        u = v[:, size:]
+        z = rows[:, size + m : size + 2 * m]
+        after = rows[:, size + 2 * m :]
+        # Transposed products keep the samples of each signal side by side in memory.
+        r = (
+            innovations.directions @ ((after[:, :n] - plants.constant).T - plants.theta[:n] @ v.T)
+        ).T
+        v = (plants.H @ (v - innovations.centre).T).T
         middle, power = len(r) // 2, (z * z).sum(axis=0)
-        typical, median = np.sort(np.abs(r), axis=0)[middle], np.sort(r, axis=0)[middle]
+        typical = np.partition(np.abs(r), middle, axis=0)[middle]
+        median = np.partition(r, middle, axis=0)[middle]
         loudness = np.maximum(1.0, typical / 2)
         beyond = innovations.allowed * np.sqrt((v * v).sum() / len(v))
         beyond += _MATTERS * np.sqrt(u.var(axis=0) @ innovations.effect**2)

@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from ...arrays import root
 from ..protocol.law import Gain
 
 _ALLOWED = math.log(10)
@@ -32,12 +31,12 @@ class DwellTime:
 
     def switch(self, old: Gain, new: Gain) -> None:
         self._repaid = -math.log(max(new.decay, 1e-9))
-        if old.lyapunov is None or new.lyapunov is None:
+        if old.lyapunov_root is None or new.lyapunov_root is None:
             self.debt = 0.0
         elif old.memory != new.memory:
             self.debt += _ALLOWED  # the two certificates speak of different vectors
         else:
-            ratio = np.linalg.solve(root(old.lyapunov), root(new.lyapunov))
+            ratio = np.linalg.solve(old.lyapunov_root, new.lyapunov_root)
             growth = np.log(np.linalg.svd(ratio, compute_uv=False).clip(min=1e-300))
             self.debt += float(growth[0] - growth.mean())
 

@@ -72,6 +72,7 @@ class UnexplainedMotion:
         """Go on with a nearly equal gain."""
         self._gain = gain
         self._on_x = gain.metric[:, : gain.memory.n]
+        self._model = gain.plants.theta[: gain.memory.n]
         power = float(np.sum(self._on_x @ gain.plants.residual * self._on_x))
         if gain.mechanics:
             effects = self._on_x @ gain.input_effects * gain.mechanics.model_error
@@ -90,15 +91,14 @@ class UnexplainedMotion:
         return _norm(self._gain.metric @ self._drift)
 
     def step(self, xi: Array, u: Array, follows: bool) -> None:
-        plants = self._gain.plants
-        n = plants.memory.n
+        n = len(self._model)
         self._drift = self._gain.loop.dot(self._drift)
         if follows and self._predicted is not None:
             error = xi[:n] - self._predicted
             self._drift[:n] += error
             self.latest = _norm(self._on_x.dot(error))
             self.error += _SMOOTHING * (self.latest - self.error)
-        self._predicted = plants.A[:n].dot(xi) + plants.B[:n].dot(u) + plants.constant
+        self._predicted = self._model.dot(np.concatenate((xi, u))) + self._gain.plants.constant
 
 
 class Strikes:

@@ -18,6 +18,7 @@ from ...data.structure import MAX_DELAY, MAX_LAGS
 from ...settings import Settings
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain, Law
+from ..protocol.rows import Rows
 from .evidence import ANSWERS, Allowances, Evidence
 
 _SPAN = 4  # blocks over which variations are compared
@@ -199,23 +200,18 @@ class _Samples:
 
     def __init__(self, block: int) -> None:
         self._block = block
-        self._states: list[Array] = []
-        self._inputs: list[Array] = []
+        self._rows = Rows(block)
         self._earlier: Array | None = None
 
     def add(self, x: Array, u: Array, follows: bool) -> Array | None:
         """Take a sample, and return rows [x, u] if a block is full."""
         if not follows:
-            self._states = []
-            self._inputs = []
+            self._rows.clear()
             self._earlier = None
-        self._states.append(x)
-        self._inputs.append(u)
-        if len(self._states) < self._block:
+        self._rows.add(x, u)
+        if not self._rows.full:
             return None
-        rows = np.hstack([self._states, self._inputs])
-        self._states = []
-        self._inputs = []
+        rows = self._rows.take()
         if self._earlier is not None:
             rows = np.vstack([self._earlier[-_SPAN * self._block - MAX_DELAY - MAX_LAGS :], rows])
         self._earlier = rows
