@@ -39,21 +39,20 @@ def learned_loop() -> Loop:
     return loop
 
 
-def feedforward(loop: Loop) -> dict[str, float]:
-    """Median microseconds of the feedforward's parts, for random motions."""
-    gain = loop.controller.law.gain
-    laws = Feedforward(gain, loop.settings, ())
+def feedforward(loop: Loop, kind: str) -> np.ndarray:
+    """Median microseconds for the law of a random motion, for friction compensation, and both."""
+    laws = Feedforward(loop.controller.law.gain, loop.settings.updated({"feedforward": kind}), ())
     friction = FrictionCompensation(np.eye(JOINTS), 0.7)  # this arm has none; any costs the same
     seconds = []
     for motion in np.random.default_rng(0).normal(0, SWAY, (SAMPLES, 3, 2 * JOINTS)):
         began = time.perf_counter()
         law = laws.moving(motion)
         between = time.perf_counter()
-        friction(law, loop.u)
+        if kind == "learned":
+            friction(law, loop.u)
         ended = time.perf_counter()
         seconds.append([between - began, ended - between, ended - began])
-    names = ("Inverse dynamics, and the law from them", "Friction compensation", "**Both**")
-    return dict(zip(names, 1e6 * np.median(seconds, axis=0), strict=True))
+    return 1e6 * np.median(seconds, axis=0)
 
 
 def samples(loop: Loop, before: Callable[[], None] = lambda: None) -> np.ndarray:
@@ -83,9 +82,10 @@ def _sway(loop: Loop, seconds: int) -> None:
 
 def main() -> None:
     loop = learned_loop()
-    print("| Feedforward, seven joints | For each command |\n|---|--:|")
-    for name, microseconds in feedforward(loop).items():
-        print(f"| {name} | {microseconds:.0f} µs |")
+    print("| `feedforward` | The law | Friction compensation | Together |\n|---|--:|--:|--:|")
+    for kind in ("learned", "steady"):
+        law, friction, both = feedforward(loop, kind)
+        print(f"| `{kind}` | {law:.0f} µs | {friction:.0f} µs | **{both:.0f} µs** |")
 
     _sway(loop, 10)
     costs = {"On a trajectory": samples(loop)}

@@ -51,6 +51,7 @@ class Feedforward:
             self._of_both = np.hstack([self.of_motion, self.of_input])
         elif learned or (gain.design and len(joints) > settings.m):
             self._follow_on_the_centre(settings.sample_time)
+        self._bias_of_motion = self.input_of_motion - gain.K @ self.of_motion
 
     def at_rest(self, setpoint: Array) -> Law:
         """Return the law that holds ``setpoint``."""
@@ -75,15 +76,18 @@ class Feedforward:
         beyond = flat.copy()
         beyond[: len(pose)] -= pose
         shift = self.of_motion.dot(beyond)
-        bias = rest.bias + self.input_of_motion.dot(beyond) - gain.K.dot(shift)
+        bias = rest.bias + self._bias_of_motion.dot(beyond)
         return Law(gain, motion[0], bias, rest.equilibrium + shift, sliding)
 
     def _steady(self, setpoint: Array) -> Law:
         """Return `Law.aim`'s law, with a learned input no further out than the limits."""
         law = Law.aim(self.gain, setpoint, self._guess)
-        excess = law.holding - law.holding.clip(*self._range)
         # With integrators the bias does not set the input at rest, and anti-windup does this job.
-        if self.gain.design is None or self.gain.memory.integral or not excess.any():
+        if self.gain.design is None or self.gain.memory.integral:
+            return law
+        holding = law.command(law.equilibrium)
+        excess = holding - np.minimum(np.maximum(holding, self._range[0]), self._range[1])
+        if not np.count_nonzero(excess):
             return law
         response = self.gain.steady.response
         less = np.linalg.lstsq(np.eye(len(excess)) + self.gain.K @ response, excess, rcond=1e-6)[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _EXACT = 1e-5  # of a state's size in the data: no robot is linear to more digits
 _SIGMAS = 4.0  # standard errors allowed for the plant's offset; chance exceeds it once in 16,000
+_ONE = np.ones(1)
 
 
 def digest(K: Array) -> str:
@@ -151,12 +153,12 @@ class Law:
     def aim(cls, gain: Gain, setpoint: Array, guess: Array) -> Law:
         """Return u = guess + K(ξ − setpoint), plus what the data show that guess to lack."""
         target = gain.memory.at_rest(setpoint, guess)
-        bias = guess - gain.K @ target
+        bias = guess - gain.K.dot(target)
         if gain.design is None:
             return cls(gain, setpoint, bias, target)
         steady = gain.steady.at(setpoint, guess)
         feedforward = steady.feedforward
-        shift = steady.drift + steady.response @ feedforward
+        shift = steady.drift + steady.response.dot(feedforward)
         return cls(gain, setpoint, bias + feedforward, target + shift)
 
     @cached_property
@@ -221,19 +223,27 @@ class SteadyState:
         self._offset_error = self._has_offset * (
             _SIGMAS * _deviations(self.correction, plants.residual) / np.sqrt(plants.samples or 1)
         )
+        # From [setpoint, guess, 1]: the regressors' distance from the data, and the mismatch d.
+        of_setpoint, of_guess, one = np.split(np.eye(memory.n + memory.m + 1), [memory.n, -1])
+        point = np.vstack([of_setpoint] * memory.lags + [of_guess] * (memory.depth + 1))
+        mismatch = plants.centre @ point + np.outer(plants.constant, one) - of_setpoint
+        self._away = point - np.outer(plants.average, one) if self._has_offset else point
+        self._reach = plants.shape @ self._away
+        self._value = -self.correction @ mismatch
+        self._drift = self.settle @ mismatch
 
     def at(self, setpoint: Array, guess: Array) -> SteadyInput:
-        plants = self._plants
-        memory = plants.memory
-        point = np.concatenate([setpoint] * memory.lags + [guess] * (memory.depth + 1))
-        mismatch = plants.centre @ point + plants.constant - setpoint
-        away = point - plants.average if self._has_offset else point
-        error_bound = np.linalg.norm(plants.shape @ away) * self._slope_error + self._offset_error
-        unexcited = plants.unseen
-        if len(unexcited) and (abs(unexcited @ away) > 1e-9 * abs(unexcited) @ abs(away)).any():
-            error_bound += np.inf  # the data never went that way
-        value = -self.correction @ mismatch
-        return SteadyInput(value, error_bound, self.settle @ mismatch, self.response)
+        """Return the steady input for the n setpoints, beyond the m guessed inputs."""
+        given = np.concatenate((setpoint, guess, _ONE))
+        reach = self._reach.dot(given)
+        error_bound = math.sqrt(reach.dot(reach)) * self._slope_error + self._offset_error
+        unexcited = self._plants.unseen
+        if len(unexcited):
+            away = self._away.dot(given)
+            if (abs(unexcited @ away) > 1e-9 * abs(unexcited) @ abs(away)).any():
+                error_bound += np.inf  # the data never went that way
+        value = self._value.dot(given)
+        return SteadyInput(value, error_bound, self._drift.dot(given), self.response)
 
 
 def _deviations(rows: Array, covariance: Array) -> Array:
