@@ -113,17 +113,20 @@ def softened(refusal: Result) -> Result:
     for price in _PRICES:
         output = search.goal.output.copy()
         output[:, size:] *= np.sqrt(price)
-        soft = replace(search, goal=replace(search.goal, output=output)).centred()
+        soft = replace(search, goal=replace(search.goal, output=output)).centred_gain()
         if soft is None:
             break
-        K = np.where(search.plants.unread, 0.0, soft.K)
-        claim = replace(search, solver="riccati", gain=K).best()
-        result = replace(refusal, status="certified", claim=claim, cause=None, input_price=price)
-        cost, idle = result.cost, result.cost_of(0 * K)
+        K = np.where(search.plants.unread, 0.0, soft)
+        # Validation reads only the gain, so the proof waits for one that passes.
+        unproven = Candidate(K, np.zeros((size, size)), 0.0, None)
+        trial = replace(refusal, claim=unproven, input_price=price)
+        cost = trial.cost
+        idle = trial.cost_of(0 * K)
         if not (cost and idle and cost < NO_BETTER * idle):
             break
-        if _objection(result, proven=True) is None:
-            return result
+        if _objection(trial, proven=True) is None:
+            claim = replace(search, solver="riccati", gain=K).best()
+            return replace(trial, status="certified", claim=claim, cause=None) if claim else refusal
     return refusal
 
 

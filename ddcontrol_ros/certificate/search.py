@@ -68,27 +68,32 @@ class Search:
         return None
 
     def centred(self, start: Candidate | None = None) -> Candidate | None:
+        """Return `centred_gain` with its verified certificate, or None."""
+        if self.gain is not None:
+            return self.best(start)
+        K = self.centred_gain(start)
+        if K is None:
+            return None
+        # The gain is chosen, so further steps would only tighten the figure that comes with it.
+        quick = self.plants.memory.size >= SMALLEST_SIZE
+        proof = replace(self._analysis(K), goal=replace(self.goal, quick=quick))
+        return proof.best(start) or self.best()
+
+    def centred_gain(self, start: Candidate | None = None) -> Array | None:
         """Return the gain of least cost on the centre that holds, with room, for the whole set.
 
         The plain LQR gain of the centre is tried first, and is the answer once data are rich.
+        The gain is not verified yet.
         """
-        if self.gain is not None:
-            return self.best(start)
         # A disturbance in the signals' own sizes keeps the gain free of units.
         own_sizes = self.goal.E * self.plants.units[: len(self.goal.E), None]
         tuning = replace(self, goal=replace(self.goal, E=own_sizes))
-        large = self.plants.memory.size >= SMALLEST_SIZE
-        if self.solver == "riccati" and large:
+        if self.solver == "riccati" and self.plants.memory.size >= SMALLEST_SIZE:
             problem = self._problem()
             if problem is None or riccati.hopeless(problem):
                 return None
         plain = tuning.nominal()
-        K = plain.K if plain and self._has_room(plain.K) else tuning._cautious(start)
-        if K is None:
-            return None
-        # The gain is chosen, so further steps would only tighten the figure that comes with it.
-        proof = replace(self._analysis(K), goal=replace(self.goal, quick=large))
-        return proof.best(start) or self.best()
+        return plain.K if plain and self._has_room(plain.K) else tuning._cautious(start)
 
     def nominal(self) -> Candidate | None:
         """Return the best gain for the centre alone."""

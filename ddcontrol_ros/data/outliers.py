@@ -93,29 +93,36 @@ def _prediction_errors(rows: Array, n: int, keep: Array) -> Array:
     ten-millionth of a signal's range, count as that much.
     """
     # Rows are blanked, not picked: copying the others out would take longer than the fit.
-    mean = keep @ rows[:, 1:] / keep.sum()
-    shifted = rows[:, 1:] - mean
-    left_out, shifted[~keep] = shifted[~keep], 0.0
-    size = np.maximum(shifted.max(axis=0), -shifted.min(axis=0))
-    size = size.clip(min=1e-9 * np.abs(mean) + 1e-300)
-    shifted /= size
-    following, V = shifted[:, :n], shifted[:, n:]
-    values, vectors = np.linalg.eigh(V.T @ V)
+    out = np.flatnonzero(~keep)
+    signals = rows.T[1:]
+    mean = signals @ keep.astype(float) / (len(keep) - len(out))
+    shifted = signals - mean[:, None]
+    left_out = shifted[:, out]
+    shifted[:, out] = 0.0
+    size = np.maximum(shifted.max(axis=1), -shifted.min(axis=1))
+    size = size.clip(min=1e-9 * np.abs(mean) + 1e-300)[:, None]
+    shifted *= 1 / size
+    V = shifted[n:]
+    values, vectors = np.linalg.eigh(V @ V.T)
     seen = values > 1e-14 * values[-1]
-    whiten = vectors[:, seen] / np.sqrt(values[seen])
-    basis = V @ whiten
-    coefficients = basis.T @ following
-    shifted[~keep] = (left_out / size).clip(-1e12, 1e12)
-    basis[~keep] = V[~keep] @ whiten
-    errors = np.abs(following - (coefficients.T @ basis.T).T)
-    leverage = np.einsum("ij,ij->i", basis, basis)
+    whiten = (vectors[:, seen] / np.sqrt(values[seen])).T
+    basis = whiten @ V
+    coefficients = shifted[:n] @ basis.T
+    shifted[:, out] = (left_out / size).clip(-1e12, 1e12)
+    basis[:, out] = whiten @ V[:, out]
+    errors = coefficients @ basis
+    errors -= shifted[:n]
+    leverage = np.einsum("ij,ij->j", basis, basis)
     spread = np.where(keep, np.maximum(1 - leverage, 1e-12), 1 + np.minimum(leverage, 3))
-    errors /= np.sqrt(spread)[:, None]
+    errors *= 1 / np.sqrt(spread)
+    errors = np.abs(errors, out=errors).T
     return np.maximum(errors, 1e-7, out=errors)
 
 
 def _usual(errors: Array, moving: Array) -> Array:
     """Return each signal's median error."""
+    if moving.all():
+        return np.partition(errors.T, len(errors) // 2)[:, len(errors) // 2]
     # A coarse sensor at rest repeats itself exactly, which says nothing of its noise.
     telling = moving | (moving.sum(axis=0) <= _NEIGHBOURS)
     ordered = np.sort(np.where(telling, errors, np.inf).T)
@@ -124,10 +131,12 @@ def _usual(errors: Array, moving: Array) -> Array:
 
 def _above_neighbours(errors: Array, large: Array) -> Array:
     """Flag the rows in which a ``large`` error is also far above those around it."""
+    flags = np.zeros(len(errors), dtype=bool)
+    if not large.any():
+        return flags
     rows, signals = np.nonzero(large)
     near = np.abs(rows[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
     near = np.minimum(near, 2 * (len(errors) - 1) - near)
     local = _MEDIAN_TO_SIGMA * np.sort(errors[near, signals[:, None]])[:, _NEIGHBOURS]
-    flags = np.zeros(len(errors), dtype=bool)
     flags[rows[errors[rows, signals] > _THRESHOLD * local]] = True
     return flags

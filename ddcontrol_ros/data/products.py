@@ -31,32 +31,28 @@ _ROWS_PER_COLUMN = 3
 _LEAST_FILLED = 0.5
 
 
-def factor_from_products(
-    layout: RegressorLayout, samples: Array, k: Array, averages: Array | None = None
-) -> Array | None:
+def factor_from_products(layout: RegressorLayout, samples: Array, k: Array) -> Array | None:
     """Return an upper triangular R whose RᵀR is the rows' sums of products.
 
     Args:
         layout: The columns of the rows.
         samples: [x, u] by row.
         k: The samples that the transitions leave, ascending. Each has all of the layout's past.
-        averages: The layout's averages for those transitions, if it has any.
 
     Returns:
-        None where QR is needed for accuracy, as for an unstable run or data without noise, or
-        where it is as fast.
+        None where QR is needed for accuracy, as for an unstable run, data without noise, or
+        averages, which nearly repeat the lags; and where it is as fast.
     """
     if layout.columns < _LEAST_COLUMNS or len(k) < _ROWS_PER_COLUMN * layout.columns:
         return None
-    if len(k) < _LEAST_FILLED * (k[-1] - k[0]):
+    if layout.averages or len(k) < _LEAST_FILLED * (k[-1] - k[0]):
         return None
     signal = layout.origins()[0]
     first = k[0] - layout.inputs
     with np.errstate(all="ignore"):
         spanned = samples[first : k[-1] + 2]
         mean = np.ones(len(spanned)) @ spanned / len(spanned)
-        extra = None if averages is None else averages - mean[signal[-averages.shape[1] :]]
-        products = _products(layout, spanned - mean, k - first, extra)
+        products = _products(layout, np.subtract(spanned, mean, order="F"), k - first)
         # A column inherits its neighbours' rounding, so it is scaled by the largest of them.
         largest = np.zeros(len(mean))
         np.maximum.at(largest, signal[1:], products.diagonal()[1:])
@@ -73,14 +69,14 @@ def factor_from_products(
     return R
 
 
-def _products(layout: RegressorLayout, samples: Array, k: Array, averages: Array | None) -> Array:
+def _products(layout: RegressorLayout, samples: Array, k: Array) -> Array:
     """Return rowsᵀ rows."""
     n = layout.n
-    width = layout.width(layout.inputs)
-    signal, lag, _ = (each[:width] for each in layout.origins())
-    direct = [0, *layout.x(-1), *layout.u(0), *range(width, layout.columns)]
-    products = np.empty((layout.columns, layout.columns))
-    products[direct] = _direct_products(layout, samples, k, averages)
+    width = layout.columns
+    signal, lag, _ = layout.origins()
+    direct = [0, *layout.x(-1), *layout.u(0)]
+    products = np.empty((width, width))
+    products[direct] = _direct_products(layout, samples, k)
     products[:, direct] = products[direct].T
 
     place = np.zeros((layout.inputs + 2, samples.shape[1]), dtype=int)
@@ -99,30 +95,23 @@ def _products(layout: RegressorLayout, samples: Array, k: Array, averages: Array
         block = products[newer[start:end]].take(newer, axis=1) + ends[start:end]
         rows = slice(older[start], older[end - 1] + 1)
         products[rows, present.start : present.stop] = block[:, :n]
-        products[rows, past:width] = block[:, n:]
+        products[rows, past:] = block[:, n:]
     return products
 
 
-def _direct_products(
-    layout: RegressorLayout, samples: Array, k: Array, averages: Array | None
-) -> Array:
-    """Return the products of [1, x(k+1), u(k), averages] with all columns."""
+def _direct_products(layout: RegressorLayout, samples: Array, k: Array) -> Array:
+    """Return the products of [1, x(k+1), u(k)] with all columns."""
     n = layout.n
-    signals = samples.shape[1]
     start = k[0]
     end = k[-1] + 1
-    width = layout.width(layout.inputs)
-    newest = np.zeros((end - start, 1 + signals + layout.columns - width))
-    newest[k - start, 0] = 1.0
-    newest[:, 1 : n + 1] = samples[start + 1 : end + 1, :n]
-    newest[:, n + 1 : signals + 1] = samples[start:end, n:]
-    if averages is not None:
-        newest[k - start, signals + 1 :] = averages
-    if len(k) < len(newest):
-        newest[newest[:, 0] == 0] = 0.0
-    own = newest.T @ newest
-    blocks = [own[:, : n + 1]]
+    newest = np.zeros((1 + samples.shape[1], end - start))
+    newest[0, k - start] = 1.0
+    newest[1 : n + 1] = samples[start + 1 : end + 1, :n].T
+    newest[n + 1 :] = samples[start:end, n:].T
+    if len(k) < end - start:
+        newest *= newest[0].copy()
+    blocks = [newest @ newest[: n + 1].T]
     for lag in range(layout.inputs + 1):
         first = 0 if lag <= layout.states else n
-        blocks.append(newest.T @ samples[start - lag : end - lag, first:])
-    return np.hstack([*blocks, own[:, signals + 1 :]])
+        blocks.append(newest @ samples[start - lag : end - lag, first:])
+    return np.hstack(blocks)

@@ -37,7 +37,7 @@ def triangle(rows: Array, overwrite: bool = False) -> Array:
     size = min(rows.shape)
     if size == 0:
         return np.zeros((0, rows.shape[1]))
-    block = min(size, 8) if size < 64 else 32 if size < 1000 else 128
+    block = min(size, 8) if size < 64 else 16 if size < 160 else 32 if size < 1000 else 128
     packed = lapack.dgeqrt(block, rows, overwrite)[0][:size]
     return packed * upper_part(*packed.shape)
 
@@ -116,10 +116,9 @@ class RegressorLayout:
 
         A plain lag has the pole 0. An average has the lag 1, since it ends at the sample before.
         """
-        return self._origins
+        return _origins(self)
 
-    @cached_property
-    def _origins(self) -> tuple[Array, Array, Array]:
+    def _new_origins(self) -> tuple[Array, Array, Array]:
         signal, lag = np.zeros((2, self.columns), dtype=int)
         pole = np.zeros(self.columns)
         for age in range(-1, self.inputs + 1):
@@ -164,8 +163,8 @@ class RegressorLayout:
                 rows[:, columns] = spanned[self.inputs - lag :][: len(k), signals]
             else:
                 rows[:, columns] = samples[k - np.minimum(lag, available), signals]
-        if self.averages:
-            rows[:, self.width(self.inputs) :] = self._averages(samples, age, k)
+        for index, pole in enumerate(average_poles()[: self.averages]):
+            rows[:, self.average(index)] = _averaged(samples, age, pole)[k]
         return rows
 
     def factor(self, samples: Array, age: Array, k: Array, statistical: bool = False) -> Array:
@@ -174,16 +173,11 @@ class RegressorLayout:
         A ``statistical`` one may come from sums of products, and is then exact to a millionth of
         each sum of squares, and not to the rounding of the samples.
         """
-        if statistical and len(k):
-            averages = self._averages(samples, age, k) if self.averages else None
-            factor = factor_from_products(self, samples, k, averages)
-            if factor is not None:
-                return factor
-        return triangle(self.rows(samples, age, k), overwrite=True)
+        factor = factor_from_products(self, samples, k) if statistical else None
+        return triangle(self.rows(samples, age, k), overwrite=True) if factor is None else factor
 
-    def _averages(self, samples: Array, age: Array, k: Array) -> Array:
-        poles = average_poles()[: self.averages]
-        return np.hstack([_averaged(samples, age, pole)[k] for pole in poles])
+
+_origins = lru_cache(maxsize=64)(RegressorLayout._new_origins)
 
 
 def average_poles() -> Array:
@@ -337,4 +331,8 @@ def ages(starts: Array) -> Array:
 def centred(factor: Array) -> Array:
     """Return the factor of the same rows with each column's mean removed."""
     ones = factor[:, :1]
-    return factor - ones * (ones.T @ factor) / (ones.T @ ones)
+    # In a triangular factor only the first row holds any of the constant.
+    holding = np.flatnonzero(ones)
+    result = factor.copy(order="K")
+    result[holding] -= ones[holding] * (ones.T @ factor) / (ones.T @ ones)
+    return result

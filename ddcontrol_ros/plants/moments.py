@@ -62,14 +62,20 @@ class Moments:
         its own inverse variances, which is the efficient choice.
         """
         V, X, sizes = self.regression.columns()
-        roughness, turn = np.linalg.eigh((np.eye(len(mix)) - self._lagged(mix, now, before)) / 2)
-        roughness = roughness.clip(0, 1)
-        Z = self.centred[:, now] @ (turn.T @ mix).T
+        Z = self.centred[:, now] @ mix.T
         ZV, ZX = Z.T @ V, Z.T @ X
         fit = least_squares(ZV, ZX, sizes, self.samples)
         directions, slow, fast = self._spectrum(fit)
         if not len(fit.shape):
             return Estimate(fit, directions, 1.0)
+        if (slow == 1).all() and (fast == 1).all():
+            # White errors weigh all instruments alike, and this is what the rest would come to.
+            fit = replace(fit, shape=fit.shape / np.sqrt(2), residual=X - V @ fit.centre.T)
+            return Estimate(fit, directions * np.sqrt(2), 1.0)
+        roughness, turn = np.linalg.eigh((np.eye(len(mix)) - self._lagged(mix, now, before)) / 2)
+        roughness = roughness.clip(0, 1)
+        ZV = turn.T @ ZV
+        ZX = turn.T @ ZX
         # Directions with about the same γ₋/γ₊ share their weights, so the cost is free of n.
         ratios, group = np.unique(
             3.0 ** np.rint(np.log(fast / slow) / np.log(3)), return_inverse=True
@@ -151,8 +157,7 @@ def _separate(spectra: Array, parts: Array) -> tuple[Array, Array, float]:
     for index in range(len(parts)):
         rows = np.flatnonzero(spectra[:, index, 0])
         order = rows[np.argsort(spectra[rows, index, 1] / spectra[rows, index, 0])]
-        # Rows whose γ₋/γ₊ is the same, as under white noise, have the same covariance.
-        for row in {tuple(spectra[row, index]): row for row in order[[0, -1]]}.values():
+        for row in {order[0], order[-1]}:
             slow, fast = spectra[row, index] / variances[row]
             covariance = inverse @ (slow * parts[index, 0] + fast * parts[index, 1]) @ inverse.T
             peak = max(peak, np.linalg.eigvalsh(covariance)[-1])

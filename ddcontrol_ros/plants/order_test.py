@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import LaggedData
+from ..data.regressors import LaggedData, RegressorLayout
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression, error_root, least_squares
 from .modes import Modes
@@ -187,7 +187,9 @@ def likely_memories(
     if not options:
         return [(least, True)]
     depth = max(option.depth for option in options)
-    noises = [LongerFit(history, option, depth).noise for option in options]
+    needed = RegressorLayout(least.n, least.m, min(most - 1, depth), depth)
+    narrow = history.narrowed(needed) if history.reach.covers(needed) else history
+    noises = [LongerFit(narrow, option, depth).noise for option in options]
     best = min(noises, key=lambda noise: np.log(noise.diagonal()).sum())
     excess = [np.linalg.norm(np.linalg.solve(best, noise), 2) ** 2 for noise in noises]
     ranked = sorted(zip(options, excess, strict=True), key=lambda pair: (pair[0].size, pair[1]))

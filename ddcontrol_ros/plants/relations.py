@@ -99,11 +99,12 @@ class Relations:
             return ()
         found, sources = set(self.derived), set()
         for state in reversed(self._moving):
-            for source in self._moving:
-                free = not {state, source} & found and state not in sources
-                if free and source != state and self._follows_steps(state, source):
+            others = [i for i in self._moving if i != state and i not in found]
+            if others and state not in found | sources:
+                follows = self._following_steps(state, others)
+                if follows.any():
                     found.add(state)
-                    sources.add(source)
+                    sources.add(others[follows.argmax()])
         return tuple(sorted(found))
 
     @cached_property
@@ -146,13 +147,18 @@ class Relations:
         """Return what the state's own past leaves of its next value."""
         return float(self._fit(self._x([state], range(_DEPTH + 1)), self._x([state], [-1]))[1][0])
 
-    def _follows_steps(self, state: int, source: int) -> bool:
-        columns = [*self._x([state], [-1, 0]), *self._x([source], range(-1, _DEPTH + 1))]
-        mix = np.eye(len(columns))
+    def _following_steps(self, state: int, sources: list[int]) -> Array:
+        """Say for each source whether the state follows its steps."""
+        own = self._x([state], [-1, 0])
+        theirs = np.reshape(self._x(sources, range(-1, _DEPTH + 1)), (_DEPTH + 2, -1)).T
+        columns = np.hstack([np.broadcast_to(own, (len(sources), 2)), theirs])
+        mix = np.eye(columns.shape[1])
         mix = np.vstack([mix[1], mix[2:-1] - mix[3:], mix[0]])
-        root = np.linalg.cholesky(mix @ self._block(columns) @ mix.T)
-        kept = np.linalg.solve(root[:-1, :-1].T, root[-1, :-1])[0]
-        return bool(kept < _FORGETS and root[-1, -1] < _RATE * np.linalg.norm(root[-1, 1:]))
+        blocks = self._products[columns[:, :, None], columns[:, None, :]]
+        roots = np.linalg.cholesky(mix @ blocks @ mix.T)
+        kept = np.linalg.solve(roots[:, :-1, :-1].transpose(0, 2, 1), roots[:, -1, :-1, None])
+        explained = roots[:, -1, -1] < _RATE * np.linalg.norm(roots[:, -1, 1:], axis=1)
+        return (kept[:, 0, 0] < _FORGETS) & explained
 
     def _x(self, states: Sequence[int], lags: Sequence[int]) -> list[int]:
         return [first + i for first in (self._layout.x(lag)[0] for lag in lags) for i in states]

@@ -173,6 +173,7 @@ def _evaluate(game: Game, mu: float, goal: Goal) -> _Point | None:
     E = found.L.T @ problem.E
     S = found.L[:k, :k].T @ problem.S[:k, :k] @ found.L[:k, :k]
     H = problem.H @ found.to_state
+    dropped = 0
     if goal.kind == "h2":
         X = factored_gramian(found.loop, E)
         value = unit = np.vdot(E, E)
@@ -180,10 +181,13 @@ def _evaluate(game: Game, mu: float, goal: Goal) -> _Point | None:
     else:
         X = gramian(found.loop, found.gap_root.T @ found.gap_root)
         value = 2 * np.log(found.gap_root.diagonal() * found.L.diagonal()).sum()
+        # P is a multiple of 1/α on each entry that was dropped.
+        dropped = problem.full_size - problem.size
+        value -= dropped * np.log(alpha)
         by_S = np.vdot(S, X[:k, :k])
-        unit = mu * np.vdot(E, X @ E) or len(X)
+        unit = mu * np.vdot(E, X @ E) or problem.full_size
     tiny = 1e-30 * unit
-    by_H = max(np.vdot(H @ X, H) / alpha, tiny)
+    by_H = max(np.vdot(H @ X, H) / alpha + dropped, tiny)
     return _Point(found, value, by_H, max(by_S * alpha, tiny), unit)
 
 

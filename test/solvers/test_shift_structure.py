@@ -9,9 +9,10 @@ from scipy.linalg import solve_discrete_are
 import ddcontrol_ros as dd
 from benchmarks.linear import Plant
 from ddcontrol_ros.certificate import search
+from ddcontrol_ros.certificate.structure_choice import Structure
 from ddcontrol_ros.certificate.verify import verify
 from ddcontrol_ros.data import ArxStructure
-from ddcontrol_ros.solvers import recursion
+from ddcontrol_ros.solvers import Problem, recursion
 
 
 def experiment(n, m, samples, level, seed=0, radius=0.8):
@@ -93,3 +94,29 @@ def test_a_warm_start_resumes_the_descent_and_ends_no_worse(monkeypatch):
     warm = dd.design(data, noise, objective, start=cold)
     assert calls == [False, True]
     assert warm.certified and warm.cost <= 1.002 * cold.cost
+
+
+@pytest.mark.parametrize("integral", [(), (0,)])
+@pytest.mark.parametrize(
+    "objective", [dd.Stabilize(), dd.LQR(1, 1), dd.Hinf.from_weights(np.ones(3), np.ones(2))]
+)
+def test_dropping_unread_entries_changes_no_answer(monkeypatch, objective, integral):
+    memory = ArxStructure(3, 2, lags=4, integral=integral)
+    unread = Structure(memory, left_out=(2,), present_only=(1,)).unread
+    plants = dd.Estimated().plants(experiment(3, 2, 1500, 1.0), memory, unread)
+    goal = search.with_integrator_weights(plants, objective.goal(memory))
+    assert Problem.of(plants, goal).reduced(unread).size == memory.size - 6
+    reduced = search.Search(plants, goal).best()
+    monkeypatch.setattr(Problem, "reduced", lambda problem, unread: problem)
+    whole = search.Search(plants, goal).best()
+    assert verify(plants, goal, reduced).holds
+    assert (reduced.gamma or 0) == pytest.approx(whole.gamma or 0, rel=1e-6)
+    assert np.allclose(reduced.K, whole.K, atol=1e-4)
+
+
+def test_entries_that_a_given_gain_reads_are_not_dropped():
+    memory = ArxStructure(3, 2, lags=4)
+    unread = Structure(memory, present_only=(1,)).unread
+    plants = dd.Estimated().plants(experiment(3, 2, 1500, 1.0), memory, unread)
+    problem = Problem.of(plants, dd.LQR(1, 1).goal(memory), np.full((2, memory.size), 0.01))
+    assert problem.reduced(unread) is problem
