@@ -230,3 +230,11 @@ def test_rivals_are_listened_for_unless_ros_is_confined_to_this_machine(probe, m
     monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
     monkeypatch.setattr("ddcontrol_ros.nodes.ownership._LISTENING", 3600)
     assert not ownership.unopposed
+
+
+def test_a_controller_whose_design_worker_dies_says_so_and_goes_on(puppet):
+    _, controller = start_with_run(puppet)
+    (worker,) = set(children(controller)) - set(watchdogs(controller))
+    os.kill(worker, signal.SIGKILL)
+    puppet.complaint("the design worker has died")
+    assert puppet.ask(1, 0) == -2
