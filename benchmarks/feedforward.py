@@ -42,14 +42,14 @@ def learned_loop() -> Loop:
 def feedforward(loop: Loop, kind: str) -> np.ndarray:
     """Median microseconds for the law of a random motion, for friction compensation, and both."""
     laws = Feedforward(loop.controller.law.gain, loop.settings.updated({"feedforward": kind}), ())
-    friction = FrictionCompensation(np.eye(JOINTS), 0.7)  # this arm has none; any costs the same
+    friction = FrictionCompensation(laws.gain, 0.7)  # the arm has none, which costs the same
     seconds = []
     for motion in np.random.default_rng(0).normal(0, SWAY, (SAMPLES, 3, 2 * JOINTS)):
         began = time.perf_counter()
         law = laws.moving(motion)
         between = time.perf_counter()
         if kind == "learned":
-            friction(law, loop.u)
+            friction(law, loop.plant.state, loop.u)
         ended = time.perf_counter()
         seconds.append([between - began, ended - between, ended - began])
     return 1e6 * np.median(seconds, axis=0)
