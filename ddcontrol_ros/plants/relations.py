@@ -97,7 +97,8 @@ class Relations:
         """The `derived` states, and those that mostly follow the steps of another state."""
         if len(self._moving) > _MOST_STATES:
             return ()
-        found, sources = set(self.derived), set()
+        found = set(self.derived)
+        sources: set[int] = set()
         for state in reversed(self._moving):
             others = [i for i in self._moving if i != state and i not in found]
             if others and state not in found | sources:
