@@ -167,15 +167,19 @@ class Validator:
             return Cause.MEMORY
         if not fits:
             return None
-        doubted = doubted or memory.lags > 1 or self.in_doubt(plants) or _too_brief(plants, K)
+        doubted = doubted or memory.lags > 1 or self.in_doubt(plants)
+        doubted = doubted or _too_brief(plants, K, fits[0])
         needed = _clearance_needed(fits[0].source.samples, doubted and proven)
         if needed < 0:
             return _verdict(fits, K, memory, needed)
         source = fits[0].source
         if len(fits) == 1 and source.samples < _AMPLE:
             needed *= _MORE_IF_UNSETTLED
-        longer = (fit.loop(K, memory) for fit in source.ladder[source.best + 2 :])
-        return _verdict(fits, K, memory, needed) or next(
+        longer = [fit.loop(K, memory) for fit in source.ladder[source.best + 2 :]]
+        slowest = 0.0
+        if source.samples < _AMPLE and _may_drift(fits[0], K, memory):
+            slowest = max((loop.radius for loop in longer), default=0.0)
+        return _verdict(fits, K, memory, needed, slowest) or next(
             (Cause.MEMORY for f in longer if f.radius >= 1 and f.clearance < _CLEARLY_UNSTABLE),
             None,
         )
@@ -259,22 +263,36 @@ class Validator:
         return None
 
 
-def _verdict(fits: list[LongFit], K: Array, memory: ArxStructure, needed: float) -> Cause | None:
-    """Hold the gain against the best fit and, if clearance is asked for, the next longer one."""
+def _verdict(
+    fits: list[LongFit], K: Array, memory: ArxStructure, needed: float, slowest: float = 0.0
+) -> Cause | None:
+    """Hold the gain against the best fit and, if clearance is asked for, the next longer one.
+
+    The loop's spectral radius is taken to be at least ``slowest`` in asking whether it creeps.
+    """
     for fit, share in zip(fits, (1.0, _SETTLED) if needed > 0 else (1.0,), strict=False):
         loop = fit.loop(K, memory)
-        creeps = needed > 0 and fit.source.samples * (1 - loop.radius) < _CREEPING
+        creeps = needed > 0 and fit.source.samples * (1 - max(loop.radius, slowest)) < _CREEPING
         if loop.clearance < needed * share * (_MORE_IF_CREEPING if creeps else 1):
             return Cause.MEMORY if loop.radius >= 1 else Cause.UNCONFIRMED
     return None
 
 
-def _too_brief(plants: PlantSet, K: Array) -> bool:
-    """Say whether the log is too short to vouch for a delay, or for the loop's slow motion."""
+def _may_drift(fit: LongFit, K: Array, memory: ArxStructure) -> bool:
+    """Say whether the data leave it open if the plant is stable without feedback.
+
+    Its slowest motion is then too slow for the log. That motion may be the sum of several modes,
+    which the fit takes for one, and a gain that holds their sum can leave one of them to grow.
+    """
+    return abs(fit.loop(0 * K, memory).clearance) < _CLEARANCE
+
+
+def _too_brief(plants: PlantSet, K: Array, fit: LongFit) -> bool:
+    """Say whether the log is too short to vouch for a delay, or for slow motion."""
     if plants.samples > _SHORT_LOG or _input_effect(plants) > _PRECISE:
         return False
     spanned = plants.samples * (1 - spectral_radius(plants.A + plants.B @ K))
-    return plants.memory.delay > 0 or spanned < _TIME_CONSTANTS
+    return plants.memory.delay > 0 or spanned < _TIME_CONSTANTS or _may_drift(fit, K, plants.memory)
 
 
 def _input_effect(plants: PlantSet) -> float:
