@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,11 +24,15 @@ _WHOLE = 0.02
 
 @dataclass(frozen=True)
 class Choice:
-    """A result, for a sample time ``stride`` times the log's, with sentences on each choice."""
+    """A result, for a sample time ``stride`` times the log's, with sentences on each choice.
+
+    ``carried`` holds further entries for the notes of its design.
+    """
 
     result: Result
     stride: int
     notes: tuple[str, ...]
+    carried: dict[str, Any] = field(default_factory=dict)
 
 
 def design_automatically(

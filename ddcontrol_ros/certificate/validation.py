@@ -61,6 +61,8 @@ _KNEE_CLEARANCE = 0.5
 _SMOOTH = 0.3
 #: A gain does nothing if it leaves more than this share of the cost of no feedback.
 NO_BETTER = 0.98
+#: The same for a gain with past inputs from a smooth input, whose fit errs by more than a tenth.
+_LITTLE_BETTER = 0.9
 #: A gain replays its input if it passes on more than this share of its last commands, while the
 #: states make up less than `_STATES_SHARE` of the command.
 _REPLAYED = 0.9
@@ -193,7 +195,7 @@ class Validator:
             cost_share: Its cost over that of no feedback, or None if there are no weights.
         """
         memory = plants.memory
-        if cost_share is not None and cost_share > NO_BETTER:
+        if cost_share is not None and cost_share > _LITTLE_BETTER:
             return True
         states = memory.n * memory.lags
         passed_on = K[:, states : memory.measured].reshape(memory.m, -1, memory.m).sum(axis=1)

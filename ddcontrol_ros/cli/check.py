@@ -62,6 +62,7 @@ def check(
         log = corrected(
             log, design.notes.get("input_shift", 0) if input_shift is None else input_shift
         )
+        log = _as_sliding(log, design)
         agreement = effect(design, log.data, stride)
     agrees = None if agreement is None else bool(agreement.holds)
     if as_json:
@@ -86,6 +87,22 @@ def check(
     if log is not None:
         summary.say(summary.data_lines(log), aside=as_json)
     raise typer.Exit(0 if certified and agrees is not False else NO_CERTIFICATE)
+
+
+def _as_sliding(log: Log, design: Design) -> Log:
+    """Take the log's own dry friction out of it, if the design is for a sliding plant."""
+    from ..mechanics import Mechanics
+    from .corrections import friction_notes, without_friction
+
+    part = design.notes.get("mechanics")
+    if not (part and Mechanics.from_dict(part, log.data.n, log.data.m).friction.any()):
+        return log
+    sliding = without_friction(log.data, design.states, log.sample_time, expected=True)
+    if sliding is None:
+        note = "The design is for a plant with dry friction, and none was found in these data."
+        return replace(log, notes=(*log.notes, note))
+    notes = friction_notes(sliding, log.data, log.states, log.inputs)
+    return replace(log, data=sliding.data, notes=(*log.notes, *notes))
 
 
 def _read(logs: list[Path], request: Request, design: Design) -> tuple[Log, int]:

@@ -64,7 +64,7 @@ def design(
     report: Annotated[Optional[Path], _option("FILE", "Write an HTML report here.")] = None,
     auto: Annotated[bool, typer.Option(
         "--auto", help="Choose lags, delay, the states to use and a slower sample time, where no "
-        "option fixes them.")] = False,
+        "option fixes them. Take dry friction out of the data.")] = False,
     input_shift: options.InputShift = None,
 ) -> None:
     # fmt: on
@@ -76,7 +76,7 @@ def design(
 
     from ..logs import Request, read_log
     from . import problem, summary
-    from .corrections import corrected
+    from .corrections import corrected, hindsight_notes
     from .remedies import Task, remedies
 
     _check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
@@ -127,15 +127,18 @@ def design(
         "sample_time": log.sample_time,
         **memory,
     }
-    notes, tried, stride = goal.notes(), [], 1
+    notes, tried, stride = [*hindsight_notes(log), *goal.notes()], [], 1
+    carried: dict[str, Any] = {}
     if gain is None:
         best_effort = best_effort or given.get("synthesis.accept") == "best_effort"
         solver = solver or given.get("synthesis.solver", "auto")
         task |= {"solver": solver, "best_effort": best_effort}
-        work = Task(data, task, auto, may_slow=request.sample_time is None)
+        may_slow = request.sample_time is None
+        work = Task(data, task, auto, may_slow, given.get("feedforward", "steady"))
         choice = work.run()
         result, stride = choice.result, choice.stride
         notes += choice.notes
+        carried = choice.carried
         if not result.certified:
             tried = remedies(work, result)
     else:
@@ -150,7 +153,7 @@ def design(
         notes.insert(0, f"Left out {result.outliers:,} outlier{'s' * (result.outliers > 1)}.")
     document = dd.Design.from_result(result, log.states, log.inputs, step)
     done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
-    document = document.replace(notes={**document.notes, **done})
+    document = document.replace(notes={**document.notes, **done, **carried})
     if out:
         with _writing(out):
             out.write_text(document.to_json(margins=True) + "\n", encoding="utf-8")
@@ -160,7 +163,7 @@ def design(
         same = settings and (settings.states, settings.inputs) == (document.states, document.inputs)
         with _writing(report):
             robot = settings if same else None
-            shown = result.data if stride > 1 else None
+            shown = result.data if stride > 1 or carried else None
             write_report(
                 report, result=result, design=document, data=shown, log=log, settings=robot
             )

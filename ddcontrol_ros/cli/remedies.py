@@ -14,6 +14,7 @@ from ..certificate.automatic import Choice, design_automatically
 from ..certificate.causes import OBJECTIONS, Cause
 from ..data.transforms import shifted
 from ..errors import InputError
+from .corrections import friction_notes, without_friction
 
 #: Factors on the inputs' weights.
 _PRICES = (10, 100)
@@ -28,17 +29,35 @@ class Task:
         arguments: Those of `dd.design`.
         auto: Whether `--auto` is given.
         may_slow: Whether `--auto` may choose the sample time.
+        feedforward: The nodes' parameter of that name.
     """
 
     data: dd.Data
     arguments: dict[str, Any]
     auto: bool
     may_slow: bool
+    feedforward: str = "steady"
 
     def run(self) -> Choice:
-        if self.auto:
-            return design_automatically(self.data, may_slow=self.may_slow, **self.arguments)
-        return Choice(dd.design(self.data, **self.arguments), 1, ())
+        """Design. Under `--auto`, that is for the sliding plant if the log shows dry friction."""
+        if not self.auto:
+            return Choice(dd.design(self.data, **self.arguments), 1, ())
+        names = self.arguments["names"]
+        sliding = None
+        if self.arguments["noise"].name == "estimated":
+            learned = self.feedforward == "learned"
+            sliding = without_friction(self.data, names[0], self.arguments["sample_time"], learned)
+        data = sliding.data if sliding else self.data
+        choice = design_automatically(data, may_slow=self.may_slow, **self.arguments)
+        if sliding is None:
+            return choice
+        carried = {
+            "mechanics": sliding.mechanics.to_dict(),
+            "feedforward": self.feedforward,
+            "friction": sliding.mechanics.friction_size.tolist(),
+        }
+        notes = (*friction_notes(sliding, self.data, *names), *choice.notes)
+        return replace(choice, notes=notes, carried=carried)
 
     def changed(self, **arguments: Any) -> Task:
         """Return the task with other arguments, and without best effort."""

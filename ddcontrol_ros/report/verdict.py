@@ -171,6 +171,10 @@ def _request(context: ReportContext) -> list[tuple[str, str]]:
     if objective.pattern is not None:
         goal += "; with a pattern of zeros in K"
     lines = [("Objective", goal), ("Noise", "; ".join([_NOISE.get(kind, kind), *stated]))]
+    if any(friction := design.notes.get("friction", ())):
+        pairs = zip(friction, design.inputs, strict=True)
+        sizes = ", ".join(f"{figure_text(size, 3)} of {name}" for size, name in pairs if size)
+        lines.append(("Dry friction", f"{sizes}, in the input's unit; taken out of the inputs"))
     if design.memory.integral:
         lines.append(
             ("Integral action", ", ".join(design.states[i] for i in design.memory.integral))

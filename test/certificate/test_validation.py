@@ -205,3 +205,10 @@ def test_no_certified_gain_is_unstable_on_plants_with_hidden_faults():
     counts = list(tally(range(5000, 5030)).values())
     assert not sum(each["unstable"] for each in counts)
     assert sum(each["declined"] for each in counts) < 0.6 * sum(each["plants"] for each in counts)
+
+
+@pytest.mark.parametrize("seed", [10457, 10839])
+def test_a_short_log_of_a_slowly_unstable_plant_gives_no_false_certificate(seed):
+    trial = Trial.draw(seed)
+    for result, stride in trial.designs().values():
+        assert not result.certified or trial.radius(result, stride) < 1

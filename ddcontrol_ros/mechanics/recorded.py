@@ -1,0 +1,108 @@
+"""The mechanics that one finished log shows, for `design --auto` and `check`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..data import Data
+from .estimator import MechanicsEstimator
+from .fitting import fit_dynamics
+from .friction import _MATTERS, _SIGNIFICANT, SLIDES, _driven_joint, _fit
+from .kinematics import MotionRows
+from .model import Mechanics
+
+_USUAL_ERRORS = 2.0  # times the RMS error of the inverse dynamics, which holds 95 % of the errors
+
+
+@dataclass(frozen=True)
+class SlidingLog:
+    """A log of a machine with dry friction.
+
+    Attributes:
+        data: The samples, with the inputs that the machine would have needed without friction.
+        mechanics: What a design from them is to carry.
+    """
+
+    data: Data
+    mechanics: Mechanics
+
+
+def sliding_log(
+    data: Data,
+    states: Sequence[str],
+    sample_time: float,
+    feedforward: bool = False,
+    expected: bool = False,
+) -> SlidingLog | None:
+    """Find the dry friction in a log, and take it out.
+
+    Args:
+        data: The log's samples. Of compressed data, the excerpt is used.
+        states: The states' names.
+        sample_time: Seconds between samples.
+        feedforward: Whether the mechanics are to hold the inverse dynamics.
+        expected: Whether the machine is known to have friction.
+
+    Returns:
+        None if the log shows no friction.
+    """
+    raw = data.excerpt()
+    estimator = _LogEstimator(states, sample_time, expected)
+    with np.errstate(all="ignore"):
+        try:
+            estimator.add(raw)
+            sliding = estimator.sliding(raw, curvature=False)
+            mechanics = sliding and estimator.mechanics(raw, feedforward)
+        except np.linalg.LinAlgError:
+            return None
+    if not (sliding and mechanics and estimator.fit):
+        return None
+    error = mechanics.friction_size + _USUAL_ERRORS * estimator.fit.residual
+    return SlidingLog(sliding, replace(mechanics, model_error=error))
+
+
+class _LogEstimator(MechanicsEstimator):
+    """Copes with inputs that are smoother than the learner's excitation, such as one sine.
+
+    The rate of such an input has the sign of the velocity, so a delay and friction look alike.
+    On a machine that has friction, an input without any gets a second look that assumes no delay.
+    """
+
+    def __init__(self, states: Sequence[str], sample_time: float, expected: bool) -> None:
+        super().__init__(states, sample_time)
+        self._expected = expected
+
+    def _refit(self, rows: MotionRows) -> None:
+        self.friction = np.zeros((0, 0))
+        super()._refit(rows)
+        missing = ~self.friction.any(axis=1)
+        if not missing.any() or (missing.all() and not self._expected):
+            return
+        found = _friction_from_levels(rows) * missing[:, None]
+        friction = self.friction + found
+        if found.any() and (fit := fit_dynamics(rows, friction)):
+            self.friction = friction
+            self.fit = replace(fit, delay=fit.delay * ~found.any(axis=1))
+
+
+def _friction_from_levels(rows: MotionRows) -> Array:
+    """As `find_friction`, but from the rows themselves and not their changes, with no delay."""
+    joints = rows.direction.shape[1]
+    friction = np.zeros((rows.inputs.shape[1], joints))
+    terms = np.column_stack([rows.motion, np.ones(len(rows))])
+    for i, target in enumerate(rows.inputs.T):
+        joint = _driven_joint(terms, rows.direction, target)
+        kept = rows.stuck[:, joint] <= SLIDES
+        found = _fit(np.column_stack([terms, rows.direction[:, joint]])[kept], target[kept])
+        if found is None:
+            continue
+        coefficients, errors = found
+        opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
+        least = max(_SIGNIFICANT * errors[-1], _MATTERS * target.std())
+        if opposes and abs(coefficients[-1]) > least:
+            friction[i, joint] = coefficients[-1]
+    return friction
