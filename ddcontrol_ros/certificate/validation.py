@@ -20,6 +20,7 @@ from ..plants.delay_test import later_plants
 from ..plants.long_fit import LongData, LongFit
 from ..plants.order_test import longer_fits
 from ..plants.relations import Relations
+from ..plants.stability import is_stable
 from .causes import Cause
 
 #: Standard deviations from which the past predicts a model's errors, so that it is in doubt.
@@ -182,7 +183,7 @@ class Validator:
         if source.samples < _AMPLE and _may_drift(fits[0], K, memory):
             slowest = max((loop.radius for loop in longer), default=0.0)
         return _verdict(fits, K, memory, needed, slowest) or next(
-            (Cause.MEMORY for f in longer if f.radius >= 1 and f.clearance < _CLEARLY_UNSTABLE),
+            (Cause.MEMORY for f in longer if not f.stable and f.clearance < _CLEARLY_UNSTABLE),
             None,
         )
 
@@ -325,5 +326,5 @@ def fails_on_longer_fit(data: Data, plants: PlantSet, K: Array) -> bool:
     fits = longer_fits(history, memory)
     if any(fit.contradicts(plants) and fit.upsets(K, memory) for fit in fits):
         return True
-    rivals = later_plants(history, memory)
-    return any(spectral_radius(theta @ late.closing(K, memory)) >= 1 for late, theta in rivals)
+    rivals = history.remembered(("later", memory), lambda: list(later_plants(history, memory)))
+    return not all(is_stable(theta @ late.closing(K, memory)) for late, theta in rivals)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure, Data
@@ -123,7 +123,7 @@ def _knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
     sizes = np.sqrt(products.diagonal()).clip(min=1e-150)
     root = np.linalg.cholesky(products / sizes / sizes[:, None] + _RIDGE * np.eye(len(sizes)))
     # Its first rows make the regressors orthonormal, and its last the errors.
-    whiten = solve_triangular(root, np.diag(1 / sizes), lower=True)
+    whiten = lapack.dtrtri(root, lower=True)[0] / sizes
     p = len(regressors)
     errors = columns @ whiten[p:].T
     knees = []
@@ -163,8 +163,9 @@ class _Channel:
         """Return the likely knee of the strongest slope, if one has ``least`` standard errors."""
         u = self.commands[:, 0]
         ranges = [(-high, high) for high in shares * np.abs(u).max()]
-        ranges += [(-np.inf, high) for high in np.quantile(u, quantiles)]
-        added = np.array([self.commands.clip(*each) @ self.weights for each in ranges])
+        levels = np.interp(quantiles * (len(u) - 1), np.arange(len(u)), np.sort(u))
+        ranges += [(-np.inf, high) for high in levels]
+        added = np.array([self.commands.clip(*each).dot(self.weights) for each in ranges])
         added -= added.mean(axis=1, keepdims=True)
         known = added @ self.regressors @ self.whiten.T
         whole = np.einsum("ij,ij->i", added, added)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import LaggedData, centred
+from ..data.regressors import LaggedData
 from .fit import error_root, least_squares
 
 _FEW = 400  # transitions; with more, the longer-memory fits see as much
@@ -34,8 +34,7 @@ def later_plants(history: LaggedData, memory: ArxStructure) -> Iterator[tuple[Ar
         columns = np.array(reach.regressors(memory.lags, longer.depth))
         states = n * memory.lags
         kept = np.r_[:states, states + m * (shift - 1) : states + m * longer.depth]
-        factor = history.factor(longer.depth)
-        F, sizes = centred(factor), np.linalg.norm(factor, axis=0)
+        F, sizes = history.centred(longer.depth)
         model, rival = (
             least_squares(F[:, V], F[:, reach.x(-1)], sizes[[*V, *reach.x(-1)]], samples)
             for V in (own, columns[kept])

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure, Data
-from ..data.regressors import RegressorLayout, average_poles, triangle
+from ..data.regressors import RegressorLayout, average_poles, ridged_triangle, triangle
 from .ellipsoid import PlantSet
 from .loop import Loop, Predictor
 from .order_test import CHI_SQUARED_VARIANCE
@@ -82,9 +82,9 @@ class LongData:
 
     @cached_property
     def _compressed(self) -> tuple[Array, int]:
-        rows = self.data.rows(self.layout)
+        factor, samples = self.data.factor(self.layout)
         # The first column is the constant, so the rows below the first have the means removed.
-        return triangle(rows, overwrite=True)[1:], len(rows)
+        return factor[1:], samples
 
     @property
     def factor(self) -> Array:
@@ -168,7 +168,7 @@ class LongData:
         """Return the triangular factor of those columns and x⁺, each divided by its size."""
         chosen = [*columns, *self.layout.x(-1)]
         scaled = self.factor[:, chosen] / self.sizes[chosen]
-        return triangle(np.vstack([scaled, _RIDGE * np.eye(len(chosen))]))
+        return ridged_triangle(scaled, np.full(len(chosen), _RIDGE))
 
 
 def _layouts(n: int, m: int) -> list[RegressorLayout]:
@@ -232,7 +232,7 @@ class LongFit:
         joined = np.hstack([source.factor[:, past] / source.sizes[past], errors])
         # Errors within the ridge's own effect on the fit count as none.
         floor = _RIDGE * np.r_[np.ones(len(past)), np.full(len(rows), 1e3)]
-        R = triangle(np.vstack([joined, np.diag(floor)]))[:, len(past) :]
+        R = ridged_triangle(joined, floor)[:, len(past) :]
         explained = np.linalg.solve(triangle(R).T, R[: len(past)].T)
         fitted = len(set(np.array(own)[plants.centre.any(axis=0)].tolist()) & set(past))
         chance = len(rows) * max(len(past) - (short.lags > 1) * fitted, 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, spectral_radius
 from ..data import ArxStructure
+from .stability import is_stable
 
 #: Angles, in radians a sample, at which the distance from instability is taken, beside those of
 #: the poles. The lowest is not 0, where an integrator's response is infinite.
@@ -53,12 +54,14 @@ class Loop:
         # ξ in the predictor's terms, without the entries that K ignores. A sum has the pole 1.
         signal = [*range(n)] * memory.lags + [*range(n, n + m)] * memory.depth
         lag = [*np.arange(memory.lags).repeat(n), *np.arange(1, memory.depth + 1).repeat(m)]
-        entries = [*zip(signal, lag, [0.0] * len(lag), strict=True)]
+        entries = [*zip(signal, map(int, lag), [0.0] * len(lag), strict=True)]
         entries += [(state, 1, 1.0) for state in memory.integral]
         read = np.flatnonzero(K.any(axis=0))
         self._K = K[:, read]
         self._law = [entries[i] for i in read]
-        self._regressors = [*zip(plant.signal, plant.lag, plant.pole, strict=True)]
+        self._regressors = [
+            *zip(plant.signal.tolist(), plant.lag.tolist(), plant.pole.tolist(), strict=True)
+        ]
 
     @cached_property
     def _realised(self) -> tuple[Array, Array, Array, Array]:
@@ -67,10 +70,10 @@ class Loop:
         Each entry of s is divided by its signal's size, and the first n are the present states.
         """
         plant, (m, n) = self._plant, (len(self._K), len(self._plant.noise))
-        wanted = {(i, 0, 0.0) for i in range(n)}
-        for signal, lag, pole in (*self._regressors, *self._law):
-            lags = [lag] if pole else range(1, lag + 1)
-            wanted.update((signal, each, pole) for each in lags)
+        read = {*self._regressors, *self._law}
+        wanted = {(i, 0, 0.0) for i in range(n)} | {entry for entry in read if entry[2]}
+        oldest = {signal: lag for signal, lag, pole in sorted(read) if not pole}
+        wanted.update((i, lag, 0.0) for i, last in oldest.items() for lag in range(1, last + 1))
         entries = sorted(wanted, key=lambda entry: (entry[1], entry[2], entry[0]))
         size = len(entries)
         entries += [(n + i, 0, 0.0) for i in range(m)]
@@ -94,6 +97,11 @@ class Loop:
     @cached_property
     def poles(self) -> Array:
         return np.linalg.eigvals(self._matrix)
+
+    @cached_property
+    def stable(self) -> bool:
+        """Whether `radius` is below 1. This is far cheaper than the poles."""
+        return is_stable(self._matrix)
 
     @property
     def radius(self) -> float:
