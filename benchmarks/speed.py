@@ -22,6 +22,7 @@ import ddcontrol_ros as dd
 from ddcontrol_ros.arrays import Array
 
 from .linear import Plant, least_squares
+from .stages import print_live, print_shares
 
 SIZES = (4, 8, 14, 24, 48, 96)
 LMI_SIZES = (4, 8, 14)
@@ -138,6 +139,18 @@ def measure(n: int) -> dict[str, float]:
     })  # fmt: skip
 
 
+def usual_data(samples: int) -> tuple[Array, Array]:
+    """Return x and u of a random plant with 14 states and 7 inputs."""
+    rng = np.random.default_rng(0)
+    plant = Plant.random(rng, 14, 7, 0.98)
+    noise = SIGMA * rng.standard_normal((samples, 14))
+    return plant.run(np.zeros(14), rng.standard_normal((samples, 7)), noise)
+
+
+def usual_design(x: Array, u: Array, options: dict[str, Any]) -> dd.Result:
+    return dd.design(dd.Data(x, u), dd.Estimated(), dd.LQR(1, 1), **options)
+
+
 def usual_path(samples: int) -> dict[str, tuple[float, float, str]]:
     """Time `Estimated` and `LQR` for 14 states and 7 inputs, with each structure.
 
@@ -145,14 +158,8 @@ def usual_path(samples: int) -> dict[str, tuple[float, float, str]]:
         For the baseline and each structure: the seconds from arrays to the verdict, those of the
         solver and the verifier alone, and the status.
     """
-    rng = np.random.default_rng(0)
-    plant = Plant.random(rng, 14, 7, 0.98)
-    noise = SIGMA * rng.standard_normal((samples, 14))
-    x, u = plant.run(np.zeros(14), rng.standard_normal((samples, 7)), noise)
-
-    def design(options: dict[str, Any]) -> dd.Result:
-        return dd.design(dd.Data(x, u), dd.Estimated(), dd.LQR(1, 1), **options)
-
+    x, u = usual_data(samples)
+    design = partial(usual_design, x, u)
     results = {name: design(options) for name, options in STRUCTURES.items()}
     jobs: dict[str, Callable[[], Any]] = {
         BASELINE: lambda: least_squares([(x, u)]).lqr(np.eye(14), np.eye(7))
@@ -242,6 +249,9 @@ def plot(times: dict[int, dict[str, float]], slow: dict[int, float]) -> None:
 
 def main() -> None:
     print_usual_path()
+    design = partial(usual_design, *usual_data(3_000))
+    print_shares({name: partial(design, options) for name, options in STRUCTURES.items()})
+    print_live()
     times = {n: measure(n) for n in SIZES}
     print(
         "\n| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` "
