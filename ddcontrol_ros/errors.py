@@ -1,5 +1,8 @@
 """The package's exceptions. Data that allow no gain are a result, never one of these."""
 
+BAD_INPUT = 2
+"""The exit status of a command, or of a node, that ends with an `Error`."""
+
 
 class Error(Exception):
     """Base of every exception that this package raises on purpose."""

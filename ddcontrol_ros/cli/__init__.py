@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from ..errors import Error
+from ..errors import BAD_INPUT, Error
 from .check import check
 from .controls import disable, enable, freeze, rollback, set_parameter, setpoint, unfreeze
 from .demo import demo
@@ -19,8 +19,6 @@ from .init import init
 from .run import run
 from .summary import say
 from .watch import watch
-
-BAD_INPUT = 2
 
 app = typer.Typer(
     help="Learn a feedback gain from noisy data, with a proof that it stabilises.",

@@ -12,6 +12,7 @@ from ..sim.robot import Robot
 
 # Far enough that a joint slides for many samples on end, near enough that it stays linear.
 WANDER = {"rad": 0.2, "m": 0.1}
+MAX_FALLS = 10  # from no gain, a balancing robot with real joints falls up to 30 times
 BOX_SHARE = 1 / 3  # of the room between setpoint and box: the rest is for the loop's own errors
 
 
@@ -23,6 +24,7 @@ def real_joint_parameters(robot: Robot) -> dict[str, Any]:
 def motion_parameters(robot: Robot) -> dict[str, Any]:
     """Return those of them that make it learn its feedforward."""
     parameters: dict[str, Any] = {"feedforward": "learned"}
+    parameters["supervisor.max_falls"] = MAX_FALLS
     wander = _wander(robot)
     if wander.any():
         parameters["excitation.wander"] = wander.tolist()

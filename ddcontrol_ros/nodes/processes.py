@@ -16,9 +16,11 @@ from pathlib import Path
 
 from ddcontrol_ros.nodes import NAMESPACE
 
+from ..errors import BAD_INPUT
+
 NODES = ("collector", "synthesis", "controller")
 RESPAWNED = ("collector", "synthesis")  # a controller that died must not start a robot unasked
-BAD_INPUT = 2  # the exit status of a node whose parameters are wrong; starting again cannot help
+
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _PR_SET_PDEATHSIG = 1

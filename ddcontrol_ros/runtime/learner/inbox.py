@@ -50,6 +50,7 @@ class RobotStatus:
     setpoint: Array
     sample_time: float
     falls: int = 0
+    excited: bool = True
 
     @classmethod
     def from_dict(cls, status: dict[str, Any], n: int, declared: float) -> RobotStatus:
@@ -58,6 +59,7 @@ class RobotStatus:
             finite(status["setpoint"], "setpoint").reshape(n),
             number(status.get("sample_time", declared), "sample_time", strict=True),
             status["counters"]["falls"],
+            bool(status["excitation"]),
         )
 
 

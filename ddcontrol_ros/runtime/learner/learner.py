@@ -119,7 +119,7 @@ class Learner:
             source = Source(status["run"], status["epoch"], status["newest"])
             self._robot = RobotStatus.from_dict(status, self.settings.n, self.settings.sample_time)
             self._motion.hear(self._robot.setpoint)
-            if not status["excitation"]:
+            if not self._robot.excited:
                 self._schedule.at_odds_since = None
             self._publisher.restore(source, status["K"])
             self._follow(source)
@@ -217,10 +217,11 @@ class Learner:
         self._clock.solved(now)
         self._tally["solves"] += 1
         try:
+            frozen = not (self._robot.excited or self.settings.passive)
             data = self._motion.data(
                 data,
                 self._window.total,
-                self._schedule.level == 0,
+                self._schedule.level == 0 or bool(frozen and self.gain),
                 self.settings.noise_type == "estimated",
             )
             self.result = result = self._solver.solve(data, self.settings, self._robot.sample_time)
@@ -250,7 +251,7 @@ class Learner:
         if requested and not result.certified:
             self._schedule.restart()
         if result.K is None:
-            self.journal.complain("solve", self._motion.sticking())
+            self.journal.complain("solve", self._motion.sticking() if self._robot.excited else None)
             return None
         objection = unanswered_input(result, settings) or self._motion.objection(result)
         if publisher.has_failed(result.K):

@@ -79,7 +79,7 @@ class MotionLearner:
             return None
         return (
             f"{', '.join(names)} mostly stick{'s' * (len(names) == 1)}, so the data show friction "
-            "and not the plant: set excitation.wander, or raise excitation.amplitude"
+            "and not the plant: set or raise excitation.wander, or raise excitation.amplitude"
         )
 
     def objection(self, result: Result) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...settings import Settings
 
-_WHILE_LEARNING = 10  # times `supervisor.max_falls`; the shipped robots need up to a third of that
+_WHILE_LEARNING = 10  # times `supervisor.max_falls`; the ideal cart-pole needs a sixth of that
 _FORGIVEN_AFTER = 30.0  # s upright, far longer than a wrong gain holds any robot
 
 
