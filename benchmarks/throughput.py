@@ -8,7 +8,7 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -86,7 +86,8 @@ def fleets(tried: Iterable[int] = (4, 7)) -> Iterator[Load]:
                 plants.append(Plant(bench.node, f"robot{len(plants)}", 2, 100.0))
                 bench.start_nodes(plants[-1], period=1.0)
             bench.connect(plants)
-            bench.learn(plants)
+            with suppress(RuntimeError):  # the row then shows too few designs
+                bench.learn(plants)
             yield (load := _load(str(count), 100.0, 1.0, _rounds(bench, [plants])[0]))
             if not load.holds:
                 return
