@@ -257,3 +257,33 @@ def test_a_contradicted_gain_is_not_certified_after_a_restart(on_disk, tmp_path)
     run.restart("controller")
     run.controller.offer(document)
     assert run.controller.version and not run.controller.status()["certified"]
+
+
+def power_cut(run):
+    run.plant.power = 0.0
+    assert run.run(4, until=lambda: run.controller.mode == "holding")
+    run.plant.power = 1.0
+    assert run.run(4, until=lambda: run.controller.mode != "holding")
+
+
+def test_a_power_cut_does_not_undo_a_rollback():
+    run = learned(spring=2.0)
+    run.retune({"objective.r": [0.3]})
+    run.run(3)
+    run.learner = None
+    run.controller.rollback()
+    version = run.controller.version
+    power_cut(run)
+    assert run.controller.version == version
+
+
+def test_a_power_cut_does_not_lift_the_verdict_of_an_earlier_run(tmp_path):
+    run = learned(directory=tmp_path, spring=2.0)
+    text = run.controller.law.gain.text
+    run.plant.load = 0.8
+    assert run.run(2, until=lambda: run.controller.mode == "relearning")
+    run = learned({"initial_design": text, "initial_gain": []}, 0, tmp_path, spring=2.0)
+    run.learner = None
+    run.run(2)
+    power_cut(run)
+    assert not run.controller.certified

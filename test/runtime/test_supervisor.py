@@ -148,3 +148,40 @@ def test_the_manual_draws_every_mode_and_event():
     arrows = re.findall(r"(\w+) --> (\w+): (.*)", page)
     for (_, event), target in TRANSITIONS.items():
         assert any(to == target.value and event.value in label for _, to, label in arrows), event
+
+
+def test_a_design_that_waits_shares_the_ban_of_its_twin(kit):
+    run, bad = kit.held(bound=[0.5, np.inf]), impostors(kit)[1]
+    run.controller.offer(bad.to_json())
+    run.controller.freeze(True)
+    run.controller.offer(bad.replace(version=10).to_json())
+    run.run(6)
+    run.controller.freeze(False)
+    assert (run.controller.version, run.controller.status()["failed"]) == (1, [9, 10])
+
+
+def test_a_gain_that_never_proved_itself_goes_back_on_probation(kit):
+    run = kit.loop({"excitation.amplitude": 0.0})
+    run.learner = None
+    run.controller.offer(kit.design().to_json())
+    run.run(0.5)
+    run.controller.offer(impostors(kit)[0].to_json())
+    assert run.run(4, until=lambda: run.controller.version == 1)
+    assert run.controller.mode == "probation"
+
+
+def test_a_frozen_controller_gets_its_own_gain_back_after_a_wrong_rate(kit):
+    desk = kit.Desk({"supervisor.detect_change": False})
+    desk.controller.offer(kit.design().to_json())
+    desk.controller.freeze(True)
+    desk.controller.offer(kit.design(2, r=2).to_json())
+    desk.feed([0, 0], 400)
+    desk.feed([0, 0], 400, period=1.45 * kit.T)
+    assert desk.controller.version == 0
+    desk.feed([0, 0], 400)
+    assert (desk.controller.version, desk.controller.status()["pending"]) == (1, 2)
+
+
+@pytest.mark.parametrize("first", [6.0, 359.0])
+def test_a_length_about_one_turn_from_the_setpoint_is_no_angle(kit, first):
+    assert kit.Desk({"initial_gain": [-1, 0]}).feed([first, 0]) == [-first]

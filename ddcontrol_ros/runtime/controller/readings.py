@@ -14,6 +14,8 @@ from .state_box import Box
 
 _TURNS = (2 * math.pi, 360.0)  # a full turn, in radians and in degrees
 _TURN_TOLERANCE = 0.1  # turns in one sample; a faster joint cannot be controlled at this rate
+_FIRST_TOLERANCE = 0.01  # turns: a robot that was placed at its setpoint, to within 4 degrees
+_ROUNDED = 1e-3  # turns by which a driver's π may differ from the true one
 KNOWN_AFTER = 50  # changes of a reading, after which its usual steps are known
 _SUDDEN = 20.0  # times the largest step so far: such a reading waits for the next to confirm it
 _LENIENT = 3  # blocks, in which the steps of a new motion become the usual ones
@@ -38,20 +40,39 @@ class AngleUnwrapper:
         enabled = settings.supervisor_wrap_angles
         self._may_wrap = [enabled and not is_speed(name) for name in settings.states]
 
-    def mend(self, reading: Array, expected: Array) -> bool:
-        """Shift readings that are a turn from the ``expected`` state. Tell whether any was."""
+    def mend(self, reading: Array, previous: Array, largest_steps: Array) -> bool:
+        """Shift readings that are a turn from the ``previous`` state. Tell whether any was.
+
+        A state whose ``largest_steps`` so far come anywhere near a turn is no angle that wraps.
+        """
+        return self._shift(reading, previous, _TURNS, _TURN_TOLERANCE, largest_steps)
+
+    def begin(self, reading: Array, setpoint: Array) -> bool:
+        """Shift a first reading that stands at the ``setpoint``, but across the wrap.
+
+        A length could be one turn away too, so this takes far more of a coincidence than `mend`.
+        """
+        return self._shift(reading, setpoint, _TURNS[:1], _FIRST_TOLERANCE, 0 * reading)
+
+    def _shift(
+        self, reading: Array, near: Array, turns: Sequence[float], tolerance: float, steps: Array
+    ) -> bool:
         offset = np.zeros(len(reading)) if self.offset is None else self.offset
         found = False
         for place in np.flatnonzero(self._may_wrap):
-            jump = expected[place] - reading[place] - offset[place]
-            before = expected[place] - offset[place]
-            for turn in [self.turns[place]] if self.turns[place] else _TURNS:
-                low, high = sorted((before, reading[place]))
-                slack = 1e-3 * turn
+            before = near[place] - offset[place]
+            jump = before - reading[place]
+            low, high = sorted((before, reading[place]))
+            known = self.turns[place]
+            for turn in [known] if known else turns:
+                slack = _ROUNDED * turn
                 in_range = any(
                     a - slack <= low and high <= a + turn + slack for a in (0, -turn / 2)
                 )
-                if abs(abs(jump) / turn - 1) < _TURN_TOLERANCE and (in_range or self.turns[place]):
+                likely = in_range and steps[place] < _TURN_TOLERANCE * turn
+                if abs(abs(jump) / turn - 1) < (_TURN_TOLERANCE if known else tolerance) and (
+                    known or likely
+                ):
                     self.turns[place] = turn
                     offset[place] += math.copysign(turn, jump)
                     self.offset = offset
@@ -71,7 +92,7 @@ class SpikeGate:
         self._width = box.width
         self._low = np.full(settings.n, np.inf)
         self._high = np.full(settings.n, -np.inf)
-        self._largest = np.zeros(settings.n)
+        self.largest = np.zeros(settings.n)
         self._lenient = 0
         self._sudden = self._impossible = np.full(settings.n, np.inf)
         self.notable = np.full(settings.n, _TURNS[0] / 2)
@@ -79,15 +100,15 @@ class SpikeGate:
 
     def learn(self, rows: Array, steps: Array, known: Array) -> None:
         """Take accepted readings, the sizes of their steps, and which states are ``known``."""
+        self.largest = np.maximum(self.largest, steps.max(axis=0))
         if self._enabled:
             self._low = np.minimum(self._low, rows.min(axis=0))
             self._high = np.maximum(self._high, rows.max(axis=0))
-            self._largest = np.maximum(self._largest, steps.max(axis=0))
             extent = np.maximum(self._high - self._low, self._width).clip(min=1.0)
             self._impossible = _IMPOSSIBLE * extent
             self._lenient = max(0, self._lenient - 1)
             known = known & (self._lenient == 0)
-            self._sudden = np.where(known, _SUDDEN * self._largest, self._impossible)
+            self._sudden = np.where(known, _SUDDEN * self.largest, self._impossible)
             self.notable = self._sudden.clip(max=_TURNS[0] / 2)
 
     def expect_motion(self) -> None:

@@ -97,13 +97,14 @@ class Reference:
         """Take one message for the states at ``places``. Return whether it is a step."""
         if len(values) != len(places) or not np.abs(values).max() < HUGE:
             raise InputError(f"the setpoint must be {len(places)} numbers, got {values.tolist()}")
+        if self._trajectory:
+            self.halt()
         key = tuple(places)
         if key not in self._streams:
             joints = self._joints_among(key)
             self._streams[key] = Stream(len(key), joints, self._settings.sample_time)
         stream = self._streams[key]
         stream.take(values)
-        self._trajectory = None
         if stream.pace.steady:
             return False
         self.rest_at(self.with_values(key, values))

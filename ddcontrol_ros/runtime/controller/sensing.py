@@ -57,10 +57,10 @@ class Sensing:
         """
         x = self._unwrapped(reading)
         if not self._rows:
-            if self.angles.mend(reading, setpoint):
+            if self.angles.begin(reading, setpoint):
                 x = self._wrapped(reading)
         elif np.count_nonzero(np.abs(x - self._rows[-1]) > self.gate.notable):
-            if self.angles.mend(reading, self._rows[-1]):
+            if self.angles.mend(reading, self._rows[-1], self.gate.largest):
                 x = self._wrapped(reading)
             step = np.abs(x - self._rows[-1])
             culprit = self.gate.culprit(step, fresh or self._waited)

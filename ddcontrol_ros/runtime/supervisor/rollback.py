@@ -19,6 +19,7 @@ class GainRecord:
     Attributes:
         proven: The last gain that served its probation.
         contradicted: The gains whose designs describe a plant that has changed since.
+        condemned: The digests of gains with a verdict from an earlier run, which nothing lifts.
     """
 
     def __init__(self, initial: Gain) -> None:
@@ -26,6 +27,7 @@ class GainRecord:
         self.proven: Gain | None = None
         self.earlier: deque[Gain] = deque(maxlen=_KEPT)
         self.contradicted: deque[Gain] = deque(maxlen=_KEPT + 2)
+        self.condemned: set[str] = set()
 
     def contradict_all(self) -> list[Gain]:
         """Note that the plant has changed. Return the designs that this is news for."""

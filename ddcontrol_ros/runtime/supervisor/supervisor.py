@@ -13,7 +13,7 @@ from typing import Any
 
 from ...arrays import Array
 from ...settings import Settings
-from ..protocol.designs import Refusal, initial_design
+from ..protocol.designs import SAME_GAIN, Refusal, initial_design
 from ..protocol.health import Journal, Level
 from ..protocol.law import Gain, Law
 from ..protocol.messages import Source
@@ -58,6 +58,7 @@ class Supervisor:
         self._withdrawn: Gain | None = None  # a gain that was left for no fault of its own
         self._period: float | None = settings.sample_time  # None while nothing can be learned
         self._trial = Trial(settings)
+        self._aim: Callable[[Gain], Law] | None = None
         if self.gain.design:
             self._period = self.gain.design.sample_time
             self.watch.prove(self.gain)
@@ -129,8 +130,9 @@ class Supervisor:
 
     def take_pending(self, frozen: bool, driving: bool, aim: Callable[[Gain], Law]) -> None:
         """Switch to the newest admitted design, if that is allowed now. ``aim`` gives its law."""
-        gain = self.pending
-        if gain is None or gain.design is None or (frozen and gain is not self._withdrawn):
+        self._aim = aim
+        gain = self._withdrawn if frozen else self.pending
+        if gain is None or gain.design is None:
             return
         notes = gain.design.notes
         requested = notes.get("requested") is True or "run" not in notes
@@ -138,7 +140,9 @@ class Supervisor:
             return
         if driving and not self._may_switch(requested):
             return
-        self.pending = None
+        self._withdrawn = None
+        if gain is self.pending:
+            self.pending = None
         old = self.gain
         expected = self.watch.predict(gain, self._reference_design())
         alike = self.trusted and old.distance(gain.K) < NEARLY_EQUAL
@@ -228,7 +232,7 @@ class Supervisor:
 
     def void_data(self) -> None:
         self.source = replace(self.source, epoch=self.source.epoch + 1)
-        self.pending = None
+        self.pending = self._withdrawn = None
 
     def heed_verdicts(self) -> None:
         """Stop trusting the gain in force if an earlier life of the controller found it wanting."""
@@ -236,6 +240,7 @@ class Supervisor:
         verdict = gain.design and self.admission.verdicts.of(gain.K)
         if verdict and gain not in self.gains.contradicted:
             self.gains.contradicted.append(gain)
+            self.gains.condemned.add(gain.digest)
             text = f"this gain is no longer certified: it has been {verdict} on this robot"
             self._journal.complain("change", text.replace("been failed", "failed"))
             self._decide(Event.CONTRADICT)
@@ -268,7 +273,7 @@ class Supervisor:
         previous = self.gains.previous()
         if previous is None:
             return False, "there is no earlier gain to go back to"
-        self.pending = None
+        self.pending = self._withdrawn = None
         if self.gains.proven is gain:
             self.gains.proven = None
         self.counters["rollbacks"] += 1
@@ -304,13 +309,21 @@ class Supervisor:
         proven = self.gains.proven
         if not (proven and gain.distance(proven.K) < NEARLY_EQUAL):
             self.admission.ban(gain)
+            if self.pending and gain.distance(self.pending.K) < SAME_GAIN:
+                self.admission.ban(self.pending)
+                self.pending = None
         if not (proven and proven.digest == gain.digest):
             self.admission.verdicts.record([gain], FAILED)
         self.counters["rollbacks"] += 1
         self._journal.say(f"Version {gain.version} has failed: {reason}.", Level.WARN)
         # No blend: a ramp would go on doing what the failed gain did.
         cause = f"rollback from version {gain.version}: {reason}"
-        self._go_back(self.gains.fallback(), cause, blend=False)
+        fallback = self.gains.fallback()
+        self._go_back(fallback, cause, blend=False)
+        unproven = proven is None and fallback is not self.gains.initial
+        if unproven and self._aim and fallback.design and fallback not in self.gains.contradicted:
+            self._trial.begin(self._aim(fallback), PredictedStability.UNKNOWN)
+            self._decide(Event.TAKE, keep_evidence=True)
 
     def _step_back(self) -> None:
         """Leave a gain that chatters: for the proven one if it is new, else for a softer one."""
@@ -353,13 +366,19 @@ class Supervisor:
             return  # a design of the loaded robot has come since, and is judged on its own
         self._journal.complain("response", None)
         self._journal.say("The robot answers its commands again.")
-        if as_designed and reference and reference is not self.gain:
-            self._go_back(reference, "the robot is as this design says again")
-        if as_designed:
-            if self.gain in self.gains.contradicted:
-                self.void_data()
-                self.gains.contradicted.remove(self.gain)
-                self.admission.verdicts.record([self.gain], None)
+        contradicted = self.gain in self.gains.contradicted
+        if (
+            as_designed
+            and contradicted
+            and reference
+            and reference.digest not in self.gains.condemned
+        ):
+            self.void_data()
+            if reference is not self.gain:
+                self._go_back(reference, "the robot is as this design says again")
+            if reference in self.gains.contradicted:
+                self.gains.contradicted.remove(reference)
+                self.admission.verdicts.record([reference], None)
             self._journal.complain("change", None)
             self._decide(Event.RETURN)
         self._decide(Event.RESUME)
@@ -368,8 +387,8 @@ class Supervisor:
 
     def _withdraw(self, substitute: Gain, cause: str) -> None:
         """Leave the gain in force for now, and take it again when that is allowed."""
-        self._withdrawn = self.gain
         if self.gain not in self.gains.contradicted:
+            self._withdrawn = self.gain
             self.pending = self.pending or self.gain
         self._go_back(substitute, cause)
 
