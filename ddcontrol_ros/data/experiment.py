@@ -181,16 +181,10 @@ class Data:
         if self._compressed:
             return self._compressed.clean if clean else self._compressed.whole
         if (reach, clean) not in self._histories:
-            self._histories[reach, clean] = self._new_history(reach, clean)
+            # Never narrowed from a wider one: a gain's last digits would depend on earlier calls.
+            age = self._clean_age if clean else self._age
+            self._histories[reach, clean] = LaggedData.of(self._rows, age, reach, statistical=clean)
         return self._histories[reach, clean]
-
-    def _new_history(self, reach: RegressorLayout, clean: bool) -> LaggedData:
-        if not clean:
-            return LaggedData.of(self._rows, self._age, reach)
-        for (held, is_clean), history in self._histories.items():
-            if is_clean and held.covers(reach):
-                return history.narrowed(reach)
-        return LaggedData.of(self._rows, self._clean_age, reach, statistical=True)
 
     def samples_and_ages(self) -> tuple[Array, Array]:
         """Return raw data's own rows [x, u], not copied, and each one's place in its episode."""

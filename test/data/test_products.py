@@ -60,7 +60,6 @@ def test_a_stated_bound_never_rests_on_products(monkeypatch):
     data = dd.Data(samples[:, :4], samples[:, 4:])
     data.history(RegressorLayout(4, 2, 12, 16), clean=True)
     monkeypatch.setattr(regressors, "factor_from_products", None)
-    monkeypatch.setattr(LaggedData, "narrowed", None)
     assert dd.design(data, dd.EnergyBound(3.0), lags=9).plants is not None
 
 
