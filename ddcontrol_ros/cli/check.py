@@ -91,11 +91,9 @@ def check(
 
 def _as_sliding(log: Log, design: Design) -> Log:
     """Take the log's own dry friction out of it, if the design is for a sliding plant."""
-    from ..mechanics import Mechanics
-    from .corrections import friction_notes, without_friction
+    from .corrections import friction_notes, has_friction, without_friction
 
-    part = design.notes.get("mechanics")
-    if not (part and Mechanics.from_dict(part, log.data.n, log.data.m).friction.any()):
+    if not has_friction(design):
         return log
     sliding = without_friction(log.data, design.states, log.sample_time, expected=True)
     if sliding is None:

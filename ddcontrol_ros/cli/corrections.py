@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from ..arrays import whole
 from ..certificate.attempt import too_large
@@ -12,8 +13,12 @@ from ..data import ArxStructure, Data
 from ..data.structure import MAX_DELAY
 from ..data.transforms import shifted, unwrapped, wrapped_states
 from ..logs import Log
+from ..mechanics import Mechanics
 from ..mechanics.hindsight import smoothed_afterwards
 from ..mechanics.recorded import SlidingLog, sliding_log
+
+if TYPE_CHECKING:
+    from .. import Design
 
 
 def corrected(log: Log, input_shift: int) -> Log:
@@ -65,6 +70,21 @@ def without_friction(
         return None
     validator = Validator.of(data.excerpt(), ArxStructure(data.n, data.m))
     return None if validator.period > 1 or validator.relations.late_input else found
+
+
+def has_friction(design: Design) -> bool:
+    """Say whether a design is for a sliding plant. Raises `InputError` for damaged mechanics."""
+    part = design.notes.get("mechanics")
+    return bool(part and Mechanics.from_dict(part, design.memory.n, design.memory.m).friction.any())
+
+
+def carried_by(sliding: SlidingLog, feedforward: str) -> dict[str, Any]:
+    """Return the entries for the notes of a design from a sliding log."""
+    return {
+        "mechanics": sliding.mechanics.to_dict(),
+        "feedforward": feedforward,
+        "friction": sliding.mechanics.friction_size.tolist(),
+    }
 
 
 def friction_notes(

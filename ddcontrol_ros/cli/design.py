@@ -75,8 +75,7 @@ def design(
     import ddcontrol_ros as dd
 
     from ..logs import Request, read_log
-    from . import problem, summary
-    from .corrections import corrected, hindsight_notes
+    from . import corrections, problem, summary
     from .remedies import Task, remedies
 
     _check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
@@ -111,7 +110,7 @@ def design(
     )
     with options.progress_bar() as progress:
         log = read_log(logs, request, progress=progress, **memory)
-    log = corrected(log, input_shift or 0)
+    log = corrections.corrected(log, input_shift or 0)
 
     data = log.data
     if settings and noise is None and subspace is None:
@@ -127,14 +126,15 @@ def design(
         "sample_time": log.sample_time,
         **memory,
     }
-    notes, tried, stride = [*hindsight_notes(log), *goal.notes()], [], 1
+    notes, tried, stride = [*corrections.hindsight_notes(log), *goal.notes()], [], 1
     carried: dict[str, Any] = {}
+    feedforward = given.get("feedforward", "steady")
     if gain is None:
         best_effort = best_effort or given.get("synthesis.accept") == "best_effort"
         solver = solver or given.get("synthesis.solver", "auto")
         task |= {"solver": solver, "best_effort": best_effort}
         may_slow = request.sample_time is None
-        work = Task(data, task, auto, may_slow, given.get("feedforward", "steady"))
+        work = Task(data, task, auto, may_slow, feedforward)
         choice = work.run()
         result, stride = choice.result, choice.stride
         notes += choice.notes
@@ -145,6 +145,13 @@ def design(
         K = stored.K if stored else problem.shaped(numbers_in(gain, "--gain"), "--gain", data.m)
         if K is None:
             raise InputError(f"{gain} holds no gain")
+        expected = bool(stored and corrections.has_friction(stored))
+        if (auto or expected) and model.name == "estimated":
+            how = (log.states, log.sample_time, feedforward == "learned", expected)
+            if sliding := corrections.without_friction(data, *how):
+                notes += corrections.friction_notes(sliding, data, log.states, log.inputs)
+                carried = corrections.carried_by(sliding, feedforward)
+                data = sliding.data
         result = dd.certify(data, K, **task)
 
     notes += summary.left_out_notes(result)

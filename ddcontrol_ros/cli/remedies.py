@@ -14,7 +14,7 @@ from ..certificate.automatic import Choice, design_automatically
 from ..certificate.causes import OBJECTIONS, Cause
 from ..data.transforms import shifted
 from ..errors import InputError
-from .corrections import friction_notes, without_friction
+from .corrections import carried_by, friction_notes, without_friction
 
 #: Factors on the inputs' weights.
 _PRICES = (10, 100)
@@ -51,13 +51,8 @@ class Task:
         choice = design_automatically(data, may_slow=self.may_slow, **self.arguments)
         if sliding is None:
             return choice
-        carried = {
-            "mechanics": sliding.mechanics.to_dict(),
-            "feedforward": self.feedforward,
-            "friction": sliding.mechanics.friction_size.tolist(),
-        }
         notes = (*friction_notes(sliding, self.data, *names), *choice.notes)
-        return replace(choice, notes=notes, carried=carried)
+        return replace(choice, notes=notes, carried=carried_by(sliding, self.feedforward))
 
     def changed(self, **arguments: Any) -> Task:
         """Return the task with other arguments, and without best effort."""

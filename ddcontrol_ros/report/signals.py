@@ -27,6 +27,11 @@ def signals(context: ReportContext) -> Signals:
     samples = context.drawable
     n = context.data.n
     notes = list(context.log.notes) if context.log else []
+    # The command's account also counts the outliers, which are told below.
+    account = context.design.notes.get("data", ())
+    notes += [note for note in account if note not in notes and not note.startswith("Left out")]
+    if "friction" in context.design.notes:
+        notes.append("The plots show the inputs less that friction.")
     if context.screens_outliers and context.tractable and (count := context.data.outliers):
         notes.append(
             f"Left out {count:,} outlier{'s' * (count > 1)}: samples whose prediction error is far "

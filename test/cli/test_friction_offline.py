@@ -76,7 +76,7 @@ def test_friction_is_found_told_and_carried(designed):
     assert size == pytest.approx(0.2, rel=0.15)
     assert Mechanics.from_dict(design.notes["mechanics"], 2, 1).friction[0, 0] == size
     assert f"{size:.3g} of tau at pos" in answer.output
-    assert "Dry friction" in (folder / "report.html").read_text()
+    assert f"{size:.3g} of tau at pos" in (folder / "report.html").read_text()
     assert radius(design, [[2.0]], [[0.1]]) < 1
 
 
@@ -86,6 +86,13 @@ def test_check_judges_the_new_logs_sliding_plant(designed, tmp_path, friction, m
     answer = run("check", designed[1] / "design.json", log)
     assert answer.exit_code == status, answer.output
     assert ("Found dry friction" in answer.output) == (friction > 0)
+
+
+def test_a_stored_gain_is_certified_for_the_sliding_plant(designed):
+    folder = designed[1]
+    answer = run("design", folder / "log.csv", "--gain", folder / "design.json")
+    assert answer.exit_code == 0, answer.output
+    assert "Found dry friction" in answer.output
 
 
 @pytest.mark.parametrize("seed", range(3))
