@@ -16,6 +16,7 @@ from .kinematics import MotionRows
 from .model import Mechanics
 
 _USUAL_ERRORS = 2.0  # times the RMS error of the inverse dynamics, which holds 95 % of the errors
+_LIKELY = 3.0  # standard errors, enough for one joint's friction once another's is beyond doubt
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class _LogEstimator(MechanicsEstimator):
     """Copes with inputs that are smoother than the learner's excitation, such as one sine.
 
     The rate of such an input has the sign of the velocity, so a delay and friction look alike.
-    On a machine that has friction, an input without any gets a second look that assumes no delay.
+    Where the machine has friction, or a joint sticks, an input without any is fitted again with
+    no delay.
     """
 
     def __init__(self, states: Sequence[str], sample_time: float, expected: bool) -> None:
@@ -80,16 +82,19 @@ class _LogEstimator(MechanicsEstimator):
         self.friction = np.zeros((0, 0))
         super()._refit(rows)
         missing = ~self.friction.any(axis=1)
-        if not missing.any() or (missing.all() and not self._expected):
+        if not missing.any() or (missing.all() and not (self._expected or self.unmeasured)):
             return
-        found = _friction_from_levels(rows) * missing[:, None]
+        found = _friction_from_levels(rows, _SIGNIFICANT)
+        if found.any() or self.friction.any():
+            found = _friction_from_levels(rows, _LIKELY)
+        found *= missing[:, None]
         friction = self.friction + found
         if found.any() and (fit := fit_dynamics(rows, friction)):
             self.friction = friction
             self.fit = replace(fit, delay=fit.delay * ~found.any(axis=1))
 
 
-def _friction_from_levels(rows: MotionRows) -> Array:
+def _friction_from_levels(rows: MotionRows, significant: float) -> Array:
     """As `find_friction`, but from the rows themselves and not their changes, with no delay."""
     joints = rows.direction.shape[1]
     friction = np.zeros((rows.inputs.shape[1], joints))
@@ -102,7 +107,7 @@ def _friction_from_levels(rows: MotionRows) -> Array:
             continue
         coefficients, errors = found
         opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
-        least = max(_SIGNIFICANT * errors[-1], _MATTERS * target.std())
+        least = max(significant * errors[-1], _MATTERS * target.std())
         if opposes and abs(coefficients[-1]) > least:
             friction[i, joint] = coefficients[-1]
     return friction

@@ -18,11 +18,11 @@ NAMES = ["pos", "vel"]
 COLUMNS = ["--states", "pos,vel", "--inputs", "tau"]
 
 
-def joint(friction, seed, motor=1.0, samples=3000):
+def joint(friction, seed, motor=1.0, samples=3000, steps=0.8):
     """Return states and inputs of a mass of 0.1 on a spring, which sticks and slides."""
     rng = np.random.default_rng(seed)
     time = np.arange(samples) * STEP
-    u = 0.8 * np.sin(1.3 * time) + rng.uniform(-0.8, 0.8, samples // 10).repeat(10)
+    u = 0.8 * np.sin(1.3 * time) + rng.uniform(-steps, steps, samples // 10).repeat(10)
     x = np.zeros((samples, 2))
     q = v = 0.0
     for k in range(samples):
@@ -98,6 +98,14 @@ def test_a_stored_gain_is_certified_for_the_sliding_plant(designed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_log_without_friction_is_left_alone(seed):
     assert sliding_log(dd.Data(*joint(0.0, seed)), NAMES, STEP) is None
+
+
+@pytest.mark.parametrize("friction", [0.0, 0.2])
+def test_one_sine_and_an_encoder_give_the_true_friction(friction):
+    x, u = joint(friction, seed=3, steps=0.0)
+    x[:, 0] = np.round(x[:, 0] / 4e-4) * 4e-4
+    found = sliding_log(dd.Data(x, u), NAMES, STEP)
+    assert (found.mechanics.friction[0, 0] if found else 0.0) == pytest.approx(friction, rel=0.25)
 
 
 def test_the_double_pendulum_gets_a_gain(shared):
