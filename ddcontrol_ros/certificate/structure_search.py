@@ -16,6 +16,9 @@ from .structure_choice import Ranking, Structure, candidates, memories_to_try, r
 #: Gains that are designed and validated for one choice. Structures without a proof cost little.
 _MOST_GAINS = 5
 _MOST_SOFTENED = 3
+#: The longest ξ that is chosen for the LMI, whose time grows with its sixth power: 0.3 s at 8
+#: entries and 3 s at 14, in docs/performance.md.
+_MOST_LMI_SIZE = 8
 #: Designs in a row that keep the structure of the one before, without a new choice.
 _KEPT_FOR = 9
 #: The share of the cost that another structure must save to replace that of the design before.
@@ -133,6 +136,8 @@ class StructureSearch:
         earlier = self._earlier(lags, delay)
         options = [readings_of(memory, request.validator, None)[0] for memory in memories[:3]]
         ladder = candidates(request.validator, least, lags, delay)
+        if self._solver == "lmi" or request.objective.pattern is not None:
+            ladder = [structure for structure in ladder if structure.memory.size <= _MOST_LMI_SIZE]
         options += [structure for structure in ladder if self._may_choose(structure.memory)]
         promises = {each: value for value, each in ranking.ranked(list(dict.fromkeys(options)))}
         scores: dict[Structure, float] = {}

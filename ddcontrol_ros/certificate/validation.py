@@ -38,6 +38,9 @@ _TIME_CONSTANTS = 8.0
 #: The inputs' effect over the prediction error, from which a short log vouches for its model:
 #: a delay or a hidden state that mattered would leave more than a tenth of that effect.
 _PRECISE = 10.0
+#: The same ratio, below which a short log of one signal is in doubt. In benchmarks/hidden.py,
+#: 4 % of the gains from such logs are unstable.
+_FAINT = 3.0
 #: Standard errors. A model that is not in doubt fails only if the long fit is this far unstable,
 #: so the fit's own scatter refuses under 1 % of good gains.
 _CLEARLY_UNSTABLE = -2.5
@@ -170,8 +173,8 @@ class Validator:
             return Cause.MEMORY
         if not fits:
             return None
-        doubted = doubted or memory.lags > 1 or self.in_doubt(plants)
-        doubted = doubted or _too_brief(plants, K, fits[0])
+        doubted = doubted or self.in_doubt(plants)
+        doubted = doubted or _cannot_vouch(plants, K, fits[0])
         needed = _clearance_needed(fits[0].source.samples, doubted and proven)
         if needed < 0:
             return _verdict(fits, K, memory, needed)
@@ -290,12 +293,19 @@ def _may_drift(fit: LongFit, K: Array, memory: ArxStructure) -> bool:
     return abs(fit.loop(0 * K, memory).clearance) < _CLEARANCE
 
 
-def _too_brief(plants: PlantSet, K: Array, fit: LongFit) -> bool:
-    """Say whether the log is too short to vouch for a delay, or for slow motion."""
-    if plants.samples > _SHORT_LOG or _input_effect(plants) > _PRECISE:
+def _cannot_vouch(plants: PlantSet, K: Array, fit: LongFit) -> bool:
+    """Say whether a model stays in doubt, though the past does not predict its errors."""
+    memory = plants.memory
+    effect = _input_effect(plants)
+    if effect > _PRECISE:
         return False
+    if memory.lags > 1 or plants.samples > _SHORT_LOG:
+        return memory.lags > 1
+    # One signal cannot hold both a position and its rate, so a state is likely hidden.
+    if memory.n == 1 and (effect < _FAINT or _may_drift(fit, K, memory)):
+        return True
     spanned = plants.samples * (1 - spectral_radius(plants.A + plants.B @ K))
-    return plants.memory.delay > 0 or spanned < _TIME_CONSTANTS or _may_drift(fit, K, plants.memory)
+    return memory.delay > 0 or spanned < _TIME_CONSTANTS
 
 
 def _input_effect(plants: PlantSet) -> float:

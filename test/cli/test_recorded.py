@@ -79,7 +79,7 @@ def test_a_delay_is_named_and_then_found(design):
             1,
             False,
         ),
-        ("turtlebot3", TURTLEBOT, 0.05, True),
+        ("turtlebot3", TURTLEBOT, 0.05, False),
     ],
 )
 def test_a_real_log_gives_a_gain_or_says_what_to_change(
