@@ -101,6 +101,13 @@ class NodeExecutor:
         return _Taken(estimate, max(estimate, self._earliest), sent, subscription, message)
 
     def _hand_over(self, taken: list[_Taken], call: Callable[[Any, Any], None]) -> None:
+        # A reliable message that was sent again arrives after its successors, and still goes first.
+        latest: dict[Any, int] = {}
+        for place, each in enumerate(taken):
+            if each.order < latest.get(each.subscription, each.order):
+                taken[place] = each._replace(order=latest[each.subscription])
+            else:
+                latest[each.subscription] = each.order
         taken.sort(key=itemgetter(0))
         newest = {each.subscription: each.sent for each in taken}
         for _, self.arrival, sent, subscription, message in taken:

@@ -8,8 +8,7 @@ from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.ownership import Ownership
 from ddcontrol_ros.nodes.topics import Commands
 from ddcontrol_ros.nodes.watchdog.link import Watchdog
-
-_DISCOVERY = 8.0  # s for the watchdog to find the robot: two rounds of Fast DDS's announcements
+from ddcontrol_ros.nodes.watchdog.process import DISCOVERY
 
 
 class OutputStage:
@@ -52,7 +51,7 @@ class OutputStage:
             return True
         if self._unheard_since is None:
             self._unheard_since = time.monotonic()
-        return time.monotonic() - self._unheard_since > _DISCOVERY
+        return time.monotonic() - self._unheard_since > DISCOVERY
 
     def announce(self) -> None:
         """Tell controllers on other machines that the robot is taken."""

@@ -80,6 +80,18 @@ def test_queued_messages_come_in_order_and_with_their_age(node, probe, monkeypat
     assert behind[4:] == (0, 0)
 
 
+def test_a_message_that_was_sent_again_keeps_its_place(node):
+    executor = LeanExecutor(node)
+    heard = []
+    arrivals = [("a", 1), ("a", 9), ("a", 3), ("b", 5)]
+    taken = [
+        executor._dated(topic, k, {"received_timestamp": time}, asked=10)
+        for k, (topic, time) in enumerate(arrivals)
+    ]
+    executor._hand_over(taken, lambda _, message: heard.append(message))
+    assert heard == [0, 3, 1, 2]
+
+
 def test_a_senders_clock_may_differ_and_may_be_set():
     estimator = ArrivalEstimator()
     offset = 3600_000 * MS

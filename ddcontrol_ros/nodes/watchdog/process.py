@@ -23,6 +23,7 @@ from typing import Any
 _POLL = 0.025  # s between looks at the heartbeat; with the default timeout, 0.3 s leaves 3 spare
 _REPEAT = 0.1  # s between repeats of safe_input, for subscribers that may lose one
 _LAST_REPEATS = 3  # sent after the controller's end
+DISCOVERY = 8.0  # s for a watchdog to find the robot: two rounds of Fast DDS's announcements
 
 # The place of each number in the memory that the controller shares with its watchdog.
 _BEATS = 0
@@ -233,6 +234,8 @@ def main() -> None:
         return
     orders = json.loads(line)
     page = SharedPage(orders["page"])
+    known = page.subscribers  # by the watchdog that this one replaces, if any
+    discovered_by = time.monotonic() + DISCOVERY
     publishers = _Publishers(orders)
     if orders["priority"]:  # above a controller that spins at real-time priority
         with suppress(OSError, AttributeError):
@@ -240,6 +243,9 @@ def main() -> None:
     page.ready = True
     _watch(page, publishers, orders["timeout"])
     if (command := page.command) is not None:
+        while publishers.subscribers < known and time.monotonic() < discovered_by:
+            publishers.send(command)
+            time.sleep(_POLL)
         for repeat in range(_LAST_REPEATS):
             publishers.send(command)
             if not repeat:
