@@ -57,15 +57,32 @@ def factor_from_products(layout: RegressorLayout, samples: Array, k: Array) -> A
         largest = np.zeros(len(mean))
         np.maximum.at(largest, signal[1:], products.diagonal()[1:])
         scale = np.sqrt(np.append(len(k), largest[signal[1:]]))
-        if not (np.isfinite(products).all() and scale.min() > 1e-140):
-            return None
-        products /= scale
-        products /= scale[:, None]
+    R = _root(products, scale)
+    if R is not None:
+        R[0, 1:] += R[0, 0] * mean[signal[1:]]
+    return R
+
+
+def factor_of_rows(rows: Array) -> Array | None:
+    """Do `factor_from_products` for any rows, which takes a third of the time of their QR."""
+    if not _LEAST_COLUMNS <= rows.shape[1] <= len(rows):
+        return None
+    with np.errstate(all="ignore"):
+        products = rows.T @ rows
+        return _root(products, np.sqrt(products.diagonal()))
+
+
+def _root(products: Array, scale: Array) -> Array | None:
+    """Return the Cholesky factor of the products, which it overwrites, if that is accurate."""
+    if not (np.isfinite(products).all() and scale.min() > 1e-140):
+        return None
+    inverse = 1 / scale
+    products *= inverse
+    products *= inverse[:, None]
     R, indefinite = lapack.dpotrf(products.T, overwrite_a=True)
     if indefinite or not lapack.dpocon(R, 1.0)[0] > _LEAST_EIGENVALUE:
         return None
     R *= scale
-    R[0, 1:] += R[0, 0] * mean[signal[1:]]
     return R
 
 

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from .products import factor_from_products
+from .products import factor_from_products, factor_of_rows
 from .structure import ArxStructure
 
 _T = TypeVar("_T")
@@ -40,6 +40,12 @@ def triangle(rows: Array, overwrite: bool = False) -> Array:
     block = min(size, 8) if size < 64 else 16 if size < 160 else 32 if size < 1000 else 128
     packed = lapack.dgeqrt(block, rows, overwrite)[0][:size]
     return packed * upper_part(*packed.shape)
+
+
+def statistical_triangle(rows: Array, overwrite: bool = False) -> Array:
+    """Return `triangle`, exact to a millionth of each sum of squares where that is faster."""
+    factor = factor_of_rows(rows)
+    return triangle(rows, overwrite) if factor is None else factor
 
 
 def ridged_triangle(rows: Array, ridge: Array) -> Array:
@@ -248,13 +254,13 @@ class LaggedData:
         )
 
     def narrowed(self, reach: RegressorLayout) -> LaggedData:
-        """Return the same transitions with less past, which this reach must cover."""
+        """Return the same transitions with less past, for statistical use."""
         columns = [0, *self.reach.x(-1)]
         for lag in range(reach.inputs + 1):
             columns += [*(self.reach.x(lag) if lag <= reach.states else ()), *self.reach.u(lag)]
         groups = [self.tiers[d][:, columns[: reach.width(d)]] for d in range(reach.inputs)]
         groups.append(self.factor(reach.inputs)[:, columns])
-        tiers = tuple(triangle(group) if len(group) > 1 else group for group in groups)
+        tiers = tuple(statistical_triangle(each) if len(each) > 1 else each for each in groups)
         return LaggedData(reach, tiers, (*self.counts[: reach.inputs], self.count(reach.inputs)))
 
     def remembered(self, key: Hashable, compute: Callable[[], _T]) -> _T:

@@ -117,68 +117,85 @@ def _knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
     regressors = [*states, *inputs.ravel()]
     if len(rows) < _SAMPLES_PER_COLUMN * (len(regressors) + len(used)):
         return []
-    columns = rows[:, [*regressors, *np.array(layout.x(-1))[used]]]
-    columns -= columns.mean(axis=0)
-    products = columns.T @ columns
+    raw = rows[:, inputs]
+    rows -= np.ones(len(rows)) @ rows / len(rows)
+    whiten = _whitening(rows, [*regressors, *np.array(layout.x(-1))[used]])
+    to_basis, to_errors = np.split(whiten, [len(regressors)])
+    channels = []
+    for index, places in enumerate(inputs.T):
+        left, values, right = np.linalg.svd(-to_errors[:, places], full_matrices=False)
+        main = np.abs(right[0]) >= _MAIN_LAGS * np.abs(right[0]).max()
+        if values[0] > 0:
+            weights = values[0] * right[0, main]
+            direction = left[:, 0] @ to_errors
+            channels.append(_Channel(index, raw[:, main, index], weights, direction, places[main]))
+    hinted = _search(channels, rows, to_basis, _FIRST_LOOK, _HINT)
+    channels = [channel for channel in channels if channel.input in {k.input for k in hinted}]
+    knees = _search(channels, rows, to_basis, _CLOSE_LOOK, _SIGNIFICANT)
+    return [knee for knee in knees if min(knee.inner, knee.outer) < _WEAK * knee.strong]
+
+
+def _whitening(rows: Array, columns: list[int]) -> Array:
+    """Return the map from a centred row to orthonormal signals, one for each of ``columns``."""
+    products = (rows.T @ rows)[np.ix_(columns, columns)]
     sizes = np.sqrt(products.diagonal()).clip(min=1e-150)
     root = np.linalg.cholesky(products / sizes / sizes[:, None] + _RIDGE * np.eye(len(sizes)))
-    # Its first rows make the regressors orthonormal, and its last the errors.
-    whiten = lapack.dtrtri(root, lower=True)[0] / sizes
-    p = len(regressors)
-    errors = columns @ whiten[p:].T
-    knees = []
-    for index in range(data.m):
-        places = len(states) + index + data.m * np.arange(len(inputs))
-        left, values, right = np.linalg.svd(-whiten[p:, places], full_matrices=False)
-        main = np.abs(right[0]) >= _MAIN_LAGS * np.abs(right[0]).max()
-        channel = _Channel(
-            index,
-            commands=rows[:, inputs[main, index]],
-            weights=values[0] * right[0, main],
-            errors=errors @ left[:, 0],
-            regressors=columns[:, :p],
-            whiten=whiten[:p, :p],
-            places=places[main],
-        )
-        if values[0] > 0 and channel.search(*_FIRST_LOOK, _HINT):
-            knee = channel.search(*_CLOSE_LOOK, _SIGNIFICANT)
-            if knee and min(knee.inner, knee.outer) < _WEAK * knee.strong:
-                knees.append(knee)
-    return knees
+    whiten = np.zeros((len(columns), rows.shape[1]))
+    whiten[:, columns] = lapack.dtrtri(root, lower=True)[0] / sizes
+    return whiten
 
 
 @dataclass(frozen=True, eq=False)
 class _Channel:
-    """One input's way into the errors: ``commands`` · ``weights``, along ``errors`` of norm 1."""
+    """One input's way into the errors: ``commands`` · ``weights``, along one direction."""
 
     input: int
     commands: Array  # samples × lags
     weights: Array
-    errors: Array
-    regressors: Array
-    whiten: Array  # makes the regressors orthonormal
-    places: Array  # of the commands among the regressors
+    direction: Array  # gives that error from a row, scaled to the norm 1 over all rows
+    places: Array  # of the commands in a row
 
-    def search(self, shares: Array, quantiles: Array, least: float) -> Knee | None:
-        """Return the likely knee of the strongest slope, if one has ``least`` standard errors."""
-        u = self.commands[:, 0]
-        ranges = [(-high, high) for high in shares * np.abs(u).max()]
-        levels = np.interp(quantiles * (len(u) - 1), np.arange(len(u)), np.sort(u))
-        ranges += [(-np.inf, high) for high in levels]
-        added = np.array([self.commands.clip(*each).dot(self.weights) for each in ranges])
-        added -= added.mean(axis=1, keepdims=True)
-        known = added @ self.regressors @ self.whiten.T
-        whole = np.einsum("ij,ij->i", added, added)
+    def ranges(self, shares: Array, quantiles: Array) -> list[tuple[float, float]]:
+        """Return the inner range of each knee to try."""
+        u = np.sort(self.commands[:, 0])
+        levels = u[np.rint(quantiles * (len(u) - 1)).astype(int)]
+        both = [(-high, high) for high in shares * max(u[-1], -u[0])]
+        return both + [(-np.inf, high) for high in levels]
+
+
+def _search(
+    channels: list[_Channel], rows: Array, to_basis: Array, look: tuple[Array, Array], least: float
+) -> list[Knee]:
+    """Return each channel's likely knee of the strongest slope, from ``least`` standard errors.
+
+    ``to_basis`` makes the regressors in the centred ``rows`` orthonormal.
+    """
+    if not channels:
+        return []
+    ranges = [channel.ranges(*look) for channel in channels]
+    added = np.array(
+        [
+            channel.commands.clip(*each).dot(channel.weights)
+            for channel, own in zip(channels, ranges, strict=True)
+            for each in own
+        ]
+    )
+    added -= added.mean(axis=1, keepdims=True)
+    wholes = np.einsum("ij,ij->i", added, added).reshape(len(channels), -1)
+    crosses = np.split(added @ rows, len(channels))
+    knees = []
+    for channel, own, whole, cross in zip(channels, ranges, wholes, crosses, strict=True):
+        known = cross @ to_basis.T
         energy = whole - np.einsum("ij,ij->i", known, known)
         energy[energy <= 1e-6 * whole] = np.inf  # the commands never cross that knee
-        along = added @ self.errors
-        scores = -len(u) * np.log1p(-(along**2 / energy).clip(max=1 - 1e-12))
+        along = cross @ channel.direction
+        scores = -len(rows) * np.log1p(-(along**2 / energy).clip(max=1 - 1e-12))
         if not scores.max() > least**2:
-            return None
+            continue
         extra = along / energy
-        linear = (known @ self.whiten)[:, self.places] @ self.weights
-        outer = 1 - extra * linear / (self.weights @ self.weights)
+        linear = known @ to_basis[:, channel.places] @ channel.weights
+        outer = 1 - extra * linear / (channel.weights @ channel.weights)
         likely = np.flatnonzero(scores > scores.max() - _AS_LIKELY)
         best = likely[np.maximum(outer, outer + extra)[likely].argmax()]
-        low, high = ranges[best]
-        return Knee(self.input, low, high, outer[best] + extra[best], outer[best])
+        knees.append(Knee(channel.input, *own[best], outer[best] + extra[best], outer[best]))
+    return knees

@@ -92,7 +92,7 @@ class Estimated(NoiseModel):
                 "The episodes are too short to tell sensor noise from the plant's own motion: "
                 "record longer ones, or excite the plant more strongly.",
             )
-        plants = min(found, key=_size)
+        plants = min(found, key=_size) if len(found) > 1 else found[0]
         return plants if read.all() else _on_all_columns(plants, read, history)
 
     def describe(self) -> dict[str, Any]:
@@ -140,7 +140,7 @@ class Estimated(NoiseModel):
         # Feedback passes the sensor noise on to u(k). What x(k) and the past leave unexplained
         # of u(k) is free of it: that is the excitation, found without being told.
         F, sizes = rows.centred[:, now], rows.sizes[now]
-        feedback = least_squares(F[:, :-m], F[:, -m:], sizes, rows.samples)
+        feedback = least_squares(F[:, :-m], F[:, -m:], sizes, rows.samples, statistical=True)
         mix = np.eye(len(now))[n:]
         mix[-m:, :-m] = -feedback.centre
         Z = F @ mix.T

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import centred, triangle
+from ..data.regressors import centred, statistical_triangle, triangle
 from .ellipsoid import PlantSet
 
 EPS = float(np.finfo(float).eps)
@@ -28,11 +28,12 @@ class Fit:
     condition: float
 
 
-def least_squares(V: Array, X: Array, sizes: Array, samples: int) -> Fit:
+def least_squares(V: Array, X: Array, sizes: Array, samples: int, statistical: bool = False) -> Fit:
     """Fit the columns of X to those of V, both given by a factor with one row per "sample".
 
     ``sizes`` are the norms that the columns of [V X] had before any mean was removed. Rank and
-    rounding are judged against them, so neither depends on units.
+    rounding are judged against them, so neither depends on units. A ``statistical`` fit only feeds
+    a test or picks instruments, so it may use `statistical_triangle`.
     """
     p = V.shape[1]
     sizes = np.where(sizes > 0, sizes, 1.0)
@@ -41,7 +42,7 @@ def least_squares(V: Array, X: Array, sizes: Array, samples: int) -> Fit:
     joined[:, :p] = V
     joined[:, p:] = X
     joined /= sizes
-    R = triangle(joined, overwrite=True)
+    R = (statistical_triangle if statistical else triangle)(joined, overwrite=True)
     condition = np.inf
     if len(R) >= p:
         inverse, singular = lapack.dtrtri(R[:p, :p])
@@ -87,8 +88,8 @@ class Regression:
         n = self.memory.n
         return factor[:, 1:-n], factor[:, -n:], _norms(self.factor[:, 1:])
 
-    def fit(self) -> Fit:
-        return least_squares(*self.columns(), self.samples)
+    def fit(self, statistical: bool = False) -> Fit:
+        return least_squares(*self.columns(), self.samples, statistical)
 
     def plant_set(self, fit: Fit, spread: Array, slater: bool = True) -> PlantSet:
         """Return the set around ``fit`` with S = ``spread``, and what the data say beside it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure
@@ -62,7 +63,8 @@ class LongerFit:
 
     @cached_property
     def fit(self) -> Fit:
-        return self.history.remembered(("fit", self.memory, self.depth), self.regression.fit)
+        key = ("fit", self.memory, self.depth)
+        return self.history.remembered(key, lambda: self.regression.fit(statistical=True))
 
     @cached_property
     def noise(self) -> Array:
@@ -90,12 +92,12 @@ class LongerFit:
         past = reach.regressors(self.memory.lags, self.memory.depth)
         past = past[short.n : -short.m] if short.lags == 1 else past
         samples = self.history.count(self.depth)
-        V = F[:, past]
-        fit = least_squares(V, errors, sizes[[*past, *reach.x(-1)]], samples)
-        explained = np.linalg.solve(error_root(errors, 1e3 * fit.rounding), fit.centre) @ V.T
+        fit = least_squares(F[:, past], errors, sizes[[*past, *reach.x(-1)]], samples, True)
+        whiten = lapack.dtrtri(error_root(errors, 1e3 * fit.rounding), lower=True)[0]
+        explained = np.sum((errors @ whiten.T) ** 2) - np.sum((fit.residual @ whiten.T) ** 2)
         chance = short.n * max(len(fit.shape) - (short.lags > 1) * len(plants.shape), 1)
         limit = chance + _CONTRADICTION * np.sqrt(CHI_SQUARED_VARIANCE * chance)
-        return bool(samples * np.vdot(explained, explained) > limit)
+        return bool(samples * explained > limit)
 
     def upsets(self, K: Array, short: ArxStructure) -> bool:
         """Say whether K fails on this fit, or on the one that adds only its past inputs.
