@@ -48,10 +48,13 @@ def attempt(
                 request, cause=f"The data grow beyond {_LARGEST_VALUE:g}: use shorter episodes."
             )
         try:
-            if structure.unread.any() and isinstance(noise, Estimated):
-                plants = noise.plants(data, request.memory, structure.unread)
-            else:
+            if not isinstance(noise, Estimated):
                 plants = noise.plants(data, request.memory)
+            elif data is request.validator.data:
+                history = request.validator.history_for(request.memory)
+                plants = noise.from_history(history, request.memory, structure.unread)
+            else:
+                plants = noise.plants(data, request.memory, structure.unread)
             if isinstance(plants, NoSet):
                 return replace(request, status=plants.status, cause=plants.reason)
             on_lmi = solver == "lmi" or (goal.pattern is not None and gain is None)

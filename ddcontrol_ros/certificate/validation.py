@@ -71,6 +71,9 @@ _LITTLE_BETTER = 0.9
 #: states make up less than `_STATES_SHARE` of the command.
 _REPLAYED = 0.9
 _STATES_SHARE = 0.02
+#: Columns from which a factor of its own would cost a structure milliseconds. Below that it gets
+#: one, so that its gain has the same digits whether it was chosen or given.
+_WORTH_SHARING = 128
 
 
 class Validator:
@@ -107,6 +110,15 @@ class Validator:
     @cached_property
     def history(self) -> LaggedData:
         return self.data.history(self._reach, clean=True)
+
+    def history_for(self, memory: ArxStructure) -> LaggedData:
+        """Return the past that a set of this structure needs, from `history` if that is faster."""
+        data = self.data
+        reach = RegressorLayout.beyond(data.n, data.m, memory.lags, memory.delay)
+        narrower = reach != self._reach and self._reach.covers(reach) and data.excerpt() is data
+        if not (narrower and reach.columns >= _WORTH_SHARING):
+            return data.history(reach, clean=True)
+        return self.history.remembered(("narrowed", reach), lambda: self.history.narrowed(reach))
 
     @cached_property
     def relations(self) -> Relations:
