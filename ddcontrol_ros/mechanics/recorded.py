@@ -81,7 +81,7 @@ class _LogEstimator(MechanicsEstimator):
     def _refit(self, rows: MotionRows) -> None:
         self.friction = np.zeros((0, 0))
         super()._refit(rows)
-        missing = ~self.friction.any(axis=1)
+        missing = np.count_nonzero(self.friction, axis=1) == 0
         if not missing.any() or (missing.all() and not (self._expected or self.unmeasured)):
             return
         found = _friction_from_levels(rows, _SIGNIFICANT)

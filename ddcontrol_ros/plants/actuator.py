@@ -197,5 +197,6 @@ def _search(
         outer = 1 - extra * linear / (channel.weights @ channel.weights)
         likely = np.flatnonzero(scores > scores.max() - _AS_LIKELY)
         best = likely[np.maximum(outer, outer + extra)[likely].argmax()]
-        knees.append(Knee(channel.input, *own[best], outer[best] + extra[best], outer[best]))
+        low, high = own[best]
+        knees.append(Knee(channel.input, low, high, outer[best] + extra[best], outer[best]))
     return knees

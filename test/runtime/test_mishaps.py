@@ -157,6 +157,24 @@ def test_falls_with_no_design_in_prospect_latch_until_enable():
     assert trace(run, 0.2)[1].any()
 
 
+def test_falls_before_the_learner_has_started_do_not_latch_but_those_without_one_do():
+    run = learned({"initial_gain": [2.5, 0.25]}, seconds=0, spring=1.0)
+    run.learner = None
+
+    def stand_up():
+        if abs(run.plant.angle) > 1:
+            run.plant.angle = run.plant.speed = 0.0
+
+    run.controller.await_learner(True)
+    run.run(6, each=stand_up)
+    assert run.controller.mode != "disabled"
+    assert run.controller.status()["counters"]["falls"] > 3
+    run.controller.await_learner(False)
+    run.run(3, each=stand_up)
+    assert run.controller.mode == "disabled"
+    assert "no synthesis node is heard" in run.controller.health().message
+
+
 def test_a_fallen_robot_is_not_certified():
     run = learned({"supervisor.detect_change": False, "supervisor.detect_no_response": False})
     run.plant.load = 5.0

@@ -190,6 +190,14 @@ class Controller:
             (offer or self.offer)(waiting)
         return None
 
+    def await_learner(self, waiting: bool) -> None:
+        """Say whether a learner that has not been heard may still be starting.
+
+        Args:
+            waiting: While true, an excited robot may fall as often as one that is learning.
+        """
+        self._parts.episode.learner_awaited = waiting
+
     def set_setpoint(self, values: Any) -> None:
         """Take the n setpoints: a step, or one message of a stream at up to the loop's rate.
 

@@ -164,12 +164,14 @@ class Cycle:
 
     def _count_fall(self) -> None:
         parts = self._parts
+        episode = parts.episode
         excited = parts.exciting and parts.tracking.feedback.excitation.configured
-        learning = excited and parts.episode.learner_heard and not parts.sensing.rate.mismatch
-        if parts.episode.fall(learning):
+        alone = not (episode.learner_heard or episode.learner_awaited)
+        if episode.fall(learning=excited and not alone and not parts.sensing.rate.mismatch):
             parts.supervisor.new_episode()
             self._switching.act()
-            parts.latch(f"the robot has fallen {parts.episode.latch.falls} times in a row")
+            cause = ", and no synthesis node is heard" if excited and alone else ""
+            parts.latch(f"the robot has fallen {episode.latch.falls} times in a row{cause}")
 
     def _without_a_state(self) -> Array | None:
         """Answer a spike with the last command, and a frozen reading with `safe_input`."""

@@ -20,6 +20,7 @@ class Episode:
         broken: The next state does not follow the last one as far as the data are concerned.
         fallen: The robot has fallen, and is not back in the box.
         learner_heard: Whether there is a synthesis node, from which a new design may come.
+        learner_awaited: Whether one that has not been heard may still be starting.
     """
 
     def __init__(self, settings: Settings, box: Box) -> None:
@@ -34,6 +35,7 @@ class Episode:
         self.broken = True
         self.fallen = False
         self.learner_heard = False
+        self.learner_awaited = False
         self._strayed = False  # the last break was only the edge of the box
 
     def begin(self) -> None:
