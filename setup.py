@@ -35,7 +35,7 @@ ROS = [
 CONTROL = ["control>=0.9"]
 # The libraries for formats of logs. Each is an extra of its own, and `logs` is all of them.
 FORMATS = {
-    "parquet": ["pyarrow>=12"],
+    "parquet": ["pyarrow>=12,<26"],  # 26 needs numpy 2, and ROS's messages are built on numpy 1
     "xlsx": ["python-calamine>=0.2.3"],
     "ulog": ["pyulog>=1.0"],
     "ardupilot": ["pymavlink>=2.4.41"],

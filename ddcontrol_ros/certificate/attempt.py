@@ -9,11 +9,11 @@ import numpy as np
 
 from ..data import Data
 from ..plants import Estimated, NoSet, PlantSet, SampleBound
-from ..solvers import LQR, Candidate, Goal, Problem, riccati
+from ..solvers import LQR, Candidate, Goal, Objective, Problem, Stabilize, riccati
 from .causes import CONTRADICTIONS, OBJECTIONS, Cause
 from .result import Result
 from .search import Search, with_integrator_weights
-from .structure_choice import Structure
+from .structure_choice import MOST_SIZE, Structure
 from .validation import NO_BETTER
 from .verify import verify
 
@@ -77,16 +77,13 @@ def attempt(
 def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1.0) -> Result:
     """Search the request's plant set, times ``shrink``, and pass the verdict."""
     assert request.search is not None
-    search, objective = replace(request.search, shrink=shrink), request.objective
+    search = replace(request.search, shrink=shrink)
     plants, level = search.plants, search.goal.level
     refusal = replace(request, status="not_informative", claim=None)
     estimated = isinstance(request.noise, Estimated)
     if estimated and len(plants.unseen) and search.gain is None:
         return replace(refusal, cause=Cause.UNSEEN)
-    centred = isinstance(objective, LQR) and not objective.worst_case
-    claim = search.centred(start) if centred else search.best(start)
-    if claim is not None and claim.K[:, plants.unread].any():
-        claim = _without_unread(search, claim)
+    claim = _solve(search, request.objective, start)
     if claim is None:
         cause = _cause(search)
         return replace(
@@ -102,6 +99,38 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
     if shrink < 1:
         return replace(request, status="best_effort", claim=claim, shrink=shrink)
     return replace(request, status="certified", claim=claim, cause=None)
+
+
+def _solve(search: Search, objective: Objective, start: Candidate | None) -> Candidate | None:
+    """Return a gain with its verified proof, or None."""
+    centred = isinstance(objective, LQR) and not objective.worst_case
+    claim = search.centred(start) if centred else search.best(start)
+    if claim is not None and claim.K[:, search.plants.unread].any():
+        return _without_unread(search, claim)
+    return claim
+
+
+def confirmed_by_more_lags(refusal: Result) -> Result:
+    """Certify a gain whose model is in doubt, if it is also certified with twice the lags.
+
+    It is then as sound as a gain designed for those lags. Otherwise the refusal is returned.
+    """
+    search, memory, data = refusal.search, refusal.memory, refusal.data
+    longer = replace(memory, lags=2 * memory.lags)
+    doubted = refusal.cause in (Cause.MEMORY, Cause.UNCONFIRMED) and memory.lags > 1
+    if not (search and doubted and longer.size <= MOST_SIZE):
+        return refusal
+    if not refusal.validator.can_confirm(longer):
+        return refusal
+    claim = _solve(search, refusal.objective, None)
+    if claim is None or _replays(trial := replace(refusal, claim=claim)):
+        return refusal
+    K = longer.closing(claim.K, memory)[longer.size :]
+    data = data if data.covers(longer) else data.excerpt()
+    request = replace(refusal, data=data, objective=Stabilize(), search=None)
+    if not attempt(request, Structure(longer), "riccati", K, None).certified:
+        return refusal
+    return replace(trial, status="certified", cause=None)
 
 
 def softened(refusal: Result) -> Result:
@@ -144,14 +173,20 @@ def _without_unread(search: Search, claim: Candidate) -> Candidate | None:
 def _objection(result: Result, proven: bool) -> Cause | None:
     """Validate a gain that has its proof."""
     plants, K, validator = result.plants, result.K, result.validator
-    assert plants is not None and K is not None and result.search is not None
+    assert plants is not None and K is not None
     if objection := validator.objection(plants, K, proven, doubted=result.input_price > 1):
         return objection
-    if result.search.gain is None and plants.memory.depth and validator.smooth_inputs:
-        cost, idle = result.cost, result.cost_of(0 * K)
-        if validator.replays_input(plants, K, cost / idle if cost and idle else None):
-            return Cause.REPLAY
-    return None
+    return Cause.REPLAY if _replays(result) else None
+
+
+def _replays(result: Result) -> bool:
+    """Say whether a designed gain only continues a smooth input."""
+    plants, K, validator = result.plants, result.K, result.validator
+    assert plants is not None and K is not None and result.search is not None
+    if result.search.gain is not None or not (plants.memory.depth and validator.smooth_inputs):
+        return False
+    cost, idle = result.cost, result.cost_of(0 * K)
+    return validator.replays_input(plants, K, cost / idle if cost and idle else None)
 
 
 def _cause(search: Search) -> Cause:

@@ -24,7 +24,7 @@ _TRIED_FIRST = 3
 _TRIED_NEXT = 6
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
 #: The longest ξ that is chosen. A design for it takes some tenths of a second.
-_MOST_SIZE = 100
+MOST_SIZE = 100
 #: The share of the cost that each further entry of ξ must save, for the work and the noise that
 #: it brings. The cost on the fit is also flattered by about two entries in as many samples.
 _PRICE_OF_AN_ENTRY = 0.001
@@ -157,7 +157,7 @@ def candidates(
     for count in _LAGS if lags else [least.lags]:
         # From a few lags on, their own past inputs cover a delay that was seen too short.
         for late in delays if count <= 3 or not lags else delays[:1]:
-            if least.n * count + least.m * (count - 1 + late) <= max(_MOST_SIZE, least.size):
+            if least.n * count + least.m * (count - 1 + late) <= max(MOST_SIZE, least.size):
                 found += readings_of(replace(least, lags=count, delay=late), validator, None)
     return found
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure
-from .attempt import attempt, softened
+from .attempt import attempt, confirmed_by_more_lags, softened
 from .causes import OBJECTIONS, Cause
 from .result import Result
 from .structure_choice import Ranking, Structure, candidates, memories_to_try, readings_of
@@ -52,7 +52,7 @@ class StructureSearch:
         """
         request = self._request
         if not (lags or delay):
-            return self._with_memory(request.memory) or self._refusal()
+            return self._with_memory(request.memory) or confirmed_by_more_lags(self._refusal())
         if request.noise.name == "estimated" and (kept := self._kept(lags, delay)):
             return kept
         memories = memories_to_try(request.data, request.memory, lags, delay)

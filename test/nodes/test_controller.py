@@ -52,9 +52,8 @@ def test_states_are_read_by_name_on_any_clock_and_at_any_multiple_of_the_rate(pu
     assert puppet.ask(1, 2) == -8
     assert puppet.ask(1, 3, swap=True) == -11
 
-    other = probe.publisher(JointState, "/joints")
-    other.publish(JointState(name=["gripper"], position=[9.0], velocity=[9.0]))
-    other.publish(JointState(name=["a", "b"]))
+    puppet.states.publish(JointState(name=["gripper"], position=[9.0], velocity=[9.0]))
+    puppet.states.publish(JointState(name=["a", "b"]))
     puppet.send(math.nan, 1, step=0)
     assert puppet.counted(invalid=3)["invalid"] == 3
     assert puppet.ask(2, 0) == -4

@@ -169,4 +169,4 @@ def test_a_passive_system_learns_from_another_controller_and_sends_nothing(
     assert np.isfinite(foreign.cost_ratio(probe.design["K"]))
     assert probe.status["mode"] == "passive"
     writers = probe.node.get_publishers_info_by_topic("/ddcontrol/effort/commands")
-    assert [writer.node_namespace for writer in writers] == ["/driver"]
+    assert [writer.node_namespace for writer in writers] == ["/driver"] * 2  # and its watchdog

@@ -123,7 +123,7 @@ def test_no_guess_is_sent_before_the_first_enable_even_by_the_watchdog(puppet, p
     puppet.start({"safe_input": None, "enabled": False, "input_min": 1100, "input_max": 1900})
     probe.until(lambda: puppet.send(0, 0) or probe.status["x"], "a state to arrive")
     assert "DANGER: safe_input is not set" in processes.output("controller")
-    (watchdog,) = children(processes.pid("controller"))
+    (watchdog,) = watchdogs(processes.pid("controller"))
     processes.stop("controller", signal.SIGKILL)
     probe.until(lambda: gone(watchdog), "the watchdog's end")
     probe.spin(0.1)
@@ -212,7 +212,7 @@ def test_a_controller_on_another_machine_silences_ours_and_its_watchdog(puppet, 
     claims = probe.node.create_publisher(String, "/drive/_controller", qos.COMMAND)
     puppet.start()
     puppet.greet()
-    (watchdog,) = children(processes.pid("controller"))
+    (watchdog,) = watchdogs(processes.pid("controller"))
     probe.check = lambda: None
     probe.until(lambda: claims.publish(String(data=claim)) or probe.spin(0.05) or processes.ended())
     assert processes.ended() == {"controller": 2}
