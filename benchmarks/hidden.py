@@ -172,7 +172,7 @@ def tally(seeds: range) -> dict[tuple[str, int], Counter[str]]:
     return counts
 
 
-def main(count: int = 1000, first: int = 10_000) -> None:
+def main(count: int = 1000, first: int = 50_000) -> None:
     counts = tally(range(first, first + count))
     heads = " | ".join(f"{way}: declined | unstable" for way in WAYS)
     print(f"| Samples | Plants | {heads} |\n|---|--:|{'--:|' * 2 * len(WAYS)}")

@@ -82,7 +82,7 @@ def _track(loop: Loop, robot: Robot) -> float:
 def _row(name: str, runs: list[Run]) -> str:
     def spread(field: str, form: str, unit: float = 1.0) -> str:
         values = [unit * getattr(run, field) for run in runs]
-        return f"{np.median(values):{form}} ({max(values):{form}})"
+        return f"{np.nanmedian(values):{form}} ({np.nanmax(values):{form}})"
 
     tracks = any(np.isfinite(run.offset) for run in runs)
     cells = [

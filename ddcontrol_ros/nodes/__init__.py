@@ -1,3 +1,5 @@
 """The ROS 2 shells around the runtime: the only part of the package that imports rclpy."""
 
-NAMESPACE = "/ddcontrol"
+from ..settings import NAMESPACE
+
+__all__ = ["NAMESPACE"]

@@ -18,7 +18,7 @@ from ddcontrol_ros.nodes import NAMESPACE
 
 from ..errors import BAD_INPUT
 
-NODES = ("collector", "synthesis", "controller")
+NODES = ("collector", "synthesis", "controller")  # in the order in which they start
 RESPAWNED = ("collector", "synthesis")  # a controller that died must not start a robot unasked
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
