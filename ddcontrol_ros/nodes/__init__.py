@@ -1,5 +1,5 @@
 """The ROS 2 shells around the runtime: the only part of the package that imports rclpy."""
 
-from ..settings import NAMESPACE
+from ..namespace import NAMESPACE
 
 __all__ = ["NAMESPACE"]

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from ..namespace import NAMESPACE
 from .table import NODES, PARAMETERS
 
-NAMESPACE = "/ddcontrol"
 MARK = "ros__parameters"
 MAX_DEPTH = 16
 

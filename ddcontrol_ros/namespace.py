@@ -1,0 +1,3 @@
+"""The nodes' default namespace, apart from the settings so that the command line starts sooner."""
+
+NAMESPACE = "/ddcontrol"
