@@ -4,6 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from ddcontrol_ros.data import ArxStructure
+from ddcontrol_ros.runtime.controller.feedback import Blend
+from ddcontrol_ros.runtime.protocol.law import Gain
 from ddcontrol_ros.runtime.supervisor.modes import TRANSITIONS
 
 
@@ -12,6 +15,19 @@ def test_a_switch_ramps_from_the_old_command_to_the_new(kit):
     desk.feed([1, 0], 3)
     desk.controller.offer(design.to_json())
     np.testing.assert_allclose(desk.feed([1, 0], 11), np.linspace(-2, design.K[0, 0], 11))
+
+
+@pytest.mark.parametrize("passed_on", [0.0, 0.8])
+def test_a_gain_on_past_commands_does_not_amplify_the_ramp_of_the_steady_input(kit, passed_on):
+    gain = Gain(np.array([[0.0, 0.0, passed_on]]), ArxStructure(2, 1, delay=1))
+    blend = Blend(kit.settings({"supervisor.authority": 0.005}))
+    blend.start(np.array([1 - passed_on]), np.ones(1), gain)
+    commands = [1.0]
+    while blend.active:
+        commands.append(passed_on * commands[-1] + blend.value[0])
+        blend.step()
+    assert len(commands) > 100
+    np.testing.assert_allclose(commands, np.linspace(1, 0, len(commands)), atol=0.03)
 
 
 def test_a_new_gain_serves_its_probation(kit):

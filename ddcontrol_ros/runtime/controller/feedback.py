@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...settings import Settings
-from ..protocol.law import Law
+from ..protocol.law import Gain, Law
 from .augmented_state import AugmentedState
 from .excitation import Excitation
 from .friction import FrictionCompensation
@@ -36,15 +36,18 @@ class Blend:
     def value(self) -> Array | float:
         return sum((change * left for change, left in self._ramps), 0.0)
 
-    def start(self, jump: Array, steady_jump: Array) -> None:
-        """Ramp ``jump`` away, of which ``steady_jump`` is the change of the steady input."""
+    def start(self, jump: Array, steady_jump: Array, gain: Gain) -> None:
+        """Ramp ``jump`` away under ``gain``. The steady input changes by ``steady_jump``."""
         self._ramps = []
         if not (self._length and np.isfinite(jump).all()):
             return
         slow = math.ceil((np.abs(steady_jump) / self._most_per_sample).max())
         if slow > self._length:
-            self._ramps.append((steady_jump / slow, slow))
-            jump = jump - steady_jump
+            # A gain on past commands passes on its share of any offset, and would amplify this one.
+            past = gain.memory.at_rest(np.zeros(gain.memory.n), steady_jump)
+            offset = steady_jump - gain.K @ past
+            self._ramps.append((offset / slow, slow))
+            jump = jump - offset
         self._ramps.append((jump / self._length, self._length))
 
     def clear(self) -> None:
@@ -138,7 +141,8 @@ class FeedbackLaw:
             limits = self.limits.low, self.limits.high
             jump = before.clip(*limits) - law.command(self.memory.xi(x)).clip(*limits)
             learned_twice = old.gain.design and law.gain.design and not law.gain.memory.integral
-            self._blend.start(jump, old.holding - law.holding if learned_twice else self._nothing)
+            steady_jump = old.holding - law.holding if learned_twice else self._nothing
+            self._blend.start(jump, steady_jump, law.gain)
             if not blend:
                 self._blend.clear()
         mechanics = law.gain.mechanics

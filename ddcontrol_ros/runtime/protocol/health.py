@@ -75,4 +75,5 @@ class Journal:
 
     def health(self, summary: str, values: dict[str, Any]) -> Health:
         level, _ = max(list(self._standing.values()), default=(Level.OK, ""))
-        return Health(level, "; ".join(self.complaints) or summary, values)
+        *first, last = self.complaints or [summary]
+        return Health(level, "; ".join([*(text.rstrip(".") for text in first), last]), values)
