@@ -248,7 +248,7 @@ class Design:
         except RecursionError:
             raise InputError(_TOO_DEEP) from None
         except ValueError as error:
-            raise InputError(f"the design is not valid JSON: {error}") from None
+            raise InputError(f"the design is not JSON: {error}") from None
         if not isinstance(document, dict):
             raise InputError("the design must be a JSON object")
         _check_depth(document)

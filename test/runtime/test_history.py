@@ -81,7 +81,7 @@ def test_mistakes_are_explained_and_overwrite_nothing(run, tmp_path):
     for arguments, words in [
         (("--entry", 9), "entries 1 to 3"),
         (("--out", config), "overwrite"),
-        (("--design", config), "not valid JSON"),
+        (("--design", config), "not JSON"),
         (("--design", tmp_path / "absent"), "absent"),
     ]:
         with pytest.raises(InputError, match=words):

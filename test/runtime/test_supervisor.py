@@ -20,7 +20,7 @@ def test_a_switch_ramps_from_the_old_command_to_the_new(kit):
 @pytest.mark.parametrize("passed_on", [0.0, 0.8])
 def test_a_gain_on_past_commands_does_not_amplify_the_ramp_of_the_steady_input(kit, passed_on):
     gain = Gain(np.array([[0.0, 0.0, passed_on]]), ArxStructure(2, 1, delay=1))
-    blend = Blend(kit.settings({"supervisor.authority": 0.005}))
+    blend = Blend(kit.settings({"supervisor.authority": 0.1, "input_min": -1, "input_max": 1}))
     blend.start(np.array([1 - passed_on]), np.ones(1), gain)
     commands = [1.0]
     while blend.active:
