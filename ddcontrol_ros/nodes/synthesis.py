@@ -1,5 +1,6 @@
 """The `synthesis` node: windows in, designs out, with all solving in a thread of its own."""
 
+import gc
 import json
 import threading
 import time
@@ -86,6 +87,7 @@ class SynthesisNode(RuntimeNode):
             self._posted.notify()
 
     def _work(self) -> None:
+        gc.freeze()  # so that a collection looks only at what the solves leave
         while True:
             with self._posted:
                 self._posted.wait_for(lambda: self._jobs or self._callers, _IDLE)
@@ -106,6 +108,9 @@ class SynthesisNode(RuntimeNode):
             if callers or time.monotonic() - self._assessed > _HEALTH_PERIOD:
                 self._health = self._learner.health()
                 self._assessed = time.monotonic()
+                # A window and its fits refer to each other. Python counts objects and not bytes,
+                # so it would let hundreds of them pile up.
+                gc.collect()
             self._busy_since = None
 
     def _take(self, window: bytes) -> None:
