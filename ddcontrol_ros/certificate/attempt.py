@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..data import Data
+from ..data.structure import MAX_LAGS
 from ..plants import Estimated, NoSet, PlantSet, SampleBound
 from ..solvers import LQR, Candidate, Goal, Objective, Problem, Stabilize, riccati
 from .causes import CONTRADICTIONS, OBJECTIONS, Cause
@@ -78,7 +79,7 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
     """Search the request's plant set, times ``shrink``, and pass the verdict."""
     assert request.search is not None
     search = replace(request.search, shrink=shrink)
-    plants, level = search.plants, search.goal.level
+    plants = search.plants
     refusal = replace(request, status="not_informative", claim=None)
     estimated = isinstance(request.noise, Estimated)
     if estimated and len(plants.unseen) and search.gain is None:
@@ -91,7 +92,7 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
             status="solver_failed" if cause is Cause.NUMERICS else refusal.status,
             cause=cause,
         )
-    if level is not None and claim.gamma is not None and claim.gamma > level:
+    if _above_level(search, claim):
         return replace(refusal, cause=Cause.LEVEL)
     if estimated and (objection := _objection(replace(request, claim=claim), shrink == 1)):
         status = "inconsistent" if objection in CONTRADICTIONS else refusal.status
@@ -110,20 +111,26 @@ def _solve(search: Search, objective: Objective, start: Candidate | None) -> Can
     return claim
 
 
+def _above_level(search: Search, claim: Candidate) -> bool:
+    level = search.goal.level
+    return level is not None and claim.gamma is not None and claim.gamma > level
+
+
 def confirmed_by_more_lags(refusal: Result) -> Result:
     """Certify a gain whose model is in doubt, if it is also certified with twice the lags.
 
     It is then as sound as a gain designed for those lags. Otherwise the refusal is returned.
     """
     search, memory, data = refusal.search, refusal.memory, refusal.data
-    longer = replace(memory, lags=2 * memory.lags)
-    doubted = refusal.cause in (Cause.MEMORY, Cause.UNCONFIRMED) and memory.lags > 1
-    if not (search and doubted and longer.size <= MOST_SIZE):
+    doubted = refusal.cause in (Cause.MEMORY, Cause.UNCONFIRMED)
+    if not (search and doubted and 1 < memory.lags <= MAX_LAGS // 2):
         return refusal
-    if not refusal.validator.can_confirm(longer):
+    longer = replace(memory, lags=2 * memory.lags)
+    if longer.size > MOST_SIZE or not refusal.validator.can_confirm(longer):
         return refusal
     claim = _solve(search, refusal.objective, None)
-    if claim is None or _replays(trial := replace(refusal, claim=claim)):
+    trial = replace(refusal, claim=claim)
+    if claim is None or _above_level(search, claim) or _replays(trial):
         return refusal
     K = longer.closing(claim.K, memory)[longer.size :]
     data = data if data.covers(longer) else data.excerpt()
