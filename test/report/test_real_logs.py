@@ -4,24 +4,35 @@ import pytest
 
 from ddcontrol_ros.settings import Settings
 
-ODOMETRY = "/odom:twist.twist.linear.x,/odom:twist.twist.angular.z"
-AUTO = ["--lags", "auto", "--delay", "auto"]
-LOGS = {
-    "dc_motor.csv": ("y", "u", []),
-    "double_pendulum.csv": ("pos1,pos2,vel1,vel2", "tau1,tau2", []),
-    "tclab.txt": ("Temperature 1,Temperature 2", "Heater 1,Heater 2", []),
-    "turtlebot3": (ODOMETRY, "/cmd_vel:linear.x,/cmd_vel:angular.z", AUTO),
+SIGNALS = {
+    "dc_motor.csv": ("y", "u"),
+    "double_pendulum.csv": ("pos1,pos2,vel1,vel2", "tau1,tau2"),
+    "tclab.txt": ("Temperature 1,Temperature 2", "Heater 1,Heater 2"),
+    "turtlebot3": (
+        "/odom:twist.twist.linear.x,/odom:twist.twist.angular.z",
+        "/cmd_vel:linear.x,/cmd_vel:angular.z",
+    ),
 }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", LOGS)
-def test_a_real_log_gets_a_full_page(name, shared, tmp_path, read_page, ddcontrol):
-    states, inputs, options = LOGS[name]
-    command = ["design", shared / "logs" / name, *options]
+@pytest.mark.parametrize(
+    ("name", "options", "causes"),
+    [
+        ("dc_motor.csv", "", ()),
+        ("double_pendulum.csv", "", ("too smooth",)),
+        ("tclab.txt", "", ("too smooth",)),
+        # In this log the robot's speed levels off at 0.2 m/s, below its largest command.
+        ("turtlebot3", "--lags auto --delay auto", ("/cmd_vel:linear.x clips", "too smooth")),
+        ("turtlebot3", "--r 2440,456", ()),
+    ],
+)
+def test_a_real_log_gets_a_full_page(name, options, causes, shared, tmp_path, read_page, ddcontrol):
+    states, inputs = SIGNALS[name]
+    command = ["design", shared / "logs" / name, *options.split()]
     command += ["--states", states, "--inputs", inputs, "--report", tmp_path / "report.html"]
     done = ddcontrol(*command)
-    assert done.status in ((0,) if name in ("dc_motor.csv", "turtlebot3") else (0, 3))
+    assert done.status == (3 if causes else 0)
     page = read_page(tmp_path / "report.html")
     assert set(page.pictures) - {"frequency"} == {
         "data",
@@ -35,6 +46,7 @@ def test_a_real_log_gets_a_full_page(name, shared, tmp_path, read_page, ddcontro
     if done.status:
         said = page.says("verdict") + page.says("advice")
         assert any(signal in said for signal in inputs.split(","))
+        assert all(cause in said for cause in causes), said
     (tmp_path / "config.yaml").write_text(page.text["config-lines"], encoding="utf-8")
     settings = Settings.from_file(tmp_path / "config.yaml")
     assert bool(settings.initial_gain) == (done.status == 0)
