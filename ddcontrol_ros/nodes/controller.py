@@ -138,7 +138,7 @@ class ControllerNode(RuntimeNode):
         self.time.beat()
         late = self._backlog.answered(arrival * 1e-9, sent * 1e-9, not self.time.simulated)
         self._controller.settle(late=late)
-        if self.lean.behind:
+        if self.lean.behind or (not self.time.simulated and self._backlog.overran(time.time())):
             output.beat(self._controller.safe_input)
         else:
             self._do_chores()

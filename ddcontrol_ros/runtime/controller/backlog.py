@@ -68,6 +68,14 @@ class Backlog:
         self._last_arrived = arrived
         return queued or (real_time and sent - arrived > self._sample_time)
 
+    def overran(self, now: float) -> bool:
+        """Return whether the last command's book-keeping has kept the next state waiting.
+
+        Args:
+            now: Seconds, on the clock of `answered`.
+        """
+        return now - self._last_sent > self._sample_time
+
     def has_slack(self, now: float) -> bool:
         """Return whether a chore may begin, which it may not just as the next state is due.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 from ...arrays import Array
-from ..protocol.messages import Envelope, Source, pack_rows
+from ..protocol.messages import Envelope, Source, pack_row
 from ..protocol.timing import BATCH_PERIOD, Timer
 
 _MOST = 20_000
@@ -22,7 +22,8 @@ class Outbox:
     def __init__(self, signals: str, patience: int) -> None:
         self.signals = signals
         self._patience = patience
-        self._rows: deque[tuple[bool, Array, Array]] = deque(maxlen=_MOST)
+        # Packed as they come, since packing seconds of held-back samples at once stalls the loop.
+        self._rows: deque[bytes] = deque(maxlen=_MOST)
         self._timer = Timer(BATCH_PERIOD)
         self._sent = Source()
         self._began = self._held_until = 0
@@ -31,7 +32,7 @@ class Outbox:
         self.count = 0
 
     def add(self, fresh: bool, x: Array, u: Array) -> None:
-        self._rows.append((fresh or self._cleared, x, u))
+        self._rows.append(pack_row(fresh or self._cleared, x, u))
         self._cleared = False
         self.count += 1
 
@@ -59,6 +60,5 @@ class Outbox:
         rows = [self._rows.popleft() for _ in range(len(self._rows) - unvetted)]
         if not (rows or source.voids(self._sent)):
             return None
-        payload = pack_rows(*zip(*rows, strict=True)) if rows else b""
         self._sent = source
-        return Envelope("batch", self.signals, source, notes, payload).to_bytes()
+        return Envelope("batch", self.signals, source, notes, b"".join(rows)).to_bytes()

@@ -24,6 +24,7 @@ FORMAT = 1
 HUGE = 1e30  # stands for "no limit", so that an absurd number is never within limits
 MAX_VERSION = 2**53
 _MAX_HEADER = 4096
+_FLAGS = np.zeros(1), np.ones(1)
 _ACCEPT = PARAMETERS["synthesis.accept"].choices
 
 
@@ -111,6 +112,11 @@ class Envelope:
 def pack_rows(starts: Any, x: Any, u: Any) -> bytes:
     """Return the payload that `Envelope.rows` reads."""
     return np.column_stack([starts, x, u]).astype("<f8").tobytes()
+
+
+def pack_row(starts: bool, x: Array, u: Array) -> bytes:
+    """Do `pack_rows` for one sample. Such rows, end to end, are a payload."""
+    return np.concatenate((_FLAGS[bool(starts)], x, u), dtype="<f8").tobytes()
 
 
 @dataclass(frozen=True)

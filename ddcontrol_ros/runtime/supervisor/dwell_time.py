@@ -9,6 +9,7 @@ loop is stable: an average dwell time. Gains that share a Lyapunov function add 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,22 +25,32 @@ class DwellTime:
     def __init__(self) -> None:
         self.debt = 0.0
         self._repaid = 0.0
+        self._added_by = lru_cache(1)(_added_debt)
 
     def allows(self, requested: bool) -> bool:
         """Tell whether a switch may happen now. One that a person ``requested`` has more credit."""
         return self.debt <= (_ALLOWED_ON_REQUEST if requested else _ALLOWED)
 
+    def prepare(self, old: Gain, new: Gain) -> None:
+        """Work out ahead what `switch` needs."""
+        self._added_by(old, new)
+
     def switch(self, old: Gain, new: Gain) -> None:
         self._repaid = -math.log(max(new.decay, 1e-9))
-        if old.lyapunov_root is None or new.lyapunov_root is None:
-            self.debt = 0.0
-        elif old.memory != new.memory:
-            self.debt += _ALLOWED  # the two certificates speak of different vectors
-        else:
-            ratio = np.linalg.solve(old.lyapunov_root, new.lyapunov_root)
-            growth = np.log(np.linalg.svd(ratio, compute_uv=False).clip(min=1e-300))
-            self.debt += float(growth[0] - growth.mean())
+        added = self._added_by(old, new)
+        self.debt = 0.0 if added is None else self.debt + added
 
     def step(self) -> None:
         if self.debt:
             self.debt = max(0.0, self.debt - self._repaid)
+
+
+def _added_debt(old: Gain, new: Gain) -> float | None:
+    """Return log μ for a switch, or None if either gain has no certificate to go by."""
+    if old.lyapunov_root is None or new.lyapunov_root is None:
+        return None
+    if old.memory != new.memory:
+        return _ALLOWED  # the two certificates speak of different vectors
+    ratio = np.linalg.solve(old.lyapunov_root, new.lyapunov_root)
+    growth = np.log(np.linalg.svd(ratio, compute_uv=False).clip(min=1e-300))
+    return float(growth[0] - growth.mean())

@@ -111,6 +111,7 @@ class Supervisor:
         def try_out(gain: Gain) -> Iterator[None]:
             yield from self.watch.prepare(gain, self._reference_design())
             yield from prepare(gain)
+            self._trial.dwell.prepare(self.gain, gain)
 
         source = self.source
         try:
