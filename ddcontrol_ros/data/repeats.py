@@ -17,13 +17,14 @@ _LEAST_PERIOD = 1.1
 _SEVERAL_COUNTS = 2.5
 
 
-def repeat_period(x: Array) -> float:
+def repeat_period(x: Array, ticks: Array | None = None) -> float:
     """Return how many samples each reading lasts, or 1.0 if the states are fresh in every row.
 
     A joint at rest and a coarse encoder repeat their readings too, but keep no rhythm.
 
     Args:
         x: Consecutive states, T × n.
+        ticks: The number of each row's sample, if some may have been lost in between.
 
     Returns:
         The mean number of samples from one new reading to the next. It is no whole number where
@@ -35,7 +36,11 @@ def repeat_period(x: Array) -> float:
     fresh = fresh_rows(x)
     if len(fresh) <= _LEAST_CHANGES or len(fresh) * _LEAST_PERIOD > len(x):
         return 1.0
-    gaps = np.diff(fresh)
+    ticks = np.arange(len(x)) if ticks is None else ticks
+    timed = ticks[fresh] - ticks[fresh - 1] == 1  # after a lost sample, a change may be older
+    gaps = np.diff(ticks[fresh])[timed[1:] & timed[:-1]]
+    if len(gaps) < _LEAST_CHANGES:
+        return 1.0
     shortest = int(np.sort(gaps)[len(gaps) // 20])
     if shortest > 1 and np.mean(gaps % shortest == 0) > 0.98 and gaps.max() > shortest:
         return float(shortest)  # a coarse sensor may read the same again

@@ -51,6 +51,12 @@ def test_chores_wait_while_a_state_is_due_but_not_for_ever():
     assert sum(backlog.has_slack(1.097) for _ in range(100)) == 4
 
 
+def test_book_keeping_that_lasts_a_whole_sample_has_overrun():
+    backlog = Backlog(0.1)
+    backlog.answered(arrived=1.0, sent=1.01)
+    assert [backlog.overran(now) for now in (1.02, 1.1, 1.12, 1.5)] == [False, False, True, True]
+
+
 def test_a_short_stall_is_worked_off_and_its_commands_count_as_late(kit):
     run = kit.held()
     before = run.controller.counters

@@ -73,6 +73,25 @@ def trace(run, seconds):
     return np.array(rows).T
 
 
+def roughly(run, seconds, late, lost, seed=0):
+    """Run with these shares of stalls and of lost states. Return whether each was certified."""
+    random, certified = np.random.default_rng(seed), []
+    measure = run.plant.measure
+    run.plant.measure = lambda: [measure(), None][int(random.random() < lost)]
+
+    def each():
+        certified.append(run.controller.certified)
+        if random.random() < late:
+            run.stall(2 * run.plant.period)
+
+    run.run(seconds, each=each)
+    del run.plant.measure
+    return np.array(certified)
+
+
+ROUGH = [(T, 0.1, 0.0), (T, 0.0, 0.15), (0.002, 0.01, 0.01)]
+
+
 def said(run, words):
     return any(words in text for _, text in run.events)
 
@@ -91,6 +110,31 @@ def test_a_power_cut_teaches_nothing_and_the_proven_design_goes_on_afterwards(lo
     assert certified[-100:].all() and abs(angle[-1]) < 0.03 and not run.plant.hits
     np.testing.assert_allclose(run.controller.law.gain.K, K, rtol=0.1)
     assert run.controller.counters["changes"] == 0
+
+
+@pytest.mark.parametrize(("period", "late", "lost"), ROUGH)
+@pytest.mark.parametrize("mishap", [{"power": 0.0}, {"grip": 150.0}])
+def test_late_commands_and_lost_states_hide_neither_a_mishap_nor_its_end(
+    period, late, lost, mishap
+):
+    run = learned({"sample_time": period, "initial_input": 0.4}, spring=2, load=0.4, period=period)
+    vars(run.plant).update(mishap)
+    # A hand may pass for a load, until a design from new data shows it.
+    assert not roughly(run, 10, late, lost)[round(3 / period) :].any()
+    assert run.controller.mode == "holding"
+    vars(run.plant).update(power=1.0, grip=0.0)
+    assert roughly(run, 6, late, lost, seed=1)[-1]
+    assert abs(run.plant.angle) < 0.03 and not run.plant.hits
+
+
+@pytest.mark.parametrize(("period", "late", "lost"), ROUGH)
+def test_late_commands_and_lost_states_alone_raise_no_alarm(period, late, lost):
+    run = learned({"sample_time": period}, period=period)
+    before = run.controller.counters
+    assert roughly(run, 4000 * period, late, lost).all()
+    after = run.controller.counters
+    assert (after["late"] > before["late"]) == (late > 0)
+    assert after["no_response"] == after["changes"] == after["rollbacks"] == 0
 
 
 def test_with_stop_a_robot_that_does_not_answer_gets_safe_input_until_enable():
@@ -202,7 +246,8 @@ def test_a_braked_joint_on_an_encoder_is_not_a_frozen_sensor():
     assert run.controller.mode == "holding"
 
 
-def test_values_that_repeat_under_new_stamps_name_the_true_rate():
+@pytest.mark.parametrize("lost", [0.0, 0.1])
+def test_values_that_repeat_under_new_stamps_name_the_true_rate(lost):
     run, readings = learned(NO_BOX, seconds=0, inertia=0.12), []
 
     def slow(reading):
@@ -210,7 +255,7 @@ def test_values_that_repeat_under_new_stamps_name_the_true_rate():
         return readings[-1]
 
     run.plant.sensor = slow
-    run.run(8)
+    roughly(run, 8, 0.0, lost)
     assert said(run, "only at 12.5 Hz") and run.controller.version == 0
 
 

@@ -72,9 +72,10 @@ class Cycle:
             self._rest()
             return
         parts.safe.sent(u)
-        self._learn_from(x, u, not (fresh or episode.broken), inside)
+        follows = not (fresh or episode.broken)
+        self._learn_from(x, u, follows, inside)
         episode.broken = late or not inside
-        if parts.sensing.rate.step(x):
+        if parts.sensing.rate.step(x, 0 if follows else episode.lost or 0):
             self._switching.check_rate()
         if parts.supervisor.pending and inside:
             self._switching.take_pending()
@@ -113,7 +114,7 @@ class Cycle:
         dither = feedback.dither
         response = supervisor.watch.response
         parts.tracking.advance(x, u, inside and parts.exciting, response, supervisor.trusted)
-        supervisor.observe(x, u, parts.episode.continues(follows, inside), law)
+        supervisor.observe(x, u, parts.episode.continues(follows, inside), parts.episode.lost, law)
         if inside and not supervisor.decisions:
             supervisor.step(feedback.xi, u, feedback.linear_part(u), dither, follows, law)
         if inside:
@@ -149,7 +150,7 @@ class Cycle:
         episode.fallen &= not inside
         if parts.machine.outer is not Mode.DRIVING:
             return
-        missed = episode.missed(time)
+        episode.lost = missed = episode.missed(time)
         if missed is None:
             episode.begin()
             parts.outbox.end_episode()

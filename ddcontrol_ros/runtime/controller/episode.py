@@ -18,6 +18,7 @@ class Episode:
         time, heard: Its stamp, and when it came, in seconds.
         clean: The next state starts a new episode, with no memory and no integral.
         broken: The next state does not follow the last one as far as the data are concerned.
+        lost: How many samples the latest break lacks, or None if it began an episode.
         fallen: The robot has fallen, and is not back in the box.
         learner_heard: Whether there is a synthesis node, from which a new design may come.
         learner_awaited: Whether one that has not been heard may still be starting.
@@ -33,6 +34,7 @@ class Episode:
         self.heard = math.nan
         self.clean = True
         self.broken = True
+        self.lost: int | None = None
         self.fallen = False
         self.learner_heard = False
         self.learner_awaited = False
@@ -40,6 +42,7 @@ class Episode:
 
     def begin(self) -> None:
         self.clean = False
+        self.broken = True
         self._strayed = False
 
     def missed(self, time: float) -> int | None:

@@ -23,17 +23,25 @@ class _LatestStates:
     def __init__(self) -> None:
         self.count = 0
         self._ring = np.zeros((0, 0))
+        self._ticks = np.zeros(_REPEATS_SEEN, int)
+        self._tick = 0
 
-    def add(self, x: Array) -> None:
+    def add(self, x: Array, lost: int) -> None:
         if not self.count:
             self._ring = np.zeros((_REPEATS_SEEN, len(x)), order="F")
         self._ring[self.count % _REPEATS_SEEN] = x
+        self._tick += 1 + lost
+        self._ticks[self.count % _REPEATS_SEEN] = self._tick
         self.count += 1
 
-    def rows(self) -> Array:
-        """Return the states, oldest first."""
+    def period(self) -> float:
+        """Return the `repeat_period` of the states."""
         end = self.count % _REPEATS_SEEN
-        return np.concatenate([self._ring[end : self.count], self._ring[:end]])
+        states, ticks = (
+            np.concatenate([ring[end : self.count], ring[:end]])
+            for ring in (self._ring, self._ticks)
+        )
+        return repeat_period(states, ticks)
 
 
 class RateMonitor:
@@ -83,12 +91,12 @@ class RateMonitor:
             f"{1 / self._pacer.sample_time:.4g} Hz: learning at the true rate."
         )
 
-    def step(self, x: Array | None = None) -> bool:
-        """Count a sample, and return whether the rate was measured anew."""
+    def step(self, x: Array | None = None, lost: int = 0) -> bool:
+        """Count a sample that follows ``lost`` ones, and say if the rate was measured anew."""
         self._samples += 1
         self._sound += self.known and not self.mismatch
         if x is not None and self._recent:
-            self._recent.add(x)
+            self._recent.add(x, lost)
         if self.known and self._samples % (_EVERY // 4 if self.from_the_start else _EVERY):
             return False
         self.rate = self._pacer.rate
@@ -107,7 +115,7 @@ class RateMonitor:
 
     def _repeated_values(self) -> str | None:
         recent = self._recent
-        samples = repeat_period(recent.rows()) if recent and recent.count > 1 else 1.0
+        samples = recent.period() if recent and recent.count > 1 else 1.0
         self._stale = samples > 1
         if not self._stale:
             return None

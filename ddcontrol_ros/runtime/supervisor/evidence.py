@@ -22,6 +22,7 @@ _SIGMAS = 3.0  # standard deviations by which a variation must exceed the noise 
 _ERROR_SIGMAS = 4.0  # by which an error must, to make a block suspect; once in 16,000 by chance
 ALLOWANCE = 1.25  # times the friction or the model error of the design, which are estimates
 _STICTION = 1.75  # times the sliding friction, which few joints need in order to break away
+_LEAST_INTACT = 0.25  # of a window; a mean over less would have over twice the usual noise
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,29 @@ class Allowances:
         return cls(model.noise, slow_noise, breakaway, np.maximum(friction, curvature))
 
 
+@dataclass(frozen=True)
+class SlowError:
+    """The effective input less the command, averaged over the newest window.
+
+    Attributes:
+        value: For each input, in its unit.
+        share: How much of the window it rests on.
+    """
+
+    value: Array
+    share: float
+
+    @classmethod
+    def of(cls, signals: Array, window: Array, intact: Array) -> SlowError:
+        """Average over the ``intact`` samples, since a late command would pass for a load.
+
+        If they are too few, all count: the lack of evidence must not say that a load has gone.
+        """
+        weights = window * intact if window @ intact >= _LEAST_INTACT else window
+        share = float(weights.sum())
+        return cls(weights @ (signals[1] - signals[0]) / share, share)
+
+
 @dataclass
 class Evidence:
     """What the latest blocks say, for each input.
@@ -59,14 +83,12 @@ class Evidence:
         silent: The command varies, and the effective input hardly does.
         answers: Both vary, the one with the other, sample by sample or slowly.
         answers_slowly: That holds after smoothing.
-        error: The latest smoothed difference of the two.
-        loaded: Whether that is beyond what the design and the noise allow.
+        loaded: Whether their `SlowError` is beyond what the design and the noise allow.
     """
 
     silent: Array
     answers: Array
     answers_slowly: Array
-    error: Array
     loaded: Array
 
     @property
@@ -75,7 +97,9 @@ class Evidence:
         return bool(self.loaded.any())
 
     @classmethod
-    def of(cls, signals: Array, smooth: Array, swing: Array, allowed: Allowances) -> Evidence:
+    def of(
+        cls, signals: Array, smooth: Array, error: SlowError, swing: Array, allowed: Allowances
+    ) -> Evidence:
         """Weigh the command and the effective input, 2 × samples × m, as they are and smoothed.
 
         ``swing`` is half the range of the commands that were sent.
@@ -92,9 +116,9 @@ class Evidence:
         # Held by a spring, it moves with the command's size, and so accelerates against it.
         silent |= (beyond > 2 * _SIGMAS) & (slope < 0) & (effective < _HELD * commanded)
         slowly = effective > np.maximum(ANSWERS * commanded, _SIGMAS / 2 * allowed.slow_noise)
-        error = smooth[1, -1] - smooth[0, -1]
-        loaded = np.abs(error) > _ERROR_SIGMAS * allowed.slow_noise + allowed.model_error
-        return cls(silent, (answers | slowly) & ~silent, slowly & ~silent, error, loaded)
+        scatter = allowed.slow_noise / np.sqrt(error.share)
+        loaded = np.abs(error.value) > _ERROR_SIGMAS * scatter + allowed.model_error
+        return cls(silent, (answers | slowly) & ~silent, slowly & ~silent, loaded)
 
 
 def _compared(signals: Array) -> tuple[Array, Array, Array]:

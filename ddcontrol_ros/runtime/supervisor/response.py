@@ -18,8 +18,8 @@ from ...data.structure import MAX_DELAY, MAX_LAGS
 from ...settings import Settings
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain, Law
-from ..protocol.rows import Rows
-from .evidence import ANSWERS, Allowances, Evidence
+from .evidence import ANSWERS, Allowances, Evidence, SlowError
+from .recent_samples import RecentSamples, Stretch
 
 _SPAN = 4  # blocks over which variations are compared
 _SILENT_FOR = 5  # blocks in a row; the two edges of a push can fill four
@@ -55,7 +55,7 @@ class ResponseMonitor:
         self._range = np.array([settings.vector("input_min"), settings.vector("input_max")])
         self._smoothing = _smoothing(settings.block)
         self._model: EffectiveInput | None = None
-        self._samples = _Samples(settings.block)
+        self._samples = RecentSamples(settings.block, _SPAN * settings.block + MAX_DELAY + MAX_LAGS)
         self._evidence: deque[Evidence] = deque(maxlen=max(_SILENT_FOR, _RECOVERED_FOR) + 2)
         self._slow_noise = np.zeros(settings.m)
         self.silent = np.zeros(settings.m, bool)
@@ -94,12 +94,18 @@ class ResponseMonitor:
             self._evidence.clear()
             self.unvetted = 0
 
-    def step(self, x: Array, u: Array, follows: bool, law: Law) -> Response | None:
-        """Take a sample, inside the box or not. Return a verdict, when a block gives a new one."""
+    def step(
+        self, x: Array, u: Array, follows: bool, lost: int | None, law: Law
+    ) -> Response | None:
+        """Take a sample, inside the box or not. Return a verdict, when a block gives a new one.
+
+        ``follows`` and ``lost`` are those of `RecentSamples.add`.
+        """
         self.unvetted += self._model is not None
-        samples = self._samples.add(x, u, follows)
-        if samples is None or self._model is None:
+        stretch = self._samples.add(x, u, follows, lost)
+        if stretch is None or self._model is None:
             return None
+        samples = stretch.rows
         block = self._settings.block
         signals = self._model(samples, min(len(samples) - 1, _SPAN * block))
         if self._settings.supervisor_detect_chatter and self._chatters(samples, signals, law):
@@ -107,7 +113,7 @@ class ResponseMonitor:
         if len(samples) <= _SPAN * block:
             self.unvetted = 0
             return None
-        self._weigh(signals, samples[-_SPAN * block :, len(x) :], law)
+        self._weigh(signals, stretch, law)
         if not self._settings.supervisor_detect_no_response:
             self.unvetted = 0
             return None
@@ -124,17 +130,22 @@ class ResponseMonitor:
         self.holding = True
         self._evidence.clear()
 
-    def _weigh(self, signals: Array, commands: Array, law: Law) -> None:
+    def _weigh(self, signals: Array, stretch: Stretch, law: Law) -> None:
         assert self._model
+        count = signals.shape[1]
+        memory = self._model.gain.memory
+        commands = stretch.rows[-count:, memory.n :]
+        error = SlowError.of(signals, self._smoothing[-1], stretch.intact(memory.depth)[-count:])
         white = self._model.noise * np.linalg.norm(self._smoothing[0])
         slow = np.maximum(white, self._slow_noise).clip(min=1e-300)
         allowed = Allowances.of(self._model, slow, law.setpoint)
         swing = np.ptp(commands, axis=0) / 2
-        evidence = Evidence.of(signals, self._smoothing @ signals, swing, allowed)
+        evidence = Evidence.of(signals, self._smoothing @ signals, error, swing, allowed)
         if evidence.suspect:  # a command that stands at its limit cannot vary
             evidence.silent |= (commands[:, None] == self._range).all(axis=0).any(axis=0)
         if not (evidence.suspect or evidence.silent.any() or self.silent.any()):
-            power = slow**2 + (np.minimum(evidence.error**2, 9 * slow**2) - slow**2) / _NOISE_MEMORY
+            seen = np.minimum(error.share * error.value**2, 9 * slow**2)
+            power = slow**2 + (seen - slow**2) / _NOISE_MEMORY
             self._slow_noise = np.sqrt(power) * (self._model.gain.mechanics is None)
         calm_before = not self.suspect
         self._evidence.append(evidence)
@@ -193,29 +204,6 @@ class ResponseMonitor:
     def _usual(self, sizes: Array) -> Array:
         amplitude = self._settings.vector("excitation.amplitude")
         return np.where(amplitude > 0, amplitude, sizes)
-
-
-class _Samples:
-    """The newest consecutive samples, handed out once a block."""
-
-    def __init__(self, block: int) -> None:
-        self._block = block
-        self._rows = Rows(block)
-        self._earlier: Array | None = None
-
-    def add(self, x: Array, u: Array, follows: bool) -> Array | None:
-        """Take a sample, and return rows [x, u] if a block is full."""
-        if not follows:
-            self._rows.clear()
-            self._earlier = None
-        self._rows.add(x, u)
-        if not self._rows.full:
-            return None
-        rows = self._rows.take()
-        if self._earlier is not None:
-            rows = np.vstack([self._earlier[-_SPAN * self._block - MAX_DELAY - MAX_LAGS :], rows])
-        self._earlier = rows
-        return rows
 
 
 def _smoothing(block: int) -> Array:

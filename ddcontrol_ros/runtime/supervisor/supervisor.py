@@ -191,9 +191,9 @@ class Supervisor:
             self.watch.response.expect_release()
             self.relearn(contradiction)
 
-    def observe(self, x: Array, u: Array, follows: bool, law: Law) -> None:
+    def observe(self, x: Array, u: Array, follows: bool, lost: int | None, law: Law) -> None:
         """Take any sample under the law, inside the box or not, and see how the robot answers."""
-        response = self.watch.response.step(x, u, follows, law)
+        response = self.watch.response.step(x, u, follows, lost, law)
         if response is Response.NONE:
             self._hold()
         elif response is Response.CHATTER:
