@@ -130,7 +130,9 @@ class ControllerNode(RuntimeNode):
             return
         self._recover()
         admitted = self._backlog.admit(topic, reading, self.lean.behind)
-        u = None if admitted is None else self._controller.sense(topic, *admitted, now)
+        if admitted is None:
+            return
+        u = self._controller.sense(topic, *admitted, now, self.time.paused)
         if u is None or self._recover():
             return
         sent = time.time_ns()

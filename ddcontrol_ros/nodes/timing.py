@@ -51,6 +51,11 @@ class LoopClock:
         self._beats.append(now)
 
     @property
+    def paused(self) -> bool:
+        """Whether /clock has been heard, and has stood still since before the latest message."""
+        return self.simulated and self._reading != 0 and self._unclocked > 0
+
+    @property
     def stuck(self) -> bool:
         """Whether the robot runs, but the simulated time that we should follow does not."""
         running = self._unclocked > _STUCK if self._reading else bool(self._beats)

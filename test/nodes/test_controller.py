@@ -111,6 +111,28 @@ def test_a_wrong_command_type_is_an_error_naming_both(puppet, probe, processes):
     probe.until(lambda: "TwistStamped" in processes.output("controller"), "the log")
 
 
+def test_the_state_that_a_paused_simulation_repeats_is_not_frozen(puppet, probe):
+    stamped = {"inputs": ["/drive:twist.linear.x"], "input_type": "geometry_msgs/msg/TwistStamped"}
+    puppet.start(stamped | {"use_sim_time": True, "state_timeout": 1e6}, kind=TwistStamped)
+    clock = probe.publisher(Clock, "/clock")
+    puppet.greet()
+    random = np.random.default_rng(0)
+    message = Clock()
+    message.clock.sec = 5
+
+    def on_the_clock():
+        clock.publish(message)
+        puppet.ask(*random.normal(size=2).tolist())
+        return puppet.commands[-1].header.stamp.sec == 5
+
+    probe.until(on_the_clock, "a command stamped with simulated time")
+    for state in random.normal(size=(300, 2)).tolist():
+        puppet.ask(*state)
+    puppet.send(*state, step=0)  # the first repeat passes for a duplicate
+    answers = {puppet.ask(*state, step=0) for _ in range(60)}
+    assert list(answers) == pytest.approx([-2 * state[0] - 3 * state[1]])
+
+
 def test_the_timeout_follows_simulated_time_and_commands_carry_it(puppet, probe):
     stamped = {"inputs": ["/drive:twist.linear.x"], "input_type": "geometry_msgs/msg/TwistStamped"}
     puppet.start(stamped | {"use_sim_time": True, "state_timeout": 0.1}, kind=TwistStamped)

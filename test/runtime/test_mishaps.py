@@ -237,6 +237,18 @@ def test_a_frozen_reading_gets_safe_input_until_it_moves(live):
     assert trace(run, 4)[2][-1]
 
 
+@pytest.mark.parametrize(
+    ("paused", "step", "frozen"), [(True, 0, False), (False, 0, True), (True, T, True)]
+)
+def test_a_repeated_state_is_frozen_unless_its_stamp_and_the_simulation_stand(paused, step, frozen):
+    run = learned({"safe_input": 0.01})
+    controller, x, now = run.controller, run.plant.measure(), run.plant.time
+    for k in range(200):
+        u = controller.sense("/joint_states", x, now + k * step, now + k * T, paused)
+    assert (u[0] == 0.01) == frozen
+    assert controller.certified != frozen and not controller.counters["no_response"]
+
+
 def test_a_braked_joint_on_an_encoder_is_not_a_frozen_sensor():
     run = learned(seconds=0)
     run.plant.sensor = lambda _: np.round([run.plant.angle, run.plant.speed], 4)

@@ -69,7 +69,12 @@ class Controller:
             parts.machine.on(Event.DISABLE)
 
     def sense(
-        self, topic: str, values: Array | None, stamp: float | None, now: float
+        self,
+        topic: str,
+        values: Array | None,
+        stamp: float | None,
+        now: float,
+        paused: bool = False,
     ) -> Array | None:
         """Answer one message.
 
@@ -78,11 +83,12 @@ class Controller:
             values: Its states (in passive mode followed by its inputs); None if it lacked one.
             stamp: Its own time in seconds, if it has one.
             now: When it came, in seconds.
+            paused: Simulated time has not moved since the last message.
 
         Returns:
             The m commands, or None if none are due.
         """
-        return self._cycle.sense(topic, values, stamp, now)
+        return self._cycle.sense(topic, values, stamp, now, paused)
 
     def settle(self, late: bool = False) -> None:
         """Do the book-keeping of the last command, once it is sent.

@@ -24,7 +24,7 @@ class Cycle:
         self._unsettled: tuple[Array, Array | None, bool, bool] | None = None
 
     def sense(
-        self, topic: str, values: Array | None, stamp: float | None, now: float
+        self, topic: str, values: Array | None, stamp: float | None, now: float, paused: bool
     ) -> Array | None:
         """Do `Controller.sense`."""
         parts = self._parts
@@ -38,7 +38,8 @@ class Cycle:
         if state is None:
             return None
         time, reading, fresh = state
-        x = sensing.screen(reading, fresh, parts.tracking.reference.setpoint)
+        paused = paused and time == parts.episode.time
+        x = sensing.screen(reading, fresh, parts.tracking.reference.setpoint, paused)
         if x is None or sensing.frozen:
             return self._without_a_state()
         episode = parts.episode
@@ -150,7 +151,8 @@ class Cycle:
         episode.fallen &= not inside
         if parts.machine.outer is not Mode.DRIVING:
             return
-        episode.lost = missed = episode.missed(time)
+        missed = episode.missed(time)
+        episode.lost = None if time == episode.time else missed
         if missed is None:
             episode.begin()
             parts.outbox.end_episode()

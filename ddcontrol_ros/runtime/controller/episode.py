@@ -18,7 +18,8 @@ class Episode:
         time, heard: Its stamp, and when it came, in seconds.
         clean: The next state starts a new episode, with no memory and no integral.
         broken: The next state does not follow the last one as far as the data are concerned.
-        lost: How many samples the latest break lacks, or None if it began an episode.
+        lost: How many samples the latest break lacks. None if it began an episode, or if no time
+            passed in it.
         fallen: The robot has fallen, and is not back in the box.
         learner_heard: Whether there is a synthesis node, from which a new design may come.
         learner_awaited: Whether one that has not been heard may still be starting.

@@ -50,10 +50,11 @@ class Sensing:
         self._rows: list[Array] = []  # accepted since the last review, after its last one
         self._waited = False
 
-    def screen(self, reading: Array, fresh: bool, setpoint: Array) -> Array | None:
+    def screen(self, reading: Array, fresh: bool, setpoint: Array, paused: bool) -> Array | None:
         """Return the state, with its angles unwrapped, or None if the reading is a spike.
 
-        It is ``fresh`` after a gap in time, in which the robot may have gone anywhere.
+        It is ``fresh`` after a gap in time, in which the robot may have gone anywhere. A state
+        that a ``paused`` simulation repeats is no sign of a frozen sensor.
         """
         x = self._unwrapped(reading)
         if not self._rows:
@@ -72,7 +73,8 @@ class Sensing:
         if self._waited:
             self._waited = False
             self._journal.complain("spike", None)
-        self._rows.append(x)
+        if not (paused and self._rows and np.array_equal(x, self._rows[-1])):
+            self._rows.append(x)
         return x
 
     def review(self) -> None:

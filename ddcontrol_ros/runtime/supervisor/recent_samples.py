@@ -49,7 +49,7 @@ class RecentSamples:
             x: The n states.
             u: The m commands.
             follows: Whether the previous sample's command led to it, in one sample time.
-            lost: If not, how many samples are missing before it, or None at an episode's start.
+            lost: If not, how many samples are missing before it, or None to begin anew.
         """
         last, self._last = self._last, (x, u)
         if follows:
