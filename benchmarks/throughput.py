@@ -40,7 +40,7 @@ class Load:
     stolen: float
     """The share of the cores that a hypervisor took, over all rounds."""
     designs: float
-    """Those that the controller verified and admitted."""
+    """Those that the controller verified and admitted, over all rounds."""
     cores: tuple[float, ...]
     """Processor time for each second: all collectors, synthesis nodes, controllers."""
 
@@ -111,9 +111,10 @@ Round = tuple[np.ndarray, np.ndarray]
 def _rounds(bench: Rig, groups: list[list[Plant]]) -> list[list[Round]]:
     """Run each group in turn until enough rounds are calm, and return each group's rounds."""
     rounds: list[list[Round]] = [[] for _ in groups]
+    counted = {plant: plant.designs for plants in groups for plant in plants}
     for _ in range(MOST_ROUNDS):
         for plants, own in zip(groups, rounds, strict=True):
-            own.append(_round(bench, plants))
+            own.append(_round(bench, plants, counted))
         if all(sum(shares[0] <= CALM for shares, _ in own) >= CALM_ROUNDS for own in rounds):
             break
     return rounds
@@ -122,7 +123,7 @@ def _rounds(bench: Rig, groups: list[list[Plant]]) -> list[list[Round]]:
 def _load(label: str, rate: float, design_rate: float, rounds: list[Round]) -> Load:
     """Sum up the calmest rounds. They are chosen by stolen time, never by their outcome."""
     shares, counts = map(np.array, zip(*sorted(rounds, key=lambda r: r[0][0]), strict=True))
-    states, late, designs = counts[:CALM_ROUNDS].mean(axis=0).T
+    states, late, _ = counts[:CALM_ROUNDS].mean(axis=0).T
     return Load(
         label=label,
         rate=rate,
@@ -131,13 +132,16 @@ def _load(label: str, rate: float, design_rate: float, rounds: list[Round]) -> L
         late=(late / states).max(),
         late_in_all_rounds=(counts[..., 1].sum(axis=0) / counts[..., 0].sum(axis=0)).max(),
         stolen=shares[:, 0].mean(),
-        designs=designs.min(),
+        designs=counts[..., 2].mean(axis=0).min(),
         cores=tuple(shares[:CALM_ROUNDS, 1:].mean(axis=0)),
     )
 
 
-def _round(bench: Rig, plants: list[Plant]) -> Round:
-    """The stolen share and each node's cores; each plant's states, late ones and design rate."""
+def _round(bench: Rig, plants: list[Plant], counted: dict[Plant, int]) -> Round:
+    """The stolen share and each node's cores; each plant's states, late ones and design rate.
+
+    ``counted`` holds the designs so far, so that one that came between two rounds is not missed.
+    """
 
     def clocks() -> np.ndarray:
         stolen = int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
@@ -145,13 +149,14 @@ def _round(bench: Rig, plants: list[Plant]) -> Round:
         return np.array([time.monotonic(), stolen / (os.cpu_count() or 1), *cpu])
 
     before = clocks()
-    designs = [plant.designs for plant in plants]
+    designs = [counted[plant] for plant in plants]
     bench.run(plants, ROUND)
     spent = clocks() - before
     counts = [
         (len(p.sent), sum(each > 1 / p.rate for each in p.delays), (p.designs - old) / spent[0])
         for p, old in zip(plants, designs, strict=True)
     ]
+    counted.update({plant: plant.designs for plant in plants})
     return spent[1:] / spent[0], np.array(counts)
 
 
