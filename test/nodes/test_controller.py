@@ -1,5 +1,6 @@
 """The controller alone in its process, with the test sending each state by hand."""
 
+import fcntl
 import json
 import math
 import os
@@ -25,6 +26,7 @@ from std_msgs.msg import Float64MultiArray, String
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.processes import node_command
 
 pytestmark = pytest.mark.ros
 
@@ -77,14 +79,18 @@ def test_states_are_read_by_name_on_any_clock_and_at_any_multiple_of_the_rate(pu
 @pytest.mark.parametrize("executor", ["lean", pytest.param("stock", marks=pytest.mark.slow)])
 def test_after_a_stall_old_states_are_not_answered(puppet, probe, processes, monkeypatch, executor):
     monkeypatch.setenv("DDCONTROL_EXECUTOR", executor)
-    puppet.start({"watchdog_timeout": 0})
+    puppet.write_config({"watchdog_timeout": 0})
+    command = node_command("controller", puppet.config)
+    command[1:3] = [str(Path(__file__).with_name("stalling_controller.py"))]
+    puppet.start(command=command)
     puppet.greet()
-    os.kill(processes.pid("controller"), signal.SIGSTOP)
-    os.waitpid(processes.pid("controller"), os.WUNTRACED)
-    for k in range(1, 61):
-        puppet.send(k, 0)
-        probe.spin(0.2 if k == 59 else 0)
-    os.kill(processes.pid("controller"), signal.SIGCONT)
+    with puppet.config.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        probe.publisher(String, "stall").publish(String(data=file.name))
+        probe.until(lambda: "stalled" in processes.output("controller"), "the stall")
+        for k in range(1, 61):
+            puppet.send(k, 0)
+            probe.spin(0.2 if k >= 59 else 0)
     probe.until(lambda: puppet.commands and first(puppet.commands[-1]) == -120, "the newest")
     probe.until(lambda: int(probe.values("controller").get("overtaken", 0)) > 0, "the count", 20)
     assert len(puppet.commands) + int(probe.values("controller")["overtaken"]) == 60

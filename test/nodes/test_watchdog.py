@@ -1,5 +1,6 @@
 """A controller that hangs, dies, is suspended, cannot print or has a rival, with real processes."""
 
+import itertools
 import json
 import os
 import pty
@@ -37,16 +38,20 @@ def children(pid):
 
 
 def watchdogs(controller):
-    commands = {pid: Path(f"/proc/{pid}/cmdline").read_bytes() for pid in children(controller)}
-    return [pid for pid, command in commands.items() if b"watchdog/process.py" in command]
+    return [pid for pid in children(controller) if b"watchdog/process.py" in about(pid, "cmdline")]
+
+
+def about(pid, name):
+    """One of a process's files in /proc; nothing if it is gone."""
+    try:
+        return Path(f"/proc/{pid}/{name}").read_bytes()
+    except (FileNotFoundError, ProcessLookupError):
+        return b""
 
 
 def stat(pid):
     """A process's state, its parent and so on; nothing if it is gone."""
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    except (FileNotFoundError, ProcessLookupError):
-        return []
+    return about(pid, "stat").rpartition(b")")[2].decode().split()
 
 
 def gone(pid):
@@ -65,6 +70,8 @@ def start_with_run(puppet, changes=()):
 def stays_off_until_enabled(puppet, probe, words):
     probe.until(lambda: probe.status["mode"] == "disabled", "the latch")
     assert words in " ".join(probe.status["warnings"])
+    # Fast DDS may have replaced the stopped process's port, and loses states until that is done.
+    probe.until(lambda: puppet.send(1, 0) or probe.spin(0.05) or probe.status["x"] == [1, 0])
     assert puppet.ask(1, 0) == SAFE
     assert {command.data[0] for command in puppet.commands} == {SAFE}
     assert probe.switch("enable", True).success
@@ -84,8 +91,7 @@ def test_a_hung_controller_stays_off_and_a_killed_one_leaves_safe_input(puppet, 
 
     (first,) = watchdogs(controller)
     os.kill(first, signal.SIGKILL)
-    probe.until(lambda: set(watchdogs(controller)) - {first}, "another watchdog")
-    (second,) = watchdogs(controller)
+    (second,) = probe.until(lambda: set(watchdogs(controller)) - {first}, "another watchdog")
     (worker,) = set(children(controller)) - {second}
     probe.until(lambda: probe.node.count_publishers("/drive") == 3, "its publisher")
     assert puppet.ask(2, 0) == -4
@@ -141,7 +147,14 @@ def test_after_a_short_outage_a_new_episode_begins(puppet, probe, processes):
     if time.monotonic() - began > 0.8:
         pytest.skip("this machine is too busy to make a short outage")
     probe.until(lambda: "watchdog sent" in processes.output("controller"), "the warning")
-    probe.spin(0.2)
+    speeds = itertools.count(1.0)  # which add nothing to the integrator
+
+    def answered():
+        puppet.send(0, speed := next(speeds))
+        probe.spin(0.1)
+        return puppet.last == -3 * speed
+
+    probe.until(answered, "states to get through again")
     assert [puppet.ask(1, 0) for _ in range(3)] == [-2, -3, -4]
 
 
