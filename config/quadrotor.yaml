@@ -35,7 +35,8 @@
     input_max: [7.0, 7.0, 7.0, 7.0]
     state_min: [-1.0, -1.0, 0.3, -0.25, -0.25, -0.4, -.inf, -.inf, -.inf, -.inf, -.inf, -.inf]
     state_max: [1.0, 1.0, 1.7, 0.25, 0.25, 0.4, .inf, .inf, .inf, .inf, .inf, .inf]
-    excitation: {amplitude: [0.15, 0.15, 0.15, 0.15], hold: 3}
+    # At 0.15 it tilts out of its linear range, and validation then refuses most gains.
+    excitation: {amplitude: [0.06, 0.06, 0.06, 0.06], hold: 3}
     objective:
       type: lqr
       q: [10.0, 10.0, 10.0, 10.0, 10.0, 10.0, 1.0, 1.0, 1.0, 0.2, 0.2, 0.2]
