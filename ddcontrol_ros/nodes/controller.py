@@ -230,9 +230,9 @@ class ControllerNode(RuntimeNode):
         errors, warnings = self._output.problems() if self._output else ([], [])
         # No state is taken, and so no command sent, before the watchdog could stop the robot.
         waits = self._output and not self._sensors.listeners.complete and not self._output.guarded()
+        if not waits:
+            self._subscribe()
         for listeners in (self._sensors.listeners, self._references.listeners):
-            if not waits:
-                listeners.search()
             errors += listeners.errors
             warnings += listeners.warnings
         complete = self._sensors.listeners.complete
@@ -245,6 +245,20 @@ class ControllerNode(RuntimeNode):
             warnings = []
         self.set_warnings(self._journal, "wiring", errors, Level.ERROR)
         self.set_warnings(self._journal, "graph", warnings, Level.WARN)
+
+    def _subscribe(self) -> None:
+        """Look for the topics' types. Loading one can take longer than the watchdog waits.
+
+        That is no outage while the states are still unheard, since nothing drives the robot.
+        """
+        idle = None if self._sensors.listeners.complete else self._output
+        if idle:
+            idle.beat(None)
+        self._sensors.listeners.search()
+        self._references.listeners.search()
+        if idle:
+            idle.beat(self._controller.safe_input)
+            idle.outage()
 
     def _report(self) -> None:
         self._sensors.review(self._journal)

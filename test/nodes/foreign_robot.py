@@ -27,6 +27,7 @@ CONFIG = f"""
     input_min: [-20]
     input_max: [20]
     state_timeout: 100
+    watchdog_timeout: 60  # a command of the watchdog's would put it one sample out of step
     excitation: {{amplitude: [1.5], seed: 1}}
     objective: {{q: {Q}, r: {R}}}
     synthesis: {{period: 0.2}}

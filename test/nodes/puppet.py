@@ -17,6 +17,7 @@ CONFIG = {
     "initial_gain": [-2, -3],
     "safe_input": [SAFE],
     "state_timeout": 1000,
+    "watchdog_timeout": 60,  # so that a busy machine adds no command of its own
 }
 
 
@@ -27,11 +28,12 @@ class Puppet:
         self.processes = processes
         self.probe = probe
         self.config = config
+        self.values = dict(CONFIG)
         self.time = 1.7e9
         self.states = probe.node.create_publisher(JointState, "/joints", qos.SENSOR)
 
     def write_config(self, changes=()):
-        self.config.write_text(write_parameters(CONFIG | dict(changes)))
+        self.config.write_text(write_parameters(self.values | dict(changes)))
 
     def listen(self, kind=Float64MultiArray):
         self.commands = self.probe.listen(kind, "/drive", qos.STREAM)

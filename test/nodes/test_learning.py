@@ -168,5 +168,10 @@ def test_a_passive_system_learns_from_another_controller_and_sends_nothing(
     probe.until(lambda: probe.design.get("status") == "certified", "a certified design", 200)
     assert np.isfinite(foreign.cost_ratio(probe.design["K"]))
     assert probe.status["mode"] == "passive"
-    writers = probe.node.get_publishers_info_by_topic("/ddcontrol/effort/commands")
-    assert [writer.node_namespace for writer in writers] == ["/driver"] * 2  # and its watchdog
+
+    def namespaces():
+        writers = probe.node.get_publishers_info_by_topic("/ddcontrol/effort/commands")
+        found = [writer.node_namespace for writer in writers]
+        return found if "_NODE_NAMESPACE_UNKNOWN_" not in found else None
+
+    assert probe.until(namespaces, "the writers' names") == ["/driver"] * 2  # and its watchdog

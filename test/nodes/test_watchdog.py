@@ -29,6 +29,24 @@ SAFE = 0.25  # the puppet's safe_input
 DDCONTROL = [sys.executable, "-m", "ddcontrol_ros"]
 
 
+SLOW_IMPORT = """
+import time
+from ddcontrol_ros.nodes import controller, topics
+
+load = topics.message_type
+topics.message_type = lambda name: time.sleep(1.5 * ("JointState" in name)) or load(name)
+if __name__ == "__main__":
+    controller.main()
+"""
+
+
+@pytest.fixture
+def puppet(puppet):
+    """With the watchdog's default timeout."""
+    del puppet.values["watchdog_timeout"]
+    return puppet
+
+
 def children(pid):
     found = []
     for folder in Path("/proc").glob("[0-9]*"):
@@ -101,6 +119,16 @@ def test_a_hung_controller_stays_off_and_a_killed_one_leaves_safe_input(puppet, 
     assert probe.until(processes.ended) == {"controller": 1}
     probe.until(lambda: gone(second), "the watchdog's end")
     probe.until(lambda: gone(worker), "the design worker's end")
+
+
+def test_a_message_type_that_is_slow_to_load_is_no_outage(puppet, probe, tmp_path):
+    puppet.write_config({"watchdog_timeout": 0.8})
+    (tmp_path / "slow.py").write_text(SLOW_IMPORT)
+    command = node_command("controller", puppet.config)
+    command[1:3] = [str(tmp_path / "slow.py")]
+    puppet.start(command=command)
+    probe.until(lambda: puppet.send(1, 0) or probe.spin(0.05) or puppet.commands)
+    assert {command.data[0] for command in puppet.commands} == {-2}
 
 
 def test_ctrl_z_disables_the_controller_even_without_a_watchdog(puppet, probe):
