@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.structure import MAX_DELAY, MAX_LAGS
 from ..protocol.law import Law
+from ..protocol.rows import filled_in
 
 # The share of its largest value to which the error must fall before the integrators get their
 # authority anew. A load of up to three times the authority then does not stop them.
@@ -94,9 +95,8 @@ class AugmentedState:
 
     def bridge(self, x: Array, missed: int) -> None:
         """Fill in for lost samples before ``x``: the command was held, and x moved evenly."""
-        start = self._states[0]
-        for step in range(1, missed + 1):
-            self.remember(start + (x - start) * step / (missed + 1), self._inputs[0])
+        for between in filled_in(self._states[0], x, missed):
+            self.remember(between, self._inputs[0])
 
     def integrate(self, x: Array, withheld: Array | None) -> None:
         """Add to the integrators. ``withheld`` is what the limits took from the command."""

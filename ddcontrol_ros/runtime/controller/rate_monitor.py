@@ -24,14 +24,13 @@ class _LatestStates:
         self.count = 0
         self._ring = np.zeros((0, 0))
         self._ticks = np.zeros(_REPEATS_SEEN, int)
-        self._tick = 0
 
     def add(self, x: Array, lost: int) -> None:
         if not self.count:
             self._ring = np.zeros((_REPEATS_SEEN, len(x)), order="F")
-        self._ring[self.count % _REPEATS_SEEN] = x
-        self._tick += 1 + lost
-        self._ticks[self.count % _REPEATS_SEEN] = self._tick
+        place = self.count % _REPEATS_SEEN
+        self._ring[place] = x
+        self._ticks[place] = self._ticks[place - 1] + 1 + lost
         self.count += 1
 
     def period(self) -> float:

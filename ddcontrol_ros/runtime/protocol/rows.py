@@ -17,6 +17,11 @@ def stacked(rows: Sequence[Array]) -> Array:
     return np.asfortranarray(np.concatenate(rows).reshape(len(rows), -1))
 
 
+def filled_in(before: Array, after: Array, lost: int) -> list[Array]:
+    """Return the ``lost`` states between two, as if the robot had moved evenly."""
+    return [before + (after - before) * step / (lost + 1) for step in range(1, lost + 1)]
+
+
 class Rows:
     """A matrix of ``length`` rows that is filled one at a time, so that no sample bears it all.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ..protocol.rows import Rows
+from ..protocol.rows import Rows, filled_in
 
 _SOUND, _SPOILT = np.zeros(1), np.ones(1)
 
@@ -60,8 +60,7 @@ class RecentSamples:
             return self._append(x, u, _SOUND)
         start, held = last
         stretch = None
-        for step in range(1, lost + 1):
-            between = start + (x - start) * step / (lost + 1)
+        for between in filled_in(start, x, lost):
             stretch = self._append(between, held, _SPOILT) or stretch
         return self._append(x, u, _SPOILT) or stretch
 
