@@ -7,7 +7,7 @@ a design every two seconds, and checkpoints and the history are on.
 import sys
 
 from benchmarks.rig import Plant, rig
-from ddcontrol_ros.nodes.processes import NODES
+from ddcontrol_ros.nodes.process.processes import NODES
 
 
 def measure(minutes: float = 60.0, readings: int = 6) -> tuple[dict[str, list[float]], int]:

@@ -15,7 +15,7 @@ from scipy import linalg
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.arrays import Array
-from ddcontrol_ros.certificate.automatic import design_automatically
+from ddcontrol_ros.synthesis.automatic import design_automatically
 
 from .linear import Plant, held, spectral_radius
 

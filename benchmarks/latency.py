@@ -17,8 +17,8 @@ import numpy as np
 
 from benchmarks.rig import Plant, rig
 from ddcontrol_ros.nodes.client import Client
-from ddcontrol_ros.nodes.domain import private_domain
-from ddcontrol_ros.nodes.processes import Processes, node_command
+from ddcontrol_ros.nodes.process.domain import private_domain
+from ddcontrol_ros.nodes.process.processes import Processes, node_command
 from ddcontrol_ros.sim.catalog import config_path
 
 STOCK = "SingleThreadedExecutor"  # what rclpy.spin uses

@@ -21,9 +21,9 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks.spring_arm import SpringArm
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.domain import private_domain
 from ddcontrol_ros.nodes.executor import LeanExecutor
-from ddcontrol_ros.nodes.processes import Processes
+from ddcontrol_ros.nodes.process.domain import private_domain
+from ddcontrol_ros.nodes.process.processes import Processes
 from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.settings import write_parameters
 

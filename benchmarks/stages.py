@@ -12,8 +12,10 @@ from unittest import mock
 import numpy as np
 
 import ddcontrol_ros as dd
-from ddcontrol_ros.certificate import search, structure_search, validation
+from ddcontrol_ros.certificate import search
 from ddcontrol_ros.data import experiment
+from ddcontrol_ros.synthesis import structure_search
+from ddcontrol_ros.validation import checks as validation
 
 STAGES = {
     "Outlier screening": (experiment, "find_outliers"),

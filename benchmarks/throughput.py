@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rig import Plant, Rig, rig
-from ddcontrol_ros.nodes.priority import take_precedence
-from ddcontrol_ros.nodes.processes import NODES
+from ddcontrol_ros.nodes.process.priority import take_precedence
+from ddcontrol_ros.nodes.process.processes import NODES
 
 MOST_LATE = 0.01
 LEAST_SHARE = 0.9  # of the states and of the designs asked for

@@ -5,8 +5,7 @@ non-conservative design via a matrix S-lemma". This part of the package needs no
 """
 
 from . import renamed  # noqa: F401  (first, since it hooks the imports below)
-from .certificate import Design, Result, Verdict, certify, design
-from .certificate.dissipativity import Dissipativity, dissipativity
+from .certificate import Design, Verdict
 from .certificate.margins import Margins
 from .data import Data
 from .errors import Error, InputError
@@ -22,6 +21,9 @@ from .plants import (
     noise_from_text,
 )
 from .solvers import H2, LQR, Hinf, Stabilize
+from .synthesis.dissipativity import Dissipativity, dissipativity
+from .synthesis.pipeline import certify, design
+from .synthesis.result import Result
 
 #: The same as in package.xml, which a test holds it to.
 __version__ = "0.1.0"

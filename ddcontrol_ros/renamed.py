@@ -17,22 +17,54 @@ from typing import Any
 # A row is "module", "module:name" or "module:Class.attribute", below the package. A name that is
 # not listed is looked up in the module that took the place of its own.
 RENAMED = {
-    "certificate.longer_memory": "certificate.validation",
-    "certificate.longer_memory:better_memory": "certificate.structure_choice:better_memory",
-    "certificate.longer_memory:memories_to_try": "certificate.structure_choice:memories_to_try",
+    "certificate:Result": "synthesis.result:Result",
+    "certificate:certify": "synthesis.pipeline:certify",
+    "certificate:design": "synthesis.pipeline:design",
+    "certificate.attempt": "synthesis.attempt",
+    "certificate.automatic": "synthesis.automatic",
+    "certificate.causes": "validation.causes",
+    "certificate.diagnosis": "synthesis.diagnosis",
+    "certificate.dissipativity": "synthesis.dissipativity",
+    "certificate.findings": "synthesis.findings",
+    "certificate.longer_memory": "validation.checks",
+    "certificate.longer_memory:better_memory": "synthesis.structure_choice:better_memory",
+    "certificate.longer_memory:memories_to_try": "synthesis.structure_choice:memories_to_try",
+    "certificate.poor_data": "synthesis.poor_data",
+    "certificate.result": "synthesis.result",
+    "certificate.structure_choice": "synthesis.structure_choice",
+    "certificate.structure_search": "synthesis.structure_search",
+    "certificate.synthesis": "synthesis.pipeline",
+    "certificate.validation": "validation.checks",
+    "certificate.witness": "synthesis.witness",
     "cli.account": "cli.summary",
+    "data:Memory": "data:ArxStructure",
     "data.history": "data.regressors",
     "data.history:History": "data.regressors:LaggedData",
     "data.history:Reach": "data.regressors:RegressorLayout",
     "data.memory": "data.structure",
     "data.memory:Memory": "data.structure:ArxStructure",
-    "data:Memory": "data:ArxStructure",
+    "nodes.design_worker": "nodes.process.design_worker",
+    "nodes.domain": "nodes.process.domain",
+    "nodes.launching": "nodes.process.launching",
+    "nodes.lifetime": "nodes.process.lifetime",
+    "nodes.locks": "nodes.process.locks",
+    "nodes.output": "nodes.process.output",
+    "nodes.ownership": "nodes.process.ownership",
     "nodes.part": "nodes.runtime_node",
     "nodes.part:PartNode": "nodes.runtime_node:RuntimeNode",
+    "nodes.priority": "nodes.process.priority",
+    "nodes.processes": "nodes.process.processes",
     "nodes.spectator": "nodes.demo_client",
     "nodes.spectator:Spectator": "nodes.demo_client:DemoClient",
-    "plants.late": "plants.delay_test",
-    "plants.longer": "plants.order_test",
+    "plants.actuator": "validation.actuator",
+    "plants.delay_test": "validation.delay_test",
+    "plants.late": "validation.delay_test",
+    "plants.long_fit": "validation.long_fit",
+    "plants.longer": "validation.order_test",
+    "plants.loop": "validation.loop",
+    "plants.order_test": "validation.order_test",
+    "plants.relations": "validation.relations",
+    "plants.stability": "validation.stability",
     "report.subject": "report.context",
     "report.subject:Subject": "report.context:ReportContext",
     "runtime.admission": "runtime.supervisor.admission",
@@ -43,16 +75,21 @@ RENAMED = {
     "runtime.admission:read_design": "runtime.protocol.designs:read_design",
     "runtime.box": "runtime.controller.state_box",
     "runtime.box:HUGE": "runtime.protocol.messages:HUGE",
-    "runtime.change": "runtime.supervisor.change_detection",
-    "runtime.change:Yardstick": "runtime.supervisor.change_detection:InnovationModel",
+    "runtime.change": "runtime.supervisor.monitors.change_detection",
+    "runtime.change:Yardstick": "runtime.supervisor.monitors.change_detection:InnovationModel",
+    "runtime.controller.excitation": "runtime.experiments.excitation",
     "runtime.controller.feedback:FeedbackLaw.shake": (
         "runtime.controller.feedback:FeedbackLaw.dither"
     ),
+    "runtime.controller.reference": "runtime.reference.reference",
+    "runtime.controller.stream": "runtime.reference.stream",
+    "runtime.controller.trajectory": "runtime.reference.trajectory",
+    "runtime.controller.wander": "runtime.experiments.wander",
     "runtime.driver": "runtime.controller.feedback",
     "runtime.driver:Driver": "runtime.controller.feedback:FeedbackLaw",
     "runtime.dwell": "runtime.supervisor.dwell_time",
     "runtime.dwell:Dwell": "runtime.supervisor.dwell_time:DwellTime",
-    "runtime.excitation": "runtime.controller.excitation",
+    "runtime.excitation": "runtime.experiments.excitation",
     "runtime.fading": "runtime.learner.excitation_schedule",
     "runtime.fading:Fading": "runtime.learner.excitation_schedule:ExcitationSchedule",
     "runtime.health": "runtime.protocol.health",
@@ -70,9 +107,9 @@ RENAMED = {
     "runtime.modes:Machine": "runtime.supervisor.modes:ModeMachine",
     "runtime.outbox": "runtime.controller.outbox",
     "runtime.outbox:BATCH_PERIOD": "runtime.protocol.timing:BATCH_PERIOD",
-    "runtime.probation": "runtime.supervisor.probation",
-    "runtime.probation:Outlook": "runtime.supervisor.probation:PredictedStability",
-    "runtime.probation:outlook": "runtime.supervisor.probation:predict_stability",
+    "runtime.probation": "runtime.supervisor.monitors.probation",
+    "runtime.probation:Outlook": "runtime.supervisor.monitors.probation:PredictedStability",
+    "runtime.probation:outlook": "runtime.supervisor.monitors.probation:predict_stability",
     "runtime.protocol.law:Law.rest": "runtime.protocol.law:Law.equilibrium",
     "runtime.protocol.law:SteadyInput.doubt": "runtime.protocol.law:SteadyInput.error_bound",
     "runtime.protocol.law:SteadyInput.told": "runtime.protocol.law:SteadyInput.feedforward",
@@ -81,11 +118,22 @@ RENAMED = {
     "runtime.recall": "runtime.controller.augmented_state",
     "runtime.recall:Recall": "runtime.controller.augmented_state:AugmentedState",
     "runtime.storage": "runtime.protocol.storage",
+    "runtime.supervisor.change_detection": "runtime.supervisor.monitors.change_detection",
+    "runtime.supervisor.evidence": "runtime.supervisor.monitors.evidence",
+    "runtime.supervisor.probation": "runtime.supervisor.monitors.probation",
+    "runtime.supervisor.recent_samples": "runtime.supervisor.monitors.recent_samples",
+    "runtime.supervisor.response": "runtime.supervisor.monitors.response",
     "runtime.timer": "runtime.protocol.timing",
+    "signals.pacing": "signals.timing.pacing",
+    "signals.retiming": "signals.timing.retiming",
+    "signals.timebase": "signals.timing.timebase",
 }
 
 _PREFIX = f"{__package__}."
-_MODULES = {old.partition(":")[0] for old in RENAMED}
+# Those with old names, and the packages that held a module that has moved.
+_MODULES = {old.partition(":")[0] for old in RENAMED} | {
+    old.rpartition(".")[0] for old in RENAMED if ":" not in old
+}
 
 
 def resolve(place: str) -> Any:
@@ -100,6 +148,7 @@ def resolve(place: str) -> Any:
 def _serve_old_names(module: ModuleType) -> None:
     """Give a module its old names, and give its classes their old attributes."""
     here = module.__name__.removeprefix(_PREFIX)
+    old_names = [old.partition(":")[2] for old in RENAMED if old.startswith(f"{here}:")]
 
     def lookup(name: str) -> Any:
         if f"{here}:{name}" in RENAMED:
@@ -107,13 +156,14 @@ def _serve_old_names(module: ModuleType) -> None:
         if f"{here}.{name}" in RENAMED:
             return resolve(f"{here}.{name}")
         if here in RENAMED and name == "__all__":
-            old_names = [old.partition(":")[2] for old in RENAMED if old.startswith(f"{here}:")]
             names = [*vars(resolve(RENAMED[here])), *old_names]
             return [each for each in names if each.isidentifier() and not each.startswith("_")]
         if here in RENAMED and not name.startswith("__"):
             return getattr(resolve(RENAMED[here]), name)
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
+    if "__all__" in vars(module):
+        vars(module)["__all__"] += [name for name in old_names if name.isidentifier()]
     vars(module).setdefault("__getattr__", lookup)
     for old, new in RENAMED.items():
         owner, _, attribute = old.partition(":")[2].partition(".")

@@ -16,8 +16,8 @@ from launch.actions import (
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from ddcontrol_ros.nodes.launching import common_arguments, start, switch
-from ddcontrol_ros.nodes.processes import NODES
+from ddcontrol_ros.nodes.process.launching import common_arguments, start, switch
+from ddcontrol_ros.nodes.process.processes import NODES
 
 SHARE = get_package_share_path("ddcontrol_ros")
 

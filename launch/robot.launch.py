@@ -6,8 +6,8 @@ ros2 launch ddcontrol_ros robot.launch.py config:=my_robot.yaml
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from ddcontrol_ros.nodes.launching import robot_arguments, start_on_robot, switch
-from ddcontrol_ros.nodes.processes import NODES
+from ddcontrol_ros.nodes.process.launching import robot_arguments, start_on_robot, switch
+from ddcontrol_ros.nodes.process.processes import NODES
 
 
 def start(context):

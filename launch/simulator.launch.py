@@ -8,8 +8,8 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from ddcontrol_ros.nodes import NAMESPACE
-from ddcontrol_ros.nodes.launching import common_arguments, namespace_in, start
-from ddcontrol_ros.nodes.processes import NODES
+from ddcontrol_ros.nodes.process.launching import common_arguments, namespace_in, start
+from ddcontrol_ros.nodes.process.processes import NODES
 from ddcontrol_ros.settings import read_parameters
 from ddcontrol_ros.sim.catalog import ROBOTS, config_path
 from ddcontrol_ros.sim.options import read_options

@@ -6,7 +6,7 @@ ros2 launch ddcontrol_ros workstation.launch.py config:=my_robot.yaml
 from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
-from ddcontrol_ros.nodes.launching import robot_arguments, start_on_robot
+from ddcontrol_ros.nodes.process.launching import robot_arguments, start_on_robot
 
 
 def generate_launch_description():

@@ -39,7 +39,7 @@ def ddcontrol(monkeypatch, capsys):
 def domain(tmp_path, monkeypatch):
     """Puts the test and its children on a loopback domain, with ROS's files under tmp_path."""
     pytest.importorskip("rclpy")
-    from ddcontrol_ros.nodes.domain import private_domain
+    from ddcontrol_ros.nodes.process.domain import private_domain
 
     monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))
     with private_domain() as number:
@@ -49,7 +49,7 @@ def domain(tmp_path, monkeypatch):
 @pytest.fixture
 def processes(domain, tmp_path):
     """Child processes that end with the test; a failed test shows what they wrote."""
-    from ddcontrol_ros.nodes.processes import Processes
+    from ddcontrol_ros.nodes.process.processes import Processes
 
     with Processes(tmp_path / "output") as group:
         yield group

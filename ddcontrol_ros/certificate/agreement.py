@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, root
 from ..data import Data
 from ..plants import Estimated, NoSet, PlantSet
-from .validation import fails_on_longer_fit
+from ..validation.checks import fails_on_longer_fit
 from .verify import Verdict
 
 

@@ -7,7 +7,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -19,9 +19,13 @@ from ..solvers import Candidate, Goal
 from ..solvers.objectives import Kind
 from .agreement import agreement
 from .margins import LARGEST_ROUTINE_SIZE, Margins
-from .result import Result, Status
 from .systems import Systems, to_systems
 from .verify import Verdict, verify
+
+if TYPE_CHECKING:
+    from ..synthesis.result import Result
+
+Status = Literal["certified", "best_effort", "not_informative", "inconsistent", "solver_failed"]
 
 FORMAT = 1
 #: Of a design that carries a learned feedforward, which a reader of format 1 would drop unawares.

@@ -14,11 +14,11 @@ from ..arrays import Array, spectral_radius
 from ..data import Data
 from ..data.transforms import slower
 from ..plants import Estimated, NoSet, PlantSet
-from ..plants.loop import held_radius
 from ..solvers import Goal, Problem
 from ..solvers.game import gramian
+from ..validation.checks import Validator
+from ..validation.loop import held_radius
 from .agreement import agreement
-from .validation import Validator
 
 if TYPE_CHECKING:
     from .document import Design

@@ -7,8 +7,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..arrays import whole
-from ..certificate.attempt import too_large
-from ..certificate.validation import Validator
 from ..data import ArxStructure, Data
 from ..data.structure import MAX_DELAY
 from ..data.transforms import shifted, unwrapped, wrapped_states
@@ -16,6 +14,8 @@ from ..logs import Log
 from ..mechanics import Mechanics
 from ..mechanics.hindsight import smoothed_afterwards
 from ..mechanics.recorded import SlidingLog, sliding_log
+from ..synthesis.attempt import too_large
+from ..validation.checks import Validator
 
 if TYPE_CHECKING:
     from .. import Design

@@ -10,10 +10,10 @@ import numpy as np
 
 import ddcontrol_ros as dd
 
-from ..certificate.automatic import Choice, design_automatically
-from ..certificate.causes import OBJECTIONS, Cause
 from ..data.transforms import shifted
 from ..errors import InputError
+from ..synthesis.automatic import Choice, design_automatically
+from ..validation.causes import OBJECTIONS, Cause
 from .corrections import carried_by, friction_notes, without_friction
 
 #: Factors on the inputs' weights.

@@ -38,8 +38,8 @@ def run(
     The two learning nodes are started again if they die. If the controller dies, a watchdog sends
     safe_input and all ends, with status 1. Ctrl-Z disables the controller.
     """
-    from ddcontrol_ros.nodes.locks import require_free
-    from ddcontrol_ros.nodes.processes import BAD_INPUT, Processes, stop_requests
+    from ddcontrol_ros.nodes.process.locks import require_free
+    from ddcontrol_ros.nodes.process.processes import BAD_INPUT, Processes, stop_requests
     from ddcontrol_ros.settings import Settings, namespace_of
 
     namespace = checked_namespace(namespace or namespace_of(config))
@@ -82,7 +82,7 @@ def checked_namespace(text: str) -> str:
 
 def require_ros() -> None:
     """Say how to get rclpy, if it is missing; start again, if its libraries are out of reach."""
-    from ddcontrol_ros.nodes.processes import child_environment, has_foreign_libraries
+    from ddcontrol_ros.nodes.process.processes import child_environment, has_foreign_libraries
 
     if importlib.util.find_spec("rclpy") is None:
         raise InputError(

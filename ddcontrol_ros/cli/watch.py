@@ -33,7 +33,7 @@ def watch(
     from rich.console import Console
     from rich.live import Live
 
-    from ddcontrol_ros.nodes.processes import stop_requests
+    from ddcontrol_ros.nodes.process.processes import stop_requests
     from ddcontrol_ros.nodes.watch.view import draw
     from ddcontrol_ros.nodes.watch.watcher import Watcher
 

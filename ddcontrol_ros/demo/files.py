@@ -8,7 +8,7 @@ from typing import Any
 import ddcontrol_ros as dd
 
 from ..errors import InputError
-from ..nodes.processes import NODES
+from ..nodes.process.processes import NODES
 from ..settings import write_parameters
 from .outcome import Outcome
 from .plan import Plan

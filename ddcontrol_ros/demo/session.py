@@ -10,8 +10,8 @@ import numpy as np
 
 from ..certificate.document import Design
 from ..nodes.demo_client import DemoClient
-from ..nodes.domain import private_domain
-from ..nodes.processes import NODES, Processes, stop_requests
+from ..nodes.process.domain import private_domain
+from ..nodes.process.processes import NODES, Processes, stop_requests
 from ..sim.trace import Trace
 from .follow import FollowScript
 from .outcome import Outcome

@@ -20,7 +20,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from ..errors import InputError
 from ..signals import MessageReader, Partial, Signal, by_topic, stamp_of
 from ..signals.fields import paths_in
-from ..signals.retiming import Retimer
+from ..signals.timing.retiming import Retimer
 from .clock import measured_period
 from .columns import Part, choices_for
 from .cut_mcap import decompressed

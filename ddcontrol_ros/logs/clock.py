@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..signals.pacing import period_of
+from ..signals.timing.pacing import period_of
 from .columns import Table, find_column, folded, label, split_unit
 from .source import Request
 

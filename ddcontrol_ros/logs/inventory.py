@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..signals import MessageReader, Signal, stamp_of
 from ..signals.fields import paths_in
-from ..signals.retiming import Message, Retimer
+from ..signals.timing.retiming import Message, Retimer
 from .clock import measured_period
 
 MOST_MESSAGES = 2000

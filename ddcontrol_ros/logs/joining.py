@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..signals.pairing import JUST_AFTER, JUST_BEFORE
-from ..signals.timebase import Smoother, steady_rate
+from ..signals.timing.timebase import Smoother, steady_rate
 from .catalog import Place
 from .clock import PERIOD_ROWS, Clock, find_clock, measured_period
 from .columns import HEAD_ROWS, Part

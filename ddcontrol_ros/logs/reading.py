@@ -8,7 +8,7 @@ from pathlib import Path
 from ..arrays import number
 from ..errors import InputError
 from ..signals import Counters, Pairer
-from ..signals.pacing import RATE_TOLERANCE, THINNING, suits
+from ..signals.timing.pacing import RATE_TOLERANCE, THINNING, suits
 from .catalog import Catalog
 from .clock import UNITS
 from .formats import parts_of

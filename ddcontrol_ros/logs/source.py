@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from ..arrays import Array
-from ..signals.retiming import Message
+from ..signals.timing.retiming import Message
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..signals.timebase import Smoother, steady_rate
+from ..signals.timing.timebase import Smoother, steady_rate
 from .clock import PERIOD_ROWS, Clock, find_clock, measured_period, round_period, unbroken_period
 from .columns import Table, find_column, folded, label
 from .source import Message, Request, Rows, counted

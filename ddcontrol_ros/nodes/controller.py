@@ -12,12 +12,13 @@ from std_msgs.msg import String, UInt8MultiArray
 from std_srvs.srv import SetBool, Trigger
 
 from ddcontrol_ros.arrays import Array
-from ddcontrol_ros.nodes import priority, qos
-from ddcontrol_ros.nodes.design_worker import DesignWorker
-from ddcontrol_ros.nodes.lifetime import run_node
-from ddcontrol_ros.nodes.output import unblocked_output
+from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.output_stage import OutputStage
-from ddcontrol_ros.nodes.ownership import CLAIM_PERIOD
+from ddcontrol_ros.nodes.process import priority
+from ddcontrol_ros.nodes.process.design_worker import DesignWorker
+from ddcontrol_ros.nodes.process.lifetime import run_node
+from ddcontrol_ros.nodes.process.output import unblocked_output
+from ddcontrol_ros.nodes.process.ownership import CLAIM_PERIOD
 from ddcontrol_ros.nodes.references import ReferenceTopics
 from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
 from ddcontrol_ros.nodes.sensors import SensorTopics

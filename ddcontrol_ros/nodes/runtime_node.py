@@ -9,9 +9,10 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.logging import LoggingSeverity
 from std_msgs.msg import UInt8MultiArray
 
-from ddcontrol_ros.nodes import priority, qos
+from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.executor import NodeExecutor
 from ddcontrol_ros.nodes.parameters import ConfiguredNode
+from ddcontrol_ros.nodes.process import priority
 from ddcontrol_ros.nodes.repeats import RepeatFilter
 from ddcontrol_ros.nodes.timing import LoopClock
 from ddcontrol_ros.runtime import Health, Level, storage_directory

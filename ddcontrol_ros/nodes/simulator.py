@@ -18,7 +18,7 @@ from std_srvs.srv import SetBool, Trigger
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import NAMESPACE, qos
-from ddcontrol_ros.nodes.lifetime import run_node
+from ddcontrol_ros.nodes.process.lifetime import run_node
 from ddcontrol_ros.nodes.readings import Readings, set_time
 from ddcontrol_ros.nodes.topics import message_type
 from ddcontrol_ros.settings import Settings

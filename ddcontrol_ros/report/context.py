@@ -10,15 +10,16 @@ import numpy as np
 
 from ..arrays import Array, spectral_radius
 from ..bisection import bisect
-from ..certificate import Design, Result, Verdict
-from ..certificate.attempt import too_large
-from ..certificate.causes import Cause
+from ..certificate import Design, Verdict
 from ..certificate.search import Search
 from ..data import Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..errors import InputError
 from ..plants import CovarianceBound, Estimated, PlantSet
 from ..solvers import Goal
+from ..synthesis.attempt import too_large
+from ..synthesis.result import Result
+from ..validation.causes import Cause
 
 if TYPE_CHECKING:
     from ..logs import Log

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
-from ..certificate import Design, Result
+from ..certificate import Design
 from ..data import Data
 from ..errors import InputError
+from ..synthesis.result import Result
 from .config import config
 from .context import ReportContext
 from .drawing import Picture, data_uri, figure_text, radius_text, style

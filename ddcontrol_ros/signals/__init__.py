@@ -3,12 +3,12 @@
 Nothing here imports ROS. The nodes and the log readers run this same code.
 """
 
-from .pacing import Beat, Counters, Pacer
 from .pairing import Pairer, Sample, Samples
 from .reader import MessageReader, stamp_of
 from .sharing import Partial
 from .states import State, StatePairer
 from .syntax import Signal, by_topic
+from .timing.pacing import Beat, Counters, Pacer
 from .writer import MessageWriter
 
 __all__ = [

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .retiming import Message, Retimer
 from .sharing import Partial, Routes
 from .states import State, StatePairer
+from .timing.retiming import Message, Retimer
 
 _MOST_COMMANDS = 10_000  # commands kept for one sample; more means that the states have stopped
 _SETTLING = 8  # rows at the start of a regular stretch that are paired one at a time

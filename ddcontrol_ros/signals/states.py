@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .pacing import Beat, Pacer, period_of
 from .sharing import Partial, Routes, ZeroFilter
-from .timebase import Timebase
+from .timing.pacing import Beat, Pacer, period_of
+from .timing.timebase import Timebase
 
 _NEAR = 0.25  # times within this share of a sample time count as the same instant
 _PATIENCE = 3  # samples that may be lost in a row by waiting for a topic

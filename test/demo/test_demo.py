@@ -15,7 +15,7 @@ pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
 
 from ddcontrol_ros import Design
-from ddcontrol_ros.nodes.processes import child_environment
+from ddcontrol_ros.nodes.process.processes import child_environment
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.sim.catalog import config_path
 from ddcontrol_ros.sim.robot import Robot

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import yaml
 from piped import Piped
 
-from ddcontrol_ros.nodes.processes import Processes
+from ddcontrol_ros.nodes.process.processes import Processes
 
 TYPES = ("gz.msgs.Clock", "gz.msgs.Model", "gz.msgs.Double")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.nodes.process.processes import node_command
 from ddcontrol_ros.settings import read_parameters, write_parameters
 
 pytestmark = pytest.mark.ros

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from ddcontrol_ros.data import ArxStructure
-from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.nodes.process.processes import node_command
 from ddcontrol_ros.settings import Settings, read_parameters, write_parameters
 from ddcontrol_ros.sim.catalog import config_path
 

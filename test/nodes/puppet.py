@@ -6,7 +6,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.nodes.process.processes import node_command
 from ddcontrol_ros.settings import write_parameters
 
 SAFE = 0.25

@@ -11,7 +11,7 @@ from std_msgs.msg import String
 
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.controller import ControllerNode
-from ddcontrol_ros.nodes.lifetime import run_node
+from ddcontrol_ros.nodes.process.lifetime import run_node
 
 
 def stall(message):

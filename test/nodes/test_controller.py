@@ -26,7 +26,7 @@ from std_msgs.msg import Float64MultiArray, String
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.nodes.process.processes import node_command
 
 pytestmark = pytest.mark.ros
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.nodes.process.processes import node_command
 
 
 @pytest.mark.ros

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import pytest
 
-from ddcontrol_ros.nodes.domain import private_domain
-from ddcontrol_ros.nodes.processes import Processes, child_environment
+from ddcontrol_ros.nodes.process.domain import private_domain
+from ddcontrol_ros.nodes.process.processes import Processes, child_environment
 
 SLEEP = [sys.executable, "-S", "-c", "import time; time.sleep(300)"]
 PARENT = f"""
 import time
-from ddcontrol_ros.nodes.processes import Processes, stop_requests
+from ddcontrol_ros.nodes.process.processes import Processes, stop_requests
 with stop_requests() as stop, Processes() as group:
     group.start("child", {SLEEP!r}, respawn=True)
     print(group.pid("child"), flush=True)

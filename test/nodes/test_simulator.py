@@ -15,7 +15,7 @@ from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.processes import node_command
+from ddcontrol_ros.nodes.process.processes import node_command
 from ddcontrol_ros.signals import MessageReader, stamp_of
 from ddcontrol_ros.sim.hardware import Hardware
 from ddcontrol_ros.sim.robot import Robot

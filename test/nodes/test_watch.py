@@ -15,7 +15,7 @@ import pytest
 from rich.console import Console
 
 from ddcontrol_ros.nodes import NAMESPACE
-from ddcontrol_ros.nodes.processes import NODES
+from ddcontrol_ros.nodes.process.processes import NODES
 from ddcontrol_ros.nodes.watch.scene import Report, Scene
 from ddcontrol_ros.nodes.watch.view import draw
 

@@ -20,8 +20,8 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64MultiArray, String
 
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.ownership import Ownership
-from ddcontrol_ros.nodes.processes import child_environment, node_command
+from ddcontrol_ros.nodes.process.ownership import Ownership
+from ddcontrol_ros.nodes.process.processes import child_environment, node_command
 
 pytestmark = [pytest.mark.ros, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
 
@@ -269,7 +269,7 @@ def test_rivals_are_listened_for_unless_ros_is_confined_to_this_machine(probe, m
     assert ownership.unopposed
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")  # too late to affect the node
     monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)
-    monkeypatch.setattr("ddcontrol_ros.nodes.ownership._LISTENING", 3600)
+    monkeypatch.setattr("ddcontrol_ros.nodes.process.ownership._LISTENING", 3600)
     assert not ownership.unopposed
 
 

@@ -1,4 +1,7 @@
-"""What programs and files of earlier releases rely on. Release 4859e14 wrote `format_1/`."""
+"""What programs and files of earlier releases rely on.
+
+Release 4859e14 wrote `format_1/`, and release 53dc660 `format_2/`.
+"""
 
 import importlib
 import json
@@ -12,21 +15,26 @@ import ddcontrol_ros as dd
 from ddcontrol_ros.renamed import RENAMED, resolve
 from ddcontrol_ros.runtime import Collector, Controller, Learner
 from ddcontrol_ros.runtime.controller.gain_log import read_history
+from ddcontrol_ros.runtime.protocol.verdicts import Verdicts
 from ddcontrol_ros.settings import Settings
 
 HERE = Path(__file__).parent
-NAMES = [line.split() for line in (HERE / "names.txt").read_text().splitlines()]
+NAMES = {
+    f"{path.parent.name}-{line.split()[0]}": line.split()
+    for path in sorted(HERE.glob("*/names.txt"))
+    for line in path.read_text().splitlines()
+}
 STORED_GAIN = [[-15.294351006816594, -2.56352542618777, 0.0003195540804088389, -0.4777435710260443]]
 
 
 def skip_without_ros(module):
     if "nodes" in module or module.endswith("demo.session"):
         pytest.importorskip("rclpy")
-    if module.endswith("nodes.launching"):
+    if module.endswith(".launching"):
         pytest.importorskip("launch_ros")
 
 
-@pytest.mark.parametrize("line", NAMES, ids=lambda line: line[0])
+@pytest.mark.parametrize("line", NAMES.values(), ids=NAMES)
 def test_every_released_name_can_be_imported(line):
     skip_without_ros(line[0])
     module = importlib.import_module(line[0])
@@ -51,6 +59,9 @@ def test_old_modules_work_in_every_form_of_import():
     exec("from ddcontrol_ros.runtime.driver import *", scope)
     exec("from ddcontrol_ros.runtime import recall", scope)
     exec("import ddcontrol_ros.data.memory as memory", scope)
+    exec("from ddcontrol_ros.certificate import *", scope)
+    assert scope["design"] is dd.design
+    assert dd.plants.long_fit.__all__
     assert scope["Driver"] is scope["FeedbackLaw"]
     assert scope["recall"].Recall.__name__ == "AugmentedState"
     assert scope["memory"].Memory(2, 1, lags=2).size == 5
@@ -88,3 +99,45 @@ def test_an_exported_config_runs_its_gain(stored):
     u = controller.sense("/s", np.array([0.01, 0.0]), 1.0, 1.0)
     assert controller.status()["certified"]
     assert u == pytest.approx([0.01 * STORED_GAIN[0][0]], abs=0.01)
+
+
+LEARNED_GAIN = [[-13.988796802661223, -1.2935037220519112]]
+LEARNED_FRICTION = [0.0508589640649017]
+
+
+@pytest.fixture
+def learned(tmp_path):
+    """A joint with friction that learned its feedforward, and then again under a load."""
+    return shutil.copytree(HERE / "format_2", tmp_path / "learned")
+
+
+def test_a_stored_design_with_a_feedforward_opens_whole_and_verifies(learned):
+    text = (learned / "design.json").read_text()
+    design = dd.Design.from_json(text)
+    assert design.verify().holds
+    assert design.K.tolist() == LEARNED_GAIN
+    assert json.loads(text).items() <= json.loads(design.to_json()).items()
+
+
+def test_stored_checkpoints_with_a_feedforward_resume(learned):
+    settings = Settings.from_file(learned / "config.yaml").updated({"storage.resume": True})
+    assert Collector(settings, learned).samples == 596
+    controller = Controller(settings, learned)
+    assert controller.offer(Learner(settings, learned).step(0.0)) is None
+    assert controller.status()["K"] == LEARNED_GAIN
+    assert controller.status()["friction"] == LEARNED_FRICTION
+
+
+def test_a_stored_history_keeps_its_verdicts(learned):
+    entries = list(read_history(learned))
+    assert [entry.version for entry in entries] == [1, 2, 4, 5]
+    verdicts = Verdicts(learned)
+    assert [verdicts.of(entry.K) for entry in entries] == ["contradicted"] * 2 + [None] * 2
+
+
+def test_an_exported_config_keeps_its_feedforward(learned):
+    controller = Controller(Settings.from_file(learned / "frozen.yaml"))
+    u = controller.sense("/joint_states", np.zeros(2), 1.0, 1.0)
+    assert controller.status()["certified"]
+    assert controller.status()["friction"] == LEARNED_FRICTION
+    assert u == pytest.approx([-0.6], abs=0.03)  # the load that it was learned under

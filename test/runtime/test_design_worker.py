@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 
-from ddcontrol_ros.nodes.design_worker import DesignWorker
+from ddcontrol_ros.nodes.process.design_worker import DesignWorker
 from ddcontrol_ros.runtime import Controller
 from ddcontrol_ros.runtime.protocol.messages import LearnerRequest, Source, fingerprint
 

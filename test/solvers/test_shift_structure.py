@@ -9,10 +9,10 @@ from scipy.linalg import solve_discrete_are
 import ddcontrol_ros as dd
 from benchmarks.linear import Plant
 from ddcontrol_ros.certificate import search
-from ddcontrol_ros.certificate.structure_choice import Structure
 from ddcontrol_ros.certificate.verify import verify
 from ddcontrol_ros.data import ArxStructure
 from ddcontrol_ros.solvers import Problem, recursion
+from ddcontrol_ros.synthesis.structure_choice import Structure
 
 
 def experiment(n, m, samples, level, seed=0, radius=0.8):

@@ -10,7 +10,7 @@ from rich.panel import Panel
 from rich.table import Column, Table
 from rich.text import Text
 
-from ddcontrol_ros.nodes.processes import NODES
+from ddcontrol_ros.nodes.process.processes import NODES
 from ddcontrol_ros.nodes.watch.scene import Scene, listed, to_number
 
 KEYS = {"space": "stop", "e": "enable", "f": "freeze", "r": "roll back", "s": "solve", "q": "quit"}

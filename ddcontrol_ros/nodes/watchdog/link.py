@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import Any
 
 from ddcontrol_ros.arrays import Array
-from ddcontrol_ros.nodes.ownership import Ownership, Standing
-from ddcontrol_ros.nodes.processes import child_environment
+from ddcontrol_ros.nodes.process.ownership import Ownership, Standing
+from ddcontrol_ros.nodes.process.processes import child_environment
 from ddcontrol_ros.nodes.topics import WATCHDOG_NAME, Commands
 from ddcontrol_ros.nodes.watchdog import process
 from ddcontrol_ros.nodes.watchdog.process import SharedPage

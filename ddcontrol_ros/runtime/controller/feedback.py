@@ -8,9 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...settings import Settings
+from ..experiments.excitation import Excitation
 from ..protocol.law import Gain, Law
 from .augmented_state import AugmentedState
-from .excitation import Excitation
 from .friction import FrictionCompensation
 from .limits import Limits
 from .state_box import Box

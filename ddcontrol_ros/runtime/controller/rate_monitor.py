@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.repeats import repeat_period
 from ...signals import Pacer
-from ...signals.pacing import suits
+from ...signals.timing.pacing import suits
 
 _EVERY = 100  # samples between checks, once the rate is settled; a check costs more than a command
 _SETTLED = 300  # samples at a usable rate, after which a mismatch is a change and not a mistake

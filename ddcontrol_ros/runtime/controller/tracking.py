@@ -13,10 +13,10 @@ from ...settings import Settings
 from ..protocol.health import Journal
 from ..protocol.law import Gain, Law
 from ..protocol.rows import stacked
-from ..supervisor.response import ResponseMonitor
+from ..reference.reference import Reference
+from ..supervisor.monitors.response import ResponseMonitor
 from .feedback import FeedbackLaw
 from .feedforward import Feedforward
-from .reference import Reference
 from .state_box import Box
 
 _ERROR_MEMORY = 1.0  # s over which the tracking error is averaged

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ...arrays import Array
-from ...certificate import Result
 from ...solvers import LQR
+from ...synthesis.result import Result
 
 _GROWTH = 1.5  # the factor on the samples from one look to the next; the error falls by a third
 _LITTLE = 0.01  # of the cost; more data cannot gain more than was lost

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...certificate import Design, Result
+from ...certificate import Design
 from ...errors import InputError
 from ...settings import Settings
+from ...synthesis.result import Result
 from ..protocol.health import Health, Journal, Level
 from ..protocol.law import Gain
 from ..protocol.messages import LearnerRequest, Source, fingerprint

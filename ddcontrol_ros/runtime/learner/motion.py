@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...certificate import Design, Result
+from ...certificate import Design
 from ...data import Data
 from ...mechanics import Mechanics
 from ...mechanics.estimator import MechanicsEstimator
 from ...mechanics.kinematics import smooth
 from ...mechanics.poses import unstable_pose
 from ...settings import Settings
+from ...synthesis.result import Result
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain
 

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from ...arrays import Array, root
-from ...certificate import Result
 from ...data import ArxStructure
 from ...data.regressors import centred
 from ...plants import PlantSet
 from ...settings import Settings
+from ...synthesis.result import Result
 from ..protocol.law import Gain, SteadyInput
 
 # Factors on the radius of the plant set, which falls with the square root of the samples.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import ddcontrol_ros as dd
 
 from ...arrays import Array
-from ...certificate import Result
 from ...data import Data
 from ...settings import Settings
+from ...synthesis.result import Result
 
 
 class Solver:

@@ -11,10 +11,10 @@ from ...arrays import Array, finite
 from ...settings import Settings
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain
-from .change_detection import ChangeDetector, InnovationModel
-from .evidence import HARDLY
-from .probation import predict_stability
-from .response import ResponseMonitor
+from .monitors.change_detection import ChangeDetector, InnovationModel
+from .monitors.evidence import HARDLY
+from .monitors.probation import predict_stability
+from .monitors.response import ResponseMonitor
 
 _SLOW = 1.0  # rad a block: 5 rad/s at the usual rates, slow enough for a hand to be stiff
 

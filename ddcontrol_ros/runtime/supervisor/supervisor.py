@@ -20,9 +20,9 @@ from ..protocol.messages import Source
 from ..protocol.verdicts import CONTRADICTED, FAILED, Verdicts
 from .admission import Admission
 from .modes import Event
+from .monitors.probation import PredictedStability
+from .monitors.response import Response
 from .plant_watch import PlantWatch
-from .probation import PredictedStability
-from .response import Response
 from .rollback import NEARLY_EQUAL, GainRecord
 from .trial import Trial
 

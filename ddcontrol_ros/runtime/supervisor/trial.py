@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...settings import Settings
 from ..protocol.law import Law
 from .dwell_time import DwellTime
-from .probation import PredictedStability, Probation
+from .monitors.probation import PredictedStability, Probation
 
 _LONGEST_WAIT = 5  # probations, after which a gain that has stayed calm owes no more dwell time
 _RECENT = 25  # states that show a new gain's probation what is usual; enough for an RMS

@@ -1,0 +1,1 @@
+"""Starting the nodes as processes, and guarding them while they run."""

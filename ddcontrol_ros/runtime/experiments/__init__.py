@@ -1,0 +1,1 @@
+"""What is added while learning, to make the data informative."""

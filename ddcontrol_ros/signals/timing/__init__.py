@@ -1,0 +1,1 @@
+"""When each message was measured, and which samples were lost. Live and for logs alike."""

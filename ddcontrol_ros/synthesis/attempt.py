@@ -1,0 +1,258 @@
+"""One attempt at a certificate: one structure, its plant set, a solver, and validation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..certificate.search import Search, with_integrator_weights
+from ..certificate.verify import verify
+from ..data import Data
+from ..data.structure import MAX_LAGS
+from ..plants import Estimated, NoSet, PlantSet, SampleBound
+from ..solvers import LQR, Candidate, Goal, Objective, Problem, Stabilize, riccati
+from ..validation.causes import CONTRADICTIONS, OBJECTIONS, Cause
+from ..validation.checks import NO_BETTER
+from .result import Result
+from .structure_choice import MOST_SIZE, Structure
+
+#: A best effort is designed for this share of the largest set that could be stabilised.
+_EFFORT = {"stabilize": 0.9, "h2": 0.2, "hinf": 0.2}
+#: Beyond this, the squares of the data overflow.
+_LARGEST_VALUE = 1e140
+#: Above this many states the LMI takes seconds, which is wasted on a set with so much margin.
+_CHEAP_LMI = 5
+_AMPLE_MARGIN = 300.0
+#: Factors on the inputs' weights, tried in turn for a gain that validation refuses.
+_PRICES = (5.0, 25.0, 125.0)
+
+
+def attempt(
+    request: Result, structure: Structure, solver: str, gain: Any, start: Candidate | None
+) -> Result:
+    """Design, or certify ``gain``, with one structure.
+
+    Args:
+        request: A result that has found nothing yet.
+        structure: The memory, and what is left out. Only `Estimated` leaves anything out.
+        solver: As for `design`.
+        gain: The K to certify, or None.
+        start: The answer to a similar problem, or None.
+    """
+    request = replace(request, memory=structure.memory)
+    data, noise, goal = request.data, request.noise, request.objective.goal(request.memory)
+    with np.errstate(all="ignore"):
+        if too_large(data):
+            return replace(
+                request, cause=f"The data grow beyond {_LARGEST_VALUE:g}: use shorter episodes."
+            )
+        try:
+            if not isinstance(noise, Estimated):
+                plants = noise.plants(data, request.memory)
+            elif data is request.validator.data:
+                history = request.validator.history_for(request.memory)
+                plants = noise.from_history(history, request.memory, structure.unread)
+            else:
+                plants = noise.plants(data, request.memory, structure.unread)
+            if isinstance(plants, NoSet):
+                return replace(request, status=plants.status, cause=plants.reason)
+            on_lmi = solver == "lmi" or (goal.pattern is not None and gain is None)
+            search = Search(
+                plants, with_integrator_weights(plants, goal), "lmi" if on_lmi else "riccati", gain
+            )
+            result = _conclude(replace(request, search=search), start)
+            if isinstance(noise, SampleBound) and solver != "riccati":
+                result = _with_sample_multipliers(result, noise, search)
+            return result
+        except np.linalg.LinAlgError as error:
+            return replace(
+                request,
+                status="solver_failed",
+                cause=f"The computation broke down ({error}): try the other solver, or data that "
+                "span fewer orders of magnitude.",
+            )
+
+
+def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1.0) -> Result:
+    """Search the request's plant set, times ``shrink``, and pass the verdict."""
+    assert request.search is not None
+    search = replace(request.search, shrink=shrink)
+    plants = search.plants
+    refusal = replace(request, status="not_informative", claim=None)
+    estimated = isinstance(request.noise, Estimated)
+    if estimated and len(plants.unseen) and search.gain is None:
+        return replace(refusal, cause=Cause.UNSEEN)
+    claim = _solve(search, request.objective, start)
+    if claim is None:
+        cause = _cause(search)
+        return replace(
+            refusal,
+            status="solver_failed" if cause is Cause.NUMERICS else refusal.status,
+            cause=cause,
+        )
+    if _above_level(search, claim):
+        return replace(refusal, cause=Cause.LEVEL)
+    if estimated and (objection := _objection(replace(request, claim=claim), shrink == 1)):
+        status = "inconsistent" if objection in CONTRADICTIONS else refusal.status
+        return replace(refusal, status=status, cause=objection)
+    if shrink < 1:
+        return replace(request, status="best_effort", claim=claim, shrink=shrink)
+    return replace(request, status="certified", claim=claim, cause=None)
+
+
+def _solve(search: Search, objective: Objective, start: Candidate | None) -> Candidate | None:
+    """Return a gain with its verified proof, or None."""
+    centred = isinstance(objective, LQR) and not objective.worst_case
+    claim = search.centred(start) if centred else search.best(start)
+    if claim is not None and claim.K[:, search.plants.unread].any():
+        return _without_unread(search, claim)
+    return claim
+
+
+def _above_level(search: Search, claim: Candidate) -> bool:
+    level = search.goal.level
+    return level is not None and claim.gamma is not None and claim.gamma > level
+
+
+def confirmed_by_more_lags(refusal: Result) -> Result:
+    """Certify a gain whose model is in doubt, if it is also certified with twice the lags.
+
+    It is then as sound as a gain designed for those lags. Otherwise the refusal is returned.
+    """
+    search, memory, data = refusal.search, refusal.memory, refusal.data
+    doubted = refusal.cause in (Cause.MEMORY, Cause.UNCONFIRMED)
+    if not (search and doubted and 1 < memory.lags <= MAX_LAGS // 2):
+        return refusal
+    longer = replace(memory, lags=2 * memory.lags)
+    if longer.size > MOST_SIZE or not refusal.validator.can_confirm(longer):
+        return refusal
+    claim = _solve(search, refusal.objective, None)
+    trial = replace(refusal, claim=claim)
+    if claim is None or _above_level(search, claim) or _replays(trial):
+        return refusal
+    K = longer.closing(claim.K, memory)[longer.size :]
+    data = data if data.covers(longer) else data.excerpt()
+    request = replace(refusal, data=data, objective=Stabilize(), search=None)
+    if not attempt(request, Structure(longer), "riccati", K, None).certified:
+        return refusal
+    return replace(trial, status="certified", cause=None)
+
+
+def softened(refusal: Result) -> Result:
+    """Raise the price of the inputs until an `LQR` gain passes validation, if one does.
+
+    The gain is then certified for the weights that were asked for. It must still do better than
+    no feedback. Otherwise the refusal is returned.
+    """
+    search, objective, size = refusal.search, refusal.objective, refusal.memory.size
+    if search is None or not isinstance(objective, LQR) or search.gain is not None:
+        return refusal
+    for price in _PRICES:
+        output = search.goal.output.copy()
+        output[:, size:] *= np.sqrt(price)
+        soft = replace(search, goal=replace(search.goal, output=output)).centred_gain()
+        if soft is None:
+            break
+        K = np.where(search.plants.unread, 0.0, soft)
+        # Validation reads only the gain, so the proof waits for one that passes.
+        unproven = Candidate(K, np.zeros((size, size)), 0.0, None)
+        trial = replace(refusal, claim=unproven, input_price=price)
+        cost = trial.cost
+        idle = trial.cost_of(0 * K)
+        if not (cost and idle and cost < NO_BETTER * idle):
+            break
+        if _objection(trial, proven=True) is None:
+            claim = replace(search, solver="riccati", gain=K).best()
+            return replace(trial, status="certified", claim=claim, cause=None) if claim else refusal
+    return refusal
+
+
+def _without_unread(search: Search, claim: Candidate) -> Candidate | None:
+    """Make the gain exactly zero on the entries of ξ that no plant reads, and verify it again."""
+    claim = replace(claim, K=np.where(search.plants.unread, 0.0, claim.K))
+    if verify(search.plants, search.goal, claim, search.shrink).holds:
+        return claim
+    return replace(search, solver="riccati", gain=claim.K).best()
+
+
+def _objection(result: Result, proven: bool) -> Cause | None:
+    """Validate a gain that has its proof."""
+    plants, K, validator = result.plants, result.K, result.validator
+    assert plants is not None and K is not None
+    if objection := validator.objection(plants, K, proven, doubted=result.input_price > 1):
+        return objection
+    return Cause.REPLAY if _replays(result) else None
+
+
+def _replays(result: Result) -> bool:
+    """Say whether a designed gain only continues a smooth input."""
+    plants, K, validator = result.plants, result.K, result.validator
+    assert plants is not None and K is not None and result.search is not None
+    if result.search.gain is not None or not (plants.memory.depth and validator.smooth_inputs):
+        return False
+    cost, idle = result.cost, result.cost_of(0 * K)
+    return validator.replays_input(plants, K, cost / idle if cost and idle else None)
+
+
+def _cause(search: Search) -> Cause:
+    """Tell why a search found nothing, by asking for less and less."""
+    plants, goal = search.plants, search.goal
+    plain = Problem.of(plants, Goal.stability(plants.memory), search.gain)
+    if plain is None:
+        return Cause.UNSEEN
+    # Within a thousandth of the boundary, a failure is the data's and not the solver's.
+    if not riccati.feasible(plain.shrunk(1.001 * search.shrink)):
+        return (
+            Cause.UNSEEN
+            if len(plants.unseen) and not plain.free.size and search.gain is None
+            else Cause.TOO_WIDE
+        )
+    if goal.pattern is not None or (goal.decay < 1 and search.margin() < 1.001 * search.shrink):
+        return Cause.DEMAND
+    return Cause.NUMERICS if goal.level is None else Cause.LEVEL
+
+
+def _with_sample_multipliers(result: Result, noise: SampleBound, search: Search) -> Result:
+    """Try the ellipsoids that per-sample multipliers give, and keep the best outcome."""
+    goal = search.goal
+    if result.certified and result.memory.size > _CHEAP_LMI:
+        problem = Problem.of(search.plants, Goal.stability(result.memory), search.gain)
+        if problem and riccati.feasible(problem.shrunk(_AMPLE_MARGIN)):
+            return result
+    from ..solvers.multipliers import best_cover
+
+    goals = [Goal.stability(result.memory, goal.decay, goal.pattern)]
+    if goal.kind != "stabilize":
+        goals.insert(0, replace(goal, level=None))
+    for aim in goals:
+        cover: PlantSet | None = best_cover(result.data, noise, search.plants, aim, search.gain)
+        if cover is not None:
+            other = _conclude(replace(result, search=replace(search, plants=cover)))
+            result = min(result, other, key=lambda r: (not r.certified, r.gamma or -r.margin))
+            if other.certified:
+                break
+    return result
+
+
+def best_effort_for(refusal: Result) -> Result:
+    """Design for the set shrunk until it can be certified; or for the smallest gamma."""
+    search = refusal.search
+    if search is None or refusal.cause not in (Cause.TOO_WIDE, Cause.DEMAND, Cause.LEVEL):
+        return refusal
+    relaxed = replace(refusal, search=replace(search, goal=replace(search.goal, level=None)))
+    with np.errstate(all="ignore"):
+        try:
+            shrink = min(_EFFORT[search.goal.kind] * search.margin(), 0.999)
+            result = _conclude(relaxed, shrink=shrink) if shrink > 0 else refusal
+        except np.linalg.LinAlgError:
+            return refusal
+    if result.cause in OBJECTIONS:
+        return result
+    return replace(result, search=search) if result.claim else refusal
+
+
+def too_large(data: Data) -> bool:
+    """Say whether the data's squares would overflow."""
+    return not data.largest < _LARGEST_VALUE

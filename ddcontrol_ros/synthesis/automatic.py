@@ -1,0 +1,119 @@
+"""`design --auto`: choose the structure and, where that helps, a slower sample time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..data import Data
+from ..data.transforms import slower
+from ..validation.causes import Cause
+from ..validation.loop import held_radius
+from .pipeline import design
+from .result import Result
+
+#: The factors by which the sample time may grow, tried in turn.
+_STRIDES = (2, 3, 5, 10, 20)
+#: Transitions that a slower sample time must leave. Fewer cannot confirm a structure.
+_LEAST_SAMPLES = 150
+#: A reading's period counts as a whole number of samples if it is this near to one.
+_WHOLE = 0.02
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A result, for a sample time ``stride`` times the log's, with sentences on each choice.
+
+    ``carried`` holds further entries for the notes of its design.
+    """
+
+    result: Result
+    stride: int
+    notes: tuple[str, ...]
+    carried: dict[str, Any] = field(default_factory=dict)
+
+
+def design_automatically(
+    data: Data,
+    lags: int | str = "auto",
+    delay: int | str = "auto",
+    may_slow: bool = True,
+    sample_time: float | None = None,
+    best_effort: bool = False,
+    **arguments: Any,
+) -> Choice:
+    """Design at the log's own rate or, if that gives no certificate, at a slower one.
+
+    Args:
+        data: The experiment.
+        lags: A number, which stays fixed, or "auto".
+        delay: Likewise.
+        may_slow: Whether the sample time may grow.
+        sample_time: The log's, in seconds, for the sentences.
+        best_effort: As for `design`, at the log's own rate.
+        arguments: The other arguments of `design`.
+
+    Returns:
+        The choice. If no rate gives a certificate, it holds the refusal at the log's own.
+    """
+    arguments |= {"lags": lags, "delay": delay}
+    own = design(data, sample_time=sample_time, **arguments)
+    choice = Choice(own, 1, ())
+    if may_slow and not own.certified and own.noise.name == "estimated":
+        for stride in _strides(own):
+            slow = slower(own.data, stride)
+            if slow is None or (slow.samples < _LEAST_SAMPLES and own.cause is not Cause.REPEATS):
+                break
+            step = sample_time and sample_time * stride
+            result = design(slow, sample_time=step, **arguments)
+            if result.certified and _holds_at_own_rate(result, own, stride):
+                choice = Choice(result, stride, (_why_slower(own, stride),))
+                break
+    if best_effort and not choice.result.certified:
+        choice = Choice(design(data, sample_time=sample_time, best_effort=True, **arguments), 1, ())
+    notes = _why_this_structure(choice.result, lags == "auto", delay == "auto")
+    return replace(choice, notes=(*choice.notes, *notes))
+
+
+def _strides(refusal: Result) -> list[int]:
+    if refusal.cause is Cause.LATE_INPUT:
+        return []
+    if refusal.cause is not Cause.REPEATS:
+        return list(_STRIDES)
+    # Only a multiple of the true period gives readings of one age.
+    period = refusal.validator.period
+    return [round(period), 2 * round(period)] if abs(period - round(period)) < _WHOLE else []
+
+
+def _holds_at_own_rate(result: Result, own: Result, stride: int) -> bool:
+    """Hold the slower law against the long fit of all samples, whose inputs were not averaged."""
+    if own.cause is Cause.REPEATS:
+        return True
+    long = own.validator.long_data(replace(own.memory, lags=1, delay=0))
+    if long is None or result.K is None:
+        return False
+    fits = long.ladder[long.best : long.best + 2]
+    with np.errstate(all="ignore"):
+        return all(held_radius(f.predictor, result.K, result.memory, stride) < 1 for f in fits)
+
+
+def _why_slower(own: Result, stride: int) -> str:
+    step = own.validator.sample_time
+    time = f"of {stride * step:g} s, " if step else ""
+    why = "the log's own gives no certificate"
+    if own.cause is Cause.REPEATS:
+        why = f"the states change only every {own.validator.period:.3g} samples"
+        why += f", at {1 / (own.validator.period * step):.3g} Hz" if step else ""
+    return f"Chose a sample time {time}{stride} times the log's: {why}. Run the gain at that rate."
+
+
+def _why_this_structure(result: Result, lags: bool, delay: bool) -> list[str]:
+    chosen = [f"lags {result.lags}"] * lags + [f"delay {result.delay}"] * delay
+    if result.K is None or not chosen:
+        return []
+    why = "the smallest structure that explains the data"
+    if result.kept_for:
+        why = "of the structures tried, its gain costs least on a long fit of the data"
+    return [f"Chose {' and '.join(chosen)}: {why}."]

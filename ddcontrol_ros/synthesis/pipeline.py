@@ -1,0 +1,183 @@
+"""`design` and `certify`: the whole way from data to a verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..data import ArxStructure, Data
+from ..data.regressors import RegressorLayout
+from ..data.transforms import unwrapped, wrapped_states
+from ..errors import InputError
+from ..plants import Estimated, NoiseModel
+from ..solvers import Objective, Stabilize
+from ..threads import on_one_thread
+from ..validation.causes import Cause
+from ..validation.checks import Validator
+from .attempt import attempt, best_effort_for, too_large
+from .result import Result, gain_for
+from .structure_choice import Structure
+from .structure_search import StructureSearch
+
+SOLVERS = ("auto", "riccati", "lmi")
+Names = tuple[Sequence[str], Sequence[str]]
+
+
+@on_one_thread
+def design(
+    data: Data,
+    noise: NoiseModel | None = None,
+    objective: Objective | None = None,
+    solver: str = "auto",
+    best_effort: bool = False,
+    lags: int | str = 1,
+    delay: int | str = 0,
+    *,
+    integral: Sequence[int] = (),
+    names: Names | None = None,
+    start: Result | None = None,
+    sample_time: float | None = None,
+) -> Result:
+    """Find a gain u = Kξ that is certified for every plant that explains the data.
+
+    Args:
+        data: The experiment.
+        noise: What is known of the noise; `Estimated` by default.
+        objective: What is asked of the gain; `Stabilize` by default.
+        solver: "riccati", "lmi", or "auto" for the first wherever it applies.
+        best_effort: Where no certificate exists, return the gain for a shrunken set.
+        lags: How many measurements ξ holds, or "auto".
+        delay: By how many samples an input may act late, or "auto".
+        integral: The states whose sums join ξ, so that they settle without error.
+        names: The states' and the inputs' names, for `Result.reason`.
+        start: An earlier result for similar data, which shortens the search.
+        sample_time: Seconds between samples. It serves only to name rates in `Result.reason`.
+
+    Returns:
+        The gain with its certificate or, for data that allow none, a result that says why.
+
+    Raises:
+        InputError: An argument is malformed.
+
+    >>> x = [1.0, 0.5, 2.0, 1.0, 1.5]  # x⁺ = 1.5x + u, which is unstable
+    >>> u = [-1.0, 1.25, -2.0, 0.0]
+    >>> from ddcontrol_ros import EnergyBound
+    >>> result = design(Data(x, u), EnergyBound(0.01))
+    >>> result.certified, bool(abs(1.5 + result.K[0, 0]) < 1)
+    (True, True)
+    """
+    request = _request(data, noise, objective, solver, lags, delay, integral, names, sample_time)
+    retry = partial(design, data, noise, objective, solver, lags=lags, delay=delay)
+    request = replace(request, retry=partial(retry, integral=integral))
+    result = _solve(request, solver, (lags == "auto", delay == "auto"), None, start)
+    return best_effort_for(result) if best_effort and not result.certified else result
+
+
+@on_one_thread
+def certify(
+    data: Data,
+    K: Any,
+    noise: NoiseModel | None = None,
+    objective: Objective | None = None,
+    solver: str = "auto",
+    *,
+    lags: int = 1,
+    delay: int = 0,
+    integral: Sequence[int] = (),
+    names: Names | None = None,
+    sample_time: float | None = None,
+) -> Result:
+    """Certify a gain that you already have, for u = Kξ.
+
+    With `H2`, `Hinf` or `LQR`, ``gamma`` is the norm guaranteed for this gain. ``margin`` is this
+    gain's own.
+
+    Args:
+        data: The experiment.
+        K: m × (size of ξ), or m × n for a gain on x alone.
+        noise: What is known of the noise; `Estimated` by default.
+        objective: What is to be proved of the gain; `Stabilize` by default.
+        solver: "riccati", "lmi", or "auto" for the first wherever it applies.
+        lags: How many measurements ξ holds.
+        delay: By how many samples an input may act late.
+        integral: The states whose sums join ξ.
+        names: The states' and the inputs' names, for `Result.reason`.
+        sample_time: Seconds between samples. It serves only to name rates in `Result.reason`.
+
+    Returns:
+        The certificate for this gain, or a result that says why there is none.
+
+    Raises:
+        InputError: An argument is malformed, or ``lags`` or ``delay`` is "auto".
+    """
+    if "auto" in (lags, delay):
+        raise InputError('lags and delay cannot be "auto" for a given gain: they fix its shape')
+    request = _request(data, noise, objective, solver, lags, delay, integral, names, sample_time)
+    return _solve(request, solver, (False, False), gain_for(K, request.memory), None)
+
+
+def _request(
+    data: Data,
+    noise: Any,
+    objective: Any,
+    solver: str,
+    lags: Any,
+    delay: Any,
+    integral: Any,
+    names: Any,
+    sample_time: float | None,
+) -> Result:
+    """Check the arguments, and return them as a result that has found nothing yet."""
+    noise, objective = (
+        Estimated() if noise is None else noise,
+        Stabilize() if objective is None else objective,
+    )
+    for name, value, kind, example in (
+        ("data", data, Data, "Data(x, u)"),
+        ("noise", noise, NoiseModel, "Estimated() or EnergyBound(phi)"),
+        ("objective", objective, Objective, "Stabilize() or LQR(Q, R)"),
+    ):
+        if not isinstance(value, kind):
+            raise InputError(f"{name} must be such as {example}, got {type(value).__name__}")
+    if solver not in SOLVERS:
+        raise InputError(f"solver must be one of {', '.join(SOLVERS)}, got {solver!r}")
+    if solver == "riccati" and objective.pattern is not None:
+        raise InputError('a pattern of zeros needs the solver "lmi" or "auto"')
+    memory = ArxStructure.least(data.n, data.m, lags, delay, tuple(np.ravel(integral).tolist()))
+    if names is None:
+        names = [f"x[{i}]" for i in range(data.n)], [f"u[{i}]" for i in range(data.m)]
+    if [len(group) for group in names] != [data.n, data.m]:
+        raise InputError(f"names must be {data.n} states and {data.m} inputs, got {names!r}")
+    if noise.name == "estimated" and (turns := wrapped_states(data)):
+        data = unwrapped(data, turns)
+    reach = RegressorLayout.beyond(data.n, data.m, lags, delay)
+    validator = Validator(data, reach, list(names[1]), sample_time)
+    return Result("not_informative", data, noise, objective, memory, names, validator=validator)
+
+
+def _solve(
+    request: Result, solver: str, free: tuple[bool, bool], gain: Any, start: Result | None
+) -> Result:
+    """Look for faults in the data, then design or certify. ``free``: the lags, the delay."""
+    if too_large(request.data) or (request.noise.name != "estimated" and not any(free)):
+        hint = start.claim if start and start.certified and start.memory == request.memory else None
+        return attempt(request, Structure(request.memory), solver, gain, hint)
+    with np.errstate(all="ignore"):
+        try:
+            if request.noise.name == "estimated" and (fault := _fault(request.validator)):
+                return replace(request, status="inconsistent", cause=fault)
+            return StructureSearch(request, solver, gain, start).run(*free)
+        except np.linalg.LinAlgError:
+            # Data on which the choice breaks down get their verdict from the least structure.
+            return attempt(request, Structure(request.memory), solver, gain, None)
+
+
+def _fault(validator: Validator) -> Cause | None:
+    """Return the fault, if there is one, under which no structure describes the plant."""
+    if validator.period > 1:
+        return Cause.REPEATS
+    return Cause.LATE_INPUT if validator.relations.late_input else None

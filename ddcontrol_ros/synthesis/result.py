@@ -1,0 +1,201 @@
+"""`Result`: a gain with its certificate, or a refusal with its cause."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from ..arrays import Array, matrix, spectral_radius
+from ..certificate.document import Status
+from ..certificate.margins import Margins
+from ..certificate.search import Search
+from ..data import ArxStructure, Data
+from ..errors import InputError
+from ..plants import NoiseModel, PlantSet
+from ..solvers import Candidate, Objective
+from ..validation.causes import Cause
+from ..validation.checks import Validator
+from .diagnosis import Diagnosis
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The outcome of `design` or `certify`. The control law is u = Kξ.
+
+    `margin`, `witness`, `reason` and `advice` cost further solves, and are computed when read.
+
+    Attributes:
+        status: "certified"; "best_effort"; "not_informative" (the data are too poor);
+            "inconsistent" (they contradict the bound, or fail validation); or "solver_failed".
+        memory: The ARX structure: the layout of ξ.
+        input_price: 1, or the factor on R with which a softer gain passed validation.
+    """
+
+    status: Status
+    data: Data
+    noise: NoiseModel
+    objective: Objective
+    memory: ArxStructure
+    names: tuple[Sequence[str], Sequence[str]]
+    search: Search | None = None
+    claim: Candidate | None = None
+    shrink: float = 1.0  # the factor on S for which the claim is verified
+    cause: Cause | str | None = None  # why it is not certified: a kind, or the sentence itself
+    validator: Validator = field(default=None, kw_only=True)  # type: ignore[assignment]
+    retry: partial[Result] | None = None  # the same call of `design`, to try remedies with
+    input_price: float = 1.0  # the factor on R with which the gain passed validation
+    kept_for: int = 0  # how many designs in a row have kept the structure without a new choice
+
+    def __post_init__(self) -> None:
+        if self.validator is None:
+            object.__setattr__(self, "validator", Validator.of(self.data, self.memory))
+
+    def __repr__(self) -> str:
+        return f"Result(status={self.status!r}, K={self.K!r}, gamma={self.gamma!r})"
+
+    @property
+    def certified(self) -> bool:
+        """Whether the gain is proved to stabilise every plant in the set."""
+        return self.status == "certified"
+
+    @property
+    def K(self) -> Array | None:
+        """The gain, m × (size of ξ)."""
+        return self.claim.K if self.claim else None
+
+    @property
+    def P(self) -> Array | None:
+        """The matrix of the Lyapunov function ξᵀPξ."""
+        return self.claim.P if self.claim else None
+
+    @property
+    def gamma(self) -> float | None:
+        """The norm guaranteed for every plant in the set, not squared."""
+        return self.claim.gamma if self.claim and self.certified else None
+
+    @property
+    def plants(self) -> PlantSet | None:
+        """The plants that explain the data; None if there are none, or too few data to say."""
+        return self.search.plants if self.search else None
+
+    @property
+    def lags(self) -> int:
+        """How many measurements ξ holds."""
+        return self.memory.lags
+
+    @property
+    def delay(self) -> int:
+        """By how many samples an input may act late."""
+        return self.memory.delay
+
+    @property
+    def left_out(self) -> tuple[int, ...]:
+        """The places of the states that the gain does not read. Their columns in K are zero."""
+        return self.plants.left_out if self.plants else ()
+
+    @property
+    def samples(self) -> int:
+        """The number of transitions used."""
+        return self.plants.samples if self.plants else self.data.samples
+
+    @property
+    def outliers(self) -> int:
+        """The number of glitches left out. Only `Estimated` leaves any out."""
+        return self.data.outliers if self.noise.name == "estimated" else 0
+
+    @property
+    def slater(self) -> bool:
+        """Whether the generalised Slater condition holds: a plant lies strictly inside the set."""
+        return self.plants is not None and self.plants.slater
+
+    @property
+    def margin(self) -> float:
+        """The largest factor on S at which a stabilising gain, or the given one, is certified."""
+        return self._diagnosis.margin
+
+    @cached_property
+    def margins(self) -> Margins | None:
+        """The guaranteed gain, disk, phase and delay margins, or None without a certificate."""
+        if not self.certified or self.plants is None or self.K is None:
+            return None
+        return Margins(self.plants, self.K)
+
+    @property
+    def witness(self) -> tuple[Array, Array] | None:
+        """A plant (A, B) that explains the data and that no gain stabilises, if one is found."""
+        found = self._diagnosis.witness
+        return (found.A, found.B) if found else None
+
+    @property
+    def final(self) -> bool:
+        """Whether a refusal is proved: no certificate of this kind exists for these data."""
+        return self._diagnosis.final()
+
+    @cached_property
+    def reason(self) -> str:
+        """One sentence: what was found and, on a refusal, what to change."""
+        with np.errstate(all="ignore"):
+            return self._diagnosis.reason()
+
+    @cached_property
+    def advice(self) -> list[str]:
+        """Further sentences on where the data are poor and what would help."""
+        with np.errstate(all="ignore"):
+            return self._diagnosis.advice()
+
+    @property
+    def cost(self) -> float | None:
+        """The cost of K on the set's centre; see `cost_of`."""
+        return self.cost_of(self.K) if self.claim else None
+
+    @cached_property
+    def least_cost(self) -> float | None:
+        """The least cost of any gain on the centre: what `cost` tends to as the data grow."""
+        if self.search is None or self.search.goal.kind == "stabilize":
+            return None
+        with np.errstate(all="ignore"):
+            best = replace(self.search, solver="riccati", gain=None).nominal()
+        return None if best is None else self.cost_of(best.K)
+
+    def cost_of(self, K: Any) -> float | None:
+        """Return the squared H2 norm of the set's centre under K, infinite if that is unstable.
+
+        None if the objective has no weights.
+
+        Args:
+            K: m × (size of ξ), or m × n for a gain on x alone.
+
+        Raises:
+            InputError: K has another shape, or is not finite.
+        """
+        if self.search is None or self.search.goal.kind == "stabilize":
+            return None
+        plants, goal = self.search.plants, self.search.goal
+        close = np.vstack([np.eye(self.memory.size), gain_for(K, self.memory)])
+        units = plants.units[: self.memory.size]
+        loop = plants.theta @ close * units / units[:, None]
+        if spectral_radius(loop) >= 1 - 1e-12:
+            return np.inf
+        output, E = goal.output @ close * units, goal.E / units[:, None]
+        P = solve_discrete_lyapunov(loop.T, output.T @ output, method="bilinear")
+        return float(np.trace(E.T @ P @ E))
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        # A copy, so that no cycle keeps the data alive until the garbage collector runs.
+        return Diagnosis(replace(self))
+
+
+def gain_for(K: Any, memory: ArxStructure) -> Array:
+    """Check a user's gain. One on x alone gets zeros for the rest of ξ."""
+    gain = matrix(K, "K", column=memory.n == 1 and memory.m > 1)
+    if gain.shape == (memory.m, memory.n):
+        return np.pad(gain, ((0, 0), (0, memory.size - memory.n)))
+    if gain.shape != (memory.m, memory.size):
+        raise InputError(f"K must have shape {(memory.m, memory.size)}, got {gain.shape}")
+    return gain
