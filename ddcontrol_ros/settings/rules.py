@@ -16,7 +16,7 @@ from .table import MAX_INPUTS, MAX_STATES, MAX_WINDOW_VALUES
 if TYPE_CHECKING:
     from .values import Settings
 
-PER_STATE = ("setpoint", "state_min", "state_max", "excitation.wander")
+PER_STATE = ("setpoint", "state_min", "state_max", "wrap", "excitation.wander")
 PER_INPUT = (
     "initial_input",
     "input_min",

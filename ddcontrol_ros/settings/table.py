@@ -55,6 +55,12 @@ class Table:
         (), "One message type for each input topic, in order of first use, where they differ.")
     constants: Texts = _row(
         (), "Fields of the command messages that never change, each as TOPIC:PATH=VALUE.")
+    safe_constants: Texts = _row(
+        (), "Like `constants`, for the messages that carry `safe_input`. A constant speed of a "
+        "`Twist` is zero there unless this says otherwise; other constants stay.")
+    wrap: Numbers = _row(
+        (), "The n periods after which a reading wraps, such as 4096; 0 for a state that does not. "
+        "A jump of a full turn or of a power of two is also found without it.")
     passive: bool = _row(
         False, "Send no command: something else drives, and the nodes only learn and advise.")
     enabled: bool = _row(True, "Whether the controller starts on. The `enable` service switches.")
