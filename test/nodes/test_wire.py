@@ -25,7 +25,7 @@ from std_msgs.msg import (
 from ddcontrol_ros import InputError
 from ddcontrol_ros.nodes.topics import message_type
 from ddcontrol_ros.nodes.wire.decoder import Decoder
-from ddcontrol_ros.nodes.wire.encoder import Encoder
+from ddcontrol_ros.nodes.wire.encoder import Encoder, _stamp_of
 from ddcontrol_ros.signals import MessageReader, MessageWriter, Signal, stamp_of
 from ddcontrol_ros.signals.writer import Constant
 
@@ -205,6 +205,20 @@ def test_constants_fill_in_a_joint_trajectory():
     assert (list(point.positions), list(point.velocities)) == ([2, 1], [0.5, 0])
     assert point.time_from_start.nanosec == 20_000_000
     assert (message.header.frame_id, message.header.stamp.sec) == ("a=b", 0)
+
+
+@pytest.mark.parametrize(
+    ("first", "constant", "stamp"),
+    [
+        ({"timestamp": "uint64"}, "timestamp_sample", "timestamp"),
+        ({"timestamp": "uint64"}, "timestamp", None),
+        ({"header": "std_msgs/Header"}, "timestamp", "header"),
+        ({"header": "std_msgs/Header"}, "header.stamp.nanosec", None),
+    ],
+)
+def test_only_a_constant_for_the_stamp_itself_keeps_the_time_out(first, constant, stamp):
+    fields = {"__msgtype__": "px4_msgs/msg/Setpoint", "get_fields_and_field_types": first.copy}
+    assert _stamp_of(type("Setpoint", (), fields), signals([constant])) == stamp
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,8 @@ class Encoder:
 
 def _stamp_of(kind: Any, written: Sequence[Signal]) -> str | None:
     name, declared = next(iter(kind.get_fields_and_field_types().items()))
-    if any(signal.path.startswith(("header.stamp", "timestamp")) for signal in written):
-        return None
     header = (name, declared) == ("header", "std_msgs/Header")
+    stamp = ("header", "stamp") if header else (name,)
+    if any(signal.steps()[:2] == stamp for signal in written):
+        return None
     return name if header or (name == "timestamp" and has_px4_stamp(kind)) else None
