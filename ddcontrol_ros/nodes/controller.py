@@ -74,7 +74,8 @@ class ControllerNode(RuntimeNode):
         self._patience = min(_IDLE, settings.timeout / 2, (settings.watchdog_timeout or 1) / 4)
 
     def open(self) -> None:
-        self._journal.say(limits_in_force(self.settings))
+        constants = self._output.safe_constants if self._output else []
+        self._journal.say(limits_in_force(self.settings, constants))
         self._journal.complain("safe_input", doubtful_safe_input(self.settings))
         self.log(self._journal)
         self._join()
@@ -137,7 +138,7 @@ class ControllerNode(RuntimeNode):
         if u is None or self._recover():
             return
         sent = time.time_ns()
-        output.send(u)
+        output.send(u, not self._controller.driving)
         self.time.beat()
         late = self._backlog.answered(arrival * 1e-9, sent * 1e-9, not self.time.simulated)
         self._controller.settle(late=late)
@@ -149,7 +150,7 @@ class ControllerNode(RuntimeNode):
     def _on_idle(self) -> None:
         self._recover()
         if self.time.overdue():
-            self._send(self._controller.tick(self.time.now()))
+            self._send_safe(self._controller.tick(self.time.now()))
         self._do_chores()
 
     def _recover(self) -> bool:
@@ -159,7 +160,7 @@ class ControllerNode(RuntimeNode):
             return False
         if seconds < _LONG_OUTAGE:
             self._journal.say("The loop stood still, and the watchdog sent safe_input.", Level.WARN)
-            self._send(self._controller.stop())
+            self._send_safe(self._controller.stop())
         else:
             self._latch(f"the controller stood still for {seconds:.1f} s")
         return True
@@ -169,12 +170,12 @@ class ControllerNode(RuntimeNode):
         if self._controller.mode != "disabled":
             self._controller.enable(False)
             self._journal.complain("latch", f"{cause}, and stays off until `ddcontrol enable`")
-        self._send(self._controller.stop())
+        self._send_safe(self._controller.stop())
         self._publish_status()
 
-    def _send(self, u: Array | None) -> None:
+    def _send_safe(self, u: Array | None) -> None:
         if self._output:
-            self._output.send(u)
+            self._output.send(u, safe=True)
             self._output.beat(self._controller.safe_input)
 
     def _do_chores(self) -> None:
@@ -284,7 +285,7 @@ class ControllerNode(RuntimeNode):
     def _on_enable(self, request: Any, response: Any) -> Any:
         self._recover()
         outcome = self._controller.enable(request.data)
-        self._send(None if request.data else self._controller.stop())
+        self._send_safe(None if request.data else self._controller.stop())
         return self._answer(response, outcome)
 
     def _on_freeze(self, request: Any, response: Any) -> Any:

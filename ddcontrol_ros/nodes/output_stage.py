@@ -18,6 +18,9 @@ class OutputStage:
         node: The controller's, with its `settings`.
         stderr: The descriptor on which the watchdog prints. Default: ours.
 
+    Attributes:
+        safe_constants: All the constants of the messages that carry `safe_input`.
+
     Raises:
         InputError: Another controller commands the robot, or an input does not fit its message.
     """
@@ -27,6 +30,7 @@ class OutputStage:
         topics = [node.resolve_topic_name(topic) for topic in settings.input_topics()]
         self._ownership = Ownership(node, topics)
         self._commands = Commands(node, settings)
+        self.safe_constants = self._commands.safe_constants
         self._unheard_since: float | None = None
         self._watchdog = None
         if settings.watchdog_timeout:
@@ -57,10 +61,10 @@ class OutputStage:
         """Tell controllers on other machines that the robot is taken."""
         self._ownership.announce()
 
-    def send(self, u: Array | None) -> None:
-        """Publish the m commands, if there are any and the robot is ours."""
+    def send(self, u: Array | None, safe: bool = False) -> None:
+        """Publish the m commands, the law's or the ``safe`` ones, if the robot is ours."""
         if u is not None and self._ownership.driving:
-            self._commands.send(u)
+            self._commands.send(u, safe)
 
     def beat(self, safe: Array | None) -> None:
         """Tell the watchdog that the loop turns, and what to send if it stops."""
@@ -85,7 +89,7 @@ class OutputStage:
 
     def close(self, safe: Array | None) -> None:
         """Send ``safe`` as the last command, and dismiss the watchdog."""
-        self.send(safe)
+        self.send(safe, safe=True)
         self.beat(None)
         if safe is not None and self._ownership.driving:
             self.flush()

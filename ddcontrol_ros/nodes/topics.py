@@ -16,7 +16,7 @@ from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.wire.encoder import Encoder
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import Signal, by_topic
-from ddcontrol_ros.signals.writer import Constant
+from ddcontrol_ros.signals.writer import Constant, at_rest
 
 WATCHDOG_NAME = "watchdog"
 _LINGER = 0.1  # seconds for subscribers to take a last command before its publisher disappears
@@ -115,6 +115,9 @@ class Listeners:
 class Commands:
     """Publishes an input vector on the topics that `inputs` names.
 
+    Attributes:
+        safe_constants: All the constants of the messages that carry `safe_input`.
+
     Raises:
         InputError: An input or a constant does not fit its message.
     """
@@ -122,28 +125,43 @@ class Commands:
     def __init__(self, node: Any, settings: Settings) -> None:
         self._node = node
         self._clock = node.get_clock()
-        self._ports: list[tuple[Any, Encoder, list[int]]] = []
+        # For each topic: its publisher, the law's encoder, that of `safe_input`, and its inputs.
+        self._ports: list[tuple[Any, Encoder, Encoder, list[int]]] = []
+        self.safe_constants: list[Constant] = []
         signals = [Signal.parse(text) for text in settings.inputs]
-        constants = _constants(settings)
+        constants = _constants(settings, "constants")
+        stated = _constants(settings, "safe_constants")
         for topic, name in settings.input_topics().items():
             own = by_topic(signals)[topic]
             kind = message_type(name)
-            encoder = Encoder(kind, own, [each for each in constants if each.signal.topic == topic])
+            law = Encoder(kind, own, constants[topic])
+            replaced = {each.signal for each in stated[topic]}
+            kept = [each for each in constants[topic] if each.signal not in replaced]
+            resting = at_rest(kind(), kept) + stated[topic]
+            try:
+                safe = Encoder(kind, own, resting)
+            except InputError as error:
+                raise InputError(f"safe_constants: {error}") from None
+            self.safe_constants += resting
             publisher = node.create_publisher(kind, topic, qos.COMMAND)
-            self._ports.append((publisher, encoder, [signals.index(signal) for signal in own]))
+            self._ports.append((publisher, law, safe, [signals.index(signal) for signal in own]))
 
-    def send(self, u: Array) -> None:
-        """Publish the m commands; a message with a header carries the ROS time."""
+    def send(self, u: Array, safe: bool = False) -> None:
+        """Publish the m commands, with `safe_constants` if they are the ``safe`` ones.
+
+        A message with a header carries the ROS time.
+        """
         values = u.tolist()
-        for publisher, encoder, places in self._ports:
+        for publisher, driving, resting, places in self._ports:
+            encoder = resting if safe else driving
             own = values if len(places) == len(values) else [values[place] for place in places]
             publisher.publish(encoder.encode(own, self._now() if encoder.stamp else 0))
 
     def serialise(self, values: Sequence[float]) -> bytes:
-        """Return the messages of m commands, one after another and with stamps of zero."""
+        """Return the safe messages of m commands, one after another and with stamps of zero."""
         return b"".join(
             encoder.encode([values[place] for place in places], 0)
-            for _, encoder, places in self._ports
+            for _, _, encoder, places in self._ports
         )
 
     def describe(self) -> list[dict[str, Any]]:
@@ -155,7 +173,7 @@ class Commands:
                 "bytes": len(encoder.encode([0.0] * len(places), 0)),
                 "stamp": encoder.stamp,
             }
-            for publisher, encoder, places in self._ports
+            for publisher, _, encoder, places in self._ports
         ]
 
     @property
@@ -205,15 +223,15 @@ class Commands:
         return time.time_ns()
 
 
-def _constants(settings: Settings) -> list[Constant]:
-    topics = settings.input_topics()
+def _constants(settings: Settings, name: str) -> dict[str, list[Constant]]:
+    """Return those of the parameter ``name``, for each topic of the inputs."""
+    found: dict[str, list[Constant]] = {topic: [] for topic in settings.input_topics()}
     try:
-        constants = [Constant.parse(text) for text in settings.constants]
+        for constant in map(Constant.parse, settings[name]):
+            signal = constant.signal
+            if signal.topic not in found:
+                raise InputError(f"{signal} is not on a topic of inputs: {', '.join(found)}")
+            found[signal.topic].append(constant)
     except InputError as error:
-        raise InputError(f"constants: {error}") from None
-    for signal in (each.signal for each in constants):
-        if signal.topic not in topics:
-            raise InputError(
-                f"constants: {signal} is not on a topic of inputs: {', '.join(topics)}"
-            )
-    return constants
+        raise InputError(f"{name}: {error}") from None
+    return found

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 
+from ..signals.writer import Constant
 from .values import Settings
 
 _POSITION = re.compile(r"(?<![a-z])(positions?|pos|pose|angles?)(?![a-z])")
 
 
-def limits_in_force(settings: Settings) -> str:
-    """Return lines that give each signal's limits, `safe_input`, and how the controller starts."""
+def limits_in_force(settings: Settings, safe_constants: Sequence[Constant] = ()) -> str:
+    """Return lines that give each signal's limits, the safe message, and how the controller starts.
+
+    ``safe_constants`` are all the constants of that message, which depend on its type.
+    """
     if settings.passive:
         return "The controller is passive: it sends no commands."
     lines = [f"Limits in force (enabled: {str(settings.enabled).lower()}):"]
@@ -24,6 +29,10 @@ def limits_in_force(settings: Settings) -> str:
             parts.append(f"input_rate {rate[i]:.10g}/s")
         parts.append("safe_input hold" if settings.holds_position else f"safe_input {safe[i]:.10g}")
         lines.append(f"  {name}  {', '.join(parts)}{'' if settings.safe_input else ' (a guess)'}")
+    driving = {each.signal: each.text for each in map(Constant.parse, settings.constants)}
+    for each in safe_constants:
+        given = f"constant {driving[each.signal]}, " if each.signal in driving else ""
+        lines.append(f"  {each.signal}  {given}{each.text} with safe_input")
     for name, lowest, highest in zip(
         settings.states, settings.vector("state_min"), settings.vector("state_max"), strict=True
     ):

@@ -57,7 +57,8 @@ class Table:
         (), "Fields of the command messages that never change, each as TOPIC:PATH=VALUE.")
     safe_constants: Texts = _row(
         (), "Like `constants`, for the messages that carry `safe_input`. A constant speed of a "
-        "`Twist` is zero there unless this says otherwise; other constants stay.")
+        "`Twist` or another drive message is zero there unless this says otherwise; other "
+        "constants stay.")
     wrap: Numbers = _row(
         (), "The n periods after which a reading wraps, such as 4096; 0 for a state that does not. "
         "A jump of a full turn or of a power of two is also found without it.")

@@ -19,6 +19,14 @@ from .syntax import Named, Signal
 
 _INTEGER = re.compile(r"(u?)int(\d+)")
 _CONSTANT = re.compile(r"((?:[^=\[]|\[[^\]]*\])*)=(.*)", re.DOTALL)  # = outside brackets
+# The fields that make a robot move, by the type that holds them. Names alone do not tell: a
+# servo's `speed` is often a limit, for which zero means none.
+_SPEEDS = {
+    "Twist": ("linear", "angular"),
+    "Twist2D": ("x", "y", "theta"),
+    "AckermannDrive": ("speed",),
+    "JointJog": ("velocities",),
+}
 
 Range = tuple[int, int]
 """The lowest and the highest value of an integer field."""
@@ -46,11 +54,12 @@ class Constant:
 
 @dataclass(frozen=True)
 class _Slot:
-    """Where one value of a message is kept, and the type of its field as rclpy spells it."""
+    """Where one value of a message is kept, its type as rclpy spells it, and if it is a speed."""
 
     holder: Any
     key: str | int
     declared: str
+    speed: bool
 
     def get(self) -> Any:
         return (
@@ -120,6 +129,14 @@ class MessageWriter:
         self._slots = [(slot, slot.range()) for slot in slots]
 
 
+def at_rest(message: Any, constants: Iterable[Constant]) -> list[Constant]:
+    """Return ``constants`` with zero for each one that is a speed in ``message``."""
+    return [
+        Constant(each.signal, "0") if _slot(message, each.signal).speed else each
+        for each in constants
+    ]
+
+
 def _place(message: Any, signal: Signal, constant: str | None = None) -> _Slot:
     """Make room for an input, or write a constant, and return its place."""
     try:
@@ -166,6 +183,7 @@ def _slot(message: Any, signal: Signal) -> _Slot:
     value = message
     field = ""
     key: str | int = ""
+    speed = False
     for step in signal.steps():
         holder = value
         if isinstance(step, str):
@@ -173,6 +191,7 @@ def _slot(message: Any, signal: Signal) -> _Slot:
                 fields = ", ".join(fields_of(holder)) or "none"
                 raise InputError(f"there is no field {step!r}; the fields there are {fields}")
             parents.append(holder)
+            speed |= step in _SPEEDS.get(type(holder).__name__, ())
             key = field = step
             value = getattr(holder, step)
             continue
@@ -181,7 +200,7 @@ def _slot(message: Any, signal: Signal) -> _Slot:
         key, length = _enrol(step, parents) if isinstance(step, Named) else (step, step + 1)
         holder = _grown(parents[-1], field, length)
         value = holder[key]
-    return _Slot(holder, key, _declared(parents[-1], field))
+    return _Slot(holder, key, _declared(parents[-1], field), speed)
 
 
 def _enrol(step: Named, parents: list[Any]) -> tuple[int, int]:

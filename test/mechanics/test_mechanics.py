@@ -147,6 +147,12 @@ def test_the_feedforward_travels_with_the_design_and_tracks_far_better(learned):
     assert errors["learned"] < min(1.5e-3, errors["steady"] / 4)
 
 
+def test_a_frozen_config_keeps_the_safe_constants(learned):
+    settings = learned.settings.updated({"safe_constants": ["/effort:data[1]=1"]})
+    frozen = frozen_settings(settings, learned.controller.law.gain.text)
+    assert frozen.safe_constants == ("/effort:data[1]=1",)
+
+
 def test_it_says_when_the_setpoint_leaves_the_poses_of_the_data(learned):
     run = Loop(frozen_settings(learned.settings, learned.controller.law.gain.text), Link(0.6))
     run.controller.set_setpoint([1.2, 0])

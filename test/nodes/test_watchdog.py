@@ -279,3 +279,67 @@ def test_a_controller_whose_design_worker_dies_says_so_and_goes_on(puppet):
     os.kill(worker, signal.SIGKILL)
     puppet.complaint("the design worker has died")
     assert puppet.ask(1, 0) == -2
+
+
+def steered_base(puppet, probe, changes):
+    """Start a base with a constant speed. Return what waits for a message's (speed, frame)."""
+    changes |= {
+        "inputs": ["/drive:twist.angular.z"],
+        "input_type": "geometry_msgs/msg/TwistStamped",
+        "constants": ["/drive:twist.linear.x=0.3", "/drive:header.frame_id=base"],
+        "safe_input": [0],
+    }
+    puppet.start(changes, kind=TwistStamped)
+
+    def gets(speed, frame="base", state=None):
+        def arrived():
+            if state is not None:
+                puppet.send(state, 0)
+            probe.spin(0.02)
+            return (speed, frame) in [
+                (m.twist.linear.x, m.header.frame_id) for m in puppet.commands
+            ]
+
+        puppet.commands.clear()
+        probe.until(arrived, f"a speed of {speed}", 20)
+
+    return gets
+
+
+def test_a_constant_speed_ends_with_the_law_even_after_a_kill(puppet, probe, processes):
+    changes = {"safe_constants": ["/drive:header.frame_id=parked_base"], "watchdog_timeout": 60}
+    gets = steered_base(puppet, probe, changes)
+    gets(0.3, state=0)
+    assert puppet.commands[-1].twist.angular.z == 0, "the law's command equals safe_input"
+    assert "linear.x  constant 0.3, 0 with safe_input" in processes.output("controller")
+    assert probe.switch("enable", False).success
+    probe.until(lambda: puppet.last == 0, "the stop")
+    assert puppet.ask(1, 0) == 0
+    assert probe.switch("enable", True).success
+    gets(0.3, state=0)
+    probe.check = lambda: None
+    os.kill(processes.pid("controller"), signal.SIGKILL)
+    gets(0, "parked_base")
+
+
+@pytest.mark.slow
+def test_a_constant_speed_ends_on_every_other_stop(puppet, probe, processes):
+    changes = {"state_timeout": 0.5, "state_max": [2, 2], "supervisor.recovery": 0.1}
+    gets = steered_base(puppet, probe, changes)
+    controller = processes.pid("controller")
+    gets(0.3, state=0)
+    gets(0)
+    probe.until(lambda: probe.status["mode"] == "waiting", "the timeout")
+    gets(0.3, state=0)
+    probe.until(lambda: puppet.ask(3, 0) == 0 and probe.status["mode"] == "fallen", "the fall")
+    for number in (signal.SIGSTOP, signal.SIGTSTP, signal.SIGINT):
+        assert probe.switch("enable", True).success
+        gets(0.3, state=0)
+        probe.check = lambda: None
+        os.kill(controller, number)
+        gets(0)
+        if number != signal.SIGINT:
+            probe.until(lambda: stat(controller)[0] == "T" and len(puppet.commands) > 12)
+            assert {command.twist.linear.x for command in puppet.commands[-10:]} == {0}
+            os.kill(controller, signal.SIGCONT)
+            probe.until(lambda: probe.status["mode"] == "disabled", "the latch")

@@ -2,6 +2,7 @@ import pytest
 
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.settings.briefing import doubtful_safe_input, limits_in_force
+from ddcontrol_ros.signals.writer import Constant
 
 ROBOT = {"sample_time": 0.01, "states": ["/s:data[0]", "/s:data[1]"], "inputs": ["/u:data"]}
 PWM = {"input_min": 1100, "input_max": 1900}
@@ -20,6 +21,15 @@ def test_every_limit_is_shown_and_so_is_a_missing_one():
     )
     assert "NO LIMIT, safe_input hold\n" in text
     assert "NO WATCHDOG" in text
+
+
+def test_the_whole_safe_message_is_shown():
+    settings = Settings.from_dict(ROBOT | {"constants": ["/u:speed=0.3"]})
+    safe = [Constant.parse("/u:speed=0"), Constant.parse("/u:brake=true")]
+    assert limits_in_force(settings, safe).splitlines()[2:4] == [
+        "  /u:speed  constant 0.3, 0 with safe_input",
+        "  /u:brake  true with safe_input",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from ddcontrol_ros import InputError
 from ddcontrol_ros.signals import MessageReader, MessageWriter, Signal, stamp_of
 from ddcontrol_ros.signals.fields import paths_in
+from ddcontrol_ros.signals.writer import Constant, at_rest
 
 POLE = ["/j:position[cart]", "/j:position[pole]", "/j:velocity[pole]"]
 
@@ -128,3 +129,10 @@ def test_nested_messages_are_made_and_integers_stay_in_range():
 def test_a_path_that_does_not_fit_the_type_names_the_type(path):
     with pytest.raises(InputError, match="TwistStamped"):
         MessageWriter([f"/cmd_vel:{path}"]).write(message("geometry_msgs", "TwistStamped"), [1.0])
+
+
+@pytest.mark.parametrize(("kind", "speed"), [("AckermannDrive", "0"), ("ServoCommand", "2")])
+def test_the_type_tells_whether_a_field_named_speed_drives_the_robot(kind, speed):
+    stamped = Fields(drive=type(kind, (Fields,), {})(speed=2.0, acceleration=1.0))
+    constants = map(Constant.parse, ["/c:drive.speed=2", "/c:drive.acceleration=1"])
+    assert [each.text for each in at_rest(stamped, constants)] == [speed, "1"]

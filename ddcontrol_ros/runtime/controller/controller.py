@@ -361,6 +361,11 @@ class Controller:
         return self._parts.safe_input
 
     @property
+    def driving(self) -> bool:
+        """Whether the latest command came from the law, and is not `safe_input`."""
+        return self._parts.machine.outer is Mode.DRIVING
+
+    @property
     def version(self) -> int:
         """The number of the gain in force."""
         return self.law.gain.version
