@@ -239,7 +239,7 @@ class ControllerNode(RuntimeNode):
             warnings += listeners.warnings
         complete = self._sensors.listeners.complete
         self._due["graph"].period = 1.0 if complete else _PERIODS["graph"]
-        warnings += unheard(self, "setpoint", "trajectory", "design")
+        warnings += unheard(self, "design")
         self._controller.await_learner(time.monotonic() - self._started < _LEARNER_STARTS)
         if self.time.stuck:
             warnings.append("use_sim_time is set, but /clock stands still while states come")
@@ -257,7 +257,7 @@ class ControllerNode(RuntimeNode):
         if idle:
             idle.beat(None)
         self._sensors.listeners.search()
-        self._references.listeners.search()
+        self._references.search()
         if idle:
             idle.beat(self._controller.safe_input)
             idle.outage()

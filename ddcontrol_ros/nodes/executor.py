@@ -50,11 +50,13 @@ class NodeExecutor:
 
     Attributes:
         arrival: When the message now being handled reached us, in ns of system time.
+        sent: When it was sent, in ns of its sender's system time.
         behind: How many seconds before the newest waiting message of its topic it was sent.
     """
 
     def __init__(self, node: Node) -> None:
         self.arrival = 0
+        self.sent = 0
         self.behind = 0.0
         self._node: Any = node
         self._alarm_at = math.inf
@@ -110,8 +112,8 @@ class NodeExecutor:
                 latest[each.subscription] = each.order
         taken.sort(key=itemgetter(0))
         newest = {each.subscription: each.sent for each in taken}
-        for _, self.arrival, sent, subscription, message in taken:
-            self.behind = (newest[subscription] - sent) * 1e-9
+        for _, self.arrival, self.sent, subscription, message in taken:
+            self.behind = (newest[subscription] - self.sent) * 1e-9
             call(subscription, message)
 
     def _unreadable(self, name: str, error: Exception) -> None:
@@ -219,8 +221,8 @@ class LeanExecutor(NodeExecutor):
         """Hand over one message of each subscription, and any that have queued up behind it."""
         taken = [found for each in ready if (found := self._take(each))]
         if len(taken) == 1:
-            _, self.arrival, sent, subscription, message = taken[0]
-            if time_ns() - min(self.arrival, sent) <= _PROMPT:
+            _, self.arrival, self.sent, subscription, message = taken[0]
+            if time_ns() - min(self.arrival, self.sent) <= _PROMPT:
                 self.behind = 0.0
                 subscription.callback(message)
                 return

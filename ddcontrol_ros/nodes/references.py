@@ -8,8 +8,7 @@ from std_msgs.msg import Float64MultiArray
 
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
-from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.topics import Listeners, message_type
+from ddcontrol_ros.nodes.topics import Listeners, ReliableTopic, message_type
 from ddcontrol_ros.nodes.wire.decoder import Decoder
 from ddcontrol_ros.signals import Signal
 
@@ -43,14 +42,20 @@ class ReferenceTopics:
         self._refused: set[str] = set()
         self._lacking: set[str] = set()
         self._mended: set[str] = set()  # those whose latest message was taken, however long ago
-        self.listeners = Listeners(node, signals, self._on_reference, raw=True)
-        node.create_subscription(Float64MultiArray, "setpoint", self._on_setpoint, qos.STREAM)
+        self.listeners = Listeners(node, signals, self._on_reference, raw=True, reliable=True)
+        self._own = [ReliableTopic(node, Float64MultiArray, "setpoint", self._on_setpoint)]
         try:
             trajectory = message_type("trajectory_msgs/msg/JointTrajectory")
         except InputError as error:
             controller.journal.say(f"The topic `trajectory` is not served: {error}.")
         else:
-            node.create_subscription(trajectory, "trajectory", self._on_trajectory, qos.STREAM)
+            self._own.append(ReliableTopic(node, trajectory, "trajectory", self._on_trajectory))
+
+    def search(self) -> None:
+        """Subscribe as the publishers in the graph need."""
+        self.listeners.search()
+        for topic in self._own:
+            topic.search()
 
     def review(self) -> None:
         """Bring the warnings up to date. Call this once a second."""

@@ -3,6 +3,7 @@
 import importlib
 import re
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -52,6 +53,68 @@ def unheard(node: Any, *topics: str) -> list[str]:
     return sentences
 
 
+class ReliableTopic:
+    """Hears reliable publishers reliably and the others best effort, each message once.
+
+    A reliable subscription does not match a best-effort publisher, so a best-effort one joins it
+    while the graph shows such a publisher. A reliable publisher then reaches both, and the time at
+    which a message was sent tells its second copy.
+
+    Args:
+        node: That subscribes, with its executor as ``lean``.
+        kind: The message's class.
+        topic: Its name.
+        take: Is called with each message.
+        raw: Give ``take`` the message's bytes.
+    """
+
+    def __init__(
+        self, node: Any, kind: Any, topic: str, take: Callable[[Any], None], raw: bool = False
+    ) -> None:
+        self._node = node
+        self._take = take
+        self._subscribe = partial(node.create_subscription, kind, topic, raw=raw)
+        self._reliable = self._subscribe(self._on_reliable, qos.STREAM)
+        self._best_effort: Any = None
+        self._taken: deque[int] = deque(maxlen=qos.STREAM.depth + qos.SENSOR.depth)
+        self._overtaking = 0  # when the latest message was sent, if it came best effort
+
+    def search(self) -> None:
+        """Add or drop the best-effort subscription, as the graph asks."""
+        publishers = self._node.get_publishers_info_by_topic(self._reliable.topic_name)
+        if not any(each.qos_profile.reliability == qos.SENSOR.reliability for each in publishers):
+            self._drop_best_effort()
+        elif self._best_effort is None:
+            self._best_effort = self._subscribe(self._on_best_effort, qos.SENSOR)
+
+    def destroy(self) -> None:
+        """Stop listening."""
+        self._drop_best_effort()
+        self._node.destroy_subscription(self._reliable)
+
+    def _drop_best_effort(self) -> None:
+        if self._best_effort is not None:
+            self._node.destroy_subscription(self._best_effort)
+        self._best_effort = None
+        self._overtaking = 0
+
+    def _on_reliable(self, message: Any) -> None:
+        # One that was lost and sent again must not undo a later one that came best effort.
+        if self._node.lean.sent >= self._overtaking:
+            self._take_once(message, 0)
+
+    def _on_best_effort(self, message: Any) -> None:
+        self._take_once(message, self._node.lean.sent)
+
+    def _take_once(self, message: Any, overtaking: int) -> None:
+        sent = self._node.lean.sent
+        if sent not in self._taken:
+            if self._best_effort is not None:
+                self._taken.append(sent)
+            self._overtaking = overtaking
+            self._take(message)
+
+
 class Listeners:
     """Subscribes to topics with whatever type their publishers turn out to have.
 
@@ -60,6 +123,7 @@ class Listeners:
         topics: Their names.
         take: Is called with the topic and the message.
         raw: Give ``take`` each message's bytes, which are of the class in `kinds`.
+        reliable: Make each a `ReliableTopic`. Otherwise all publishers are heard best effort.
 
     Attributes:
         kinds: The message class of each topic that has a subscription.
@@ -67,10 +131,16 @@ class Listeners:
     """
 
     def __init__(
-        self, node: Any, topics: Iterable[str], take: Callable[[str, Any], None], raw: bool = False
+        self,
+        node: Any,
+        topics: Iterable[str],
+        take: Callable[[str, Any], None],
+        raw: bool = False,
+        reliable: bool = False,
     ) -> None:
         self.kinds: dict[str, Any] = {}
         self._raw = raw
+        self._reliable = reliable
         self._node = node
         self._take = take
         self._subscriptions: dict[str, Any] = dict.fromkeys(topics)
@@ -99,16 +169,24 @@ class Listeners:
 
     def _follow(self, topic: str, offered: list[str]) -> None:
         current = self._subscriptions[topic]
-        if current is None or type_name(current.msg_type) not in offered:
-            kind = message_type(offered[0])
-            if current is not None:
-                self._node.destroy_subscription(current)
-            self._subscriptions[topic] = current = self._node.create_subscription(
-                kind, topic, partial(self._take, topic), qos.SENSOR, raw=self._raw
-            )
-            self.kinds[topic] = kind
+        if current is None or type_name(self.kinds[topic]) not in offered:
+            self.kinds[topic] = kind = message_type(offered[0])
+            take = partial(self._take, topic)
+            if self._reliable:
+                if current is not None:
+                    current.destroy()
+                current = ReliableTopic(self._node, kind, topic, take, self._raw)
+            else:
+                if current is not None:
+                    self._node.destroy_subscription(current)
+                current = self._node.create_subscription(
+                    kind, topic, take, qos.SENSOR, raw=self._raw
+                )
+            self._subscriptions[topic] = current
+        if self._reliable:
+            current.search()
         if len(offered) > 1:
-            heard = type_name(current.msg_type)
+            heard = type_name(self.kinds[topic])
             raise InputError(f"it is published as {' and '.join(offered)}; only {heard} is heard")
 
 

@@ -18,6 +18,7 @@ from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.arrival import ArrivalEstimator
 from ddcontrol_ros.nodes.executor import LeanExecutor, StockExecutor, executor_for
 from ddcontrol_ros.nodes.repeats import RepeatFilter
+from ddcontrol_ros.nodes.topics import ReliableTopic
 
 pytestmark = pytest.mark.ros
 MS = 10**6
@@ -78,6 +79,48 @@ def test_queued_messages_come_in_order_and_with_their_age(node, probe, monkeypat
     assert texts == tuple("012345")
     assert behind[0] > behind[2] > 0.039
     assert behind[4:] == (0, 0)
+
+
+@pytest.mark.parametrize("kind", [LeanExecutor, StockExecutor])
+def test_both_reliabilities_are_heard_and_each_message_once(node, probe, kind):
+    executor = kind(node)
+    heard = []
+    topic = ReliableTopic(node, String, "goal", lambda message: heard.append(message.data))
+    reliable = probe.publisher(String, "goal")
+    best_effort = probe.node.create_publisher(String, "goal", qos.SENSOR)
+
+    def matched(count):
+        topic.search()
+        return reliable.get_subscription_count() == count
+
+    probe.until(lambda: matched(2) and best_effort.get_subscription_count())
+    spin_until(executor, lambda: best_effort.publish(String(data="hello")) or heard)
+    for text in ("same", "same", "long" * 10**6, "end"):
+        reliable.publish(String(data=text))
+        spin_until(executor, lambda text=text: heard[-1] == text)
+    best_effort.publish(String(data="last"))
+    spin_until(executor, lambda: heard[-1] == "last")
+    assert [text[:4] for text in heard if text != "hello"] == [
+        "same",
+        "same",
+        "long",
+        "end",
+        "last",
+    ]
+    probe.node.destroy_publisher(best_effort)
+    probe.until(lambda: matched(1), "the reliable subscription alone")
+
+
+def test_a_message_that_was_sent_again_does_not_undo_a_later_one(node):
+    executor = LeanExecutor(node)
+    heard = []
+    topic = ReliableTopic(node, String, "goal", heard.append)
+    node.create_publisher(String, "goal", qos.SENSOR)
+    topic.search()
+    reliable, best_effort = (each.callback for each in node.subscriptions)
+    for executor.sent, way in [(2, best_effort), (1, reliable), (2, reliable), (3, reliable)]:
+        way(executor.sent)
+    assert heard == [2, 3]
 
 
 def test_a_message_that_was_sent_again_keeps_its_place(node):

@@ -31,12 +31,13 @@ def trajectory(name, *points):
 
 def test_a_joint_follows_a_trajectory_and_a_bad_one_is_refused(puppet, probe, processes):
     """The joint takes a velocity, and the gain brings it to its setpoint in one sample."""
+    best_effort = probe.node.create_publisher(JointTrajectory, "trajectory", qos.SENSOR)
     puppet.start({"states": ["/joints:position[a]"], "initial_gain": [-50]})
     puppet.greet()
     topic = probe.publisher(JointTrajectory, "trajectory")
 
     def refuses(message, words):
-        probe.until(lambda: topic.publish(message) or probe.spin(0.1) or warned(words), words)
+        probe.until(lambda: best_effort.publish(message) or probe.spin(0.1) or warned(words), words)
 
     def warned(words):
         return words in " ".join(probe.status["warnings"])
@@ -61,6 +62,7 @@ def test_a_joint_follows_a_trajectory_and_a_bad_one_is_refused(puppet, probe, pr
 
 
 def test_references_move_their_own_states_and_a_bad_stream_is_logged_once(puppet, probe, processes):
+    setpoint = probe.node.create_publisher(Float64MultiArray, "setpoint", qos.SENSOR)
     puppet.start({"references": ["/goal:y", ""], "setpoint": [0, 1]})
     puppet.greet()
     goal = probe.publisher(Point, "/goal", qos.SENSOR)
@@ -77,7 +79,7 @@ def test_references_move_their_own_states_and_a_bad_stream_is_logged_once(puppet
         return words in " ".join(probe.status["warnings"])
 
     probe.until(lambda: [stream(goal, Point(y=math.nan))] and warns("/goal:y is nan"))
-    setpoint = probe.publisher(Float64MultiArray, "setpoint")
+    probe.until(setpoint.get_subscription_count)
     for k in range(100):
         assert stream(setpoint, Float64MultiArray(data=[float(k)])) == pytest.approx(1.0)
     probe.until(lambda: "ignored a setpoint" in processes.output("controller"), "the log")
