@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..data import Data
 from ..signals.joints import Joint
 from .fitting import DynamicsFit, fit_dynamics
-from .friction import SLIDES, find_friction
+from .friction import LIKELY, SLIDES, find_friction, friction_from_levels
 from .kinematics import MotionRows, find_joints, margin, resolution, window_length
 from .model import Mechanics
 from .sliding_plant import sliding_data, standing
@@ -96,18 +96,31 @@ class MechanicsEstimator:
         )
 
     def sticking(self, data: Data) -> list[str]:
-        """Name the positions that mostly stand in raw ``data``, where friction is not known."""
+        """Name the `standing` positions that show dry friction when they do move."""
+        names = self.standing(data)
+        if not (names and self._rows):
+            return []
+        rubbing = friction_from_levels(self._rows, LIKELY).any(axis=0)
+        shown = [self._states[place] for place in np.array(self._places)[rubbing]]
+        return [name for name in names if name in shown]
+
+    def standing(self, data: Data) -> list[str]:
+        """Name the positions that mostly stand in raw ``data``, where friction is not known.
+
+        A joint that sticks does so. So does one without power, or that moves less than its sensor
+        resolves.
+        """
         episodes = [x[:, self._places] for x, _ in data.episodes or () if len(x) > 2]
         if not (self.joints and episodes):
             return []
         stands = np.vstack([standing(q, self._least, self._sample_time) for q in episodes])
-        sticks = stands.mean(axis=0) > _ONLY_STICKS
+        still = stands.mean(axis=0) > _ONLY_STICKS
         if self.friction.size:
-            sticks &= ~self.friction.any(axis=0)
+            still &= ~self.friction.any(axis=0)
         # A joint that no input drives may rightly stand, while the others move.
-        if len(self.joints) > data.m and not sticks.all():
+        if len(self.joints) > data.m and not still.all():
             return []
-        return [self._states[place] for place in np.array(self._places)[sticks]]
+        return [self._states[place] for place in np.array(self._places)[still]]
 
     def mechanics(self, data: Data, feedforward: bool) -> Mechanics | None:
         """Return what a design from raw ``data`` is to carry; its `model_error` is left at zero.

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .friction import OVERLAP
+from .friction import LIKELY, OVERLAP
 from .inverse_dynamics import InverseDynamics, product_places
 from .kinematics import MotionRows
 
@@ -30,11 +30,14 @@ class DynamicsFit:
         model: Gives the input that is acting on the joints at each instant.
         delay: m seconds, by which each command acts late on average.
         residual: m, the RMS error over the rows in which the joints slide.
+        inertia_varies: m flags: whether the inertia that each input meets significantly changes
+            with the pose.
     """
 
     model: InverseDynamics
     delay: Array
     residual: Array
+    inertia_varies: Array | bool = True
 
     def ahead(self, sample_time: float) -> InverseDynamics:
         """Return the model of the input to send: it acts late, and is then held for a sample."""
@@ -55,6 +58,7 @@ def fit_dynamics(rows: MotionRows, friction: Array) -> DynamicsFit | None:
     first, second = product_places(joints)
     shared = np.column_stack([np.ones(len(z)), z, z[:, first] * z[:, second]])
     linear = 1 + 3 * joints
+    slopes = linear + np.flatnonzero((first < joints) & (second >= 2 * joints))
     fits = []
     for i, sizes in enumerate(friction):
         kept = (rows.stuck[:, sizes != 0] <= _SLIDES).all(axis=1)
@@ -62,8 +66,8 @@ def fit_dynamics(rows: MotionRows, friction: Array) -> DynamicsFit | None:
             return None
         terms = np.column_stack([shared[kept], rows.input_rates[kept, i]])
         target = rows.inputs[kept, i] - rows.direction[kept] @ sizes
-        fits.append(_relevance_fit(terms, target, linear))
-    coefficients = np.array([each for each, _ in fits])
+        fits.append(_relevance_fit(terms, target, linear, slopes))
+    coefficients, residual, varies = map(np.array, zip(*fits, strict=True))
     model = InverseDynamics(
         origin,
         _RANGE * z.min(axis=0).clip(max=0),
@@ -72,11 +76,16 @@ def fit_dynamics(rows: MotionRows, friction: Array) -> DynamicsFit | None:
         coefficients[:, 1:linear],
         coefficients[:, linear:-1],
     )
-    return DynamicsFit(model, coefficients[:, -1].clip(min=0), np.array([rms for _, rms in fits]))
+    return DynamicsFit(model, coefficients[:, -1].clip(min=0), residual, varies)
 
 
-def _relevance_fit(terms: Array, target: Array, linear: int) -> tuple[Array, float]:
-    """Return the coefficients and the RMS error. The first ``linear`` terms start unshrunk."""
+def _relevance_fit(
+    terms: Array, target: Array, linear: int, tested: Array
+) -> tuple[Array, float, bool]:
+    """Return the coefficients, the RMS error, and whether those at ``tested`` are not all zero.
+
+    The first ``linear`` terms start unshrunk.
+    """
     mean = target.mean()
     scale = max(float(target.std()), 1e-300)
     sizes = np.sqrt((terms**2).mean(axis=0)).clip(min=1e-300)
@@ -96,6 +105,11 @@ def _relevance_fit(terms: Array, target: Array, linear: int) -> tuple[Array, flo
         squares = np.sum((target - terms @ coefficients) ** 2)
         freedom = max(len(target) - OVERLAP * determined.sum(), 0.1 * len(target))
         variance = max(squares / freedom, 1e-10)
+    # Wald's test, since similar terms share an effect and none need be significant alone.
+    wald = coefficients[tested] @ np.linalg.solve(
+        covariance[np.ix_(tested, tested)], coefficients[tested]
+    )
+    significant = bool(wald > LIKELY**2 * max(1.0, determined[tested].sum()))
     coefficients = coefficients * scale / sizes
     coefficients[0] += mean
-    return coefficients, scale * float(np.sqrt(variance))
+    return coefficients, scale * float(np.sqrt(variance)), significant

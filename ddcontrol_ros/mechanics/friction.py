@@ -17,7 +17,8 @@ from .kinematics import MotionRows
 SLIDES = 0.5
 OVERLAP = 3.0  # rows that hold as much as one independent sample
 _ROWS_PER_TERM = 3  # fewer leave the standard error itself unknown
-_SIGNIFICANT = 5.0  # standard errors: 0.7 of the estimate is then below the truth, 14 times in 15
+SIGNIFICANT = 5.0  # standard errors: 0.7 of the estimate is then below the truth, 14 times in 15
+LIKELY = 3.0  # standard errors, enough for an effect that something else points to as well
 _MATTERS = 0.03  # of the input's quick changes; the smoothing itself errs by about a third of that
 _APART = 2  # rows between the two of a difference: half a window
 
@@ -50,8 +51,27 @@ def find_friction(rows: MotionRows) -> Array:
         size = abs(coefficients[-1])
         # Friction and inertia both take input in the direction of the motion.
         opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
-        least = max(_SIGNIFICANT * errors[-1], _MATTERS * target.std())
+        least = max(SIGNIFICANT * errors[-1], _MATTERS * target.std())
         if opposes and size > least:
+            friction[i, joint] = coefficients[-1]
+    return friction
+
+
+def friction_from_levels(rows: MotionRows, significant: float) -> Array:
+    """As `find_friction`, but from the rows themselves and not their changes, with no delay."""
+    joints = rows.direction.shape[1]
+    friction = np.zeros((rows.inputs.shape[1], joints))
+    terms = np.column_stack([rows.motion, np.ones(len(rows))])
+    for i, target in enumerate(rows.inputs.T):
+        joint = _driven_joint(terms, rows.direction, target)
+        kept = rows.stuck[:, joint] <= SLIDES
+        found = _fit(np.column_stack([terms, rows.direction[:, joint]])[kept], target[kept])
+        if found is None:
+            continue
+        coefficients, errors = found
+        opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
+        least = max(significant * errors[-1], _MATTERS * target.std())
+        if opposes and abs(coefficients[-1]) > least:
             friction[i, joint] = coefficients[-1]
     return friction
 

@@ -7,16 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..data import Data
 from .estimator import MechanicsEstimator
 from .fitting import fit_dynamics
-from .friction import _MATTERS, _SIGNIFICANT, SLIDES, _driven_joint, _fit
+from .friction import LIKELY, SIGNIFICANT, friction_from_levels
 from .kinematics import MotionRows
 from .model import Mechanics
 
 _USUAL_ERRORS = 2.0  # times the RMS error of the inverse dynamics, which holds 95 % of the errors
-_LIKELY = 3.0  # standard errors, enough for one joint's friction once another's is beyond doubt
 
 
 @dataclass(frozen=True)
@@ -84,30 +82,11 @@ class _LogEstimator(MechanicsEstimator):
         missing = np.count_nonzero(self.friction, axis=1) == 0
         if not missing.any() or (missing.all() and not (self._expected or self.unmeasured)):
             return
-        found = _friction_from_levels(rows, _SIGNIFICANT)
+        found = friction_from_levels(rows, SIGNIFICANT)
         if found.any() or self.friction.any():
-            found = _friction_from_levels(rows, _LIKELY)
+            found = friction_from_levels(rows, LIKELY)
         found *= missing[:, None]
         friction = self.friction + found
         if found.any() and (fit := fit_dynamics(rows, friction)):
             self.friction = friction
             self.fit = replace(fit, delay=fit.delay * ~found.any(axis=1))
-
-
-def _friction_from_levels(rows: MotionRows, significant: float) -> Array:
-    """As `find_friction`, but from the rows themselves and not their changes, with no delay."""
-    joints = rows.direction.shape[1]
-    friction = np.zeros((rows.inputs.shape[1], joints))
-    terms = np.column_stack([rows.motion, np.ones(len(rows))])
-    for i, target in enumerate(rows.inputs.T):
-        joint = _driven_joint(terms, rows.direction, target)
-        kept = rows.stuck[:, joint] <= SLIDES
-        found = _fit(np.column_stack([terms, rows.direction[:, joint]])[kept], target[kept])
-        if found is None:
-            continue
-        coefficients, errors = found
-        opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
-        least = max(significant * errors[-1], _MATTERS * target.std())
-        if opposes and abs(coefficients[-1]) > least:
-            friction[i, joint] = coefficients[-1]
-    return friction

@@ -13,6 +13,7 @@ from ddcontrol_ros.mechanics.kinematics import find_joints
 from ddcontrol_ros.mechanics.poses import unstable_pose
 from ddcontrol_ros.runtime import Controller
 from ddcontrol_ros.runtime.controller.gain_log import frozen_settings
+from ddcontrol_ros.runtime.learner.motion import MotionLearner
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals.joints import Joint
 from ddcontrol_ros.sim.loop import Loop
@@ -122,6 +123,52 @@ def test_a_joint_that_only_sticks_gets_no_design_and_the_remedy_is_named():
     run = live(3.0, 7, {"excitation.wander": []})
     assert not run.designs
     assert "excitation.wander" in run.learner.health().message
+
+
+def swung(count=COUNT, noise=0.0, power=1.0):
+    """Return what the learner says of a `Link` without friction, under a weak and slow sine."""
+    link = Link(0.0)
+    rows = []
+    for k in range(1500):
+        u = WEIGHT * np.sin(0.5) + 0.1 * np.sin(2 * k * T)
+        q = link.q + link.random.normal(0, noise)
+        rows.append([round(q / count) * count, link.measure()[1], u])
+        link.step([WEIGHT * np.sin(0.5) * (1 - power) + power * u])
+    learner = MotionLearner(Settings.from_dict(CONFIG))
+    learner.data(dd.Data(np.array(rows)[:, :2], np.array(rows)[:, 2]), len(rows), False, True)
+    return learner.sticking()
+
+
+@pytest.mark.parametrize("flaw", [{"count": 0.02}, {"noise": 0.03}, {"count": 2e-3, "power": 0.0}])
+def test_a_joint_without_friction_is_not_said_to_stick(flaw):
+    warning = swung(**flaw)
+    assert "excitation.wander" in warning
+    assert "stick" not in warning and "friction" not in warning
+
+
+def test_a_joint_that_slips_now_and_then_is_said_to_stick():
+    run = live(2.5, 10)
+    assert not run.designs
+    assert "mostly sticks" in run.learner.health().message
+
+
+@pytest.mark.parametrize(("inertia", "slope"), [(1e-4, 0.0), (0.2, 0.0), (0.2, 0.1)])
+def test_inertia_varies_only_where_the_data_show_it(learned, inertia, slope):
+    gain = learned.controller.law.gain
+    time = np.arange(1500) * T
+    rates = np.array([0.7, 3.1, 8.3])
+    phases = np.outer(time, rates)
+    sizes = np.array([0.5, 0.1, 0.03])
+    q, a = np.sin(phases) @ sizes, -np.sin(phases) @ (sizes * rates**2)
+    v = np.cos(phases) @ (sizes * rates)
+    needed = (inertia + slope * q) * a + slope / 2 * v**2 + 2 * v + q
+    for seed in range(10):
+        u = needed + np.random.default_rng(seed).normal(0, 0.1, len(q))
+        estimator = MechanicsEstimator(STATES, T)
+        estimator.add(dd.Data(np.column_stack([q, v])[:-1], (u[1:] + u[:-1]) / 2))
+        fit = estimator.fit
+        assert fit.inertia_varies == [slope > 0]
+        assert not unstable_pose(gain.plants, gain.K, fit.model, q[:, None], fit.inertia_varies)
 
 
 def test_a_joint_with_friction_is_certified_for_the_sliding_plant_without_an_alarm(learned):

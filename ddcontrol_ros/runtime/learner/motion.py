@@ -74,14 +74,17 @@ class MotionLearner:
         return self._estimator.unmeasured
 
     def sticking(self) -> str | None:
-        """Say so, if the joints only stick."""
-        names = self._estimator.sticking(self._raw) if self._raw else []
-        if not names:
+        """Say so, if the joints mostly stand. Blame friction only where the data show some."""
+        if not (self._raw and (names := self._estimator.standing(self._raw))):
             return None
-        return (
-            f"{', '.join(names)} mostly stick{'s' * (len(names) == 1)}, so the data show friction "
-            "and not the plant: set or raise excitation.wander, or raise excitation.amplitude"
-        )
+        remedy = "set or raise excitation.wander, or raise excitation.amplitude"
+        ending = "s" * (len(names) == 1)
+        if self._estimator.sticking(self._raw) == names:
+            finding = f"stick{ending}, so the data show friction and not the plant"
+        else:
+            finding = f"read{ending} as standing still, so the data show little of the plant"
+            remedy = f"see that the robot is powered and free, and {remedy}"
+        return f"{', '.join(names)} mostly {finding}: {remedy}"
 
     def objection(self, result: Result) -> str | None:
         """Return what the mechanics have against a gain."""
@@ -94,7 +97,8 @@ class MotionLearner:
         assert result.K is not None
         places = [joint.position for joint in estimator.joints]
         poses = self._raw.samples_and_ages()[0][:: self._settings.block, places]
-        pose = unstable_pose(result.plants, result.K, estimator.fit.model, poses)
+        fit = estimator.fit
+        pose = unstable_pose(result.plants, result.K, fit.model, poses, fit.inertia_varies)
         if pose is None:
             return None
         return (
