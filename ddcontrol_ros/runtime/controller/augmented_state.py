@@ -34,7 +34,8 @@ class Integrators:
         self.start_at(np.zeros(len(self.places)))
 
     def start_at(self, sums: Array) -> None:
-        self.sums = self._anchor = sums
+        self.sums = self._anchor = self._balanced = sums
+        self._error = np.zeros(len(sums))
         self._past.clear()
         self._largest = np.zeros(len(sums))
 
@@ -44,6 +45,8 @@ class Integrators:
         While ``guarded``, the robot must also yield before they go beyond their authority.
         """
         error = error[self.places]
+        self._balanced = np.where(error * self._error <= 0, self.sums, self._balanced)
+        self._error = error.copy()
         if not guarded:
             self._past.append(self.sums)
             self._anchor = self._past[0]
@@ -58,8 +61,8 @@ class Integrators:
             self.sums = sums
 
     def unwind(self) -> None:
-        """Give up what was added in vain."""
-        self.start_at(self._anchor)
+        """Give up what was added in vain: all since the error last passed through zero."""
+        self.start_at(self._balanced)
 
 
 class AugmentedState:
@@ -85,6 +88,11 @@ class AugmentedState:
     def xi(self, x: Array) -> Array:
         """Return ξ for the measurement ``x``."""
         return x if self._past is None else np.concatenate((x, self._past))
+
+    def restrain(self, guarded: bool, halted: bool) -> None:
+        """Set `guarded` and `halted`."""
+        self.guarded = guarded
+        self.halted = halted
 
     def restart(self, x: Array, u: Array) -> None:
         """Start clean, as if x and u had always been so."""

@@ -1,7 +1,6 @@
 """The controller, free of ROS: messages in, commands and batches of samples out.
 
-This is its interface. `cycle` has the work of each sample, `switching` the changes of gain, and
-`status` what it reports.
+This is its interface. `cycle` has the work of each sample, and `status` what it reports.
 """
 
 from __future__ import annotations
@@ -19,11 +18,11 @@ from ..protocol.designs import DesignReader
 from ..protocol.health import Health, Level
 from ..protocol.law import Law
 from ..protocol.messages import LearnerRequest
-from ..supervisor.modes import Event, Mode
+from ..supervisor.ledger import Standing
+from ..supervisor.modes import Event, Mode, Report
 from . import status
 from .cycle import Cycle
 from .parts import Parts
-from .switching import Switching
 
 _HELD_BACK = 3.0  # s for which samples may wait for the verdict on the robot's response
 
@@ -59,14 +58,12 @@ class Controller:
     ) -> None:
         self._parts = parts = Parts(settings, directory, deadline, write_aside)
         self.journal = parts.journal
-        self._switching = Switching(parts)
-        self._cycle = Cycle(parts, self._switching)
+        self._settings = settings
+        self._cycle = Cycle(parts)
         self._most_held_back = settings.samples_in(_HELD_BACK, 15 * settings.block)
         if reader:
             parts.supervisor.admission.reader = reader
-        self._switching.act()
-        if not settings.enabled:
-            parts.machine.on(Event.DISABLE)
+        self._cycle.report(None if settings.enabled else Report(Event.DISABLE))
 
     def sense(
         self,
@@ -132,10 +129,10 @@ class Controller:
             parts.outbox.clear()
         if not parts.sensing.rate.known:
             return None
-        waiting = supervisor.watch.response.unvetted if supervisor.trusted else 0
+        waiting = supervisor.plant.response.unvetted if supervisor.trusted else 0
         waiting = min(waiting, self._most_held_back)
-        exploring = parts.machine.inner is Mode.EXPLORING
-        return parts.outbox.batch(now, supervisor.source, exploring, waiting)
+        exploring = supervisor.standing is Standing.NO_DESIGN
+        return parts.outbox.batch(now, supervisor.policy.source, exploring, waiting)
 
     def offer(self, text: str) -> str | None:
         """Offer a design to the supervisor.
@@ -166,10 +163,9 @@ class Controller:
                 next(slices)
                 yield None
         except StopIteration as end:
-            parts.revision += 1
-            if not parts.episode.outside.seconds:
-                self._switching.take_pending()
-            self._switching.act()
+            if not parts.supervisor.falls.outside:
+                parts.supervisor.take_pending()
+            self._cycle.announce()
             yield end.value
 
     def advise(self, text: str, offer: Callable[[str], Any] | None = None) -> None:
@@ -186,12 +182,11 @@ class Controller:
             return parts.journal.say(f"Ignored advice: {error}.", Level.WARN)
         self._cycle.settle()
         supervisor = parts.supervisor
-        parts.episode.learner_heard = True
-        if not (supervisor.source.voids(request.source) or supervisor.watch.silent):
-            parts.tracking.feedback.excitation.level = request.excitation
-        waiting = supervisor.admission.heed(request, supervisor.source)
-        supervisor.heed_verdicts()
-        self._switching.act()
+        self._cycle.learner_heard = True
+        if not (supervisor.policy.source.voids(request.source) or supervisor.blocked):
+            parts.tracking.excite(request.excitation)
+        waiting = supervisor.heed(request)
+        self._cycle.act()
         if waiting:
             (offer or self.offer)(waiting)
         return None
@@ -202,7 +197,7 @@ class Controller:
         Args:
             waiting: While true, an excited robot may fall as often as one that is learning.
         """
-        self._parts.episode.learner_awaited = waiting
+        self._cycle.learner_awaited = waiting
 
     def set_setpoint(self, values: Any) -> None:
         """Take the n setpoints: a step, or one message of a stream at up to the loop's rate.
@@ -213,8 +208,7 @@ class Controller:
         Raises:
             InputError: They are not n finite numbers. Nothing has changed.
         """
-        parts = self._parts
-        self.set_reference(range(parts.settings.n), values)
+        self.set_reference(range(self._settings.n), values)
 
     def set_reference(self, places: Sequence[int], values: Any) -> None:
         """Do `set_setpoint` for just the states at ``places``.
@@ -229,15 +223,11 @@ class Controller:
         parts = self._parts
         wanted = np.array(finite(values, "the setpoint")).reshape(-1)
         self._cycle.settle()
-        parts.tracking.reconsider()
-        reference = parts.tracking.reference
-        if parts.sensing.angles.offset is not None and len(wanted) == len(places):
-            whole = reference.with_values(places, wanted)
-            wanted += parts.sensing.angles.whole_turns(whole, reference.setpoint)[list(places)]
-        if reference.take(places, wanted) and parts.tracking.step_to_setpoint():
+        step = parts.tracking.reference.take(places, wanted)
+        if parts.tracking.reconsider(parts.clock.next if step else None):
             parts.supervisor.aim(self.law)
             parts.sensing.gate.expect_motion()
-            parts.revision += 1
+            self._cycle.announce()
 
     def follow(
         self,
@@ -264,12 +254,13 @@ class Controller:
         """
         parts = self._parts
         self._cycle.settle()
-        if len(times) and parts.machine.outer is not Mode.DRIVING:
+        if len(times) and not self.driving:
             raise InputError(f"a trajectory cannot start while the controller is {self.mode}")
         derivatives = [positions, velocities, accelerations]
         derivatives = derivatives[: 1 if velocities is None else 2 if accelerations is None else 3]
-        times = finite(times, "the trajectory's times") + start if len(times) else times
-        parts.tracking.reference.follow(list(names), times, derivatives)
+        now = parts.clock.next
+        start = now + float(finite(start, "the trajectory's start"))
+        parts.tracking.reference.follow(list(names), times, derivatives, start, now)
         parts.tracking.reconsider()
 
     def enable(self, on: bool) -> tuple[bool, str]:
@@ -290,13 +281,9 @@ class Controller:
         if on:
             parts.safe.allow()
             parts.sensing.forget()
-            parts.episode.latch.falls = 0
-            parts.supervisor.accept_plant()
-            self._switching.act()
-        if parts.on(Event.ENABLE if on else Event.DISABLE):
+        self._cycle.report(Report(Event.ENABLE if on else Event.DISABLE))
+        if not self.driving:
             self.stop()
-            for subject in ("states", "fall", "latch"):
-                parts.journal.complain(subject, None)
         sending = "nothing" if parts.safe_input is None else "safe_input"
         return True, "enabled" if on else f"disabled: sending {sending}"
 
@@ -311,10 +298,9 @@ class Controller:
         """
         parts = self._parts
         self._cycle.settle()
-        parts.machine.frozen = on
-        parts.revision += 1
+        parts.supervisor.freeze(on)
         parts.tracking.feedback.calm()
-        self._switching.take_pending()
+        self._cycle.announce()
         return True, f"holding version {self.version}" if on else "learning goes on"
 
     def rollback(self) -> tuple[bool, str]:
@@ -325,8 +311,8 @@ class Controller:
         """
         parts = self._parts
         self._cycle.settle()
-        answer = parts.supervisor.rollback()
-        self._switching.act()
+        answer = parts.supervisor.policy.rollback()
+        self._cycle.act()
         return answer
 
     def update(self, settings: Settings) -> None:
@@ -337,18 +323,19 @@ class Controller:
         """
         parts = self._parts
         self._cycle.settle()
-        parts.settings = settings
+        self._settings = settings
+        parts.supervisor.configure(settings)
         parts.tracking.configure(settings)
 
     @property
     def settings(self) -> Settings:
         """The parameters, as of the last `update`."""
-        return self._parts.settings
+        return self._settings
 
     @property
     def revision(self) -> int:
         """Rises whenever the mode, the gain or the verdict on a design has changed."""
-        return self._parts.revision
+        return self._cycle.revision
 
     @property
     def law(self) -> Law:
@@ -363,7 +350,7 @@ class Controller:
     @property
     def driving(self) -> bool:
         """Whether the latest command came from the law, and is not `safe_input`."""
-        return self._parts.machine.outer is Mode.DRIVING
+        return self._parts.supervisor.policy.mode is Mode.DRIVING
 
     @property
     def version(self) -> int:
@@ -373,7 +360,7 @@ class Controller:
     @property
     def mode(self) -> str:
         """The mode, as docs/supervisor.md names it."""
-        return self._parts.machine.name
+        return self._parts.supervisor.mode
 
     @property
     def certified(self) -> bool:
@@ -383,12 +370,12 @@ class Controller:
     @property
     def counters(self) -> dict[str, int]:
         """How often each thing has happened, by the names of the `status` topic."""
-        return status.counters(self._parts)
+        return status.counters(self._parts, self._cycle)
 
     def status(self) -> dict[str, Any]:
         """Return the content of the `status` topic: strict JSON values."""
-        return status.status(self._parts)
+        return status.status(self._parts, self._cycle)
 
     def health(self) -> Health:
         """Return the level, message and figures for the diagnostics."""
-        return status.health(self._parts)
+        return status.health(self._parts, self._cycle, self._settings.sample_time)

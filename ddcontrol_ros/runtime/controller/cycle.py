@@ -6,22 +6,36 @@ import numpy as np
 
 from ...arrays import Array
 from ...signals import Sample
+from ..protocol.health import Level
 from ..protocol.messages import HUGE
-from ..supervisor.modes import Event, Mode
+from ..supervisor.modes import Event, Mode, Report
 from .parts import Parts
-from .switching import Switching
 
 _LONGEST_BRIDGE = 250  # lost samples that are filled in; ξ reaches no further back
 
 
 class Cycle:
-    """`sense` does only what the command needs. All that can wait is done in `settle`."""
+    """`sense` does only what the command needs. All that can wait is done in `settle`.
 
-    def __init__(self, parts: Parts, switching: Switching) -> None:
+    Attributes:
+        x: The latest state.
+        counters: Of commands, late ones, timeouts and falls.
+        revision: Rises whenever the mode, the gain or the verdict on a design has changed.
+        learner_heard: Whether there is a synthesis node, from which a new design may come.
+        learner_awaited: Whether one that has not been heard may still be starting.
+    """
+
+    def __init__(self, parts: Parts) -> None:
         self._parts = parts
-        self._switching = switching
-        # The state, its command, whether it follows a gap, and whether it is inside the box.
-        self._unsettled: tuple[Array, Array | None, bool, bool] | None = None
+        # The state, its command, and whether it is inside the box.
+        self._unsettled: tuple[Array, Array | None, bool] | None = None
+        self._was_inside = False
+        self._law_was_last = False  # the robot holds a command of the law
+        self.x: Array | None = None
+        self.counters = dict.fromkeys(("commands", "late", "timeouts", "falls"), 0)
+        self.revision = 0
+        self.learner_heard = False
+        self.learner_awaited = False
 
     def sense(
         self, topic: str, values: Array | None, stamp: float | None, now: float, paused: bool
@@ -30,7 +44,7 @@ class Cycle:
         parts = self._parts
         if self._unsettled:
             self.settle()
-        sensing = parts.sensing
+        sensing, clock, supervisor = parts.sensing, parts.clock, parts.supervisor
         if sensing.passive:
             self._overhear(sensing.passive.push(topic, values, stamp, now))
             return None
@@ -38,23 +52,20 @@ class Cycle:
         if state is None:
             return None
         time, reading, fresh = state
-        paused = paused and time == parts.episode.time
+        paused = paused and time == clock.stamp
         x = sensing.screen(reading, fresh, parts.tracking.reference.setpoint, paused)
         if x is None or sensing.frozen:
             return self._without_a_state()
-        episode = parts.episode
-        inside = episode.box.holds(x)
-        if fresh or not inside or episode.clean or episode.outside.seconds or episode.broken:
-            self._resume(time, x, inside)
-        episode.time = time
-        episode.heard = now
-        u = parts.safe.value
-        if parts.machine.outer is Mode.DRIVING:
-            if parts.supervisor.doubted:
-                parts.supervisor.vet(parts.tracking.feedback.observe(x))
-                self._switching.act()
-            u = parts.tracking.command(x, inside)
-        self._unsettled = x, u, fresh, inside
+        inside = parts.box.holds(x)
+        clock.step(time, now, fresh)
+        if not (inside and clock.follows and self._was_inside):
+            self._resume(x, inside)
+        if supervisor.doubted and supervisor.policy.mode is Mode.DRIVING:
+            supervisor.vet(parts.tracking.feedback.observe(x))
+            self.act()
+        self._law_was_last = supervisor.policy.mode is Mode.DRIVING
+        u = parts.tracking.command(x, inside, clock.now) if self._law_was_last else parts.safe.value
+        self._unsettled = x, u, inside
         return u
 
     def settle(self, late: bool = False) -> None:
@@ -62,144 +73,191 @@ class Cycle:
         if self._unsettled is None:
             return
         parts = self._parts
-        x, u, fresh, inside = self._unsettled
+        x, u, inside = self._unsettled
         self._unsettled = None
-        episode = parts.episode
-        episode.x = x
-        parts.counters["commands"] += u is not None
-        parts.counters["late"] += late
+        self.x = x
+        self.counters["commands"] += u is not None
+        self.counters["late"] += late
         parts.sensing.review()
-        if u is None or parts.machine.outer not in (Mode.DRIVING, Mode.PASSIVE):
+        if u is None or not (self._law_was_last or parts.sensing.passive):
+            parts.safe.measured(x)
             self._rest()
             return
         parts.safe.sent(u)
-        follows = not (fresh or episode.broken)
-        self._learn_from(x, u, follows, inside)
-        episode.broken = late or not inside
-        if parts.sensing.rate.step(x, 0 if follows else episode.lost or 0):
-            self._switching.check_rate()
-        if parts.supervisor.pending and inside:
-            self._switching.take_pending()
-        self._switching.act()
-        if parts.sensing.turn_towards(x, parts.tracking.reference.setpoint) is not None:
-            episode.clean = True
-        parts.tracking.look_ahead()
+        self._learn_from(x, u, inside)
+        self._was_inside = inside
+        if late:
+            parts.clock.interrupt()
+        if parts.sensing.rate.step(x, parts.clock.lost or 0):
+            self._check_rate()
+        if parts.supervisor.ledger.pending and inside:
+            parts.supervisor.take_pending()
+        self.act()
+        near = parts.tracking.feedback.law.setpoint
+        wraps = parts.sensing.angles.offset is not None
+        if wraps and parts.sensing.turn_towards(x, parts.box.towards(near)) is not None:
+            parts.clock.end_episode()
+        parts.tracking.look_ahead(parts.clock.next)
 
     def tick(self, now: float) -> Array | None:
         """Do `Controller.tick`."""
         parts = self._parts
         self.settle()
-        if not parts.episode.timed_out(now):
+        if not parts.clock.timed_out(now):
             return None
-        if parts.on(Event.TIMEOUT):
-            parts.counters["timeouts"] += 1
-            if not parts.episode.outside.seconds:
+        mode = parts.supervisor.policy.mode
+        if mode is Mode.DRIVING:
+            self.report(Report(Event.TIMEOUT))
+            self.counters["timeouts"] += 1
+            if not parts.supervisor.falls.outside:
                 parts.journal.complain("states", "no usable state has come within state_timeout")
-        return self.stop() if parts.machine.outer is not Mode.DISABLED else None
+        return self.stop() if mode is not Mode.DISABLED or self._law_was_last else None
 
     def stop(self) -> Array | None:
         """Do `Controller.stop`."""
-        parts = self._parts
         self.settle()
-        parts.outbox.end_episode()
-        parts.episode.clean = True
+        self._parts.outbox.end_episode()
+        self._law_was_last = False
         self._rest()
-        return parts.safe_input
+        return self._parts.safe_input
 
-    def _learn_from(self, x: Array, u: Array, follows: bool, inside: bool) -> None:
+    def report(self, report: Report | None) -> None:
+        """Tell the supervisor of an event, and carry out what it decides."""
+        self._parts.supervisor.report(report)
+        self.act()
+
+    def announce(self) -> None:
+        """Carry out what is decided, and have the status published anew."""
+        self.act()
+        self.revision += 1
+
+    def act(self) -> None:
+        """Carry out the supervisor's decisions. Nowhere else does the gain in force change."""
+        parts = self._parts
+        supervisor, tracking = parts.supervisor, parts.tracking
+        decisions = supervisor.policy.decisions
+        while decisions:
+            decision = decisions.popleft()
+            tracking.switch(decision.gain, decision.blend)
+            if decision.give_way is not None:
+                tracking.give_way(decision.give_way)
+            if decision.forget:
+                parts.outbox.clear()
+            if decision.explore:
+                tracking.excite(1.0)
+            if decision.cause and not parts.sensing.passive:
+                run = supervisor.policy.source.run
+                parts.gain_log.append(tracking.resting_law, decision.cause, run)
+            if not decisions:
+                supervisor.follow(tracking.feedback.law, tracking.stiffness)
+                tracking.trust(supervisor.trusted, supervisor.blocked)
+                parts.sensing.joints = tracking.reference.joints
+                self.revision += 1
+
+    def _learn_from(self, x: Array, u: Array, inside: bool) -> None:
         """Pass a sample to the supervisor and the collector, and prepare the next command."""
         parts = self._parts
-        supervisor = parts.supervisor
-        feedback = parts.tracking.feedback
-        law = feedback.law
-        dither = feedback.dither
-        response = supervisor.watch.response
-        parts.tracking.advance(x, u, inside and parts.exciting, response, supervisor.trusted)
-        supervisor.observe(x, u, parts.episode.continues(follows, inside), parts.episode.lost, law)
-        if inside and not supervisor.decisions:
-            supervisor.step(feedback.xi, u, feedback.linear_part(u), dither, follows, law)
+        supervisor, tracking = parts.supervisor, parts.tracking
+        feedback = tracking.feedback
+        law, dither = feedback.law, feedback.dither
+        follows = parts.clock.follows and self._was_inside
+        tracking.advance(x, u, inside and parts.exciting, supervisor.plant.response)
+        supervisor.watch(x, u, feedback.asked, tracking.wanted, law, parts.clock)
+        if supervisor.limits.overpowered is not None:
+            tracking.give_way(supervisor.limits.overpowered)
         if inside:
-            parts.episode.latch.step()
-            if not supervisor.watch.silent:
-                parts.outbox.add(not follows, x, u)
+            supervisor.judge(feedback.xi, feedback.linear_part(u), dither, follows, law)
+        if inside and not (supervisor.blocked or feedback.limits.saturated):
+            parts.outbox.add(not follows, x, u)
+        else:
+            parts.outbox.skip()
 
-    def _resume(self, time: float, x: Array, inside: bool) -> None:
+    def _resume(self, x: Array, inside: bool) -> None:
         """Handle a state that does not simply follow its predecessor inside the box."""
         parts = self._parts
-        episode = parts.episode
-        feedback = parts.tracking.feedback
+        supervisor, clock = parts.supervisor, parts.clock
         if parts.safe.value is None:
             parts.safe.measured(x)
             self._rest()
-        was_outside = bool(episode.outside.seconds)
-        if not (inside or was_outside) and parts.machine.outer is Mode.DRIVING:
-            parts.counters["falls"] += 1
-            parts.outbox.end_episode()
-            feedback.calm()
-            parts.supervisor.left_box()
-            self._switching.act()
-        episode.clean |= episode.outside.step(x, inside)
-        if was_outside and inside and episode.clean and parts.machine.outer is not Mode.DISABLED:
-            self._count_fall()  # it was stood up again
-        if parts.on(Event.STATE if inside else Event.STRAY):
-            episode.clean = True
-            parts.journal.complain("states", None)
-            parts.journal.complain("fall", None)
-        if episode.outside.seconds > parts.settings.supervisor_recovery and parts.on(Event.FALL):
-            parts.journal.complain("fall", "the state is outside its box: sending safe_input")
-            self._count_fall()
-        episode.fallen &= not inside
-        if parts.machine.outer is not Mode.DRIVING:
+        stood_up = self._locate(x, inside)
+        mode = supervisor.policy.mode
+        if mode is Mode.WAITING or (mode is Mode.FALLEN and inside):
+            self.report(Report(Event.STATE if inside else Event.STRAY))
+        if supervisor.policy.mode is not Mode.DRIVING:
             return
-        missed = episode.missed(time)
-        episode.lost = None if time == episode.time else missed
-        if missed is None:
-            episode.begin()
+        if clock.begins or stood_up or not self._law_was_last:
+            clock.begin_episode()
             parts.outbox.end_episode()
-            parts.tracking.restart(x)
-            parts.supervisor.new_episode()
-            self._switching.act()
+            supervisor.new_episode()
+            self.act()
             if inside:
-                self._switching.take_pending()
-                feedback.restart(x)
-        elif missed:
-            feedback.bridge(x, min(missed, _LONGEST_BRIDGE))
+                supervisor.take_pending()
+                self.act()
+            parts.tracking.restart(x)
+        elif clock.lost:
+            parts.tracking.feedback.bridge(x, min(clock.lost, _LONGEST_BRIDGE))
 
-    def _count_fall(self) -> None:
+    def _locate(self, x: Array, inside: bool) -> bool:
+        """Tell the supervisor of exits from the box. Return whether the robot was stood up."""
         parts = self._parts
-        episode = parts.episode
+        supervisor, falls = parts.supervisor, parts.supervisor.falls
+        mode = supervisor.policy.mode
+        if inside and not falls.outside:
+            return False
         excited = parts.exciting and parts.tracking.feedback.excitation.configured
-        alone = not (episode.learner_heard or episode.learner_awaited)
-        if episode.fall(learning=excited and not alone and not parts.sensing.rate.mismatch):
-            parts.supervisor.new_episode()
-            self._switching.act()
-            cause = ", and no synthesis node is heard" if excited and alone else ""
-            parts.latch(f"the robot has fallen {episode.latch.falls} times in a row{cause}")
+        alone = not (self.learner_heard or self.learner_awaited)
+        learning = excited and not alone and not parts.sensing.rate.mismatch
+        if inside:
+            pulled = bool(supervisor.gain.K.any())
+            report = falls.come_back(x, parts.clock.now, parts.clock.gap, learning, pulled)
+        else:
+            if mode is Mode.DRIVING and not falls.outside:
+                self.counters["falls"] += 1
+                parts.outbox.end_episode()
+                parts.tracking.feedback.calm()
+                supervisor.left_box()
+            report = falls.leave(x, parts.clock.now, mode in (Mode.DRIVING, Mode.WAITING), learning)
+        if report and report.event is Event.FALLS:
+            supervisor.new_episode()
+            if excited and alone:
+                report = report._replace(reason=f"{report.reason}, and no synthesis node is heard")
+        self.report(report if mode is not Mode.DISABLED else None)
+        return inside and falls.stood_up
+
+    def _check_rate(self) -> None:
+        """Tell the user and the supervisor at what rate the states come."""
+        parts = self._parts
+        parts.sensing.report_messages()
+        rate = parts.sensing.rate
+        if rate.mismatch and rate.from_the_start and not parts.journal.stands("rate"):
+            parts.supervisor.policy.void_data()
+        parts.journal.complain("rate", rate.mismatch, Level.ERROR)
+        if rate.notice and not rate.mismatch:
+            parts.journal.say_once(rate.notice, subject="rate")
+        period = None if rate.mismatch else rate.period
+        parts.supervisor.set_rate(period, rate.from_the_start or rate.far)
 
     def _without_a_state(self) -> Array | None:
         """Answer a spike with the last command, and a frozen reading with `safe_input`."""
         parts = self._parts
-        parts.episode.broken = True
+        parts.clock.interrupt()
         parts.sensing.review()
-        if parts.sensing.frozen and parts.on(Event.TIMEOUT):
+        driving = parts.supervisor.policy.mode is Mode.DRIVING
+        if parts.sensing.frozen and driving:
+            self.report(Report(Event.TIMEOUT))
             parts.outbox.clear()
             return self.stop()
-        driving = parts.machine.outer is Mode.DRIVING
         return parts.tracking.feedback.limits.last if driving else parts.safe.value
 
     def _rest(self) -> None:
         """Note that the robot has `safe_input`. No trajectory goes on by itself afterwards."""
-        parts = self._parts
-        parts.episode.broken = True
-        parts.tracking.rest(parts.safe.value)
+        self._was_inside = False
+        self._parts.tracking.rest(self._parts.safe.value)
 
     def _overhear(self, sample: Sample | None) -> None:
         parts = self._parts
         if sample:
-            feedback = parts.tracking.feedback
-            if sample.fresh:
-                feedback.limits.sent(sample.u)
-                feedback.restart(sample.x)
-            feedback.observe(sample.x)
-            sane = parts.episode.box.holds(sample.x) and bool(np.abs(sample.u).max() < HUGE)
-            self._unsettled = sample.x, sample.u, sample.fresh, sane
+            parts.clock.overhear(sample.fresh)
+            parts.tracking.overhear(sample)
+            sane = parts.box.holds(sample.x) and bool(np.abs(sample.u).max() < HUGE)
+            self._unsettled = sample.x, sample.u, sane

@@ -75,7 +75,9 @@ class FeedbackLaw:
         self.xi = self.memory.xi(law.setpoint)
         self.dither = self._nothing
         """The excitation in the next command, or in the latest until `advance`."""
-        self.switch(law, predict=True, blend=False)
+        self.asked = self._nothing
+        """The law's latest command, without the blend, the excitation and the limits."""
+        self.switch(law, blend=False)
 
     def command(self, x: Array, inside: bool) -> Array:
         """Return the command for the measurement ``x``, which is ``inside`` the box or not."""
@@ -84,6 +86,7 @@ class FeedbackLaw:
         if self._friction:
             self._compensation = self._friction(self.law, x, u)
             u += self._compensation
+        self.asked = u
         return self.limits.apply(xi, u + self._offset, self.dither, inside)
 
     def observe(self, x: Array) -> Array:
@@ -128,11 +131,8 @@ class FeedbackLaw:
         if self._friction:
             self._friction.aim(law)
 
-    def switch(self, law: Law, predict: bool, blend: bool) -> None:
-        """Follow another gain's law. To ``blend`` is to start from the old command and ramp away.
-
-        ``predict`` says whether its design's model may serve the safety filter.
-        """
+    def switch(self, law: Law, blend: bool) -> None:
+        """Follow another gain's law. To ``blend`` is to ramp away from the old command."""
         old = self.law
         x = self.xi[: len(law.setpoint)]
         before = old.command(self.memory.xi(x)) + self._blend.value
@@ -150,7 +150,7 @@ class FeedbackLaw:
         if self._share is not None and mechanics and mechanics.friction.any():
             self._friction = FrictionCompensation(law.gain, self._share)
         self.law = law
-        self.limits.use(law, predict)
+        self.limits.use(law, predict=False)
         self._prepare()
 
     def _prepare(self) -> None:

@@ -32,6 +32,8 @@ class Limits:
         """The command that the robot is taken to hold before the first, and gets for a NaN."""
         self.withheld: Array | None = None
         """The law's latest command less what was sent, if a limit acted on it."""
+        self.saturated = False
+        """Whether the law's latest command was beyond `input_min` or `input_max`."""
         self.counters = {"limited": 0, "filtered": 0, "filter_failed": 0}
         self._step = (settings.vector("input_rate") * settings.sample_time).clip(max=HUGE)
         self._rated = bool(self._step.min() < HUGE)
@@ -71,6 +73,11 @@ class Limits:
         """Forget the plan, which was made for another episode."""
         self._plan = []
 
+    def rest(self, u: Array) -> None:
+        """Note that the robot holds ``u`` as its `safe_input`."""
+        self.safe = u
+        self.sent(u)
+
     def sent(self, u: Array) -> None:
         """Note the command that the robot now holds."""
         self.last = u
@@ -81,6 +88,7 @@ class Limits:
     def apply(self, xi: Array, u: Array, excitation: Array, inside: bool) -> Array:
         """Return ``u``, which includes ``excitation``, or the nearest command that is allowed."""
         self.withheld = None
+        self.saturated = False
         watch = self._watch if inside else None
         if not self._plan and self._allows(u) and (watch is None or watch.clear(xi, u)):
             return u
@@ -88,6 +96,7 @@ class Limits:
             return self.safe
         self.counters["limited"] += 1
         plain = u - excitation
+        self.saturated = bool(np.count_nonzero((plain < self.low) | (plain > self.high)))
         if not inside:
             self._plan = []
         if not self._plan and self._allows(plain):

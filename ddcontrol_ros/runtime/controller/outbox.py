@@ -36,6 +36,10 @@ class Outbox:
         self._cleared = False
         self.count += 1
 
+    def skip(self) -> None:
+        """Leave out a sample, so that no transition spans it."""
+        self._cleared = True
+
     def end_episode(self) -> None:
         length, self._began = self.count - self._began, self.count
         if length:

@@ -7,13 +7,11 @@ import numpy as np
 from ...arrays import Array
 from ...data.repeats import repeat_period
 from ...signals import Pacer
-from ...signals.timing.pacing import suits
+from ...signals.timing.pacing import RATE_HYSTERESIS, RATE_TOLERANCE, suits
 
 _EVERY = 100  # samples between checks, once the rate is settled; a check costs more than a command
 _SETTLED = 300  # samples at a usable rate, after which a mismatch is a change and not a mistake
 _FAR = 0.25  # of the sample time; beyond it, a gain for the old rate is more harm than help
-_AS_DECLARED = 0.02  # of the sample time; less is jitter, or a clock's own error
-_HYSTERESIS = 0.01  # of the sample time, so that a rate at the tolerance gets one verdict
 _REPEATS_SEEN = 300  # samples in which a rhythm of repeats is sought: up to 20 to a reading
 
 
@@ -83,8 +81,10 @@ class RateMonitor:
         return self._stale or (self.rate is not None and not suits(1 / self.rate, declared, _FAR))
 
     @property
-    def notice(self) -> str:
-        """A sentence for a `period` that is not the declared one."""
+    def notice(self) -> str | None:
+        """A sentence if `period` is not the declared one."""
+        if self.period == self._pacer.sample_time:
+            return None
         return (
             f"Samples come at {1 / self.period:.3g} Hz, and sample_time declares "
             f"{1 / self._pacer.sample_time:.4g} Hz: learning at the true rate."
@@ -107,9 +107,9 @@ class RateMonitor:
         declared = self._pacer.sample_time
         mismatch = self._pacer.mismatch
         if self._tolerance and (mismatch or self.period != declared):
-            as_declared = suits(1 / rate, declared, _AS_DECLARED)
+            as_declared = suits(1 / rate, declared, RATE_TOLERANCE - RATE_HYSTERESIS)
             self.period = declared if as_declared else max(1, round(declared * rate)) / rate
-        tolerance = self._tolerance + (_HYSTERESIS if self.mismatch is None else 0.0)
+        tolerance = self._tolerance + (RATE_HYSTERESIS if self.mismatch is None else 0.0)
         return None if self._tolerance and suits(1 / rate, declared, tolerance) else mismatch
 
     def _repeated_values(self) -> str | None:

@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
+
+import numpy as np
+
 from ...arrays import Array
 from ...settings import Settings
 from ...signals.joints import commanded_positions
+
+_MOVED = 0.005  # of an input's range, or of a turn: a few steps of a hobby servo's encoder
+_AT_REST = 0.1  # of the way that it has come: less motion in half a block is a stop
 
 
 class SafeInput:
@@ -19,6 +27,11 @@ class SafeInput:
         self._settings = settings
         self._holds = settings.holds_position
         self._positions = commanded_positions(settings.states, settings.inputs)
+        self._range = settings.vector("input_min"), settings.vector("input_max")
+        self._least = _MOVED * np.minimum(self._range[1] - self._range[0], 2 * math.pi)
+        self._recent: deque[Array] = deque(maxlen=settings.block // 2)
+        self._pose: Array | None = None  # where the robot rests under `value`
+        self._age = np.zeros(settings.m)  # samples since each command last changed
         self.value: Array | None = None
         if settings.enabled or settings.safe_input:
             self.allow()
@@ -29,12 +42,30 @@ class SafeInput:
             self.value = self._settings.vector("safe_input")
 
     def measured(self, x: Array) -> None:
-        """Take a state. Before any command, ``hold`` stays where the robot is first seen."""
-        if self.value is None and self._holds and self._positions is not None:
-            limits = self._settings.vector("input_min"), self._settings.vector("input_max")
-            self.value = x[self._positions].clip(*limits)
+        """Take a state while the law does not drive. ``hold`` stays wherever the robot is put.
+
+        A servo sags under its load, so a command that simply followed the reading would creep. It
+        moves only once the robot has come to rest elsewhere, and by that same distance. What the
+        robot does just after a change of the command is its sag, and is not followed.
+        """
+        if not self._holds or self._positions is None:
+            return
+        pose = x[self._positions]
+        if self.value is None:
+            self.value = pose.clip(*self._range)
+        self._recent.append(pose)
+        self._age += 1
+        if self._pose is None:
+            self._pose = pose
+        self._pose = np.where(self._age <= 2 * self._settings.block, pose, self._pose)
+        way = pose - self._pose
+        moved = (np.abs(way) > self._least) & (np.ptp(self._recent, axis=0) < _AT_REST * abs(way))
+        if moved.any():
+            self.value = (self.value + moved * way).clip(*self._range)
+            self._age[moved] = 0
 
     def sent(self, u: Array) -> None:
         """Take a command of the law."""
         if self._holds:
             self.value = u
+            self._age.fill(0)

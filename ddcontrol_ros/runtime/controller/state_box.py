@@ -70,6 +70,15 @@ class Box:
         limited[0] = motion[0].clip(low, high)
         return limited
 
+    def fastest(self, velocities: Array) -> Array:
+        """Return the highest speed, either way, that a reference may have in these states."""
+        speed = np.minimum(self.high, -self.low)[velocities]
+        return (1 - 4 * _MARGIN) * np.where(speed > 0, speed, HUGE)
+
+    def towards(self, near: Array) -> Array:
+        """Return ``near``, or the box's middle where that has two sides: what angles aim for."""
+        return np.where(self._sides == 2, (self.low + self.high) / 2, near)
+
     def wander_room(self, setpoint: Array) -> Array:
         """Return how far each state may wander from ``setpoint``."""
         return _WANDER * np.minimum(self.high - setpoint, setpoint - self.low)
@@ -89,24 +98,3 @@ class Box:
             return 1.0
         values = x.tolist()
         return max(0.1, min([1.0] + [(edge - values[i]) * rate for i, edge, rate in self._calm]))
-
-
-class Excursion:
-    """How long the state has been outside the box without getting nearer to it."""
-
-    def __init__(self, box: Box, sample_time: float) -> None:
-        self._box, self._sample_time, self._last = box, sample_time, box.low
-        self.seconds, self._nearest = 0.0, np.inf
-
-    def step(self, x: Array, inside: bool) -> bool:
-        """Take a state. Return whether it leapt back in, as when a robot is stood up again."""
-        if inside:
-            box, outside = self._box, self.seconds > 0
-            self.seconds, self._nearest = 0.0, np.inf
-            return outside and bool((np.abs(x - self._last) > box.width / 4)[box.limited].any())
-        self._last = x
-        excess = self._box.excess(x)
-        if excess < 0.95 * self._nearest:
-            self.seconds, self._nearest = 0.0, excess
-        self.seconds += self._sample_time
-        return False

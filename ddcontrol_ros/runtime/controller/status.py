@@ -6,31 +6,31 @@ from dataclasses import asdict
 from typing import Any
 
 from ..protocol.health import Health
+from .cycle import Cycle
 from .parts import Parts
 
 
-def counters(parts: Parts) -> dict[str, int]:
+def counters(parts: Parts, cycle: Cycle) -> dict[str, int]:
     """Return `Controller.counters`."""
     sensing = parts.sensing
     return {
-        **parts.counters,
+        **cycle.counters,
         "samples": parts.outbox.count,
         "spikes": sensing.spikes,
         **asdict((sensing.passive or sensing.states).counters),
-        **parts.supervisor.counters,
+        **parts.supervisor.policy.counters,
         **parts.supervisor.admission.counters,
         **parts.tracking.feedback.limits.counters,
     }
 
 
-def status(parts: Parts) -> dict[str, Any]:
+def status(parts: Parts, cycle: Cycle) -> dict[str, Any]:
     """Return `Controller.status`."""
-    x = parts.episode.x
+    x = cycle.x
     feedback = parts.tracking.feedback
     return {
-        "mode": parts.machine.name,
+        "mode": parts.supervisor.mode,
         "certified": parts.certified,
-        "frozen": parts.machine.frozen,
         **parts.supervisor.status(),
         **parts.tracking.status(),
         "x": None if x is None else x.tolist(),
@@ -39,16 +39,17 @@ def status(parts: Parts) -> dict[str, Any]:
         "rate": parts.sensing.rate.rate,
         "sample_time": parts.sensing.rate.period,
         "signals": parts.outbox.signals,
-        "verdicts": parts.supervisor.admission.verdicts.latest(),
-        "counters": counters(parts),
+        "counters": counters(parts, cycle),
         "warnings": parts.journal.complaints,
     }
 
 
-def health(parts: Parts) -> Health:
+def health(parts: Parts, cycle: Cycle, sample_time: float) -> Health:
     """Return `Controller.health`."""
     version = parts.tracking.feedback.law.gain.version
-    values = {"mode": parts.machine.name, "version": version, "certified": parts.certified}
-    rates = {"rate": parts.sensing.rate.rate, "declared_rate": 1 / parts.settings.sample_time}
-    summary = f"{parts.machine.name}, {'with' if parts.certified else 'without'} a certified gain"
-    return parts.journal.health(summary, {**values, **rates, **counters(parts)})
+    values = {"mode": parts.supervisor.mode, "version": version, "certified": parts.certified}
+    rates = {"rate": parts.sensing.rate.rate, "declared_rate": 1 / sample_time}
+    summary = (
+        f"{parts.supervisor.mode}, {'with' if parts.certified else 'without'} a certified gain"
+    )
+    return parts.journal.health(summary, {**values, **rates, **counters(parts, cycle)})

@@ -1,4 +1,4 @@
-"""Reference, feedforward and feedback, put together: the command of each sample."""
+"""Reference, governor, feedforward and feedback, put together: the command of each sample."""
 
 from __future__ import annotations
 
@@ -10,42 +10,55 @@ import numpy as np
 
 from ...arrays import Array, finite
 from ...settings import Settings
+from ...signals import Sample
+from ..experiments.wander import Wander
 from ..protocol.health import Journal
 from ..protocol.law import Gain, Law
 from ..protocol.rows import stacked
-from ..reference.reference import Reference
+from ..protocol.stiffness import Stiffness
+from ..reference.governor import Governor
+from ..reference.reference import Reference, WholeTurns
 from ..supervisor.monitors.response import ResponseMonitor
 from .feedback import FeedbackLaw
 from .feedforward import Feedforward
 from .state_box import Box
 
 _ERROR_MEMORY = 1.0  # s over which the tracking error is averaged
-_WARY = 40  # blocks, 8 s: time for a first new design, which tells a held robot from a changed one
 _BEYOND = 0.25  # of the range of the poses in the data; nearer than that, little has changed
 
 
 class Tracking:
-    """Gives `FeedbackLaw` the law that `Feedforward` makes of the `Reference`."""
+    """Gives `FeedbackLaw` the law that `Feedforward` makes of the governed reference.
+
+    Attributes:
+        wanted: The n setpoints that the governor was last given.
+        stiffness: Of the gain in force.
+    """
 
     def __init__(
-        self, settings: Settings, gain: Gain, box: Box, journal: Journal, deadline: float | None
+        self,
+        settings: Settings,
+        gain: Gain,
+        box: Box,
+        journal: Journal,
+        deadline: float | None,
+        whole_turns: WholeTurns,
     ) -> None:
-        self._journal = journal
-        self._block = settings.block
-        self.reference = Reference(settings, box, journal)
-        self._feedforward_of = lru_cache(2)(
-            lambda gain: Feedforward(gain, settings, self.reference.joints)
-        )
-        self._feedforward = self._feedforward_of(gain)
-        self._motion: Array | None = None  # the latest, while the reference moves
-        self._wander: Array | None = None  # the sizes to wander by at the next sample
-        self._paused = False
-        self._unproven = 0  # samples for which the design has not been trusted
-        self._moved_on = False
-        self._errors: list[Array] = []
-        # The first review comes early, so that later ones fall between the supervisor's blocks.
-        self._review_after = self._block * 3 // 4
-        self._mean_square = np.zeros(settings.n)
+        self._box = box
+        self.reference = Reference(settings, box, journal, whole_turns)
+        self._wander = Wander(settings)
+        self._governor = Governor(settings, box)
+        self._review = _Review(settings, journal)
+        self._prepared = lru_cache(2)(self._prepare)
+        self._settings = settings
+        self._use(gain)
+        self._time = self._planned_for = 0.0  # of the latest command, and of the law at hand
+        self._drift: Array | None = None  # the wander's motion at that time
+        self._sizes: Array | None = None  # to wander by
+        self._paused = self._trusted = False
+        self._stale = True  # the reference has been told something since the law was made
+        self._resting = False
+        self.wanted = self.reference.setpoint
         self.feedback = FeedbackLaw(settings, self.resting_law, box, deadline)
         self.configure(settings)
 
@@ -54,133 +67,178 @@ class Tracking:
         """The law that would hold the setpoint."""
         return self._feedforward.at_rest(self.reference.setpoint)
 
-    @property
-    def _has_friction(self) -> bool:
-        mechanics = self._feedforward.gain.mechanics
-        return bool(mechanics and mechanics.dead_zone.any())
-
     def configure(self, settings: Settings) -> None:
         """Take new values of `excitation.*`."""
-        self._settings = settings
         self.feedback.excitation.configure(settings)
         self.feedback.calm()
 
-    def command(self, x: Array, inside: bool) -> Array:
-        """Return the command for the state ``x``."""
-        if not self._moved_on:
-            self._move_on()
-        self._moved_on = False
+    def excite(self, level: float) -> None:
+        """Take the level of the excitation: from 1, all of it, down to 0, only its floor."""
+        self.feedback.excitation.level = level
+
+    def command(self, x: Array, inside: bool, now: float) -> Array:
+        """Return the command for the state ``x``, at the time ``now`` on the loop's clock."""
+        if self._stale or now != self._planned_for:
+            self._plan(now)
         return self.feedback.command(x, inside)
 
-    def look_ahead(self) -> None:
+    def look_ahead(self, then: float) -> None:
         """Work out the next sample's law now, unless a stream may yet change it."""
-        if not (self._moved_on or self.reference.streaming):
-            self._move_on()
+        if not self.reference.streaming:
+            self._plan(then)
 
-    def reconsider(self) -> None:
-        """Note that the reference has been told something since `look_ahead`."""
-        self._moved_on = False
+    def reconsider(self, then: float | None = None) -> bool:
+        """Note that the reference was told something. For a step, aim now at the time ``then``.
 
-    def _move_on(self) -> None:
-        self._moved_on = True
-        if self.reference.active or self._wander is not None or self._motion is not None:
-            self._motion = self.reference.step(self._wander, self._paused)
-            if self._motion is not None:
-                self.feedback.aim(self._feedforward.moving(self._motion))
-            elif self.feedback.law.setpoint is not self.reference.setpoint:
-                self.feedback.aim(self.resting_law)
+        Return whether that changed the law.
+        """
+        before = self.feedback.law.setpoint
+        self._stale = True
+        if then is not None:
+            self._plan(then)
+            self._stale = True
+        return not np.array_equal(before, self.feedback.law.setpoint)
 
-    def advance(
-        self, x: Array, u: Array, excite: bool, response: ResponseMonitor, trusted: bool
-    ) -> None:
+    def advance(self, x: Array, u: Array, excite: bool, response: ResponseMonitor) -> None:
         """Note that ``u`` was the answer to ``x``, and how the robot has been answering."""
-        feedback = self.feedback
-        unproven = feedback.law.gain.design is not None and not trusted
-        feedback.memory.guarded = unproven or response.suspect
-        feedback.memory.halted = response.holding
+        feedback, governor = self.feedback, self._governor
+        gain = feedback.law.gain
+        governor.commit(x, feedback.law)
+        self._time = self._planned_for
+        self._stale = True
+        guarded = response.suspect or (gain.design is not None and not self._trusted)
+        feedback.memory.restrain(guarded, halted=governor.gentle)
         # Small commands get no answer from a free joint with friction either.
-        excitation = feedback.excitation
-        excitation.probing = response.holding and (
-            excitation.probing or response.unclear or self._has_friction
-        )
+        friction = bool(gain.mechanics and gain.mechanics.dead_zone.any())
+        feedback.excitation.probe(response.holding, response.unclear or friction)
         feedback.advance(x, u, excite)
-        self._wander = feedback.excitation.wander if excite else None
-        # What contradicts a design may be a hand, against which the setpoint must not wander.
-        self._unproven = self._unproven + 1 if unproven else 0
-        wary = 0 < self._unproven < _WARY * self._block
-        limited = feedback.limits.withheld is not None
-        self._paused = response.holding or response.doubtful or wary or limited
-        self._errors.append(x - feedback.law.setpoint)
-        if len(self._errors) >= self._review_after:
-            self._review()
-
-    def step_to_setpoint(self) -> bool:
-        """Take a step of the reference at once. Return whether that changed the law."""
-        if np.array_equal(self.reference.setpoint, self.feedback.law.setpoint):
-            return False
-        self._motion = None
-        self.feedback.aim(self.resting_law)
-        return True
+        self._sizes = feedback.excitation.wander if excite and not governor.gentle else None
+        self._paused = response.doubtful or governor.held_back or feedback.limits.saturated
+        self._review.add(x - feedback.law.setpoint, self.reference.setpoint, gain)
 
     def restart(self, x: Array) -> None:
-        """Begin an episode at ``x``."""
-        self.reference.restart()
-        self.reconsider()
+        """Begin an episode at ``x``, which is where the reference starts from."""
+        self._wander.restart()
+        self._drift = None
+        self._governor.restart(x, self._feedforward.at_rest(x).holding)
+        self._stale, self._resting = True, False
         self.feedback.restart(x)
+
+    def overhear(self, sample: Sample) -> None:
+        """Take a state with the command that something else gave."""
+        if sample.fresh:
+            self.feedback.limits.sent(sample.u)
+            self.feedback.restart(sample.x)
+        self.feedback.observe(sample.x)
 
     def rest(self, u: Array | None) -> None:
         """Note that the law does not drive, and that the robot holds ``u``, if anything."""
         if self.reference.active:
             self.reference.halt()
         if u is not None:
-            self.feedback.limits.safe = u
-            self.feedback.limits.sent(u)
+            self.feedback.limits.rest(u)
+
+    def give_way(self, inputs: Array) -> None:
+        """Stop pulling with these ``inputs`` at a robot that does not follow."""
+        self._governor.give_way(inputs)
+        self.reference.end_trajectory(self._governor.motion[0])
+        self._stale, self._resting = True, False
 
     def prepare(self, gain: Gain) -> Iterator[None]:
         """Work out ahead, in slices, all that a switch to ``gain`` needs."""
         yield
-        feedforward = self._feedforward_of(gain)
+        feedforward, stiffness = self._prepared(gain)
         yield
         law = feedforward.at_rest(self.reference.setpoint)
-        for part in (law.bias, law.equilibrium, feedforward.of_motion):
+        for part in (law.bias, law.equilibrium, feedforward.of_motion, stiffness.total):
             finite(part, "what follows from its plant set")
         yield
         self.feedback.limits.prepare(law)
 
-    def law_of(self, gain: Gain) -> Law:
-        """Return the law that ``gain`` would have at this moment."""
-        feedforward = self._feedforward_of(gain)
-        if self._motion is None:
-            return feedforward.at_rest(self.reference.setpoint)
-        return feedforward.moving(self._motion)
+    def switch(self, gain: Gain, blend: bool) -> None:
+        """Run ``gain``. To ``blend`` is to start from the old command, and ramp away."""
+        if gain is not self._feedforward.gain:
+            self._use(gain)
+            self.feedback.switch(self._law(self._governor.planned), blend)
+            self._stale, self._resting = True, False
 
-    def switch(self, gain: Gain, predict: bool, blend: bool) -> None:
-        """Run ``gain``. The arguments are those of `FeedbackLaw.switch`."""
-        same = gain is self._feedforward.gain
-        self._feedforward = self._feedforward_of(gain)
-        if gain.mechanics:
-            self.reference.use_joints(gain.mechanics.joints)
-        self.feedback.switch(self.feedback.law if same else self.law_of(gain), predict, blend)
+    def trust(self, trusted: bool, blocked: bool) -> None:
+        """Take whether the design describes the robot, and whether that fails to follow."""
+        if blocked and not self._governor.gentle:
+            self._wander.shrink()
+        self._trusted = trusted
+        self._governor.gentle = blocked
+        self.feedback.limits.use(self.feedback.law, predict=trusted)
 
     def status(self) -> dict[str, Any]:
         """Return its part of the controller's status."""
         mechanics = self._feedforward.gain.mechanics
         return {
             "setpoint": self.reference.setpoint.tolist(),
-            "tracking_error": np.sqrt(self._mean_square).tolist(),
+            "tracking_error": np.sqrt(self._review.mean_square).tolist(),
             "friction": mechanics.friction_size.tolist() if mechanics else None,
         }
 
-    def _review(self) -> None:
-        """Once a block, average the error, and see whether the robot is where the data were."""
+    def _prepare(self, gain: Gain) -> tuple[Feedforward, Stiffness]:
+        joints = gain.mechanics.joints if gain.mechanics else self.reference.joints
+        return Feedforward(gain, self._settings, joints), Stiffness.of(gain, self._settings, joints)
+
+    def _use(self, gain: Gain) -> None:
+        if gain.mechanics:
+            self.reference.use_joints(gain.mechanics.joints)
+        self._feedforward, self.stiffness = self._prepared(gain)
+        self._governor.use(self.stiffness, self.reference.joints, gain.K)
+
+    def _plan(self, now: float) -> None:
+        """Make the law for the time ``now``. Every reference goes through here."""
+        reference, governor = self.reference, self._governor
+        ahead = max(0.0, now - self._planned_for)
+        self._planned_for, self._stale = now, False
+        seconds = max(now - self._time, self._settings.sample_time / 2)
+        governed = governor.motion if governor.held_back else None
+        moving = reference.active and reference.step(now, ahead, governed)
+        if ahead and (self._sizes is not None or self._wander.active):
+            room = self._box.wander_room(reference.setpoint)
+            sizes = None if self._sizes is None else np.minimum(self._sizes, room)
+            self._drift = self._wander.step(sizes, self._paused, ahead)
+        moving = moving or self._drift is not None
+        if self._resting and not moving and self.wanted is reference.setpoint:
+            return governor.rest(seconds)
+        wanted = reference.motion if self._drift is None else reference.motion + self._drift
+        self.wanted = wanted[0] if moving else reference.setpoint
+        self.feedback.aim(self._law(governor.plan(wanted, seconds)))
+        self._resting = not (moving or governor.held_back)
+        return None
+
+    def _law(self, motion: Array) -> Law:
+        if np.count_nonzero(motion[1:]):
+            return self._feedforward.moving(motion)
+        return self._feedforward.at_rest(motion[0])
+
+
+class _Review:
+    """Once a block, averages the error, and sees whether the robot is where the data were."""
+
+    def __init__(self, settings: Settings, journal: Journal) -> None:
+        self._settings = settings
+        self._journal = journal
+        self._errors: list[Array] = []
+        # The first comes early, so that later ones fall between the supervisor's blocks.
+        self._due = settings.block * 3 // 4
+        self.mean_square = np.zeros(settings.n)
+
+    def add(self, error: Array, setpoint: Array, gain: Gain) -> None:
+        self._errors.append(error)
+        if len(self._errors) < self._due:
+            return
         share = min(1.0, len(self._errors) * self._settings.sample_time / _ERROR_MEMORY)
         squares = np.mean(stacked(self._errors).clip(-1e100, 1e100) ** 2, axis=0)
-        self._mean_square += share * (squares - self._mean_square)
+        self.mean_square += share * (squares - self.mean_square)
         self._errors = []
-        self._review_after = self._block
+        self._due = self._settings.block
         text = None
-        if mechanics := self._feedforward.gain.mechanics:
-            pose = self.reference.setpoint[mechanics.positions]
+        if mechanics := gain.mechanics:
+            pose = setpoint[mechanics.positions]
             beyond = np.maximum(mechanics.pose_low - pose, pose - mechanics.pose_high)
             away = beyond > _BEYOND * (mechanics.pose_high - mechanics.pose_low)
             if away.any():

@@ -56,6 +56,10 @@ class Excitation:
         """The n sizes by which the setpoint is to wander, or None once enough has been learned."""
         return self._wander if self._wanders and (self.level or self._unfaded) else None
 
+    def probe(self, unanswered: bool, unclear: bool) -> None:
+        """Use all of the amplitude from when an ``unanswered`` robot's answer is ``unclear``."""
+        self.probing = unanswered and (self.probing or unclear)
+
     def restart(self) -> None:
         """Begin an episode."""
         self._age, self._left = 0, [0] * len(self._left)

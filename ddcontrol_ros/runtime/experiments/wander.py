@@ -28,7 +28,8 @@ class Wander:
         hertz = _BANDS[:, :1] + spots * np.diff(_BANDS)
         self._frequencies = 2 * np.pi * hertz  # rad/s on its own clock
         self._phases = random.uniform(0, 2 * np.pi, hertz.shape)
-        self._tick = settings.sample_time / slowdown
+        self._sample_time = settings.sample_time
+        self._share = 1.0  # of the size
         self._slowdown = slowdown
         self._clock = 0.0
         self._progress = 0.0  # from 0, none of the size, to 1
@@ -43,22 +44,28 @@ class Wander:
         """Begin at the setpoint again."""
         self._progress = 0.0
 
-    def step(self, size: Array | None, paused: bool) -> Array | None:
-        """Move on by a sample, and return 3 × n: offset, rate and acceleration; None at rest.
+    def shrink(self) -> None:
+        """Go half as far from now on, since something may stand in the way."""
+        self._share /= 1 + self.active
+
+    def step(self, size: Array | None, paused: bool, seconds: float | None = None) -> Array | None:
+        """Move on, and return 3 × n: offset, rate and acceleration; None at rest.
 
         Args:
             size: The n largest offsets, or None to go back to the setpoint.
             paused: Halt where it is, since the robot does not keep up.
+            seconds: How far to move on. By default, a sample.
         """
+        tick = (seconds or self._sample_time) / self._slowdown
         if size is not None:
-            gap = size - self._size
-            self._size = self._size + gap * (self._tick / _RETURN if self.active else 1.0)
-        self._speed = min(1.0, max(0.0, self._speed + (1 - 2 * paused) * self._tick / _PAUSE))
+            gap = self._share * size - self._size
+            self._size = self._size + gap * (tick / _RETURN if self.active else 1.0)
+        self._speed = min(1.0, max(0.0, self._speed + (1 - 2 * paused) * tick / _PAUSE))
         growth = -1 / _RETURN if size is None else self._speed / _ONSET
-        self._progress = min(1.0, max(0.0, self._progress + growth * self._tick))
+        self._progress = min(1.0, max(0.0, self._progress + growth * tick))
         if not self.active:
             return None
-        self._clock += self._speed * self._tick
+        self._clock += self._speed * tick
         angles = self._frequencies * self._clock + self._phases
         rates = self._frequencies * self._speed
         sines = _SHARES * np.sin(angles)

@@ -68,6 +68,11 @@ class Gain:
         return Mechanics.from_dict(part, self.memory.n, self.memory.m) if part else None
 
     @cached_property
+    def weakened(self) -> bool:
+        """Whether K is a fraction of its design's gain, of which the certificate says nothing."""
+        return self.design is not None and not np.array_equal(self.K, np.asarray(self.design.K))
+
+    @cached_property
     def digest(self) -> str:
         return digest(self.K)
 
@@ -204,6 +209,7 @@ class SteadyState:
         settle: The first n columns of (I − A − BK)⁻¹.
         response: (I − A − BK)⁻¹B.
         correction: L, m × n.
+        slope: What the steady input gains for each unit of the setpoint, m × n.
     """
 
     def __init__(self, gain: Gain, plants: PlantSet) -> None:
@@ -230,6 +236,7 @@ class SteadyState:
         self._away = point - np.outer(plants.average, one) if self._has_offset else point
         self._reach = plants.shape @ self._away
         self._value = -self.correction @ mismatch
+        self.slope = self._value[:, : memory.n]
         self._drift = self.settle @ mismatch
 
     def at(self, setpoint: Array, guess: Array) -> SteadyInput:

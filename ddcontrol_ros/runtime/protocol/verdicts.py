@@ -28,6 +28,7 @@ class Verdicts:
     def __init__(self, directory: Path | None, write: Callable[[str], None] | None = None) -> None:
         self._write = write
         self._verdicts: dict[str, str | None] = {}
+        self._ours: set[str] = set()  # reached in this run, which alone can take one back
         try:
             lines = (directory / FILE).read_bytes().splitlines() if directory else []
         except OSError:
@@ -41,7 +42,18 @@ class Verdicts:
 
     def of(self, K: Any) -> str | None:
         """Return `FAILED`, `CONTRADICTED` or None for exactly this gain."""
-        return self._verdicts.get(digest(K))
+        return self.named(digest(K))
+
+    def named(self, name: str) -> str | None:
+        """Do `of` for a gain's `digest`."""
+        return self._verdicts.get(name)
+
+    def take_back(self, gain: Gain) -> bool:
+        """Withdraw a contradiction that this run has found. Return whether there was one."""
+        if gain.digest not in self._ours or self.named(gain.digest) != CONTRADICTED:
+            return False
+        self.record([gain], None)
+        return True
 
     def latest(self, count: int = 8) -> dict[str, str | None]:
         """Return the newest verdicts by digest; None is one that was taken back."""
@@ -57,6 +69,7 @@ class Verdicts:
         time = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
         for gain in gains:
             self.hear(gain.digest, verdict)
+            self._ours.add(gain.digest)
             entry = {"format": FORMAT, "time": time, "version": gain.version, "gain": gain.digest}
             if self._write:
                 self._write(f"\n{json.dumps({**entry, 'verdict': verdict})}")

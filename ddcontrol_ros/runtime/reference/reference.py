@@ -1,9 +1,9 @@
-"""The reference: where the robot is to be at each sample, whichever source says so."""
+"""The wanted reference: where the user asks the robot to be, whichever source says so."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,69 +13,51 @@ from ...errors import InputError
 from ...settings import Settings
 from ...signals.joints import Joint, is_speed, joint_name, named_joints
 from ..controller.state_box import Box
-from ..experiments.wander import Wander
 from ..protocol.health import Journal
 from ..protocol.messages import HUGE
 from .stream import Stream
 from .trajectory import Trajectory
 
-
-class _Velocities:
-    """Where the velocities of some joints stand among the states, and where their positions."""
-
-    def __init__(self, joints: Sequence[Joint]) -> None:
-        paired = [joint for joint in joints if joint.velocity is not None]
-        self._positions = np.array([joint.position for joint in paired], int)
-        self._velocities = np.array([joint.velocity for joint in paired], int)
-
-    def follow(self, motion: Array) -> None:
-        """Give these velocities, in ``motion``, the setpoints that their positions imply."""
-        if len(self._velocities):
-            rate = motion[1]
-            acceleration = motion[2]
-            motion[0][self._velocities] = rate[self._positions]
-            rate[self._velocities] = acceleration[self._positions]
-            acceleration[self._velocities] = 0.0
+WholeTurns = Callable[[Array, Array], Array]
+"""Gives the whole turns that bring each of n angles nearest to n others."""
 
 
-@lru_cache(maxsize=32)
-def _velocities(joints: tuple[Joint, ...]) -> _Velocities:
-    return _Velocities(joints)
+@dataclass(frozen=True)
+class _Move:
+    """A trajectory of the states at ``places``, whose times count from ``start`` on the clock."""
 
-
-@lru_cache(maxsize=32)
-def _stream_layout(
-    places: tuple[int, ...], streams: tuple[tuple[int, ...], ...], joints: tuple[Joint, ...]
-) -> tuple[Array, _Velocities]:
-    """Return one stream's ``places``, and its joints whose velocity none of ``streams`` gives."""
-    given = {place for stream in streams for place in stream}
-    unstated = [j for j in joints if j.position in places and j.velocity not in given]
-    return np.array(places), _Velocities(unstated)
+    trajectory: Trajectory
+    places: list[int]
+    start: float
 
 
 class Reference:
-    """Joins steps, streams, trajectories and the wander into one motion inside the box.
+    """Joins steps, streams and trajectories into one motion, for the `Governor`.
 
     A motion is 3 × n: the states' setpoints, their rates and their accelerations.
+
+    Attributes:
+        joints: Which velocity belongs to which position.
+        setpoint: What the user asks for at this moment, inside the box.
     """
 
-    def __init__(self, settings: Settings, box: Box, journal: Journal) -> None:
+    def __init__(
+        self, settings: Settings, box: Box, journal: Journal, whole_turns: WholeTurns
+    ) -> None:
         self._settings = settings
         self._box = box
         self._journal = journal
+        self._whole_turns = whole_turns
         self._streams: dict[tuple[int, ...], Stream] = {}
-        self._trajectory: tuple[Array, _Velocities, Trajectory] | None = None
-        self._wander = Wander(settings)
-        self._motion = np.zeros((3, settings.n))  # without the wander
+        self._move: _Move | None = None
+        self._coming: _Move | None = None  # one that starts in the future
         self.joints = tuple(named_joints(settings.states))
-        self.setpoint = settings.vector("setpoint")
-        """What the user asks for at this moment, inside the box."""
-        self.rest_at(self.setpoint)
+        self.rest_at(settings.vector("setpoint"))
 
     @property
     def active(self) -> bool:
-        """Whether `step` has anything to do, the wander's start aside."""
-        return bool(self._streams or self._trajectory or self._wander.active)
+        """Whether `step` has anything to do."""
+        return bool(self._streams or self._move or self._coming)
 
     @property
     def streaming(self) -> bool:
@@ -90,116 +72,126 @@ class Reference:
     def rest_at(self, wanted: Array) -> None:
         """Step to ``wanted``, or to just inside the box."""
         self.setpoint = self._box.aim(wanted)
-        self._motion = np.array([self.setpoint, 0 * wanted, 0 * wanted])
+        self.motion = np.array([self.setpoint, 0 * wanted, 0 * wanted])
         self._report_limit(wanted)
 
     def take(self, places: Sequence[int], values: Array) -> bool:
         """Take one message for the states at ``places``. Return whether it is a step."""
         if len(values) != len(places) or not np.abs(values).max() < HUGE:
             raise InputError(f"the setpoint must be {len(places)} numbers, got {values.tolist()}")
-        if self._trajectory:
+        if self._move or self._coming:
             self.halt()
         key = tuple(places)
         if key not in self._streams:
             joints = self._joints_among(key)
             self._streams[key] = Stream(len(key), joints, self._settings.sample_time)
+        wanted = self._with_values(key, values)
+        wanted += self._whole_turns(wanted, self._box.towards(self.setpoint))
         stream = self._streams[key]
-        stream.take(values)
+        stream.take(wanted[list(key)])
         if stream.pace.steady:
             return False
-        self.rest_at(self.with_values(key, values))
+        self.rest_at(wanted)
         return True
 
-    def follow(self, names: Sequence[str], times: Any, derivatives: list[Any]) -> None:
-        """Start a trajectory of the named joints, or stop if it has no points."""
+    def follow(
+        self, names: Sequence[str], times: Any, derivatives: list[Any], start: float, now: float
+    ) -> None:
+        """Follow a trajectory of the named joints from ``start`` on, or stop if it is empty."""
         if not len(times):
             return self.halt()
         states = self._settings.states
-        known = {joint_name(states[joint.position]): joint for joint in self.joints}
+        known = {joint_name(states[joint.position]): joint.position for joint in self.joints}
         if unknown := [name for name in names if name not in known]:
             ours = ", ".join(filter(None, known)) or "none"
             raise InputError(f"the trajectory names unknown joints {unknown!r:.200}; ours: {ours}")
         if len(set(names)) < len(names) or not names:
             raise InputError("the trajectory must name each of its joints once")
-        joints = [known[name] for name in names]
-        places = [joint.position for joint in joints]
-        trajectory = Trajectory(times, derivatives, self._motion[:, places])
-        low, high = trajectory.extremes
-        outside = (low < self._box.low[places]) | (high > self._box.high[places])
+        places = [known[name] for name in names]
+        trajectory = Trajectory(times, derivatives, self.motion[:, places])
+        if start + trajectory.duration < now:
+            raise InputError(f"the trajectory ended {now - start - trajectory.duration:.3g} s ago")
+        points = trajectory.positions
+        self._take_the_short_way(points, places)
+        outside = (points < self._box.low[places]) | (points > self._box.high[places])
         if outside.any():
-            raise InputError(f"the trajectory takes {names[int(outside.argmax())]} out of the box")
-        self.halt()
-        self._trajectory = np.array(places), _velocities(tuple(joints)), trajectory
+            name = names[int(outside.any(axis=0).argmax())]
+            raise InputError(f"the trajectory takes {name} out of the box")
+        self._coming = _Move(trajectory, places, start)
         return None
 
     def halt(self) -> None:
         """Drop any trajectory or stream, and rest where the reference is."""
-        if self._trajectory or any(stream.pace.steady for stream in self._streams.values()):
+        if self._move or any(stream.pace.steady for stream in self._streams.values()):
             self.rest_at(self._stopped(range(self._settings.n), self.setpoint))
-        self._trajectory = None
+        self._move = self._coming = None
         self._streams.clear()
 
-    def restart(self) -> None:
-        """Begin an episode, which the wander starts from the setpoint."""
-        self._wander.restart()
+    def end_trajectory(self, here: Array) -> None:
+        """Drop any trajectory, and let its joints rest ``here``, which are n setpoints."""
+        if self._move:
+            self.setpoint = self._with_values(self._move.places, here[self._move.places])
+            self.halt()
+            self._journal.say("The trajectory has ended early: the robot does not follow it.")
+        self._coming = None
 
-    def step(self, wander: Array | None, paused: bool) -> Array | None:
-        """Move on by a sample. Return the motion, or None if the reference rests at `setpoint`.
+    def step(self, now: float, seconds: float, governed: Array | None) -> bool:
+        """Bring `motion` to the time ``now``, ``seconds`` on. Return whether it moves.
 
-        ``wander`` and ``paused`` are those of `Wander.step`.
+        A trajectory starts from ``governed``, where the governor holds the reference back.
         """
-        moving = (bool(self._streams) and self._follow_streams()) | self._follow_trajectory()
+        if self._coming and now >= self._coming.start:
+            move, present = self._coming, self.motion if governed is None else governed
+            move.trajectory.start_from(present[:, move.places], now - move.start)
+            self.halt()
+            self._move = move
+        moving = (bool(self._streams) and self._follow_streams(seconds)) | self._follow_move(now)
         if moving:
-            wanted = self._motion[0]
-            limited = self._limited(self._motion)
-            self.setpoint = wanted if limited is self._motion else limited[0]
-            self._motion = limited
+            wanted = self.motion[0]
+            self.motion = self._box.limit(self.motion)
+            self.setpoint = self.motion[0]
             self._report_limit(wanted)
-        if wander is not None:
-            wander = np.minimum(wander, self._box.wander_room(self.setpoint))
-        drift = self._wander.step(wander, paused)
-        if drift is None:
-            return self._motion if moving else None
-        _velocities(self.joints).follow(drift)
-        return self._limited(self._motion + drift)
+        return moving
 
-    def _limited(self, motion: Array) -> Array:
-        limited = self._box.limit(motion)
-        if limited is not motion:
-            stopped = limited[0] != motion[0]
-            _velocities(tuple(j for j in self.joints if stopped[j.position])).follow(limited)
-        return limited
+    def _take_the_short_way(self, points: Array, places: list[int]) -> None:
+        """Shift each of these points by whole turns, to lie nearest to the one before."""
+        if not self._whole_turns(self.setpoint, self.setpoint + HUGE).any():
+            return
+        path = np.tile(self.setpoint, (len(points) + 1, 1))
+        path[1:, places] = points
+        path[1:] += np.cumsum(self._whole_turns(path[1:], path[:-1]), axis=0)
+        path += self._whole_turns(path, self._box.towards(path))
+        points[:] = path[1:, places]
 
-    def _follow_streams(self) -> bool:
+    def _follow_streams(self, seconds: float) -> bool:
         moving = False
         for places, stream in list(self._streams.items()):
-            part = stream.step()
+            part = stream.step(seconds)
             if part is not None:
-                self._motion = self._motion.copy()
-                columns, unstated = _stream_layout(places, tuple(self._streams), self.joints)
-                self._motion[:, columns] = part
-                unstated.follow(self._motion)
+                self._set_motion(list(places), part)
                 moving = True
             elif stream.pace.overdue:
                 del self._streams[places]
-                # One message on `setpoint` means what it says for good, a velocity included.
                 if stream.pace.steady or self._referenced(places):
-                    self.rest_at(self._stopped(places, self.with_values(places, stream.given)))
+                    self.rest_at(self._stopped(places, self._with_values(places, stream.given)))
         return moving
 
-    def _follow_trajectory(self) -> bool:
-        if self._trajectory is None:
+    def _follow_move(self, now: float) -> bool:
+        move = self._move
+        if move is None:
             return False
-        places, velocities, trajectory = self._trajectory
-        part = trajectory.step(self._settings.sample_time)
+        part = move.trajectory.at(now - move.start)
         if part is None:
-            self.setpoint = self.with_values(places.tolist(), trajectory.end)
-            self.halt()
+            end = self._with_values(move.places, move.trajectory.positions[-1])
+            self.rest_at(self._stopped(move.places, end))
+            self._move = None
             return False
-        self._motion = self._motion.copy()
-        self._motion[:, places] = part
-        velocities.follow(self._motion)
+        self._set_motion(move.places, part)
         return True
+
+    def _set_motion(self, places: list[int], part: Array) -> None:
+        self.motion = self.motion.copy()
+        self.motion[:, places] = part
 
     def _stopped(self, places: Sequence[int], setpoint: Array) -> Array:
         """Return ``setpoint`` with the velocities that go with ``places`` at zero."""
@@ -216,7 +208,7 @@ class Reference:
         references = self._settings.references
         return [place for place in places if references and references[place]]
 
-    def with_values(self, places: Sequence[int], values: Array) -> Array:
+    def _with_values(self, places: Sequence[int], values: Array) -> Array:
         """Return a copy of the setpoint with ``values`` at ``places``."""
         setpoint = self.setpoint.copy()
         setpoint[list(places)] = values

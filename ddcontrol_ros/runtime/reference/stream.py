@@ -57,7 +57,7 @@ class Pace:
         self.age = 0
         if not self._intervals:
             return 0.0
-        self.period += (age / messages - self.period) / min(self._intervals, _AVERAGED)
+        self.period += (max(age, 1) / messages - self.period) / min(self._intervals, _AVERAGED)
         return messages * self.period
 
 
@@ -87,10 +87,10 @@ class Stream:
         self.given = values
         self._unread += 1
 
-    def step(self) -> Array | None:
-        """Move on by a sample. Return rows of value, rate and acceleration while it streams."""
+    def step(self, seconds: float | None = None) -> Array | None:
+        """Move on, by a sample unless told. Return rows of value, rate and acceleration, or None."""
         pace = self.pace
-        pace.age += 1
+        pace.age += 1 if seconds is None else round(seconds / self._sample_time)
         if self._unread:
             self._differentiate(pace.note(self._unread) * self._sample_time)
         if pace.overdue or not pace.steady:
@@ -128,17 +128,21 @@ class Stream:
         velocities = self._velocities
         speeds = given[velocities]
         stated = bool(np.count_nonzero(speeds) or np.count_nonzero(before[velocities]))
-        if stated:
-            rate[positions] = speeds
-            acceleration[positions] = minmod(slope, old_slope)[velocities]
-        else:
-            value[velocities] = rate[positions]
+        # The mean of two velocities is the slope between their positions. One that is off by more
+        # than that slope and their own difference is in other units, or its sender hangs.
+        change = speeds - before[velocities]
+        missed = np.abs(speeds - change / 2 - slope[positions])
+        trusted = stated & (missed <= np.abs(slope[positions]) + np.abs(change))
+        rate[positions] = np.where(trusted, speeds, rate[positions])
+        sure = minmod(slope, old_slope)[velocities]
+        acceleration[positions] = np.where(trusted, sure, acceleration[positions])
+        value[velocities] = rate[positions]
         rate[velocities] = acceleration[positions]
         acceleration[velocities] = 0.0
         self._motion = np.array([value, rate, acceleration])
         # A stated velocity says where the next message will be. Without one, the reference goes
         # only where it was told to, and so trails by a period.
-        self._interpolated[positions] = self._interpolated[velocities] = not stated
+        self._interpolated[positions] = self._interpolated[velocities] = ~trusted
         if self.pace.period > _EVERY_SAMPLE:
             self._gap = self._value + self._sample_time * rate * ~self._interpolated - value
         else:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
 from ...settings import Settings
-from ..protocol.designs import SAME_GAIN, DesignReader, Refusal, read_in_slices
+from ..protocol.designs import DesignReader, Refusal, read_in_slices
 from ..protocol.law import Gain
 from ..protocol.messages import MAX_VERSION, LearnerRequest, Source
-from ..protocol.verdicts import FAILED, Verdicts
+from ..protocol.verdicts import Verdicts
+from .ledger import Ledger
 
 _KINDS = ("malformed", "oversized", "foreign", "stale", "uncertified", "failed")
 
@@ -19,18 +19,16 @@ _KINDS = ("malformed", "oversized", "foreign", "stale", "uncertified", "failed")
 class Admission:
     """Admits any verified design for our signals that is newer than the last and has not failed."""
 
-    def __init__(self, settings: Settings, verdicts: Verdicts | None = None) -> None:
+    def __init__(self, settings: Settings, ledger: Ledger | None = None) -> None:
         self._settings = settings
         self._best_effort: str | None = None  # the last document, if it was refused as one
-        self.verdicts = verdicts or Verdicts(None)
-        self._failed: deque[Gain] = deque(maxlen=32)
+        self._ledger = ledger or Ledger(Gain.initial(settings), Verdicts(None))
         self._latest = 0
         self.reader: DesignReader = read_in_slices
         """Parses and verifies each document."""
         self.newest = 0
         self.outdated = 0
         """The last version that was refused only for being too low."""
-        self.failed_versions: deque[int] = deque(maxlen=32)
         self.counters = dict.fromkeys(["refused", *(f"refused_{kind}" for kind in _KINDS)], 0)
 
     def admit(
@@ -41,9 +39,7 @@ class Admission:
         try:
             gain = yield from self._read(text)
             self._check_age(gain, hash(text), source)
-            near_failed = any(failed.distance(gain.K) < SAME_GAIN for failed in self._failed)
-            if near_failed or self.verdicts.of(gain.K) == FAILED:
-                self.failed_versions.append(gain.version)
+            if self._ledger.has_failed(gain):
                 raise Refusal("failed", "that gain has failed on this robot before")
             try:
                 yield from try_out(gain)
@@ -63,16 +59,11 @@ class Admission:
         Return a document that was refused only because it came before that word.
         """
         if request.discredited and request.judged_in != source.run:
-            self.verdicts.hear(*request.discredited)
+            self._ledger.verdicts.hear(*request.discredited)
         if request.accept in (None, self._settings.synthesis_accept):
             return None
         self._settings = self._settings.updated({"synthesis.accept": request.accept})
         return self._best_effort
-
-    def ban(self, gain: Gain) -> None:
-        """Never admit this gain again."""
-        self._failed.append(gain)
-        self.failed_versions.append(gain.version)
 
     def _read(self, text: str) -> Generator[None, None, Gain]:
         settings = None

@@ -17,13 +17,17 @@ from ..protocol.law import Gain
 
 _ALLOWED = math.log(10)
 _ALLOWED_ON_REQUEST = math.log(1e6)
+_LONGEST_WAIT = 5  # probations, after which a gain that has stayed calm owes no more dwell time
 
 
 class DwellTime:
-    """The debt of past switches."""
+    """The debt of past switches. ``probation`` is in samples."""
 
-    def __init__(self) -> None:
+    def __init__(self, probation: int = 0) -> None:
         self.debt = 0.0
+        self._longest = _LONGEST_WAIT * probation
+        self._served = 0
+        self._gain: Gain | None = None
         self._repaid = 0.0
         self._added_by = lru_cache(1)(_added_debt)
 
@@ -31,23 +35,26 @@ class DwellTime:
         """Tell whether a switch may happen now. One that a person ``requested`` has more credit."""
         return self.debt <= (_ALLOWED_ON_REQUEST if requested else _ALLOWED)
 
-    def prepare(self, old: Gain, new: Gain) -> None:
+    def prepare(self, new: Gain) -> None:
         """Work out ahead what `switch` needs."""
-        self._added_by(old, new)
+        self._added_by(self._gain, new)
 
-    def switch(self, old: Gain, new: Gain) -> None:
-        self._repaid = -math.log(max(new.decay, 1e-9))
-        added = self._added_by(old, new)
-        self.debt = 0.0 if added is None else self.debt + added
+    def switch(self, new: Gain) -> None:
+        if new is not self._gain:
+            added = self._added_by(self._gain, new)
+            self.debt = 0.0 if added is None else self.debt + added
+            self._repaid = -math.log(max(new.decay, 1e-9))
+            self._gain, self._served = new, 0
 
     def step(self) -> None:
+        self._served += 1
         if self.debt:
-            self.debt = max(0.0, self.debt - self._repaid)
+            self.debt = max(0.0, self.debt - self._repaid) * (self._served < self._longest)
 
 
-def _added_debt(old: Gain, new: Gain) -> float | None:
+def _added_debt(old: Gain | None, new: Gain) -> float | None:
     """Return log μ for a switch, or None if either gain has no certificate to go by."""
-    if old.lyapunov_root is None or new.lyapunov_root is None:
+    if old is None or old.lyapunov_root is None or new.lyapunov_root is None:
         return None
     if old.memory != new.memory:
         return _ALLOWED  # the two certificates speak of different vectors

@@ -1,46 +1,56 @@
-"""The controller's modes, as one state machine.
-
-`DRIVING` stands for four inner modes that tell how the gain stands. That is remembered while
-the controller does not drive, so it resumes where it left off.
-"""
+"""What can happen to the controller, and whether it drives afterwards."""
 
 from __future__ import annotations
 
 import enum
+from typing import NamedTuple
+
+from ...arrays import Array
 
 
 class Mode(enum.Enum):
+    """While it is `DRIVING`, the status gives the gain's `Standing` in its place."""
+
     WAITING = "waiting"
     DISABLED = "disabled"
     FALLEN = "fallen"
     PASSIVE = "passive"
     DRIVING = "driving"
 
-    EXPLORING = "exploring"
-    PROBATION = "probation"
-    RUNNING = "running"
-    RELEARNING = "relearning"
-    HOLDING = "holding"
-
 
 class Event(enum.Enum):
+    """`TRANSITIONS` and `POLICY` say what follows from each."""
+
     STATE = "a state in the box"
     STRAY = "a state outside it"
     TIMEOUT = "states stop"
-    FALL = "too long outside"
     DISABLE = "disable"
     ENABLE = "enable"
+    # From the envelope monitor.
+    FALL = "too long outside"
+    FALLS = "it falls again and again"
+    STALL = "an input stays at its limit without progress"
+    OVERPOWERED = "the robot loses ground against all of an input"
+    RUNAWAY = "it goes on losing ground"
+    FREE = "it follows again"
+    SWINGS = "swings do not die away"
+    WILD_SWINGS = "they reach a limit or leave the box"
+    # From the monitors that use a design's model.
+    PASSED = "the gain has served its probation"
+    GROWTH = "the state grows under it"
+    CHANGE = "the plant has changed"
+    NO_RESPONSE = "the robot does not answer"
+    AS_DESIGNED = "it answers as the proven design says again"
+    DIFFERENT = "it answers again, as another plant"
 
-    TAKE = "a design is taken"
-    PROVE = "it proves itself"
-    RETURN = "back to an earlier design"
-    DISCARD = "back to the initial gain"
-    CONTRADICT = "the plant has changed"
-    HOLD = "the robot does not answer"
-    RESUME = "it answers again"
 
+class Report(NamedTuple):
+    """An event, with a clause for the user, and a mask of the inputs that it is about."""
 
-_STANDINGS = (Mode.EXPLORING, Mode.PROBATION, Mode.RUNNING, Mode.RELEARNING)
+    event: Event
+    reason: str = ""
+    inputs: Array | None = None
+
 
 TRANSITIONS = {
     (Mode.WAITING, Event.STATE): Mode.DRIVING,
@@ -52,39 +62,5 @@ TRANSITIONS = {
     (Mode.FALLEN, Event.STATE): Mode.DRIVING,
     (Mode.FALLEN, Event.DISABLE): Mode.DISABLED,
     (Mode.DISABLED, Event.ENABLE): Mode.WAITING,
-    (Mode.PROBATION, Event.PROVE): Mode.RUNNING,
-    **{(mode, Event.TAKE): Mode.PROBATION for mode in _STANDINGS},
-    **{(mode, Event.RETURN): Mode.RUNNING for mode in _STANDINGS},
-    **{(mode, Event.DISCARD): Mode.EXPLORING for mode in _STANDINGS},
-    **{(mode, Event.CONTRADICT): Mode.RELEARNING for mode in _STANDINGS},
 }
-
-
-class ModeMachine:
-    """Follows `TRANSITIONS`. An event that is not listed for the present mode changes nothing."""
-
-    def __init__(self, start: Mode) -> None:
-        self.outer = start
-        self.inner = Mode.EXPLORING
-        self.holding = False
-        """The robot does not answer. The inner mode goes on when it does."""
-        self.frozen = False
-        """No design is taken and nothing is excited; every other rule holds."""
-
-    def on(self, event: Event) -> bool:
-        """Return whether the event changed the mode."""
-        before = self.outer, self.inner
-        if event in (Event.HOLD, Event.RESUME):
-            self.holding = event is Event.HOLD
-        self.outer = TRANSITIONS.get((self.outer, event), self.outer)
-        self.inner = TRANSITIONS.get((self.inner, event), self.inner)
-        return (self.outer, self.inner) != before
-
-    @property
-    def name(self) -> str:
-        """The mode as the status topic gives it."""
-        if self.outer is not Mode.DRIVING:
-            return self.outer.value
-        if self.holding:
-            return Mode.HOLDING.value
-        return "frozen" if self.frozen else self.inner.value
+"""An event that is not listed for the present mode leaves it as it is."""

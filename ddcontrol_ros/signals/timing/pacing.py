@@ -14,6 +14,9 @@ from ...arrays import number
 RATE_TOLERANCE = 0.03
 """How far the samples' mean spacing may lie from the sample time, as a share of it."""
 
+RATE_HYSTERESIS = 0.01
+"""Of the sample time, either side of a tolerance, so that a rate at its edge gets one verdict."""
+
 _HISTORY = 256  # intervals from which the reported rate is measured
 _ENOUGH = 20  # intervals before a rate is reported: a few late ones then move no median
 _FINE = 5.0  # from this many messages a sample, the nearest message to each instant will do
@@ -219,6 +222,11 @@ class Pacer:
     def _measure(self) -> None:
         self._period = period_of(list(islice(reversed(self._intervals), _RECENT)))
         self._until_measured = len(self._intervals)
+
+
+def same_rate(period: float, sample_time: float) -> bool:
+    """Tell whether a gain for this ``sample_time`` may run on samples with this ``period``."""
+    return abs(period / sample_time - 1) < RATE_TOLERANCE + RATE_HYSTERESIS
 
 
 def suits(period: float, sample_time: float, tolerance: float = RATE_TOLERANCE) -> bool:

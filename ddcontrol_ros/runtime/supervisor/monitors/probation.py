@@ -3,8 +3,7 @@
 The certificate promises that ‖ξ − equilibrium‖_P shrinks, but for what enters from outside. With r
 the design's prediction error, d⁺ = (A + BK)d + r is the part of the motion that the design does not
 explain. A push makes d large too, but its r does not grow with the state. When a gain fails, r is
-the model's error times the state, so all three grow together. Each such step up is a strike. So is
-a command that keeps swinging between its limits, where those stop the growth.
+the model's error times the state, so all three grow together. Each such step up is a strike.
 """
 
 from __future__ import annotations
@@ -18,15 +17,16 @@ import numpy as np
 from ....arrays import Array, spectral_radius
 from ....data import ArxStructure
 from ...protocol.law import Gain, Law
+from ..modes import Event, Report
 
 _FIRST = 2.5  # times the usual size of the state, for the first strike; noise seldom reaches it
 _NEXT = 1.5  # growth of the state and of the error for each further strike, so six mean 19 times
 _UNEXPLAINED = 0.3  # the least share of the state that d must make up; excitation explains the rest
 _FALLS = 3  # in a row, which fail a gain whatever the strikes; one or two may be pushes
-_SWINGS = 3  # between an input's limits, for one strike; a push causes up to two
 _DOUBTED = 5  # times the probation, for a gain that the previous design's model finds unstable
 _SMOOTHING = 0.4  # the weight of the newest prediction error, so that one glitch is no growth
 _USUAL = 0.02  # the weight of the newest size in the usual one: a memory of 50 samples
+_GREW = Report(Event.GROWTH, "the state grew against its certificate")
 
 
 class PredictedStability(enum.IntEnum):
@@ -108,7 +108,6 @@ class Strikes:
         self._patience = patience
         self._peak: float
         self._struck: tuple[float, float]  # the sizes of state and error at the last strike
-        self._pinned: Array | float
         self.restart()
 
     def restart(self) -> None:
@@ -120,15 +119,6 @@ class Strikes:
         """Allow for a new norm, and for an equilibrium that has ``moved``."""
         self.usual = math.hypot(scale * self.usual, moved)
         self._average = math.hypot(scale * self._average, moved)
-
-    def swing(self, pinned: Array) -> None:
-        """Take the side of its range at which each input stands: −1, 1, or 0 for neither."""
-        if (pinned * self._pinned < 0).any():
-            self._swings += 1
-            self._calm = 0
-            if self._swings % _SWINGS == 0:
-                self.count += 1
-        self._pinned = np.where(pinned, pinned, self._pinned)
 
     def judge(self, size: float, motion: UnexplainedMotion, noise: float) -> None:
         """Take the state's size, and the size that a prediction error must exceed."""
@@ -157,50 +147,36 @@ class Strikes:
 
     def _acquit(self) -> None:
         self.count = 0
-        self._swings = 0
         self._calm = 0
         self._peak = 0.0
         self._struck = (0.0, 0.0)
-        self._pinned = 0.0
 
 
 class Probation:
-    """Watches one law for ``length`` calm samples. ``recent`` are the latest measurements.
-
-    Attributes:
-        outside: Whether the state has left the box and not come back.
-    """
+    """Watches one law for ``length`` calm samples. ``recent`` are the latest measurements."""
 
     def __init__(
         self, law: Law, expected: PredictedStability, length: int, recent: Sequence[Array]
     ) -> None:
-        self.expected = expected
-        self.outside = False
+        self._allowed = expected
+        self.doubted = expected is PredictedStability.UNSTABLE
+        self.vouched_for = expected is PredictedStability.STABLE
+        self._outside = False  # the state has left the box, and not come back
         self._law = law
         self._falls = 0
-        self._length = length * (_DOUBTED if expected is PredictedStability.UNSTABLE else 1)
-        self._left = self._length
+        self._left = self._length = length * (_DOUBTED if self.doubted else 1)
         self._motion = UnexplainedMotion(law.gain)
         self._strikes = Strikes(length // 2)
         if len(recent):
             self._strikes.usual = _rms_size(recent, law, law.gain)
 
     @property
+    def gain(self) -> Gain:
+        return self._law.gain
+
+    @property
     def strikes(self) -> int:
         return self._strikes.count
-
-    @property
-    def failed(self) -> bool:
-        return self.strikes >= self.expected or self._falls >= _FALLS
-
-    @property
-    def doubtful(self) -> bool:
-        """Whether a fall at this moment is to be blamed on the gain."""
-        return self.strikes >= self.expected - 1
-
-    @property
-    def passed(self) -> bool:
-        return self._left <= 0 and not self.strikes
 
     def follow(self, law: Law, recent: Sequence[Array]) -> None:
         """Go on after a step of the setpoint or with a nearly equal gain, keeping the evidence."""
@@ -211,24 +187,28 @@ class Probation:
         self._motion.use(law.gain)
         self._law = law
 
-    def restart(self) -> None:
+    def left_box(self) -> Report | None:
+        """Note an exit from the box, which counts as a strike."""
+        self._outside = True
+        reason = "the state left the box while it grew against its certificate"
+        return Report(Event.GROWTH, reason) if self.strikes + 1 >= self._allowed else None
+
+    def restart(self) -> Report | None:
         """Begin a new episode. After a fall, the time served is lost."""
-        if self.outside:
+        if self._outside:
             self._falls += 1
             self._left = self._length
-            self.outside = False
+            self._outside = False
         self._motion.restart()
         self._strikes.restart()
+        reason = "the robot has fallen again and again"
+        return Report(Event.GROWTH, reason) if self._falls >= _FALLS else None
 
-    def runs_away(self, xi: Array) -> bool:
-        """Tell whether ξ is far beyond the usual, which is enough against a doubted gain."""
-        return self._strikes.usual > 0 and self._size(xi) > 2 * _FIRST * self._strikes.usual
+    def vet(self, xi: Array) -> Report | None:
+        """Fail a doubted gain as soon as ξ is far beyond the usual."""
+        return _GREW if 0 < 2 * _FIRST * self._strikes.usual < self._size(xi) else None
 
-    def swing(self, pinned: Array) -> None:
-        """Take the side of its range at which each input stands: −1, 1, or 0 for neither."""
-        self._strikes.swing(pinned)
-
-    def step(self, xi: Array, u: Array, follows: bool, law: Law | None = None) -> None:
+    def step(self, xi: Array, u: Array, follows: bool, law: Law | None = None) -> Report | None:
         """Take a sample. It ``follows`` if the previous one came a sample time before.
 
         ``law`` is this sample's, where the reference moves.
@@ -236,9 +216,11 @@ class Probation:
         self._law = law or self._law
         self._motion.step(xi, u, follows)
         self._left -= 1
-        self.outside = False
-        doubted = self.expected is PredictedStability.UNSTABLE
-        self._strikes.judge(self._size(xi), self._motion, 0.0 if doubted else self._motion.noise)
+        self._outside = False
+        self._strikes.judge(self._size(xi), self._motion, self._motion.noise * (not self.doubted))
+        if self.strikes >= self._allowed:
+            return _GREW
+        return Report(Event.PASSED) if self._left <= 0 and not self.strikes else None
 
     def _size(self, xi: Array) -> float:
         return _norm(self._law.gain.metric.dot(xi - self._law.equilibrium))

@@ -8,7 +8,6 @@ its effective input hardly does.
 
 from __future__ import annotations
 
-import enum
 from collections import deque
 
 import numpy as np
@@ -18,25 +17,14 @@ from ....data.structure import MAX_DELAY, MAX_LAGS
 from ....settings import Settings
 from ...protocol.effective_input import EffectiveInput
 from ...protocol.law import Gain, Law
-from .evidence import ANSWERS, Allowances, Evidence, SlowError
+from ..modes import Event
+from .evidence import Allowances, Evidence, SlowError
 from .recent_samples import RecentSamples, Stretch
 
 _SPAN = 4  # blocks over which variations are compared
 _SILENT_FOR = 5  # blocks in a row; the two edges of a push can fill four
 _RECOVERED_FOR = 5  # blocks in a row, a second at the usual rates
 _NOISE_MEMORY = 50  # blocks over which a disturbance becomes the usual
-_SWINGS = 4  # from one side to the other within two blocks: 5 Hz or more at the usual rates
-_CHATTER = 8.0  # times the usual command; kicks and steps of the setpoint swing once or twice
-_FULL_SWING = 0.8  # of the input's range
-
-
-class Response(enum.Enum):
-    """The verdict after a block."""
-
-    AS_DESIGNED = "it has come to answer as the design says again"
-    NONE = "it hardly answers"
-    CHATTER = "it oscillates"
-    DIFFERENT = "it has come to answer again, but as another plant"
 
 
 class ResponseMonitor:
@@ -94,9 +82,7 @@ class ResponseMonitor:
             self._evidence.clear()
             self.unvetted = 0
 
-    def step(
-        self, x: Array, u: Array, follows: bool, lost: int | None, law: Law
-    ) -> Response | None:
+    def step(self, x: Array, u: Array, follows: bool, lost: int | None, law: Law) -> Event | None:
         """Take a sample, inside the box or not. Return a verdict, when a block gives a new one.
 
         ``follows`` and ``lost`` are those of `RecentSamples.add`.
@@ -107,13 +93,10 @@ class ResponseMonitor:
             return None
         samples = stretch.rows
         block = self._settings.block
-        signals = self._model(samples, min(len(samples) - 1, _SPAN * block))
-        if self._settings.supervisor_detect_chatter and self._chatters(samples, signals, law):
-            return Response.CHATTER
         if len(samples) <= _SPAN * block:
             self.unvetted = 0
             return None
-        self._weigh(signals, stretch, law)
+        self._weigh(self._model(samples, _SPAN * block), stretch, law)
         if not self._settings.supervisor_detect_no_response:
             self.unvetted = 0
             return None
@@ -121,7 +104,7 @@ class ResponseMonitor:
             return self._recovery()
         if self._may_return and not any(e.suspect or e.silent.any() for e in self._evidence):
             self._release()
-            return Response.AS_DESIGNED
+            return Event.AS_DESIGNED
         return self._silence()
 
     def declare_silent(self, inputs: Array | None = None) -> None:
@@ -154,15 +137,15 @@ class ResponseMonitor:
         if calm_before and not self.suspect:
             self.unvetted = min(self.unvetted, self._settings.block)
 
-    def _silence(self) -> Response | None:
+    def _silence(self) -> Event | None:
         latest = list(self._evidence)[-_SILENT_FOR:]
         lasting = np.all([evidence.silent for evidence in latest], axis=0)
         if len(latest) < _SILENT_FOR or not lasting.any():
             return None
         self.declare_silent(lasting)
-        return Response.NONE
+        return Event.NO_RESPONSE
 
-    def _recovery(self) -> Response | None:
+    def _recovery(self) -> Event | None:
         blocks = list(self._evidence)
         latest = blocks[-_RECOVERED_FOR:]
         if len(latest) < _RECOVERED_FOR or any(evidence.silent.any() for evidence in latest):
@@ -170,10 +153,10 @@ class ResponseMonitor:
         verdict = None
         if not any(evidence.suspect for evidence in latest):
             answered = np.any([evidence.answers for evidence in blocks], axis=0)
-            verdict = Response.AS_DESIGNED if answered[self.silent].all() else None
+            verdict = Event.AS_DESIGNED if answered[self.silent].all() else None
         elif len(blocks) == self._evidence.maxlen and all(e.suspect for e in blocks):
             answered = np.all([evidence.answers_slowly for evidence in blocks], axis=0)
-            verdict = Response.DIFFERENT if answered[self.silent].all() else None
+            verdict = Event.DIFFERENT if answered[self.silent].all() else None
         if verdict:
             self._release()
         return verdict
@@ -181,29 +164,6 @@ class ResponseMonitor:
     def _release(self) -> None:
         self.silent = np.zeros_like(self.silent)
         self.holding = self._may_return = False
-
-    def _chatters(self, samples: Array, signals: Array, law: Law) -> bool:
-        """Tell whether a command swings far and fast, and the robot follows, not as designed."""
-        assert self._model
-        count = 2 * self._settings.block
-        commands = samples[-count:, -len(self.silent) :]
-        usual = self._model.gain.plants.units[-len(self.silent) :]
-        far = np.minimum(
-            _CHATTER * self._usual(usual), _FULL_SWING * np.diff(self._range, axis=0)[0] / 2
-        )
-        commands = commands - (commands.max(axis=0) + commands.min(axis=0)) / 2
-        for place in np.flatnonzero(commands.max(axis=0) > far):
-            sides = np.sign(commands[np.abs(commands[:, place]) > far[place], place])
-            commanded, effective = signals[:, -count:, place]
-            unexplained = np.median(np.abs(effective - commanded)) > ANSWERS * commanded.std()
-            follows = effective.std() > 2 * ANSWERS * commanded.std()
-            if np.count_nonzero(np.diff(sides)) >= _SWINGS and unexplained and follows:
-                return True
-        return False
-
-    def _usual(self, sizes: Array) -> Array:
-        amplitude = self._settings.vector("excitation.amplitude")
-        return np.where(amplitude > 0, amplitude, sizes)
 
 
 def _smoothing(block: int) -> Array:

@@ -1,0 +1,153 @@
+"""The reference governor: the only way from a setpoint, stream, trajectory or wander to the law.
+
+Each sample, the governed reference goes as much of the straight way to the wanted one as the
+limits allow. Where they allow all of it, the wanted motion passes unchanged, and a step is a step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...settings import Settings
+from ...signals.joints import Joint
+from ..controller.state_box import Box
+from ..protocol.law import Law
+from ..protocol.messages import HUGE
+from ..protocol.stiffness import Stiffness
+from .stream import minmod
+
+# Of half an input's range, by which the pull may exceed a limit. A robot that needs all of its
+# input then gets it, whatever the noise, and a blocked one shows as a command at its limit.
+BEYOND = 0.1
+# Of the speed that the wanted motion leaves free, at which a gap is closed. A loop with little
+# damping overshoots the speed of a ramp by up to as much again.
+CLOSING = 0.5
+
+
+class Governor:
+    """`plan` works out a sample's motion, as often as need be. `commit` makes it the past.
+
+    A motion is 3 × n: the states' setpoints, their rates and their accelerations.
+
+    Attributes:
+        motion: The latest that was committed.
+        planned: The latest that was planned.
+        held_back: Whether that plan falls short of the wanted motion.
+        gentle: The robot does not follow, so the pull may grow only to `supervisor.authority`.
+    """
+
+    def __init__(self, settings: Settings, box: Box) -> None:
+        self._box = box
+        self._authority = settings.supervisor_authority
+        low, high = settings.vector("input_min"), settings.vector("input_max")
+        self._range = low - BEYOND * (high - low) / 2, high + BEYOND * (high - low) / 2
+        self.held_back = False
+        self.gentle = False
+        self.restart(settings.vector("setpoint"), settings.vector("initial_input"))
+
+    def use(self, stiffness: Stiffness, joints: Sequence[Joint], K: Array) -> None:
+        """Govern for the gain ``K``."""
+        self._stiffness = stiffness
+        # A gain on a joint's velocity alone makes that velocity a setpoint of its own.
+        pairs = [
+            (joint.position, joint.velocity)
+            for joint in joints
+            if joint.velocity is not None
+            and (K[:, joint.position].any() or not K[:, joint.velocity].any())
+        ]
+        self.pairs = np.array(pairs, int).reshape(-1, 2)
+        """Rows of a joint's position and its velocity, which follows from that position."""
+        self._positions, self._velocities = self.pairs.T.copy()
+        self.fastest = np.full(len(self._box.low), HUGE)
+        """For each state, the highest speed of its reference."""
+        self.fastest[self._positions] = self._box.fastest(self._velocities)
+        self._largest_step = self.fastest * stiffness.seconds
+
+    def restart(self, x: Array, holding: Array) -> None:
+        """Start from ``x``, where the robot is, and from the command ``holding``."""
+        self.motion = self.planned = np.array([x, 0 * x, 0 * x])
+        self._x = x
+        self._holding = holding
+        self._spent = self._spending = np.zeros(len(x))  # of the largest step
+
+    def plan(self, wanted: Array, seconds: float) -> Array:
+        """Return the motion that ``wanted`` may have, ``seconds`` after the last one."""
+        motion = self._box.limit(wanted).copy()
+        position, rate, acceleration = motion
+        start = self.motion[0]
+        move = position - start
+        move[self._velocities] = 0.0
+
+        # The law pulls towards position + derivative time × rate, which must be in the box too.
+        box, time = self._box, self._stiffness.seconds
+        low = np.maximum(-self.fastest, (box.low - position) / time)
+        high = np.minimum(self.fastest, (box.high - position) / time)
+        allowed = np.minimum(np.maximum(rate, low), high)
+        speed = np.abs(allowed)
+        spent = np.maximum(self._spent - CLOSING * seconds * (self.fastest - speed), 0.0)
+        distance = np.abs(move)
+        share = min(
+            _share(distance, speed * seconds + self._largest_step - spent),
+            self._answerable(move, seconds),
+        )
+        self._spending = spent + np.maximum(share * distance - speed * seconds, 0.0)
+        self.held_back = share < 1
+        if self.held_back:
+            position[:] = start + share * move
+            allowed = minmod(allowed, share * move / seconds)
+        acceleration[self.held_back | (allowed != rate)] = 0.0
+        rate[:] = allowed
+        motion[:2, self._velocities] = motion[1:, self._positions]
+        acceleration[self._velocities] = 0.0
+        self.planned = motion
+        return motion
+
+    def rest(self, seconds: float) -> None:
+        """Plan no motion, for a reference that has arrived."""
+        self._spending = np.maximum(self._spent - CLOSING * seconds * self.fastest, 0.0)
+
+    def commit(self, x: Array, law: Law) -> None:
+        """Note that the latest plan, as ``law``, has met the state ``x``."""
+        self.motion = self.planned
+        self._spent = self._spending
+        self._x = x
+        self._holding = law.holding
+
+    def give_way(self, inputs: Array) -> None:
+        """Move back towards the robot, until the pull on these ``inputs`` is gentle.
+
+        The spring stays as stiff as it was, so a load only sags by what was given up.
+        """
+        stiffness = self._stiffness
+        error = self._x - self.motion[0]
+        pull = stiffness.total.dot(error)
+        most = self._authority * stiffness.reach
+        excess = (pull - pull.clip(-most, most)) * inputs
+        # Each state gives way in proportion to its error, and none beyond the robot.
+        shares = np.linalg.lstsq(stiffness.total * error, excess, rcond=None)[0].clip(0.0, 1.0)
+        position = self.motion[0] + shares * error
+        position[self._velocities] = 0.0
+        self.motion = self.planned = np.array([position, 0 * position, 0 * position])
+        self.held_back = True
+
+    def _answerable(self, move: Array, seconds: float) -> float:
+        """Return the share of ``move`` that the inputs can answer."""
+        stiffness = self._stiffness
+        error = self._x + seconds * self.motion[1] - self.motion[0]
+        more = -stiffness.total.dot(move)
+        command = self._holding + stiffness.feedback.dot(error)
+        room = np.where(more > 0, self._range[1] - command, command - self._range[0])
+        if self.gentle:
+            pull = np.sign(more) * stiffness.total.dot(error)
+            room = np.minimum(room, self._authority * stiffness.reach - pull)
+        return _share(np.abs(more), room)
+
+
+def _share(asked: Array, room: Array) -> float:
+    """Return the largest share of all that is ``asked`` for which there is ``room``."""
+    room = np.maximum(room, 0.0)
+    short = asked > room
+    return float((room[short] / asked[short]).min()) if np.count_nonzero(short) else 1.0

@@ -1,0 +1,206 @@
+"""The envelope monitor: what no robot should go on doing, whatever its model or the mishap.
+
+It sees every sample, in every mode, and knows only the limits, the box and how stiff the gain is.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....arrays import Array
+from ....settings import Settings
+from ...protocol.law import Law
+from ...protocol.rows import Rows
+from ...protocol.stiffness import Stiffness
+from ..modes import Event, Report
+
+PATIENCE = 5  # blocks, a second at the usual rates; a joint brakes from full speed in less
+# The share of the time that an input may spend at a limit without progress. A law that swings
+# from one limit to the other spends more than half there.
+_DUTY = 1 / 3
+_SWINGS = 4  # in a row, two whole periods; a push or a step makes up to three
+_LARGE = 0.8  # of `Stiffness.span`, from one turn to the next; a load that hums stays under it
+_DITHERED = 6.0  # amplitudes of excitation, likewise: ±1, doubled by a loop's peak, and by holds
+_DYING = 0.8  # of the swing a period before; a damping ratio of 0.04 loses that much
+_BUSY = 0.25  # standard deviation over range: 0.35 for a sine, and 0.1 for pushes with rests
+_POWERS = np.arange(3.0)[:, None]
+
+
+class LimitWatch:
+    """Time at a limit without progress, and the way back from there.
+
+    Progress is the robot's motion in the direction of the pull, beyond the noise. It is measured
+    as the pull that it relieves, so a heater, a wheel and a joint are all alike.
+
+    Attributes:
+        overpowered: A mask of the inputs against which the robot is losing ground, if any.
+        unreachable: What to tell the user while an input stays at `safe_input`'s own limit.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._range = settings.vector("input_min"), settings.vector("input_max")
+        self._rows = Rows(settings.block)
+        self.restart()
+
+    def restart(self) -> None:
+        m = self._settings.m
+        self._rows.clear()
+        self._blocks = np.zeros(m)  # spent at a limit since the last progress, less the rests
+        self._side = np.zeros(m)  # the direction of the pull
+        self._start = self._best = np.zeros((m, self._settings.n))  # poses
+        self._stalled = np.zeros(m, bool)
+        self._since = 0  # blocks since the last report
+        self._following = 0  # blocks since a stalled robot began to follow
+        self.overpowered: Array | None = None
+        self.unreachable: str | None = None
+
+    def step(
+        self, x: Array, asked: Array, reference: Array, wanted: Array, stiffness: Stiffness
+    ) -> Report | None:
+        """Take a state and the command that the law ``asked`` for, before the limits."""
+        self._rows.add(x, asked)
+        if not self._rows.full:
+            return None
+        states, commands = np.split(self._rows.take(), [len(x)], axis=1)
+        below, above = commands <= self._range[0], commands >= self._range[1]
+        duty = (below | above).mean(axis=0)
+        if not (duty.any() or self._blocks.any() or self._stalled.any()):
+            self.unreachable = None
+            return None
+        pose = states.mean(axis=0)
+        total = stiffness.total
+        noise = np.median(np.abs(np.diff(states @ total.T, 2, axis=0)), axis=0)
+        side = np.sign(total @ (pose - reference))
+        begins = (self._blocks == 0) & ~self._stalled
+        # An input that turns round at its limits gets nowhere, however far the robot moves.
+        steady = begins | (side == self._side) & ~(below.any(axis=0) & above.any(axis=0))
+        self._side = np.where(self._stalled, self._side, side)
+        self._start = np.where(begins[:, None], pose, self._start)
+        self._best = np.where((begins | ~(steady | self._stalled))[:, None], pose, self._best)
+        gained = self._gained(pose, self._best, total)
+        self._blocks = (self._blocks + (duty - _DUTY) / (1 - _DUTY)).clip(min=0)
+        self._blocks[steady & (gained > noise)] = 0.0
+        self._since += 1
+        tripped = self._blocks >= PATIENCE
+        if self._stalled.any() and not tripped.any():
+            return self._while_stalled(pose, wanted, stiffness)
+        # At the limit where `safe_input` stands, as for a heater that is off, no push is left.
+        safe = self._settings.vector("safe_input")
+        idle = np.where(above.any(axis=0), safe >= self._range[1], safe <= self._range[0])
+        self.unreachable = self._reason(tripped) if (tripped & idle).any() else None
+        self._blocks = self._blocks.clip(max=PATIENCE)
+        return self._trip(tripped & ~idle, pose, stiffness)
+
+    def _trip(self, inputs: Array, pose: Array, stiffness: Stiffness) -> Report | None:
+        if not inputs.any():
+            return None
+        lost = inputs & (self._gained(pose, self._start, stiffness.total) < -stiffness.reach)
+        self._blocks[inputs] = self._since = self._following = 0
+        self._stalled = self._stalled | inputs
+        self._start = self._best = np.where(inputs[:, None], pose, self._best)
+        self.overpowered = lost if lost.any() else self.overpowered
+        return Report(
+            Event.OVERPOWERED if lost.any() else Event.STALL, self._reason(inputs), inputs
+        )
+
+    def _while_stalled(self, pose: Array, wanted: Array, stiffness: Stiffness) -> Report | None:
+        total = stiffness.total
+        gentle = self._settings.supervisor_authority * stiffness.reach
+        gained = self._gained(pose, self._best, total)
+        arrived = np.abs(total @ (pose - wanted)) < gentle / 2
+        if self._following or ((gained > gentle) | arrived)[self._stalled].all():
+            self.overpowered = None
+            self._following += 1
+            if self._following < 2 * PATIENCE:
+                return None
+            self.restart()
+            return Report(Event.FREE)
+        if self.overpowered is None:
+            return None
+        self._best = np.where((self.overpowered & (gained < 0))[:, None], pose, self._best)
+        lost = self.overpowered & (self._gained(pose, self._start, total) < -stiffness.reach)
+        if self._since < PATIENCE:
+            return None
+        self._since, self._start = 0, self._best
+        if not lost.any():
+            return None
+        return Report(Event.RUNAWAY, f"the robot runs away against {self._names(lost)}", lost)
+
+    def _gained(self, pose: Array, marks: Array, total: Array) -> Array:
+        """Return, for each input, the pull that the way from its mark to ``pose`` relieves."""
+        return self._side * (total * (marks - pose)).sum(axis=1)
+
+    def _reason(self, inputs: Array) -> str:
+        return (
+            f"{self._names(inputs)} stays at its limit, and the robot comes no nearer: it is "
+            "blocked, or the setpoint is beyond what that limit can reach"
+        )
+
+    def _names(self, inputs: Array) -> str:
+        return ", ".join(self._settings.inputs[place] for place in np.flatnonzero(inputs))
+
+
+class SwingWatch:
+    """Large swings of the feedback that do not die away, at any frequency.
+
+    A turn is a reversal by more than a threshold. The reference's part of the command is followed
+    in the same way, since swings that it forces are the user's and not the loop's.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._names = settings.inputs
+        self._range = settings.vector("input_min"), settings.vector("input_max")
+        self._threshold = np.full(2 * settings.m, np.inf)
+        self.restart()
+
+    def use(self, stiffness: Stiffness, amplitude: Array) -> None:
+        """Judge the swings of a gain, under excitation of this ``amplitude``."""
+        large = np.maximum(_LARGE * stiffness.span, _DITHERED * amplitude)
+        self._threshold = np.concatenate([large, large / 2])
+
+    def restart(self) -> None:
+        m = len(self._names)
+        self._direction = np.ones(2 * m)
+        self._extreme = np.full(2 * m, -np.inf)  # the farthest in that direction since the turn
+        self._sums = np.zeros((3, m))  # of 1, the feedback and its square
+        self._forced = 0  # turns of the reference
+        self._wild = 0  # samples outside the box, and turns at a limit
+        self._turns: list[list[list[float]]] = [[] for _ in range(m)]
+
+    def step(self, asked: Array, law: Law, inside: bool) -> Report | None:
+        """Take the command that ``law`` has ``asked`` for, before the limits."""
+        feedback = asked - law.holding
+        onward = self._direction * np.concatenate((feedback, law.bias))
+        np.maximum(self._extreme, onward, out=self._extreme)
+        self._sums += feedback**_POWERS
+        self._wild += not inside
+        turned = self._extreme - onward > self._threshold
+        if not np.count_nonzero(turned):
+            return None
+        m = len(feedback)
+        peaks = self._direction * self._extreme
+        self._direction[turned] *= -1
+        self._extreme[turned] = -onward[turned]
+        self._forced += bool(turned[m:].any())
+        for place in np.flatnonzero(turned[:m]):
+            command = law.holding[place] + peaks[place]
+            self._wild += not self._range[0][place] < command < self._range[1][place]
+            turns = self._turns[place]
+            turns.append([peaks[place], self._forced, self._wild, *self._sums[:, place]])
+            del turns[: -_SWINGS - 1]
+            if len(turns) > _SWINGS and (event := _sustained(np.array(turns))):
+                self.restart()
+                return Report(event, f"{self._names[place]} swings, and that does not die away")
+        return None
+
+
+def _sustained(turns: Array) -> Event | None:
+    """Judge rows of a turn's peak, and of the running counts and sums at that turn."""
+    swings = np.abs(np.diff(turns[:, 0]))
+    _, forced, wild, count, total, squares = turns[-1] - turns[0]
+    deviation = np.sqrt(max(0.0, squares / count - (total / count) ** 2))
+    dying = (swings[2:] < _DYING * swings[:-2]).any()
+    if dying or forced >= _SWINGS / 2 or deviation < _BUSY * np.median(swings):
+        return None
+    return Event.WILD_SWINGS if wild >= _SWINGS else Event.SWINGS
