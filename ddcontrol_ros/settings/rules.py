@@ -121,7 +121,7 @@ def _limits(s: Settings) -> None:
                 )
     if min(s.input_rate, default=1) <= 0:
         raise InputError(f"input_rate must be above 0, got {min(s.input_rate):g}")
-    for key in ("excitation.amplitude", "excitation.wander"):
+    for key in ("wrap", "excitation.amplitude", "excitation.wander"):
         if min(s[key], default=0) < 0:
             raise InputError(f"{key} must be at least 0, got {min(s[key]):g}")
     if 0 < s.state_timeout <= s.sample_time:

@@ -60,7 +60,7 @@ class Table:
         "`Twist` is zero there unless this says otherwise; other constants stay.")
     wrap: Numbers = _row(
         (), "The n periods after which a reading wraps, such as 4096; 0 for a state that does not. "
-        "A jump of a full turn or of a power of two is also found without it.")
+        "If it is empty, `supervisor.wrap_angles` finds the usual ones.")
     passive: bool = _row(
         False, "Send no command: something else drives, and the nodes only learn and advise.")
     enabled: bool = _row(True, "Whether the controller starts on. The `enable` service switches.")
@@ -209,8 +209,8 @@ class Table:
         "until `enable`. A robot that is learning gets ten times as many. 0 never latches.",
         0, 1_000_000)
     supervisor_wrap_angles: bool = _row(
-        True, "Take a reading that jumps by a full turn for an angle that wraps, and go the short "
-        "way round.")
+        True, "While `wrap` is empty, take a reading that jumps by 2π, 360 or a power of two to "
+        "wrap, and go the short way round.")
     supervisor_reject_spikes: bool = _row(
         True, "Do not act on a reading that jumps far more than the robot has ever moved.")
     supervisor_detect_frozen: bool = _row(

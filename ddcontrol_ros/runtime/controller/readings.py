@@ -1,8 +1,7 @@
-"""Readings that do not mean what they say: angles that wrap, spikes, and sensors that freeze."""
+"""Readings that do not mean what they say: wraps, spikes, and sensors that freeze."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,12 +9,11 @@ import numpy as np
 from ...arrays import Array
 from ...settings import Settings
 from ...signals.joints import Joint, is_speed
+from ...signals.wraps import LARGEST_STEP, SPEEDUP, TURN, box_centres, period_of, whole_periods
+from ..protocol.rows import stacked
 from .state_box import Box
 
-_TURNS = (2 * math.pi, 360.0)  # a full turn, in radians and in degrees
-_TURN_TOLERANCE = 0.1  # turns in one sample; a faster joint cannot be controlled at this rate
-_FIRST_TOLERANCE = 0.01  # turns: a robot that was placed at its setpoint, to within 4 degrees
-_ROUNDED = 1e-3  # turns by which a driver's π may differ from the true one
+_FASTEST = 0.1  # periods in one sample; a faster joint cannot be controlled at this rate
 KNOWN_AFTER = 50  # changes of a reading, after which its usual steps are known
 _SUDDEN = 20.0  # times the largest step so far: such a reading waits for the next to confirm it
 _LENIENT = 3  # blocks, in which the steps of a new motion become the usual ones
@@ -27,61 +25,99 @@ _ABRUPT = 1e-9  # of a value; a smaller last step is a noiseless simulation comi
 
 
 class AngleUnwrapper:
-    """Keeps angles continuous where their readings wrap, at ±π, at 0 and 2π, or in degrees.
+    """Keeps readings continuous where they wrap. Their periods are declared, or found from a jump.
 
     Attributes:
-        turns: For each state, its full turn once it has been seen to wrap, else 0.
+        turns: For each state, its period once that is known, else 0.
+        offset: What is added to each reading. None while no period is known.
+        notable: Steps up to these are no wrap.
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.turns = np.zeros(settings.n)
+        n = settings.n
+        guess = settings.supervisor_wrap_angles and not settings.wrap
+        self._may_wrap = np.array([guess and not is_speed(name) for name in settings.states])
+        self._limits = settings.vector("state_min"), settings.vector("state_max")
+        self._low = np.full(n, np.inf)
+        self._high = np.full(n, -np.inf)
+        self._step = np.zeros(n)  # the largest of the last block
+        self._held = np.zeros(n)  # the last state that jumped
+        self.turns = settings.vector("wrap")
         self.offset: Array | None = None
-        """What is added to each reading."""
-        enabled = settings.supervisor_wrap_angles
-        self._may_wrap = [enabled and not is_speed(name) for name in settings.states]
+        self._update()
 
-    def mend(self, reading: Array, previous: Array, largest_steps: Array) -> bool:
-        """Shift readings that are a turn from the ``previous`` state. Tell whether any was.
+    def learn(self, rows: Array, steps: Array) -> None:
+        """Take a block of accepted states, and the sizes of their steps."""
+        self._low = np.minimum(self._low, rows.min(axis=0))
+        self._high = np.maximum(self._high, rows.max(axis=0))
+        self._step = steps.max(axis=0)
+        self._update()
 
-        A state whose ``largest_steps`` so far come anywhere near a turn is no angle that wraps.
+    def begin(self, x: Array, setpoint: Array) -> None:
+        """Find the angles whose first reading stands at the ``setpoint``, but a turn from it.
+
+        Only radians count: a slide at 0 may well be sent to 360 or to 1023.
         """
-        return self._shift(reading, previous, _TURNS, _TURN_TOLERANCE, largest_steps)
+        for place in np.flatnonzero(self._may_wrap & (self.turns == 0)):
+            low, high = sorted((x[place], setpoint[place]))
+            if period_of(high - low, low, high, 0.0, sudden=True) == TURN:
+                self.turns[place] = TURN
+        self._update()
 
-    def begin(self, reading: Array, setpoint: Array) -> bool:
-        """Shift a first reading that stands at the ``setpoint``, but across the wrap.
+    def find(self, x: Array, rows: list[Array], waited: bool) -> bool:
+        """Find periods from the step to ``x``. Tell whether one is in doubt.
 
-        A length could be one turn away too, so this takes far more of a coincidence than `mend`.
+        A wrap in a sudden motion looks like a spike, so it waits for the step that follows it.
+
+        Args:
+            x: The new state.
+            rows: The accepted states since the last block, and that block's last.
+            waited: Whether the reading before this one was held back.
         """
-        return self._shift(reading, setpoint, _TURNS[:1], _FIRST_TOLERANCE, 0 * reading)
+        doubtful = False
+        jumps = x - rows[-1]
+        for place in np.flatnonzero(
+            self._may_wrap & (self.turns == 0) & (abs(jumps) > self.notable)
+        ):
+            past = stacked(rows)[:, place]
+            jump = jumps[place]
+            span = min(self._low[place], *past, x[place]), max(self._high[place], *past, x[place])
+            step = np.abs(np.diff(past)).max(initial=self._step[place])
+            period = period_of(jump, *span, step, _FASTEST)
+            held = self._held[place] - past[-1]
+            if not period and waited and abs(held - jump) < abs(jump) / 2:  # it stays across
+                step = max(step, (held - jump) * np.sign(jump))
+                period = period_of(max(abs(held), abs(jump)), *span, step, _FASTEST, sudden=True)
+            elif not period and period_of(jump, *span, _FASTEST * abs(jump) / SPEEDUP, _FASTEST):
+                doubtful = True
+            self.turns[place] = period
+            self._update()
+        self._held = x.copy()
+        return doubtful
 
-    def _shift(
-        self, reading: Array, near: Array, turns: Sequence[float], tolerance: float, steps: Array
-    ) -> bool:
-        offset = np.zeros(len(reading)) if self.offset is None else self.offset
-        found = False
-        for place in np.flatnonzero(self._may_wrap):
-            before = near[place] - offset[place]
-            jump = before - reading[place]
-            low, high = sorted((before, reading[place]))
-            known = self.turns[place]
-            for turn in [known] if known else turns:
-                slack = _ROUNDED * turn
-                in_range = any(
-                    a - slack <= low and high <= a + turn + slack for a in (0, -turn / 2)
-                )
-                likely = in_range and steps[place] < _TURN_TOLERANCE * turn
-                if abs(abs(jump) / turn - 1) < (_TURN_TOLERANCE if known else tolerance) and (
-                    known or likely
-                ):
-                    self.turns[place] = turn
-                    offset[place] += math.copysign(turn, jump)
-                    self.offset = offset
-                    found = True
-        return found
+    def across(self, x: Array, previous: Array, setpoint: Array) -> Array:
+        """Return the whole turns to add to ``x`` so that it follows the ``previous`` state."""
+        turns = whole_periods(x, previous, self.turns)
+        # After a leap, as when the robot is stood up again, the way round is not known.
+        leapt = np.abs(x + turns - previous) > LARGEST_STEP * self.turns
+        wild = np.abs(turns) > self.turns  # out of the reading's range, and so left to the gate
+        return np.where(leapt, self.whole_turns(x, setpoint), turns) * ~wild
 
     def whole_turns(self, angles: Array, near: Array) -> Array:
-        """Return the whole turns to add to n ``angles`` that bring each nearest to ``near``."""
-        return self.turns * np.round((near - angles) / np.where(self.turns, self.turns, 1.0))
+        """Return the whole turns to add to n ``angles`` that bring each nearest to ``near``.
+
+        Where the state limits bar a part of the circle, they bring it nearest to the limits.
+        """
+        near = np.where(np.isnan(self._centres), near, self._centres)
+        return whole_periods(angles, near, self.turns)
+
+    def _update(self) -> None:
+        if self.offset is None and self.turns.any():
+            self.offset = np.zeros(len(self.turns))
+        self._centres = box_centres(*self._limits, self.turns)
+        # A wrap spans nearly all the range of the readings.
+        unknown = np.where(self._may_wrap, (self._high - self._low).clip(min=TURN) / 2, np.inf)
+        self.notable = np.where(self.turns, LARGEST_STEP * self.turns, unknown)
 
 
 class SpikeGate:
@@ -94,9 +130,9 @@ class SpikeGate:
         self._high = np.full(settings.n, -np.inf)
         self.largest = np.zeros(settings.n)
         self._lenient = 0
-        self._sudden = self._impossible = np.full(settings.n, np.inf)
-        self.notable = np.full(settings.n, _TURNS[0] / 2)
-        """Steps up to these are neither a spike nor a wrap."""
+        self._impossible = np.full(settings.n, np.inf)
+        self.sudden = self._impossible
+        """Steps up to these are no spike."""
 
     def learn(self, rows: Array, steps: Array, known: Array) -> None:
         """Take accepted readings, the sizes of their steps, and which states are ``known``."""
@@ -108,17 +144,16 @@ class SpikeGate:
             self._impossible = _IMPOSSIBLE * extent
             self._lenient = max(0, self._lenient - 1)
             known = known & (self._lenient == 0)
-            self._sudden = np.where(known, _SUDDEN * self.largest, self._impossible)
-            self.notable = self._sudden.clip(max=_TURNS[0] / 2)
+            self.sudden = np.where(known, _SUDDEN * self.largest, self._impossible)
 
     def expect_motion(self) -> None:
         """Let sudden steps pass for a while, since the robot has a reason to make them."""
         self._lenient = _LENIENT
-        self._sudden = self._impossible
+        self.sudden = self._impossible
 
     def culprit(self, step: Array, confirmed: bool) -> int | None:
         """Return the state whose ``step`` is too large, if any. ``confirmed`` allows more."""
-        beyond = step > (self._impossible if confirmed else self._sudden)
+        beyond = step > (self._impossible if confirmed else self.sudden)
         return int(beyond.argmax()) if beyond.any() else None
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...settings import Settings
-from ...signals import Pairer, Signal, StatePairer
+from ...signals import Pairer, Sample, Signal, StatePairer
 from ...signals.joints import Joint, named_joints
+from ...signals.wraps import period_text, whole_periods
 from ..protocol.health import Journal, Level
 from ..protocol.rows import stacked
 from .rate_monitor import RateMonitor
@@ -32,7 +33,7 @@ class Sensing:
             [Signal.parse(text).topic for text in settings[side]] for side in ("states", "inputs")
         )
         self.states = StatePairer(states, settings.sample_time)
-        self.passive = Pairer(states, inputs, settings.sample_time) if settings.passive else None
+        self.passive = _Listener(states, inputs, settings, self) if settings.passive else None
         self.rate = RateMonitor(
             (self.passive or self.states).pacer,
             settings.supervisor_rate_tolerance,
@@ -43,6 +44,7 @@ class Sensing:
         self.frozen = False
         self.spikes = 0
         self._settings = settings
+        self._box = box
         self._block = settings.block
         self._journal = journal
         self.gate = SpikeGate(settings, box)
@@ -51,25 +53,27 @@ class Sensing:
         self._waited = False
 
     def screen(self, reading: Array, fresh: bool, setpoint: Array, paused: bool) -> Array | None:
-        """Return the state, with its angles unwrapped, or None if the reading is a spike.
+        """Return the state, unwrapped, or None if the reading is a spike.
 
         It is ``fresh`` after a gap in time, in which the robot may have gone anywhere. A state
         that a ``paused`` simulation repeats is no sign of a frozen sensor.
         """
-        x = self._unwrapped(reading)
+        angles = self.angles
+        if self._rows and angles.offset is not None and not self._box.holds(self._rows[-1]):
+            self.turn_towards(self._rows[-1], setpoint)  # it may come back the other way round
+        x = reading if angles.offset is None else reading + angles.offset
         if not self._rows:
-            if self.angles.begin(reading, setpoint):
-                x = self._wrapped(reading)
-        elif np.count_nonzero(np.abs(x - self._rows[-1]) > self.gate.notable):
-            if self.angles.mend(reading, self._rows[-1], self.gate.largest):
-                x = self._wrapped(reading)
-            step = np.abs(x - self._rows[-1])
-            culprit = self.gate.culprit(step, fresh or self._waited)
-            if culprit is not None:
-                self._reject(culprit, x)
+            angles.begin(x, setpoint)
+            x = self._turned(x, angles.whole_turns(x, setpoint))
+        elif np.count_nonzero(
+            np.abs(x - self._rows[-1]) > np.minimum(self.gate.sudden, angles.notable)
+        ):
+            followed = self._after_jump(x, fresh, setpoint)
+            if followed is None:
+                self.spikes += 1
+                self._waited = True
                 return None
-            if self._waited and self.gate.culprit(step, confirmed=False) is not None:
-                self.gate.expect_motion()
+            x = followed
         if self._waited:
             self._waited = False
             self._journal.complain("spike", None)
@@ -86,7 +90,9 @@ class Sensing:
         steps = np.abs(np.diff(rows, axis=0))
         culprit = self._freeze.step(rows[1:], steps, self.joints)
         self.gate.learn(rows, steps, self._freeze.changes >= KNOWN_AFTER)
-        self.frozen = culprit is not None and self._settings.supervisor_detect_frozen
+        self.angles.learn(rows, steps)
+        watched = self._settings.supervisor_detect_frozen and not self.passive
+        self.frozen = culprit is not None and watched
         text = None
         if self.frozen:
             name = self._settings.states[culprit or 0]
@@ -98,34 +104,81 @@ class Sensing:
         self._journal.complain("messages", " ".join((self.passive or self.states).notes) or None)
 
     def turn_towards(self, x: Array, setpoint: Array) -> Array | None:
-        """Return ``x`` shifted to within half a turn of ``setpoint``, or None if it is so."""
+        """Return ``x`` shifted by `AngleUnwrapper.whole_turns`, or None if there are none."""
         if self.angles.offset is None:
             return None
         turns = self.angles.whole_turns(x, setpoint)
         if not turns.any():
             return None
-        self.angles.offset += turns
-        self._rows = [x + turns]
-        return x + turns
+        self._rows = [self._turned(x, turns)]
+        return self._rows[0]
 
     def forget(self) -> None:
         """Take the next reading as it is, however far from the last."""
         self._rows = []
 
-    def _unwrapped(self, reading: Array) -> Array:
-        return reading if self.angles.offset is None else reading + self.angles.offset
+    def _turned(self, x: Array, turns: Array) -> Array:
+        """Add whole turns to ``x``, and to all later readings."""
+        angles = self.angles
+        if angles.offset is None:
+            return x
+        angles.offset += turns
+        if not self._settings.wrap:
+            for place in np.flatnonzero(turns):
+                self._journal.say_once(
+                    f"Taking {self._settings.states[place]} the short way round: the reading wraps "
+                    f"after {period_text(angles.turns[place])}. Set `wrap`, so that this holds "
+                    "from the first reading and in an exported law."
+                )
+        return x + turns
 
-    def _wrapped(self, reading: Array) -> Array:
-        names = [self._settings.states[place] for place in np.flatnonzero(self.angles.turns)]
-        self._journal.say_once(f"Taking {', '.join(names)} the short way round: the reading wraps.")
-        return self._unwrapped(reading)
-
-    def _reject(self, place: int, x: Array) -> None:
-        self.spikes += 1
+    def _after_jump(self, x: Array, fresh: bool, setpoint: Array) -> Array | None:
+        """Return the state that a jump to ``x`` stands for, or None if it is not to be used."""
+        if self.angles.find(x, self._rows, self._waited):
+            return None
+        turns = self.angles.across(x, self._rows[-1], setpoint)
+        step = np.abs(x + turns - self._rows[-1])
+        confirmed = fresh or self._waited
+        # No step within a known period is impossible, however still the robot has been.
+        possible = confirmed & (step <= self.angles.turns)
+        culprit = self.gate.culprit(step * ~possible, confirmed)
+        # A passive controller cannot be enabled, so it holds out for one reading only.
+        if culprit is None or (self.passive and self._waited):
+            if self._waited and self.gate.culprit(step, confirmed=False) is not None:
+                self.gate.expect_motion()
+            return self._turned(x, turns)
         if self._waited:
             text = (
-                f"{self._settings.states[place]} has jumped to {x[place]:.6g}, which is not acted "
-                "on: if that is true, call `enable`"
+                f"{self._settings.states[culprit]} has jumped to {x[culprit]:.6g}, which is not "
+                "acted on: if that is true, call `enable`"
             )
             self._journal.complain("spike", text, Level.ERROR)
-        self._waited = True
+        return None
+
+
+class _Listener(Pairer):
+    """A `Pairer` whose states are screened. A spike or a shift by whole turns ends an episode."""
+
+    def __init__(
+        self, states: Sequence[str], inputs: Sequence[str], settings: Settings, sensing: Sensing
+    ) -> None:
+        super().__init__(states, inputs, settings.sample_time)
+        self._sensing = sensing
+        self._setpoint = settings.vector("setpoint")
+        self._previous: Array | None = None
+
+    def push(
+        self, topic: str, values: Array | None, stamp: float | None, now: float
+    ) -> Sample | None:
+        sample = super().push(topic, values, stamp, now)
+        if sample is None:
+            return None
+        previous = self._previous
+        x = self._previous = self._sensing.screen(sample.x, sample.fresh, self._setpoint, False)
+        if x is None:
+            return None
+        angles = self._sensing.angles
+        broken = previous is None or (
+            angles.offset is not None and whole_periods(x, previous, angles.turns).any()
+        )
+        return Sample(sample.time, x, sample.u, sample.fresh or bool(broken))
