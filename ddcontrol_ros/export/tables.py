@@ -18,6 +18,7 @@ from ..runtime.protocol.law import Gain, SteadyInput
 from ..runtime.protocol.messages import HUGE
 from ..settings import Settings
 from ..signals.joints import named_joints
+from ..signals.wraps import LARGEST_STEP, box_centres
 
 _SINGULAR = 1e-6  # the share of the largest singular value below which the controller drops one
 
@@ -30,7 +31,7 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
         settings: Those under which the controller would run it.
 
     Returns:
-        Values by the templates' names. "dynamics" and "friction" are None if the law has none.
+        Values by the templates' names. "dynamics", "friction" and "wrap" may be None.
     """
     joints = gain.mechanics.joints if gain.mechanics else named_joints(settings.states)
     pairs = [[joint.position, joint.velocity] for joint in joints if joint.velocity is not None]
@@ -41,6 +42,7 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
     feedforward = Feedforward(gain, settings, joints)
     return {
         "limits": _limits(settings),
+        "wrap": _wrap(settings),
         "edge": 2 * _MARGIN,
         "pairs": pairs,
         "is_pose": is_pose,
@@ -60,6 +62,20 @@ def _limits(settings: Settings) -> dict[str, Array]:
     limits["state_max"] = box.high
     limits["state_width"] = box.width
     return {name: values.clip(-HUGE, HUGE) for name, values in limits.items()}
+
+
+def _wrap(settings: Settings) -> dict[str, Any] | None:
+    periods = settings.vector("wrap")
+    if not periods.any():
+        return None
+    centres = box_centres(settings.vector("state_min"), settings.vector("state_max"), periods)
+    boxed = ~np.isnan(centres)
+    return {
+        "periods": periods,
+        "boxed": boxed.astype(int),
+        "home": np.where(boxed, centres, Box(settings).aim(settings.vector("setpoint"))),
+        "largest_step": LARGEST_STEP,
+    }
 
 
 def _dynamics(mechanics: Mechanics | None, n: int) -> dict[str, Any] | None:

@@ -94,6 +94,28 @@ def test_the_commands_are_the_controllers(options, changes, told, compiled):
     assert 30 < sum(limited) < 470 if changes else not any(limited)
 
 
+def test_readings_that_wrap_give_the_controllers_commands(compiled):
+    periods = np.array([4.0, 0.0, 3.0])
+    box = {"state_min": [-np.inf, -np.inf, -0.5], "state_max": [np.inf, np.inf, 2.2]}
+    checks = ("reject_spikes", "detect_change", "detect_no_response")  # the header has none
+    changes = box | {"wrap": periods, "supervisor": dict.fromkeys(checks, False)}
+    settings = frozen(learned(lags=2, integral=[0]), changes)
+    step = compiled(c_header(settings))
+    controller = Controller(settings)
+    for k in range(300):
+        # The first state is dragged round more than once, and leaps. The third is boxed.
+        x = np.array([-0.2 + 0.031 * k + 1.7 * (k > 200), 0.1, 0.8 + np.sin(k / 20)])
+        setpoint = [3.9, 0.1, 0.0] if k < 120 else [0.3, 0.1, 1.9]
+        x[[0, 2]] %= periods[[0, 2]]
+        controller.set_setpoint(setpoint)
+        expected = controller.sense("/s", x, k * T, k * T)
+        controller.settle()
+        u, bits = step(x, setpoint)
+        np.testing.assert_allclose(u, expected, rtol=0, atol=1e-9, err_msg=f"sample {k}")
+        assert not bits & OUTSIDE
+    assert step([np.nan, 0, 0], setpoint)[1] == INVALID
+
+
 @pytest.mark.parametrize("feedforward", ["steady", "learned"])
 def test_a_moving_setpoint_is_held_inside_limits_that_are_open_on_one_side(feedforward, compiled):
     box = {"state_min": [-np.inf, -0.8, -9], "state_max": [1.0, np.inf, 9]}

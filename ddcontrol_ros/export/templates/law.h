@@ -52,6 +52,9 @@
  *   - Dry friction: all of it where the setpoint moves, and {{ friction.share }} of it as the gain pulls where
  *     the setpoint rests. The certificate is for the joints while they slide.
 {% endif %}
+{% if wrap %}
+ * Readings are unwrapped by the periods in {{ p }}_wrap, and setpoints taken the short way round.
+{% endif %}
  *
  * Left out, and so up to your program:
  *   - The supervisor. Nothing here notices a changed plant, a blocked robot or a dead sensor.
@@ -59,7 +62,7 @@
  *     its limits; {{ p }}_step only reports that it is beyond them.
  *   - Interpolation. A setpoint that changes less often than every call is a series of steps.
  *   - Timing. There is no timeout, and a lost sample is not filled in.
- *   - Reading the signals: wrapping angles, and working out rates.
+ *   - Reading the signals: {{ "" if wrap else "unwrapping them, and " }}working out rates.
  *   - Learning and excitation.
  */
 #ifndef {{ P }}_LAW_H
@@ -100,6 +103,9 @@ typedef struct {
     {{ p }}_reference reference;
     double xi[{{ P }}_SIZE]; /* x(k), x(k-1), ..., u(k-1), u(k-2), ..., the integrators */
     double last[{{ P }}_M]; /* the command that the robot holds */
+{% if wrap %}
+    double position[{{ P }}_N]; /* the latest x, unwrapped */
+{% endif %}
     int started; /* whether xi holds a past */
 {% if holds %}
     int commanded; /* whether a command has been given since the reset */
@@ -121,6 +127,9 @@ static inline void {{ p }}_forget_({{ p }}_state *s)
         r->width[i] = {{ p }}_state_width[i];
     }
     r->seen = 0;
+{% if wrap %}
+    for (int i = 0; i < {{ P }}_N; ++i) s->position[i] = 0.0;
+{% endif %}
     for (int i = 0; i < {{ P }}_SIZE; ++i) s->xi[i] = 0.0;
     s->started = 0;
 }
@@ -158,6 +167,10 @@ static inline int {{ p }}_finite_(const double *values, int count)
     return 1;
 }
 
+{% if wrap %}
+{% include "wrap.h" %}
+
+{% endif %}
 {% include "reference.h" %}
 
 {% include "feedforward.h" %}
@@ -204,6 +217,14 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     double wanted[{{ P }}_M];
     double friction[{{ P }}_M] = {0.0};
     int flags = 0;
+{% if wrap %}
+    double position[{{ P }}_N];
+    double target[{{ P }}_N];
+
+    {{ p }}_unwrap_(s, x, setpoint, position, target);
+    x = position;
+    setpoint = target;
+{% endif %}
 
 {% if holds and positions %}
     if (!s->commanded) {
@@ -253,6 +274,9 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     {{ p }}_integrate_(s, motion, wanted);
 {% endif %}
     {{ p }}_remember_(s, friction);
+{% if wrap %}
+    {{ p }}_turn_towards_(s, x, motion);
+{% endif %}
     return flags;
 }
 
