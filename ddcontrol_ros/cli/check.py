@@ -36,6 +36,7 @@ def check(
     encoding: options.Encoding = None,
     as_json: options.Json = False,
     input_shift: options.InputShift = None,
+    wrap: options.Wrap = None,
 ) -> None:
     """Verify a design without any solver, and test it on new logs.
 
@@ -53,6 +54,7 @@ def check(
     if logs:
         names = names_in(states) or design.states, names_in(inputs) or design.inputs
         request = Request(*names, design.sample_time, time, time_unit, decimal, encoding)
+        request = replace(request, wrap=options.periods_in(wrap, design.notes.get("wrap")))
         log, stride = _read(logs, request, design)
         if (log.data.n, log.data.m) != (len(design.states), len(design.inputs)):
             raise InputError(

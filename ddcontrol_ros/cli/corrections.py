@@ -1,4 +1,4 @@
-"""What `design` and `check` correct in a log after reading it: late inputs, wraps, dry friction."""
+"""What `design` and `check` correct in a log after reading it: late inputs and dry friction."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..arrays import whole
 from ..data import ArxStructure, Data
 from ..data.structure import MAX_DELAY
-from ..data.transforms import shifted, unwrapped, wrapped_states
+from ..data.transforms import shifted
 from ..logs import Log
 from ..mechanics import Mechanics
 from ..mechanics.hindsight import smoothed_afterwards
@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 
 
 def corrected(log: Log, input_shift: int) -> Log:
-    """Return the log with its inputs moved up by ``input_shift`` rows and its angles unwrapped.
-
-    Each correction adds a note.
+    """Return the log with its inputs moved up by ``input_shift`` rows, and a note on that.
 
     Raises:
         InputError: The shift is negative, or longer than every episode.
@@ -33,11 +31,6 @@ def corrected(log: Log, input_shift: int) -> Log:
     if whole(input_shift, "--input-shift", 0, MAX_DELAY):
         data = shifted(data, input_shift)
         notes.append(f"Moved the inputs up by {input_shift} row{'s' * (input_shift > 1)}.")
-    if turns := wrapped_states(data):
-        data = unwrapped(data, turns)
-        for state, turn in turns.items():
-            unit = "360°" if turn == 360 else "2π"
-            notes.append(f"Unwrapped {log.states[state]}, an angle that wraps by {unit}.")
     if notes and log.data.excerpt() is not log.data:
         notes.append(f"That needs raw samples, so only the newest {data.samples:,} are used.")
     return replace(log, data=data, notes=(*log.notes, *notes))

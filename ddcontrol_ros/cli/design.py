@@ -66,6 +66,7 @@ def design(
         "--auto", help="Choose lags, delay, the states to use and a slower sample time, where no "
         "option fixes them. Take dry friction out of the data.")] = False,
     input_shift: options.InputShift = None,
+    wrap: options.Wrap = None,
 ) -> None:
     # fmt: on
     """Design a certified gain from logs.
@@ -91,14 +92,16 @@ def design(
         given |= {"lags": stored.lags, "delay": stored.delay, "integral": stored.memory.integral}
         given |= {"states": stored.states, "inputs": stored.inputs}
         given["sample_time"] = stored.sample_time
+        given.setdefault("wrap", stored.notes.get("wrap"))
     if auto and gain is None:
         given = {"lags": "auto", "delay": "auto"} | given
     memory: dict[str, Any] = {
         "lags": count_in(given.get("lags", 1) if lags is None else lags, "--lags"),
         "delay": count_in(given.get("delay", 0) if delay is None else delay, "--delay"),
     }
+    measured = tuple(names_in(states) or given.get("states", ()))
     request = Request(
-        names_in(states) or given.get("states", ()),
+        measured,
         names_in(inputs) or given.get("inputs", ()),
         given.get("sample_time") if sample_time is None else sample_time,
         time,
@@ -107,6 +110,8 @@ def design(
         encoding,
         given.get("state_min"),
         given.get("state_max"),
+        options.periods_in(wrap, given.get("wrap")),
+        settings.vector("setpoint").tolist() if settings and settings.states == measured else None,
     )
     with options.progress_bar() as progress:
         log = read_log(logs, request, progress=progress, **memory)
@@ -160,6 +165,7 @@ def design(
         notes.insert(0, f"Left out {result.outliers:,} outlier{'s' * (result.outliers > 1)}.")
     document = dd.Design.from_result(result, log.states, log.inputs, step)
     done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
+    done |= {"wrap": list(log.wrap)} if log.wrap else {}
     document = document.replace(notes={**document.notes, **done, **carried})
     if out:
         with _writing(out):

@@ -38,6 +38,7 @@ def dissipativity(
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
+    wrap: options.Wrap = None,
 ) -> None:
     # fmt: on
     """Bound the open plant's L2 gain and passivity, for every plant that explains the logs.
@@ -53,8 +54,10 @@ def dissipativity(
     if outputs and c:
         raise InputError("give --outputs or --c, not both")
     weights = None if supply is None else _supply(supply)
+    periods = options.periods_in(wrap)
     request = Request(
-        names_in(states), names_in(inputs), sample_time, time, time_unit, decimal, encoding
+        names_in(states), names_in(inputs), sample_time, time, time_unit, decimal, encoding,
+        wrap=periods,
     )
     given = lags is not None or delay is not None
     memory: Any = (1 if lags is None else lags, delay or 0) if given else ("auto", "auto")

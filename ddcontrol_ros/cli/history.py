@@ -101,6 +101,7 @@ def export(
     """Write a learned gain as a config for the controller alone, or as a C header."""
     from ..export import c_header
     from ..runtime.controller.gain_log import frozen_settings
+    from ..settings import Settings
 
     if to.lower() not in ("yaml", "c"):
         raise InputError(f"--to must be yaml or c, got {to!r:.40}")
@@ -117,6 +118,9 @@ def export(
             document = json.dumps(_design_of(entries, entry or len(entries)))
         frozen = frozen_settings(settings, document)
         _require_sound(json.loads(document), _verdicts(settings, namespace))
+        if not frozen.wrap and (wrap := json.loads(document).get("notes", {}).get("wrap")):
+            frozen = Settings.from_dict(frozen.to_dict() | {"wrap": wrap})
+            say([f"Took wrap: {wrap} from the design. A state with 0 must never wrap."], aside=True)
         text = c_header(frozen, prefix) if to.lower() == "c" else _FROZEN_HEAD + frozen.to_yaml()
         if out:
             out.write_text(text, encoding="utf-8")

@@ -39,6 +39,12 @@ InputShift = Annotated[
         metavar="ROWS", help="Move the inputs up, if they were logged that many rows late."
     ),
 ]
+Wrap = Annotated[
+    Text,
+    typer.Option(
+        metavar="4096,0", help="The period after which each state wraps, or 0. Default: found."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 
@@ -74,6 +80,11 @@ def numbers_in(text: str, option: str) -> Array:
             f"got {text[:60]!r}"
         )
     return finite(array, option)
+
+
+def periods_in(text: str | None, default: Sequence[float] | None = None) -> Sequence[float] | None:
+    """Read ``--wrap``, or return ``default`` if it is not given."""
+    return default if text is None else numbers_in(text, "--wrap").ravel().tolist()
 
 
 def count_in(text: str | int, option: str) -> int | str:

@@ -7,53 +7,27 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .experiment import Data
+from .jumps import Jumps, Unwrapper
 from .repeats import fresh_rows, repeat_period
-
-#: One turn, in radians and in degrees.
-_TURNS = (2 * np.pi, 360.0)
-#: A share of a turn. An angle moves less than this in a sample, and a wrap is this near to a turn.
-_LARGEST_STEP = 0.25
-#: The share of a turn by which rounding may put a wrapped angle outside its range.
-_OVERSHOOT = 0.005
 
 
 def wrapped_states(data: Data) -> dict[int, float]:
-    """Return the states that wrap, each with the size of its turn.
-
-    Such a state stays within ±½ turn or from 0 to 1 turn, and each of its steps is either small
-    or about a whole turn. Of compressed data, the excerpt is looked at.
-    """
+    """Return the states that wrap, each with its period. Of compressed data, the excerpt counts."""
     rows, age = data.excerpt().samples_and_ages()
     if len(rows) < 2:
         return {}
-    x = rows[:, : data.n]
-    low, high = x.min(axis=0), x.max(axis=0)
-    found = {}
-    for turn in _TURNS:
-        slack = _OVERSHOOT * turn
-        within = (np.maximum(-low, high) <= turn / 2 + slack) | (low >= -slack) & (
-            high <= turn + slack
-        )
-        for state in np.flatnonzero(within & (high - low > (1 - _LARGEST_STEP) * turn)):
-            steps = np.abs(np.diff(x[:, state]))[age[1:] > 0] / turn
-            wraps = steps > 1 - _LARGEST_STEP
-            # Across a wrap the angle moves no faster than elsewhere. A switch between 0 and 5 does.
-            fastest = steps[~wraps].max(initial=0.0)
-            if wraps.any() and fastest < _LARGEST_STEP and 1 - steps[wraps].min() <= 3 * fastest:
-                found[int(state)] = turn
-    return found
+    jumps = Jumps(data.n)
+    jumps.add(rows[:, : data.n], age == 0)
+    return {state: period for state, period in enumerate(jumps.periods().tolist()) if period}
 
 
 def unwrapped(data: Data, turns: dict[int, float]) -> Data:
     """Return the data with the states in ``turns`` continuous, and all episodes on one branch."""
-    episodes = _episodes(data)
-    for state, turn in turns.items():
-        angles = np.concatenate([x[:, state] for x, _ in episodes]) * (2 * np.pi / turn)
-        middle = np.angle(np.exp(1j * angles).mean()) * turn / (2 * np.pi)
-        for x, _ in episodes:
-            x[1:, state] -= turn * np.cumsum(np.rint(np.diff(x[:, state]) / turn))
-            x[:, state] -= turn * np.rint((np.median(x[:, state]) - middle) / turn)
-    return Data.from_episodes(episodes)
+    states, inputs = zip(*_episodes(data), strict=True)
+    starts = np.concatenate([np.arange(len(x)) == 0 for x in states])
+    unwrapper = Unwrapper(np.array([turns.get(state, 0.0) for state in range(data.n)]))
+    x = unwrapper.step(np.concatenate(states), starts)
+    return Data.from_episodes(zip(np.split(x, np.flatnonzero(starts)[1:]), inputs, strict=True))
 
 
 def shifted(data: Data, rows: int) -> Data:

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.experiment import Data
+from ..data.jumps import Jumps, Unwrapper
 from ..data.window import Window
 from ..signals import Sample, Samples
+from ..signals.wraps import box_centres, whole_periods
 from .log import Break, Preview
 from .source import Request
 
@@ -27,15 +29,24 @@ class Gatherer:
         episodes: How many have at least one transition.
         outside: Samples left out for lying outside the box.
         off_rate: Samples left out because the log's rate had changed.
+        jumps: Those of the readings as they came.
+        unwrapper: What is applied to the readings before anything else.
     """
 
     def __init__(
-        self, request: Request, sample_time: float, lags: int | str, delay: int | str
+        self,
+        request: Request,
+        sample_time: float,
+        lags: int | str,
+        delay: int | str,
+        unwrapper: Unwrapper | None = None,
     ) -> None:
         n = len(request.states)
         m = len(request.inputs)
         self.episodes = self.outside = self.off_rate = 0
         self.compressed = False
+        self.jumps = Jumps(n)
+        self.unwrapper = unwrapper or Unwrapper(np.zeros(n))
         self._n = n
         self._sample_time = sample_time
         self._low = np.array(request.state_min or [-np.inf] * n)
@@ -48,6 +59,7 @@ class Gatherer:
         self._pending = 0
         self._raw: list[tuple[Array, Array]] = []
         self._broken = self._started = False
+        self._turns = np.zeros(n)  # those that brought the last sample into the box
         self._sketch = _Sketch(n + m, sample_time)
 
     def add(self, item: Sample | Samples) -> None:
@@ -95,6 +107,8 @@ class Gatherer:
         self._pieces = []
         self._pending = 0
         x = rows[:, 1 : 1 + self._n]
+        self.jumps.add(x, starts)
+        x[:] = self._unwrapped(x, starts)
         inside = ((x >= self._low) & (x <= self._high)).all(axis=1)
         keep = inside & _on_rate(rows[:, 0], starts, self._sample_time)
         self.outside += int((~inside).sum())
@@ -108,6 +122,18 @@ class Gatherer:
             self._started = bool(starts[-1])
             self._sketch.add(rows, starts)
             self._store(rows[:, 1:], starts)
+
+    def _unwrapped(self, x: Array, starts: Array) -> Array:
+        """Unwrap, and turn states into their box. Where those turns change, an episode starts."""
+        periods = self.unwrapper.periods
+        x = self.unwrapper.step(x, starts)
+        centres = box_centres(self._low, self._high, periods)
+        if np.isnan(centres).all():
+            return x
+        turns = np.nan_to_num(whole_periods(x, centres, periods))
+        starts |= np.diff(turns, axis=0, prepend=[self._turns]).any(axis=1)
+        self._turns = turns[-1]
+        return x + turns
 
     def _store(self, rows: Array, starts: Array) -> None:
         self._raw.append((rows, starts))

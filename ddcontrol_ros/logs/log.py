@@ -59,3 +59,5 @@ class Log:
     preview: Preview
     types: dict[str, str]
     """For bags, the message type of each topic that was read."""
+    wrap: tuple[float, ...] = ()
+    """The n periods, given or found, by which the states were unwrapped. Empty if none wraps."""

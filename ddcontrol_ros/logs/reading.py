@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ..arrays import number
+import numpy as np
+
+from ..arrays import Array, finite, number
+from ..data.jumps import Unwrapper
 from ..errors import InputError
 from ..signals import Counters, Pairer
 from ..signals.timing.pacing import RATE_TOLERANCE, THINNING, suits
+from ..signals.wraps import period_text
 from .catalog import Catalog
 from .clock import UNITS
 from .formats import parts_of
@@ -61,20 +65,40 @@ def read_log(
         if periods[-1][1:] != periods[0][1:]:
             raise InputError(f"the arrays of {run.paths[0]} and {files[-1]} differ in length")
     request = found
-    sample_time, notes = _sample_time(request, [period for period, *_ in periods if period])
-    gatherer = Gatherer(request, sample_time, lags, delay)
-    types = {}
-    for index, run in enumerate(runs):
+    own_times = [period for period, *_ in periods if period]
+    sample_time, notes = _sample_time(request, own_times)
+    wrap = _per_state(request.wrap, request, "--wrap")
+    if wrap.min() < 0:
+        raise InputError(f"--wrap must be at least 0, got {wrap.min():g}")
+    near = None if request.setpoint is None else _per_state(request.setpoint, request, "setpoint")
+    opened = [source]  # the first run, whose first reading needs no second opening
+    types: dict[str, str] = {}
 
-        def report(done: float, index: int = index) -> None:
-            progress((index + done) / len(runs))
+    def gather(step: float, unwrapper: Unwrapper | None) -> tuple[Gatherer, list[str]]:
+        gatherer = Gatherer(request, step, lags, delay, unwrapper)
+        notes = []
+        for index, run in enumerate(runs):
 
-        with named(*run.paths):
-            source = run.open()[0] if index else source
-            own = _pair_into(source, len(request.states), sample_time, gatherer, report)
-        notes += [f"{run.paths[0].name}: {note}" if len(runs) > 1 else note for note in own]
-        types.update(source.types)
-    notes += _gathering_notes(gatherer, sample_time)
+            def report(done: float, index: int = index) -> None:
+                progress((index + done) / len(runs))
+
+            with named(*run.paths):
+                source = opened.pop() if opened else run.open()[0]
+                own = _pair_into(source, len(request.states), step, gatherer, report)
+            notes += [f"{run.paths[0].name}: {note}" if len(runs) > 1 else note for note in own]
+            types.update(source.types)
+        return gatherer, notes + _gathering_notes(gatherer, step)
+
+    gatherer, own = gather(sample_time, Unwrapper(wrap, near))
+    jumps = gatherer.jumps
+    if not all(suits(period, sample_time) for period in own_times):
+        jumps = gather(max(own_times), None)[0].jumps  # interpolation smears them
+    unwrapper = Unwrapper(
+        np.where(wrap, wrap, jumps.periods()), near, jumps.sign_bits() * (wrap == 0)
+    )
+    if unwrapper.sign_bits.any() or (unwrapper.periods != wrap).any():
+        gatherer, own = gather(sample_time, unwrapper)
+    notes += own + _wrap_notes(unwrapper, request.states)
     data = gatherer.data()
     if data is None:
         raise InputError(
@@ -82,8 +106,10 @@ def read_log(
             + " ".join(notes)
         )
     names = tuple(request.states), tuple(request.inputs)
+    used = tuple(unwrapper.periods.tolist()) if unwrapper.periods.any() else ()
+    preview = gatherer.preview()
     return Log(
-        data, files, *names, sample_time, gatherer.episodes, tuple(notes), gatherer.preview(), types
+        data, files, *names, sample_time, gatherer.episodes, tuple(notes), preview, types, used
     )
 
 
@@ -104,6 +130,15 @@ def check_request(request: Request) -> None:
         )
     if request.decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be a point or a comma, got {request.decimal!r}")
+
+
+def _per_state(values: Sequence[float] | None, request: Request, name: str) -> Array:
+    """Return one finite number for each state, and zeros if none are given."""
+    n = len(request.states)
+    array = finite(() if values is None else values, name).ravel()
+    if len(array) not in (0, n):
+        raise InputError(f"{name} must have {n} entries, one for each state, got {len(array)}")
+    return array if len(array) else np.zeros(n)
 
 
 def _offer(path: Path, request: Request) -> str:
@@ -143,7 +178,10 @@ def _pair_into(
             "are not seconds, give --time-unit or --time none"
         )
     if not suits(period, sample_time):
-        items = interpolated(items, source.topics, n, period, sample_time)
+        unwrapper = (
+            into.unwrapper if (into.unwrapper.periods + into.unwrapper.sign_bits).any() else None
+        )
+        items = interpolated(items, source.topics, n, period, sample_time, unwrapper)
         inputs = [split_topic(topic) if topic == states[0] else topic for topic in inputs]
         notes.append(
             f"Resampled from {period:g} s to {sample_time:g} s: states are interpolated and inputs "
@@ -177,6 +215,20 @@ def _pairing_notes(counters: Counters) -> list[str]:
         (counters.no_input, "Dropped {} whose input is not known.", "sample"),
     )
     return [text.format(counted(count, noun)) for count, text, noun in sentences if count]
+
+
+def _wrap_notes(unwrapper: Unwrapper, states: Sequence[str]) -> list[str]:
+    notes = []
+    for name, period, bit in zip(states, unwrapper.periods, unwrapper.sign_bits, strict=True):
+        if period:
+            notes.append(f"Unwrapped {name}, which wraps after {period_text(period)}.")
+        if bit:
+            notes.append(
+                f"Warning: negative values of {name} come as {bit:.0f} plus their size, and were "
+                "read so. The controller and an exported law do not read such a sign bit: convert "
+                "it in the driver before a gain runs."
+            )
+    return notes
 
 
 def _gathering_notes(gatherer: Gatherer, sample_time: float) -> list[str]:

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..data.jumps import Unwrapper
 from ..errors import InputError
 from ..signals import Partial
+from ..signals.wraps import whole_periods
 from .source import Message, Rows
 
 _MOST_WAITING = 10_000  # messages held for the next state; more means that the states have stopped
@@ -16,7 +18,12 @@ _VISIBLE_BREAK = 0.6  # sample times of lateness; `Pacer` sees a gap from 0.5
 
 
 def interpolated(
-    items: Iterable[Message | Rows], topics: list[str], n: int, period: float, sample_time: float
+    items: Iterable[Message | Rows],
+    topics: list[str],
+    n: int,
+    period: float,
+    sample_time: float,
+    unwrapper: Unwrapper | None = None,
 ) -> Iterator[Message]:
     """Replace the first state's messages by ones interpolated every ``sample_time``.
 
@@ -29,12 +36,14 @@ def interpolated(
         n: The number of states.
         period: Seconds between the first state's messages.
         sample_time: Seconds between the messages that are made.
+        unwrapper: Knows the states that wrap, which are interpolated the short way round.
 
     Raises:
         InputError: If the first state's topic has its joints from several publishers.
     """
     clock = topics[0]
-    width = topics[:n].count(topics[0])
+    places = [place for place in range(n) if topics[place] == clock]
+    width = len(places)
     previous: Message | None = None
     waiting: list[Message] = []  # what came after ``previous``
     before = target = 0.0
@@ -62,6 +71,10 @@ def interpolated(
         elif time >= target and previous.values is not None:
             share = (target - before) / (time - before)
             start = previous.values[:width]
+            if unwrapper:
+                start = unwrapper.signed(start, places)
+                x = unwrapper.signed(x, places)
+                x += whole_periods(x, start, unwrapper.periods[places])
             now = previous.now + share * (message.now - previous.now)
             made = [Message(clock, start + share * (x - start), target, now)]
             target += sample_time

@@ -24,6 +24,9 @@ class Request:
         encoding: The encoding of a text file.
         state_min: n lower limits. Samples outside them are left out, as they are live.
         state_max: n upper limits.
+        wrap: n periods after which a state wraps, in its unit; 0 where none is known. Wraps of 2π,
+            360 and powers of two are found without it.
+        setpoint: n values. A state that wraps is taken the whole turns that bring it nearest.
     """
 
     states: Sequence[str]
@@ -35,6 +38,8 @@ class Request:
     encoding: str | None = None
     state_min: Sequence[float] | None = None
     state_max: Sequence[float] | None = None
+    wrap: Sequence[float] | None = None
+    setpoint: Sequence[float] | None = None
 
     @property
     def names(self) -> list[str]:

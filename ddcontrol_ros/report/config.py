@@ -67,6 +67,8 @@ def _from_design(context: ReportContext) -> tuple[dict[str, Any], list[str]]:
         if not _are_signals(names):
             values[side] = [f"{topic}:data[{i}]" for i in range(len(names))]
             remarks.append(f"Replace the {side} by the TOPIC:PATH of: {', '.join(names)}")
+    if wrap := design.notes.get("wrap"):
+        values["wrap"] = wrap
     types = context.log.types if context.log else {}
     topics = dict.fromkeys(Signal.parse(text).topic for text in values["inputs"])
     if all(topic in types for topic in topics):

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.linear import Plant, held
 from ddcontrol_ros.logs import Request, read_log
+from ddcontrol_ros.settings import Settings
 
 PLANT = Plant(np.array([[0.99, 0.02], [-0.1, 0.97]]), np.array([[0.002], [0.2]]))
 OPTIONS = ("--states", "p,v", "--inputs", "u", "--q", "1000,10", "--r", "1")
@@ -65,6 +66,22 @@ def test_auto_slows_down_unless_the_sample_time_is_given(ddcontrol, tmp_path):
 def test_a_wrapped_angle_is_noted(ddcontrol, tmp_path):
     done = ddcontrol("design", write(tmp_path / "log.csv", "wrap"), *OPTIONS)
     assert done.status == 0 and "Unwrapped p" in done.out and "outlier" not in done.out
+
+
+def test_a_given_period_goes_from_the_design_to_check_and_export(ddcontrol, tmp_path):
+    rows = np.loadtxt(write(tmp_path / "plain.csv"), delimiter=",", skiprows=1)
+    rows[:, 1] %= 50
+    log, out, config = (tmp_path / name for name in ("log.csv", "design.json", "robot.yaml"))
+    np.savetxt(log, rows, delimiter=",", header="t,/s:p,/s:v,/u:data", comments="")
+    signals = {"states": ["/s:p", "/s:v"], "inputs": ["/u:data"], "sample_time": 0.02}
+    config.write_text(Settings.from_dict(signals).to_yaml())
+    ddcontrol("design", log, "--config", config, *OPTIONS[4:], "--wrap", "50,0", "--out", out)
+    plain = json.loads(ddcontrol("design", tmp_path / "plain.csv", *OPTIONS, "--json").out)
+    np.testing.assert_allclose(json.loads(out.read_text())["K"], plain["K"], rtol=1e-6)
+    checked = ddcontrol("check", out, log)
+    assert checked.status == 0 and "wraps after 50" in checked.out
+    ddcontrol("export", config, "--design", out, "--out", tmp_path / "frozen.yaml")
+    assert Settings.from_file(tmp_path / "frozen.yaml").wrap == (50, 0)
 
 
 @pytest.mark.parametrize("rows", [-1, 5000])
