@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,8 +17,10 @@ from ..runtime.controller.friction import FrictionCompensation
 from ..runtime.controller.state_box import _MARGIN, Box
 from ..runtime.protocol.law import Gain, SteadyInput
 from ..runtime.protocol.messages import HUGE
+from ..runtime.protocol.stiffness import Stiffness
+from ..runtime.reference import governor
 from ..settings import Settings
-from ..signals.joints import named_joints
+from ..signals.joints import Joint, named_joints
 from ..signals.wraps import LARGEST_STEP, box_centres
 
 _SINGULAR = 1e-6  # the share of the largest singular value below which the controller drops one
@@ -46,6 +49,8 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
         "edge": 2 * _MARGIN,
         "pairs": pairs,
         "is_pose": is_pose,
+        "governor": _governor(gain, settings, joints),
+        "tested": gain.steady,
         "steady": _steady_input(gain, settings.vector("initial_input")),
         "motion": _beside_dynamics(feedforward) if dynamics else _beside_pose(feedforward, is_pose),
         "dynamics": dynamics,
@@ -76,6 +81,15 @@ def _wrap(settings: Settings) -> dict[str, Any] | None:
         "home": np.where(boxed, centres, Box(settings).aim(settings.vector("setpoint"))),
         "largest_step": LARGEST_STEP,
     }
+
+
+def _governor(gain: Gain, settings: Settings, joints: Sequence[Joint]) -> dict[str, Any]:
+    stiffness = Stiffness.of(gain, settings, joints)
+    ours = governor.Governor(settings, Box(settings))
+    ours.use(stiffness, joints)
+    low, high = np.clip(ours.input_range, -HUGE, HUGE)
+    limits = {"low": low, "high": high, "fastest": ours.fastest, "closing": governor.CLOSING}
+    return vars(stiffness) | limits
 
 
 def _dynamics(mechanics: Mechanics | None, n: int) -> dict[str, Any] | None:

@@ -6,6 +6,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..arrays import Array
+
 # The word that makes a signal a position or a velocity. What is left of its name is the joint's.
 _POSITION = re.compile(r"(?<![a-z])(positions?|pos|angle|q)(?![a-z])", re.IGNORECASE)
 _VELOCITY = re.compile(r"(?<![a-z])(velocity|velocities|vel|speed|dq|qd)(?![a-z])", re.IGNORECASE)
@@ -33,6 +37,13 @@ def named_joints(states: Sequence[str]) -> tuple[Joint, ...]:
         for place, name in enumerate(states)
         if (key := _without(_POSITION, name)) is not None
     )
+
+
+def paired(joints: Sequence[Joint]) -> tuple[Array, Array]:
+    """Return the places of the positions that have a velocity, and those of their velocities."""
+    pairs = [(joint.position, joint.velocity) for joint in joints if joint.velocity is not None]
+    positions, velocities = np.array(pairs, int).reshape(-1, 2).T.copy()
+    return positions, velocities
 
 
 def joint_name(signal: str) -> str | None:

@@ -7,6 +7,30 @@ static inline double {{ p }}_affine_(const double *row, const double *target)
     return sum;
 }
 
+{% if sums %}
+/* The input that holds the robot at the target, as far as the data's commands went. Beyond that
+ * the integrators find it, and the target acts directly only if it acts the right way. */
+static inline void {{ p }}_steady_input_(const double *target, double *u)
+{
+    {{ steady.value | table("value") | indent }}
+{% for name in ("plain", "usual_setpoint", "tested") %}
+    {{ tested[name] | table(name) | indent }}
+{% endfor %}
+    for (int j = 0; j < {{ P }}_M; ++j) {
+        double extra = 0.0;
+        double direct = 0.0;
+        for (int i = 0; i < {{ P }}_N; ++i) {
+            extra += value[j][i] * (target[i] - usual_setpoint[i]);
+            direct += plain[j][i] * (target[i] - usual_setpoint[i]);
+        }
+        u[j] = {{ p }}_initial_input[j] + {{ p }}_affine_(value[j], target);
+        if ({{ p }}_abs_(extra) > tested[j]) {
+            const double beyond = 1.0 - tested[j] / {{ p }}_abs_(extra);
+            u[j] -= beyond * (direct * (direct + extra) < 0.0 ? extra + direct : extra);
+        }
+    }
+}
+{% else %}
 /* The input that holds the robot at the target: the initial input, corrected wherever the data's
  * correction is larger than its error bound, slope * distance + least. */
 static inline void {{ p }}_steady_input_(const double *target, double *u)
@@ -42,6 +66,7 @@ static inline void {{ p }}_steady_input_(const double *target, double *u)
         if (excess > 0.0 && excess * excess > slope[j] * slope[j] * squared) u[j] += correction;
     }
 }
+{% endif %}
 
 /* The command at which the loop comes to rest under that input. */
 static inline void {{ p }}_settle_(const double *target, const double *u, double *holding)
@@ -153,17 +178,11 @@ static inline void {{ p }}_moving_(const double *xi, const double *motion, doubl
 }
 {% endif %}
 
-/* The command u for a setpoint whose motion is not known yet. */
+/* The command u for a setpoint that rests. */
 static inline void {{ p }}_resting_(const double *xi, const double *motion, double *holding, double *u)
 {
 {% if dynamics %}
-    {{ is_pose | table("is_pose") | indent }}
-    double speed = 0.0;
-    for (int i = 0; i < {{ P }}_N; ++i) speed += (1.0 - is_pose[i]) * {{ p }}_abs_(motion[i]);
-    if (speed > 0.0)
-        {{ p }}_steady_(xi, motion, holding, u);
-    else
-        {{ p }}_moving_(xi, motion, holding, u);
+    {{ p }}_moving_(xi, motion, holding, u);
 {% else %}
     {{ p }}_steady_(xi, motion, holding, u);
 {% endif %}

@@ -100,7 +100,17 @@ typedef struct {
 } {{ p }}_reference;
 
 typedef struct {
+    double position[{{ P }}_N]; /* the reference that the law was last given */
+    double rate[{{ P }}_N];
+    double spent[{{ P }}_N]; /* of the largest step that the limit on its speed allows */
+    double x[{{ P }}_N]; /* the measurement that it met */
+    double asked[{{ P }}_M]; /* the law's command for that, before the limits */
+    int held_back; /* whether it fell short of the setpoint */
+} {{ p }}_governor;
+
+typedef struct {
     {{ p }}_reference reference;
+    {{ p }}_governor governor;
     double xi[{{ P }}_SIZE]; /* x(k), x(k-1), ..., u(k-1), u(k-2), ..., the integrators */
     double last[{{ P }}_M]; /* the command that the robot holds */
 {% if wrap %}
@@ -173,6 +183,8 @@ static inline int {{ p }}_finite_(const double *values, int count)
 {% endif %}
 {% include "reference.h" %}
 
+{% include "governor.h" %}
+
 {% include "feedforward.h" %}
 
 /* Clip to the rate limits, and then to the input limits. */
@@ -208,7 +220,8 @@ static inline void {{ p }}_remember_({{ p }}_state *s, const double *friction)
 }
 
 /* Answer the measurement x[{{ memory.n }}] with the command u[{{ memory.m }}], aiming at setpoint[{{ memory.n }}]. Its rate
- * and acceleration come from successive calls. It is held inside the state limits.
+ * and acceleration come from successive calls. It is held inside the state limits, and leads x
+ * by no more than the inputs can answer.
  * Returns the bits above. */
 static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *setpoint, double *u)
 {
@@ -216,6 +229,7 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     double holding[{{ P }}_M]; /* the command if the robot were just where it should be */
     double wanted[{{ P }}_M];
     double friction[{{ P }}_M] = {0.0};
+    {{ p }}_governor *g = &s->governor;
     int flags = 0;
 {% if wrap %}
     double position[{{ P }}_N];
@@ -237,13 +251,19 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         for (int i = 0; i < {{ P }}_FIRST_INPUT; ++i) s->xi[i] = x[i % {{ P }}_N];
         for (int i = {{ P }}_FIRST_INPUT; i < {{ P }}_FIRST_SUM; ++i)
             s->xi[i] = s->last[(i - {{ P }}_FIRST_INPUT) % {{ P }}_M];
+        for (int i = 0; i < {{ P }}_N; ++i) {
+            g->position[i] = g->x[i] = x[i];
+            g->rate[i] = g->spent[i] = 0.0;
+        }
+        for (int j = 0; j < {{ P }}_M; ++j) g->asked[j] = s->last[j];
         s->started = 1;
     }
     for (int i = 0; i < {{ P }}_N; ++i) {
         s->xi[i] = x[i];
         if (x[i] < {{ p }}_state_min[i] || x[i] > {{ p }}_state_max[i]) flags |= {{ P }}_OUTSIDE;
     }
-    if ({{ p }}_follow_(&s->reference, setpoint, motion))
+    {{ p }}_follow_(&s->reference, setpoint, motion);
+    if ({{ p }}_govern_(g, motion))
         {{ p }}_moving_(s->xi, motion, holding, wanted);
     else
         {{ p }}_resting_(s->xi, motion, holding, wanted);
@@ -263,7 +283,9 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         for (int j = 0; j < {{ P }}_M; ++j) u[j] = s->last[j];
         return {{ P }}_INVALID;
     }
+    for (int i = 0; i < {{ P }}_N; ++i) g->x[i] = x[i];
     for (int j = 0; j < {{ P }}_M; ++j) {
+        g->asked[j] = wanted[j];
         u[j] = s->last[j] = {{ p }}_limit_(j, wanted[j], s->last[j]);
         if (u[j] < wanted[j] || u[j] > wanted[j]) flags |= {{ P }}_LIMITED;
     }
@@ -271,7 +293,7 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
     s->commanded = 1;
 {% endif %}
 {% if sums %}
-    {{ p }}_integrate_(s, motion, wanted);
+    if (!g->held_back) {{ p }}_integrate_(s, motion, wanted);
 {% endif %}
     {{ p }}_remember_(s, friction);
 {% if wrap %}

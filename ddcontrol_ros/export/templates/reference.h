@@ -38,8 +38,14 @@ static inline void {{ p }}_differentiate_({{ p }}_reference *r, const double *se
     {{ pairs | table("joints", "int") | indent }}
     double sure_slope[{{ P }}_N];
     int stated = 0; /* whether the setpoint gives velocities; else they follow the positions */
-    for (int k = 0; k < {{ pairs | length }}; ++k)
-        stated |= {{ p }}_abs_(setpoint[joints[k][1]]) + {{ p }}_abs_(r->given[joints[k][1]]) > 0.0;
+    double missed[{{ pairs | length }}];
+    for (int k = 0; k < {{ pairs | length }}; ++k) {
+        const double speed = setpoint[joints[k][1]];
+        const double change = speed - r->given[joints[k][1]];
+        const double slope = (setpoint[joints[k][0]] - r->given[joints[k][0]]) / seconds;
+        stated |= {{ p }}_abs_(speed) + {{ p }}_abs_(r->given[joints[k][1]]) > 0.0;
+        missed[k] = {{ p }}_abs_(speed - change / 2.0 - slope) - ({{ p }}_abs_(slope) + {{ p }}_abs_(change));
+    }
 {% endif %}
     for (int i = 0; i < {{ P }}_N; ++i) {
         const double slope = (setpoint[i] - r->given[i]) / seconds;
@@ -58,13 +64,11 @@ static inline void {{ p }}_differentiate_({{ p }}_reference *r, const double *se
     for (int k = 0; k < {{ pairs | length }}; ++k) {
         const int position = joints[k][0];
         const int velocity = joints[k][1];
-        if (stated) {
+        /* A velocity counts only if the positions bear it out. */
+        if (stated && missed[k] <= 0.0) {
             rate[position] = setpoint[velocity];
             acceleration[position] = sure_slope[velocity];
         }
-        motion[velocity] = rate[position];
-        rate[velocity] = acceleration[position];
-        acceleration[velocity] = 0.0;
     }
 {% endif %}
 }
@@ -72,26 +76,15 @@ static inline void {{ p }}_differentiate_({{ p }}_reference *r, const double *se
 /* Make the motion stand still where it is too near a state limit. */
 static inline void {{ p }}_confine_(const {{ p }}_reference *r, double *motion)
 {
-{% if pairs %}
-    {{ pairs | table("joints", "int") | indent }}
-    int stopped[{{ P }}_N] = {0};
-{% endif %}
     for (int i = 0; i < {{ P }}_N; ++i) {
         if (!(motion[i] < r->low[i] || motion[i] > r->high[i])) continue;
         motion[i] = {{ p }}_clip_(motion[i], r->low[i], r->high[i]);
         motion[{{ P }}_N + i] = motion[2 * {{ P }}_N + i] = 0.0;
-{% if pairs %}
-        stopped[i] = 1;
-{% endif %}
     }
-{% if pairs %}
-    for (int k = 0; k < {{ pairs | length }}; ++k)
-        if (stopped[joints[k][0]]) motion[joints[k][1]] = motion[{{ P }}_N + joints[k][1]] = 0.0;
-{% endif %}
 }
 
-/* Take this sample's setpoint. Returns whether enough have come for its motion to be known. */
-static inline int {{ p }}_follow_({{ p }}_reference *r, const double *setpoint, double *motion)
+/* Take this sample's setpoint. It is a step, until enough have come for its motion to be known. */
+static inline void {{ p }}_follow_({{ p }}_reference *r, const double *setpoint, double *motion)
 {
     double rest[3 * {{ P }}_N];
     if (r->seen) {{ p }}_differentiate_(r, setpoint, motion);
@@ -100,7 +93,5 @@ static inline int {{ p }}_follow_({{ p }}_reference *r, const double *setpoint, 
         ++r->seen;
         {{ p }}_rest_at_(r, setpoint, r->seen < {{ P }}_STREAM ? motion : rest);
     }
-    if (r->seen < {{ P }}_STREAM) return 0;
-    {{ p }}_confine_(r, motion);
-    return 1;
+    if (r->seen == {{ P }}_STREAM) {{ p }}_confine_(r, motion);
 }

@@ -12,16 +12,13 @@ from ...data.structure import MAX_DELAY, MAX_LAGS
 from ..protocol.law import Law
 from ..protocol.rows import filled_in
 
-# The share of its largest value to which the error must fall before the integrators get their
-# authority anew. A load of up to three times the authority then does not stop them.
-_YIELDED = 2 / 3
 _USUAL_INPUTS = 50  # samples over which the command is averaged, to see through the excitation
 
 
 class Integrators:
-    """The sums of x − setpoint. ``authority`` bounds, for each input, what they add in vain.
+    """The sums of x − setpoint.
 
-    That is counted from ``latency`` samples before the supervisor noticed.
+    While they are guarded, they move each input by at most ``authority`` in ``latency`` samples.
     """
 
     def __init__(self, law: Law, authority: Array | float, latency: int) -> None:
@@ -34,30 +31,20 @@ class Integrators:
         self.start_at(np.zeros(len(self.places)))
 
     def start_at(self, sums: Array) -> None:
-        self.sums = self._anchor = self._balanced = sums
+        self.sums = self._balanced = sums
         self._error = np.zeros(len(sums))
         self._past.clear()
-        self._largest = np.zeros(len(sums))
 
     def step(self, error: Array, withheld: Array | None, guarded: bool) -> None:
-        """Add the n errors, unless that asks for more of what the limits ``withheld``.
-
-        While ``guarded``, the robot must also yield before they go beyond their authority.
-        """
+        """Add the n errors, unless that asks for more of what the limits ``withheld``."""
         error = error[self.places]
         self._balanced = np.where(error * self._error <= 0, self.sums, self._balanced)
         self._error = error.copy()
-        if not guarded:
-            self._past.append(self.sums)
-            self._anchor = self._past[0]
-            self._largest = np.abs(error)
-        elif (np.abs(error) < _YIELDED * self._largest).all():
-            self.start_at(self.sums)
-        self._largest = np.maximum(self._largest, np.abs(error))
+        self._past.append(self.sums)
         if withheld is not None:
             error[(withheld / self._units**2) @ self.gain * error > 0] = 0.0
         sums = self.sums + error
-        if not guarded or (np.abs(self.gain @ (sums - self._anchor)) <= self._authority).all():
+        if not guarded or (np.abs(self.gain @ (sums - self._past[0])) <= self._authority).all():
             self.sums = sums
 
     def unwind(self) -> None:
@@ -70,7 +57,8 @@ class AugmentedState:
 
     Attributes:
         guarded: The robot does not behave as its design says, so the integrators are bounded.
-        halted: It does not answer at all, so they stand still.
+        halted: It does not answer at all, so they give up what they wound.
+        waiting: The reference is held back, so its error is none of theirs.
     """
 
     def __init__(
@@ -79,6 +67,7 @@ class AugmentedState:
         self.law = law
         self.guarded = False
         self.halted = False
+        self.waiting = False
         self._states: deque[Array] = deque(maxlen=MAX_LAGS)
         self._inputs: deque[Array] = deque(maxlen=MAX_LAGS + MAX_DELAY)
         self._bounds = authority, latency
@@ -89,8 +78,9 @@ class AugmentedState:
         """Return ξ for the measurement ``x``."""
         return x if self._past is None else np.concatenate((x, self._past))
 
-    def restrain(self, guarded: bool, halted: bool) -> None:
-        """Set `guarded` and `halted`."""
+    def restrain(self, guarded: bool, halted: bool, waiting: bool) -> None:
+        """Set `guarded`, `halted` and `waiting`."""
+        self.waiting = waiting
         self.guarded = guarded
         self.halted = halted
 
@@ -112,7 +102,7 @@ class AugmentedState:
             return
         if self.halted:
             self._integrators.unwind()
-        else:
+        elif not self.waiting:
             self._integrators.step(x - self.law.setpoint, withheld, self.guarded)
 
     def remember(self, x: Array, u: Array) -> None:
@@ -129,9 +119,9 @@ class AugmentedState:
         self._integrators = after = Integrators(law, *self._bounds)
         if before.sums.any() and after.places:
             usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
-            supplied = old.command(old.gain.memory.at_rest(law.setpoint, usual))
-            supplied += before.gain @ before.sums
-            lacking = supplied - law.command(law.gain.memory.at_rest(law.setpoint, usual))
+            excess = old.command(old.gain.memory.at_rest(law.setpoint, usual)) - usual
+            supplied = usual + old.gain.amplification @ (excess + before.gain @ before.sums)
+            lacking = supplied - law.command(law.gain.memory.at_rest(law.setpoint, supplied))
             after.start_at(np.linalg.lstsq(after.gain, lacking, rcond=None)[0])
         self._prepare()
 

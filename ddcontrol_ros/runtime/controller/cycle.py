@@ -80,7 +80,7 @@ class Cycle:
         self.counters["late"] += late
         parts.sensing.review()
         if u is None or not (self._law_was_last or parts.sensing.passive):
-            parts.safe.measured(x)
+            parts.safe.measured(parts.sensing.as_read(x))
             self._rest()
             return
         parts.safe.sent(u)
@@ -93,9 +93,7 @@ class Cycle:
         if parts.supervisor.ledger.pending and inside:
             parts.supervisor.take_pending()
         self.act()
-        near = parts.tracking.feedback.law.setpoint
-        wraps = parts.sensing.angles.offset is not None
-        if wraps and parts.sensing.turn_towards(x, parts.box.towards(near)) is not None:
+        if parts.sensing.turn_towards(x, parts.tracking.feedback.law.setpoint) is not None:
             parts.clock.end_episode()
         parts.tracking.look_ahead(parts.clock.next)
 
@@ -167,8 +165,8 @@ class Cycle:
             tracking.give_way(supervisor.limits.overpowered)
         if inside:
             supervisor.judge(feedback.xi, feedback.linear_part(u), dither, follows, law)
-        if inside and not (supervisor.blocked or feedback.limits.saturated):
-            parts.outbox.add(not follows, x, u)
+        if inside and not supervisor.blocked:
+            parts.outbox.add(not follows, x, u, last=feedback.limits.saturated)
         else:
             parts.outbox.skip()
 
@@ -177,7 +175,7 @@ class Cycle:
         parts = self._parts
         supervisor, clock = parts.supervisor, parts.clock
         if parts.safe.value is None:
-            parts.safe.measured(x)
+            parts.safe.measured(parts.sensing.as_read(x))
             self._rest()
         stood_up = self._locate(x, inside)
         mode = supervisor.policy.mode

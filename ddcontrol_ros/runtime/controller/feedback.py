@@ -64,7 +64,8 @@ class FeedbackLaw:
     def __init__(self, settings: Settings, law: Law, box: Box, deadline: float | None) -> None:
         self.limits = Limits(settings, box, deadline)
         self.excitation = Excitation(settings)
-        self.memory = AugmentedState(law, self.limits.last, settings.authority, 3 * settings.block)
+        verdict = 10 * settings.block  # samples within which a robot that is held is found out
+        self.memory = AugmentedState(law, self.limits.last, settings.authority, verdict)
         self.law = law
         self._box = box
         self._blend = Blend(settings)
@@ -106,6 +107,10 @@ class FeedbackLaw:
         self._blend.step()
         excite = excite and self.excitation.configured
         self.dither = self.excitation.step(self._box.room(x)) if excite else self._nothing
+        gain = self.law.gain
+        if gain.passed_on > 0:  # it would pile the excitation up, to many times its amplitude
+            past, self._dithers = self._dithers, np.vstack([self.dither, self._dithers[:-1]])
+            self.dither = self.dither - np.tensordot(gain.on_commands, past)
         self._prepare()
 
     def calm(self) -> None:
@@ -150,6 +155,7 @@ class FeedbackLaw:
         if self._share is not None and mechanics and mechanics.friction.any():
             self._friction = FrictionCompensation(law.gain, self._share)
         self.law = law
+        self._dithers = np.zeros((law.gain.memory.depth, len(self._nothing)))
         self.limits.use(law, predict=False)
         self._prepare()
 

@@ -31,7 +31,7 @@ class Limits:
         self.safe = settings.vector("safe_input" if settings.safe_input else "initial_input")
         """The command that the robot is taken to hold before the first, and gets for a NaN."""
         self.withheld: Array | None = None
-        """The law's latest command less what was sent, if a limit acted on it."""
+        """The law's latest command less what the input and rate limits allow, if they acted."""
         self.saturated = False
         """Whether the law's latest command was beyond `input_min` or `input_max`."""
         self.counters = {"limited": 0, "filtered": 0, "filter_failed": 0}
@@ -103,10 +103,16 @@ class Limits:
             for gentler in (u.clip(*self._range), plain):
                 if watch is None or watch.clear(xi, gentler):
                     return gentler
-        mended = self._filtered(xi, plain) if self._filter and inside else plain
-        mended = mended.clip(*self._range)
-        self.withheld = plain - mended
-        return mended
+        mended = self._filtered(xi, plain) if self._can_plan(inside) else plain
+        self.withheld = plain - plain.clip(*self._range)
+        return mended.clip(*self._range)
+
+    def _can_plan(self, inside: bool) -> bool:
+        """Tell whether there is a model, and one that can hold the reference within the limits."""
+        if not (self._filter and inside):
+            return False
+        holding = self._filter.law.holding
+        return not np.count_nonzero((holding < self.low) | (holding > self.high))
 
     def _allows(self, u: Array) -> bool:
         values = u.tolist()

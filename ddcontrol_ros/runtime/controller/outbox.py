@@ -31,9 +31,12 @@ class Outbox:
         self._cleared = False
         self.count = 0
 
-    def add(self, fresh: bool, x: Array, u: Array) -> None:
+    def add(self, fresh: bool, x: Array, u: Array, last: bool = False) -> None:
+        """Take a sample. What the command of a ``last`` one leads to is not to be learned from."""
+        if last and self._cleared:
+            return
         self._rows.append(pack_row(fresh or self._cleared, x, u))
-        self._cleared = False
+        self._cleared = last
         self.count += 1
 
     def skip(self) -> None:

@@ -33,8 +33,8 @@ class Parts:
         self.gain_log = GainLog(directory, journal, write_aside)
         verdicts = Verdicts(directory, self.gain_log.append_verdict)
         self.supervisor = Supervisor(settings, journal, verdicts, box)
-        turns = self.sensing.angles.whole_turns
-        self.tracking = Tracking(settings, self.supervisor.gain, box, journal, deadline, turns)
+        angles = self.sensing.angles
+        self.tracking = Tracking(settings, self.supervisor.gain, box, journal, deadline, angles)
         self.safe = SafeInput(settings)
 
     @property

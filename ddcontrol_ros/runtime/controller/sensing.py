@@ -113,6 +113,10 @@ class Sensing:
         self._rows = [self._turned(x, turns)]
         return self._rows[0]
 
+    def as_read(self, x: Array) -> Array:
+        """Return the latest state in the robot's own range, without the whole turns."""
+        return x if self.angles.offset is None else x - self.angles.offset
+
     def forget(self) -> None:
         """Take the next reading as it is, however far from the last."""
         self._rows = []

@@ -75,10 +75,6 @@ class Box:
         speed = np.minimum(self.high, -self.low)[velocities]
         return (1 - 4 * _MARGIN) * np.where(speed > 0, speed, HUGE)
 
-    def towards(self, near: Array) -> Array:
-        """Return ``near``, or the box's middle where that has two sides: what angles aim for."""
-        return np.where(self._sides == 2, (self.low + self.high) / 2, near)
-
     def wander_room(self, setpoint: Array) -> Array:
         """Return how far each state may wander from ``setpoint``."""
         return _WANDER * np.minimum(self.high - setpoint, setpoint - self.low)

@@ -17,10 +17,11 @@ from ..protocol.law import Gain, Law
 from ..protocol.rows import stacked
 from ..protocol.stiffness import Stiffness
 from ..reference.governor import Governor
-from ..reference.reference import Reference, WholeTurns
+from ..reference.reference import Reference
 from ..supervisor.monitors.response import ResponseMonitor
 from .feedback import FeedbackLaw
 from .feedforward import Feedforward
+from .readings import AngleUnwrapper
 from .state_box import Box
 
 _ERROR_MEMORY = 1.0  # s over which the tracking error is averaged
@@ -42,10 +43,10 @@ class Tracking:
         box: Box,
         journal: Journal,
         deadline: float | None,
-        whole_turns: WholeTurns,
+        angles: AngleUnwrapper,
     ) -> None:
         self._box = box
-        self.reference = Reference(settings, box, journal, whole_turns)
+        self.reference = Reference(settings, box, journal, angles)
         self._wander = Wander(settings)
         self._governor = Governor(settings, box)
         self._review = _Review(settings, journal)
@@ -103,11 +104,11 @@ class Tracking:
         """Note that ``u`` was the answer to ``x``, and how the robot has been answering."""
         feedback, governor = self.feedback, self._governor
         gain = feedback.law.gain
-        governor.commit(x, feedback.law)
+        governor.commit(x, feedback.asked)
         self._time = self._planned_for
         self._stale = True
         guarded = response.suspect or (gain.design is not None and not self._trusted)
-        feedback.memory.restrain(guarded, halted=governor.gentle)
+        feedback.memory.restrain(guarded, halted=governor.gentle, waiting=governor.held_back)
         # Small commands get no answer from a free joint with friction either.
         friction = bool(gain.mechanics and gain.mechanics.dead_zone.any())
         feedback.excitation.probe(response.holding, response.unclear or friction)
@@ -120,7 +121,7 @@ class Tracking:
         """Begin an episode at ``x``, which is where the reference starts from."""
         self._wander.restart()
         self._drift = None
-        self._governor.restart(x, self._feedforward.at_rest(x).holding)
+        self._governor.restart(x, self.feedback.limits.last)
         self._stale, self._resting = True, False
         self.feedback.restart(x)
 
@@ -150,7 +151,7 @@ class Tracking:
         feedforward, stiffness = self._prepared(gain)
         yield
         law = feedforward.at_rest(self.reference.setpoint)
-        for part in (law.bias, law.equilibrium, feedforward.of_motion, stiffness.total):
+        for part in (law.bias, law.equilibrium, feedforward.of_motion, stiffness.spring):
             finite(part, "what follows from its plant set")
         yield
         self.feedback.limits.prepare(law)
@@ -187,7 +188,7 @@ class Tracking:
         if gain.mechanics:
             self.reference.use_joints(gain.mechanics.joints)
         self._feedforward, self.stiffness = self._prepared(gain)
-        self._governor.use(self.stiffness, self.reference.joints, gain.K)
+        self._governor.use(self.stiffness, self.reference.joints)
 
     def _plan(self, now: float) -> None:
         """Make the law for the time ``now``. Every reference goes through here."""

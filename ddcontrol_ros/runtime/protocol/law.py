@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 _EXACT = 1e-5  # of a state's size in the data: no robot is linear to more digits
 _SIGMAS = 4.0  # standard errors allowed for the plant's offset; chance exceeds it once in 16,000
+# The share of its past commands that a law may pass on before it counts as an integrator. Beyond
+# it, the rounding and the noise in its coefficients decide what it does in the long run.
+_INTEGRATES = 0.98
+_TESTED = 2.0  # standard deviations of the commands in the data, which hold most of them
 _ONE = np.ones(1)
 
 
@@ -105,6 +109,30 @@ class Gain:
         return np.array([blocks[-1], *blocks[:-1]])
 
     @cached_property
+    def on_commands(self) -> Array:
+        """The part of K that acts on u(k−1), u(k−2), …: m × depth × m."""
+        memory = self.memory
+        return self.K[:, memory.n * memory.lags : memory.measured].reshape(memory.m, -1, memory.m)
+
+    @cached_property
+    def passed_on(self) -> float:
+        """The largest share of a constant in its past commands that the law sends again."""
+        return float(np.linalg.eigvals(self.on_commands.sum(axis=1)).real.max())
+
+    @cached_property
+    def amplification(self) -> Array:
+        """What a constant added to the command grows to in that way, m × m."""
+        identity = np.eye(self.memory.m)
+        if self.passed_on > _INTEGRATES:
+            return identity
+        return np.linalg.inv(identity - self.on_commands.sum(axis=1))
+
+    @cached_property
+    def usual_commands(self) -> Array:
+        """The standard deviation of each command in the data."""
+        return self.plants.scale[-self.memory.m :] / math.sqrt(self.plants.samples or 1)
+
+    @cached_property
     def error_covariance(self) -> Array:
         """Of the centre's prediction, with room for rounding and slight curvature."""
         return self.plants.residual + np.diag((_EXACT * self.plants.units[: self.memory.n]) ** 2)
@@ -163,6 +191,8 @@ class Law:
             return cls(gain, setpoint, bias, target)
         steady = gain.steady.at(setpoint, guess)
         feedforward = steady.feedforward
+        if gain.memory.integral:
+            feedforward = gain.steady.as_tested(setpoint, steady.value)
         shift = steady.drift + steady.response.dot(feedforward)
         return cls(gain, setpoint, bias + feedforward, target + shift)
 
@@ -210,6 +240,9 @@ class SteadyState:
         response: (I − A − BK)⁻¹B.
         correction: L, m × n.
         slope: What the steady input gains for each unit of the setpoint, m × n.
+        plain: What K(ξ − setpoint) gains for it.
+        usual_setpoint: The mean of the states in the data.
+        tested: How far the steady input may be from its value there, and still be within the data.
     """
 
     def __init__(self, gain: Gain, plants: PlantSet) -> None:
@@ -238,6 +271,23 @@ class SteadyState:
         self._value = -self.correction @ mismatch
         self.slope = self._value[:, : memory.n]
         self._drift = self.settle @ mismatch
+        self.usual_setpoint = plants.average[: memory.n] * self._has_offset
+        on_states = gain.K[:, : memory.n * memory.lags]
+        self.plain = -on_states.reshape(memory.m, memory.lags, memory.n).sum(axis=1)
+        passed_on = gain.K @ memory.at_rest(np.zeros(memory.n), np.ones(memory.m))
+        self.tested = _TESTED * gain.usual_commands * np.abs(1 - passed_on)
+
+    def as_tested(self, setpoint: Array, value: Array) -> Array:
+        """Return how much of a steady input's ``value`` a law with integrators takes on trust.
+
+        That is as far as the data's commands went. Further out, a dead band or any curvature may
+        make it many times too large, and the integrators do without it. There the plain law's
+        share of the setpoint goes on alone, unless it would move the robot the wrong way first.
+        """
+        away = setpoint - self.usual_setpoint
+        extra, plain = self.slope.dot(away), self.plain.dot(away)
+        beyond = 1 - self.tested / np.maximum(np.abs(extra), self.tested).clip(min=1e-300)
+        return value - beyond * (extra + plain * (plain * (plain + extra) < 0))
 
     def at(self, setpoint: Array, guess: Array) -> SteadyInput:
         """Return the steady input for the n setpoints, beyond the m guessed inputs."""

@@ -12,9 +12,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...settings import Settings
-from ...signals.joints import Joint
+from ...signals.joints import Joint, paired
 from ..controller.state_box import Box
-from ..protocol.law import Law
 from ..protocol.messages import HUGE
 from ..protocol.stiffness import Stiffness
 from .stream import minmod
@@ -42,35 +41,27 @@ class Governor:
     def __init__(self, settings: Settings, box: Box) -> None:
         self._box = box
         self._authority = settings.supervisor_authority
-        low, high = settings.vector("input_min"), settings.vector("input_max")
-        self._range = low - BEYOND * (high - low) / 2, high + BEYOND * (high - low) / 2
+        self._limits = settings.vector("input_min"), settings.vector("input_max")
         self.held_back = False
         self.gentle = False
         self.restart(settings.vector("setpoint"), settings.vector("initial_input"))
 
-    def use(self, stiffness: Stiffness, joints: Sequence[Joint], K: Array) -> None:
-        """Govern for the gain ``K``."""
+    def use(self, stiffness: Stiffness, joints: Sequence[Joint]) -> None:
+        """Govern for another gain. The velocities of these ``joints`` follow their positions."""
         self._stiffness = stiffness
-        # A gain on a joint's velocity alone makes that velocity a setpoint of its own.
-        pairs = [
-            (joint.position, joint.velocity)
-            for joint in joints
-            if joint.velocity is not None
-            and (K[:, joint.position].any() or not K[:, joint.velocity].any())
-        ]
-        self.pairs = np.array(pairs, int).reshape(-1, 2)
-        """Rows of a joint's position and its velocity, which follows from that position."""
-        self._positions, self._velocities = self.pairs.T.copy()
+        self._positions, self._velocities = paired(joints)
+        beyond = BEYOND * stiffness.reach
+        self.input_range = self._limits[0] - beyond, self._limits[1] + beyond
         self.fastest = np.full(len(self._box.low), HUGE)
         """For each state, the highest speed of its reference."""
         self.fastest[self._positions] = self._box.fastest(self._velocities)
         self._largest_step = self.fastest * stiffness.seconds
 
-    def restart(self, x: Array, holding: Array) -> None:
-        """Start from ``x``, where the robot is, and from the command ``holding``."""
+    def restart(self, x: Array, u: Array) -> None:
+        """Start from ``x``, where the robot is, and from the command ``u`` that it holds."""
         self.motion = self.planned = np.array([x, 0 * x, 0 * x])
         self._x = x
-        self._holding = holding
+        self._asked = u
         self._spent = self._spending = np.zeros(len(x))  # of the largest step
 
     def plan(self, wanted: Array, seconds: float) -> Array:
@@ -109,12 +100,12 @@ class Governor:
         """Plan no motion, for a reference that has arrived."""
         self._spending = np.maximum(self._spent - CLOSING * seconds * self.fastest, 0.0)
 
-    def commit(self, x: Array, law: Law) -> None:
-        """Note that the latest plan, as ``law``, has met the state ``x``."""
+    def commit(self, x: Array, asked: Array) -> None:
+        """Note that under the latest plan, the law ``asked`` for this command at the state ``x``."""
         self.motion = self.planned
         self._spent = self._spending
         self._x = x
-        self._holding = law.holding
+        self._asked = asked
 
     def give_way(self, inputs: Array) -> None:
         """Move back towards the robot, until the pull on these ``inputs`` is gentle.
@@ -123,11 +114,11 @@ class Governor:
         """
         stiffness = self._stiffness
         error = self._x - self.motion[0]
-        pull = stiffness.total.dot(error)
+        pull = stiffness.spring.dot(error)
         most = self._authority * stiffness.reach
         excess = (pull - pull.clip(-most, most)) * inputs
         # Each state gives way in proportion to its error, and none beyond the robot.
-        shares = np.linalg.lstsq(stiffness.total * error, excess, rcond=None)[0].clip(0.0, 1.0)
+        shares = np.linalg.lstsq(stiffness.spring * error, excess, rcond=None)[0].clip(0.0, 1.0)
         position = self.motion[0] + shares * error
         position[self._velocities] = 0.0
         self.motion = self.planned = np.array([position, 0 * position, 0 * position])
@@ -136,12 +127,14 @@ class Governor:
     def _answerable(self, move: Array, seconds: float) -> float:
         """Return the share of ``move`` that the inputs can answer."""
         stiffness = self._stiffness
-        error = self._x + seconds * self.motion[1] - self.motion[0]
-        more = -stiffness.total.dot(move)
-        command = self._holding + stiffness.feedback.dot(error)
-        room = np.where(more > 0, self._range[1] - command, command - self._range[0])
+        error = self._x - self.motion[0]
+        relieved = seconds * stiffness.spring.dot(self.motion[1])  # by the robot's keeping pace
+        more = -stiffness.spring.dot(move)
+        # The damper's part is left out: it only brakes a robot that the spring has set moving.
+        command = self._asked - stiffness.damper.dot(error) + relieved
+        room = np.where(more > 0, self.input_range[1] - command, command - self.input_range[0])
         if self.gentle:
-            pull = np.sign(more) * stiffness.total.dot(error)
+            pull = np.sign(more) * (stiffness.spring.dot(error) + relieved)
             room = np.minimum(room, self._authority * stiffness.reach - pull)
         return _share(np.abs(more), room)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,15 +11,14 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...settings import Settings
-from ...signals.joints import Joint, is_speed, joint_name, named_joints
+from ...signals.joints import Joint, is_speed, joint_name, named_joints, paired
+from ...signals.wraps import whole_periods
+from ..controller.readings import AngleUnwrapper
 from ..controller.state_box import Box
 from ..protocol.health import Journal
 from ..protocol.messages import HUGE
 from .stream import Stream
 from .trajectory import Trajectory
-
-WholeTurns = Callable[[Array, Array], Array]
-"""Gives the whole turns that bring each of n angles nearest to n others."""
 
 
 @dataclass(frozen=True)
@@ -42,16 +41,16 @@ class Reference:
     """
 
     def __init__(
-        self, settings: Settings, box: Box, journal: Journal, whole_turns: WholeTurns
+        self, settings: Settings, box: Box, journal: Journal, angles: AngleUnwrapper
     ) -> None:
         self._settings = settings
         self._box = box
         self._journal = journal
-        self._whole_turns = whole_turns
+        self._angles = angles
         self._streams: dict[tuple[int, ...], Stream] = {}
         self._move: _Move | None = None
         self._coming: _Move | None = None  # one that starts in the future
-        self.joints = tuple(named_joints(settings.states))
+        self.use_joints(named_joints(settings.states))
         self.rest_at(settings.vector("setpoint"))
 
     @property
@@ -66,6 +65,7 @@ class Reference:
     def use_joints(self, joints: tuple[Joint, ...]) -> None:
         """Take the joints that a design has found in the data."""
         self.joints = joints
+        self._positions, self._velocities = paired(joints)
         for places, stream in self._streams.items():
             stream.pair(self._joints_among(places))
 
@@ -86,7 +86,8 @@ class Reference:
             joints = self._joints_among(key)
             self._streams[key] = Stream(len(key), joints, self._settings.sample_time)
         wanted = self._with_values(key, values)
-        wanted += self._whole_turns(wanted, self._box.towards(self.setpoint))
+        if self._angles.offset is not None:
+            wanted += self._angles.whole_turns(wanted, self.setpoint)
         stream = self._streams[key]
         stream.take(wanted[list(key)])
         if stream.pace.steady:
@@ -148,6 +149,7 @@ class Reference:
         moving = (bool(self._streams) and self._follow_streams(seconds)) | self._follow_move(now)
         if moving:
             wanted = self.motion[0]
+            wanted[self._velocities] = self.motion[1][self._positions]
             self.motion = self._box.limit(self.motion)
             self.setpoint = self.motion[0]
             self._report_limit(wanted)
@@ -155,12 +157,12 @@ class Reference:
 
     def _take_the_short_way(self, points: Array, places: list[int]) -> None:
         """Shift each of these points by whole turns, to lie nearest to the one before."""
-        if not self._whole_turns(self.setpoint, self.setpoint + HUGE).any():
+        if self._angles.offset is None:
             return
         path = np.tile(self.setpoint, (len(points) + 1, 1))
         path[1:, places] = points
-        path[1:] += np.cumsum(self._whole_turns(path[1:], path[:-1]), axis=0)
-        path += self._whole_turns(path, self._box.towards(path))
+        path[1:] += np.cumsum(whole_periods(path[1:], path[:-1], self._angles.turns), axis=0)
+        path += self._angles.whole_turns(path, path)  # unless the box bars that way
         points[:] = path[1:, places]
 
     def _follow_streams(self, seconds: float) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...signals.joints import Joint
+from ...signals.joints import Joint, paired
 
 LONGEST_PERIOD = 0.6  # s; setpoints further apart are steps, as from `ros2 topic pub` at its 1 Hz
 _MESSAGES = 3  # at a steady pace, which make a stream: the limiter needs two differences
@@ -79,8 +79,7 @@ class Stream:
 
     def pair(self, joints: Sequence[Joint]) -> None:
         """Say which velocity belongs to which position."""
-        pairs = [(j.position, j.velocity) for j in joints if j.velocity is not None]
-        self._positions, self._velocities = np.array(pairs, int).reshape(-1, 2).T.copy()
+        self._positions, self._velocities = paired(joints)
 
     def take(self, values: Array) -> None:
         """Take a message."""
@@ -88,7 +87,7 @@ class Stream:
         self._unread += 1
 
     def step(self, seconds: float | None = None) -> Array | None:
-        """Move on, by a sample unless told. Return rows of value, rate and acceleration, or None."""
+        """Move on, by a sample unless told. Return its motion while it streams."""
         pace = self.pace
         pace.age += 1 if seconds is None else round(seconds / self._sample_time)
         if self._unread:

@@ -136,4 +136,7 @@ class Ledger:
                 return each
         if self.plain.K.any() and gain.distance(self.plain.K) > NEARLY_EQUAL:
             return self.plain
-        return replace(gain, K=_SOFTER * gain.K, lyapunov=None)
+        memory, K = gain.memory, gain.K.copy()
+        K[:, : memory.n * memory.lags] *= _SOFTER
+        K[:, memory.measured :] *= _SOFTER**2  # or the integrators would swing by themselves
+        return replace(gain, K=K, lyapunov=None)

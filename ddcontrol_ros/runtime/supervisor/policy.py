@@ -183,7 +183,7 @@ class Policy:
 
     def latch(self, report: Report) -> None:
         """The last rung."""
-        self.mode = Mode.DISABLED
+        self.act(Report(Event.DISABLE))
         text = f"{report.reason}: sending safe_input until `enable`"
         self._journal.complain("latch", text, Level.ERROR)
 

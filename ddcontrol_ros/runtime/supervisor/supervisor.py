@@ -189,7 +189,8 @@ class Supervisor:
 
     def vet(self, xi: Array) -> None:
         """Judge a doubted gain before its command goes out, since one may be too many."""
-        self.report(self._probation and self._probation.vet(xi))
+        if self._probation:
+            self.report(self._probation.vet(xi))
 
     def aim(self, law: Law) -> None:
         """Note a step of the setpoint."""
@@ -204,7 +205,8 @@ class Supervisor:
         self._recent.clear()
         self._dwell.debt = 0.0
         self.swings.restart()
-        self.report(self._probation and self._probation.restart())
+        if self._probation:
+            self.report(self._probation.restart())
 
     def offering(
         self, text: str, prepare: Callable[[Gain], Iterator[None]]

@@ -49,6 +49,8 @@ class Clock:
         if not joined:  # the stamps may have jumped, so the shortest time that anything shows
             times = (elapsed, heard - self._heard, 2 * self._timeout)
             elapsed = min(time for time in times if time >= 0)
+        if math.isnan(self.stamp):
+            elapsed = self._sample_time
         samples = round(elapsed / self._sample_time) if fresh or self._interrupted else 1
         now = self.next + (samples - 1) * self._sample_time if samples else self.now
         self._lag += elapsed - (now - self.now)

@@ -63,22 +63,22 @@ class LimitWatch:
         if not self._rows.full:
             return None
         states, commands = np.split(self._rows.take(), [len(x)], axis=1)
-        below, above = commands <= self._range[0], commands >= self._range[1]
+        below, above = commands < self._range[0], commands > self._range[1]
         duty = (below | above).mean(axis=0)
         if not (duty.any() or self._blocks.any() or self._stalled.any()):
             self.unreachable = None
             return None
         pose = states.mean(axis=0)
-        total = stiffness.total
-        noise = np.median(np.abs(np.diff(states @ total.T, 2, axis=0)), axis=0)
-        side = np.sign(total @ (pose - reference))
+        spring = stiffness.spring
+        noise = np.median(np.abs(np.diff(states @ spring.T, 2, axis=0)), axis=0)
+        side = np.sign(spring @ (pose - reference))
         begins = (self._blocks == 0) & ~self._stalled
         # An input that turns round at its limits gets nowhere, however far the robot moves.
         steady = begins | (side == self._side) & ~(below.any(axis=0) & above.any(axis=0))
         self._side = np.where(self._stalled, self._side, side)
         self._start = np.where(begins[:, None], pose, self._start)
         self._best = np.where((begins | ~(steady | self._stalled))[:, None], pose, self._best)
-        gained = self._gained(pose, self._best, total)
+        gained = self._gained(pose, self._best, spring)
         self._blocks = (self._blocks + (duty - _DUTY) / (1 - _DUTY)).clip(min=0)
         self._blocks[steady & (gained > noise)] = 0.0
         self._since += 1
@@ -95,7 +95,7 @@ class LimitWatch:
     def _trip(self, inputs: Array, pose: Array, stiffness: Stiffness) -> Report | None:
         if not inputs.any():
             return None
-        lost = inputs & (self._gained(pose, self._start, stiffness.total) < -stiffness.reach)
+        lost = inputs & (self._gained(pose, self._start, stiffness.spring) < -stiffness.reach)
         self._blocks[inputs] = self._since = self._following = 0
         self._stalled = self._stalled | inputs
         self._start = self._best = np.where(inputs[:, None], pose, self._best)
@@ -105,10 +105,10 @@ class LimitWatch:
         )
 
     def _while_stalled(self, pose: Array, wanted: Array, stiffness: Stiffness) -> Report | None:
-        total = stiffness.total
+        spring = stiffness.spring
         gentle = self._settings.supervisor_authority * stiffness.reach
-        gained = self._gained(pose, self._best, total)
-        arrived = np.abs(total @ (pose - wanted)) < gentle / 2
+        gained = self._gained(pose, self._best, spring)
+        arrived = np.abs(spring @ (pose - wanted)) < gentle / 2
         if self._following or ((gained > gentle) | arrived)[self._stalled].all():
             self.overpowered = None
             self._following += 1
@@ -119,7 +119,7 @@ class LimitWatch:
         if self.overpowered is None:
             return None
         self._best = np.where((self.overpowered & (gained < 0))[:, None], pose, self._best)
-        lost = self.overpowered & (self._gained(pose, self._start, total) < -stiffness.reach)
+        lost = self.overpowered & (self._gained(pose, self._start, spring) < -stiffness.reach)
         if self._since < PATIENCE:
             return None
         self._since, self._start = 0, self._best
@@ -127,9 +127,9 @@ class LimitWatch:
             return None
         return Report(Event.RUNAWAY, f"the robot runs away against {self._names(lost)}", lost)
 
-    def _gained(self, pose: Array, marks: Array, total: Array) -> Array:
+    def _gained(self, pose: Array, marks: Array, spring: Array) -> Array:
         """Return, for each input, the pull that the way from its mark to ``pose`` relieves."""
-        return self._side * (total * (marks - pose)).sum(axis=1)
+        return self._side * (spring * (marks - pose)).sum(axis=1)
 
     def _reason(self, inputs: Array) -> str:
         return (
@@ -152,19 +152,21 @@ class SwingWatch:
         self._names = settings.inputs
         self._range = settings.vector("input_min"), settings.vector("input_max")
         self._threshold = np.full(2 * settings.m, np.inf)
+        self._bias = self._step = self._threshold[: settings.m]
         self.restart()
 
     def use(self, stiffness: Stiffness, amplitude: Array) -> None:
         """Judge the swings of a gain, under excitation of this ``amplitude``."""
         large = np.maximum(_LARGE * stiffness.span, _DITHERED * amplitude)
-        self._threshold = np.concatenate([large, large / 2])
+        self._step = large / 2  # of the reference, which is large enough to cause such a swing
+        self._threshold = np.concatenate([large, self._step])
 
     def restart(self) -> None:
         m = len(self._names)
         self._direction = np.ones(2 * m)
         self._extreme = np.full(2 * m, -np.inf)  # the farthest in that direction since the turn
         self._sums = np.zeros((3, m))  # of 1, the feedback and its square
-        self._forced = 0  # turns of the reference
+        self._forced = 0  # turns and steps of the reference
         self._wild = 0  # samples outside the box, and turns at a limit
         self._turns: list[list[list[float]]] = [[] for _ in range(m)]
 
@@ -175,6 +177,9 @@ class SwingWatch:
         np.maximum(self._extreme, onward, out=self._extreme)
         self._sums += feedback**_POWERS
         self._wild += not inside
+        if law.bias is not self._bias:
+            self._forced += bool(np.count_nonzero(abs(law.bias - self._bias) > self._step))
+            self._bias = law.bias
         turned = self._extreme - onward > self._threshold
         if not np.count_nonzero(turned):
             return None
@@ -191,7 +196,7 @@ class SwingWatch:
             del turns[: -_SWINGS - 1]
             if len(turns) > _SWINGS and (event := _sustained(np.array(turns))):
                 self.restart()
-                return Report(event, f"{self._names[place]} swings, and that does not die away")
+                return Report(event, f"it chatters or swings on {self._names[place]} without end")
         return None
 
 

@@ -40,7 +40,6 @@ class ResponseMonitor:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._range = np.array([settings.vector("input_min"), settings.vector("input_max")])
         self._smoothing = _smoothing(settings.block)
         self._model: EffectiveInput | None = None
         self._samples = RecentSamples(settings.block, _SPAN * settings.block + MAX_DELAY + MAX_LAGS)
@@ -124,8 +123,6 @@ class ResponseMonitor:
         allowed = Allowances.of(self._model, slow, law.setpoint)
         swing = np.ptp(commands, axis=0) / 2
         evidence = Evidence.of(signals, self._smoothing @ signals, error, swing, allowed)
-        if evidence.suspect:  # a command that stands at its limit cannot vary
-            evidence.silent |= (commands[:, None] == self._range).all(axis=0).any(axis=0)
         if not (evidence.suspect or evidence.silent.any() or self.silent.any()):
             seen = np.minimum(error.share * error.value**2, 9 * slow**2)
             power = slow**2 + (seen - slow**2) / _NOISE_MEMORY
