@@ -72,7 +72,7 @@ class MechanicsEstimator:
         self._least = resolution(longest[:, self._places])
         self._counted = bool((np.diff(longest[:, self._places], axis=0) == 0).any())
         parts = [] if self._rows is None else [self._rows]
-        for x, u in _tail(episodes, None if newest is None else newest + shortest):
+        for x, u in newest_samples(episodes, None if newest is None else newest + shortest):
             if len(u) > shortest:
                 rows = MotionRows.of(x, u, self.joints, self._sample_time, self._least)
                 parts.append(rows[rows.stuck.min(axis=1) <= SLIDES])
@@ -194,7 +194,9 @@ class MechanicsEstimator:
         return bool((curvature.std(axis=0) > _CURVED * self._rows.inputs.std(axis=0)).any())
 
 
-def _tail(episodes: list[tuple[Array, Array]], count: int | None) -> list[tuple[Array, Array]]:
+def newest_samples(
+    episodes: list[tuple[Array, Array]], count: int | None
+) -> list[tuple[Array, Array]]:
     """Return the episodes that hold the last ``count`` samples, cut to those."""
     kept = []
     left = sum(len(x) for x, _ in episodes) if count is None else count

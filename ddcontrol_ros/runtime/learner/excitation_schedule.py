@@ -30,28 +30,14 @@ class ExcitationSchedule:
 
     def restart(self) -> None:
         self.level = 1.0
-        self.at_odds_since: int | None = None
-        """The total of samples from which solves have been `inconsistent`."""
         self._earlier: Array | None = None
         self._next = float(self._least)
-
-    def keeps_richest(self, total: int, window: int) -> bool:
-        """Tell whether the collector should keep informative samples beyond the window.
-
-        A spell of bad data often has the largest motion, and would be kept for good. Once all the
-        rest has been renewed under excitation and the data still disagree, it may go.
-        """
-        return self.at_odds_since is None or total < self.at_odds_since + window
 
     def step(self, result: Result, total: int, window: int, unfinished: bool = False) -> None:
         """Take the newest result, from a window into which ``total`` samples have gone.
 
         It is ``unfinished`` while something besides the gain needs more data.
         """
-        if result.status != "inconsistent":
-            self.at_odds_since = None
-        elif self.at_odds_since is None:
-            self.at_odds_since = total
         if result.K is None or not result.certified:
             return
         tuned = isinstance(result.objective, LQR) and not result.objective.worst_case

@@ -22,6 +22,7 @@ from .inbox import RobotStatus, SolveClock, WindowMessage
 from .motion import MotionLearner
 from .publisher import Publisher
 from .publishing_policy import reason_to_replace, reason_to_wait, unanswered_input
+from .recency import Recency
 from .solving import Solver
 
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
@@ -64,6 +65,7 @@ class Learner:
         self._falls_before = 0  # the robot's count when the data were last dropped
         self._clock = SolveClock()
         self._solver = Solver()
+        self._recency = Recency()
         self._motion = MotionLearner(settings)
         self._schedule = ExcitationSchedule(settings.memory().size + settings.m)
         self._publisher = Publisher(settings, directory, self.journal)
@@ -120,8 +122,6 @@ class Learner:
             source = Source(status["run"], status["epoch"], status["newest"])
             self._robot = RobotStatus.from_dict(status, self.settings.n, self.settings.sample_time)
             self._motion.hear(self._robot.setpoint)
-            if not self._robot.excited:
-                self._schedule.at_odds_since = None
             self._publisher.restore(source, status["K"])
             self._follow(source)
             if self._publisher.hear(status):
@@ -190,7 +190,7 @@ class Learner:
             self._schedule.level,
             settings.synthesis_window,
             settings.synthesis_period,
-            self._schedule.keeps_richest(self._window.total, settings.synthesis_window),
+            self._recency.spoilt,
             self._accept,
             (publisher.gain.digest, verdict[0]) if publisher.gain and verdict else None,
             verdict[1] if verdict else "",
@@ -218,18 +218,21 @@ class Learner:
         self._clock.solved(now)
         self._tally["solves"] += 1
         try:
-            frozen = not (self._robot.excited or self.settings.passive)
-            data = self._motion.data(
-                data,
-                self._window.total,
-                self._schedule.level == 0 or bool(frozen and self.gain),
-                self.settings.noise_type == "estimated",
-            )
-            self.result = result = self._solver.solve(data, self.settings, self._robot.sample_time)
-            cause = self._judge(result, requested)
+            stuck = self.result and self.result.K is None and self._robot.excited and not requested
+            newest = self._recency.part(data, self.settings.synthesis_window) if stuck else None
+            motion = MotionLearner(self.settings) if newest else self._motion
+            result = self._design(newest or data, motion)
+            if newest and not result.certified:
+                return False
+            if newest:
+                self._motion = motion
+                self._recency.keep(self._window, newest)
+            self.result = result
+            cause, objection = self._judge(result, requested)
+            self.journal.complain("solve", objection)
             if cause:
                 self._publish(self._document(result), cause, bool(requested))
-                self._solver.fix_weights(data)
+                self._solver.fix_weights(result.data)
             else:
                 self._refresh()
         except Exception as error:  # Whatever goes wrong in one solve, the next may do better.
@@ -241,38 +244,39 @@ class Learner:
             self._tally["solve_seconds"] = time.perf_counter() - began
         return bool(cause)
 
-    def _judge(self, result: Result, requested: str | None) -> str | None:
-        """Return the cause for which the result is to be published, or None."""
+    def _design(self, window: Data, motion: MotionLearner) -> Result:
+        frozen = not (self._robot.excited or self.settings.passive)
+        faded = self._schedule.level == 0 or bool(frozen and self.gain)
+        estimated = self.settings.noise_type == "estimated"
+        data = motion.data(window, self._window.total, faded, estimated)
+        return self._solver.solve(data, self.settings, self._robot.sample_time)
+
+    def _judge(self, result: Result, requested: str | None) -> tuple[str | None, str | None]:
+        """Return the cause for which the result is to be published, or what stands against it."""
         settings = self.settings
         publisher = self._publisher
         total = self._window.total
-        self.journal.complain("solve", None)
         unfinished = self._motion.wants_motion and any(settings.excitation_wander)
         self._schedule.step(result, total, settings.synthesis_window, unfinished)
         if requested and not result.certified:
             self._schedule.restart()
         if result.K is None:
-            self.journal.complain("solve", self._motion.sticking() if self._robot.excited else None)
-            return None
+            return None, self._motion.sticking() if self._robot.excited else None
         objection = unanswered_input(result, settings) or self._motion.objection(result)
         if publisher.has_failed(result.K):
             objection = "the data still give the gain that failed on the robot"
-        if objection:
-            self.journal.complain("solve", objection)
-            return None
-        if requested:
-            return requested
+        if objection or requested:
+            return (None if objection else requested), objection
         if publisher.gain and not publisher.void:
             if result.certified and self._motion.friction_moved(publisher.gain):
-                return "the friction is known better"
-            return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint)
+                return "the friction is known better", None
+            return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
         present = None
         if self._robot.falls == self._falls_before and not self._window.urgent:
             present = publisher.sound_gain or Gain.initial(settings)
         if wait := reason_to_wait(present, result, settings, total):
-            self.journal.complain("solve", f"a gain is found, but waits for more data: {wait}")
-            return None
-        return publisher.void or "the first design"
+            return None, f"a gain is found, but waits for more data: {wait}"
+        return publisher.void or "the first design", None
 
     def _refresh(self) -> None:
         """Publish the last gain again, if there is news of the mechanics that go with it."""

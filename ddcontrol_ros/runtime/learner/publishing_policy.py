@@ -90,6 +90,8 @@ def reason_to_wait(
         ratio = result.cost / (result.cost_of(present.K) or math.inf)
         if ratio > _COSTLIER:
             return f"it would cost {ratio:.3g} times as much as the gain in force"
+    if present.design and not (result.cost or 0.0) > _COSTLIER * (result.least_cost or math.inf):
+        return None  # these weights have run before, and the data allow nearly the best gain
     factor, samples = result.data.regression(memory)
     spread = centred(factor)[:, 1 : 1 + memory.measured] @ result.K[:, : memory.measured].T
     asked = 2 * np.linalg.norm(spread, axis=0) / np.sqrt(samples)

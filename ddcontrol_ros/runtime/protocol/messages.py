@@ -129,8 +129,8 @@ class LearnerRequest:
     """From 1, all of the amplitude, down to 0, only its floor."""
     window: int
     period: float
-    keep_richest: bool = True
-    """Keep informative samples after they are older than the window."""
+    spoilt: tuple[str, int] | None = None
+    """A clearing of the window, and how many of the samples since then are to be dropped."""
     accept: str | None = None
     """`synthesis.accept`, once a person has set it on the running synthesis node."""
     discredited: tuple[str, str] | None = None
@@ -153,7 +153,7 @@ class LearnerRequest:
                 min(1.0, number(fields["excitation"], "excitation")),
                 whole(fields["window"], "window", 10, MAX_WINDOW),
                 number(fields["period"], "period", strict=True),
-                fields.get("keep_richest") is not False,
+                _spoilt(fields.get("spoilt")),
                 fields.get("accept") if fields.get("accept") in _ACCEPT else None,
                 _two_texts(fields.get("discredited")),
                 str(fields.get("judged_in", "")),
@@ -163,6 +163,13 @@ class LearnerRequest:
         if advice.signals != signals:
             raise Foreign("the advice is for other signals or another sample time")
         return advice
+
+
+def _spoilt(value: Any) -> tuple[str, int] | None:
+    if value is None:
+        return None
+    cleared, count = value
+    return str(cleared), whole(count, "spoilt", 0, MAX_VERSION)
 
 
 def _two_texts(value: Any) -> tuple[str, str] | None:

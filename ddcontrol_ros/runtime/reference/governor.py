@@ -35,7 +35,8 @@ class Governor:
         motion: The latest that was committed.
         planned: The latest that was planned.
         held_back: Whether that plan falls short of the wanted motion.
-        gentle: The robot does not follow, so the pull may grow only to `supervisor.authority`.
+        gentle: The robot does not follow, so only a pull of `supervisor.authority` is added to
+            what holds it, and nothing for speed or acceleration.
     """
 
     def __init__(self, settings: Settings, box: Box) -> None:
@@ -85,10 +86,10 @@ class Governor:
             self._answerable(move, seconds),
         )
         self._spending = spent + np.maximum(share * distance - speed * seconds, 0.0)
-        self.held_back = share < 1
+        self.held_back = share < 1 or self.gentle
         if self.held_back:
             position[:] = start + share * move
-            allowed = minmod(allowed, share * move / seconds)
+            allowed = minmod(allowed, share * move / seconds) * (not self.gentle)
         acceleration[self.held_back | (allowed != rate)] = 0.0
         rate[:] = allowed
         motion[:2, self._velocities] = motion[1:, self._positions]

@@ -133,7 +133,7 @@ class Supervisor:
         gain, probation = self.gain, self._probation
         self._stiffness = stiffness
         self._dwell.switch(gain)
-        self.swings.use(stiffness, self._settings.vector("excitation.amplitude"))
+        self.configure(self._settings)
         # A gain that has only grown stale goes on being judged, unless a model vouched for it.
         judged = self.standing is Standing.PROBATION and not self._settings.passive
         if probation and probation.gain is gain:
@@ -185,7 +185,9 @@ class Supervisor:
     def configure(self, settings: Settings) -> None:
         """Take new values of `excitation.*`."""
         self._settings = settings
-        self.swings.use(self._stiffness, settings.vector("excitation.amplitude"))
+        stale = self.standing is Standing.CONTRADICTED and not self.gain.weakened
+        amplitude = settings.vector("excitation.amplitude")
+        self.swings.use(self._stiffness, amplitude, suspect=stale or self.blocked)
 
     def vet(self, xi: Array) -> None:
         """Judge a doubted gain before its command goes out, since one may be too many."""

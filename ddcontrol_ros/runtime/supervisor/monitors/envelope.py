@@ -48,10 +48,11 @@ class LimitWatch:
         self._rows.clear()
         self._blocks = np.zeros(m)  # spent at a limit since the last progress, less the rests
         self._side = np.zeros(m)  # the direction of the pull
+        self._unturned = np.full(m, PATIENCE)  # blocks since that last changed at a limit
         self._start = self._best = np.zeros((m, self._settings.n))  # poses
         self._stalled = np.zeros(m, bool)
         self._since = 0  # blocks since the last report
-        self._following = 0  # blocks since a stalled robot began to follow
+        self._following = 0  # blocks in which a stalled robot has followed, less the others
         self.overpowered: Array | None = None
         self.unreachable: str | None = None
 
@@ -74,10 +75,12 @@ class LimitWatch:
         side = np.sign(spring @ (pose - reference))
         begins = (self._blocks == 0) & ~self._stalled
         # An input that turns round at its limits gets nowhere, however far the robot moves.
-        steady = begins | (side == self._side) & ~(below.any(axis=0) & above.any(axis=0))
+        turns = ~begins & (side != self._side) | below.any(axis=0) & above.any(axis=0)
+        self._unturned = np.where(turns, 0, self._unturned + 1)
+        steady = self._unturned > PATIENCE / 2
         self._side = np.where(self._stalled, self._side, side)
         self._start = np.where(begins[:, None], pose, self._start)
-        self._best = np.where((begins | ~(steady | self._stalled))[:, None], pose, self._best)
+        self._best = np.where((begins | turns & ~self._stalled)[:, None], pose, self._best)
         gained = self._gained(pose, self._best, spring)
         self._blocks = (self._blocks + (duty - _DUTY) / (1 - _DUTY)).clip(min=0)
         self._blocks[steady & (gained > noise)] = 0.0
@@ -108,14 +111,16 @@ class LimitWatch:
         spring = stiffness.spring
         gentle = self._settings.supervisor_authority * stiffness.reach
         gained = self._gained(pose, self._best, spring)
-        arrived = np.abs(spring @ (pose - wanted)) < gentle / 2
-        if self._following or ((gained > gentle) | arrived)[self._stalled].all():
-            self.overpowered = None
-            self._following += 1
-            if self._following < 2 * PATIENCE:
-                return None
+        pull = self._side * (spring @ (pose - wanted))
+        # It has come on, has arrived, or has gone back as it was told to.
+        follows = (gained > gentle) | (abs(pull) < gentle / 2) | (gained < -gentle) & (pull < 0)
+        follows = follows[self._stalled].all() and not self._blocks.any()
+        self._following = max(0, self._following + (1 if follows else -1))
+        if self._following >= 2 * PATIENCE:
             self.restart()
             return Report(Event.FREE)
+        if self._following:
+            self.overpowered = None
         if self.overpowered is None:
             return None
         self._best = np.where((self.overpowered & (gained < 0))[:, None], pose, self._best)
@@ -151,12 +156,17 @@ class SwingWatch:
     def __init__(self, settings: Settings) -> None:
         self._names = settings.inputs
         self._range = settings.vector("input_min"), settings.vector("input_max")
+        self._suspect = False
         self._threshold = np.full(2 * settings.m, np.inf)
         self._bias = self._step = self._threshold[: settings.m]
         self.restart()
 
-    def use(self, stiffness: Stiffness, amplitude: Array) -> None:
-        """Judge the swings of a gain, under excitation of this ``amplitude``."""
+    def use(self, stiffness: Stiffness, amplitude: Array, suspect: bool) -> None:
+        """Judge a gain under excitation of this ``amplitude``.
+
+        If it is ``suspect`` already, the reference excuses no swings that reach a limit.
+        """
+        self._suspect = suspect
         large = np.maximum(_LARGE * stiffness.span, _DITHERED * amplitude)
         self._step = large / 2  # of the reference, which is large enough to cause such a swing
         self._threshold = np.concatenate([large, self._step])
@@ -166,7 +176,8 @@ class SwingWatch:
         self._direction = np.ones(2 * m)
         self._extreme = np.full(2 * m, -np.inf)  # the farthest in that direction since the turn
         self._sums = np.zeros((3, m))  # of 1, the feedback and its square
-        self._forced = 0  # turns and steps of the reference
+        self._forced = 0  # swings in which the reference has turned or stepped
+        self._forcing = False
         self._wild = 0  # samples outside the box, and turns at a limit
         self._turns: list[list[list[float]]] = [[] for _ in range(m)]
 
@@ -178,7 +189,7 @@ class SwingWatch:
         self._sums += feedback**_POWERS
         self._wild += not inside
         if law.bias is not self._bias:
-            self._forced += bool(np.count_nonzero(abs(law.bias - self._bias) > self._step))
+            self._forcing |= bool(np.count_nonzero(abs(law.bias - self._bias) > self._step))
             self._bias = law.bias
         turned = self._extreme - onward > self._threshold
         if not np.count_nonzero(turned):
@@ -187,25 +198,29 @@ class SwingWatch:
         peaks = self._direction * self._extreme
         self._direction[turned] *= -1
         self._extreme[turned] = -onward[turned]
-        self._forced += bool(turned[m:].any())
+        self._forcing |= bool(turned[m:].any())
+        if turned[:m].any():
+            self._forced += self._forcing
+            self._forcing = False
         for place in np.flatnonzero(turned[:m]):
             command = law.holding[place] + peaks[place]
             self._wild += not self._range[0][place] < command < self._range[1][place]
             turns = self._turns[place]
             turns.append([peaks[place], self._forced, self._wild, *self._sums[:, place]])
             del turns[: -_SWINGS - 1]
-            if len(turns) > _SWINGS and (event := _sustained(np.array(turns))):
+            if len(turns) > _SWINGS and (event := _sustained(np.array(turns), self._suspect)):
                 self.restart()
                 return Report(event, f"it chatters or swings on {self._names[place]} without end")
         return None
 
 
-def _sustained(turns: Array) -> Event | None:
+def _sustained(turns: Array, suspect: bool) -> Event | None:
     """Judge rows of a turn's peak, and of the running counts and sums at that turn."""
     swings = np.abs(np.diff(turns[:, 0]))
     _, forced, wild, count, total, squares = turns[-1] - turns[0]
     deviation = np.sqrt(max(0.0, squares / count - (total / count) ** 2))
     dying = (swings[2:] < _DYING * swings[:-2]).any()
-    if dying or forced >= _SWINGS / 2 or deviation < _BUSY * np.median(swings):
+    excused = forced >= _SWINGS / 2 and not (suspect and wild >= _SWINGS)
+    if dying or excused or deviation < _BUSY * np.median(swings):
         return None
     return Event.WILD_SWINGS if wild >= _SWINGS else Event.SWINGS
