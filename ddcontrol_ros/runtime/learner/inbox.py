@@ -51,6 +51,7 @@ class RobotStatus:
     sample_time: float
     falls: int = 0
     excited: bool = True
+    certified: bool = False
 
     @classmethod
     def from_dict(cls, status: dict[str, Any], n: int, declared: float) -> RobotStatus:
@@ -60,6 +61,7 @@ class RobotStatus:
             number(status.get("sample_time", declared), "sample_time", strict=True),
             status["counters"]["falls"],
             bool(status["excitation"]),
+            bool(status["certified"]),
         )
 
 

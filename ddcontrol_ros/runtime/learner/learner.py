@@ -218,8 +218,9 @@ class Learner:
         self._clock.solved(now)
         self._tally["solves"] += 1
         try:
-            stuck = self.result and self.result.K is None and self._robot.excited and not requested
-            newest = self._recency.part(data, self.settings.synthesis_window) if stuck else None
+            newest = None
+            if self._stuck and not requested:
+                newest = self._recency.part(data, self.settings.synthesis_window)
             motion = MotionLearner(self.settings) if newest else self._motion
             result = self._design(newest or data, motion)
             if newest and not result.certified:
@@ -243,6 +244,14 @@ class Learner:
         finally:
             self._tally["solve_seconds"] = time.perf_counter() - began
         return bool(cause)
+
+    @property
+    def _stuck(self) -> bool:
+        """Whether the window gives no gain, though the robot is excited and needs one."""
+        result = self.result
+        if not (result and result.K is None and self._robot.excited):
+            return False
+        return result.status == "inconsistent" or not self._robot.certified
 
     def _design(self, window: Data, motion: MotionLearner) -> Result:
         frozen = not (self._robot.excited or self.settings.passive)

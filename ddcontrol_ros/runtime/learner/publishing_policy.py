@@ -44,7 +44,9 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
     if result.memory != old.memory:
         # Data that have grown poor cannot see a delay that richer data have shown.
         richer = result.samples >= design.samples or result.memory.size > old.memory.size
-        return f"lags {result.lags} and delay {result.delay} fit better" if richer else None
+        if not richer or (_held_back(result) and old.radius_on(result.plants) < 1):
+            return None
+        return f"lags {result.lags} and delay {result.delay} fit better"
     ratio = _size(result.plants, old) / _size(old.plants, old)
     if ratio > _VAGUER and _overlap(result.plants, old):
         return None
@@ -90,7 +92,7 @@ def reason_to_wait(
         ratio = result.cost / (result.cost_of(present.K) or math.inf)
         if ratio > _COSTLIER:
             return f"it would cost {ratio:.3g} times as much as the gain in force"
-    if present.design and not (result.cost or 0.0) > _COSTLIER * (result.least_cost or math.inf):
+    if present.design and not _held_back(result):
         return None  # these weights have run before, and the data allow nearly the best gain
     factor, samples = result.data.regression(memory)
     spread = centred(factor)[:, 1 : 1 + memory.measured] @ result.K[:, : memory.measured].T
@@ -99,6 +101,11 @@ def reason_to_wait(
         name = settings.inputs[int(np.argmax(asked / reach))]
         return f"on the motion seen so far it would drive {name} beyond its limits"
     return None
+
+
+def _held_back(result: Result) -> bool:
+    """Tell whether the data allow only a gain that costs far more than their centre's optimum."""
+    return (result.cost or 0.0) > _COSTLIER * (result.least_cost or math.inf)
 
 
 def _size(plants: PlantSet, old: Gain) -> float:

@@ -27,7 +27,8 @@ class Recency:
         """Return the newest part of ``data`` if it is its turn. ``window`` is the most samples."""
         share, fewest = next(self._shares), min(_FEWEST, window // 2)
         raw = data.excerpt()
-        if not share or raw.samples < 1.5 * fewest:
+        # A full window holds a block less than its length, so it must not take twice the fewest.
+        if not share or raw.samples < min(2 * _FEWEST, 0.9 * window):
             return None
         count = max(fewest, round(share * raw.samples))
         return Data.from_episodes(newest_samples(raw.episodes or [], count))

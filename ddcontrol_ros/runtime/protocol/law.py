@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array, diagonal_scale, root, unit_diagonal
+from ...arrays import Array, diagonal_scale, root, spectral_radius, unit_diagonal
 from ...data import ArxStructure
 from ...mechanics import Mechanics
 from ...settings import Settings
@@ -158,6 +158,18 @@ class Gain:
             if isinstance(member, cached_property):
                 with suppress(ValueError, ArithmeticError, np.linalg.LinAlgError):
                     getattr(self, name)
+
+    def radius_on(self, plants: PlantSet) -> float:
+        """Return the spectral radius of this gain's loop around a centre of any structure."""
+        ours, theirs = self.memory, plants.memory
+        lags = max(ours.lags, theirs.lags)
+        delay = max(ours.depth, theirs.depth, lags - 1) - lags + 1
+        both = ArxStructure(ours.n, ours.m, lags, delay, ours.integral)
+        inputs = range(both.n * lags, both.n * lags + both.m * theirs.depth)
+        columns = [*range(both.n * theirs.lags), *inputs, *range(both.size, both.size + both.m)]
+        theta = both.known_rows()
+        theta[: both.n, columns] = plants.centre
+        return spectral_radius(theta @ both.closing(self.K, ours))
 
     def distance(self, K: Array) -> float:
         """Return how far ``K`` is from this gain, as a share of it, whatever the units."""

@@ -14,8 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....arrays import Array, spectral_radius
-from ....data import ArxStructure
+from ....arrays import Array
 from ...protocol.law import Gain, Law
 from ..modes import Event, Report
 
@@ -41,18 +40,8 @@ def predict_stability(gain: Gain, previous: Gain | None) -> PredictedStability:
     """Close the loop of ``gain`` around the centre plant of ``previous``."""
     if previous is None or previous.design is None:
         return PredictedStability.UNKNOWN
-    ours = gain.memory
-    theirs = previous.memory
-    lags = max(ours.lags, theirs.lags)
-    both = ArxStructure(
-        ours.n, ours.m, lags, max(ours.depth, theirs.depth, lags - 1) - lags + 1, ours.integral
-    )
-    inputs = range(both.n * lags, both.n * lags + both.m * theirs.depth)
-    columns = [*range(both.n * theirs.lags), *inputs, *range(both.size, both.size + both.m)]
-    theta = both.known_rows()
-    theta[: both.n, columns] = previous.plants.centre
-    radius = spectral_radius(theta @ both.closing(gain.K, ours))
-    return PredictedStability.STABLE if radius < 1 else PredictedStability.UNSTABLE
+    stable = gain.radius_on(previous.plants) < 1
+    return PredictedStability.STABLE if stable else PredictedStability.UNSTABLE
 
 
 class UnexplainedMotion:
