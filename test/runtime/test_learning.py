@@ -6,6 +6,7 @@ from scipy.linalg import solve_discrete_are
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.runtime import Level
+from ddcontrol_ros.runtime.protocol.law import Gain, Law
 from ddcontrol_ros.sim.loop import LinearPlant, Loop
 
 
@@ -262,3 +263,18 @@ def test_states_from_two_topics_are_learned_as_one(kit):
     run = kit.loop({"states": ["/imu:data", "/wheel:data"]})
     run.run(4)
     assert_optimal(run, kit.A, kit.B)
+
+
+def test_with_an_integrator_a_step_never_starts_the_wrong_way(kit):
+    """A servo whose design feeds its own position back positively, since the input is dear."""
+    run = motor(kit, {"integral": [0], "excitation.amplitude": 0.05})
+    run.run(4)
+    design = run.controller.law.gain.design
+    gain = Gain(np.array([[0.2, -0.02]]), design.memory, design)
+    biases = [Law.aim(gain, np.array([far]), np.zeros(1)).bias[0] for far in (0, 0.05, 1, 30)]
+    assert np.diff(biases).min() > -1e-9 and biases[1] > biases[0]
+
+
+def test_a_gain_on_past_commands_does_not_pile_up_the_excitation(kit):
+    law = {"delay": 1, "initial_gain": [0, 0, 0.95], "excitation.amplitude": 0.1}
+    assert 0.09 < np.abs(kit.Desk(law).feed([0, 0], 500)).max() <= 0.1 + 1e-9

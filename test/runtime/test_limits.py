@@ -68,8 +68,7 @@ def test_a_filter_that_does_not_finish_leaves_the_clipped_law(kit, monkeypatch):
 
 
 def test_the_integrator_does_not_wind_up_at_a_limit(kit):
-    desk = kit.Desk(
-        {"integral": [0], "initial_gain": [-1, 0, -0.1], "input_min": -2, "input_max": 2}
-    )
+    law = {"integral": [0], "initial_gain": [-1, 0, -0.1], "input_min": -2, "input_max": 2}
+    desk = kit.Desk({**law, "supervisor.detect_no_response": False})
     assert desk.feed([1, 0], 1000)[-1] == -2
     assert desk.feed([-1, 0])[0] == pytest.approx(0, abs=0.11)

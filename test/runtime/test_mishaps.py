@@ -193,10 +193,10 @@ def test_a_gain_that_chatters_is_left_at_once_and_another_is_learned():
     assert said(run, "it chatters")
 
 
-def test_falls_with_no_design_in_prospect_latch_until_enable():
+def test_a_law_that_holds_the_robot_outside_its_box_latches_until_enable():
     run = learned({"initial_gain": [2.5, 0.25], "frozen": True}, seconds=40, spring=1.0)
-    assert (run.controller.mode, run.plant.hits <= 3) == ("disabled", True)
-    assert "fallen 3 times" in run.controller.health().message
+    assert (run.controller.mode, run.plant.hits) == ("disabled", 1)
+    assert "gain's sign" in run.controller.health().message
     run.controller.enable(True)
     assert trace(run, 0.2)[1].any()
 

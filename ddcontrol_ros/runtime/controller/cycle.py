@@ -137,8 +137,8 @@ class Cycle:
         while decisions:
             decision = decisions.popleft()
             tracking.switch(decision.gain, decision.blend)
-            if decision.give_way is not None:
-                tracking.give_way(decision.give_way)
+            if decision.give_way:
+                tracking.give_way()
             if decision.forget:
                 parts.outbox.clear()
             if decision.explore:

@@ -12,7 +12,8 @@ from ...settings import Settings
 from ...signals.joints import commanded_positions
 
 _MOVED = 0.005  # of an input's range, or of a turn: a few steps of a hobby servo's encoder
-_AT_REST = 0.1  # of the way that it has come: less motion in half a block is a stop
+_AT_REST = 0.05  # of the way that it has come: less motion in half a block is a stop
+_SETTLES = 5  # blocks in which a servo answers a change of its command
 
 
 class SafeInput:
@@ -32,6 +33,7 @@ class SafeInput:
         self._recent: deque[Array] = deque(maxlen=settings.block // 2)
         self._pose: Array | None = None  # where the robot rests under `value`
         self._age = np.zeros(settings.m)  # samples since each command last changed
+        self._sag = np.full(settings.m, np.inf)  # the most that this change can move the robot
         self.value: Array | None = None
         if settings.enabled or settings.safe_input:
             self.allow()
@@ -53,19 +55,25 @@ class SafeInput:
         pose = x[self._positions]
         if self.value is None:
             self.value = pose.clip(*self._range)
+        elif self._pose is None:
+            self._sag = np.abs(self.value - pose)
         self._recent.append(pose)
         self._age += 1
         if self._pose is None:
             self._pose = pose
-        self._pose = np.where(self._age <= 2 * self._settings.block, pose, self._pose)
-        way = pose - self._pose
-        moved = (np.abs(way) > self._least) & (np.ptp(self._recent, axis=0) < _AT_REST * abs(way))
-        if moved.any():
-            self.value = (self.value + moved * way).clip(*self._range)
-            self._age[moved] = 0
+        way = np.abs(pose - self._pose)
+        rests = np.ptp(self._recent, axis=0) < np.minimum(_AT_REST * way, self._least)
+        moved = rests & (way > self._least)
+        sagged = (self._age <= _SETTLES * self._settings.block) & (way <= self._sag + self._least)
+        put = moved & ~sagged
+        self.value = (self.value + put * (pose - self._pose)).clip(*self._range)
+        self._pose = np.where(moved, pose, self._pose)
+        self._sag = np.where(put, way, self._sag)
+        self._age[put] = 0
 
     def sent(self, u: Array) -> None:
         """Take a command of the law."""
         if self._holds:
             self.value = u
+            self._pose = None
             self._age.fill(0)

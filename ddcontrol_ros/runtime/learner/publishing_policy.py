@@ -43,8 +43,8 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
         return "a certificate for what was best effort" if result.certified else None
     if result.memory != old.memory:
         # Data that have grown poor cannot see a delay that richer data have shown.
-        richer = result.samples >= design.samples or result.memory.size > old.memory.size
-        if not richer or (_held_back(result) and old.radius_on(result.plants) < 1):
+        poorer = _VAGUER * result.samples < design.samples and result.memory.size <= old.memory.size
+        if poorer or (_held_back(result) and old.radius_on(result.plants) < 1):
             return None
         return f"lags {result.lags} and delay {result.delay} fit better"
     ratio = _size(result.plants, old) / _size(old.plants, old)
@@ -60,6 +60,8 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
         return f"the guaranteed norm falls from {design.gamma:.4g} to {result.gamma:.4g}"
     if not worst_case and cost and result.cost and result.cost < (1 - share) * cost:
         return f"the cost falls by {100 * (1 - result.cost / cost):.2g} %"
+    if cost and result.cost and result.cost > _COSTLIER * cost:
+        return None  # a softened gain, while the last one still serves
     if ratio < _TIGHTER:
         return "the plant set has shrunk"
     if not _overlap(result.plants, old):

@@ -108,7 +108,7 @@ class Governor:
         self._x = x
         self._asked = asked
 
-    def give_way(self, inputs: Array) -> None:
+    def give_way(self, inputs: Array | bool) -> None:
         """Move back towards the robot, until the pull on these ``inputs`` is gentle.
 
         The spring stays as stiff as it was, so a load only sags by what was given up.

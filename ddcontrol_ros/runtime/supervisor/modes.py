@@ -5,8 +5,6 @@ from __future__ import annotations
 import enum
 from typing import NamedTuple
 
-from ...arrays import Array
-
 
 class Mode(enum.Enum):
     """While it is `DRIVING`, the status gives the gain's `Standing` in its place."""
@@ -30,8 +28,7 @@ class Event(enum.Enum):
     FALL = "too long outside"
     FALLS = "it falls again and again"
     STALL = "an input stays at its limit without progress"
-    OVERPOWERED = "the robot loses ground against all of an input"
-    RUNAWAY = "it goes on losing ground"
+    RUNAWAY = "the robot has lost ground against it, and goes on losing more"
     FREE = "it follows again"
     SWINGS = "swings do not die away"
     WILD_SWINGS = "they reach a limit or leave the box"
@@ -45,11 +42,10 @@ class Event(enum.Enum):
 
 
 class Report(NamedTuple):
-    """An event, with a clause for the user, and a mask of the inputs that it is about."""
+    """An event, with a clause for the user."""
 
     event: Event
     reason: str = ""
-    inputs: Array | None = None
 
 
 TRANSITIONS = {

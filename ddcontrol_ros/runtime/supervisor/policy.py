@@ -11,7 +11,6 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from ...arrays import Array
 from ...settings import Settings
 from ..protocol.health import Journal, Level
 from ..protocol.law import Gain
@@ -31,7 +30,7 @@ class Decision:
         blend: Make the switch bumpless.
         forget: Drop the samples that have not gone to the collector yet.
         explore: Excite in full again.
-        give_way: A mask of the inputs on which the reference is to stop pulling.
+        give_way: Take the reference back to the robot.
     """
 
     gain: Gain
@@ -39,7 +38,7 @@ class Decision:
     blend: bool = False
     forget: bool = False
     explore: bool = False
-    give_way: Array | None = None
+    give_way: bool = False
 
 
 class Policy:
@@ -156,7 +155,7 @@ class Policy:
         self.counters["trips"] += not self.stalled
         self.stalled = True
         self._journal.complain("envelope", report.reason)
-        self._disregard(report)
+        self._disregard()
 
     def go_on(self, _: Report) -> None:
         self.stalled = False
@@ -196,7 +195,7 @@ class Policy:
             f"{report.reason}, as if unpowered, braked or held: learning nothing until it does. "
             "If it is free, call `enable`",
         )
-        self._disregard(report)
+        self._disregard()
         self.switch("the robot does not answer")
         if self._stops and self.mode is not Mode.PASSIVE:
             self.latch(Report(report.event, "the robot does not answer its commands"))
@@ -222,9 +221,9 @@ class Policy:
     def note_fall(self, _: Report) -> None:
         self._journal.complain("fall", "the state is outside its box: sending safe_input")
 
-    def _disregard(self, report: Report) -> None:
+    def _disregard(self) -> None:
         """Stop pulling, and drop what contact may have spoilt: all that no design has vetted."""
-        self.decisions.append(Decision(self.gain, forget=True, give_way=report.inputs))
+        self.decisions.append(Decision(self.gain, forget=True, give_way=True))
         if self._ledger.standing(self.gain) in (Standing.NO_DESIGN, Standing.CONTRADICTED):
             self.void_data()
 
@@ -234,7 +233,6 @@ POLICY: dict[Event, tuple[Callable[[Policy, Report], None], ...]] = {
     Event.FALL: (Policy.note_fall,),
     Event.FALLS: (Policy.latch,),
     Event.STALL: (Policy.give_way,),
-    Event.OVERPOWERED: (Policy.give_way,),
     Event.RUNAWAY: (Policy.step_down,),
     Event.FREE: (Policy.go_on,),
     Event.SWINGS: (Policy.soften,),

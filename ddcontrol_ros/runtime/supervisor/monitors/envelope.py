@@ -18,6 +18,9 @@ PATIENCE = 5  # blocks, a second at the usual rates; a joint brakes from full sp
 # The share of the time that an input may spend at a limit without progress. A law that swings
 # from one limit to the other spends more than half there.
 _DUTY = 1 / 3
+# Of `Stiffness.reach`: the pull that a joint must relieve within that time. A free one relieves
+# all of it in about its derivative time, so less is the creep of one without power.
+_CREEP = 0.5
 _SWINGS = 4  # in a row, two whole periods; a push or a step makes up to three
 _LARGE = 0.8  # of `Stiffness.span`, from one turn to the next; a load that hums stays under it
 _DITHERED = 6.0  # amplitudes of excitation, likewise: ±1, doubled by a loop's peak, and by holds
@@ -66,8 +69,9 @@ class LimitWatch:
         states, commands = np.split(self._rows.take(), [len(x)], axis=1)
         below, above = commands < self._range[0], commands > self._range[1]
         duty = (below | above).mean(axis=0)
-        if not (duty.any() or self._blocks.any() or self._stalled.any()):
+        if not duty.any():
             self.unreachable = None
+        if not (duty.any() or self._blocks.any() or self._stalled.any()):
             return None
         pose = states.mean(axis=0)
         spring = stiffness.spring
@@ -83,7 +87,8 @@ class LimitWatch:
         self._best = np.where((begins | turns & ~self._stalled)[:, None], pose, self._best)
         gained = self._gained(pose, self._best, spring)
         self._blocks = (self._blocks + (duty - _DUTY) / (1 - _DUTY)).clip(min=0)
-        self._blocks[steady & (gained > noise)] = 0.0
+        creep = np.where(stiffness.damper.any(axis=1), _CREEP * stiffness.reach, 0.0)
+        self._blocks[steady & (gained > np.maximum(noise, creep))] = 0.0
         self._since += 1
         tripped = self._blocks >= PATIENCE
         if self._stalled.any() and not tripped.any():
@@ -91,7 +96,8 @@ class LimitWatch:
         # At the limit where `safe_input` stands, as for a heater that is off, no push is left.
         safe = self._settings.vector("safe_input")
         idle = np.where(above.any(axis=0), safe >= self._range[1], safe <= self._range[0])
-        self.unreachable = self._reason(tripped) if (tripped & idle).any() else None
+        if (tripped & idle).any():
+            self.unreachable = self._reason(tripped)
         self._blocks = self._blocks.clip(max=PATIENCE)
         return self._trip(tripped & ~idle, pose, stiffness)
 
@@ -103,9 +109,7 @@ class LimitWatch:
         self._stalled = self._stalled | inputs
         self._start = self._best = np.where(inputs[:, None], pose, self._best)
         self.overpowered = lost if lost.any() else self.overpowered
-        return Report(
-            Event.OVERPOWERED if lost.any() else Event.STALL, self._reason(inputs), inputs
-        )
+        return Report(Event.STALL, self._reason(inputs))
 
     def _while_stalled(self, pose: Array, wanted: Array, stiffness: Stiffness) -> Report | None:
         spring = stiffness.spring
@@ -130,7 +134,7 @@ class LimitWatch:
         self._since, self._start = 0, self._best
         if not lost.any():
             return None
-        return Report(Event.RUNAWAY, f"the robot runs away against {self._names(lost)}", lost)
+        return Report(Event.RUNAWAY, f"the robot runs away against {self._names(lost)}")
 
     def _gained(self, pose: Array, marks: Array, spring: Array) -> Array:
         """Return, for each input, the pull that the way from its mark to ``pose`` relieves."""

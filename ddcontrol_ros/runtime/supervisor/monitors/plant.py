@@ -106,7 +106,7 @@ class PlantWatch:
     def _silence(self) -> Report:
         inputs = self.response.silent
         names = ", ".join(self._settings.inputs[place] for place in np.flatnonzero(inputs))
-        return Report(Event.NO_RESPONSE, f"the robot hardly answers {names}", inputs)
+        return Report(Event.NO_RESPONSE, f"the robot hardly answers {names}")
 
 
 def _slow_response(gain: Gain, block: int) -> Array:
