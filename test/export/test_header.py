@@ -79,7 +79,8 @@ def test_the_commands_are_the_controllers(options, changes, told, compiled):
     # Within reach, beyond the input limits and the box, and so near that no correction is sure.
     # The steps come at uneven times, or the controller would take them for a moving reference.
     steps = {70: [0.5, 0.2, 0.1], 250: [3, -1, 2], 290: [0.45, 0.1, 0.05], 430: [-0.2, 0.1, 0]}
-    steps |= {130: [-2, 1, -2], 170: [3, -1, 2], 205: [0.4, 0.2, 0.1]}
+    steps |= {150: [-2, 1, -2], 185: [0.4, 0.2, 0.1]}
+    steps |= {350: [3, -1, 2], 385: [0.45, 0.1, 0.05]}
     setpoint = [0, 0, 0]
     limited = []
     for k in range(500):

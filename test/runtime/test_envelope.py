@@ -152,6 +152,16 @@ def test_a_trajectory_ends_where_the_robot_stopped_following(joint):
     assert loop.controller.certified
 
 
+def test_a_trajectory_for_a_robot_that_is_braked_already_ends_too(joint):
+    loop = joint()
+    usual = change(loop, friction=np.inf)
+    assert loop.run(4, until=lambda: loop.controller.mode == "holding")
+    loop.controller.follow(["elbow"], [4.0], [[0.45]])
+    loop.run(5)
+    loop.plant.conditions = usual
+    assert abs(loop.controller.status()["setpoint"][0] - loop.plant.angle) < 0.05
+
+
 def test_nothing_is_learned_from_a_joint_that_presses_on_an_obstacle():
     loop = mishaps.learned(0, 27, QUICK)
     loop.learner = None

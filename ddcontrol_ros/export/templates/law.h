@@ -252,7 +252,8 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         for (int i = {{ P }}_FIRST_INPUT; i < {{ P }}_FIRST_SUM; ++i)
             s->xi[i] = s->last[(i - {{ P }}_FIRST_INPUT) % {{ P }}_M];
         for (int i = 0; i < {{ P }}_N; ++i) {
-            g->position[i] = g->x[i] = x[i];
+            g->x[i] = x[i];
+            g->position[i] = {{ p }}_clip_(x[i], {{ p }}_state_min[i], {{ p }}_state_max[i]);
             g->rate[i] = g->spent[i] = 0.0;
         }
         for (int j = 0; j < {{ P }}_M; ++j) g->asked[j] = s->last[j];

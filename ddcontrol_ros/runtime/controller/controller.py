@@ -281,6 +281,7 @@ class Controller:
         if on:
             parts.safe.allow()
             parts.sensing.forget()
+            parts.tracking.clear_way()
         self._cycle.report(Report(Event.ENABLE if on else Event.DISABLE))
         if not self.driving:
             self.stop()

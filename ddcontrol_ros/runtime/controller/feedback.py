@@ -73,6 +73,7 @@ class FeedbackLaw:
         self._friction: FrictionCompensation | None = None
         self._compensation: Array | None = None
         self._nothing = np.zeros(settings.m)
+        self._dithers: Array  # the excitation of the past commands in ξ
         self.xi = self.memory.xi(law.setpoint)
         self.dither = self._nothing
         """The excitation in the next command, or in the latest until `advance`."""

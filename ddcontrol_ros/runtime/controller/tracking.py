@@ -18,6 +18,7 @@ from ..protocol.rows import stacked
 from ..protocol.stiffness import Stiffness
 from ..reference.governor import Governor
 from ..reference.reference import Reference
+from ..supervisor.monitors.envelope import PATIENCE
 from ..supervisor.monitors.response import ResponseMonitor
 from .feedback import FeedbackLaw
 from .feedforward import Feedforward
@@ -59,6 +60,7 @@ class Tracking:
         self._paused = self._trusted = False
         self._stale = True  # the reference has been told something since the law was made
         self._resting = False
+        self._stopped = 0  # samples for which a blocked robot has stopped the reference
         self.wanted = self.reference.setpoint
         self.feedback = FeedbackLaw(settings, self.resting_law, box, deadline)
         self.configure(settings)
@@ -72,6 +74,11 @@ class Tracking:
         """Take new values of `excitation.*`."""
         self.feedback.excitation.configure(settings)
         self.feedback.calm()
+        self.clear_way()
+
+    def clear_way(self) -> None:
+        """Take a person's word that nothing stands in the wander's way."""
+        self._wander.widen()
 
     def excite(self, level: float) -> None:
         """Take the level of the excitation: from 1, all of it, down to 0, only its floor."""
@@ -115,6 +122,11 @@ class Tracking:
         feedback.advance(x, u, excite)
         self._sizes = feedback.excitation.wander if excite and not governor.gentle else None
         self._paused = response.doubtful or governor.held_back or feedback.limits.saturated
+        # A trajectory that was sent to a blocked robot may lead it away. If not, it ends too.
+        self._stopped = max(0, self._stopped + (1 if governor.gentle and governor.stopped else -1))
+        if self._stopped > PATIENCE * self._settings.block:
+            self._stopped = 0
+            self.reference.end_trajectory(governor.motion[0])
         self._review.add(x - feedback.law.setpoint, self.reference.setpoint, gain)
 
     def restart(self, x: Array) -> None:

@@ -48,6 +48,10 @@ class Wander:
         """Go half as far from now on, since something may stand in the way."""
         self._share /= 1 + self.active
 
+    def widen(self) -> None:
+        """Undo every `shrink`."""
+        self._share = 1.0
+
     def step(self, size: Array | None, paused: bool, seconds: float | None = None) -> Array | None:
         """Move on, and return 3 × n: offset, rate and acceleration; None at rest.
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...certificate import Design
+from ...data import Data
 from ...errors import InputError
 from ...settings import Settings
 from ...synthesis.result import Result

@@ -26,6 +26,7 @@ class Stiffness:
             position servo has.
         damper: m × n. The same for those velocities alone.
         seconds: For each state, its derivative time: the damping over the stiffness.
+        jointed: For each input, whether it pulls on a joint, as against a heater or a wheel.
         reach: For each input, half its range. Without limits, its pull across half the box.
         span: The lesser of those two: a command that is large for this gain.
     """
@@ -33,6 +34,7 @@ class Stiffness:
     spring: Array
     damper: Array
     seconds: Array
+    jointed: Array
     reach: Array
     span: Array
 
@@ -63,4 +65,6 @@ class Stiffness:
         reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
         for substitute in (across, np.where(usual > 0, _USUAL_COMMANDS * usual, np.inf)):
             reach = np.where(np.isfinite(reach), reach, substitute)
-        return cls(spring, damper, seconds.clip(min=_QUICKEST), reach, np.minimum(reach, across))
+        jointed = spring[:, [joint.position for joint in joints]].any(axis=1)
+        seconds = seconds.clip(min=_QUICKEST)
+        return cls(spring, damper, seconds, jointed, reach, np.minimum(reach, across))

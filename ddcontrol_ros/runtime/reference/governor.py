@@ -35,6 +35,7 @@ class Governor:
         motion: The latest that was committed.
         planned: The latest that was planned.
         held_back: Whether that plan falls short of the wanted motion.
+        stopped: Whether it does not go on at all.
         gentle: The robot does not follow, so only a pull of `supervisor.authority` is added to
             what holds it, and nothing for speed or acceleration.
     """
@@ -43,7 +44,7 @@ class Governor:
         self._box = box
         self._authority = settings.supervisor_authority
         self._limits = settings.vector("input_min"), settings.vector("input_max")
-        self.held_back = False
+        self.held_back = self.stopped = False
         self.gentle = False
         self.restart(settings.vector("setpoint"), settings.vector("initial_input"))
 
@@ -60,7 +61,7 @@ class Governor:
 
     def restart(self, x: Array, u: Array) -> None:
         """Start from ``x``, where the robot is, and from the command ``u`` that it holds."""
-        self.motion = self.planned = np.array([x, 0 * x, 0 * x])
+        self._rest_at(x)
         self._x = x
         self._asked = u
         self._spent = self._spending = np.zeros(len(x))  # of the largest step
@@ -86,6 +87,7 @@ class Governor:
             self._answerable(move, seconds),
         )
         self._spending = spent + np.maximum(share * distance - speed * seconds, 0.0)
+        self.stopped = share == 0
         self.held_back = share < 1 or self.gentle
         if self.held_back:
             position[:] = start + share * move
@@ -102,7 +104,7 @@ class Governor:
         self._spending = np.maximum(self._spent - CLOSING * seconds * self.fastest, 0.0)
 
     def commit(self, x: Array, asked: Array) -> None:
-        """Note that under the latest plan, the law ``asked`` for this command at the state ``x``."""
+        """Note the command that the law ``asked`` for at the state ``x``, under the latest plan."""
         self.motion = self.planned
         self._spent = self._spending
         self._x = x
@@ -122,8 +124,12 @@ class Governor:
         shares = np.linalg.lstsq(stiffness.spring * error, excess, rcond=None)[0].clip(0.0, 1.0)
         position = self.motion[0] + shares * error
         position[self._velocities] = 0.0
-        self.motion = self.planned = np.array([position, 0 * position, 0 * position])
+        self._rest_at(position)
         self.held_back = True
+
+    def _rest_at(self, position: Array) -> None:
+        self.motion = self.planned = np.zeros((3, len(position)))
+        self.motion[0] = position.clip(self._box.low, self._box.high)
 
     def _answerable(self, move: Array, seconds: float) -> float:
         """Return the share of ``move`` that the inputs can answer."""

@@ -48,6 +48,7 @@ class Policy:
         gain: The gain in force: the ledger's latest, or a stand-in while that must not run.
         silent: The robot does not answer its commands.
         stalled: It does not follow them, though an input has been at its limit.
+        latched: The controller has switched itself off.
     """
 
     def __init__(self, settings: Settings, journal: Journal, ledger: Ledger) -> None:
@@ -60,6 +61,7 @@ class Policy:
         self.source = Source(secrets.token_hex(8))
         self.silent = False
         self.stalled = False
+        self.latched = False
         self.counters = {"designs": 0, "rollbacks": 0, "changes": 0, "no_response": 0, "trips": 0}
         self.decisions: deque[Decision] = deque()
 
@@ -67,6 +69,7 @@ class Policy:
         """Do what `TRANSITIONS` and `POLICY` say."""
         if mode := TRANSITIONS.get((self.mode, report.event)):
             self.mode = mode
+            self.latched = False
             for subject in ("states", "fall", "latch"):
                 self._journal.complain(subject, None)
         for action in POLICY.get(report.event, ()):
@@ -183,6 +186,7 @@ class Policy:
     def latch(self, report: Report) -> None:
         """The last rung."""
         self.act(Report(Event.DISABLE))
+        self.latched = True
         text = f"{report.reason}: sending safe_input until `enable`"
         self._journal.complain("latch", text, Level.ERROR)
 

@@ -98,7 +98,8 @@ class Supervisor:
     @property
     def certified(self) -> bool:
         design = self.gain.design
-        return bool(design and design.certified) and self.trusted and not self.falls.fallen
+        stopped = self.falls.fallen or self.policy.latched
+        return bool(design and design.certified) and self.trusted and not stopped
 
     def status(self) -> dict[str, Any]:
         """Return its part of the controller's status."""

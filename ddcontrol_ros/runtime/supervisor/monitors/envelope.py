@@ -87,7 +87,7 @@ class LimitWatch:
         self._best = np.where((begins | turns & ~self._stalled)[:, None], pose, self._best)
         gained = self._gained(pose, self._best, spring)
         self._blocks = (self._blocks + (duty - _DUTY) / (1 - _DUTY)).clip(min=0)
-        creep = np.where(stiffness.damper.any(axis=1), _CREEP * stiffness.reach, 0.0)
+        creep = np.where(stiffness.jointed, _CREEP * stiffness.reach, 0.0)
         self._blocks[steady & (gained > np.maximum(noise, creep))] = 0.0
         self._since += 1
         tripped = self._blocks >= PATIENCE
@@ -142,8 +142,8 @@ class LimitWatch:
 
     def _reason(self, inputs: Array) -> str:
         return (
-            f"{self._names(inputs)} stays at its limit, and the robot comes no nearer: it is "
-            "blocked, or the setpoint is beyond what that limit can reach"
+            f"the command on {self._names(inputs)} stays at its limit, and the robot comes no "
+            "nearer: it is blocked, or the setpoint is beyond what that limit can reach"
         )
 
     def _names(self, inputs: Array) -> str:
