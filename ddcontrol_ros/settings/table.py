@@ -194,17 +194,17 @@ class Table:
     supervisor_detect_change: bool = _row(
         True, "Drop the data and learn again when new samples contradict the design.")
     supervisor_detect_no_response: bool = _row(
-        True, "Learn nothing from a robot that hardly answers: unpowered, braked or held.")
+        True, "Give way to a robot that is unpowered, blocked or held, and learn nothing from it.")
     supervisor_on_no_response: str = _row(
         "hold", "While the robot does not answer its commands, `hold` keeps the last proven law "
         "with nothing winding up, and `stop` sends `safe_input` until `enable`.",
         among="hold stop")
     supervisor_authority: Limit = _row(
-        0.25, "As a share of half an input's range: how far integrators may wind against a robot "
-        "that does not yield, and how far a learned steady input may move in a second. `.inf` "
-        "sets no bound.", 0.001)
+        0.25, "As a share of half an input's range: how hard a robot that does not follow is "
+        "pulled, how far integrators may wind in 2 s while it is not as designed, and how far a "
+        "learned steady input may move in a second. `.inf` sets no bound.", 0.001)
     supervisor_detect_chatter: bool = _row(
-        True, "Step back at once to a softer gain when the one in force oscillates.")
+        True, "Step down to a softer gain when the one in force swings without end.")
     supervisor_max_falls: int = _row(
         3, "Falls in a row, with no new design in prospect, after which the controller stays off "
         "until `enable`. A robot that is learning gets ten times as many. 0 never latches.",

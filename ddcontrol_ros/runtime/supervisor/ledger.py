@@ -71,6 +71,13 @@ class Ledger:
             self.failed.append((gain.version, twin))
         return twin is not None
 
+    def on_trial(self) -> bool:
+        """Tell whether the latest gain is new, and unlike a proven one that still stands."""
+        proven = self.proven
+        if proven is None or self.standing(proven) is not Standing.PROVEN:
+            return False
+        return self.latest.distance(proven.K) > NEARLY_EQUAL
+
     def enter(self, gain: Gain, proven: bool = False) -> None:
         """Make ``gain`` the latest: a new one, or an earlier one in the place of all since."""
         while gain in self._gains and self.latest is not gain:

@@ -174,6 +174,8 @@ class Policy:
         ledger, gain = self._ledger, self.gain
         self.counters["trips"] += 1
         ledger.enter(gain)
+        if ledger.on_trial():
+            return self.ban(report)
         softer = ledger.softer()
         if softer is None:
             return self.latch(report)
