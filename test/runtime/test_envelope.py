@@ -268,6 +268,33 @@ def test_an_oven_whose_sensor_falls_out_is_switched_off(watts):
     assert loop.controller.mode == "disabled"
 
 
+def test_an_oven_whose_reading_drops_at_once_gets_no_more_than_it_had():
+    loop = oven(70.0, 180.0, initial_input=0.2)
+    loop.run(300)
+    loop.plant.inside, loop.plant.sensor = False, 120.0
+    loop.run(1)
+    loop.plant.sensor = 20.0
+    celsius = trace(loop, 900, block)[0]
+    assert celsius.max() < 230 and celsius[-1] < 190
+
+
+@pytest.mark.parametrize("spinning", [0.0, 8.0])
+def test_a_blocked_wheel_is_not_driven_flat_out_and_goes_on_when_freed(spinning):
+    signals = {"sample_time": T, "states": ["/speed:data"], "inputs": ["/duty:data[0]"]}
+    law = {"integral": [0], "initial_gain": [-0.1, -0.01], "setpoint": spinning}
+    plant = LinearPlant(0.9, 2.0, T, sensor_noise=0.04)
+    loop = Loop(Settings.from_dict(signals | law | {"input_min": -1, "input_max": 1}), plant)
+    loop.collector = loop.learner = None
+    loop.run(15)
+    free = plant.A, plant.B
+    plant.A, plant.B = 0 * plant.A, 0 * plant.B
+    loop.controller.set_setpoint([8.0])
+    assert trace(loop, 8, command)[0, 100:].max() < 0.8
+    plant.A, plant.B = free
+    (turning,) = trace(loop, 6, lambda _: plant.state[0])
+    assert turning.max() < 12 and turning[-1] == pytest.approx(8, abs=0.2)
+
+
 @pytest.mark.parametrize(("watts", "setpoint", "ends"), [(12.0, 180, 100), (50.0, 5, 20)])
 def test_a_setpoint_beyond_what_the_limit_can_reach_is_a_warning(watts, setpoint, ends):
     loop = oven(watts, 110.0, 1.0, setpoint=setpoint)

@@ -73,6 +73,7 @@ class FeedbackLaw:
         self._friction: FrictionCompensation | None = None
         self._compensation: Array | None = None
         self._nothing = np.zeros(settings.m)
+        self._bounds: tuple[Array, Array] | None = None
         self._dithers: Array  # the excitation of the past commands in ξ
         self.xi = self.memory.xi(law.setpoint)
         self.dither = self._nothing
@@ -88,7 +89,7 @@ class FeedbackLaw:
         if self._friction:
             self._compensation = self._friction(self.law, x, u)
             u += self._compensation
-        self.asked = u
+        self.asked = u = u if self._bounds is None else u.clip(*self._bounds)
         return self.limits.apply(xi, u + self._offset, self.dither, inside)
 
     def observe(self, x: Array) -> Array:
@@ -113,6 +114,10 @@ class FeedbackLaw:
             past, self._dithers = self._dithers, np.vstack([self.dither, self._dithers[:-1]])
             self.dither = self.dither - np.tensordot(gain.on_commands, past)
         self._prepare()
+
+    def restrict(self, bounds: tuple[Array, Array] | None) -> None:
+        """Keep the law's command within these lowest and highest values, or none."""
+        self._bounds = bounds
 
     def calm(self) -> None:
         """Take the excitation out of the next command."""

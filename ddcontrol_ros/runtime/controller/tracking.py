@@ -151,9 +151,9 @@ class Tracking:
         if u is not None:
             self.feedback.limits.rest(u)
 
-    def give_way(self, inputs: Array | bool = True) -> None:
-        """Stop pulling, with a mask of the ``inputs`` or all, at a robot that does not follow."""
-        self._governor.give_way(inputs)
+    def give_way(self) -> None:
+        """Stop pulling at a robot that does not follow."""
+        self._governor.give_way()
         self.reference.end_trajectory(self._governor.motion[0])
         self._stale, self._resting = True, False
 

@@ -110,8 +110,8 @@ class Governor:
         self._x = x
         self._asked = asked
 
-    def give_way(self, inputs: Array | bool) -> None:
-        """Move back towards the robot, until the pull on these ``inputs`` is gentle.
+    def give_way(self) -> None:
+        """Move back towards the robot, until the pull on each input is gentle.
 
         The spring stays as stiff as it was, so a load only sags by what was given up.
         """
@@ -119,7 +119,7 @@ class Governor:
         error = self._x - self.motion[0]
         pull = stiffness.spring.dot(error)
         most = self._authority * stiffness.reach
-        excess = (pull - pull.clip(-most, most)) * inputs
+        excess = pull - pull.clip(-most, most)
         # Each state gives way in proportion to its error, and none beyond the robot.
         shares = np.linalg.lstsq(stiffness.spring * error, excess, rcond=None)[0].clip(0.0, 1.0)
         position = self.motion[0] + shares * error

@@ -239,7 +239,7 @@ POLICY: dict[Event, tuple[Callable[[Policy, Report], None], ...]] = {
     Event.FALL: (Policy.note_fall,),
     Event.FALLS: (Policy.latch,),
     Event.STALL: (Policy.give_way,),
-    Event.RUNAWAY: (Policy.step_down,),
+    Event.RUNAWAY: (Policy.latch,),
     Event.FREE: (Policy.go_on,),
     Event.SWINGS: (Policy.soften,),
     Event.WILD_SWINGS: (Policy.step_down,),

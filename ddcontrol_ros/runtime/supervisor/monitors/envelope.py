@@ -36,13 +36,18 @@ class LimitWatch:
     as the pull that it relieves, so a heater, a wheel and a joint are all alike.
 
     Attributes:
-        overpowered: A mask of the inputs against which the robot is losing ground, if any.
+        bounds: The lowest and highest commands, while a process has lost ground against all of an
+            input. Its sensor may be wrong, so it gets no more than it had. A joint is exempt: it
+            may be carrying a load, and its box ends a runaway.
         unreachable: What to tell the user while an input stays at `safe_input`'s own limit.
     """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._range = settings.vector("input_min"), settings.vector("input_max")
+        self._range = low, high = settings.vector("input_min"), settings.vector("input_max")
+        safe = settings.vector("safe_input")
+        self._idle = safe <= low, safe >= high  # at such a limit, as when a heater is off
+        self._usual = settings.vector("initial_input")  # the command, away from the limits
         self._rows = Rows(settings.block)
         self.restart()
 
@@ -52,11 +57,11 @@ class LimitWatch:
         self._blocks = np.zeros(m)  # spent at a limit since the last progress, less the rests
         self._side = np.zeros(m)  # the direction of the pull
         self._unturned = np.full(m, PATIENCE)  # blocks since that last changed at a limit
-        self._start = self._best = np.zeros((m, self._settings.n))  # poses
+        self._marks = np.zeros((m, self._settings.n))  # the poses from which progress counts
         self._stalled = np.zeros(m, bool)
         self._since = 0  # blocks since the last report
         self._following = 0  # blocks in which a stalled robot has followed, less the others
-        self.overpowered: Array | None = None
+        self.bounds: tuple[Array, Array] | None = None
         self.unreachable: str | None = None
 
     def step(
@@ -72,50 +77,52 @@ class LimitWatch:
         if not duty.any():
             self.unreachable = None
         if not (duty.any() or self._blocks.any() or self._stalled.any()):
+            self._usual = self._usual + (commands.mean(axis=0) - self._usual) / PATIENCE**2
             return None
         pose = states.mean(axis=0)
         spring = stiffness.spring
         noise = np.median(np.abs(np.diff(states @ spring.T, 2, axis=0)), axis=0)
-        side = np.sign(spring @ (pose - reference))
-        begins = (self._blocks == 0) & ~self._stalled
-        # An input that turns round at its limits gets nowhere, however far the robot moves.
-        turns = ~begins & (side != self._side) | below.any(axis=0) & above.any(axis=0)
-        self._unturned = np.where(turns, 0, self._unturned + 1)
-        steady = self._unturned > PATIENCE / 2
-        self._side = np.where(self._stalled, self._side, side)
-        self._start = np.where(begins[:, None], pose, self._start)
-        self._best = np.where((begins | turns & ~self._stalled)[:, None], pose, self._best)
-        gained = self._gained(pose, self._best, spring)
-        self._blocks = (self._blocks + (duty - _DUTY) / (1 - _DUTY)).clip(min=0)
-        creep = np.where(stiffness.jointed, _CREEP * stiffness.reach, 0.0)
-        self._blocks[steady & (gained > np.maximum(noise, creep))] = 0.0
+        least = np.maximum(noise, np.where(stiffness.jointed, _CREEP * stiffness.reach, 0.0))
+        sides = below.any(axis=0), above.any(axis=0)
+        self._count(duty, np.sign(spring @ (pose - reference)), sides[0] & sides[1], pose)
+        gained = self._gained(pose, spring)
+        self._blocks[(self._unturned > PATIENCE / 2) & (gained > least)] = 0.0
         self._since += 1
-        tripped = self._blocks >= PATIENCE
-        if self._stalled.any() and not tripped.any():
-            return self._while_stalled(pose, wanted, stiffness)
-        # At the limit where `safe_input` stands, as for a heater that is off, no push is left.
-        safe = self._settings.vector("safe_input")
-        idle = np.where(above.any(axis=0), safe >= self._range[1], safe <= self._range[0])
-        if (tripped & idle).any():
-            self.unreachable = self._reason(tripped)
-        self._blocks = self._blocks.clip(max=PATIENCE)
-        return self._trip(tripped & ~idle, pose, stiffness)
 
-    def _trip(self, inputs: Array, pose: Array, stiffness: Stiffness) -> Report | None:
-        if not inputs.any():
-            return None
-        lost = inputs & (self._gained(pose, self._start, stiffness.spring) < -stiffness.reach)
-        self._blocks[inputs] = self._since = self._following = 0
+        idle = np.where(sides[1], self._idle[1], self._idle[0])
+        tripped = self._blocks >= np.where(self._stalled, 1 - _DUTY, PATIENCE)
+        if (tripped & idle & ~self._stalled).any():
+            self.unreachable = self._reason(tripped & idle)
+        self._blocks[tripped] = 0.0
+        if (tripped & ~idle).any():
+            lost = (gained < -stiffness.reach) & ~stiffness.jointed
+            return self._stall(tripped & ~idle, lost & ~self._stalled, sides[1], pose)
+        return self._while_stalled(pose, wanted, stiffness) if self._stalled.any() else None
+
+    def _count(self, duty: Array, side: Array, at_both: Array, pose: Array) -> None:
+        """Add a block's time at the limits. An input that turns round there gets nowhere."""
+        begins = self._blocks == 0
+        turns = ~begins & (side != self._side) | at_both
+        # Unless one of them is idle: to switch a heater on and off does it no harm.
+        anew = turns & (self._idle[0] | self._idle[1])
+        self._blocks = ((self._blocks + (duty - _DUTY) / (1 - _DUTY)) * ~anew).clip(min=0)
+        self._unturned = np.where(turns & ~anew, 0, self._unturned + 1)
+        self._side = np.where(self._stalled, self._side, side)
+        self._marks[(begins | turns) & ~self._stalled] = pose
+
+    def _stall(self, inputs: Array, lost: Array, upwards: Array, pose: Array) -> Report:
+        if (lost := lost & inputs).any():
+            low = np.where(lost & ~upwards, self._usual, -np.inf)
+            self.bounds = low, np.where(lost & upwards, self._usual, np.inf)
+        self._since = self._following = 0
         self._stalled = self._stalled | inputs
-        self._start = self._best = np.where(inputs[:, None], pose, self._best)
-        self.overpowered = lost if lost.any() else self.overpowered
+        self._marks[inputs] = pose
         return Report(Event.STALL, self._reason(inputs))
 
     def _while_stalled(self, pose: Array, wanted: Array, stiffness: Stiffness) -> Report | None:
-        spring = stiffness.spring
         gentle = self._settings.supervisor_authority * stiffness.reach
-        gained = self._gained(pose, self._best, spring)
-        pull = self._side * (spring @ (pose - wanted))
+        gained = self._gained(pose, stiffness.spring)
+        pull = self._side * (stiffness.spring @ (pose - wanted))
         # It has come on, has arrived, or has gone back as it was told to.
         follows = (gained > gentle) | (abs(pull) < gentle / 2) | (gained < -gentle) & (pull < 0)
         follows = follows[self._stalled].all() and not self._blocks.any()
@@ -123,22 +130,15 @@ class LimitWatch:
         if self._following >= 2 * PATIENCE:
             self.restart()
             return Report(Event.FREE)
-        if self._following:
-            self.overpowered = None
-        if self.overpowered is None:
+        lost = self._stalled & (gained < -stiffness.reach)
+        if self.bounds is None or self._since != PATIENCE or not lost.any():
             return None
-        self._best = np.where((self.overpowered & (gained < 0))[:, None], pose, self._best)
-        lost = self.overpowered & (self._gained(pose, self._start, spring) < -stiffness.reach)
-        if self._since < PATIENCE:
-            return None
-        self._since, self._start = 0, self._best
-        if not lost.any():
-            return None
-        return Report(Event.RUNAWAY, f"the robot runs away against {self._names(lost)}")
+        reason = f"the state runs away against {self._names(lost)}, as if its sensor had come loose"
+        return Report(Event.RUNAWAY, reason)
 
-    def _gained(self, pose: Array, marks: Array, spring: Array) -> Array:
+    def _gained(self, pose: Array, spring: Array) -> Array:
         """Return, for each input, the pull that the way from its mark to ``pose`` relieves."""
-        return self._side * (spring * (marks - pose)).sum(axis=1)
+        return self._side * (spring * (self._marks - pose)).sum(axis=1)
 
     def _reason(self, inputs: Array) -> str:
         return (
