@@ -115,9 +115,8 @@ class Policy:
         if ledger.standing(gain) is not Standing.CONTRADICTED:
             self._journal.complain("change", None)
         elif not self._journal.stands("change"):
-            verdict = (
-                "failed" if ledger.verdicts.named(gain.digest) == FAILED else "been contradicted"
-            )
+            failed = ledger.verdicts.named(gain.digest) == FAILED
+            verdict = "failed" if failed else "been contradicted"
             text = f"this gain is no longer certified: it has {verdict} on this robot"
             self._journal.complain("change", text)
 
@@ -168,6 +167,8 @@ class Policy:
         """Step down, unless only `safe_input` is left, which would be the greater harm."""
         if self._ledger.softer():
             self.step_down(report)
+        else:
+            self._journal.say_once(f"The softest gain goes on, though {report.reason}.")
 
     def step_down(self, report: Report) -> None:
         """Go down by one rung."""
