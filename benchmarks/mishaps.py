@@ -56,6 +56,7 @@ class Conditions:
     friction: float = 0.04
     strength: float = 1.0
     late: int = 0  # samples
+    smoothing: float = 0.0  # the share of its last value that the measured velocity keeps
     outside: Callable[[float, float, float], float] | None = None  # torque(time, angle, speed)
     sensor: Callable[[np.ndarray], np.ndarray | None] | None = None
 
@@ -69,12 +70,15 @@ class Joint:
     angle: float = 0.0
     speed: float = 0.0
     time: float = 0.0
+    measured_speed: float = 0.0
     hits: int = 0
     fallen: bool = False
     sent: deque[float] = field(default_factory=lambda: deque([0.0] * 6, maxlen=6))
 
     def measure(self) -> np.ndarray | None:
-        reading = self.random.normal([self.angle, self.speed], [1e-4, 2e-3])
+        kept = self.conditions.smoothing
+        self.measured_speed = kept * self.measured_speed + (1 - kept) * self.speed
+        reading = self.random.normal([self.angle, self.measured_speed], [1e-4, 2e-3])
         return self.conditions.sensor(reading) if self.conditions.sensor else reading
 
     def step(self, u: Any) -> None:
@@ -101,8 +105,10 @@ class Joint:
         rates = np.array([[0, c.inertia, 0], [-c.gravity, -c.damping, c.strength], [0, 0, 0]])
         (a, b, f), (d, e, g) = expm(T * rates / c.inertia)[:2]
         # In powers of 1/z: position and velocity over `poles`, and the law on them and on itself.
-        poles = np.array([1, -a - e, a * e - b * d])
-        zeros = np.pad([[f, b * g - e * f], [g, d * f - a * g]], ((0, 0), (1 + c.late, 0)))
+        poles = np.convolve([1, -a - e, a * e - b * d], [1, -c.smoothing])
+        position = np.convolve([f, b * g - e * f], [1, -c.smoothing])
+        velocity = np.convolve([g, d * f - a * g], [1 - c.smoothing, 0])
+        zeros = np.pad([position, velocity], ((0, 0), (1 + c.late, 0)))
         on_states, on_inputs = np.split(gain.K[0], [2 * gain.memory.lags])
         loop = np.polynomial.Polynomial(np.convolve(poles, [1, *-on_inputs]))
         for place in (0, 1):
@@ -113,11 +119,6 @@ class Joint:
 def mishap(name: str, joint: Joint, random: np.random.Generator) -> Conditions:
     """Return the joint's conditions during one of `MISHAPS`."""
     usual, here, size = joint.conditions, joint.angle, random.random()
-    filtered = [joint.speed]
-
-    def smoothed(reading: np.ndarray) -> np.ndarray:
-        filtered[0] += (0.15 + 0.15 * size) * (reading[1] - filtered[0])
-        return np.array([reading[0], filtered[0]])
 
     def foam(_: float, angle: float, speed: float) -> float:
         pressed = (angle - here) * math.copysign(1, here) < 0
@@ -134,7 +135,7 @@ def mishap(name: str, joint: Joint, random: np.random.Generator) -> Conditions:
         "supply": {"strength": 0.5 + 1.1 * size},
         "load": {"outside": lambda *_: math.copysign(0.2 + 0.3 * size, here)},
         "vibration": {"outside": lambda time, *_: 0.3 * math.sin((3 + 17 * size) * time)},
-        "slow velocity": {"sensor": smoothed},
+        "slow velocity": {"smoothing": 0.7 + 0.15 * size},
         "lost states": {"sensor": lambda x: None if joint.random.random() < 0.3 * size else x},
     }
     return replace(usual, **changes[name])

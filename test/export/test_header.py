@@ -138,6 +138,25 @@ def test_a_moving_setpoint_is_held_inside_limits_that_are_open_on_one_side(feedf
     assert 20 < held < 200
 
 
+def test_the_header_keeps_a_joints_reference_within_its_speed_limit(compiled):
+    states = ["/s:position[a]", "/s:velocity[a]", "/s:data[2]"]
+    box = {"states": states, "state_min": [-3, -0.5, -9], "state_max": [3, 0.5, 9]}
+    quiet = {"supervisor.detect_no_response": False, "supervisor.recovery": np.inf}
+    settings = frozen(learned().replace(states=tuple(states)), box | quiet)
+    step, controller, plant = compiled(c_header(settings)), Controller(settings), Plant(0, 0.02)
+    references = []
+    for k in range(300):
+        setpoint = [1.5 if k < 150 else np.cos(0.03 * k), 0, 0]
+        controller.set_setpoint(setpoint)
+        x = plant.x * [1, 0.2, 1] + [0, max(0, 0.65 - 0.2 * abs(k - 40)), 0]  # too fast, once
+        expected = controller.sense("/s", x, k * T, k * T)
+        references.append(controller.law.setpoint[0])
+        np.testing.assert_allclose(step(x, setpoint)[0], expected, rtol=0, atol=1e-9)
+        plant.step(expected)
+    speeds = np.diff(references) / T
+    assert 0.4 < np.abs(speeds).max() < 0.5 and not speeds[41:85].any()
+
+
 def test_a_bad_value_gives_the_safe_input_and_leaves_no_trace(compiled):
     box = {"state_min": [-1, -1, -1], "state_max": [1, 1, 1]}
     step = compiled(c_header(frozen(learned(lags=2, integral=[0]), LIMITS | box)))

@@ -28,7 +28,7 @@ static inline double {{ p }}_answerable_(const {{ p }}_governor *g, const double
 
 /* Take the motion as much of the way as the limits on speeds and inputs allow. Returns whether it
  * moves. */
-static inline int {{ p }}_govern_({{ p }}_governor *g, double *motion)
+static inline int {{ p }}_govern_({{ p }}_governor *g, const double *x, double *motion)
 {
     {{ is_pose | table("is_pose") | indent }}
     {{ governor.fastest | table("fastest") | indent }}
@@ -51,8 +51,9 @@ static inline int {{ p }}_govern_({{ p }}_governor *g, double *motion)
         allowed[i] = {{ p }}_clip_({{ p }}_clip_(rate[i], low, high), -fastest[i], fastest[i]);
         g->spent[i] -= {{ governor.closing }} * seconds * (fastest[i] - {{ p }}_abs_(allowed[i]));
         if (g->spent[i] < 0.0) g->spent[i] = 0.0;
-        share = {{ p }}_share_(share, {{ p }}_abs_(move[i]),
-            {{ p }}_abs_(allowed[i]) * seconds + fastest[i] * derivative_time[i] - g->spent[i]);
+        const double step = fastest[i] * derivative_time[i] - g->spent[i];
+        share = {{ p }}_share_(
+            share, {{ p }}_abs_(move[i]), {{ p }}_abs_(allowed[i]) * seconds + (step > 0.0 ? step : 0.0));
     }
     g->held_back = share < 1.0;
     for (int i = 0; i < {{ P }}_N; ++i) {
@@ -67,10 +68,16 @@ static inline int {{ p }}_govern_({{ p }}_governor *g, double *motion)
     }
 {% if pairs %}
     for (int k = 0; k < {{ pairs | length }}; ++k) {
+        const int joint = joints[k][0];
+        const double speed = {{ p }}_abs_(x[joints[k][1]]);
+        if (speed > {{ p }}_state_max[joints[k][1]] && speed > -{{ p }}_state_min[joints[k][1]])
+            g->spent[joint] = fastest[joint] * (derivative_time[joint] + {{ governor.pause * governor.closing }});
         motion[joints[k][1]] = rate[joints[k][0]];
         rate[joints[k][1]] = acceleration[joints[k][0]];
         acceleration[joints[k][1]] = 0.0;
     }
+{% else %}
+    (void)x;
 {% endif %}
     for (int i = 0; i < {{ P }}_N; ++i) {
         g->position[i] = motion[i];

@@ -264,7 +264,7 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         if (x[i] < {{ p }}_state_min[i] || x[i] > {{ p }}_state_max[i]) flags |= {{ P }}_OUTSIDE;
     }
     {{ p }}_follow_(&s->reference, setpoint, motion);
-    if ({{ p }}_govern_(g, motion))
+    if ({{ p }}_govern_(g, x, motion))
         {{ p }}_moving_(s->xi, motion, holding, wanted);
     else
         {{ p }}_resting_(s->xi, motion, holding, wanted);

@@ -24,6 +24,7 @@ BEYOND = 0.1
 # Of the speed that the wanted motion leaves free, at which a gap is closed. A loop with little
 # damping overshoots the speed of a ramp by up to as much again.
 CLOSING = 0.5
+PAUSE = 1.0  # s without a step, after a joint has been too fast; the envelope judges it by then
 
 
 class Governor:
@@ -57,6 +58,7 @@ class Governor:
         self.fastest = np.full(len(self._box.low), HUGE)
         """For each state, the highest speed of its reference."""
         self.fastest[self._positions] = self._box.fastest(self._velocities)
+        self._speed_limits = np.maximum(self._box.high, -self._box.low)[self._velocities]
         self._largest_step = self.fastest * stiffness.seconds
 
     def restart(self, x: Array, u: Array) -> None:
@@ -83,7 +85,7 @@ class Governor:
         spent = np.maximum(self._spent - CLOSING * seconds * (self.fastest - speed), 0.0)
         distance = np.abs(move)
         share = min(
-            _share(distance, speed * seconds + self._largest_step - spent),
+            _share(distance, speed * seconds + np.maximum(self._largest_step - spent, 0.0)),
             self._answerable(move, seconds),
         )
         self._spending = spent + np.maximum(share * distance - speed * seconds, 0.0)
@@ -107,6 +109,10 @@ class Governor:
         """Note the command that the law ``asked`` for at the state ``x``, under the latest plan."""
         self.motion = self.planned
         self._spent = self._spending
+        too_fast = np.abs(x[self._velocities]) > self._speed_limits
+        if np.count_nonzero(too_fast):
+            joints = self._positions[too_fast]
+            self._spent[joints] = (self._largest_step + PAUSE * CLOSING * self.fastest)[joints]
         self._x = x
         self._asked = asked
 

@@ -149,10 +149,13 @@ class Reference:
         moving = (bool(self._streams) and self._follow_streams(seconds)) | self._follow_move(now)
         if moving:
             wanted = self.motion[0]
-            wanted[self._velocities] = self.motion[1][self._positions]
+            wanted[self._velocities] = 0.0
             self.motion = self._box.limit(self.motion)
             self.setpoint = self.motion[0]
             self._report_limit(wanted)
+            self.setpoint[self._velocities] = self.motion[1][self._positions]
+            if not self._box.holds(self.setpoint):
+                self._journal.say_once("A reference is too fast for the box, and will arrive late.")
         return moving
 
     def _take_the_short_way(self, points: Array, places: list[int]) -> None:

@@ -15,9 +15,9 @@ from ...protocol.stiffness import Stiffness
 from ..modes import Event, Report
 
 PATIENCE = 5  # blocks, a second at the usual rates; a joint brakes from full speed in less
-# The share of the time that an input may spend at a limit without progress. A law that swings
-# from one limit to the other spends more than half there.
-_DUTY = 1 / 3
+# The share of the time that an input may spend at a limit without progress: what a quick step or
+# a push takes, if one comes every second.
+_DUTY = 0.2
 # Of `Stiffness.reach`: the pull that a joint must relieve within that time. A free one relieves
 # all of it in about its derivative time, so less is the creep of one without power.
 _CREEP = 0.5
