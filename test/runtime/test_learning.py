@@ -278,3 +278,12 @@ def test_with_an_integrator_a_step_never_starts_the_wrong_way(kit):
 def test_a_gain_on_past_commands_does_not_pile_up_the_excitation(kit):
     law = {"delay": 1, "initial_gain": [0, 0, 0.95], "excitation.amplitude": 0.1}
     assert 0.09 < np.abs(kit.Desk(law).feed([0, 0], 500)).max() <= 0.1 + 1e-9
+
+
+def test_no_design_comes_from_the_first_moments_after_a_change(kit):
+    run = kit.loop({"synthesis.period": 0.3})
+    run.run(6)
+    run.plant.offset = np.array([0, 0.02])
+    assert run.run(3, until=lambda: run.controller.mode == "relearning")
+    assert run.run(6, until=lambda: run.controller.certified)
+    assert run.controller.law.gain.design.samples > 140

@@ -26,6 +26,7 @@ from .publishing_policy import reason_to_replace, reason_to_wait, unanswered_inp
 from .recency import Recency
 from .solving import Solver
 
+_CHANGED = "the plant has changed"
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -284,7 +285,7 @@ class Learner:
         present = None
         if self._robot.falls == self._falls_before and not self._window.urgent:
             present = publisher.sound_gain or Gain.initial(settings)
-        if wait := reason_to_wait(present, result, settings, total):
+        if wait := reason_to_wait(present, result, settings, total, publisher.void == _CHANGED):
             return None, f"a gain is found, but waits for more data: {wait}"
         return publisher.void or "the first design", None
 
@@ -318,7 +319,7 @@ class Learner:
         if source.voids(publisher.source) and (publisher.source.run or publisher.gain):
             if self._before is None and publisher.gain:
                 self._before = _Knowledge(publisher.gain, copy(self._schedule), copy(self._motion))
-            self._forget("the plant has changed")
+            self._forget(_CHANGED)
         if source.run != publisher.source.run or source.epoch >= publisher.source.epoch:
             publisher.source = source
         publisher.newest = max(publisher.newest, source.newest)

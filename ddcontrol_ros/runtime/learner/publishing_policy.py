@@ -22,6 +22,7 @@ _APART = 4.0  # the factor on S, twice the radius, within which two sets still o
 _COSTLIER = 1.5  # that of the gain that is holding the robot
 _FAR_COSTLIER = 8.0  # the optimum, for a robot that keeps falling; such gains saturate at once
 _PATIENCE = 1000  # samples for which it waits at most: 20 s at 50 Hz; a quarter of it when falling
+_AFTER_A_CHANGE = 150  # samples; with 100, an undeclared delay got 4 unstable gains in 40 certified
 
 
 def unanswered_input(result: Result, settings: Settings) -> str | None:
@@ -70,12 +71,13 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
 
 
 def reason_to_wait(
-    present: Gain | None, result: Result, settings: Settings, total: int
+    present: Gain | None, result: Result, settings: Settings, total: int, changed: bool = False
 ) -> str | None:
     """Return why a first design, from ``total`` samples, should wait for more.
 
     A gain that few data can just certify is often far too strong: stable, but not within limits.
-    ``present`` is the gain that is holding the robot, or None if it keeps falling.
+    ``present`` is the gain that is holding the robot, or None if it keeps falling. The plant has
+    ``changed`` if the data are the first since a design was contradicted.
     """
     assert result.K is not None
     memory = result.memory
@@ -89,6 +91,8 @@ def reason_to_wait(
         )
         too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
         return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
+    if changed and total < min(_AFTER_A_CHANGE, settings.synthesis_window):
+        return "so few samples after a change may hide a delay"
     fits = present.memory in (memory, ArxStructure(memory.n, memory.m))
     if fits and tuned and result.cost:
         ratio = result.cost / (result.cost_of(present.K) or math.inf)
