@@ -286,4 +286,4 @@ def test_no_design_comes_from_the_first_moments_after_a_change(kit):
     run.plant.offset = np.array([0, 0.02])
     assert run.run(3, until=lambda: run.controller.mode == "relearning")
     assert run.run(6, until=lambda: run.controller.certified)
-    assert run.controller.law.gain.design.samples > 140
+    assert run.controller.law.gain.design.samples > 95

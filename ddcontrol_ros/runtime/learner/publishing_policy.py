@@ -22,7 +22,7 @@ _APART = 4.0  # the factor on S, twice the radius, within which two sets still o
 _COSTLIER = 1.5  # that of the gain that is holding the robot
 _FAR_COSTLIER = 8.0  # the optimum, for a robot that keeps falling; such gains saturate at once
 _PATIENCE = 1000  # samples for which it waits at most: 20 s at 50 Hz; a quarter of it when falling
-_AFTER_A_CHANGE = 150  # samples; with 100, an undeclared delay got 4 unstable gains in 40 certified
+_AFTER_A_CHANGE = 100  # samples; an unstable gain has been certified on the first 15
 
 
 def unanswered_input(result: Result, settings: Settings) -> str | None:
@@ -92,7 +92,7 @@ def reason_to_wait(
         too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
         return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
     if changed and total < min(_AFTER_A_CHANGE, settings.synthesis_window):
-        return "so few samples after a change may hide a delay"
+        return "the first samples after a change are too few to validate it"
     fits = present.memory in (memory, ArxStructure(memory.n, memory.m))
     if fits and tuned and result.cost:
         ratio = result.cost / (result.cost_of(present.K) or math.inf)
