@@ -47,6 +47,7 @@ class Governor:
         self._limits = settings.vector("input_min"), settings.vector("input_max")
         self.held_back = self.stopped = False
         self.gentle = False
+        self.motion: Array
         self.restart(settings.vector("setpoint"), settings.vector("initial_input"))
 
     def use(self, stiffness: Stiffness, joints: Sequence[Joint]) -> None:

@@ -83,7 +83,7 @@ class LimitWatch:
         spring = stiffness.spring
         noise = np.median(np.abs(np.diff(states @ spring.T, 2, axis=0)), axis=0)
         least = np.maximum(noise, np.where(stiffness.jointed, _CREEP * stiffness.reach, 0.0))
-        sides = below.any(axis=0), above.any(axis=0)
+        sides = np.array([below.any(axis=0), above.any(axis=0)])
         self._count(duty, np.sign(spring @ (pose - reference)), sides[0] & sides[1], pose)
         gained = self._gained(pose, spring)
         self._blocks[(self._unturned > PATIENCE / 2) & (gained > least)] = 0.0
