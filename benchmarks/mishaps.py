@@ -244,7 +244,7 @@ def episodes(seed: int) -> list[tuple[str, list[str], bool]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=5000)
     parser.add_argument("--seeds", type=int, default=20)
     options = parser.parse_args()
     with Pool(2) as pool:
