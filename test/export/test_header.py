@@ -74,7 +74,7 @@ def frozen(design, changes=None):
 def test_the_commands_are_the_controllers(options, changes, told, compiled):
     settings = frozen(learned(**options), changes)
     step = compiled(c_header(settings))
-    controller = Controller(settings)
+    controller, twin = Controller(settings), Controller(settings)
     plant = Plant(options.get("delay", 0), options.get("offset", 0.02))
     # Within reach, beyond the input limits and the box, and so near that no correction is sure.
     # The steps come at uneven times, or the controller would take them for a moving reference.
@@ -82,17 +82,25 @@ def test_the_commands_are_the_controllers(options, changes, told, compiled):
     steps |= {150: [-2, 1, -2], 185: [0.4, 0.2, 0.1]}
     steps |= {350: [3, -1, 2], 385: [0.45, 0.1, 0.05]}
     setpoint = [0, 0, 0]
-    limited = []
+    limited, rounding = [], []
     for k in range(500):
         setpoint = steps.get(k, setpoint)
         if k in steps or told != "once":
             controller.set_setpoint(setpoint)
+            twin.set_setpoint(setpoint)
         expected = controller.sense("/s", plant.x, k * T, k * T)
+        # Sharing a move between two saturated inputs magnifies rounding for a while. A twin whose
+        # readings differ in their last digits shows by how much.
+        nudged = twin.sense("/s", plant.x * (1 + 1e-14 * np.cos(k)), k * T, k * T)
+        rounding.append(np.abs(nudged - expected).max())
         controller.settle()
+        twin.settle()
         u, bits = step(plant.x, setpoint)
-        np.testing.assert_allclose(u, expected, rtol=0, atol=1e-9, err_msg=f"sample {k}")
+        allowed = 1e-9 + max(rounding[-10:])
+        np.testing.assert_allclose(u, expected, rtol=0, atol=allowed, err_msg=f"sample {k}")
         limited.append(bool(bits & LIMITED))
         plant.step(expected)
+    assert max(rounding) < 1e-6
     assert 30 < sum(limited) < 470 if changes else not any(limited)
 
 

@@ -28,7 +28,7 @@ STORED_GAIN = [[-15.294351006816594, -2.56352542618777, 0.0003195540804088389, -
 
 
 def skip_without_ros(module):
-    if "nodes" in module or module.endswith("demo.session"):
+    if "nodes" in module or module.endswith(("demo.session", "demo.follow")):
         pytest.importorskip("rclpy")
     if module.endswith(".launching"):
         pytest.importorskip("launch_ros")

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from ddcontrol_ros import InputError
+from ddcontrol_ros.runtime import Controller
+from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals.timing.clock import Clock
 
 T = 0.02
@@ -145,3 +147,10 @@ def test_a_disabled_servo_stays_where_a_hand_has_put_it_and_does_not_creep(kit, 
         desk.feed([angle, 0])
     powered(1000, 1.5 * sag)  # gravity pulls harder there
     assert angle == pytest.approx(-0.6, abs=1.1 * sag + 0.005)
+
+
+def test_steps_that_come_before_the_first_state_are_no_stream():
+    controller = Controller(Settings.from_dict(JOINT | {"sample_time": T, "inputs": ["/u:data"]}))
+    for goal in (0.1, 0.1, -0.2, -0.2, 0.3, 0.3):
+        controller.set_setpoint([goal, 0.0])
+        assert controller.status()["setpoint"] == [goal, 0.0]

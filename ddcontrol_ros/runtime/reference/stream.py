@@ -53,7 +53,10 @@ class Pace:
         That is zero if they continue nothing.
         """
         age = self.age
-        self._intervals = 0 if self.overdue or age > self._longest else self._intervals + 1
+        if self.overdue or age > self._longest:
+            self._intervals = 0
+        elif age:  # with no sample between them, as before the robot is up, they have no pace
+            self._intervals += 1
         self.age = 0
         if not self._intervals:
             return 0.0
