@@ -88,11 +88,7 @@ def _governor(gain: Gain, settings: Settings, joints: Sequence[Joint]) -> dict[s
     ours = governor.Governor(settings, Box(settings))
     ours.use(stiffness, joints)
     low, high = np.clip(ours.input_range, -HUGE, HUGE)
-    limits = {
-        "low": low,
-        "high": high,
-        "fastest": ours.fastest,
-    }
+    limits = {"low": low, "high": high, "fastest": ours.fastest}
     limits |= {"closing": governor.CLOSING, "pause": governor.PAUSE}
     return vars(stiffness) | limits
 

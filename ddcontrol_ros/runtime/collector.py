@@ -111,6 +111,7 @@ class Collector:
             for x, u in episodes:
                 self._window.add(x, u, fresh=True)
             self._unsent = self._urgent = True
+        self._window.keep_richest = advice.keep_richest
         cleared, spoilt = advice.spoilt or (None, 0)
         if cleared == self._cleared and 0 < self._total - spoilt < self.samples:
             self.journal.say(f"Kept only the newest {self._total - spoilt} samples.")

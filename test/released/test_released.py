@@ -141,3 +141,10 @@ def test_an_exported_config_keeps_its_feedforward(learned):
     assert controller.status()["certified"]
     assert controller.status()["friction"] == LEARNED_FRICTION
     assert u == pytest.approx([-0.6], abs=0.03)  # the load that it was learned under
+
+
+def test_advice_takes_its_released_arguments_in_their_order():
+    messages = importlib.import_module("ddcontrol_ros.runtime.messages")
+    advice = messages.Advice("signals", messages.Source(), 1.0, 100, 1.0, False, "certified")
+    read = messages.Advice.from_json(advice.to_json(), "signals")
+    assert (read.keep_richest, read.accept) == (False, "certified")

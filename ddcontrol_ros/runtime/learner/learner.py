@@ -192,10 +192,10 @@ class Learner:
             self._schedule.level,
             settings.synthesis_window,
             settings.synthesis_period,
-            self._recency.spoilt,
-            self._accept,
-            (publisher.gain.digest, verdict[0]) if publisher.gain and verdict else None,
-            verdict[1] if verdict else "",
+            accept=self._accept,
+            discredited=(publisher.gain.digest, verdict[0]) if publisher.gain and verdict else None,
+            judged_in=verdict[1] if verdict else "",
+            spoilt=self._recency.spoilt,
         )
         changed = request != self._advised
         self._advised = request

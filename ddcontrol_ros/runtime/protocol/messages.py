@@ -129,14 +129,16 @@ class LearnerRequest:
     """From 1, all of the amplitude, down to 0, only its floor."""
     window: int
     period: float
-    spoilt: tuple[str, int] | None = None
-    """A clearing of the window, and how many of the samples since then are to be dropped."""
+    keep_richest: bool = True
+    """Keep informative samples after they are older than the window."""
     accept: str | None = None
     """`synthesis.accept`, once a person has set it on the running synthesis node."""
     discredited: tuple[str, str] | None = None
     """The digest of the last design's gain and the verdict against it, for a new controller."""
     judged_in: str = ""
     """The run of the controller that reached that verdict."""
+    spoilt: tuple[str, int] | None = None
+    """A clearing of the window, and how many of the samples since then are to be dropped."""
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -153,10 +155,11 @@ class LearnerRequest:
                 min(1.0, number(fields["excitation"], "excitation")),
                 whole(fields["window"], "window", 10, MAX_WINDOW),
                 number(fields["period"], "period", strict=True),
-                _spoilt(fields.get("spoilt")),
+                fields.get("keep_richest") is not False,
                 fields.get("accept") if fields.get("accept") in _ACCEPT else None,
                 _two_texts(fields.get("discredited")),
                 str(fields.get("judged_in", "")),
+                _spoilt(fields.get("spoilt")),
             )
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(f"the advice is damaged: {error}") from None
