@@ -12,6 +12,7 @@ from ..certificate.document import Design
 from ..nodes.demo_client import DemoClient
 from ..nodes.process.domain import private_domain
 from ..nodes.process.processes import NODES, Processes, stop_requests
+from ..runtime.protocol.designs import initial_design
 from ..sim.trace import Trace
 from .follow import FollowScript
 from .outcome import Outcome
@@ -68,6 +69,8 @@ def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
 
 def _watch(client: DemoClient, outcome: Outcome, show: Callable[[Outcome], None]) -> None:
     version = None
+    if (given := initial_design(outcome.plan.settings)) and given.design:
+        client.designs[given.version] = given.design.to_json()  # no node publishes this one
     figure = outcome.plan.figure
     script = FollowScript(client, outcome, figure) if figure else None
     while True:

@@ -44,11 +44,12 @@ class Narrator:
     def __enter__(self) -> Narrator:
         s = self._plan.settings
         start = "a soft starting gain" if any(s.initial_gain) else "no gain"
+        start = "the design that it was given" if s.initial_design else f"{start} and no model"
         self.console.print(
             Text.assemble(
                 (self._plan.name, "bold"),
                 f": {count(s.n, 'state')} and {count(s.m, 'input')} at {1 / s.sample_time:g} Hz, "
-                f"for {self._plan.options.duration:g} s. It starts with {start} and no model.",
+                f"for {self._plan.options.duration:g} s. It starts with {start}.",
             ),
             soft_wrap=True,
         )

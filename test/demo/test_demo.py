@@ -18,6 +18,7 @@ from ddcontrol_ros import Design
 from ddcontrol_ros.nodes.process.processes import child_environment
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.sim.catalog import config_path
+from ddcontrol_ros.sim.loop import Loop
 from ddcontrol_ros.sim.robot import Robot
 from ddcontrol_ros.sim.trace import Trace
 
@@ -148,9 +149,18 @@ def test_the_arm_draws_its_figure_far_better_after_learning(tmp_path):
 
 @pytest.mark.slow
 def test_the_flexible_joint_follows_a_step(tmp_path):
-    status, _ = demo(tmp_path / "out", "flexible_joint", "--duration", 80, "--speed", 10)
+    # It learns in simulated time: over ROS, how soon this robot has a gain depends on the machine.
+    robot = Robot("flexible_joint")
+    loop = Loop(robot.settings, robot)
+    loop.run(60)
+    out, config, design = tmp_path / "out", tmp_path / "learned.yaml", tmp_path / "design.json"
+    design.write_text(loop.designs[-1][1])
+    learned = robot.settings.updated({"initial_design": str(design), "frozen": True})
+    config.write_text(learned.to_yaml())
+    status, text = demo(out, "flexible_joint", "--config", config, "--duration", 80, "--speed", 10)
     assert status == 0
-    trace = Trace.load(tmp_path / "out" / "run.npz")
+    assert "certified  gain 0" in text
+    trace = Trace.load(out / "run.npz")
     assert trace.state[trace.time > 70].mean() == pytest.approx(1.0, abs=0.03)
 
 
