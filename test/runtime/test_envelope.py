@@ -120,6 +120,19 @@ def test_the_last_rung_is_safe_input_until_enable(joint):
     assert not trace(loop, 2, command)[0, 1:].any()
 
 
+@pytest.mark.parametrize("rate", [2.5, 3.5, 4.5])
+def test_short_presses_add_up_though_the_joint_moves_freely_between_them(joint, rate):
+    loop = joint()
+    change(loop, outside=lambda _, angle, speed: -(40 * (angle - 0.1) + speed) * (angle < 0.1))
+    start, at_limit = loop.plant.time, []
+    for _ in range(round(10 / T)):
+        phase = rate * (loop.plant.time - start)
+        loop.controller.set_setpoint([0.35 * np.sin(phase), 0.35 * rate * np.cos(phase)])
+        loop.step()
+        at_limit.append(abs(command(loop)) >= mishaps.TORQUE)
+    assert 0 < np.mean(at_limit) < 0.3
+
+
 def test_steps_back_and_forth_are_no_swings(joint):
     loop = joint()
     for turn in range(12):

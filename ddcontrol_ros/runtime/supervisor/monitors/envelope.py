@@ -55,6 +55,7 @@ class LimitWatch:
         m = self._settings.m
         self._rows.clear()
         self._blocks = np.zeros(m)  # spent at a limit since the last progress, less the rests
+        self._earlier = np.zeros(m)  # those of them that came before the latest rest
         self._side = np.zeros(m)  # the direction of the pull
         self._unturned = np.full(m, PATIENCE)  # blocks since that last changed at a limit
         self._marks = np.zeros((m, self._settings.n))  # the poses from which progress counts
@@ -86,7 +87,12 @@ class LimitWatch:
         sides = np.array([below.any(axis=0), above.any(axis=0)])
         self._count(duty, np.sign(spring @ (pose - reference)), sides[0] & sides[1], pose)
         gained = self._gained(pose, spring)
-        self._blocks[(self._unturned > PATIENCE / 2) & (gained > least)] = 0.0
+        progress = (self._unturned > PATIENCE / 2) & (gained > least)
+        # Progress excuses this spell at the limit only: a robot that is pressed against something
+        # again and again moves freely in between.
+        excused = np.minimum(self._blocks, self._earlier)
+        self._blocks = np.where(progress, excused, self._blocks)
+        self._earlier = np.where(duty == 0, self._blocks, excused)
         self._since += 1
 
         idle = np.where(sides[1], self._idle[1], self._idle[0])
@@ -101,8 +107,8 @@ class LimitWatch:
 
     def _count(self, duty: Array, side: Array, at_both: Array, pose: Array) -> None:
         """Add a block's time at the limits. An input that turns round there gets nowhere."""
-        begins = self._blocks == 0
-        turns = ~begins & (side != self._side) | at_both
+        begins = self._blocks <= self._earlier
+        turns = (self._blocks > 0) & (side != self._side) | at_both
         # Unless one of them is idle: to switch a heater on and off does it no harm.
         anew = turns & (self._idle[0] | self._idle[1])
         self._blocks = ((self._blocks + (duty - _DUTY) / (1 - _DUTY)) * ~anew).clip(min=0)
