@@ -291,10 +291,29 @@ def test_an_oven_whose_reading_drops_at_once_gets_no_more_than_it_had():
     assert celsius.max() < 230 and celsius[-1] < 190
 
 
+def test_an_oven_that_is_bounded_can_still_be_switched_off_by_its_law():
+    loop = oven(70.0, 180.0, initial_input=0.2)
+    loop.run(300)
+    loop.plant.inside, loop.plant.sensor = False, 120.0
+    loop.run(1)
+    loop.plant.sensor = 20.0
+    assert 0.1 < trace(loop, 60, command)[0, -1] < 0.4
+    loop.plant.inside, loop.plant.block = True, 245.0
+    assert not trace(loop, 15, command)[0, -15:].any()
+
+
+WHEEL_LAWS = {
+    "an integrator": {"integral": [0], "initial_gain": [-0.1, -0.01]},
+    "its own past command": {"lags": 2, "initial_gain": [-0.1, 0.09, 1.0]},
+    "more than that": {"lags": 2, "initial_gain": [-0.1, 0.08, 1.005]},
+}
+
+
 @pytest.mark.parametrize("spinning", [0.0, 8.0])
-def test_a_blocked_wheel_is_not_driven_flat_out_and_goes_on_when_freed(spinning):
+@pytest.mark.parametrize("adds_up", WHEEL_LAWS)
+def test_a_blocked_wheel_is_not_driven_flat_out_and_goes_on_when_freed(adds_up, spinning):
     signals = {"sample_time": T, "states": ["/speed:data"], "inputs": ["/duty:data[0]"]}
-    law = {"integral": [0], "initial_gain": [-0.1, -0.01], "setpoint": spinning}
+    law = WHEEL_LAWS[adds_up] | {"setpoint": spinning}
     plant = LinearPlant(0.9, 2.0, T, sensor_noise=0.04)
     loop = Loop(Settings.from_dict(signals | law | {"input_min": -1, "input_max": 1}), plant)
     loop.collector = loop.learner = None

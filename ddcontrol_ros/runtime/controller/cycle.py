@@ -161,7 +161,7 @@ class Cycle:
         follows = parts.clock.follows and self._was_inside
         tracking.advance(x, u, inside and parts.exciting, supervisor.plant.response)
         supervisor.watch(x, u, feedback.asked, tracking.wanted, law, parts.clock)
-        feedback.restrict(supervisor.limits.bounds)
+        feedback.restrict(supervisor.limits.bounds.values)
         if inside:
             supervisor.judge(feedback.xi, feedback.linear_part(u), dither, follows, law)
         if inside and not supervisor.blocked:

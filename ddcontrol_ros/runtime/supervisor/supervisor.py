@@ -161,7 +161,7 @@ class Supervisor:
         if settings.passive:
             return
         if settings.supervisor_detect_no_response:
-            self.report(self.limits.step(x, asked, law.setpoint, wanted, self._stiffness))
+            self.report(self.limits.step(x, asked, law, wanted, self._stiffness))
             self._journal.complain("unreachable", self.limits.unreachable)
         if settings.supervisor_detect_chatter:
             self.report(self.swings.step(asked, law, inside=not self.falls.outside))

@@ -21,12 +21,48 @@ _DUTY = 0.2
 # Of `Stiffness.reach`: the pull that a joint must relieve within that time. A free one relieves
 # all of it in about its derivative time, so less is the creep of one without power.
 _CREEP = 0.5
+_RELIEF = 2  # blocks in which giving way must end the time at a limit: one to act, one to show
 _SWINGS = 4  # in a row, two whole periods; a push or a step makes up to three
 _LARGE = 0.8  # of `Stiffness.span`, from one turn to the next; a load that hums stays under it
 _DITHERED = 6.0  # amplitudes of excitation, likewise: ±1, doubled by a loop's peak, and by holds
 _DYING = 0.8  # of the swing a period before; a damping ratio of 0.04 loses that much
 _BUSY = 0.25  # standard deviation over range: 0.35 for a sine, and 0.1 for pushes with rests
 _POWERS = np.arange(3.0)[:, None]
+
+
+class CommandBounds:
+    """Bounds on the command itself, for where it is not enough that the reference gives way.
+
+    Its masks are 2 × m: for each input's lower limit, and for its upper one.
+
+    Attributes:
+        lost: Where a process has lost ground against all of an input. Its sensor may be wrong, so
+            it gets no more than it had.
+        values: The lowest and highest commands, or None.
+    """
+
+    def __init__(self, m: int) -> None:
+        self.lost = np.zeros((2, m), bool)
+        self._unrelieved = np.zeros((2, m))  # blocks
+        self.values: tuple[Array, Array] | None = None
+
+    def step(self, unrelieved: Array, usual: Array, holding: Array, gentle: Array) -> None:
+        """Take a block, in which some inputs stayed at a limit though the reference had yielded.
+
+        A law that adds up its own past commands does that, wherever the reference is. It is kept
+        within the ``gentle`` pull of the ``holding`` command, which giving way should have left.
+        """
+        self._unrelieved = (self._unrelieved + 1) * (unrelieved | (self._unrelieved >= _RELIEF))
+        bounded = self.lost | (self._unrelieved >= _RELIEF)
+        if bounded.any():
+            most = np.where(self.lost, usual, [holding - gentle, holding + gentle])
+            low, high = np.where(bounded, most, [[-np.inf], [np.inf]])
+            self.values = np.minimum(low, high), high
+
+    def pressed_by(self, commands: Array) -> Array:
+        """Return the inputs whose bounds have held back a block's ``commands``."""
+        low, high = self.values or (-np.inf, np.inf)
+        return ((commands <= low) | (commands >= high)).mean(axis=0) > _DUTY
 
 
 class LimitWatch:
@@ -36,9 +72,7 @@ class LimitWatch:
     as the pull that it relieves, so a heater, a wheel and a joint are all alike.
 
     Attributes:
-        bounds: The lowest and highest commands, while a process has lost ground against all of an
-            input. Its sensor may be wrong, so it gets no more than it had. A joint is exempt: it
-            may be carrying a load, and its box ends a runaway.
+        bounds: On the commands, until the robot follows again.
         unreachable: What to tell the user while an input stays at `safe_input`'s own limit.
     """
 
@@ -62,13 +96,13 @@ class LimitWatch:
         self._stalled = np.zeros(m, bool)
         self._since = 0  # blocks since the last report
         self._following = 0  # blocks in which a stalled robot has followed, less the others
-        self.bounds: tuple[Array, Array] | None = None
+        self.bounds = CommandBounds(m)
         self.unreachable: str | None = None
 
     def step(
-        self, x: Array, asked: Array, reference: Array, wanted: Array, stiffness: Stiffness
+        self, x: Array, asked: Array, law: Law, wanted: Array, stiffness: Stiffness
     ) -> Report | None:
-        """Take a state and the command that the law ``asked`` for, before the limits."""
+        """Take a state and the command that ``law`` has ``asked`` for, before the limits."""
         self._rows.add(x, asked)
         if not self._rows.full:
             return None
@@ -85,7 +119,7 @@ class LimitWatch:
         noise = np.median(np.abs(np.diff(states @ spring.T, 2, axis=0)), axis=0)
         least = np.maximum(noise, np.where(stiffness.jointed, _CREEP * stiffness.reach, 0.0))
         sides = np.array([below.any(axis=0), above.any(axis=0)])
-        self._count(duty, np.sign(spring @ (pose - reference)), sides[0] & sides[1], pose)
+        self._count(duty, np.sign(spring @ (pose - law.setpoint)), sides[0] & sides[1], pose)
         gained = self._gained(pose, spring)
         progress = (self._unturned > PATIENCE / 2) & (gained > least)
         # Progress excuses this spell at the limit only: a robot that is pressed against something
@@ -100,10 +134,21 @@ class LimitWatch:
         if (tripped & idle & ~self._stalled).any():
             self.unreachable = self._reason(tripped & idle)
         self._blocks[tripped] = 0.0
-        if (tripped & ~idle).any():
-            lost = (gained < -stiffness.reach) & ~stiffness.jointed
-            return self._stall(tripped & ~idle, lost & ~self._stalled, sides[1], pose)
-        return self._while_stalled(pose, wanted, stiffness) if self._stalled.any() else None
+        tripped &= ~idle
+        # A joint is exempt: it may be carrying a load, and its box ends a runaway.
+        lost = tripped & ~self._stalled & (gained < -stiffness.reach) & ~stiffness.jointed
+        gentle = self._settings.supervisor_authority * stiffness.reach
+        # One that sinks under a load needs all of its input.
+        unrelieved = self._stalled & (duty > _DUTY) & (gained > -gentle / PATIENCE)
+        pressing = self.bounds.pressed_by(commands)
+        pushed = sides & ~np.array(self._idle)
+        self.bounds.lost |= pushed & lost
+        self.bounds.step(pushed & unrelieved, self._usual, law.holding, gentle)
+        if tripped.any():
+            return self._stall(tripped, pose)
+        if not self._stalled.any():
+            return None
+        return self._while_stalled(pose, wanted, stiffness, pressing)
 
     def _count(self, duty: Array, side: Array, at_both: Array, pose: Array) -> None:
         """Add a block's time at the limits. An input that turns round there gets nowhere."""
@@ -116,28 +161,30 @@ class LimitWatch:
         self._side = np.where(self._stalled, self._side, side)
         self._marks[(begins | turns) & ~self._stalled] = pose
 
-    def _stall(self, inputs: Array, lost: Array, upwards: Array, pose: Array) -> Report:
-        if (lost := lost & inputs).any():
-            low = np.where(lost & ~upwards, self._usual, -np.inf)
-            self.bounds = low, np.where(lost & upwards, self._usual, np.inf)
+    def _stall(self, inputs: Array, pose: Array) -> Report:
         self._since = self._following = 0
         self._stalled = self._stalled | inputs
         self._marks[inputs] = pose
         return Report(Event.STALL, self._reason(inputs))
 
-    def _while_stalled(self, pose: Array, wanted: Array, stiffness: Stiffness) -> Report | None:
-        gentle = self._settings.supervisor_authority * stiffness.reach
+    def _while_stalled(
+        self, pose: Array, wanted: Array, stiffness: Stiffness, pressing: Array
+    ) -> Report | None:
+        authority = self._settings.supervisor_authority
+        gentle = authority * stiffness.reach
         gained = self._gained(pose, stiffness.spring)
         pull = self._side * (stiffness.spring @ (pose - wanted))
+        # The spring understates the pull of a law at its bound, so there a share of the way counts.
+        near = np.where(pressing, gained > authority * abs(gained + pull), abs(pull) < gentle / 2)
         # It has come on, has arrived, or has gone back as it was told to.
-        follows = (gained > gentle) | (abs(pull) < gentle / 2) | (gained < -gentle) & (pull < 0)
+        follows = (gained > gentle) | near | (gained < -gentle) & (pull < 0)
         follows = follows[self._stalled].all() and not self._blocks.any()
         self._following = max(0, self._following + (1 if follows else -1))
         if self._following >= 2 * PATIENCE:
             self.restart()
             return Report(Event.FREE)
-        lost = self._stalled & (gained < -stiffness.reach)
-        if self.bounds is None or self._since != PATIENCE or not lost.any():
+        lost = self.bounds.lost.any(axis=0) & (gained < -stiffness.reach)
+        if self._since != PATIENCE or not lost.any():
             return None
         reason = f"the state runs away against {self._names(lost)}, as if its sensor had come loose"
         return Report(Event.RUNAWAY, reason)
