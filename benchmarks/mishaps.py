@@ -244,8 +244,8 @@ def episodes(seed: int) -> list[tuple[str, list[str], bool]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=5000)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--first", type=int, default=7000)
+    parser.add_argument("--seeds", type=int, default=40)
     options = parser.parse_args()
     with Pool(2) as pool:
         runs = pool.map(episodes, range(options.first, options.first + options.seeds), 1)

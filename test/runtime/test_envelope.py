@@ -281,22 +281,23 @@ def test_an_oven_whose_sensor_falls_out_is_switched_off(watts):
     assert loop.controller.mode == "disabled"
 
 
-def test_an_oven_whose_reading_drops_at_once_gets_no_more_than_it_had():
+def oven_whose_reading_has_dropped():
     loop = oven(70.0, 180.0, initial_input=0.2)
     loop.run(300)
     loop.plant.inside, loop.plant.sensor = False, 120.0
     loop.run(1)
     loop.plant.sensor = 20.0
+    return loop
+
+
+def test_an_oven_whose_reading_drops_at_once_gets_no_more_than_it_had():
+    loop = oven_whose_reading_has_dropped()
     celsius = trace(loop, 900, block)[0]
     assert celsius.max() < 230 and celsius[-1] < 190
 
 
 def test_an_oven_that_is_bounded_can_still_be_switched_off_by_its_law():
-    loop = oven(70.0, 180.0, initial_input=0.2)
-    loop.run(300)
-    loop.plant.inside, loop.plant.sensor = False, 120.0
-    loop.run(1)
-    loop.plant.sensor = 20.0
+    loop = oven_whose_reading_has_dropped()
     assert 0.1 < trace(loop, 60, command)[0, -1] < 0.4
     loop.plant.inside, loop.plant.block = True, 245.0
     assert not trace(loop, 15, command)[0, -15:].any()
