@@ -24,6 +24,7 @@ from .solvers import H2, LQR, Hinf, Stabilize
 from .synthesis.dissipativity import Dissipativity, dissipativity
 from .synthesis.pipeline import certify, design
 from .synthesis.result import Result
+from .validation.figures import LoopFigures
 
 #: The same as in package.xml, which a test holds it to.
 __version__ = "0.1.0"
@@ -40,6 +41,7 @@ __all__ = [
     "Estimated",
     "Hinf",
     "InputError",
+    "LoopFigures",
     "Margins",
     "PlantSet",
     "QuadraticBound",

@@ -17,6 +17,8 @@ from ..errors import InputError
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal
 from ..solvers.objectives import Kind
+from ..validation.confirmation import Confirmed
+from ..validation.figures import LoopFigures
 from .agreement import agreement
 from .margins import LARGEST_ROUTINE_SIZE, Margins
 from .systems import Systems, to_systems
@@ -36,6 +38,7 @@ MAX_BYTES = 32_000_000
 MAX_DEPTH = 32
 _TOO_DEEP = f"the design is nested too deeply; the limit is {MAX_DEPTH} levels"
 _PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
+_FIGURES: dict[str, Any] = {"loop": LoopFigures, "present": LoopFigures, "confirmed": Confirmed}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,8 @@ class Design:
         sample_time: Seconds between samples, or None if the data had none.
         samples: The number of transitions used.
         plants: The plant set, or None.
+        loop: What the likeliest plant does under K, or None.
+        present: The same for a gain that was given and not designed, certified or not.
     """
 
     status: Status
@@ -74,6 +79,9 @@ class Design:
     noise: dict[str, Any] = field(default_factory=dict)
     version: int | None = None
     notes: dict[str, Any] = field(default_factory=dict)
+    loop: LoopFigures | None = None
+    present: LoopFigures | None = None
+    confirmed: Confirmed | None = None
 
     @classmethod
     def from_result(
@@ -106,6 +114,11 @@ class Design:
         goal = result.search.goal if result.search else None
         if goal and not (result.certified and result.gamma):
             goal = Goal.stability(result.memory, goal.decay)
+        given = result.search.gain if result.search else None
+        loops = result.loop, None if given is None else result.loop_of(given)
+        # A result without a sample time counts in samples.
+        seconds = (sample_time or 1.0) / (result.validator.sample_time or 1.0)
+        loop, present = (each and each.slowed(seconds) for each in loops)
         return cls(
             status=result.status,
             reason=result.reason,
@@ -124,6 +137,9 @@ class Design:
             shrink=result.shrink,
             noise=result.noise.describe(),
             version=version,
+            loop=loop,
+            present=present,
+            confirmed=result.confirmed,
         )
 
     @property
@@ -145,11 +161,12 @@ class Design:
     def margins(self) -> Margins | None:
         """The guaranteed gain, disk, phase and delay margins; None unless the certificate holds.
 
-        They are worked out from the plant set when read. What a document states is not trusted.
+        They are worked out from the plant set when read. What a document states can only lower
+        them: under "confirmed", it says how far validation bore them out.
         """
         if self.plants is None or self.K is None or not (self.certified and self.verify()):
             return None
-        return Margins(self.plants, self.K)
+        return Margins(self.plants, self.K, self.confirmed)
 
     @property
     def routine_margins(self) -> Margins | None:
@@ -221,6 +238,9 @@ class Design:
             document[key] = getattr(self, key)
         if margins:
             document["margins"] = self.routine_margins and self.routine_margins.to_dict()
+        for key in _FIGURES:
+            if figures := getattr(self, key):
+                document[key] = figures.to_dict()
         goal = self.goal
         plants = self.plants
         document |= {
@@ -304,6 +324,7 @@ class Design:
             noise=_typed(document.get("noise", {}), dict, "noise"),
             version=None if version is None else whole(version, "version", 0, 2**63 - 1),
             notes=_typed(document.get("notes", {}), dict, "notes"),
+            **{k: kind.from_dict(document[k]) for k, kind in _FIGURES.items() if document.get(k)},
         )
 
 

@@ -16,7 +16,7 @@ from ..data.transforms import slower
 from ..plants import Estimated, NoSet, PlantSet
 from ..solvers import Goal, Problem
 from ..solvers.game import gramian
-from ..validation.checks import Validator
+from ..validation.validator import Validator
 from ..validation.loop import held_radius
 from .agreement import agreement
 

@@ -15,7 +15,7 @@ from ..mechanics import Mechanics
 from ..mechanics.hindsight import smoothed_afterwards
 from ..mechanics.recorded import SlidingLog, sliding_log
 from ..synthesis.attempt import too_large
-from ..validation.checks import Validator
+from ..validation.validator import Validator
 
 if TYPE_CHECKING:
     from .. import Design
@@ -62,7 +62,7 @@ def without_friction(
     if found is None:
         return None
     validator = Validator.of(data.excerpt(), ArxStructure(data.n, data.m))
-    return None if validator.period > 1 or validator.relations.late_input else found
+    return None if validator.fault else found
 
 
 def has_friction(design: Design) -> bool:

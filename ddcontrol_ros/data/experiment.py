@@ -131,6 +131,7 @@ class Data:
         self._histories: dict[tuple[RegressorLayout, bool], LaggedData] = {}
 
     _compressed: Compressed | None = None
+    excitation: Array | None = None
 
     def __repr__(self) -> str:
         return f"Data(n={self.n}, m={self.m}, samples={self.samples})"
@@ -214,15 +215,16 @@ class Data:
         Compressed data give those of their excerpt, and a very long log gives evenly spread ones.
         """
         raw = self.excerpt()
-        return layout.rows(raw._rows, raw._clean_age, raw._with_past(layout))
+        return layout.rows(raw._rows, raw._clean_age, raw.with_past(layout))
 
     def factor(self, layout: RegressorLayout) -> tuple[Array, int]:
         """Return a triangular factor of `rows` for statistical use, and the number of rows."""
         raw = self.excerpt()
-        k = raw._with_past(layout)
+        k = raw.with_past(layout)
         return layout.factor(raw._rows, raw._clean_age, k, statistical=True), len(k)
 
-    def _with_past(self, layout: RegressorLayout) -> Array:
+    def with_past(self, layout: RegressorLayout) -> Array:
+        """Return the places in raw data of the transitions that `rows` holds."""
         k = np.flatnonzero(self._clean_age > layout.inputs) - 1
         return k[:: 1 + len(k) * layout.columns // _MOST_LONG_ENTRIES]
 

@@ -170,7 +170,7 @@ class RegressorLayout:
             else:
                 rows[:, columns] = samples[k - np.minimum(lag, available), signals]
         for index, pole in enumerate(average_poles()[: self.averages]):
-            rows[:, self.average(index)] = _averaged(samples, age, pole)[k]
+            rows[:, self.average(index)] = averaged(samples, age, pole)[k]
         return rows
 
     def factor(self, samples: Array, age: Array, k: Array, statistical: bool = False) -> Array:
@@ -191,7 +191,7 @@ def average_poles() -> Array:
     return np.exp(-1 / np.array(_TIME_CONSTANTS))
 
 
-def _averaged(samples: Array, age: Array, pole: float) -> Array:
+def averaged(samples: Array, age: Array, pole: float) -> Array:
     """Return s(k), which starts each episode at its first sample, by one bidiagonal solve."""
     driven = np.empty(samples.shape, order="F")
     driven[1:] = (1 - pole) * samples[:-1]

@@ -18,6 +18,7 @@ from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..errors import InputError
 from .ellipsoid import LEFT_OUT_WIDTH, PlantSet
+from .excitation import SAMPLES_PER_INSTRUMENT
 from .fit import allow_for_rounding, error_root, least_squares
 from .model import NoiseModel, NoSet, too_few
 from .moments import Estimate, Moments
@@ -25,9 +26,8 @@ from .moments import Estimate, Moments
 #: Standard deviations by which the norm of a Gaussian matrix falls short of √n + √p, at least.
 _TAIL_START = 1.5
 _SHORT = 2.5  # samples per row and column of Θ at which the whole tail is kept
-#: Earlier samples that serve as instruments, and the transitions that each instrument needs.
+#: Earlier samples that serve as instruments.
 _INSTRUMENT_LAGS = 5
-_SAMPLES_PER_INSTRUMENT = 12
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,8 @@ class Estimated(NoiseModel):
                 "record longer ones, or excite the plant more strongly.",
             )
         plants = min(found, key=_size) if len(found) > 1 else found[0]
-        return plants if read.all() else _on_all_columns(plants, read, history)
+        columns = [0, *history.reach.regressors(memory.lags, memory.depth)]
+        return on_all_columns(plants, read, history.factor(memory.depth)[:, columns])
 
     def describe(self) -> dict[str, Any]:
         return {"type": self.name, "confidence": self.confidence}
@@ -133,7 +134,7 @@ class Estimated(NoiseModel):
         """Return the set whose instruments are the past, and what is new in the input."""
         memory, reach = rows.memory, rows.history.reach
         n, m = memory.n, memory.m
-        affordable = rows.samples // (_SAMPLES_PER_INSTRUMENT * (n + m))
+        affordable = rows.samples // (SAMPLES_PER_INSTRUMENT * (n + m))
         lags = max(1, min(_INSTRUMENT_LAGS, affordable, reach.states - 1))
         depth = min(memory.depth + lags, reach.inputs - 1)
         now, before = (reach.regressors(lags + 1, depth, shift) for shift in (0, 1))
@@ -150,29 +151,38 @@ class Estimated(NoiseModel):
         return self._around(rows, rows.estimate(basis @ mix, now, before))
 
     def _around(self, rows: Moments, found: Estimate, bias: float = 0.0) -> PlantSet:
-        """Return the set with S = c·Σ̂, where √c is a quantile of ‖Υ‖ plus the bias.
-
-        For a Gaussian n × p matrix that quantile is √n + √p and a tail, which is taken above the
-        exact one. Σ̂ being estimated turns the χ² with that quantile into an F distribution.
-        """
-        n, p = found.fit.centre.shape
-        long_enough = max(0.0, 1 - _SHORT * (n + p) / rows.samples)
-        tail = max(np.sqrt(-2 * np.log(1 - self.confidence)) - _TAIL_START * long_enough, 0.5)
-        known = (np.sqrt(n) + np.sqrt(p) + tail * found.peak) ** 2
-        freedom = rows.samples - p - 1
-        k = special.chdtriv(self.confidence, known)
-        c = k * freedom / (freedom - n + 1) * special.fdtri(k, freedom - n + 1, self.confidence)
-        spread = (np.sqrt(max(c, known)) + bias) ** 2 * found.root @ found.root.T
+        """Return the set with S = c·Σ̂, where √c is a quantile of ‖Υ‖ plus the bias."""
+        c = squared_radius(*found.fit.centre.shape, rows.samples, self.confidence, found.peak)
+        spread = (np.sqrt(c) + bias) ** 2 * found.root @ found.root.T
         return rows.regression.plant_set(found.fit, allow_for_rounding(spread, found.fit))
 
 
-def _on_all_columns(plants: PlantSet, read: Array, history: LaggedData) -> PlantSet:
-    """Return the same plants on all of [ξ; u], with zeros for the columns that were not read."""
-    memory = plants.memory
-    factor, samples = history.factor(memory.depth), history.count(memory.depth)
-    columns = factor[:, history.reach.regressors(memory.lags, memory.depth)]
-    average = factor[:, 0] @ columns / samples
-    scale = np.linalg.norm(columns - factor[:, :1] * average, axis=0)
+def squared_radius(n: int, p: int, samples: int, confidence: float, peak: float = 1.0) -> float:
+    """Return a quantile of ‖Υ‖² for a Gaussian n × p matrix, in units of an estimated covariance.
+
+    That of ‖Υ‖ is √n + √p and a tail, which is taken above the exact one, and is ``peak`` times as
+    long where the entries' variances differ. The covariance being estimated turns the χ² with that
+    quantile into an F distribution.
+    """
+    long_enough = max(0.0, 1 - _SHORT * (n + p) / samples)
+    tail = max(np.sqrt(-2 * np.log(1 - confidence)) - _TAIL_START * long_enough, 0.5)
+    known = (np.sqrt(n) + np.sqrt(p) + tail * peak) ** 2
+    freedom = samples - p - 1
+    k = special.chdtriv(confidence, known)
+    c = k * freedom / (freedom - n + 1) * special.fdtri(k, freedom - n + 1, confidence)
+    return float(max(c, known))
+
+
+def on_all_columns(plants: PlantSet, read: Array, factor: Array) -> PlantSet:
+    """Return the same plants on all of [ξ; u], with zeros for the columns that were not read.
+
+    ``factor`` is one of the rows [1, ξ, u].
+    """
+    if read.all():
+        return plants
+    ones, columns = factor[:, :1], factor[:, 1:]
+    average = ones[:, 0] @ columns / np.vdot(ones, ones)
+    scale = np.linalg.norm(columns - ones * average, axis=0)
     scale[read] = plants.scale
     spread_out = np.eye(len(read))[read]
     fixed = np.diag(LEFT_OUT_WIDTH / scale)[~read]

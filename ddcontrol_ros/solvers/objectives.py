@@ -40,15 +40,34 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Objective(ABC):
-    """Every objective takes ``pattern``, an m × n array with 0 where K must be zero."""
+    """Every objective takes these keywords.
+
+    Attributes:
+        pattern: m × n, with 0 where K must be zero.
+        peak: The most that the sensitivity's peak at the input is to be.
+        spare_delay: Seconds of further delay with which the loop must stay stable.
+    """
 
     _: KW_ONLY
     pattern: Any = None
+    peak: float | None = None
+    spare_delay: float | None = None
     name: ClassVar[str]
 
     def __post_init__(self) -> None:
         if self.pattern is not None:
             self._set(pattern=matrix(self.pattern, "pattern") != 0)
+        if self.spare_delay is not None:
+            self._set(spare_delay=number(self.spare_delay, "spare_delay"))
+        if self.peak is not None:
+            self._set(peak=number(self.peak, "peak"))
+            if self.peak <= 1:
+                raise InputError(f"peak must be above 1, such as 1.6 or 2, got {self.peak:g}")
+
+    @property
+    def robust(self) -> bool:
+        """Whether a peak or a spare delay is asked for."""
+        return bool(self.peak or self.spare_delay)
 
     @abstractmethod
     def goal(self, memory: ArxStructure) -> Goal:
@@ -77,6 +96,8 @@ class Stabilize(Objective):
     Args:
         decay: A factor per sample, above 0 and at most 1.
         pattern: m × n, with 0 where K must be zero.
+        peak: The most that the sensitivity's peak at the input is to be; above 1.
+        spare_delay: Seconds of further delay with which the loop must stay stable.
 
     Raises:
         InputError: The decay is outside that range.
@@ -121,7 +142,7 @@ class _Norm(Objective):
         Args:
             Q: n × n. A vector is a diagonal, and a number the weight of a single state.
             R: m × m, likewise.
-            **options: ``E``, ``gamma`` and ``pattern``.
+            **options: ``E``, ``gamma``, ``pattern``, ``peak`` and ``spare_delay``.
 
         Raises:
             InputError: A weight is not symmetric and positive semidefinite.
@@ -161,6 +182,8 @@ class H2(_Norm):
         E: n × d; the identity by default.
         gamma: Certify only if this norm, not squared, is met.
         pattern: m × n, with 0 where K must be zero.
+        peak: The most that the sensitivity's peak at the input is to be; above 1.
+        spare_delay: Seconds of further delay with which the loop must stay stable.
 
     Raises:
         InputError: A value is not finite. Sizes are checked when the data are known.
@@ -179,6 +202,8 @@ class Hinf(_Norm):
         E: n × d; the identity by default.
         gamma: Design for this norm, not squared, instead of the least.
         pattern: m × n, with 0 where K must be zero.
+        peak: The most that the sensitivity's peak at the input is to be; above 1.
+        spare_delay: Seconds of further delay with which the loop must stay stable.
 
     Raises:
         InputError: A value is not finite. Sizes are checked when the data are known.
@@ -196,6 +221,8 @@ class LQR(Objective):
         R: m × m, likewise.
         worst_case: Minimise the guaranteed cost instead, as `H2` does.
         pattern: m × n, with 0 where K must be zero.
+        peak: The most that the sensitivity's peak at the input is to be; above 1.
+        spare_delay: Seconds of further delay with which the loop must stay stable.
 
     Raises:
         InputError: A weight is not symmetric and positive semidefinite.

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..certificate.search import Search, with_integrator_weights
 from ..certificate.verify import verify
 from ..data import Data
 from ..data.structure import MAX_LAGS
 from ..plants import Estimated, NoSet, PlantSet, SampleBound
 from ..solvers import LQR, Candidate, Goal, Objective, Problem, Stabilize, riccati
-from ..validation.causes import CONTRADICTIONS, OBJECTIONS, Cause
-from ..validation.checks import NO_BETTER
+from ..validation.causes import CONTRADICTIONS, OBJECTIONS, Cause, Finding
+from ..validation.checks import NO_BETTER, Proposal, first_finding, no_feedback
 from .result import Result
 from .structure_choice import MOST_SIZE, Structure
 
@@ -25,8 +26,6 @@ _LARGEST_VALUE = 1e140
 #: Above this many states the LMI takes seconds, which is wasted on a set with so much margin.
 _CHEAP_LMI = 5
 _AMPLE_MARGIN = 300.0
-#: Factors on the inputs' weights, tried in turn for a gain that validation refuses.
-_PRICES = (5.0, 25.0, 125.0)
 
 
 def attempt(
@@ -51,6 +50,9 @@ def attempt(
         try:
             if not isinstance(noise, Estimated):
                 plants = noise.plants(data, request.memory)
+            elif structure.loaded:
+                loaded = request.validator.under_load(request.memory, structure.unread, noise.confidence)
+                plants = loaded or NoSet("inconsistent", "No load explains the data.")
             elif data is request.validator.data:
                 history = request.validator.history_for(request.memory)
                 plants = noise.from_history(history, request.memory, structure.unread)
@@ -94,12 +96,53 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
         )
     if _above_level(search, claim):
         return replace(refusal, cause=Cause.LEVEL)
-    if estimated and (objection := _objection(replace(request, claim=claim), shrink == 1)):
-        status = "inconsistent" if objection in CONTRADICTIONS else refusal.status
-        return replace(refusal, status=status, cause=objection)
-    if shrink < 1:
-        return replace(request, status="best_effort", claim=claim, shrink=shrink)
-    return replace(request, status="certified", claim=claim, cause=None)
+    return validated(replace(request, claim=claim, shrink=shrink))
+
+
+def validated(result: Result) -> Result:
+    """Pass the verdict on a gain that has its proof, for the whole set or for a shrunken one."""
+    proven = result.shrink == 1
+    if result.noise.name == "estimated":
+        if finding := first_finding(result.validator, _proposal(result)):
+            return refused(result, finding)
+    if not proven:
+        return replace(result, status="best_effort")
+    return replace(result, status="certified", cause=None)
+
+
+def refused(result: Result, finding: Finding) -> Result:
+    """Return the refusal of a result's gain."""
+    return replace(
+        result,
+        status="inconsistent" if finding.cause in CONTRADICTIONS else "not_informative",
+        claim=None,
+        shrink=1.0,
+        cause=finding.cause,
+        finding=finding,
+        asked=result.K if result.asked is None else result.asked,
+    )
+
+
+def proved(search: Search, K: Array) -> Candidate | None:
+    """Return the verified proof that a gain meets the search's goal, or None."""
+    claim = replace(search, solver="riccati", gain=K).best()
+    return None if claim is None or _above_level(search, claim) else claim
+
+
+def _proposal(result: Result) -> Proposal:
+    search, K = result.search, result.K
+    assert search is not None and K is not None
+
+    def cost_shares() -> tuple[float, float]:
+        cost, idle = result.cost, result.cost_of(0 * K)
+        if not (cost and idle):
+            return 0.0, 0.0
+        # The least cost takes a solve, and matters only where the gain saves little.
+        least = result.least_cost if cost > NO_BETTER * idle else None
+        return cost / idle, (least or cost) / idle
+
+    shares = cost_shares if search.gain is None else None
+    return Proposal(search.plants, K, result.shrink == 1, result.doubted, shares)
 
 
 def _solve(search: Search, objective: Objective, start: Candidate | None) -> Candidate | None:
@@ -130,43 +173,16 @@ def confirmed_by_more_lags(refusal: Result) -> Result:
         return refusal
     claim = _solve(search, refusal.objective, None)
     trial = replace(refusal, claim=claim)
-    if claim is None or _above_level(search, claim) or _replays(trial):
+    if claim is None or _above_level(search, claim):
+        return refusal
+    if no_feedback(refusal.validator, _proposal(trial)):
         return refusal
     K = longer.closing(claim.K, memory)[longer.size :]
     data = data if data.covers(longer) else data.excerpt()
     request = replace(refusal, data=data, objective=Stabilize(), search=None)
     if not attempt(request, Structure(longer), "riccati", K, None).certified:
         return refusal
-    return replace(trial, status="certified", cause=None)
-
-
-def softened(refusal: Result) -> Result:
-    """Raise the price of the inputs until an `LQR` gain passes validation, if one does.
-
-    The gain is then certified for the weights that were asked for. It must still do better than
-    no feedback. Otherwise the refusal is returned.
-    """
-    search, objective, size = refusal.search, refusal.objective, refusal.memory.size
-    if search is None or not isinstance(objective, LQR) or search.gain is not None:
-        return refusal
-    for price in _PRICES:
-        output = search.goal.output.copy()
-        output[:, size:] *= np.sqrt(price)
-        soft = replace(search, goal=replace(search.goal, output=output)).centred_gain()
-        if soft is None:
-            break
-        K = np.where(search.plants.unread, 0.0, soft)
-        # Validation reads only the gain, so the proof waits for one that passes.
-        unproven = Candidate(K, np.zeros((size, size)), 0.0, None)
-        trial = replace(refusal, claim=unproven, input_price=price)
-        cost = trial.cost
-        idle = trial.cost_of(0 * K)
-        if not (cost and idle and cost < NO_BETTER * idle):
-            break
-        if _objection(trial, proven=True) is None:
-            claim = replace(search, solver="riccati", gain=K).best()
-            return replace(trial, status="certified", claim=claim, cause=None) if claim else refusal
-    return refusal
+    return replace(trial, status="certified", cause=None, finding=None, asked=None)
 
 
 def _without_unread(search: Search, claim: Candidate) -> Candidate | None:
@@ -175,25 +191,6 @@ def _without_unread(search: Search, claim: Candidate) -> Candidate | None:
     if verify(search.plants, search.goal, claim, search.shrink).holds:
         return claim
     return replace(search, solver="riccati", gain=claim.K).best()
-
-
-def _objection(result: Result, proven: bool) -> Cause | None:
-    """Validate a gain that has its proof."""
-    plants, K, validator = result.plants, result.K, result.validator
-    assert plants is not None and K is not None
-    if objection := validator.objection(plants, K, proven, doubted=result.input_price > 1):
-        return objection
-    return Cause.REPLAY if _replays(result) else None
-
-
-def _replays(result: Result) -> bool:
-    """Say whether a designed gain only continues a smooth input."""
-    plants, K, validator = result.plants, result.K, result.validator
-    assert plants is not None and K is not None and result.search is not None
-    if result.search.gain is not None or not (plants.memory.depth and validator.smooth_inputs):
-        return False
-    cost, idle = result.cost, result.cost_of(0 * K)
-    return validator.replays_input(plants, K, cost / idle if cost and idle else None)
 
 
 def _cause(search: Search) -> Cause:

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from ..data import Data
 from ..data.transforms import slower
+from ..solvers import Objective, Stabilize
 from ..validation.causes import Cause
-from ..validation.loop import held_radius
+from ..validation.validator import Background
 from .pipeline import design
 from .result import Result
 
+#: The sensitivity peak that is aimed at unless another is asked for: twice the gain, and 29°.
+USUAL_PEAK = 2.0
 #: The factors by which the sample time may grow, tried in turn.
 _STRIDES = (2, 3, 5, 10, 20)
 #: Transitions that a slower sample time must leave. Fewer cannot confirm a structure.
@@ -53,12 +54,15 @@ def design_automatically(
         may_slow: Whether the sample time may grow.
         sample_time: The log's, in seconds, for the sentences.
         best_effort: As for `design`, at the log's own rate.
-        arguments: The other arguments of `design`.
+        arguments: The other arguments of `design`. An objective without a peak gets `USUAL_PEAK`.
 
     Returns:
         The choice. If no rate gives a certificate, it holds the refusal at the log's own.
     """
-    arguments |= {"lags": lags, "delay": delay}
+    objective = arguments.get("objective") or Stabilize()
+    if isinstance(objective, Objective) and objective.peak is None:
+        objective = replace(objective, peak=USUAL_PEAK)
+    arguments |= {"lags": lags, "delay": delay, "objective": objective}
     own = design(data, sample_time=sample_time, **arguments)
     choice = Choice(own, 1, ())
     if may_slow and not own.certified and own.noise.name == "estimated":
@@ -67,8 +71,9 @@ def design_automatically(
             if slow is None or (slow.samples < _LEAST_SAMPLES and own.cause is not Cause.REPEATS):
                 break
             step = sample_time and sample_time * stride
-            result = design(slow, sample_time=step, **arguments)
-            if result.certified and _holds_at_own_rate(result, own, stride):
+            thinned = Background(own.validator.poses, own.validator, stride)
+            result = design(slow, sample_time=step, background=thinned, **arguments)
+            if result.certified:
                 choice = Choice(result, stride, (_why_slower(own, stride),))
                 break
     if best_effort and not choice.result.certified:
@@ -78,25 +83,13 @@ def design_automatically(
 
 
 def _strides(refusal: Result) -> list[int]:
-    if refusal.cause is Cause.LATE_INPUT:
+    if refusal.cause in (Cause.LATE_INPUT, Cause.SHORT_LOG):
         return []
     if refusal.cause is not Cause.REPEATS:
         return list(_STRIDES)
     # Only a multiple of the true period gives readings of one age.
     period = refusal.validator.period
     return [round(period), 2 * round(period)] if abs(period - round(period)) < _WHOLE else []
-
-
-def _holds_at_own_rate(result: Result, own: Result, stride: int) -> bool:
-    """Hold the slower law against the long fit of all samples, whose inputs were not averaged."""
-    if own.cause is Cause.REPEATS:
-        return True
-    long = own.validator.long_data(replace(own.memory, lags=1, delay=0))
-    if long is None or result.K is None:
-        return False
-    fits = long.ladder[long.best : long.best + 2]
-    with np.errstate(all="ignore"):
-        return all(held_radius(f.predictor, result.K, result.memory, stride) < 1 for f in fits)
 
 
 def _why_slower(own: Result, stride: int) -> str:

@@ -12,9 +12,12 @@ from ..bisection import bisect
 from ..plants import Bound, NoSet, PlantSet
 from ..solvers import Goal, Problem, riccati
 from ..validation.causes import OBJECTIONS, Cause
+from ..validation.checks import unanswered_inputs
+from ..validation.figures import LoopFigures
 from .findings import Findings
 from .poor_data import best_input_to_excite, describe_unseen, least_excited
 from .witness import Witness, find_witness
+from .wording import describe_loop, pace
 
 if TYPE_CHECKING:
     from .result import Result
@@ -76,7 +79,9 @@ class Diagnosis:
             verdict = (
                 f"The gain is certified: it gives stability{also} for {result.noise.promise()}."
             )
-            return " ".join([verdict, *self.findings.caveats()])
+            loop, step = self.loop, result.validator.sample_time
+            lead = [describe_loop(loop, step)] if loop and loop.stable else []
+            return " ".join([*lead, verdict, *self.findings.caveats(loop)])
         found = self._refusal(result.search.plants, result.search.goal)
         if result.status == "best_effort":
             return f"This gain is a best effort and is not certified, because {found}."
@@ -86,10 +91,21 @@ class Diagnosis:
         result, plants = self.result, self.result.plants
         if plants is None or result.search is None:
             return []
-        lines = [*self.findings.warnings(), *self.findings.better_memory_advice()]
+        lines = [*self.findings.warnings(), *self.findings.better_memory_advice(), *self.details]
+        if result.cause is Cause.TOO_WIDE and self.findings.knees:
+            lines.append(f"Note that {self.findings.knees}.")
+        open_to_effort = result.cause in (Cause.TOO_WIDE, Cause.DEMAND) and not result.claim
+        if open_to_effort and result.retry and result.retry(best_effort=True).K is not None:
+            lines.append("Best effort would give a gain without a certificate.")
+        return lines
+
+    @cached_property
+    def details(self) -> list[str]:
+        result, lines = self.result, []
+        if result.plants is None:
+            return []
         if result.cause is Cause.TOO_WIDE and not self.findings.memory_remedy:
-            lines += [f"The data are poorest in {least_excited(plants, self.columns)}."]
-            lines += [_sentence(remedy) for remedy in self._remedies]
+            lines.append(f"The data are poorest in {least_excited(result.plants, self.columns)}.")
         if self.witness:
             lines.append(
                 f"A plant that explains the data has {self._mode()}, so no gain of any kind "
@@ -101,10 +117,11 @@ class Diagnosis:
             )
         elif result.cause in (Cause.TOO_WIDE, Cause.DEMAND, Cause.LEVEL):
             lines.append("The test is only sufficient here, so a certificate might still exist.")
-        open_to_effort = result.cause in (Cause.TOO_WIDE, Cause.DEMAND) and not result.claim
-        if open_to_effort and result.retry and result.retry(best_effort=True).K is not None:
-            lines.append("Best effort would give a gain without a certificate.")
-        return [line for line in lines if line]
+        return lines
+
+    @cached_property
+    def loop(self) -> LoopFigures | None:
+        return None if self.result.K is None else self.result.loop_of(self.result.K)
 
     def _refusal(self, plants: PlantSet, goal: Goal) -> str:
         cause, given = self.result.cause, self._given
@@ -128,14 +145,50 @@ class Diagnosis:
             found = f"stability can be certified (margin {self.margin:.3g}), but not with {wish}"
             return f"{found}: {_ASK_LESS}"
         if given and self.margin == 0:
-            return "this gain fails even on the plant that fits best: check its sign (u = Kx)"
-        who = "this gain is not" if given else "no gain is"
-        text = f"{who} certified for all the plants that explain the data"
-        text += f" (margin {self.margin:.3g}, above 1 needed)"
-        if self.witness:
-            text += f", and one of them has {self._mode()}"
-        text += "".join(f"; {clause}" for clause in self.findings.hindrances())
-        return f"{text}: {self.findings.memory_remedy or ', or '.join(self._remedies)}"
+            return self._unstable_on_the_centre()
+        if isinstance(self.result.noise, Bound):
+            return self._too_wide_a_bound(self.result.noise)
+        return self._too_little_shown(plants)
+
+    def _unstable_on_the_centre(self) -> str:
+        search = self.result.search
+        assert search is not None and search.gain is not None
+        found = "this gain is unstable even on the plant that fits best"
+        softer = (self.result.loop_of(search.gain / factor) for factor in (2, 10, 100))
+        if any(loop and loop.stable for loop in softer):
+            return f"{found}: use a gentler one"
+        return f"{found}: check its sign (u = Kx)"
+
+    def _too_wide_a_bound(self, noise: Bound) -> str:
+        who = "this gain is not" if self._given else "no gain is"
+        remedy = f"excite {self._weakest_input} more strongly, with short and long holds"
+        if enough := self._bound_that_would_do(noise):
+            remedy += f", or state a tighter bound if it is true ({enough} would do)"
+        return f"{who} certified for all the plants that the data and the bound allow: {remedy}"
+
+    def _too_little_shown(self, plants: PlantSet) -> str:
+        """Say what the log fails to show, and how to record one that does."""
+        result, findings, name = self.result, self.findings, self._weakest_input
+        if findings.memory_remedy:
+            return f"the plant seems to have a delay or hidden states: {findings.memory_remedy}"
+        witness = self.witness
+        angle = abs(float(np.angle(witness.mode))) if witness else findings.weakest_angle
+        found = f"the log shows too little of how the plant answers {pace(angle, plants.samples)} "
+        found += f"changes of {name}"
+        found += f", mostly in {self.columns[witness.state]}" if witness else ""
+        if findings.more_would_help(self.margin):
+            more = float(f"{plants.samples * (1.2 / self.margin - 1):.2g}")
+            return f"{found}: record about {more:,.0f} more samples like these"
+        if result.noise.name == "estimated":
+            deaf = unanswered_inputs(result.validator, plants)
+            if len(deaf) == plants.memory.m:
+                return findings.no_effect(", ".join(deaf))
+        return f"{found}: {findings.experiment(angle, name)}"
+
+    @property
+    def _weakest_input(self) -> str:
+        assert self.result.search is not None
+        return self.result.names[1][best_input_to_excite(self.result.search)]
 
     @property
     def _given(self) -> bool:
@@ -146,20 +199,6 @@ class Diagnosis:
         mode, state = self.witness.mode, self.columns[self.witness.state]
         value = f"{mode.real:.5g} ± {abs(mode.imag):.3g}i" if mode.imag else f"{mode.real:.5g}"
         return f"a mode at {value}, mostly in {state}, that no input reaches"
-
-    @cached_property
-    def _remedies(self) -> list[str]:
-        result, search = self.result, self.result.search
-        assert search is not None
-        index = best_input_to_excite(search)
-        remedies = [f"excite {result.names[1][index]} more strongly, with short and long holds"]
-        if isinstance(result.noise, Bound):
-            if enough := self._bound_that_would_do(result.noise):
-                remedies.append(f"state a tighter bound if it is true ({enough} would do)")
-        elif self.findings.more_would_help(self.margin):
-            more = float(f"{search.plants.samples * (1.2 / self.margin - 1):.2g}")
-            remedies.append(f"record about {more:,.0f} more samples like these")
-        return remedies
 
     def _bound_that_would_do(self, noise: Bound) -> str | None:
         """Bisect for the largest multiple of the bound that is consistent and can be certified."""

@@ -24,7 +24,7 @@ from ..errors import InputError
 from ..plants import Estimated, NoiseModel, NoSet, PlantSet
 from ..solvers import H2, Goal, Problem
 from ..threads import on_one_thread
-from ..validation.checks import Validator
+from ..validation.validator import Validator
 from .attempt import too_large
 from .structure_choice import better_memory
 

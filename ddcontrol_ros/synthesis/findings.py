@@ -8,9 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..plants import Estimated, PlantSet
-from ..validation.causes import Cause
+from ..validation.causes import Cause, Finding
+from ..validation.figures import LoopFigures
+from ..validation.loop import Loop, Predictor
+from ..validation.scrutiny import SHORT
+from .wording import duration, experiment
 
 if TYPE_CHECKING:
     from .result import Result
@@ -20,7 +25,10 @@ if TYPE_CHECKING:
 _SOME_EFFECT = 0.01
 #: Richer data are taken to shrink the set to this share of what could just be certified.
 _RICHER = 0.5
-_ROUGHER = "with steps of short and long holds"
+#: The factor on the least cost from which a gain is said to be held back by its data.
+_HELD_BACK = 1.2
+#: A peak counts as met within this factor, since it is tuned on a coarser grid than it is read on.
+_PEAK_TOLERANCE = 1.01
 
 
 class Findings:
@@ -36,51 +44,127 @@ class Findings:
         return self._repeats() if self._result.cause is Cause.REPEATS else self._late_input()
 
     def objection(self) -> str:
-        """Say why a gain with a proof failed validation, and what would help."""
-        result, validator = self._result, self._validator
-        if result.cause is Cause.ACTUATOR:
+        """Say why a gain with a proof failed validation, and the one thing that would help."""
+        result = self._result
+        cause = result.cause
+        assert isinstance(cause, Cause)
+        finding = result.finding or Finding(cause)
+        knees = self.knees
+        if knees and cause in (Cause.ACTUATOR, Cause.MEMORY, Cause.UNCONFIRMED, Cause.IDLE):
             return (
-                f"{validator.describe_knees(result.memory)}, where this gain is not safely stable: "
-                "compensate that in the driver, or keep the commands where it follows them"
+                f"{knees}, where this gain is not safely stable: compensate that in the driver, or "
+                "keep the commands where it follows them"
             )
-        if result.cause is Cause.REPLAY:
-            names = " and ".join(validator.smooth_inputs)
+        if cause is Cause.NO_EFFECT:
+            return self.no_effect(finding.subject)
+        if cause is Cause.REPLAY:
             return (
-                f"the input ({names}) was too smooth, so the gain would only replay it and do no "
-                f"feedback: record again {_ROUGHER}"
+                f"the input ({finding.subject}) was too smooth, so the gain would only replay it "
+                "and do no feedback: record again with steps of short and long holds"
             )
-        if result.cause is Cause.MEMORY:
-            found = "the gain fails on a longer-memory fit of the same data"
-            found += ", which points to a delay or to hidden states"
-        else:
-            found = "a longer-memory fit of the same data is too uncertain to confirm the gain"
-            found += ", so a delay or hidden states could make it unstable"
-        found += "".join(f"; {clause}" for clause in self.hindrances())
-        remedy = self.memory_remedy or f"record more, and excite more strongly, {_ROUGHER}"
-        return f"{found}: {remedy}"
-
-    def hindrances(self) -> list[str]:
-        """Name what else in the data stands in the way of a certificate."""
-        if not self._estimated:
-            return []
-        clauses = [self._validator.describe_knees(self._result.memory)]
-        if (smooth := self._validator.smooth_inputs) and not self.memory_remedy:
-            clauses.append(
-                f"the input ({', '.join(smooth)}) was too smooth to show a fast response"
+        if cause is Cause.POSE:
+            return (
+                "one gain cannot serve all the poses visited: with the inertia at "
+                f"{finding.subject}, this one is unstable. Learn over fewer poses"
             )
-        return [clause for clause in clauses if clause]
+        if cause is Cause.SHORT_LOG:
+            return (
+                "the log is too short to rule out a slow motion that the states do not show: "
+                f"record at least {self._time(SHORT)}"
+            )
+        if cause is Cause.SPARE_DELAY:
+            return self._too_little_delay()
+        if self.memory_remedy:
+            found = "the gain is not safely stable on a longer-memory fit of the same data"
+            return f"{found}, which points to a delay or to hidden states: {self.memory_remedy}"
+        if cause is Cause.MEMORY and self._given:
+            return "this gain is unstable on a longer-memory fit of the data: use a gentler one"
+        found = {
+            Cause.IDLE: "the data allow only a gain that does next to nothing",
+            Cause.MEMORY: "the gain fails on a longer-memory fit of the same data",
+            Cause.UNCONFIRMED: "the data are too few to confirm the gain on a longer-memory fit",
+        }[cause]
+        return f"{found}: {self.experiment(finding.angle)}"
 
-    def caveats(self) -> list[str]:
-        """Return the sentences that go with a certificate: on a knee, and on a softened gain."""
+    @property
+    def knees(self) -> str:
+        """The clause on dead bands and clipping, which is empty if there are none."""
+        return self._validator.describe_knees(self._result.memory) if self._estimated else ""
+
+    @staticmethod
+    def no_effect(inputs: str) -> str:
+        """Say that the states do not answer these inputs."""
+        return (
+            f"the input {inputs} has no effect on the states, as far as the log shows: see that "
+            "its motor is powered and free, and record again with larger steps"
+        )
+
+    def experiment(self, angle: float | None, inputs: str | None = None) -> str:
+        """Name the experiment that shows more at a frequency, or where the set is widest."""
+        result = self._result
+        angle = self.weakest_angle if angle is None else angle
+        names = inputs or " and ".join(result.names[1])
+        return experiment(angle, names, result.data.samples, self._validator.sample_time)
+
+    @cached_property
+    def weakest_angle(self) -> float:
+        """The frequency at which the set comes nearest to upsetting the gain that is asked for."""
+        search = self._result.search
+        assert search is not None
+        K = self._unhindered if search.gain is None else search.gain
+        if K is None:
+            return 0.0
+        response = Loop(Predictor.of(search.plants), K, search.plants.memory).response
+        return float(response.angles[response.distances.argmin()])
+
+    def caveats(self, loop: LoopFigures | None) -> list[str]:
+        """Return the sentences that go with a certificate. ``loop`` holds its gain's figures."""
         result, sentences = self._result, []
-        if self._estimated and (found := self._validator.describe_knees(result.memory)):
-            sentences.append(f"Note that {found}. The gain is stable there too.")
-        if result.input_price > 1:
-            sentences.append(
-                f"It is tuned for {result.input_price:g} times the inputs' weights, since the data "
-                "do not confirm a stronger gain."
-            )
+        if self.knees:
+            sentences.append(f"Note that {self.knees}. The gain is stable there too.")
+        if result.plants and self._validator.loaded_fit(result.plants):
+            sentences.append("A load acted during the log, and is allowed for.")
+        if loop and (result.doubted or result.cost_ratio > _HELD_BACK) and not self._given:
+            sentences.append(self._held_back(loop))
+        peak = result.objective.peak
+        if loop and peak and loop.stable and loop.peak > peak * _PEAK_TOLERANCE:
+            found = "This gain has" if self._given else "The least within reach is"
+            sentences.append(f"The sensitivity peak is above {peak:g}. {found} {loop.peak:.3g}.")
+        if loop and loop.warning:
+            remedy = "" if peak or self._given else " Ask for a lower peak, such as 2."
+            sentences.append(f"Warning: {loop.warning}{remedy}")
         return sentences
+
+    def _held_back(self, loop: LoopFigures) -> str:
+        result, step = self._result, self._validator.sample_time or 1.0
+        found = "The data allow only a gentler gain than the weights ask for"
+        asked = None if self._unhindered is None else result.loop_of(self._unhindered)
+        if asked and asked.settling_time < loop.settling_time:
+            times = (self._time(each.settling_time / step) for each in (loop, asked))
+            found = "The data allow a loop that settles in {}, where the weights ask for {}"
+            found = found.format(*times)
+        angle = result.finding.angle if result.finding else None
+        return f"{found}: for more, {self.memory_remedy or self.experiment(angle)}."
+
+    def _too_little_delay(self) -> str:
+        result = self._result
+        who = "this gain does not survive" if self._given else "no gain was found that survives"
+        found = f"{who} {result.objective.spare_delay:g} s of further delay"
+        return f"{found}: {'use a gentler one' if self._given else 'ask for less'}"
+
+    @cached_property
+    def _unhindered(self) -> Array | None:
+        """The gain that the weights would give if the set's centre were the truth."""
+        search = self._result.search
+        best = search and replace(search, solver="riccati", gain=None).nominal()
+        return best.K if best else None
+
+    @property
+    def _given(self) -> bool:
+        return self._result.search is not None and self._result.search.gain is not None
+
+    def _time(self, samples: float) -> str:
+        return duration(samples, self._validator.sample_time)
 
     def warnings(self) -> list[str]:
         """Return what speaks against a gain that rests on a stated bound."""
@@ -101,7 +185,9 @@ class Findings:
             return []
         if cause is Cause.ACTUATOR:
             return [f"{start}{validator.describe_knees(result.memory)}."]
-        if cause is None:
+        if cause is Cause.NO_EFFECT:
+            return [f"{start}the states show no answer to an input."]
+        if cause in (None, Cause.SHORT_LOG):
             return []
         return [
             f"{start}the data speak against these lags and this delay: the gain is not safely "
@@ -113,7 +199,7 @@ class Findings:
         result = self._result
         if not (self._estimated and result.certified and result.plants):
             return []
-        if not self._validator.in_doubt(result.plants) or not self.memory_remedy:
+        if result.doubted or not (self._validator.in_doubt(result.plants) and self.memory_remedy):
             return []
         return [f"The plant seems to have a delay or hidden states: {self.memory_remedy}."]
 
@@ -137,7 +223,7 @@ class Findings:
         fixed = retry.keywords | {"lags": better.lags, "delay": better.delay}
         if settings and retry.func(data, *retry.args[1:], **fixed).certified:
             return f'set {" and ".join(settings)} (or to "auto"), which gives a certificate'
-        softer = " for a softer gain" * (better.input_price > 1)
+        softer = " for a gentler gain" * better.doubted
         return f'set lags and delay to "auto", which gives a certificate{softer}'
 
     def more_would_help(self, margin: float) -> bool:

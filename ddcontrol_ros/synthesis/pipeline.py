@@ -16,10 +16,10 @@ from ..errors import InputError
 from ..plants import Estimated, NoiseModel
 from ..solvers import Objective, Stabilize
 from ..threads import on_one_thread
-from ..validation.causes import Cause
-from ..validation.checks import Validator
+from ..validation.validator import Background, Validator
 from .attempt import attempt, best_effort_for, too_large
 from .result import Result, gain_for
+from .retuning import robust
 from .structure_choice import Structure
 from .structure_search import StructureSearch
 
@@ -41,6 +41,7 @@ def design(
     names: Names | None = None,
     start: Result | None = None,
     sample_time: float | None = None,
+    background: Background | None = None,
 ) -> Result:
     """Find a gain u = Kξ that is certified for every plant that explains the data.
 
@@ -55,7 +56,9 @@ def design(
         integral: The states whose sums join ξ, so that they settle without error.
         names: The states' and the inputs' names, for `Result.reason`.
         start: An earlier result for similar data, which shortens the search.
-        sample_time: Seconds between samples. It serves only to name rates in `Result.reason`.
+        sample_time: Seconds between samples. Without it, `Result.loop` counts in samples, the
+            objective can have no spare delay, and poses are not validated.
+        background: What the nodes and ``--auto`` know of the experiment beside its samples.
 
     Returns:
         The gain with its certificate or, for data that allow none, a result that says why.
@@ -70,10 +73,11 @@ def design(
     >>> result.certified, bool(abs(1.5 + result.K[0, 0]) < 1)
     (True, True)
     """
-    request = _request(data, noise, objective, solver, lags, delay, integral, names, sample_time)
-    retry = partial(design, data, noise, objective, solver, lags=lags, delay=delay)
-    request = replace(request, retry=partial(retry, integral=integral))
-    result = _solve(request, solver, (lags == "auto", delay == "auto"), None, start)
+    arguments = (data, noise, objective, solver)
+    request = _request(*arguments, lags, delay, integral, names, sample_time, background)
+    retry = partial(design, *arguments, lags=lags, delay=delay, integral=integral)
+    request = replace(request, retry=partial(retry, sample_time=sample_time, background=background))
+    result = robust(_solve(request, solver, (lags == "auto", delay == "auto"), None, start), start)
     return best_effort_for(result) if best_effort and not result.certified else result
 
 
@@ -85,8 +89,8 @@ def certify(
     objective: Objective | None = None,
     solver: str = "auto",
     *,
-    lags: int = 1,
-    delay: int = 0,
+    lags: int | str = 1,
+    delay: int | str = 0,
     integral: Sequence[int] = (),
     names: Names | None = None,
     sample_time: float | None = None,
@@ -102,22 +106,21 @@ def certify(
         noise: What is known of the noise; `Estimated` by default.
         objective: What is to be proved of the gain; `Stabilize` by default.
         solver: "riccati", "lmi", or "auto" for the first wherever it applies.
-        lags: How many measurements ξ holds.
-        delay: By how many samples an input may act late.
+        lags: How many measurements ξ holds, or "auto". K gets zeros for those that are added.
+        delay: By how many samples an input may act late, or "auto". Likewise.
         integral: The states whose sums join ξ.
         names: The states' and the inputs' names, for `Result.reason`.
-        sample_time: Seconds between samples. It serves only to name rates in `Result.reason`.
+        sample_time: As for `design`.
 
     Returns:
         The certificate for this gain, or a result that says why there is none.
 
     Raises:
-        InputError: An argument is malformed, or ``lags`` or ``delay`` is "auto".
+        InputError: An argument is malformed.
     """
-    if "auto" in (lags, delay):
-        raise InputError('lags and delay cannot be "auto" for a given gain: they fix its shape')
     request = _request(data, noise, objective, solver, lags, delay, integral, names, sample_time)
-    return _solve(request, solver, (False, False), gain_for(K, request.memory), None)
+    free = lags == "auto", delay == "auto"
+    return robust(_solve(request, solver, free, gain_for(K, request.memory), None))
 
 
 def _request(
@@ -130,6 +133,7 @@ def _request(
     integral: Any,
     names: Any,
     sample_time: float | None,
+    background: Background | None = None,
 ) -> Result:
     """Check the arguments, and return them as a result that has found nothing yet."""
     noise, objective = (
@@ -147,6 +151,8 @@ def _request(
         raise InputError(f"solver must be one of {', '.join(SOLVERS)}, got {solver!r}")
     if solver == "riccati" and objective.pattern is not None:
         raise InputError('a pattern of zeros needs the solver "lmi" or "auto"')
+    if objective.spare_delay and not sample_time:
+        raise InputError("spare_delay is in seconds, so it needs sample_time")
     memory = ArxStructure.least(data.n, data.m, lags, delay, tuple(np.ravel(integral).tolist()))
     if names is None:
         names = [f"x[{i}]" for i in range(data.n)], [f"u[{i}]" for i in range(data.m)]
@@ -155,7 +161,7 @@ def _request(
     if noise.name == "estimated" and (turns := wrapped_states(data)):
         data = unwrapped(data, turns)
     reach = RegressorLayout.beyond(data.n, data.m, lags, delay)
-    validator = Validator(data, reach, list(names[1]), sample_time)
+    validator = Validator(data, reach, list(names[1]), sample_time, list(names[0]), background)
     return Result("not_informative", data, noise, objective, memory, names, validator=validator)
 
 
@@ -168,16 +174,9 @@ def _solve(
         return attempt(request, Structure(request.memory), solver, gain, hint)
     with np.errstate(all="ignore"):
         try:
-            if request.noise.name == "estimated" and (fault := _fault(request.validator)):
+            if request.noise.name == "estimated" and (fault := request.validator.fault):
                 return replace(request, status="inconsistent", cause=fault)
             return StructureSearch(request, solver, gain, start).run(*free)
         except np.linalg.LinAlgError:
             # Data on which the choice breaks down get their verdict from the least structure.
             return attempt(request, Structure(request.memory), solver, gain, None)
-
-
-def _fault(validator: Validator) -> Cause | None:
-    """Return the fault, if there is one, under which no structure describes the plant."""
-    if validator.period > 1:
-        return Cause.REPEATS
-    return Cause.LATE_INPUT if validator.relations.late_input else None

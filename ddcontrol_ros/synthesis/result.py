@@ -18,9 +18,13 @@ from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import NoiseModel, PlantSet
 from ..solvers import Candidate, Objective
-from ..validation.causes import Cause
-from ..validation.checks import Validator
+from ..validation.causes import Cause, Finding
+from ..validation.confirmation import Confirmed
+from ..validation.figures import LoopFigures
+from ..validation.loop import Loop, Predictor
+from ..validation.validator import Validator
 from .diagnosis import Diagnosis
+from .tuner import Tuner
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +37,8 @@ class Result:
         status: "certified"; "best_effort"; "not_informative" (the data are too poor);
             "inconsistent" (they contradict the bound, or fail validation); or "solver_failed".
         memory: The ARX structure: the layout of ξ.
-        input_price: 1, or the factor on R with which a softer gain passed validation.
+        input_price: 1 or, for a gentler gain than was asked for, roughly the factor on R that
+            would give it.
     """
 
     status: Status
@@ -48,8 +53,11 @@ class Result:
     cause: Cause | str | None = None  # why it is not certified: a kind, or the sentence itself
     validator: Validator = field(default=None, kw_only=True)  # type: ignore[assignment]
     retry: partial[Result] | None = None  # the same call of `design`, to try remedies with
-    input_price: float = 1.0  # the factor on R with which the gain passed validation
+    input_price: float = 1.0
     kept_for: int = 0  # how many designs in a row have kept the structure without a new choice
+    asked: Array | None = None  # the gain for the weights alone, if it was refused or retuned
+    finding: Finding | None = None  # what refused the gain, or holds a retuned one back
+    doubted: bool = False  # whether another gain for these plants has failed validation
 
     def __post_init__(self) -> None:
         if self.validator is None:
@@ -123,7 +131,67 @@ class Result:
         """The guaranteed gain, disk, phase and delay margins, or None without a certificate."""
         if not self.certified or self.plants is None or self.K is None:
             return None
-        return Margins(self.plants, self.K)
+        return Margins(self.plants, self.K, self.confirmed)
+
+    @cached_property
+    def confirmed(self) -> Confirmed | None:
+        """How far validation bears out a certified gain's margins; None under a stated bound."""
+        plants, K = self.plants, self.K
+        if plants is None or K is None or not (self.certified and self.noise.name == "estimated"):
+            return None
+        with np.errstate(all="ignore"):
+            try:
+                return Confirmed.by(self.validator.scrutiny(plants).strict, K, self.memory)
+            except np.linalg.LinAlgError:
+                return Confirmed(1.0, 1.0, 0.0, 0.0)
+
+    @property
+    def loop(self) -> LoopFigures | None:
+        """What the likeliest plant does under the gain; None without a gain."""
+        return self._diagnosis.loop
+
+    def loop_of(self, K: Any) -> LoopFigures | None:
+        """Return what the likeliest plant does under K; None if the data show no plant.
+
+        That plant is the set's centre or, where the data speak against it, their long fit.
+
+        Args:
+            K: m × (size of ξ), or m × n for a gain on x alone.
+
+        Raises:
+            InputError: K has another shape, or is not finite.
+        """
+        plants, gain = self.plants, gain_for(K, self.memory)
+        if plants is None:
+            return None
+        with np.errstate(all="ignore"):
+            try:
+                plant = Predictor.of(plants)
+                if self.noise.name == "estimated" and not len(plants.unseen):
+                    plant = self.validator.scrutiny(plants).likeliest
+                return LoopFigures.of(Loop(plant, gain, self.memory), self.validator.sample_time)
+            except np.linalg.LinAlgError:
+                return None
+
+    @property
+    def tuner(self) -> Tuner:
+        """What tunes a gain for these plants and this objective. There must be plants."""
+        assert self.search is not None
+        judges = []
+        if self.noise.name == "estimated":
+            judges = self.validator.scrutiny(self.search.plants).judges(doubted=self.doubted)
+        delay = (self.objective.spare_delay or 0.0) / (self.validator.sample_time or 1.0)
+        return Tuner(self.search, judges, self.objective.peak, delay)
+
+    @property
+    def cost_ratio(self) -> float:
+        """By what factor poor data raise the cost: `cost` over `least_cost`, or 1.
+
+        What a peak or a spare delay costs does not count, since more data would not save it.
+        """
+        if not (self.cost and self.least_cost) or (self.asked is not None and not self.finding):
+            return 1.0
+        return self.cost / self.least_cost
 
     @property
     def witness(self) -> tuple[Array, Array] | None:
@@ -138,7 +206,7 @@ class Result:
 
     @cached_property
     def reason(self) -> str:
-        """One sentence: what was found and, on a refusal, what to change."""
+        """What the loop will do and what is proved or, on a refusal, the cause and what to do."""
         with np.errstate(all="ignore"):
             return self._diagnosis.reason()
 
@@ -147,6 +215,12 @@ class Result:
         """Further sentences on where the data are poor and what would help."""
         with np.errstate(all="ignore"):
             return self._diagnosis.advice()
+
+    @property
+    def details(self) -> list[str]:
+        """Those sentences of `advice` that speak of the method: witnesses, and Slater's condition."""
+        with np.errstate(all="ignore"):
+            return self._diagnosis.details
 
     @property
     def cost(self) -> float | None:

@@ -16,9 +16,9 @@ from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..plants import Estimated, PlantSet
 from ..solvers import Goal, Problem, riccati
-from ..validation.checks import Validator
 from ..validation.long_fit import LongData
 from ..validation.order_test import likely_memories, longer_fits, visible_delay
+from ..validation.validator import Validator
 
 _TRIED_FIRST = 3
 _TRIED_NEXT = 6
@@ -39,11 +39,13 @@ class Structure:
         memory: The layout of ξ, which always holds every state.
         left_out: States that are predicted and weighed, and that the gain does not read.
         present_only: States whose past is left out, since it follows from the other entries.
+        loaded: Whether the errors hold a load, so that only the excitation vouches for the plant.
     """
 
     memory: ArxStructure
     left_out: tuple[int, ...] = ()
     present_only: tuple[int, ...] = ()
+    loaded: bool = False
 
     @property
     def unread(self) -> Array:

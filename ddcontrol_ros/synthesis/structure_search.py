@@ -1,21 +1,23 @@
-"""Try structures in the order that `structure_choice` gives, and keep the best outcome."""
+"""The one loop of retries: other structures, a load, and a gentler gain, until one is certified."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..validation.causes import OBJECTIONS, Cause
-from .attempt import attempt, confirmed_by_more_lags, softened
+from ..validation.causes import CURABLE, OBJECTIONS, Cause
+from .attempt import attempt, confirmed_by_more_lags
 from .result import Result
+from .retuning import gentler
 from .structure_choice import Ranking, Structure, candidates, memories_to_try, readings_of
 
 #: Gains that are designed and validated for one choice. Structures without a proof cost little.
 _MOST_GAINS = 5
-_MOST_SOFTENED = 3
+_MOST_RETUNED = 3
 #: The longest ξ that is chosen for the LMI, whose time grows with its sixth power: 0.3 s at 8
 #: entries and 3 s at 14, in docs/performance.md.
 _MOST_LMI_SIZE = 8
@@ -44,28 +46,91 @@ class StructureSearch:
         self._gain = gain
         self._start = start if start and start.certified else None
         self._tried: dict[Structure, Result] = {}
+        self._free = False, False
 
     def run(self, lags: bool, delay: bool) -> Result:
-        """Return the best certified result, or the most telling refusal.
+        """Return the first certified result that the retries give, or the most telling refusal.
 
         ``lags`` and ``delay`` say which of the two are free.
         """
-        request = self._request
-        if not (lags or delay):
-            return self._with_memory(request.memory) or confirmed_by_more_lags(self._refusal())
-        if request.noise.name == "estimated" and (kept := self._kept(lags, delay)):
-            return kept
-        memories = memories_to_try(request.data, request.memory, lags, delay)
-        if request.noise.name == "estimated":
-            memories = [memory for memory in memories if self._may_choose(memory)]
-        found = self._with_memory(memories[0])
-        if request.noise.name == "estimated":
-            if found and found.plants and not request.validator.in_doubt(found.plants):
+        self._free = lags, delay
+        retries = [self._simplest, self._other_memories]
+        if self._request.noise.name == "estimated":
+            retries = [
+                self._kept,
+                self._simplest,
+                self._simplest_under_load,
+                self._best_by_effect,
+                self._other_memories,
+                self._others_under_load,
+                self._with_more_lags,
+                self._gentler,
+            ]
+        for retry in retries:
+            if (found := retry()) and found.certified:
                 return found
-            found = self._best_by_effect(memories, lags, delay)
-        for memory in memories[1:]:
-            found = found or self._with_memory(memory)
-        return found or self._softened() or self._refusal()
+        return self._refusal()
+
+    @cached_property
+    def _memories(self) -> list[ArxStructure]:
+        """The memories that explain the data, the smallest first."""
+        request = self._request
+        if not any(self._free):
+            return [request.memory]
+        memories = memories_to_try(request.data, request.memory, *self._free)
+        return [m for m in memories if request.noise.name != "estimated" or self._may_choose(m)]
+
+    def _simplest(self) -> Result | None:
+        """Design with the smallest memory. A clean log ends here."""
+        found, request = self._with_memory(self._memories[0]), self._request
+        if found and found.plants and request.noise.name == "estimated":
+            return None if request.validator.in_doubt(found.plants) else found
+        return found
+
+    def _simplest_under_load(self) -> Result | None:
+        """Allow for a load, which looks like hidden states, before any are sought."""
+        least, validator = self._request.memory, self._request.validator
+        for memory in dict.fromkeys([least, replace(least, delay=self._memories[0].delay)]):
+            found = self._try(Structure(memory, loaded=True))
+            if found.plants and not validator.in_doubt(found.plants):
+                return found
+        return None
+
+    def _other_memories(self) -> Result | None:
+        return next(filter(None, map(self._with_memory, self._memories)), None)
+
+    def _others_under_load(self) -> Result | None:
+        """Allow for a load with the memories that are still simple, though their model is in doubt."""
+        least, validator = self._request.memory, self._request.validator
+        delay = self._memories[0].delay
+        memories = [least, replace(least, delay=delay + self._free[1])]
+        memories += [replace(least, lags=2, delay=delay)] * self._free[0]
+        readings = (readings_of(m, validator, self._gain_for(m))[-1] for m in memories)
+        results = (self._try(replace(structure, loaded=True)) for structure in readings)
+        return next((result for result in results if result.certified), None)
+
+    def _with_more_lags(self) -> Result | None:
+        return None if any(self._free) else confirmed_by_more_lags(self._refusal())
+
+    def _gentler(self) -> Result | None:
+        """Retune the gains that had a proof, those that were nearest first.
+
+        If the data contradict a structure that was given, the user is told to change that instead.
+        """
+        free = any(self._free) or self._request.objective.robust
+        causes = CURABLE if free else (Cause.UNCONFIRMED,)
+        refusals = [s for cause in causes for s, r in self._tried.items() if r.cause is cause]
+        for structure in refusals[:_MOST_RETUNED]:
+            self._tried[structure] = found = gentler(self._tried[structure], self._start)
+            if found.certified:
+                return replace(found, kept_for=1)
+        return None
+
+    def _gain_for(self, memory: ArxStructure) -> Array | None:
+        """Return the given gain, with zeros for the further entries of this ξ."""
+        if self._gain is None:
+            return None
+        return memory.closing(self._gain, self._request.memory)[memory.size :]
 
     def _may_choose(self, memory: ArxStructure) -> bool:
         """More lags mean hidden states, and how many only a still longer fit can tell."""
@@ -84,14 +149,15 @@ class StructureSearch:
             ):
                 request = replace(request, data=request.data.excerpt())
             hint = start.claim if start and start.memory == structure.memory else None
-            self._tried[structure] = attempt(request, structure, self._solver, self._gain, hint)
+            gain = self._gain_for(structure.memory)
+            self._tried[structure] = attempt(request, structure, self._solver, gain, hint)
         return self._tried[structure]
 
     def _with_memory(self, memory: ArxStructure) -> Result | None:
         """Return the first certified result among the ways to read this memory."""
         structures = [Structure(memory)]
         if self._request.noise.name == "estimated":
-            structures = readings_of(memory, self._request.validator, self._gain)
+            structures = readings_of(memory, self._request.validator, self._gain_for(memory))
         for structure in structures:
             result = self._try(structure)
             if result.certified:
@@ -101,9 +167,10 @@ class StructureSearch:
                 break
         return None
 
-    def _earlier(self, lags: bool, delay: bool) -> Structure | None:
+    def _earlier(self) -> Structure | None:
         """Return the structure of the design before, if the arguments still allow it."""
         start, least = self._start, self._request.memory
+        lags, delay = self._free
         if start is None or start.plants is None:
             return None
         memory = replace(
@@ -116,29 +183,31 @@ class StructureSearch:
         options = readings_of(memory, self._request.validator, None)
         return next((s for s in options if (s.unread == start.plants.unread).all()), None)
 
-    def _kept(self, lags: bool, delay: bool) -> Result | None:
+    def _kept(self) -> Result | None:
         """Design with a structure that was chosen by effect a moment ago, if it still serves."""
         start = self._start
-        if start and 0 < start.kept_for <= _KEPT_FOR and (earlier := self._earlier(lags, delay)):
+        recent = start and any(self._free) and 0 < start.kept_for <= _KEPT_FOR
+        if start and recent and (earlier := self._earlier()):
             result = self._try(earlier)
             if result.certified:
                 return replace(result, kept_for=start.kept_for + 1)
         return None
 
-    def _best_by_effect(
-        self, memories: list[ArxStructure], lags: bool, delay: bool
-    ) -> Result | None:
+    def _best_by_effect(self) -> Result | None:
         """Design for the most promising structures, until none promises more than the best gain."""
         request, least = self._request, self._request.memory
+        if not any(self._free):
+            return None
         ranking = Ranking.of(request.validator, least, request.objective.goal(least))
         if ranking is None:
             return next((result for result in self._tried.values() if result.certified), None)
-        earlier = self._earlier(lags, delay)
-        options = [readings_of(memory, request.validator, None)[0] for memory in memories[:3]]
-        ladder = candidates(request.validator, least, lags, delay)
+        earlier = self._earlier()
+        options = [readings_of(memory, request.validator, None)[0] for memory in self._memories[:3]]
+        ladder = candidates(request.validator, least, *self._free)
         if self._solver == "lmi" or request.objective.pattern is not None:
             ladder = [structure for structure in ladder if structure.memory.size <= _MOST_LMI_SIZE]
         options += [structure for structure in ladder if self._may_choose(structure.memory)]
+        options = [each for each in options if self._reads_the_gain(each)]
         promises = {each: value for value, each in ranking.ranked(list(dict.fromkeys(options)))}
         scores: dict[Structure, float] = {}
         for structure in dict.fromkeys([*self._tried, *filter(None, [earlier]), *promises]):
@@ -154,22 +223,19 @@ class StructureSearch:
             return None
         return replace(self._tried[min(scores, key=scores.__getitem__)], kept_for=1)
 
-    def _softened(self) -> Result | None:
-        """Try softer gains on the structures that had a proof, those that were nearest first."""
-        order = (Cause.ACTUATOR, Cause.UNCONFIRMED, Cause.MEMORY)
-        refusals = [r for cause in order for r in self._tried.values() if r.cause is cause]
-        results = (softened(refusal) for refusal in refusals[:_MOST_SOFTENED])
-        return next((result for result in results if result.certified), None)
+    def _reads_the_gain(self, structure: Structure) -> bool:
+        gain = self._gain_for(structure.memory)
+        return gain is None or not gain[:, structure.unread].any()
 
     def _refusal(self) -> Result:
         """Return the refusal that says most: of a fault, else of a structure that fits."""
 
         def rank(result: Result) -> int:
-            if result.cause in (Cause.ACTUATOR, Cause.REPLAY):
+            if result.cause in (Cause.ACTUATOR, Cause.REPLAY, Cause.NO_EFFECT, Cause.POSE):
                 return 0
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")
 
-        return min(self._tried.values(), key=rank)
+        return min((r for s, r in self._tried.items() if r.plants or not s.loaded), key=rank)
 
 
 def _may_win(

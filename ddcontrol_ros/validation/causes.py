@@ -1,8 +1,9 @@
-"""The kinds of refusal."""
+"""The kinds of refusal, and what a check has found."""
 
 from __future__ import annotations
 
 import enum
+from dataclasses import dataclass
 
 
 class Cause(enum.Enum):
@@ -19,9 +20,38 @@ class Cause(enum.Enum):
     REPLAY = enum.auto()  # it only continues a smooth input
     REPEATS = enum.auto()  # the readings repeat under new stamps
     LATE_INPUT = enum.auto()  # an input is logged a row late
+    NO_EFFECT = enum.auto()  # the states do not answer an input
+    POSE = enum.auto()  # the gain is unstable with the inertia of a pose that was visited
+    SHORT_LOG = enum.auto()  # the log is too short to rule out a slow mode that feedback was holding
+    IDLE = enum.auto()  # the only gain that the data allow does next to nothing
+    SPARE_DELAY = enum.auto()  # no gain was found that survives the further delay asked for
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What speaks against a gain, or holds it back.
+
+    Attributes:
+        cause: Its kind.
+        angle: The frequency at which it shows, in radians a sample, if it has one.
+        subject: The inputs or the pose that it concerns, as text.
+    """
+
+    cause: Cause
+    angle: float | None = None
+    subject: str = ""
 
 
 #: The causes for which the data contradict the model, and are not merely too poor.
-CONTRADICTIONS = (Cause.MEMORY, Cause.ACTUATOR, Cause.REPEATS, Cause.LATE_INPUT)
+CONTRADICTIONS = (Cause.MEMORY, Cause.ACTUATOR, Cause.REPEATS, Cause.LATE_INPUT, Cause.POSE)
+#: The causes that another gain for the same plants may avoid, the likeliest first.
+CURABLE = (Cause.POSE, Cause.ACTUATOR, Cause.UNCONFIRMED, Cause.MEMORY)
 #: The causes for which a gain had its proof, and failed validation.
-OBJECTIONS = (Cause.MEMORY, Cause.UNCONFIRMED, Cause.ACTUATOR, Cause.REPLAY)
+OBJECTIONS = (
+    *CURABLE,
+    Cause.REPLAY,
+    Cause.NO_EFFECT,
+    Cause.SHORT_LOG,
+    Cause.IDLE,
+    Cause.SPARE_DELAY,
+)

@@ -17,7 +17,7 @@ from ..data import ArxStructure, Data
 from ..data.regressors import RegressorLayout, average_poles, ridged_triangle, triangle
 from ..plants.ellipsoid import PlantSet
 from .loop import Loop, Predictor
-from .order_test import CHI_SQUARED_VARIANCE
+from .order_test import surprise_of
 
 #: The orders of the fits, in past states. Each also has one more average than the one before. On
 #: the logs of a rotary pendulum at 500 Hz, the last predicts as well as 40 states.
@@ -236,8 +236,7 @@ class LongFit:
         explained = np.linalg.solve(triangle(R).T, R[: len(past)].T)
         fitted = len(set(np.array(own)[plants.centre.any(axis=0)].tolist()) & set(past))
         chance = len(rows) * max(len(past) - (short.lags > 1) * fitted, 1)
-        excess = source.samples * np.vdot(explained, explained) - chance
-        return float(excess / np.sqrt(CHI_SQUARED_VARIANCE * chance))
+        return surprise_of(source.samples * np.vdot(explained, explained), chance)
 
     @cached_property
     def predictor(self) -> Predictor:

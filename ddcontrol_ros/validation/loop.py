@@ -1,25 +1,26 @@
-"""A gain's closed loop on a long fit: its poles, its cost, and its distance from instability."""
+"""A gain's closed loop on a fitted plant: its poles, its cost, and its answer at each frequency."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, spectral_radius
+from ..arrays import Array, root, spectral_radius
 from ..data import ArxStructure
+from ..plants import PlantSet
 from .stability import is_stable
 
-#: Angles, in radians a sample, at which the distance from instability is taken, beside those of
-#: the poles. The lowest is not 0, where an integrator's response is infinite.
-_ANGLES = np.concatenate([[1e-7], np.geomspace(1e-3, np.pi, 48)])
-#: Radians a sample. No machine is unstable by itself at more than a twelfth of its sample rate.
-_FAST = 0.5
-#: The share of its distance without feedback that a fast pole must keep to count as unmoved.
-_UNMOVED = 0.9
-#: The cost is summed over at most 2²⁰ samples.
-_DOUBLINGS = 20
+#: Radians a sample. It stands for 0, where an integrator's response is infinite.
+LOWEST_ANGLE = 1e-7
+#: Around a pole, the response changes within a few times the pole's distance from the unit circle.
+_AROUND_A_POLE = np.array([-2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0])
+#: Sums and simulations end after 2²⁰ samples.
+DOUBLINGS = 20
+
+#: One signal through one filter: its place in [x, u], its lag, and its pole.
+Entry = tuple[int, int, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,39 @@ class Predictor:
     shape: Array
     sizes: Array  # of [x, u] in the data
 
+    @classmethod
+    def of(cls, plants: PlantSet) -> Predictor:
+        """Return a set's centre. The set's plants are those with ‖Υ‖ ≤ 1."""
+        n, m = plants.memory.n, plants.memory.m
+        entries = entries_of(replace(plants.memory, integral=()))
+        entries += [(n + i, 0, 0.0) for i in range(m)]
+        signal, lag, pole = map(np.array, zip(*entries, strict=True))
+        sizes = np.r_[plants.scale[:n], plants.scale[-m:]]
+        return cls(signal, lag, pole, plants.centre, root(plants.spread), plants.shape, sizes)
+
+    @property
+    def entries(self) -> list[Entry]:
+        """The entries of φ."""
+        return [*zip(self.signal.tolist(), self.lag.tolist(), self.pole.tolist(), strict=True)]
+
+    def behind(self, factor: Array) -> Predictor:
+        """Return the plant that answers u as this one answers ``factor`` · u, which is m × m."""
+        n = len(self.centre)
+        on_inputs = self.signal >= n
+        alike = (self.lag == self.lag[:, None]) & (self.pole == self.pole[:, None])
+        mix = np.eye(len(self.sizes))
+        mix[n:, n:] = factor
+        mix = mix[np.ix_(self.signal, self.signal)] * alike * (on_inputs == on_inputs[:, None])
+        return replace(self, centre=self.centre @ mix, shape=self.shape @ mix)
+
+
+def entries_of(memory: ArxStructure) -> list[Entry]:
+    """Return ξ in a predictor's terms. A sum has the pole 1."""
+    n, m = memory.n, memory.m
+    entries = [(i, lag, 0.0) for lag in range(memory.lags) for i in range(n)]
+    entries += [(n + i, lag, 0.0) for lag in range(1, memory.depth + 1) for i in range(m)]
+    return entries + [(state, 1, 1.0) for state in memory.integral]
+
 
 class Loop:
     """The predictor under u = Kξ.
@@ -49,19 +83,19 @@ class Loop:
     """
 
     def __init__(self, plant: Predictor, K: Array, memory: ArxStructure) -> None:
-        n, m = memory.n, memory.m
-        self._plant = plant
-        # ξ in the predictor's terms, without the entries that K ignores. A sum has the pole 1.
-        signal = [*range(n)] * memory.lags + [*range(n, n + m)] * memory.depth
-        lag = [*np.arange(memory.lags).repeat(n), *np.arange(1, memory.depth + 1).repeat(m)]
-        entries = [*zip(signal, map(int, lag), [0.0] * len(lag), strict=True)]
-        entries += [(state, 1, 1.0) for state in memory.integral]
-        read = np.flatnonzero(K.any(axis=0))
-        self._K = K[:, read]
-        self._law = [entries[i] for i in read]
-        self._regressors = [
-            *zip(plant.signal.tolist(), plant.lag.tolist(), plant.pole.tolist(), strict=True)
-        ]
+        self.plant = plant
+        self.K = K
+        self.memory = memory
+
+    @cached_property
+    def _states(self) -> list[Entry]:
+        """What the loop remembers: the present states, then all that the plant or K reads."""
+        law = zip(entries_of(self.memory), self.K.any(axis=0), strict=True)
+        read = {*self.plant.entries, *(entry for entry, used in law if used)}
+        wanted = {(i, 0, 0.0) for i in range(self.memory.n)} | {entry for entry in read if entry[2]}
+        oldest = {signal: lag for signal, lag, pole in sorted(read) if not pole}
+        wanted.update((i, lag, 0.0) for i, last in oldest.items() for lag in range(1, last + 1))
+        return sorted(wanted, key=lambda entry: (entry[1], entry[2], entry[0]))
 
     @cached_property
     def _realised(self) -> tuple[Array, Array, Array, Array]:
@@ -69,23 +103,19 @@ class Loop:
 
         Each entry of s is divided by its signal's size, and the first n are the present states.
         """
-        plant, (m, n) = self._plant, (len(self._K), len(self._plant.noise))
-        read = {*self._regressors, *self._law}
-        wanted = {(i, 0, 0.0) for i in range(n)} | {entry for entry in read if entry[2]}
-        oldest = {signal: lag for signal, lag, pole in sorted(read) if not pole}
-        wanted.update((i, lag, 0.0) for i, last in oldest.items() for lag in range(1, last + 1))
-        entries = sorted(wanted, key=lambda entry: (entry[1], entry[2], entry[0]))
-        size = len(entries)
-        entries += [(n + i, 0, 0.0) for i in range(m)]
+        plant, n, m = self.plant, self.memory.n, self.memory.m
+        size = len(self._states)
+        entries = self._states + [(n + i, 0, 0.0) for i in range(m)]
         place = {entry: index for index, entry in enumerate(entries)}
         theta = np.zeros((size, size + m))
-        theta[:n, [place[entry] for entry in self._regressors]] = plant.centre
+        theta[:n, [place[entry] for entry in plant.entries]] = plant.centre
         for row, (signal, lag, pole) in enumerate(entries[n:size], n):
             theta[row, row] = pole
             theta[row, place[signal, lag - 1, 0.0]] = 1 - pole if pole < 1 else 1.0
+        read, xi = np.flatnonzero(self.K.any(axis=0)), entries_of(self.memory)
         law = np.zeros((m, size))
-        law[:, [place[entry] for entry in self._law]] = self._K
-        scale = plant.sizes[[entry[0] for entry in entries[:size]]]
+        law[:, [place[xi[i]] for i in read]] = self.K[:, read]
+        scale = plant.sizes[[entry[0] for entry in self._states]]
         A = theta[:, :size] * scale / scale[:, None]
         return A, theta[:, size:] / scale[:, None], law * scale, np.eye(n, size) * scale
 
@@ -114,26 +144,35 @@ class Loop:
 
         It is negative for an unstable loop, and then speaks of the poles that lie outside.
         """
-        poles = self.poles[self.poles.imag >= 0]
-        angles = np.abs(np.angle(poles)).clip(min=_ANGLES[0])
-        outside = np.abs(poles) >= 1
-        if outside.any():
-            return -float(self._distances(angles[outside], self._K).max())
-        slowest = np.argsort(-np.abs(poles))[:12]
-        angles = np.concatenate([_ANGLES, angles[slowest]])
-        distances = self._distances(angles, self._K)
-        # A fast pole that the gain does not move outwards belongs to the noise, such as jitter.
-        fast = angles > _FAST
-        unmoved = distances[fast] >= _UNMOVED * self._distances(angles[fast], 0 * self._K)
-        return float(np.concatenate([distances[~fast], distances[fast][~unmoved]]).min())
+        outside = self.poles[np.abs(self.poles) >= 1]
+        if len(outside):
+            angles = np.abs(np.angle(outside)).clip(min=LOWEST_ANGLE)
+            return -float(Response(self, angles).distances.max())
+        return float(self.response.distances.min())
+
+    @cached_property
+    def response(self) -> Response:
+        """The answer at a few dozen frequencies, which include those of the resonances."""
+        return Response(self, self.angles(48))
+
+    def angles(self, count: int) -> Array:
+        """Return rising angles: ``count`` on a logarithmic scale, and more around sharp poles."""
+        damping = np.abs(1 - np.abs(self.poles))
+        lowest = np.clip(damping.min() / 10, 10 * LOWEST_ANGLE, 1e-3)
+        spacing = np.log(np.pi / lowest) / count
+        angles = np.angle(self.poles)
+        sharp = damping < 2 * spacing * angles
+        near = angles[sharp, None] + damping[sharp, None] * _AROUND_A_POLE
+        grid = np.r_[0.0, np.geomspace(lowest, np.pi, count), near.ravel()]
+        return np.unique(grid.clip(LOWEST_ANGLE, np.pi))
 
     def cost(self, output: Array) -> float:
         """Return the mean of ‖output · [x; u]‖² under the fit's own noise; infinite if unstable."""
         _, _, law, states = self._realised
         n, A = len(states), self._matrix
-        noise = self._plant.noise / self._plant.sizes[:n, None]
+        noise = self.plant.noise / self.plant.sizes[:n, None]
         covariance = np.pad(noise @ noise.T, (0, len(A) - n))
-        for _ in range(_DOUBLINGS):
+        for _ in range(DOUBLINGS):
             covariance = covariance + A @ covariance @ A.T
             A = A @ A
             left = np.vdot(A, A)
@@ -144,33 +183,108 @@ class Loop:
                 break
         return np.inf
 
-    def _distances(self, angles: Array, K: Array) -> Array:
-        """Return 1/‖H φ‖ at each angle, where φ is the regressors' answer to the noise."""
-        plant, z = self._plant, np.exp(1j * angles)
-        n, signals = len(plant.noise), len(plant.sizes)
-        regressors = _responses(self._regressors, z, signals) * plant.sizes
-        law = _responses(self._law, z, signals) * plant.sizes
-        own = np.ones((len(z), signals), dtype=complex)
-        own[:, :n] = z[:, None]
-        others = np.concatenate([plant.centre @ regressors, K @ law], axis=1)
-        system = own[:, :, None] * np.eye(signals) - others / plant.sizes[:, None]
-        noise = np.pad(plant.noise, ((0, signals - n), (0, 0))) / plant.sizes[:, None]
-        answer = np.linalg.solve(system, np.broadcast_to(noise, (len(z), signals, n)))
-        phi = (regressors @ answer).transpose(1, 0, 2).reshape(len(self._regressors), -1)
-        whitened = (plant.shape @ phi.real + 1j * (plant.shape @ phi.imag)).reshape(-1, len(z), n)
-        whitened = whitened.transpose(1, 0, 2)
-        energy = whitened.conj().transpose(0, 2, 1) @ whitened
-        return np.linalg.eigvalsh(energy)[:, -1] ** -0.5
+    def equilibria(self) -> Array:
+        """Return m orthonormal columns [x; u], in the signals' sizes, at which the plant rests."""
+        plant, n = self.plant, self.memory.n
+        steady = plant.centre @ np.eye(len(plant.sizes))[plant.signal] - np.eye(n, len(plant.sizes))
+        return np.linalg.svd(steady * plant.sizes / plant.sizes[:n, None])[2][n:].T
+
+    def released_from(self, rest: Array, until: float) -> Array:
+        """Return the states, one row per sample, after the loop has rested at the [x, u] ``rest``.
+
+        Signals are in their own sizes. The run ends when the loop has shrunk by ``until``.
+        """
+        start = [rest[signal] * (pole < 1) for signal, _, pole in self._states]
+        run, leap = np.array([start]), self._matrix.T
+        for _ in range(DOUBLINGS):
+            run = np.vstack([run, run @ leap])
+            if np.abs(run[len(run) // 2 :]).max() < until or run.size > 2**DOUBLINGS * 4:
+                break
+            leap = leap @ leap
+        return run[:, : self.memory.n]
 
 
-def _responses(entries: list[tuple[int, int, float]], z: Array, signals: int) -> Array:
-    """Return the frequency response from [x, u] to each entry, as angles × entries × signals."""
-    responses = np.zeros((len(z), len(entries), signals), dtype=complex)
-    if entries:
-        signal, lag, pole = (np.array(each) for each in zip(*entries, strict=True))
-        filters = np.where(pole < 1, 1 - pole, 1.0) * z[:, None] ** (1 - lag) / (z[:, None] - pole)
-        responses[:, np.arange(len(entries)), signal] = filters
-    return responses
+class Response:
+    """A closed loop's steady answer to sinusoids. Each signal is divided by its size in the data.
+
+    Every array has one matrix for each angle.
+
+    Args:
+        loop: The closed loop.
+        angles: Radians a sample, above 0.
+
+    Attributes:
+        to_error: (n + m) × n: the answer of [x; u] to an error in the equation of x⁺.
+        to_command: (n + m) × m: to an addition to Kξ, which ξ remembers.
+        to_load: (n + m) × m: to an addition at the actuator, which it does not. Its last m rows
+            are the sensitivity at the input.
+    """
+
+    def __init__(self, loop: Loop, angles: Array) -> None:
+        plant, n = loop.plant, loop.memory.n
+        sizes = plant.sizes
+        self.angles = angles
+        self._plant = plant
+        self._z = np.exp(1j * angles)
+        self._xi = entries_of(loop.memory)
+        own = np.ones((len(angles), len(sizes)), dtype=complex)
+        own[:, :n] = self._z[:, None]
+        others = [self._rows(plant.centre, plant.entries), self._rows(loop.K, self._xi)]
+        system = own[:, :, None] * np.eye(len(sizes))
+        system -= np.concatenate(others, axis=1) / sizes[:, None]
+        inverse = np.linalg.inv(system)
+        self.to_error = inverse[:, :, :n]
+        self.to_command = inverse[:, :, n:]
+        self.to_load = self.to_command @ system[:, n:, n:]
+
+    @cached_property
+    def to_noise(self) -> Array:
+        """The answer of [x; u] to the predictor's own noise e."""
+        noise = self._plant.noise
+        return self.to_error @ (noise / self._plant.sizes[: len(noise), None])
+
+    @cached_property
+    def distances(self) -> Array:
+        """By how many standard errors the fit must change to put a pole at each angle."""
+        return 1 / largest_gain(self.uncertain(self.to_noise)).clip(min=1e-150)
+
+    def uncertain(self, signals: Array) -> Array:
+        """Return ``shape`` φ for an answer of [x; u]: how far the fit's error acts on it."""
+        plant = self._plant
+        phi = self._filtered(plant.entries, signals) * plant.sizes[plant.signal, None]
+        flat = phi.transpose(1, 0, 2).reshape(len(plant.signal), -1)
+        product = plant.shape @ flat.real + 1j * (plant.shape @ flat.imag)
+        return product.reshape(-1, len(phi), phi.shape[2]).transpose(1, 0, 2)
+
+    def xi(self, signals: Array) -> Array:
+        """Return ξ for an answer of [x; u]."""
+        return self._filtered(self._xi, signals)
+
+    def _filtered(self, entries: list[Entry], signals: Array) -> Array:
+        return self._filters(entries)[:, :, None] * signals[:, [entry[0] for entry in entries]]
+
+    def _rows(self, coefficients: Array, entries: list[Entry]) -> Array:
+        """Return rows on these entries as rows on [x; u]."""
+        sizes = self._plant.sizes
+        signal = [entry[0] for entry in entries]
+        by_signal = coefficients.T[:, :, None] * (np.eye(len(sizes)) * sizes)[signal][:, None]
+        rows = self._filters(entries) @ by_signal.reshape(len(entries), -1)
+        return rows.reshape(len(rows), len(coefficients), len(sizes))
+
+    def _filters(self, entries: list[Entry]) -> Array:
+        _, lag, pole = np.array(entries).T
+        delays = np.exp(1j * self.angles[:, None] * np.arange(1, -lag.max(), -1))
+        return np.where(pole < 1, 1 - pole, 1.0) * delays[:, lag.astype(int)] / (
+            self._z[:, None] - pole
+        )
+
+
+def largest_gain(matrices: Array) -> Array:
+    """Return the largest singular value of each matrix in a stack."""
+    if min(matrices.shape[1:]) <= 1:
+        return np.linalg.norm(matrices, axis=(1, 2))
+    tall = matrices if matrices.shape[1] >= matrices.shape[2] else matrices.transpose(0, 2, 1)
+    return np.sqrt(np.linalg.eigvalsh(tall.conj().transpose(0, 2, 1) @ tall)[:, -1].clip(min=0))
 
 
 def held_radius(plant: Predictor, K: Array, memory: ArxStructure, stride: int) -> float:

@@ -96,8 +96,7 @@ class LongerFit:
         whiten = lapack.dtrtri(error_root(errors, 1e3 * fit.rounding), lower=True)[0]
         explained = np.sum((errors @ whiten.T) ** 2) - np.sum((fit.residual @ whiten.T) ** 2)
         chance = short.n * max(len(fit.shape) - (short.lags > 1) * len(plants.shape), 1)
-        limit = chance + _CONTRADICTION * np.sqrt(CHI_SQUARED_VARIANCE * chance)
-        return bool(samples * explained > limit)
+        return surprise_of(samples * explained, chance) > _CONTRADICTION
 
     def upsets(self, K: Array, short: ArxStructure) -> bool:
         """Say whether K fails on this fit, or on the one that adds only its past inputs.
@@ -143,6 +142,11 @@ class LongerFit:
         clear = np.where((effect > (np.sqrt(n) + _CLEAR_EFFECT) * doubt) & (doubt > 0), effect, 0.0)
         by_age = np.roll(clear.reshape(-1, m), 1, axis=0)
         return int((by_age >= _SIZEABLE_EFFECT * by_age.max(axis=0)).argmax(axis=0).max())
+
+
+def surprise_of(misfit: float, freedom: int) -> float:
+    """Return by how many standard deviations a χ² lies above its mean."""
+    return float((misfit - freedom) / np.sqrt(CHI_SQUARED_VARIANCE * freedom))
 
 
 def longer_fits(history: LaggedData, memory: ArxStructure) -> list[LongerFit]:

@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...plants import PlantSet
 from ...threads import on_one_thread
+from ...validation.confirmation import Confirmed
 from .delay import LONGEST_DELAY, delay_limit
 from .gain import gain_limit
 from .loop import OpenLoop
@@ -37,9 +38,11 @@ class Margins:
     Args:
         plants: The plant set.
         K: A gain that is certified for it, m × (size of ξ).
+        confirmed: How far validation bears the margins out. None is given beyond that.
     """
 
-    def __init__(self, plants: PlantSet, K: Array) -> None:
+    def __init__(self, plants: PlantSet, K: Array, confirmed: Confirmed | None = None) -> None:
+        self._confirmed = confirmed or Confirmed()
         self._plants = plants
         self._K = K
 
@@ -58,12 +61,12 @@ class Margins:
         """
         low = max(self._each(lambda loop: float(gain_limit(loop, -1)), 1.0), default=0.0)
         high = min(self._each(lambda loop: float(gain_limit(loop, 1)), 1.0), default=math.inf)
-        return low, high
+        return max(low, min(self._confirmed.low, 1.0)), min(high, max(self._confirmed.high, 1.0))
 
     @cached_property
     def delay(self) -> int:
         """The whole samples of further input delay, up to 100, that every plant survives."""
-        return min(self._each(delay_limit, 0), default=LONGEST_DELAY)
+        return int(min(*self._each(delay_limit, 0), LONGEST_DELAY, self._confirmed.delay))
 
     @cached_property
     def disk(self) -> float:
@@ -71,7 +74,7 @@ class Margins:
 
         Each input may be multiplied by its own (1 + δ/2)/(1 − δ/2), for any complex |δ| ≤ α.
         """
-        return min(self._each(_disk, 0.0), default=_HALF_PLANE)
+        return min(*self._each(_disk, 0.0), _HALF_PLANE, self._confirmed.disk)
 
     @property
     def phase(self) -> float:

@@ -1,0 +1,98 @@
+"""The excitation in a log, and the instruments made of it.
+
+The excitation is the part of the input that nothing in the plant has caused. A load is independent
+of it, whatever the load's spectrum, which no past state or past input can promise under feedback.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..data import Data
+from ..data.regressors import RegressorLayout, averaged, ridged_triangle
+
+#: Samples of the past from which a feedback law is taken to compute its command.
+LAW_MEMORY = 3
+#: Transitions for each instrument, or regressor of the law, that short data can pay for.
+SAMPLES_PER_INSTRUMENT = 12
+#: The slowest average of the excitation spans this share of the log. A slower one would follow
+#: the few slowest swings of the states, the load's among them.
+_SLOWEST_SHARE = 0.1
+#: The share of the samples in which a command that is held for two or more at a time repeats.
+_HELD = 0.4
+#: Added to each column, as a share of its size, for signals that repeat each other exactly.
+_RIDGE = 1e-9
+
+
+class Excitation:
+    """The excitation of raw data: as recorded, or else estimated.
+
+    The estimate is what the present states and the near past leave unexplained of the input. Of
+    the states, only as many lags are used as Schwarz's criterion asks for, and so none in open
+    loop: each costs the excitation its share in the slow motion of the plant.
+
+    Args:
+        data: The raw samples.
+    """
+
+    def __init__(self, data: Data) -> None:
+        self.data = data
+
+    @property
+    def values(self) -> Array:
+        """One row for each sample, and one column for each input."""
+        known = self.data.excitation
+        return known if known is not None and known.any(axis=0).all() else self._estimate[0]
+
+    @cached_property
+    def open_loop(self) -> bool:
+        """Whether the input shows that no feedback acted: it is held, and no state predicts it.
+
+        Weak feedback escapes every test on a short log, but it changes the command at each sample.
+        """
+        samples, age = self.data.samples_and_ages()
+        k = np.flatnonzero(age > 1) - 1
+        held = samples[k, self.data.n :] == samples[k - 1, self.data.n :]
+        return bool(len(k) and held.mean(axis=0).min() > _HELD and not self._estimate[1])
+
+    def instruments(self, k: Array, recent: int) -> Array:
+        """Return for the transitions ``k`` the ``recent`` last values, and averages of older ones.
+
+        The averages' time constants double from 2 samples on.
+        """
+        values, age = self.values, self.data.samples_and_ages()[1]
+        lags = [values[np.maximum(k - j, 0)] * (age[k] >= j)[:, None] for j in range(recent)]
+        octaves = int(np.log2(max(_SLOWEST_SHARE * len(k), 2)))
+        from_rest = values * (age > 0)[:, None]
+        older = np.maximum(k - recent + 1, 0)
+        poles = np.exp(-(0.5 ** np.arange(1, octaves + 1)))
+        return np.hstack([*lags, *(averaged(from_rest, age, pole)[older] for pole in poles)])
+
+    @cached_property
+    def _estimate(self) -> tuple[Array, int]:
+        """The estimate, and how many lags of the states help to predict the input."""
+        n, m = self.data.n, self.data.m
+        samples, age = self.data.samples_and_ages()
+        past = int(np.clip(self.data.samples // (SAMPLES_PER_INSTRUMENT * (n + m)), 1, LAW_MEMORY))
+        layout = RegressorLayout(n, m, past, past)
+        k = np.flatnonzero(age > past) - 1
+        values = np.zeros((len(samples), m))
+        if len(k) <= layout.columns:
+            return values, past
+        rows = layout.rows(samples, age, k)
+        rows -= rows.mean(axis=0)
+        causes = [column for lag in range(1, past + 1) for column in layout.u(lag)]
+        causes += [column for lag in range(past + 1) for column in layout.x(lag)]
+        terms = rows[:, [*causes, *layout.u(0)]]
+        sizes = np.linalg.norm(terms, axis=0).clip(min=1e-300)
+        R = ridged_triangle(terms / sizes, np.full(len(sizes), _RIDGE))
+        counts = np.arange(m * past, len(causes) + 1, n)
+        misfits = [np.log((R[count:, -m:] ** 2).sum(axis=0)).sum() for count in counts]
+        lags = int(np.argmin(len(k) * np.array(misfits) + counts * m * np.log(len(k))))
+        count = counts[lags]
+        law = np.linalg.solve(R[:count, :count], R[:count, -m:]) * sizes[-m:] / sizes[:count, None]
+        values[k] = terms[:, -m:] - terms[:, :count] @ law
+        return values, lags

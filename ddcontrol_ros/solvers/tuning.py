@@ -1,0 +1,183 @@
+"""Change a gain for the least H2 cost under limits on peak gains, all on a grid of frequencies.
+
+Around a stabilising gain, every closed-loop response is X(δ) = a + b (I − δΛ)⁻¹ δc for a change δ
+of the gain. The function minimised is
+
+    log J(δ) + Σ over limits of (w/β) · log(1 + Σ over frequencies of σ^β)
+
+where σ is a response's largest singular value over its limit. As β grows, the second term becomes
+w · max(0, log max σ): an exact penalty, so a limit is met if that costs less than its weight w.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+
+_STEPS = 25  # of Newton's method for one β; about ten are usual
+#: A step that promises less than this relative gain in cost ends the descent.
+_LEAST_GAIN = 2e-4
+#: Terms of a sum over frequencies are dropped below e⁻¹² of the largest.
+_NEGLIGIBLE = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """X(δ) = ``direct`` + ``out`` (I − δ ``loop``)⁻¹ δ ``seen``, with one matrix per frequency.
+
+    Attributes:
+        direct: The response without a change.
+        out: That of the same outputs to an addition to the command.
+        seen: That of ξ to the channel's own inputs.
+        loop: That of ξ to an addition to the command.
+    """
+
+    direct: Array
+    out: Array
+    seen: Array
+    loop: Array
+
+    def scaled(self, factors: Array) -> Channel:
+        """Return the channel with its outputs multiplied by one factor for each frequency."""
+        factors = np.reshape(factors, (-1, 1, 1))
+        return Channel(self.direct * factors, self.out * factors, self.seen, self.loop)
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """The gain of each channel is to stay below 1, if 1 % of it costs less than ``weight`` %."""
+
+    channels: Sequence[Channel]
+    weight: float
+
+
+class _Changed:
+    """A channel after a change δ."""
+
+    def __init__(self, channel: Channel, change: Array) -> None:
+        self._channel = channel
+        difference = np.eye(len(change)) - change @ channel.loop
+        single = len(change) == 1
+        self.determinant = difference[:, 0, 0] if single else np.linalg.det(difference)
+        self._inverse = 1 / difference if single else np.linalg.inv(difference)
+        self._added = self._inverse @ (change @ channel.seen)
+        self.response = channel.direct + channel.out @ self._added
+        self.bounds = np.linalg.norm(self.response, axis=(1, 2))
+
+    def factors(self, where: Array | slice) -> tuple[Array, Array]:
+        """Return L and R of dX = L dδ R at these frequencies."""
+        channel = self._channel
+        right = channel.seen[where] + channel.loop[where] @ self._added[where]
+        return channel.out[where] @ self._inverse[where], right
+
+    def largest(self, floor: float) -> tuple[Array, Array]:
+        """Return the frequencies at which the gain may be above ``floor``, and the gain there."""
+        where = np.flatnonzero(self.bounds > floor)
+        if min(self.response.shape[1:]) == 1 or not len(where):
+            return where, self.bounds[where]
+        return where, np.linalg.svd(self.response[where], compute_uv=False)[:, 0]
+
+    def slopes(self, where: Array) -> Array:
+        """Return the complex gradient of log σ at each of these frequencies, flattened."""
+        left, values, right = np.linalg.svd(self.response[where], full_matrices=False)
+        L, R = self.factors(where)
+        rows = np.einsum("fr,frm->fm", left[:, :, 0].conj(), L) / values[:, :1]
+        columns = np.einsum("fsc,fc->fs", R, right[:, 0].conj())
+        return (rows[:, :, None] * columns[:, None, :]).reshape(len(where), -1)
+
+
+class _Trial:
+    """The function at one δ. Its derivatives are worked out only for a step that is taken."""
+
+    def __init__(self, cost: Channel, limits: Sequence[Limit], beta: float, change: Array) -> None:
+        self.change = change
+        self._beta = beta
+        self._cost = _Changed(cost, change)
+        self._energy = float(self._cost.bounds @ self._cost.bounds)
+        self.value = float(np.log(self._energy))
+        self._terms = []
+        determinants = [self._cost.determinant]
+        for limit in limits:
+            changed = [_Changed(channel, change) for channel in limit.channels]
+            determinants += [each.determinant for each in changed]
+            found = [each.largest(np.exp(-_NEGLIGIBLE / beta)) for each in changed]
+            powers = beta * np.log(np.concatenate([gains for _, gains in found]))
+            total = np.logaddexp.reduce(powers, initial=0.0)
+            self.value += limit.weight / beta * total
+            ends = np.cumsum([len(where) for where, _ in found])[:-1]
+            shares = np.split(powers - total, ends)
+            self._terms.append((limit.weight, changed, [where for where, _ in found], shares))
+        self.determinants = np.concatenate(determinants)
+
+    def derivatives(self) -> tuple[Array, Array]:
+        """Return the gradient, and the Gauss–Newton approximation of the Hessian."""
+        L, R = self._cost.factors(slice(None))
+        back = L.conj().transpose(0, 2, 1)
+        slope = np.tensordot(back @ self._cost.response, R.conj(), ((0, 2), (0, 2))).real
+        curvature = self._curvature(L, R)
+        gradient, hessian = 2 * slope.ravel() / self._energy, 2 * curvature / self._energy
+        for weight, changed, places, shares in self._terms:
+            rows, parts = [], []
+            for each, where, share in zip(changed, places, shares, strict=True):
+                if (counts := share > -_NEGLIGIBLE).any():
+                    rows.append(each.slopes(where[counts]))
+                    parts.append(np.exp(share[counts]))
+            if rows:
+                slopes, share = np.vstack(rows), np.concatenate(parts)
+                mean = share @ slopes.real
+                spread = (slopes.real.T * share) @ slopes.real
+                turning = (slopes.imag.T * share) @ slopes.imag
+                gradient += weight * mean
+                hessian += weight * (self._beta * (spread - np.outer(mean, mean)) + spread + turning)
+        return gradient, hessian
+
+    @staticmethod
+    def _curvature(L: Array, R: Array) -> Array:
+        """Return Σ Re(LᴴL ⊗ conj(R Rᴴ)) over the frequencies."""
+        inputs = L.conj().transpose(0, 2, 1) @ L
+        states = R.conj() @ R.transpose(0, 2, 1)
+        size = inputs.shape[1] * states.shape[1]
+        whole = np.tensordot(inputs.real, states.real, (0, 0))
+        whole -= np.tensordot(inputs.imag, states.imag, (0, 0))
+        return whole.transpose(0, 2, 1, 3).reshape(size, size)
+
+
+def best_change(cost: Channel, limits: Sequence[Limit], free: Array, beta: float) -> Array:
+    """Return the change of the gain at which the module's function is least.
+
+    No step turns a loop's return difference by a quarter of a circle at any frequency, so a loop
+    that is stable stays so, as far as the grid shows.
+
+    Args:
+        cost: J is the sum of its squared entries, so it holds the weights of the quadrature.
+        limits: What is to be met.
+        free: True for the entries of the gain that may change, m × (size of ξ).
+        beta: How sharply the limits set in.
+    """
+    here = _Trial(cost, limits, beta, np.zeros(free.shape))
+    chosen = free.ravel()
+    length = 1.0
+    for _ in range(_STEPS):
+        gradient, hessian = here.derivatives()
+        gradient, hessian = gradient[chosen], hessian[np.ix_(chosen, chosen)]
+        hessian.flat[:: len(hessian) + 1] *= 1 + 1e-10
+        hessian.flat[:: len(hessian) + 1] += 1e-14 * hessian.trace()
+        step = np.zeros(free.shape)
+        step[free] = -linalg.cho_solve(linalg.cho_factor(hessian), gradient)
+        promise = -float(gradient @ step[free])
+        length = min(1.0, 4 * length)
+        while length * promise > _LEAST_GAIN:
+            there = _Trial(cost, limits, beta, here.change + length * step)
+            unturned = ((there.determinants / here.determinants).real > 0).all()
+            if unturned and there.value < here.value - 0.1 * length * promise:
+                break
+            length /= 3
+        else:
+            break
+        here = there
+    return here.change

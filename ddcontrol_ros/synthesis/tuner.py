@@ -1,0 +1,223 @@
+"""The best gain that meets a peak and a spare delay, keeps room in the set, and passes its judges.
+
+All four are limits on a closed loop's peak gain, so one descent serves a requirement and poor data
+alike. It only proposes: the verifier and the validator have the last word.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..certificate.search import ROOM, Search
+from ..solvers import Goal
+from ..solvers.tuning import Channel, Limit, best_change
+from ..validation.causes import Cause, Finding
+from ..validation.figures import Locus
+from ..validation.judge import Judge
+from ..validation.loop import Loop, Predictor, Response, entries_of
+
+#: The factor on S for which a robust gain still holds, so that margins can be guaranteed.
+_AMPLE_ROOM = 2.0
+#: Percent of the cost that one percent is worth: of that room, of the peak, and of what a gain must
+#: have. The last also serves for a peak that can be met, but only at a high cost.
+_ROOM_WEIGHT = 1.0
+_PEAK_WEIGHT = 5.0
+_FIRM_WEIGHT = 50.0
+#: How sharply the limits set in, from one descent to the next. The last leaves about 1 % unused.
+_SHARPNESS = (15.0, 80.0, 400.0)
+#: The factors on the inputs' weights whose LQR gains are tried as starts.
+_PRICES = 5.0 ** np.arange(1, 7)
+_ANGLES = 96
+
+
+@dataclass(frozen=True, eq=False)
+class Tuner:
+    """Tunes gains for one plant set.
+
+    Attributes:
+        search: The set and the goal.
+        judges: The plants on which the gain will be validated.
+        peak: The sensitivity peak to meet on the set's centre and the likely judges, or None.
+        delay: The samples of further delay to survive there.
+    """
+
+    search: Search
+    judges: list[Judge]
+    peak: float | None = None
+    delay: float = 0.0
+
+    def satisfied(self, K: Array) -> bool:
+        """Say whether a certified gain meets the peak and the delay, with ample room in the set."""
+        return self.meets(K) and self._loop(self._centre, K).clearance ** 2 >= _AMPLE_ROOM
+
+    def meets(self, K: Array) -> bool:
+        """Say whether a gain meets the peak and the delay."""
+        return self.peak_of(K) <= (self.peak or np.inf) and self.survives(K)
+
+    def peak_of(self, K: Array) -> float:
+        """Return the largest sensitivity peak on the centre and the likely judges."""
+        loops = [self._loop(plant, K) for plant in self._likely]
+        return max(Locus(loop).peak if loop.stable else np.inf for loop in loops)
+
+    def survives(self, K: Array) -> bool:
+        """Say whether the loop is stable there with the further delay."""
+        loops = (self._loop(plant, K) for plant in self._likely if self.delay)
+        return all(loop.stable and Locus(loop).delay >= self.delay for loop in loops)
+
+    def tune(self, asked: Array, earlier: Array | None = None) -> Array | None:
+        """Return the best gain, or None if no gain to start from is stable on every judge.
+
+        Args:
+            asked: The gain that the weights alone ask for.
+            earlier: The gain tuned for similar data, which needs only the last descent.
+        """
+        warm = earlier is not None and self._stable(earlier * self._free)
+        K = earlier * self._free if warm else next(filter(self._stable, self._starts(asked)), None)
+        if K is None:
+            return None
+        for sharpness in _SHARPNESS[warm:]:
+            K = self._descend(K, sharpness, _PEAK_WEIGHT)
+        if self.peak and self.peak_of(K) > self.peak:
+            firmer = K
+            for sharpness in _SHARPNESS[1:]:
+                firmer = self._descend(firmer, sharpness, _FIRM_WEIGHT)
+            return firmer if self.meets(firmer) else K
+        return K
+
+    def holding_back(self, K: Array) -> Finding | None:
+        """Return which of the data's limits a gain is up against, and where; None if neither."""
+        memory = self.search.plants.memory
+        room = _AMPLE_ROOM if self.peak or self.delay else ROOM
+        findings = []
+        for judge in [Judge(self._centre, np.sqrt(room)), *self.judges]:
+            if judge.needed > 0:
+                response = self._loop(judge.plant, K).response
+                shares = response.distances / judge.needed_at(response.angles, memory)
+                cause = Cause.UNCONFIRMED if findings else Cause.TOO_WIDE
+                where = Finding(cause, float(response.angles[shares.argmin()]))
+                findings.append((shares.min(), judge.fault or where))
+        share, finding = min(findings, key=lambda pair: pair[0])
+        return finding if share < ROOM else None
+
+    @property
+    def _centre(self) -> Predictor:
+        return Predictor.of(self.search.plants)
+
+    @property
+    def _likely(self) -> list[Predictor]:
+        return [self._centre, *(judge.plant for judge in self.judges if judge.likely)]
+
+    @property
+    def _free(self) -> Array:
+        plants, pattern = self.search.plants, self.search.goal.pattern
+        free = np.tile(~plants.unread, (plants.memory.m, 1))
+        return free if pattern is None else free & pattern
+
+    @property
+    def _goal(self) -> Goal:
+        """The H2 cost to lower. Its disturbance has the states' own sizes, so it is free of units."""
+        plants, goal = self.search.plants, self.search.goal
+        memory, units = plants.memory, plants.units
+        weighed = np.r_[: memory.n, memory.measured : len(units)]
+        output = goal.output if goal.output.any() else np.diag(1 / units)[weighed]
+        return Goal("h2", output, np.eye(memory.size, memory.n) * units[: memory.n])
+
+    def _loop(self, plant: Predictor, K: Array) -> Loop:
+        return Loop(plant, K, self.search.plants.memory)
+
+    def _stable(self, K: Array) -> bool:
+        plants = [self._centre, *(judge.plant for judge in self.judges if judge.needed >= 0)]
+        return all(self._loop(plant, K).stable for plant in plants)
+
+    def _starts(self, asked: Array) -> Iterator[Array]:
+        yield asked
+        goal = self._goal
+        for price in _PRICES:
+            output = goal.output.copy()
+            output[:, asked.shape[1] :] *= np.sqrt(price)
+            search = replace(self.search, goal=replace(goal, output=output), solver="riccati")
+            if softer := search.nominal():
+                yield softer.K * self._free
+        yield 0 * asked
+
+    def _descend(self, K: Array, sharpness: float, peak_weight: float) -> Array:
+        plants = self.search.plants
+        centre = _Channels(self._loop(self._centre, K), plants.units)
+        likely = [centre]
+        firm = [centre.uncertainty(np.sqrt(ROOM))]
+        for judge in self.judges:
+            if judge.needed < 0:
+                continue
+            channels = _Channels(self._loop(judge.plant, K), plants.units)
+            likely += [channels] * judge.likely
+            if judge.needed:
+                needed = judge.needed_at(channels.angles, plants.memory)
+                firm.append(channels.uncertainty(needed * np.sqrt(ROOM)))
+            else:  # It has no uncertainty to keep the loop off instability, so a peak does that.
+                firm.append(channels.sensitivity().scaled(1 / _FIRM_WEIGHT))
+        firm += [each.delayed(self.delay * ROOM) for each in likely if self.delay]
+        limits = [Limit(firm, _FIRM_WEIGHT)]
+        if self.peak or self.delay:
+            limits.append(Limit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
+        if self.peak:
+            peaks = [each.sensitivity().scaled(1 / self.peak) for each in likely]
+            limits.append(Limit(peaks, peak_weight))
+        change = best_change(centre.cost(self._goal.output), limits, self._free, sharpness)
+        change *= plants.units[plants.memory.size :, None] / plants.units[: plants.memory.size]
+        # The grid may have missed a sharp pole that crossed the unit circle on the way.
+        return next((K + part * change for part in (1, 0.5) if self._stable(K + part * change)), K)
+
+
+class _Channels:
+    """The responses of one loop that are costed or limited, for a gain in the set's ``units``."""
+
+    def __init__(self, loop: Loop, units: Array) -> None:
+        memory, sizes = loop.memory, loop.plant.sizes
+        self.angles = np.union1d(loop.angles(_ANGLES), np.linspace(0, np.pi, _ANGLES // 4)[1:])
+        self._response = Response(loop, self.angles)
+        self._units = units
+        self._n = memory.n
+        signals = [entry[0] for entry in entries_of(memory)]
+        self._to_units = (sizes[signals] / units[: memory.size])[:, None]
+        self._to_command = self._response.to_command * (units[memory.size :] / sizes[memory.n :])
+        self._loop = self._xi(self._to_command)
+
+    def cost(self, output: Array) -> Channel:
+        """From an error in x⁺ to ``output`` · [ξ; u], on the set's own centre."""
+        weighted, signals = output * self._units, self._response.to_error
+        seen = self._xi(signals)
+        direct = weighted @ np.concatenate([seen, signals[:, self._n :]], axis=1)
+        out = weighted @ np.concatenate([self._loop, self._to_command[:, self._n :]], axis=1)
+        widths = np.gradient(self.angles)
+        widths[[0, -1]] /= 2
+        return Channel(direct, out, seen, self._loop).scaled(np.sqrt(widths))
+
+    def uncertainty(self, errors: Array | float) -> Channel:
+        """Around the plant's uncertainty: below 1, no error of this size makes the loop unstable."""
+        noise = self._response.to_noise
+        both = self._response.uncertain(np.concatenate([noise, self._to_command], axis=2))
+        # Only the products of these columns matter, and their root has far fewer rows.
+        values, vectors = np.linalg.eigh(both.conj().transpose(0, 2, 1) @ both)
+        both = (vectors.conj() * np.sqrt(values.clip(min=0))[:, None]).transpose(0, 2, 1)
+        direct, out = np.split(both, [noise.shape[2]], axis=2)
+        return Channel(direct, out, self._xi(noise), self._loop).scaled(errors)
+
+    def sensitivity(self) -> Channel:
+        """From a load at the actuator to the input that acts."""
+        signals = self._response.to_load
+        commanded = signals - np.eye(*signals.shape[1:], -self._n)
+        direct, out = signals[:, self._n :], self._to_command[:, self._n :]
+        return Channel(direct, out, self._xi(commanded), self._loop)
+
+    def delayed(self, samples: float) -> Channel:
+        """Around a further delay: below 1, none up to this long makes the loop unstable."""
+        channel = self.sensitivity()
+        command = replace(channel, direct=channel.direct - np.eye(channel.direct.shape[1]))
+        return command.scaled(2 * np.sin(np.minimum(self.angles * samples, np.pi) / 2))
+
+    def _xi(self, signals: Array) -> Array:
+        return self._response.xi(signals) * self._to_units

@@ -1,0 +1,167 @@
+"""Which plants a gain is held against, and how strictly. docs/validation.md has the table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..plants import PlantSet
+from .actuator import with_effective_inputs
+from .causes import Cause, Finding
+from .judge import Judge
+from .long_fit import LongData, LongFit
+from .loop import Predictor
+
+if TYPE_CHECKING:
+    from .validator import Validator
+
+#: Standard deviations from which the past predicts a model's errors, so that it is in doubt.
+#: Doubt alone refuses nothing, so the level is low.
+IN_DOUBT = 2.0
+#: Standard errors from which a fit shows a loop clearly stable, or clearly unstable: its own
+#: scatter gets there once in 160 times.
+CLEAR = 2.5
+#: Standard errors that a fit must show where it only backs up other evidence.
+_BACKING = 1.0
+#: Transitions. A hidden slow mode biases the fit of a log of T by up to this over T standard
+#: errors, in benchmarks/hidden.py.
+_SHORT_PENALTY = 500.0
+#: Transitions below which no log is trusted to show all of a plant; below which one under feedback
+#: is not; and from which fits that show no fault make a longer one needless.
+_BRIEF = 100
+SHORT = 250
+AMPLE = 1000
+#: The inputs' effect over the prediction error, from which a short log vouches for its model:
+#: a delay or a hidden state that mattered would leave more than a tenth of that effect.
+_PRECISE = 10.0
+#: The factor by which the strong slope may exceed its estimate, since knees are sought on a grid.
+_KNEE_ERROR = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Scrutiny:
+    """The judges of the gains for one plant set.
+
+    Attributes:
+        usual: Those of a first gain.
+        strict: Those of a gain that follows one that failed, and of a guaranteed margin.
+        likeliest: The set's centre or, where the data speak against that, the fit that they favour.
+        too_short: Whether the log cannot rule out a slow mode that its feedback was holding.
+    """
+
+    usual: list[Judge]
+    strict: list[Judge]
+    likeliest: Predictor
+    too_short: bool = False
+
+    @classmethod
+    def of(cls, validator: Validator, plants: PlantSet) -> Scrutiny:
+        """Return the judges that the validator's data afford, with those of each pose."""
+        loaded = validator.loaded_fit(plants)
+        if validator.knees(plants.memory) and (found := _at_both_ends(validator, plants)):
+            return found
+        found = _on_long_fits(validator, plants)
+        if loaded and loaded.later:
+            # Its load puts poles near the unit circle of every long fit, whatever the gain.
+            later = Judge(Predictor.of(loaded.later.plants), CLEAR, likely=True)
+            kept = found.usual if _may_hide_a_mode(validator, plants) else _lenient(found.usual)
+            judges = [later, *(replace(judge, likely=False) for judge in kept)]
+            likeliest = later.plant if validator.in_doubt(plants) else Predictor.of(plants)
+            found = replace(found, usual=judges, strict=judges, likeliest=likeliest)
+        posed = [
+            Judge(
+                Predictor.of(plants).behind(pose.factor),
+                0.0,
+                fault=Finding(Cause.POSE, subject=str(np.round(pose.positions, 2).tolist())),
+            )
+            for pose in validator.poses
+        ]
+        return replace(found, usual=found.usual + posed, strict=found.strict + posed)
+
+    def judges(self, proven: bool = True, doubted: bool = False) -> list[Judge]:
+        """Return the judges of a gain. Without a proof, it only must not be clearly unstable."""
+        if not proven:
+            return _lenient(self.usual)
+        return self.strict if doubted else self.usual
+
+
+def _lenient(judges: list[Judge]) -> list[Judge]:
+    return [replace(judge, needed=-CLEAR) if judge.needed else judge for judge in judges]
+
+
+def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:
+    fits = validator.long_fits(plants)
+    centre = Predictor.of(plants)
+    if not fits:
+        return Scrutiny([], [], centre)
+    samples = fits[0].source.samples
+    vouches = _vouches(validator, plants, fits[0])
+    hiding = _may_hide_a_mode(validator, plants) and not vouches
+    strict = [Judge(fit.predictor, _needed(validator, samples), fit is fits[0]) for fit in fits[:2]]
+    strict += [Judge(fit.predictor, _BACKING if hiding else -CLEAR) for fit in fits[2:]]
+    in_doubt = validator.in_doubt(plants)
+    usual = strict
+    if vouches or not (in_doubt or hiding or plants.memory.lags > 1):
+        usual = [replace(judge, needed=_BACKING) for judge in strict[:2]]
+    likeliest = fits[0].predictor if in_doubt else centre
+    return Scrutiny(usual, strict, likeliest, too_short=hiding and validator.data.samples < SHORT)
+
+
+def _at_both_ends(validator: Validator, plants: PlantSet) -> Scrutiny | None:
+    """Fit the commands that took effect, and judge at both ends of the actuator's sector.
+
+    One end is the plant where the actuator follows, and the other its average effect. A long fit
+    of the commands as logged would take the knee for noise, and confirm nothing. What a knee's
+    error leaves over adds slow poles that no gain moves, so half the clearance does.
+    """
+    memory = plants.memory
+    knees = validator.knees(memory)
+    corrected = with_effective_inputs(validator.data, knees)
+    long = LongData.of(corrected, memory, validator.relations.derived)
+    if long is None:
+        return None
+    fits = [fit.predictor for fit in long.ladder[long.best : long.best + 2]]
+    needed = _needed(validator, long.samples) / 2
+    judges = []
+    ends = (_KNEE_ERROR, Finding(Cause.ACTUATOR)), (1 / max(knee.strong for knee in knees), None)
+    for stronger, fault in ends:
+        factor = np.ones(memory.m)
+        factor[[knee.input for knee in knees]] = stronger
+        judges += [Judge(fit.behind(np.diag(factor)), needed, fault=fault) for fit in fits]
+    judges.append(Judge(fits[0], needed, likely=True))
+    return Scrutiny(judges, judges, fits[0])
+
+
+def _needed(validator: Validator, samples: int) -> float:
+    """Return the clearance that a model in doubt needs."""
+    return CLEAR + _SHORT_PENALTY / samples * (not _ran_freely(validator))
+
+
+def _ran_freely(validator: Validator) -> bool:
+    """Say whether the plant was left to itself for long enough to show an unstable mode."""
+    return validator.data.samples >= _BRIEF and validator.excitation.open_loop
+
+
+def _may_hide_a_mode(validator: Validator, plants: PlantSet) -> bool:
+    """Say whether feedback may have held a slow mode that the states do not show.
+
+    With no more states than inputs, they cannot hold both a position and its rate. Such a mode then
+    hardly shows in a short log, and a gain that is safe on every fit can leave it to grow.
+    """
+    few = plants.memory.n - len(plants.left_out) <= plants.memory.m
+    return few and validator.data.samples < AMPLE and not _ran_freely(validator)
+
+
+def _vouches(validator: Validator, plants: PlantSet, fit: LongFit) -> bool:
+    """Say whether a model's errors are too small to hide anything that matters."""
+    memory, sizes = plants.memory, plants.scale[: plants.memory.n]
+    inputs = slice(memory.n * memory.lags, None)
+    effect = plants.centre[:, inputs] * plants.scale[inputs] / sizes[:, None]
+    error = np.sqrt(plants.samples * plants.residual.diagonal()) / sizes
+    if validator.in_doubt(plants) or not np.linalg.norm(effect) > _PRECISE * np.linalg.norm(error):
+        return False
+    # In a brief log, a motion too slow to tell from a drift may be the sum of several modes.
+    idle = fit.loop(np.zeros((memory.m, memory.size)), memory)
+    return validator.data.samples >= _BRIEF or abs(idle.clearance) > CLEAR
