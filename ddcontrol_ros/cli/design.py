@@ -64,9 +64,15 @@ def design(
     report: Annotated[Optional[Path], _option("FILE", "Write an HTML report here.")] = None,
     auto: Annotated[bool, typer.Option(
         "--auto", help="Choose lags, delay, the states to use and a slower sample time, where no "
-        "option fixes them. Take dry friction out of the data.")] = False,
+        "option fixes them. Take dry friction out of the data, and aim at a peak of 2.")] = False,
     input_shift: options.InputShift = None,
     wrap: options.Wrap = None,
+    peak: Annotated[Optional[float], _option(
+        "MS", "The most that the sensitivity's peak is to be. Default: 2 with --auto.")] = None,
+    spare_delay: Annotated[Optional[float], _option(
+        "S", "Seconds of further delay with which the loop must stay stable.")] = None,
+    verbose: Annotated[bool, typer.Option(
+        "--verbose", help="Also say why a refusal is final, and where the data are poorest.")] = False,
 ) -> None:
     # fmt: on
     """Design a certified gain from logs.
@@ -84,8 +90,9 @@ def design(
     given = settings.to_dict() if settings else {}
     texts = {"q": q, "r": r, "c": c, "d": d, "e": e, "pattern": pattern}
     matrices = {k: numbers_in(text, f"--{k}") for k, text in texts.items() if text is not None}
+    numbers: dict[str, Any] = {"gamma": gamma, "decay": decay, "peak": peak}
     goal = problem.Goal(
-        objective, **matrices, gamma=gamma, decay=decay, worst_case=worst_case or None
+        objective, **matrices, **numbers, spare_delay=spare_delay, worst_case=worst_case or None
     ).over(given)
     stored = problem.stored_design(Path(gain)) if gain and gain.endswith(".json") else None
     if stored:
@@ -93,12 +100,14 @@ def design(
         given |= {"states": stored.states, "inputs": stored.inputs}
         given["sample_time"] = stored.sample_time
         given.setdefault("wrap", stored.notes.get("wrap"))
-    if auto and gain is None:
+    if auto:
         given = {"lags": "auto", "delay": "auto"} | given
     memory: dict[str, Any] = {
         "lags": count_in(given.get("lags", 1) if lags is None else lags, "--lags"),
         "delay": count_in(given.get("delay", 0) if delay is None else delay, "--delay"),
     }
+    if stored:  # Its gain is for its own ξ, which only numbers lengthen.
+        memory = {name: given[name] if size == "auto" else size for name, size in memory.items()}
     measured = tuple(names_in(states) or given.get("states", ()))
     request = Request(
         measured,
@@ -147,7 +156,10 @@ def design(
         if not result.certified:
             tried = remedies(work, result)
     else:
-        K = stored.K if stored else problem.shaped(numbers_in(gain, "--gain"), "--gain", data.m)
+        if stored:
+            K = problem.padded(stored, **memory)
+        else:
+            K = problem.shaped(numbers_in(gain, "--gain"), "--gain", data.m)
         if K is None:
             raise InputError(f"{gain} holds no gain")
         expected = bool(stored and corrections.has_friction(stored))
@@ -166,6 +178,7 @@ def design(
     document = dd.Design.from_result(result, log.states, log.inputs, step)
     done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
     done |= {"wrap": list(log.wrap)} if log.wrap else {}
+    done |= summary.diagnosis_notes(result)
     document = document.replace(notes={**document.notes, **done, **carried})
     if out:
         with _writing(out):
@@ -182,10 +195,10 @@ def design(
             )
     if as_json:
         print(document.to_json(margins=True))
-        advice = summary.advice_lines(result, tried)
+        advice = summary.advice_lines(result, tried, verbose)
         summary.say([*summary.data_lines(log, notes), *advice], aside=True)
     else:
-        summary.show_design(document, result, log, notes, tried)
+        summary.show_design(document, result, log, notes, tried, verbose)
     summary.say((f"Wrote {path}" for path in (out, report) if path), aside=as_json)
     raise typer.Exit(0 if document.certified else NO_CERTIFICATE)
 

@@ -37,6 +37,8 @@ class Goal:
     gamma: float | None = None
     decay: float | None = None
     worst_case: bool | None = None
+    peak: float | None = None
+    spare_delay: float | None = None
 
     def over(self, config: dict[str, Any]) -> Goal:
         """Fill in from a config what the options leave open, and refuse what does not apply."""
@@ -47,7 +49,7 @@ class Goal:
             raise InputError(f"--objective must be one of {', '.join(_APPLIES)}, got {self.type!r}")
         values: dict[str, Any] = {"type": kind}
         for name in (field.name for field in fields(self)[1:]):
-            applies = name in (*_APPLIES[kind], "pattern")
+            applies = name in (*_APPLIES[kind], "pattern", "peak", "spare_delay")
             if getattr(self, name) is None:
                 given = config.get(f"objective.{name}") if applies else None
                 values[name] = np.array(given) if isinstance(given, list) else given
@@ -58,26 +60,32 @@ class Goal:
             raise InputError("give the weights --q and --r, or the output --c and --d, not both")
         if self.d is not None and self.c is None:
             raise InputError("--d needs --c")
+        if self.peak is None:  # In a config, 0 asks for none.
+            values["peak"] = values["peak"] or None
         return replace(self, **values)
 
     def objective(self, data: dd.Data) -> Any:
         """Build the objective. A weight that is not given is 1/variance of its signal."""
         n, m = data.n, data.m
-        pattern = shaped(self.pattern, "--pattern", rows=m)
+        shared: dict[str, Any] = {
+            "pattern": shaped(self.pattern, "--pattern", rows=m),
+            "peak": self.peak,
+            "spare_delay": self.spare_delay,
+        }
         if self.type == "stabilize":
-            return dd.Stabilize(1.0 if self.decay is None else self.decay, pattern=pattern)
+            return dd.Stabilize(1.0 if self.decay is None else self.decay, **shared)
         usual = np.where(data.std > 0, data.std, 1.0) ** -2.0
         Q = usual[:n] if self.q is None else _weight(self.q, n, "--q", "state")
         R = usual[n:] if self.r is None else _weight(self.r, m, "--r", "input")
         if self.type == "lqr":
-            return dd.LQR(Q, R, worst_case=bool(self.worst_case), pattern=pattern)
+            return dd.LQR(Q, R, worst_case=bool(self.worst_case), **shared)
         norm = dd.H2 if self.type == "h2" else dd.Hinf
         C, D = shaped(self.c, "--c", columns=n), shaped(self.d, "--d", columns=m)
         if C is None:
             weighted = norm.from_weights(Q, R)
             C, D = weighted.C, weighted.D
         D = np.zeros((len(C), m)) if D is None else D
-        return norm(C, D, shaped(self.e, "--e", rows=n), gamma=self.gamma, pattern=pattern)
+        return norm(C, D, shaped(self.e, "--e", rows=n), gamma=self.gamma, **shared)
 
     def notes(self) -> list[str]:
         """Say which weights were assumed or ignored."""
@@ -124,6 +132,15 @@ def stored_design(path: Path) -> dd.Design:
         return dd.Design.from_json(content.decode("utf-16" if utf16 else "utf-8-sig"))
     except (OSError, UnicodeError, InputError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def padded(stored: dd.Design, lags: int, delay: int) -> Array | None:
+    """Return a design's gain with zeros for the further entries of a longer ξ."""
+    own = stored.memory
+    longer = replace(own, lags=lags, delay=delay)
+    if longer.lags < own.lags or longer.depth < own.depth:
+        raise InputError(f"the gain needs at least --lags {own.lags} and --delay {own.delay}")
+    return None if stored.K is None else longer.closing(stored.K, own)[longer.size :]
 
 
 def shaped(array: Array | None, option: str, rows: int = -1, columns: int = -1) -> Array | None:

@@ -13,7 +13,7 @@ import ddcontrol_ros as dd
 from ..data.transforms import shifted
 from ..errors import InputError
 from ..synthesis.automatic import Choice, design_automatically
-from ..validation.causes import OBJECTIONS, Cause
+from ..validation.causes import CURABLE, Cause
 from .corrections import carried_by, friction_notes, without_friction
 
 #: Factors on the inputs' weights.
@@ -96,7 +96,7 @@ def _of_the_structure(task: Task, refusal: dd.Result) -> Iterator[str]:
 
 def _softer(task: Task, refusal: dd.Result) -> Iterator[str]:
     objective = refusal.objective
-    if refusal.cause not in OBJECTIONS or not isinstance(objective, dd.LQR):
+    if task.auto or refusal.cause not in CURABLE or not isinstance(objective, dd.LQR):
         return
     for price in _PRICES:
         R = np.array([float(f"{r:.3g}") for r in np.ravel(objective.R * price)])

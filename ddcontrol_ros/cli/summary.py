@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -47,24 +47,42 @@ def data_lines(log: Log, more: Iterable[str] = ()) -> list[str]:
 
 
 def show_design(
-    design: Design, result: Result, log: Log, notes: Iterable[str], remedies: Sequence[str] = ()
+    design: Design,
+    result: Result,
+    log: Log,
+    notes: Iterable[str],
+    remedies: Sequence[str] = (),
+    verbose: bool = True,
 ) -> None:
-    """Print the verdict and the gain first, then what they rest on, then what would help."""
+    """Print the verdict and the gain first, then what they rest on, then what would help.
+
+    Only if ``verbose`` does it speak of the method: witnesses, and Slater's condition.
+    """
     word = "NO CERTIFICATE" if design.K is None else design.status.replace("_", " ").upper()
     word += f" ({design.status})" * (design.K is None)
     headline(word, design.reason, _COLOURS.get(design.status, "red"))
-    sections = [_gain(design), _figures(design), margin_lines(design), _witness(result)]
-    sections += [data_lines(log, notes), advice_lines(result, remedies)]
+    sections = [_gain(design), _figures(design), margin_lines(design)]
+    sections += [_witness(result)] if verbose else []
+    sections += [data_lines(log, notes), advice_lines(result, remedies, verbose)]
     say(line for section in sections if section for line in ("", *section))
 
 
-def advice_lines(result: Result, remedies: Sequence[str] = ()) -> list[str]:
+def advice_lines(result: Result, remedies: Sequence[str] = (), verbose: bool = True) -> list[str]:
     """List what would help: the options that were tried and do, then the result's own advice."""
     lines = []
     if remedies:
         lines += ["Each of these was tried on the log, and gives a certificate:"]
         lines += [f"  {remedy}" for remedy in remedies]
-    return [*lines, "Advice:", *_bullets(result.advice)] if result.advice else lines
+    advice = [line for line in result.advice if verbose or line not in result.details]
+    return [*lines, "Advice:", *_bullets(advice)] if advice else lines
+
+
+def diagnosis_notes(result: Result) -> dict[str, Any]:
+    """Return what ``--verbose`` adds to a refusal, as entries for the notes of its design."""
+    found: dict[str, Any] = {"details": result.details} if result.details else {}
+    if result.witness is not None:
+        found["witness"] = dict(zip("AB", (each.tolist() for each in result.witness), strict=True))
+    return found
 
 
 def left_out_notes(result: Result) -> list[str]:

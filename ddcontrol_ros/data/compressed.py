@@ -63,7 +63,8 @@ class Compressed:
     def to_bytes(self) -> bytes:
         """Return arrays in NumPy's format: sizes, the factors' upper parts, the extremes.
 
-        An excerpt adds two more: its rows, and its marks for starts and outliers.
+        An excerpt adds two more: its rows, and its marks for starts and outliers. A third holds
+        its excitation, if that is known.
         """
         reach = self.whole.reach
         histories = [self.whole] if self.clean is self.whole else [self.whole, self.clean]
@@ -77,6 +78,7 @@ class Compressed:
         arrays = [np.array(sizes, dtype=np.int64), np.concatenate(entries), self.extremes]
         if self.excerpt is not None:
             arrays += [self.excerpt.rows, np.array([self.excerpt.starts, self.excerpt.flags])]
+            arrays += [] if self.excerpt.excitation is None else [self.excerpt.excitation]
         for array in arrays:
             np.save(stream, array, allow_pickle=False)
         return stream.getvalue()
@@ -88,17 +90,22 @@ class Compressed:
             compressed = cls._unpack(*(np.lib.format.read_array(stream) for _ in range(3)))
             if stream.tell() == len(payload):
                 return compressed
-            return compressed._with_excerpt(*(np.lib.format.read_array(stream) for _ in range(2)))
+            rows, marks = (np.lib.format.read_array(stream) for _ in range(2))
+            known = np.lib.format.read_array(stream) if stream.tell() < len(payload) else None
+            return compressed._with_excerpt(rows, marks, known)
         except Exception as error:  # NumPy's header parser raises half a dozen kinds.
             raise InputError(f"the compressed data are damaged: {error}") from None
 
-    def _with_excerpt(self, rows: Array, marks: Array) -> Compressed:
+    def _with_excerpt(self, rows: Array, marks: Array, known: Array | None) -> Compressed:
         reach = self.whole.reach
         if rows.shape[1:] != (reach.n + reach.m,) or marks.shape != (2, len(rows)):
             raise ValueError("the excerpt's sizes do not match")
-        if not np.isfinite(rows).all():
+        if known is not None and known.shape != (len(rows), reach.m):
+            raise ValueError("the excitation's size does not match")
+        if not (np.isfinite(rows).all() and (known is None or np.isfinite(known).all())):
             raise ValueError("a number is not finite")
-        return replace(self, excerpt=Stretch(rows.astype(float), *marks.astype(bool)))
+        starts, flags = marks.astype(bool)
+        return replace(self, excerpt=Stretch(rows.astype(float), starts, flags, known))
 
     @classmethod
     def _unpack(cls, sizes: Array, entries: Array, extremes: Array) -> Compressed:

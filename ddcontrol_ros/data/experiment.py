@@ -94,6 +94,7 @@ class Data:
         data.samples = int(np.count_nonzero(data._age))
         data._histories = {}
         data.flags = stretch.flags
+        data.excitation = stretch.excitation
         return data
 
     def excerpt(self) -> Data:
@@ -131,6 +132,7 @@ class Data:
         self._histories: dict[tuple[RegressorLayout, bool], LaggedData] = {}
 
     _compressed: Compressed | None = None
+    #: The part of each raw sample's u that was added at random, if the controller recorded it.
     excitation: Array | None = None
 
     def __repr__(self) -> str:
@@ -196,7 +198,14 @@ class Data:
 
         The same samples are outliers, or none unless ``screened``.
         """
-        return Data._from_stretch(Stretch(rows, self._age == 0, self.flags & screened), self.n)
+        stretch = Stretch(rows, self._age == 0, self.flags & screened, self.excitation)
+        return Data._from_stretch(stretch, self.n)
+
+    def derived(self, episodes: Iterable[tuple[Array, Array]], places: Array | slice) -> Data:
+        """Return other episodes, whose samples stand for those at ``places`` in these raw data."""
+        data = Data.from_episodes(episodes)
+        data.excitation = None if self.excitation is None else self.excitation[places]
+        return data
 
     def covers(self, memory: ArxStructure) -> bool:
         """Say whether the data hold enough past for an estimated set of this structure."""
@@ -256,7 +265,7 @@ class Data:
             return self._compressed.to_bytes()
         reach = RegressorLayout.beyond(self.n, self.m)
         compressed = Compressed.of(self._rows, self._age, self.flags, reach, 0)
-        excerpt = Stretch(self._rows, self._age == 0, self.flags).excerpt()
+        excerpt = Stretch(self._rows, self._age == 0, self.flags, self.excitation).excerpt()
         return replace(compressed, excerpt=excerpt).to_bytes()
 
     def _reach(self, memory: ArxStructure) -> RegressorLayout:

@@ -27,22 +27,35 @@ class Stretch:
         rows: [x, u], one row per sample.
         starts: True where an episode starts. The first row always starts one.
         flags: True for an outlier.
+        excitation: The part of u that was added at random, if that is known for any sample.
     """
 
     rows: Array
     starts: Array
     flags: Array
+    excitation: Array | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, part: slice) -> Stretch:
-        return Stretch(self.rows[part].copy(), self.starts[part].copy(), self.flags[part].copy())
+        known = None if self.excitation is None else self.excitation[part].copy()
+        return Stretch(
+            self.rows[part].copy(), self.starts[part].copy(), self.flags[part].copy(), known
+        )
 
     def then(self, *others: Stretch) -> Stretch:
         """Return these samples followed by the others."""
-        parts = [(s.rows, s.starts, s.flags) for s in (self, *others)]
-        return Stretch(*map(np.concatenate, zip(*parts, strict=True)))
+        parts = (self, *others)
+        columns = zip(*((s.rows, s.starts, s.flags) for s in parts), strict=True)
+        rows, starts, flags = map(np.concatenate, columns)
+        known = [s.excitation for s in parts if s.excitation is not None]
+        if not known:
+            return Stretch(rows, starts, flags)
+        # Zero says nothing of a sample, and nothing false.
+        m = known[0].shape[1]
+        filled = [np.zeros((len(s), m)) if s.excitation is None else s.excitation for s in parts]
+        return Stretch(rows, starts, flags, np.concatenate(filled))
 
     def excerpt(self) -> Stretch:
         """Return the newest samples, as many as an excerpt holds."""

@@ -27,7 +27,8 @@ def unwrapped(data: Data, turns: dict[int, float]) -> Data:
     starts = np.concatenate([np.arange(len(x)) == 0 for x in states])
     unwrapper = Unwrapper(np.array([turns.get(state, 0.0) for state in range(data.n)]))
     x = unwrapper.step(np.concatenate(states), starts)
-    return Data.from_episodes(zip(np.split(x, np.flatnonzero(starts)[1:]), inputs, strict=True))
+    episodes = zip(np.split(x, np.flatnonzero(starts)[1:]), inputs, strict=True)
+    return data.excerpt().derived(episodes, slice(None))
 
 
 def shifted(data: Data, rows: int) -> Data:

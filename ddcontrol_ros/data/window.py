@@ -75,15 +75,18 @@ class Window:
         return self._settled + self._waiting
 
     @on_one_thread
-    def add(self, x: Any, u: Any, fresh: bool = False) -> None:
-        """Take consecutive rows of x and u. With ``fresh``, the first starts a new episode."""
+    def add(self, x: Any, u: Any, fresh: bool = False, excitation: Array | None = None) -> None:
+        """Take consecutive rows of x and u. With ``fresh``, the first starts a new episode.
+
+        ``excitation`` is the part of u that was added at random, if that is known.
+        """
         n, m = self._reach.n, self._reach.m
         x, u = np.atleast_2d(finite(x, "x")), np.atleast_2d(finite(u, "u"))
         if x.shape[1:] != (n,) or u.shape != (len(x), m):
             raise InputError(f"x and u must be (k, {n}) and (k, {m}), got {x.shape} and {u.shape}")
         starts = np.zeros(len(x), dtype=bool)
         starts[:1] = fresh
-        self._take(Stretch(np.hstack([x, u]), starts, np.zeros(len(x), dtype=bool)))
+        self._take(Stretch(np.hstack([x, u]), starts, np.zeros(len(x), dtype=bool), excitation))
 
     def reset(self, keep: int = 0) -> None:
         """Forget all but the newest ``keep`` samples."""
@@ -147,7 +150,7 @@ class Window:
     def _screened(self, stretch: Stretch) -> Stretch:
         both = self._context.then(stretch)
         flags = find_outliers(both.rows, ages(both.starts), self._reach.n, self._context.flags)
-        return Stretch(stretch.rows, stretch.starts, flags[len(self._context) :])
+        return replace(stretch, flags=flags[len(self._context) :])
 
     def _settle(self, stretch: Stretch) -> None:
         if not self._blocks or (self._length and self._blocks[-1].size >= self._block):

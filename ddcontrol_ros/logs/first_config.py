@@ -78,8 +78,12 @@ _TEMPLATE = """\
       # {why_wander}
       wander: {wander}
 
-    # Weights default to 1/variance. A good choice is 1/(largest acceptable value)^2.
-    # objective: {{type: lqr, q: {n_ones}, r: {m_ones}}}
+    objective:
+      # With this sensitivity peak, the loop survives twice its gain and 29 degrees of phase.
+      peak: 2.0
+      # Weights default to 1/variance. A good choice is 1/(largest acceptable value)^2.
+      # q: {n_ones}
+      # r: {m_ones}
 
     # Real joints have late commands, encoders and friction. These find them in the data.
     delay: auto

@@ -46,8 +46,9 @@ def sliding_data(
         None if nothing is left.
     """
     places = [joint.position for joint in joints]
-    episodes = []
-    for x, u in data.episodes or ():
+    episodes, kept = [], []
+    firsts = np.flatnonzero(data.samples_and_ages()[1] == 0)
+    for first, (x, u) in zip(firsts, data.episodes or (), strict=True):
         if len(u) < _BRIEFLY:
             continue
         positions = x[:, places]
@@ -55,7 +56,8 @@ def sliding_data(
         moving = ~standing(positions, least, sample_time).all(axis=1)
         edges = np.flatnonzero(np.diff(moving, prepend=False, append=False)).reshape(-1, 2)
         episodes += [(x[start : end + 1], effective[start:end]) for start, end in edges]
-    return Data.from_episodes(episodes) if episodes else None
+        kept += [first + np.arange(start, end + 1) for start, end in edges]
+    return data.derived(episodes, np.concatenate(kept)) if episodes else None
 
 
 def _taken(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..certificate.figures import bound_text, margin_text
+from ..certificate import Design
+from ..certificate.figures import bound_text, loop_texts, margin_text
 from ..solvers import LQR, Stabilize
 from .context import ReportContext
 from .drawing import figure_text, radius_text
@@ -83,6 +84,7 @@ class Head:
     request: list[tuple[str, str]]
     margins: list[tuple[str, str, str]]  # as the tiles
     warnings: list[str]
+    likeliest: list[tuple[str, str, str]] = field(default_factory=list)  # as the tiles
 
 
 def head(context: ReportContext) -> Head:
@@ -96,6 +98,9 @@ def head(context: ReportContext) -> Head:
         tone = "bad"
         headline = "The certificate does not hold"
         reason = context.verdict.reason
+    elif design.certified and design.loop and design.loop.warning:
+        tone = "doubtful"
+        headline = "Certified, but fragile"
     if context.gain is not None:
         sizes = plants.units[: design.memory.size] if plants else np.zeros(design.memory.size)
         gain = Matrix.of(context.gain, list(design.inputs), context.columns, sizes)
@@ -111,6 +116,7 @@ def head(context: ReportContext) -> Head:
         _request(context),
         _margin_tiles(margins.describe(design.sample_time)) if margins else [],
         margins.warnings if margins else [],
+        _likeliest_tiles(design),
     )
 
 
@@ -121,6 +127,19 @@ def _margin_tiles(text: dict[str, str]) -> list[tuple[str, str, str]]:
         ("Phase margin", text["phase"], "each input on its own"),
         ("Disk margin", text["disk"], "gain and phase together"),
         ("Delay margin", samples, seconds.rstrip(")") or "of further input delay"),
+    ]
+
+
+def _likeliest_tiles(design: Design) -> list[tuple[str, str, str]]:
+    loop = design.loop or design.present
+    if not (loop and loop.stable):
+        return []
+    text = loop_texts(loop, design.sample_time)
+    return [
+        ("Gain margin", text["gain"], "all inputs by one factor"),
+        ("Phase margin", text["phase"], "all inputs at once"),
+        ("Sensitivity peak", text["peak"], "2 or less is robust"),
+        ("Delay margin", text["delay"], "of further input delay"),
     ]
 
 
@@ -170,6 +189,10 @@ def _request(context: ReportContext) -> list[tuple[str, str]]:
         goal = f"{goal} at most {level:g}" if level else f"smallest guaranteed {goal}"
     if objective.pattern is not None:
         goal += "; with a pattern of zeros in K"
+    if objective.peak:
+        goal += f"; sensitivity peak at most {objective.peak:g}"
+    if objective.spare_delay:
+        goal += f"; {objective.spare_delay:g} s of delay to spare"
     lines = [("Objective", goal), ("Noise", "; ".join([_NOISE.get(kind, kind), *stated]))]
     if any(friction := design.notes.get("friction", ())):
         pairs = zip(friction, design.inputs, strict=True)

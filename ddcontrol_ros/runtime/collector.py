@@ -74,6 +74,7 @@ class Collector:
                 self._rows(batch),
                 whole(batch.notes.get("first"), "first", 0, MAX_VERSION),
             )
+            excitation = batch.excitation(len(rows), self.settings.m)
         except InputError as error:
             self.counters["refused"] += 1
             return self.journal.complain("batch", str(error))
@@ -86,7 +87,7 @@ class Collector:
             self._clear()
         self.counters["batches"] += 1
         self.counters["lost_batches"] += same_run and 0 <= self._next < first
-        self._add(rows, fresh=not same_run or first != self._next)
+        self._add(rows, not same_run or first != self._next, excitation)
         self._total += len(rows)
         self._source, self._next = batch.source, first + len(rows)
         self._unsent = self._unsaved = True
@@ -172,10 +173,12 @@ class Collector:
         self._total, self._cleared = 0, secrets.token_hex(4)
         self._unsent = self._unsaved = self._urgent = True
 
-    def _add(self, rows: Array, fresh: bool) -> None:
-        n = self.settings.n
-        for part in np.split(rows, np.flatnonzero(rows[1:, 0]) + 1) if len(rows) else ():
-            self._window.add(part[:, 1 : n + 1], part[:, n + 1 :], fresh or bool(part[0, 0]))
+    def _add(self, rows: Array, fresh: bool, excitation: Array | None = None) -> None:
+        n, starts = self.settings.n, np.flatnonzero(rows[1:, 0]) + 1
+        for places in np.split(np.arange(len(rows)), starts) if len(rows) else ():
+            part = rows[places]
+            known = None if excitation is None else excitation[places]
+            self._window.add(part[:, 1 : n + 1], part[:, n + 1 :], fresh or bool(part[0, 0]), known)
 
     def _rows(self, envelope: Envelope) -> Array:
         rows = envelope.rows(1 + self.settings.n + self.settings.m)

@@ -131,6 +131,8 @@ def _limits(s: Settings) -> None:
 
 
 def _objective(s: Settings) -> None:
+    if 0 < s.objective_peak <= 1:
+        raise InputError(f"objective.peak must be above 1, or 0 for none, got {s.objective_peak:g}")
     if s.objective_q:
         semidefinite(square_or_diagonal(s.objective_q, s.n, "objective.q"), "objective.q")
     if s.objective_r:

@@ -150,6 +150,11 @@ class Table:
         (), "For `h2` and `hinf`: E, through which the disturbance enters, n×d. Default identity.")
     objective_pattern: Numbers = _row(
         (), "m×n, with 0 where K must be zero (decentralised control). Default no structure.")
+    objective_peak: float = _row(
+        0.0, "The most that the sensitivity's peak is to be, such as 2. Where the plant does not "
+        "allow that, the gain has the least within reach. 0 asks for none.", 0, 1e30)
+    objective_spare_delay: float = _row(
+        0.0, "Seconds of further delay with which the loop must stay stable.", 0, 1e30)
 
     noise_type: str = _row(
         "estimated", "What is known about w in x⁺ = Ax + Bu + w.",

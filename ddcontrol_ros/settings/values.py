@@ -236,14 +236,18 @@ class Settings(Table):
                 without them.
         """
         n, m, kind = self.n, self.m, self.objective_type
-        pattern = self._matrix("objective.pattern", m, -1)
+        shared: dict[str, Any] = {
+            "pattern": self._matrix("objective.pattern", m, -1),
+            "peak": self.objective_peak or None,
+            "spare_delay": self.objective_spare_delay or None,
+        }
         if kind == "stabilize":
-            return dd.Stabilize(self.objective_decay, pattern=pattern)
+            return dd.Stabilize(self.objective_decay, **shared)
         weights = np.ones(n + m) if spread is None else np.where(spread > 0, spread, 1.0) ** -2.0
         Q = rules.square_or_diagonal(self.objective_q or tuple(weights[:n]), n, "objective.q")
         R = rules.square_or_diagonal(self.objective_r or tuple(weights[n:]), m, "objective.r")
         if kind == "lqr":
-            return dd.LQR(Q, R, worst_case=self.objective_worst_case, pattern=pattern)
+            return dd.LQR(Q, R, worst_case=self.objective_worst_case, **shared)
         norm = dd.H2 if kind == "h2" else dd.Hinf
         C, D = self._matrix("objective.c", -1, n), self._matrix("objective.d", -1, m)
         if C is None:
@@ -254,7 +258,7 @@ class Settings(Table):
             np.zeros((len(C), m)) if D is None else D,
             self._matrix("objective.e", n, -1),
             gamma=self.objective_gamma or None,
-            pattern=pattern,
+            **shared,
         )
 
     def _matrix(self, name: str, rows: int, columns: int) -> Array | None:

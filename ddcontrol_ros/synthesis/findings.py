@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
+from ..certificate.figures import duration
 from ..errors import InputError
 from ..plants import Estimated, PlantSet
 from ..validation.causes import Cause, Finding
 from ..validation.figures import LoopFigures
 from ..validation.loop import Loop, Predictor
 from ..validation.scrutiny import SHORT
-from .wording import duration, experiment
+from .wording import experiment
 
 if TYPE_CHECKING:
     from .result import Result

@@ -31,6 +31,8 @@ _FIRM_WEIGHT = 50.0
 _SHARPNESS = (15.0, 80.0, 400.0)
 #: The factors on the inputs' weights whose LQR gains are tried as starts.
 _PRICES = 5.0 ** np.arange(1, 7)
+#: The share of a needed clearance below which a sharper descent would not make up for the rest.
+_OUT_OF_REACH = 0.85
 _ANGLES = 96
 
 
@@ -69,7 +71,7 @@ class Tuner:
         return all(loop.stable and Locus(loop).delay >= self.delay for loop in loops)
 
     def tune(self, asked: Array, earlier: Array | None = None) -> Array | None:
-        """Return the best gain, or None if no gain to start from is stable on every judge.
+        """Return the best gain, or None if none was found that could pass.
 
         Args:
             asked: The gain that the weights alone ask for.
@@ -81,6 +83,8 @@ class Tuner:
             return None
         for sharpness in _SHARPNESS[warm:]:
             K = self._descend(K, sharpness, _PEAK_WEIGHT)
+            if self._tightest(K, ROOM)[0] < _OUT_OF_REACH:
+                return None
         if self.peak and self.peak_of(K) > self.peak:
             firmer = K
             for sharpness in _SHARPNESS[1:]:
@@ -90,8 +94,12 @@ class Tuner:
 
     def holding_back(self, K: Array) -> Finding | None:
         """Return which of the data's limits a gain is up against, and where; None if neither."""
+        share, finding = self._tightest(K, _AMPLE_ROOM if self.peak or self.delay else ROOM)
+        return finding if share < ROOM else None
+
+    def _tightest(self, K: Array, room: float) -> tuple[float, Finding]:
+        """Return the least share that a gain has of a clearance that it needs, and where."""
         memory = self.search.plants.memory
-        room = _AMPLE_ROOM if self.peak or self.delay else ROOM
         findings = []
         for judge in [Judge(self._centre, np.sqrt(room)), *self.judges]:
             if judge.needed > 0:
@@ -100,8 +108,7 @@ class Tuner:
                 cause = Cause.UNCONFIRMED if findings else Cause.TOO_WIDE
                 where = Finding(cause, float(response.angles[shares.argmin()]))
                 findings.append((shares.min(), judge.fault or where))
-        share, finding = min(findings, key=lambda pair: pair[0])
-        return finding if share < ROOM else None
+        return min(findings, key=lambda pair: pair[0])
 
     @property
     def _centre(self) -> Predictor:

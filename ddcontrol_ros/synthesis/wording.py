@@ -4,21 +4,11 @@ from __future__ import annotations
 
 import math
 
+from ..certificate.figures import duration
 from ..validation.figures import LoopFigures
 
 #: Swings that a log must hold of a motion, for more of the same to be the remedy.
 _SWINGS = 4
-
-
-def duration(samples: float, sample_time: float | None) -> str:
-    """Write a number of samples as a time, if the sample time is known.
-
-    >>> duration(25, 0.02), duration(25.4, None), duration(1234, 1.0)
-    ('0.5 s', '25 samples', '1,230 s')
-    """
-    if sample_time:
-        return f"{float(f'{samples * sample_time:.3g}'):,g} s"
-    return f"{round(samples):,} sample{'s' * (round(samples) != 1)}"
 
 
 def describe_loop(loop: LoopFigures, sample_time: float | None) -> str:
@@ -26,10 +16,10 @@ def describe_loop(loop: LoopFigures, sample_time: float | None) -> str:
     settles = duration(loop.settling_time / (sample_time or 1.0), sample_time)
     percent = round(100 * loop.overshoot)
     overshoot = f"with {percent} % overshoot" if percent else "without overshoot"
-    gain = f"{loop.gain_margin:.3g}" if loop.gain_margin < math.inf else "no end"
+    gain = f" and a gain margin of {loop.gain_margin:.3g}" * (loop.gain_margin < math.inf)
     return (
         f"A step settles in {settles} {overshoot}, at a phase margin of "
-        f"{loop.phase_margin:.0f}° and a gain margin of {gain}."
+        f"{loop.phase_margin:.0f}°{gain}."
     )
 
 

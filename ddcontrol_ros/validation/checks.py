@@ -19,8 +19,10 @@ from ..data.regressors import RegressorLayout
 from ..plants import PlantSet
 from .causes import Cause, Finding
 from .delay_test import later_plants
+from .judge import Judge
 from .loop import Predictor, held_radius
 from .order_test import longer_fits
+from .scrutiny import at_each_pose
 from .stability import is_stable
 
 if TYPE_CHECKING:
@@ -67,8 +69,12 @@ def input_without_effect(validator: Validator, gain: Proposal) -> Finding | None
 
 def unstable_on_a_judge(validator: Validator, gain: Proposal) -> Finding | None:
     """The gain must be stable, beyond their error, on the plants that `Scrutiny` names."""
-    judges = validator.scrutiny(gain.plants).judges(gain.proven, gain.doubted)
-    return next(filter(None, (judge.finding(gain.K, gain.plants.memory) for judge in judges)), None)
+    return _first_of(validator.scrutiny(gain.plants).judges(gain.proven, gain.doubted), gain)
+
+
+def unstable_at_a_pose(validator: Validator, gain: Proposal) -> Finding | None:
+    """Of those plants, only the ones with the inertia of another pose."""
+    return _first_of(at_each_pose(validator, gain.plants), gain)
 
 
 def unstable_on_a_short_fit(validator: Validator, gain: Proposal) -> Finding | None:
@@ -120,6 +126,8 @@ STABILITY: tuple[Check, ...] = (
     unstable_at_the_logs_rate,
 )
 CHECKS: tuple[Check, ...] = (input_without_effect, log_too_short, *STABILITY, no_feedback)
+#: Those that no noise bound makes needless. The synthesis node runs them under a stated one too.
+OF_THE_MACHINE: tuple[Check, ...] = (input_without_effect, unstable_at_a_pose)
 
 
 def first_finding(
@@ -130,18 +138,23 @@ def first_finding(
 
 
 def unanswered_inputs(validator: Validator, plants: PlantSet) -> list[str]:
-    """Name the inputs of which no long fit shows an effect. Without such fits, the set decides."""
+    """Name the inputs whose effect no long fit shows, nor a set that is not in doubt."""
     memory = plants.memory
     used = [i for i in range(memory.n) if i not in (*plants.left_out, *validator.relations.derived)]
     fits = validator.long_fits(plants)
+    trusted = not fits or not validator.in_doubt(plants)
 
     def answered(signal: int) -> bool:
-        if not fits:
-            return np.linalg.norm(_effect(Predictor.of(plants), signal, used), 2) > 1
+        if trusted and np.linalg.norm(_effect(Predictor.of(plants), signal, used), 2) > 1:
+            return True
         effects = (_effect(fit.predictor, signal, used) for fit in fits)
         return any(special.chdtrc(each.size, np.vdot(each, each)) < _BY_CHANCE for each in effects)
 
     return [name for i, name in enumerate(validator.inputs) if not answered(memory.n + i)]
+
+
+def _first_of(judges: list[Judge], gain: Proposal) -> Finding | None:
+    return next(filter(None, (judge.finding(gain.K, gain.plants.memory) for judge in judges)), None)
 
 
 def _effect(plant: Predictor, signal: int, rows: list[int]) -> Array:

@@ -70,14 +70,7 @@ class Scrutiny:
             judges = [later, *(replace(judge, likely=False) for judge in kept)]
             likeliest = later.plant if validator.in_doubt(plants) else Predictor.of(plants)
             found = replace(found, usual=judges, strict=judges, likeliest=likeliest)
-        posed = [
-            Judge(
-                Predictor.of(plants).behind(pose.factor),
-                0.0,
-                fault=Finding(Cause.POSE, subject=str(np.round(pose.positions, 2).tolist())),
-            )
-            for pose in validator.poses
-        ]
+        posed = at_each_pose(validator, plants)
         return replace(found, usual=found.usual + posed, strict=found.strict + posed)
 
     def judges(self, proven: bool = True, doubted: bool = False) -> list[Judge]:
@@ -85,6 +78,15 @@ class Scrutiny:
         if not proven:
             return _lenient(self.usual)
         return self.strict if doubted else self.usual
+
+
+def at_each_pose(validator: Validator, plants: PlantSet) -> list[Judge]:
+    """Return the set's centre with the inertia of each of the validator's poses."""
+    judges = []
+    for pose in validator.poses:
+        fault = Finding(Cause.POSE, subject=str(np.round(pose.positions, 2).tolist()))
+        judges.append(Judge(Predictor.of(plants).behind(pose.factor), 0.0, fault=fault))
+    return judges
 
 
 def _lenient(judges: list[Judge]) -> list[Judge]:

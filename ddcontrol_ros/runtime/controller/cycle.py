@@ -150,6 +150,9 @@ class Cycle:
                 supervisor.follow(tracking.feedback.law, tracking.stiffness)
                 tracking.trust(supervisor.trusted, supervisor.blocked)
                 parts.sensing.joints = tracking.reference.joints
+                design = tracking.feedback.law.gain.design
+                fragile = design.loop.warning if design and design.loop else None
+                parts.journal.complain("fragile", fragile)
                 self.revision += 1
 
     def _learn_from(self, x: Array, u: Array, inside: bool) -> None:
@@ -165,7 +168,7 @@ class Cycle:
         if inside:
             supervisor.judge(feedback.xi, feedback.linear_part(u), dither, follows, law)
         if inside and not supervisor.blocked:
-            parts.outbox.add(not follows, x, u, last=feedback.limits.saturated)
+            parts.outbox.add(not follows, x, u, feedback.limits.saturated, dither)
         else:
             parts.outbox.skip()
 

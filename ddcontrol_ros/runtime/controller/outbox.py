@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 from ...arrays import Array
-from ..protocol.messages import Envelope, Source, pack_row
+from ..protocol.messages import Envelope, Source, pack_excitation, pack_row
 from ..protocol.timing import BATCH_PERIOD, Timer
 
 _MOST = 20_000
@@ -23,7 +23,7 @@ class Outbox:
         self.signals = signals
         self._patience = patience
         # Packed as they come, since packing seconds of held-back samples at once stalls the loop.
-        self._rows: deque[bytes] = deque(maxlen=_MOST)
+        self._rows: deque[tuple[bytes, bytes]] = deque(maxlen=_MOST)
         self._timer = Timer(BATCH_PERIOD)
         self._sent = Source()
         self._began = self._held_until = 0
@@ -31,11 +31,15 @@ class Outbox:
         self._cleared = False
         self.count = 0
 
-    def add(self, fresh: bool, x: Array, u: Array, last: bool = False) -> None:
-        """Take a sample. What the command of a ``last`` one leads to is not to be learned from."""
+    def add(self, fresh: bool, x: Array, u: Array, last: bool = False, dither: Array | None = None) -> None:
+        """Take a sample. What the command of a ``last`` one leads to is not to be learned from.
+
+        ``dither`` is the excitation in its command.
+        """
         if last and self._cleared:
             return
-        self._rows.append(pack_row(fresh or self._cleared, x, u))
+        added = bytes(8 * len(u)) if dither is None else dither.astype("<f8", copy=False).tobytes()
+        self._rows.append((pack_row(fresh or self._cleared, x, u), added))
         self._cleared = last
         self.count += 1
 
@@ -63,9 +67,11 @@ class Outbox:
             not self._timer.due(now) or (exploring and self.count < self._held_until)
         ):
             return None
-        notes = {"first": self.count - len(self._rows), "urgent": urgent}
+        notes: dict[str, object] = {"first": self.count - len(self._rows), "urgent": urgent}
         rows = [self._rows.popleft() for _ in range(len(self._rows) - unvetted)]
         if not (rows or source.voids(self._sent)):
             return None
         self._sent = source
-        return Envelope("batch", self.signals, source, notes, b"".join(rows)).to_bytes()
+        notes["excitation"] = pack_excitation([added for _, added in rows])
+        payload = b"".join(row for row, _ in rows)
+        return Envelope("batch", self.signals, source, notes, payload).to_bytes()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from ...arrays import Array
 from ...solvers import LQR
 from ...synthesis.result import Result
@@ -41,7 +39,7 @@ class ExcitationSchedule:
         if result.K is None or not result.certified:
             return
         tuned = isinstance(result.objective, LQR) and not result.objective.worst_case
-        costly = tuned and (result.cost or 0.0) > _COSTLY * (result.least_cost or math.inf)
+        costly = tuned and result.cost_ratio > _COSTLY
         if (costly or unfinished) and total < _TRIES * window:
             return
         if total >= _OVERFLOW * window:

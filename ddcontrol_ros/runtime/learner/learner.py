@@ -260,7 +260,7 @@ class Learner:
         faded = self._schedule.level == 0 or bool(frozen and self.gain)
         estimated = self.settings.noise_type == "estimated"
         data = motion.data(window, self._window.total, faded, estimated)
-        return self._solver.solve(data, self.settings, self._robot.sample_time)
+        return self._solver.solve(data, self.settings, self._robot.sample_time, motion.poses)
 
     def _judge(self, result: Result, requested: str | None) -> tuple[str | None, str | None]:
         """Return the cause for which the result is to be published, or what stands against it."""
@@ -273,7 +273,7 @@ class Learner:
             self._schedule.restart()
         if result.K is None:
             return None, self._motion.sticking() if self._robot.excited else None
-        objection = unanswered_input(result, settings) or self._motion.objection(result)
+        objection = unanswered_input(result, settings) or self._motion.objection()
         if publisher.has_failed(result.K):
             objection = "the data still give the gain that failed on the robot"
         if objection or requested:

@@ -12,9 +12,8 @@ from ...data import Data
 from ...mechanics import Mechanics
 from ...mechanics.estimator import MechanicsEstimator
 from ...mechanics.kinematics import smooth
-from ...mechanics.poses import unstable_pose
+from ...mechanics.poses import Pose, poses_of
 from ...settings import Settings
-from ...synthesis.result import Result
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain
 
@@ -86,26 +85,15 @@ class MotionLearner:
             remedy = f"see that the robot is powered and free, and {remedy}"
         return f"{', '.join(names)} mostly {finding}: {remedy}"
 
-    def objection(self, result: Result) -> str | None:
-        """Return what the mechanics have against a gain."""
-        estimator = self._estimator
+    def objection(self) -> str | None:
+        """Return why no gain from these data is to be published, if the joints mostly stand."""
         # Without an encoder's exact repeats, a noisy sensor could look the same.
-        if estimator.imperfect and (sticking := self.sticking()):
-            return sticking
-        if not (estimator.fit and estimator.invertible and result.plants and self._raw):
-            return None
-        assert result.K is not None
-        places = [joint.position for joint in estimator.joints]
-        poses = self._raw.samples_and_ages()[0][:: self._settings.block, places]
-        fit = estimator.fit
-        pose = unstable_pose(result.plants, result.K, fit.model, poses, fit.inertia_varies)
-        if pose is None:
-            return None
-        return (
-            "one gain cannot serve all the poses visited: with the inertia at "
-            f"{np.round(pose, 2).tolist()}, this one is unstable. Raise objective.r, or learn over "
-            "fewer poses"
-        )
+        return self.sticking() if self._estimator.imperfect else None
+
+    @property
+    def poses(self) -> list[Pose]:
+        """The poses of the last data at which the inertia is furthest from its mean."""
+        return poses_of(self._estimator, self._raw) if self._raw else []
 
     def mechanics(self, design: Design) -> Mechanics | None:
         """Return the mechanics that go with ``design``, with the errors that its plant makes."""

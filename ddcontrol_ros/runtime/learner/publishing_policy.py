@@ -11,7 +11,9 @@ from ...data import ArxStructure
 from ...data.regressors import centred
 from ...plants import PlantSet
 from ...settings import Settings
+from ...synthesis.attempt import refused
 from ...synthesis.result import Result
+from ...validation.checks import OF_THE_MACHINE, Proposal, first_finding
 from ..protocol.law import Gain, SteadyInput
 
 # Factors on the radius of the plant set, which falls with the square root of the samples.
@@ -21,19 +23,22 @@ _APART = 4.0  # the factor on S, twice the radius, within which two sets still o
 # Factors on the cost, above which a first design waits for more data.
 _COSTLIER = 1.5  # that of the gain that is holding the robot
 _FAR_COSTLIER = 8.0  # the optimum, for a robot that keeps falling; such gains saturate at once
+_LESS_ROBUST = 1.1  # the factor on a peak that is beyond its scatter from one window to the next
 _PATIENCE = 1000  # samples for which it waits at most: 20 s at 50 Hz; a quarter of it when falling
 _AFTER_A_CHANGE = 100  # samples; an unstable gain has been certified on the first 15
 
 
 def unanswered_input(result: Result, settings: Settings) -> str | None:
-    """Return an objection if the data are explained as well by a plant that ignores its inputs."""
-    plants = result.plants
-    assert plants is not None
-    deaf = plants.centre.copy()
-    deaf[:, plants.memory.n * plants.memory.lags :] = 0.0
-    if not result.certified or plants.distance(deaf) > 1:
+    """Return an objection to a gain that rests on a stated bound, and so was not validated.
+
+    No bound vouches for a robot without power, or for an inertia that changes with the pose.
+    """
+    plants, K = result.plants, result.K
+    assert plants is not None and K is not None
+    if settings.noise_type == "estimated":
         return None
-    return f"the data show no answer to {', '.join(settings.inputs)}: is the robot powered?"
+    finding = first_finding(result.validator, Proposal(plants, K, result.certified), OF_THE_MACHINE)
+    return refused(result, finding).reason if finding else None
 
 
 def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: Array) -> str | None:
@@ -57,6 +62,8 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
     cost = result.cost_of(old.K) if result.cost is not None else None
     if cost == math.inf:
         return "the last gain is unstable on the newest model"
+    if _falls_short(old.K, result):
+        return "the last gain no longer meets the peak or the spare delay"
     if worst_case and result.gamma and design.gamma and result.gamma < (1 - share) * design.gamma:
         return f"the guaranteed norm falls from {design.gamma:.4g} to {result.gamma:.4g}"
     if not worst_case and cost and result.cost and result.cost < (1 - share) * cost:
@@ -86,9 +93,7 @@ def reason_to_wait(
     if total >= min(_PATIENCE if present else _PATIENCE // 4, settings.synthesis_window):
         return None
     if present is None:
-        ratio = (
-            result.cost / result.least_cost if tuned and result.cost and result.least_cost else 1.0
-        )
+        ratio = result.cost_ratio if tuned else 1.0
         too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
         return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
     if changed and total < min(_AFTER_A_CHANGE, settings.synthesis_window):
@@ -109,9 +114,19 @@ def reason_to_wait(
     return None
 
 
+def _falls_short(K: Array, result: Result) -> bool:
+    """Tell whether K is clearly less robust than is asked for, and than the result's gain."""
+    objective = result.objective
+    was, now = (result.loop_of(K), result.loop) if objective.robust else (None, None)
+    if not (was and now and result.certified):
+        return False
+    peaked = was.peak > _LESS_ROBUST * max(objective.peak or math.inf, now.peak)
+    return peaked or was.delay_margin < (objective.spare_delay or 0.0)
+
+
 def _held_back(result: Result) -> bool:
     """Tell whether the data allow only a gain that costs far more than their centre's optimum."""
-    return (result.cost or 0.0) > _COSTLIER * (result.least_cost or math.inf)
+    return result.cost_ratio > _COSTLIER
 
 
 def _size(plants: PlantSet, old: Gain) -> float:

@@ -31,7 +31,7 @@ class Recency:
         if not share or raw.samples < min(2 * _FEWEST, 0.9 * window):
             return None
         count = max(fewest, round(share * raw.samples))
-        return Data.from_episodes(newest_samples(raw.episodes or [], count))
+        return raw.derived(newest_samples(raw.episodes or [], count), slice(-count, None))
 
     def keep(self, window: WindowMessage, part: Data) -> None:
         """Ask for all of ``window`` that is older than ``part`` to be dropped."""

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import ddcontrol_ros as dd
 
 from ...arrays import Array
 from ...data import Data
+from ...mechanics.poses import Pose
 from ...settings import Settings
 from ...synthesis.result import Result
+from ...validation.validator import Background
 
 
 class Solver:
@@ -23,7 +27,9 @@ class Solver:
         self.deviations: Array | None = None
         self._last: tuple[tuple[Data, Settings, float], Result] | None = None
 
-    def solve(self, data: Data, settings: Settings, sample_time: float) -> Result:
+    def solve(
+        self, data: Data, settings: Settings, sample_time: float, poses: Sequence[Pose] = ()
+    ) -> Result:
         problem = (data, settings, sample_time)
         if self._last and self._last[0] == problem:
             return self._last[1]
@@ -39,6 +45,7 @@ class Solver:
             names=(settings.states, settings.inputs),
             start=self.start,
             sample_time=sample_time,
+            background=Background(poses),
         )
         self._last = problem, result
         if result.K is not None:

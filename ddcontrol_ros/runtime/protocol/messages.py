@@ -6,6 +6,7 @@ payload under a checksum.
 
 from __future__ import annotations
 
+import base64
 import hashlib
 import json
 import zlib
@@ -23,7 +24,7 @@ from ...signals import Signal
 FORMAT = 1
 HUGE = 1e30  # stands for "no limit", so that an absurd number is never within limits
 MAX_VERSION = 2**53
-_MAX_HEADER = 4096
+_MAX_ADVICE = 4096
 _FLAGS = np.zeros(1), np.ones(1)
 _ACCEPT = PARAMETERS["synthesis.accept"].choices
 
@@ -84,7 +85,7 @@ class Envelope:
     @classmethod
     def from_bytes(cls, data: bytes, kind: str, signals: str) -> Envelope:
         """Read one of this ``kind``. Raises `Foreign` unless it is for these ``signals``."""
-        end = data.find(b"\n", 0, _MAX_HEADER)
+        end = data.find(b"\n")
         try:
             header, payload = json.loads(data[: max(end, 0)]), data[end + 1 :]
             if header["format"] != FORMAT:
@@ -107,6 +108,24 @@ class Envelope:
         if not np.isfinite(rows).all():
             raise InputError(f"the {self.kind} holds a number that is not finite")
         return rows
+
+    def excitation(self, count: int, m: int) -> Array | None:
+        """Return the excitation in a batch's ``count`` samples, or None if it tells of none."""
+        if "excitation" not in self.notes:
+            return None
+        try:
+            packed = base64.b64decode(self.notes["excitation"], validate=True)
+            values = np.frombuffer(packed, "<f8").reshape(count, m)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the {self.kind}'s excitation is damaged: {error}") from None
+        if not (np.abs(values) <= HUGE).all():
+            raise InputError(f"the {self.kind}'s excitation is not finite")
+        return values
+
+
+def pack_excitation(rows: list[bytes]) -> str:
+    """Return the note that `Envelope.excitation` reads, given each sample's doubles."""
+    return base64.b64encode(b"".join(rows)).decode()
 
 
 def pack_rows(starts: Any, x: Any, u: Any) -> bytes:
@@ -146,7 +165,7 @@ class LearnerRequest:
     @classmethod
     def from_json(cls, text: str, signals: str) -> LearnerRequest:
         try:
-            fields = json.loads(text[:_MAX_HEADER])
+            fields = json.loads(text[:_MAX_ADVICE])
             if fields["format"] != FORMAT:
                 raise ValueError(f"its format is {fields['format']}, and ours is {FORMAT}")
             advice = cls(
