@@ -12,7 +12,7 @@ from ..plants import PlantSet
 from ..solvers import Candidate, Goal
 
 #: The error allowed for each unit of magnitude that enters the inequality: a few roundings.
-_ROUNDING = 8 * np.finfo(float).eps
+ROUNDING = 8 * np.finfo(float).eps
 #: Along a direction that the data never visit, a plant is trusted to answer with less than this
 #: many times the states' size. Without some such limit, no rounded gain could be said to avoid it.
 _UNSEEN_LIMIT = 1e6
@@ -124,7 +124,7 @@ def _inequality(
     rounding = size + np.vdot(unit_inverse, unit_inverse) + np.vdot(spread, spread)
     rounding += norm(np.abs(Lt) @ magnitudes[:size]) + norm(magnitudes[size:])
     rounding += np.vdot(credit, credit)  # It may cancel as much of CᵀC.
-    doubt = _ROUNDING * rounding
+    doubt = ROUNDING * rounding
     if len(plants.unseen):
         unseen = plants.N / norm(plants.N * plants.units, axis=1)[:, None]
         leak = norm(_closed(unseen, claim.K) @ back) * norm(Lt[:, :n] * plants.scale[:n])

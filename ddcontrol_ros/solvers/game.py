@@ -79,7 +79,7 @@ class Game:
         cost[: len(top)] = top
         states = cost[m:, m:]
         self._Q = states.T.dot(states)
-        floor = slack * (self._Q.diagonal() + problem.implied_weights)
+        floor = slack * problem.floor_share * (self._Q.diagonal() + problem.implied_weights)
         if problem.integrated:
             floor[-len(problem.integrated) :] += _INTEGRATOR_SHARE * floor[list(problem.integrated)]
         self._Q.flat[:: n + 1] += floor

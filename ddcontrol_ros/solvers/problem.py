@@ -20,6 +20,8 @@ _RANK_TOLERANCE = 1e-7
 #: The share by which a dropped entry's cost is overstated at each shift, so that the inequality is
 #: strict there. That cost is about a millionth of another entry's.
 _DROPPED_SLACK = 1e-3
+#: The most by which that diagonal weight may exceed the slack, as a share of H's own charge.
+_FLOOR_EXCESS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ class Problem:
     units: Array
     integrated: tuple[int, ...]  # the states whose sums are the last entries of ξ
     dropped: Array | None = None  # after `reduced`: αP's diagonal on all of ξ, zero where kept
+    floor_share: float = 1.0  # of the slack, which each entry of ξ gets as a weight of its own
 
     @classmethod
     def of(cls, plants: PlantSet, goal: Goal, gain: Array | None = None) -> Problem | None:
@@ -85,7 +88,8 @@ class Problem:
             )
         S = plants.S / states / states.T
         E = goal.E / states
-        return cls(theta, H, S, output, E, fixed, free, units, plants.memory.integral)
+        integrated = plants.memory.integral
+        return cls(theta, H, S, output, E, fixed, free, units, integrated, None, _floor_share(H))
 
     def reduced(self, unread: Array) -> Problem:
         """Return the same problem without the remembered entries of ξ that nothing reads.
@@ -217,6 +221,20 @@ class Problem:
             P = whole
         P = P / self.units[: self.full_size] / self.units[: self.full_size, None]
         return Candidate(self.gain(K), (P + P.T) / 2, float(alpha), gamma)
+
+
+def _floor_share(H: Array) -> float:
+    """Return a share so small that a diagonal weight of it stays near what H charges anyway.
+
+    Samples of a fast log are nearly alike, so H charges far more for their differences than for
+    their common motion. A weight in proportion to its diagonal would use up the set's room.
+    """
+    sizes = np.linalg.norm(H, axis=0)
+    charged = H[:, sizes > 0] / sizes[sizes > 0]
+    if not (0 < charged.shape[1] <= len(H) and np.isfinite(charged).all()):
+        return 1.0
+    least = np.linalg.svd(charged, compute_uv=False)[-1] ** 2
+    return float(np.clip(_FLOOR_EXCESS * least, 1 / _WIDEST_RATIO, 1.0))
 
 
 def _inputs_within(unseen: Array, size: int) -> tuple[Array, Array]:

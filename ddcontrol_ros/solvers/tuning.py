@@ -11,7 +11,7 @@ w · max(0, log max σ): an exact penalty, so a limit is met if that costs less 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,9 +62,7 @@ class _Changed:
     def __init__(self, channel: Channel, change: Array) -> None:
         self._channel = channel
         difference = np.eye(len(change)) - change @ channel.loop
-        single = len(change) == 1
-        self.determinant = difference[:, 0, 0] if single else np.linalg.det(difference)
-        self._inverse = 1 / difference if single else np.linalg.inv(difference)
+        self._inverse = 1 / difference if len(change) == 1 else np.linalg.inv(difference)
         self._added = self._inverse @ (change @ channel.seen)
         self.response = channel.direct + channel.out @ self._added
         self.bounds = np.linalg.norm(self.response, axis=(1, 2))
@@ -101,10 +99,8 @@ class _Trial:
         self._energy = float(self._cost.bounds @ self._cost.bounds)
         self.value = float(np.log(self._energy))
         self._terms = []
-        determinants = [self._cost.determinant]
         for limit in limits:
             changed = [_Changed(channel, change) for channel in limit.channels]
-            determinants += [each.determinant for each in changed]
             found = [each.largest(np.exp(-_NEGLIGIBLE / beta)) for each in changed]
             powers = beta * np.log(np.concatenate([gains for _, gains in found]))
             total = np.logaddexp.reduce(powers, initial=0.0)
@@ -112,7 +108,6 @@ class _Trial:
             ends = np.cumsum([len(where) for where, _ in found])[:-1]
             shares = np.split(powers - total, ends)
             self._terms.append((limit.weight, changed, [where for where, _ in found], shares))
-        self.determinants = np.concatenate(determinants)
 
     def derivatives(self) -> tuple[Array, Array]:
         """Return the gradient, and the Gauss–Newton approximation of the Hessian."""
@@ -147,19 +142,17 @@ class _Trial:
         return whole.transpose(0, 2, 1, 3).reshape(size, size)
 
 
-def best_change(cost: Channel, limits: Sequence[Limit], free: Array, beta: float) -> Array:
-    """Return the change of the gain at which the module's function is least.
-
-    No step turns a loop's return difference by a quarter of a circle at any frequency, so a loop
-    that is stable stays so, as far as the grid shows.
+def best_change(cost: Channel, limits: Sequence[Limit], free: Array, beta: float, stable: Callable[[Array], bool]) -> tuple[Array, float]:
+    """Return the change of the gain at which the module's function is least, and what it saves.
 
     Args:
         cost: J is the sum of its squared entries, so it holds the weights of the quadrature.
         limits: What is to be met.
         free: True for the entries of the gain that may change, m × (size of ξ).
         beta: How sharply the limits set in.
+        stable: Whether the loops are stable after a change. A grid can miss a pole's crossing.
     """
-    here = _Trial(cost, limits, beta, np.zeros(free.shape))
+    here = start = _Trial(cost, limits, beta, np.zeros(free.shape))
     chosen = free.ravel()
     length = 1.0
     for _ in range(_STEPS):
@@ -173,11 +166,10 @@ def best_change(cost: Channel, limits: Sequence[Limit], free: Array, beta: float
         length = min(1.0, 4 * length)
         while length * promise > _LEAST_GAIN:
             there = _Trial(cost, limits, beta, here.change + length * step)
-            unturned = ((there.determinants / here.determinants).real > 0).all()
-            if unturned and there.value < here.value - 0.1 * length * promise:
+            if there.value < here.value - 0.1 * length * promise and stable(there.change):
                 break
             length /= 3
         else:
             break
         here = there
-    return here.change
+    return here.change, start.value - here.value

@@ -177,11 +177,13 @@ class Result:
     def tuner(self) -> Tuner:
         """What tunes a gain for these plants and this objective. There must be plants."""
         assert self.search is not None
-        judges = []
+        judges, likeliest = [], None
         if self.noise.name == "estimated":
-            judges = self.validator.scrutiny(self.search.plants).judges(doubted=self.doubted)
+            scrutiny = self.validator.scrutiny(self.search.plants)
+            judges = scrutiny.judges(doubted=self.doubted)
+            likeliest = scrutiny.likeliest if self.validator.in_doubt(self.search.plants) else None
         delay = (self.objective.spare_delay or 0.0) / (self.validator.sample_time or 1.0)
-        return Tuner(self.search, judges, self.objective.peak, delay)
+        return Tuner(self.search, judges, self.objective.peak, delay, likeliest)
 
     @property
     def cost_ratio(self) -> float:

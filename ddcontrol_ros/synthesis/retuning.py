@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..validation.causes import CURABLE, Cause, Finding
+from ..validation.checks import NO_BETTER
 from .attempt import proved, refused, validated
 from .result import Result
 
@@ -26,7 +27,8 @@ def robust(result: Result, start: Result | None = None) -> Result:
         return result
     assert result.K is not None
     tuner = result.tuner
-    if result.search.gain is None and result.asked is None and not tuner.satisfied(result.K):
+    as_asked = result.search.gain is None and result.asked is None
+    if as_asked and (_saves_little(result, result.K) or not tuner.satisfied(result.K)):
         found = _retuned(result, result.K, start)
         if found.certified:
             assert found.K is not None
@@ -64,6 +66,9 @@ def _retuned(result: Result, asked: Array, start: Result | None) -> Result:
     with np.errstate(all="ignore"):
         try:
             K = tuner.tune(asked, start.K if start and again else None)
+            # No feedback helps a plant that is quick beside its noise, but against a slow load.
+            if K is not None and _saves_little(result, K):
+                K = replace(tuner, steady=True).tune(K)
             claim = None if K is None else proved(search, K)
             if claim is None:
                 return failed
@@ -71,3 +76,8 @@ def _retuned(result: Result, asked: Array, start: Result | None) -> Result:
             return validated(replace(result, claim=claim, asked=asked, finding=limit))
         except (np.linalg.LinAlgError, ValueError):
             return failed
+
+
+def _saves_little(result: Result, K: Array) -> bool:
+    cost, idle = result.cost_of(K), result.cost_of(0 * K)
+    return bool(cost and idle and cost > NO_BETTER * idle)

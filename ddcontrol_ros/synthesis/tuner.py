@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+LD=[1]
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from ..certificate.search import ROOM, Search
 from ..solvers import Goal
 from ..solvers.tuning import Channel, Limit, best_change
 from ..validation.causes import Cause, Finding
-from ..validation.figures import Locus
+from ..validation.figures import FRAGILE_PEAK, Locus
 from ..validation.judge import Judge
-from ..validation.loop import Loop, Predictor, Response, entries_of
+from ..validation.loop import Loop, Predictor, largest_gain
+from .channels import Channels
 
 #: The factor on S for which a robust gain still holds, so that margins can be guaranteed.
 _AMPLE_ROOM = 2.0
@@ -33,7 +35,10 @@ _SHARPNESS = (15.0, 80.0, 400.0)
 _PRICES = 5.0 ** np.arange(1, 7)
 #: The share of a needed clearance below which a sharper descent would not make up for the rest.
 _OUT_OF_REACH = 0.85
-_ANGLES = 96
+#: A descent that lowers the logarithm of the cost by this much gets a new grid, so many at most.
+_FAR = 0.3
+_GRIDS = 4
+AK=[2,1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +50,16 @@ class Tuner:
         judges: The plants on which the gain will be validated.
         peak: The sensitivity peak to meet on the set's centre and the likely judges, or None.
         delay: The samples of further delay to survive there.
+        likeliest: The fit on which the cost is taken, if the data speak against the set's centre.
+        steady: Whether the cost is that of a slow load, and not of the noise.
     """
 
     search: Search
     judges: list[Judge]
     peak: float | None = None
     delay: float = 0.0
+    likeliest: Predictor | None = None
+    steady: bool = False
 
     def satisfied(self, K: Array) -> bool:
         """Say whether a certified gain meets the peak and the delay, with ample room in the set."""
@@ -151,80 +160,69 @@ class Tuner:
                 yield softer.K * self._free
         yield 0 * asked
 
+    def _costed(self, K: Array) -> Channel:
+        """Return the response whose energy is the cost."""
+        loop = self._loop(self.likeliest or self._centre, K)
+        channels = Channels(loop, self.search.plants.units)
+        load = self.likeliest and _like_its_noise(self.likeliest)
+        return channels.cost(self._goal.output, load, self.steady)
+
     def _descend(self, K: Array, sharpness: float, peak_weight: float) -> Array:
+        """Descend, on a new grid each time that the gain has come far from the last."""
+        for _ in range(_GRIDS):
+            K, saved = self._on_one_grid(K, sharpness, peak_weight)
+            if saved < _FAR:
+                break
+        return K
+
+    def _on_one_grid(self, K: Array, sharpness: float, peak_weight: float) -> tuple[Array, float]:
+        units, size = self.search.plants.units, K.shape[1]
+        scale = units[size:, None] / units[:size]
+        change, saved = best_change(
+            self._costed(K),
+            self._limits(K, peak_weight),
+            self._free,
+            sharpness,
+            lambda change: self._stable(K + change * scale),
+        )
+        return K + change * scale, saved
+
+    def _limits(self, K: Array, peak_weight: float) -> list[Limit]:
         plants = self.search.plants
-        centre = _Channels(self._loop(self._centre, K), plants.units)
+        centre = Channels(self._loop(self._centre, K), plants.units)
         likely = [centre]
         firm = [centre.uncertainty(np.sqrt(ROOM))]
-        for judge in self.judges:
-            if judge.needed < 0:
-                continue
-            channels = _Channels(self._loop(judge.plant, K), plants.units)
+        lenient = [judge for judge in self.judges if judge.needed < 0]
+        for judge in [judge for judge in self.judges if judge not in lenient[1:]]:
+            channels = Channels(self._loop(judge.plant, K), plants.units)
             likely += [channels] * judge.likely
-            if judge.needed:
+            if judge.needed > 0:
                 needed = judge.needed_at(channels.angles, plants.memory)
                 firm.append(channels.uncertainty(needed * np.sqrt(ROOM)))
-            else:  # It has no uncertainty to keep the loop off instability, so a peak does that.
-                firm.append(channels.sensitivity().scaled(1 / _FIRM_WEIGHT))
+            else:  # No clearance keeps this loop off instability, so its peak is not to grow.
+                sensitivity = channels.sensitivity()
+                present = ROOM * largest_gain(sensitivity.direct)
+                firm.append(sensitivity.scaled(1 / present.clip(min=FRAGILE_PEAK)))
         firm += [each.delayed(self.delay * ROOM) for each in likely if self.delay]
         limits = [Limit(firm, _FIRM_WEIGHT)]
+        if plants.memory.depth:
+            most = max(FRAGILE_PEAK, 2 * (self.peak or 0))
+            remembered = [centre.after_gain(), centre.scatter()][: 2 if self.peak or self.delay else 1]
+            limits.append(Limit([each.scaled(1 / most) for each in remembered], AK[1]))
         if self.peak or self.delay:
-            limits.append(Limit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
+            limits.append(Limit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], AK[0]))
         if self.peak:
             peaks = [each.sensitivity().scaled(1 / self.peak) for each in likely]
             limits.append(Limit(peaks, peak_weight))
-        change = best_change(centre.cost(self._goal.output), limits, self._free, sharpness)
-        change *= plants.units[plants.memory.size :, None] / plants.units[: plants.memory.size]
-        # The grid may have missed a sharp pole that crossed the unit circle on the way.
-        return next((K + part * change for part in (1, 0.5) if self._stable(K + part * change)), K)
+        return limits
 
 
-class _Channels:
-    """The responses of one loop that are costed or limited, for a gain in the set's ``units``."""
+def _like_its_noise(plant: Predictor) -> float:
+    """Return the size of a white load at the actuators that disturbs a step as its noise does.
 
-    def __init__(self, loop: Loop, units: Array) -> None:
-        memory, sizes = loop.memory, loop.plant.sizes
-        self.angles = np.union1d(loop.angles(_ANGLES), np.linspace(0, np.pi, _ANGLES // 4)[1:])
-        self._response = Response(loop, self.angles)
-        self._units = units
-        self._n = memory.n
-        signals = [entry[0] for entry in entries_of(memory)]
-        self._to_units = (sizes[signals] / units[: memory.size])[:, None]
-        self._to_command = self._response.to_command * (units[memory.size :] / sizes[memory.n :])
-        self._loop = self._xi(self._to_command)
-
-    def cost(self, output: Array) -> Channel:
-        """From an error in x⁺ to ``output`` · [ξ; u], on the set's own centre."""
-        weighted, signals = output * self._units, self._response.to_error
-        seen = self._xi(signals)
-        direct = weighted @ np.concatenate([seen, signals[:, self._n :]], axis=1)
-        out = weighted @ np.concatenate([self._loop, self._to_command[:, self._n :]], axis=1)
-        widths = np.gradient(self.angles)
-        widths[[0, -1]] /= 2
-        return Channel(direct, out, seen, self._loop).scaled(np.sqrt(widths))
-
-    def uncertainty(self, errors: Array | float) -> Channel:
-        """Around the plant's uncertainty: below 1, no error of this size makes the loop unstable."""
-        noise = self._response.to_noise
-        both = self._response.uncertain(np.concatenate([noise, self._to_command], axis=2))
-        # Only the products of these columns matter, and their root has far fewer rows.
-        values, vectors = np.linalg.eigh(both.conj().transpose(0, 2, 1) @ both)
-        both = (vectors.conj() * np.sqrt(values.clip(min=0))[:, None]).transpose(0, 2, 1)
-        direct, out = np.split(both, [noise.shape[2]], axis=2)
-        return Channel(direct, out, self._xi(noise), self._loop).scaled(errors)
-
-    def sensitivity(self) -> Channel:
-        """From a load at the actuator to the input that acts."""
-        signals = self._response.to_load
-        commanded = signals - np.eye(*signals.shape[1:], -self._n)
-        direct, out = signals[:, self._n :], self._to_command[:, self._n :]
-        return Channel(direct, out, self._xi(commanded), self._loop)
-
-    def delayed(self, samples: float) -> Channel:
-        """Around a further delay: below 1, none up to this long makes the loop unstable."""
-        channel = self.sensitivity()
-        command = replace(channel, direct=channel.direct - np.eye(channel.direct.shape[1]))
-        return command.scaled(2 * np.sin(np.minimum(self.angles * samples, np.pi) / 2))
-
-    def _xi(self, signals: Array) -> Array:
-        return self._response.xi(signals) * self._to_units
+    A gain that is tuned for the noise of a quiet log alone is slow to answer a push.
+    """
+    n = len(plant.centre)
+    effects = (plant.centre * plant.sizes[plant.signal])[:, plant.signal >= n]
+    noise, effects = (each / plant.sizes[:n, None] for each in (plant.noise, effects))
+    return LD[0] * float(np.linalg.norm(noise) / np.linalg.norm(effects))

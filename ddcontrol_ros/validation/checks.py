@@ -20,7 +20,7 @@ from ..plants import PlantSet
 from .causes import Cause, Finding
 from .delay_test import later_plants
 from .judge import Judge
-from .loop import Predictor, held_radius
+from .loop import LOWEST_ANGLE, Loop, Predictor, Response, held_radius
 from .order_test import longer_fits
 from .scrutiny import at_each_pose
 from .stability import is_stable
@@ -115,8 +115,10 @@ def no_feedback(validator: Validator, gain: Proposal) -> Finding | None:
     smooth = gain.plants.memory.depth and validator.smooth_inputs
     if smooth and (cost > NO_BETTER or _replays(validator, gain)):
         return Finding(Cause.REPLAY, subject=" and ".join(validator.smooth_inputs))
-    # It saves little, and under half of what the weights ask for.
-    return Finding(Cause.IDLE) if cost > max(NO_BETTER, (1 + least) / 2) else None
+    as_asked = not gain.doubted and 1 - cost >= (1 - least) / 2
+    if cost <= NO_BETTER or as_asked or _left_of_a_load(validator, gain) <= NO_BETTER:
+        return None
+    return Finding(Cause.IDLE)
 
 
 #: Those that ask whether the loop is stable, and all of them. The first finding is the one told.
@@ -164,6 +166,15 @@ def _effect(plant: Predictor, signal: int, rows: list[int]) -> Array:
     noise = plant.noise[rows] / plant.sizes[rows, None]
     left, right = (np.linalg.qr(each, mode="r") for each in (noise.T, plant.shape[:, columns]))
     return np.linalg.pinv(left).T @ scaled @ np.linalg.pinv(right)
+
+
+def _left_of_a_load(validator: Validator, gain: Proposal) -> float:
+    """Return the share that the gain leaves of what a constant load does to the states."""
+    plant, memory = validator.scrutiny(gain.plants).likeliest, gain.plants.memory
+    loops = (Loop(plant, K, memory) for K in (gain.K, 0 * gain.K))
+    answers = (Response(loop, np.array([LOWEST_ANGLE])).to_load[0, : memory.n] for loop in loops)
+    closed, idle = map(np.linalg.norm, answers)
+    return float(closed / idle)
 
 
 def _replays(validator: Validator, gain: Proposal) -> bool:

@@ -28,11 +28,10 @@ _BACKING = 1.0
 #: Transitions. A hidden slow mode biases the fit of a log of T by up to this over T standard
 #: errors, in benchmarks/hidden.py.
 _SHORT_PENALTY = 500.0
-#: Transitions below which no log is trusted to show all of a plant; below which one under feedback
-#: is not; and from which fits that show no fault make a longer one needless.
+#: Transitions below which no log is trusted to show all of a plant, and below which one under
+#: feedback is not. In benchmarks/hidden.py, a mode hid in logs of up to twice the latter.
 _BRIEF = 100
 SHORT = 250
-AMPLE = 1000
 #: The inputs' effect over the prediction error, from which a short log vouches for its model:
 #: a delay or a hidden state that mattered would leave more than a tenth of that effect.
 _PRECISE = 10.0
@@ -108,7 +107,7 @@ def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:
     if vouches or not (in_doubt or hiding or plants.memory.lags > 1):
         usual = [replace(judge, needed=_BACKING) for judge in strict[:2]]
     likeliest = fits[0].predictor if in_doubt else centre
-    return Scrutiny(usual, strict, likeliest, too_short=hiding and validator.data.samples < SHORT)
+    return Scrutiny(usual, strict, likeliest, too_short=hiding and validator.span < SHORT)
 
 
 def _at_both_ends(validator: Validator, plants: PlantSet) -> Scrutiny | None:
@@ -153,7 +152,7 @@ def _may_hide_a_mode(validator: Validator, plants: PlantSet) -> bool:
     hardly shows in a short log, and a gain that is safe on every fit can leave it to grow.
     """
     few = plants.memory.n - len(plants.left_out) <= plants.memory.m
-    return few and validator.data.samples < AMPLE and not _ran_freely(validator)
+    return few and validator.span < 3 * SHORT and not _ran_freely(validator)
 
 
 def _vouches(validator: Validator, plants: PlantSet, fit: LongFit) -> bool:

@@ -22,8 +22,10 @@ from .checks import Proposal, first_finding
 from .long_fit import LongData, LongFit
 from .order_test import longer_fits, surprise_of
 from .relations import Relations
-from .scrutiny import AMPLE, IN_DOUBT, Scrutiny
+from .scrutiny import IN_DOUBT, Scrutiny
 
+#: Transitions from which fits that show no fault make a fit of the same reach needless.
+_AMPLE = 1000
 #: Twice the log of the likelihood ratio that a knee must bring: five standard errors.
 _KNEE_EVIDENCE = 25.0
 #: An input is smooth if its steps have less than this share of its standard deviation.
@@ -124,6 +126,11 @@ class Validator:
         return reading_period(self.data)
 
     @property
+    def span(self) -> int:
+        """The log's transitions, before any thinning."""
+        return self.data.samples * self.background.stride
+
+    @property
     def fault(self) -> Cause | None:
         """The fault, if there is one, under which no structure describes the plant."""
         if self.period > 1:
@@ -162,7 +169,7 @@ class Validator:
         if long is None:
             return []
         # For a robot of many joints the long fit is costly, and hardly longer than the others.
-        if long.capped and self.data.samples >= AMPLE and not self._contradicted(plants):
+        if long.capped and self.data.samples >= _AMPLE and not self._contradicted(plants):
             return []
         return long.ladder[long.best :]
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...arrays import spectral_radius
 from ...solvers import Goal
-from ..search import Search
-from .loop import OpenLoop
+from .loop import OpenLoop, proof
 
 #: The margin is not followed beyond this many samples: a tenth of a second at 1 kHz.
 LONGEST_DELAY = 100
@@ -50,7 +49,7 @@ def _survives(loop: OpenLoop, delay: int) -> bool:
     plants, gain = loop.extended(applied, update)
     if spectral_radius(plants.A + plants.B @ gain) >= 1:
         return False
-    return Search(plants, Goal.stability(plants.memory), gain=gain).best() is not None
+    return proof(plants, Goal.stability(plants.memory), gain) is not None
 
 
 def _survives_any(loop: OpenLoop) -> bool:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
 from ...plants import PlantSet
-from ...solvers import Goal
-from ..extended import with_states
+from ...solvers import Candidate, Goal, Problem, riccati
+from ..extended import rebased, with_states
 from ..search import Search
 
 #: Frequencies, in rad per sample, at which the inputs are weighed against each other. The closed
@@ -124,5 +124,20 @@ class OpenLoop:
         plants, gain = self.extended(applied, update)
         weighted = np.hstack([output / self.scales[:, None], np.zeros((len(output), len(gain)))])
         E = np.eye(gain.shape[1], len(output), -self.size) * self.scales
-        claim = Search(plants, Goal("hinf", weighted, E, level=level, quick=True), gain=gain).best()
+        claim = proof(plants, Goal("hinf", weighted, E, level=level, quick=True), gain)
         return claim.gamma if claim and claim.gamma else np.inf
+
+
+def proof(plants: PlantSet, goal: Goal, gain: Array) -> Candidate | None:
+    """Return a verified claim for a gain, in other coordinates if it takes those, or None."""
+    if claim := Search(plants, goal, gain=gain).best():
+        return claim
+    problem = None if len(plants.unseen) else Problem.of(plants, goal, gain)
+    rough = problem and riccati.solve(problem, goal, riccati.SLACKS[0])
+    if rough is None:
+        return None
+    try:
+        moved, goal = rebased(plants, goal, replace(rough, K=gain))
+    except np.linalg.LinAlgError:
+        return None
+    return Search(moved, goal, gain=np.zeros((1, len(rough.P)))).best() if goal.decay > 0 else None

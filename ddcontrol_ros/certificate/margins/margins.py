@@ -17,6 +17,7 @@ from ...validation.confirmation import Confirmed
 from .delay import LONGEST_DELAY, delay_limit
 from .gain import gain_limit
 from .loop import OpenLoop
+from .scaling import balancing_filter, through
 
 #: Up to this size of ξ, commands show the margins unasked. There they take a second or two.
 LARGEST_ROUTINE_SIZE = 64
@@ -45,6 +46,7 @@ class Margins:
         self._confirmed = confirmed or Confirmed()
         self._plants = plants
         self._K = K
+        self._disks: dict[OpenLoop, float] = {}
 
     def __repr__(self) -> str:
         low, high = self.gain
@@ -59,8 +61,8 @@ class Margins:
 
         ``low`` is at least 0, and ``high`` is infinite if K is zero.
         """
-        low = max(self._each(lambda loop: float(gain_limit(loop, -1)), 1.0), default=0.0)
-        high = min(self._each(lambda loop: float(gain_limit(loop, 1)), 1.0), default=math.inf)
+        low = max(self._each(lambda loop: self._gain_limit(loop, -1), 1.0), default=0.0)
+        high = min(self._each(lambda loop: self._gain_limit(loop, 1), 1.0), default=math.inf)
         return max(low, min(self._confirmed.low, 1.0)), min(high, max(self._confirmed.high, 1.0))
 
     @cached_property
@@ -74,7 +76,7 @@ class Margins:
 
         Each input may be multiplied by its own (1 + δ/2)/(1 − δ/2), for any complex |δ| ≤ α.
         """
-        return min(*self._each(_disk, 0.0), _HALF_PLANE, self._confirmed.disk)
+        return min(*self._each(self._disk, 0.0), _HALF_PLANE, self._confirmed.disk)
 
     @property
     def phase(self) -> float:
@@ -120,6 +122,19 @@ class Margins:
             "warnings": self.warnings,
         }
 
+    def _disk(self, loop: OpenLoop) -> float:
+        if loop not in self._disks:
+            self._disks[loop] = _disk(loop)
+        return self._disks[loop]
+
+    def _gain_limit(self, loop: OpenLoop, direction: int) -> float:
+        """Take the further of the chain and the disk, where the chain ends early."""
+        chain = float(gain_limit(loop, direction))
+        if not 0.5 < chain < 2:
+            return chain
+        disk = min(self._disk(loop), 1.0)
+        return max(chain**direction, (2 + disk) / (2 - disk)) ** direction
+
     @cached_property
     def _loops(self) -> list[OpenLoop]:
         if not self._K.any():
@@ -140,9 +155,21 @@ class Margins:
 
 def _disk(loop: OpenLoop) -> float:
     """With u = c + w, the factor (1 + δ/2)/(1 − δ/2) on the command c is w = δ(c + w/2)."""
-    applied = np.hstack([loop.command, loop.selection])
-    output = np.hstack([loop.command[loop.active], np.eye(len(loop.active)) / 2])
-    return min(1 / loop.peak_gain(applied, np.zeros_like(output), output), _HALF_PLANE)
+    filters = [sections] if (sections := balancing_filter(loop)) else []
+    return min(1 / min(_peak(loop, each) for each in [[], *filters]), _HALF_PLANE)
+
+
+def _peak(loop: OpenLoop, sections: list[tuple[float, float]]) -> float:
+    """Bound the gain from F·w to F·(c + w/2). Here e holds F·w, and the states of F⁻¹ and F."""
+    count = len(loop.active)
+    each = count * len(sections)
+    size = loop.size + count + 2 * each
+    command = np.pad(loop.command, ((0, 0), (0, size - loop.size)))
+    inverse = [section[::-1] for section in sections]
+    w, before = through(inverse, np.eye(count, size, loop.size), loop.size + count)
+    output, after = through(sections, command[loop.active] + w / 2, size - each)
+    update = np.vstack([0 * w, before, after])
+    return loop.peak_gain(command + loop.selection @ w, update, output)
 
 
 def _rounded(value: float, towards: Callable[[float], int]) -> float:
