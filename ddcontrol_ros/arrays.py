@@ -128,3 +128,11 @@ def root(M: Array) -> Array:
 def spectral_radius(A: Array) -> float:
     """Return the largest magnitude among the eigenvalues of a square matrix."""
     return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def largest_gain(matrices: Array) -> Array:
+    """Return the largest singular value of each matrix in a stack."""
+    if min(matrices.shape[1:]) <= 1:
+        return np.linalg.norm(matrices, axis=(1, 2))
+    tall = matrices if matrices.shape[1] >= matrices.shape[2] else matrices.transpose(0, 2, 1)
+    return np.sqrt(np.linalg.eigvalsh(tall.conj().transpose(0, 2, 1) @ tall)[:, -1].clip(min=0))

@@ -111,7 +111,9 @@ def _objective(context: ReportContext) -> dict[str, Any]:
         values["e"] = None if objective.E is None else _flat(objective.E)
     if objective.pattern is not None:
         values["pattern"] = _flat(objective.pattern)
-    values |= {name: value for name in ("peak", "spare_delay") if (value := getattr(objective, name))}
+    values |= {
+        name: value for name in ("peak", "spare_delay") if (value := getattr(objective, name))
+    }
     return values
 
 

@@ -17,13 +17,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array
+from ..arrays import Array, largest_gain
 
-_STEPS = 25  # of Newton's method for one β; about ten are usual
+_STEPS = 20  # of Newton's method for one β; about ten are usual
 #: A step that promises less than this relative gain in cost ends the descent.
-_LEAST_GAIN = 2e-4
-#: Terms of a sum over frequencies are dropped below e⁻¹² of the largest.
-_NEGLIGIBLE = 12.0
+_LEAST_GAIN = 5e-4
+#: Terms of a sum over frequencies are dropped below e⁻⁹.
+_NEGLIGIBLE = 9.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +76,22 @@ class _Changed:
     def largest(self, floor: float) -> tuple[Array, Array]:
         """Return the frequencies at which the gain may be above ``floor``, and the gain there."""
         where = np.flatnonzero(self.bounds > floor)
-        if min(self.response.shape[1:]) == 1 or not len(where):
-            return where, self.bounds[where]
-        return where, np.linalg.svd(self.response[where], compute_uv=False)[:, 0]
+        return where, largest_gain(self.response[where])
+
+    def of_log_energy(self) -> tuple[Array, Array]:
+        """Return the gradient and the Hessian of the logarithm of the response's summed squares.
+
+        The Hessian is taken as a product of one over the inputs and one over ξ, as it is at the
+        optimum of an LQR.
+        """
+        L, R = self.factors(slice(None))
+        back = L.conj().transpose(0, 2, 1)
+        slope = np.tensordot(back @ self.response, R.conj(), ((0, 2), (0, 2))).real.ravel()
+        inputs = (back @ L).sum(axis=0).real
+        weighted = R * np.linalg.norm(L, axis=(1, 2))[:, None, None]
+        flat = np.ascontiguousarray(weighted.transpose(1, 0, 2)).view(float).reshape(R.shape[1], -1)
+        energy = self.bounds @ self.bounds
+        return 2 * slope / energy, np.kron(inputs / inputs.trace(), flat @ flat.T) * (2 / energy)
 
     def slopes(self, where: Array) -> Array:
         """Return the complex gradient of log σ at each of these frequencies, flattened."""
@@ -92,12 +105,13 @@ class _Changed:
 class _Trial:
     """The function at one δ. Its derivatives are worked out only for a step that is taken."""
 
-    def __init__(self, cost: Channel, limits: Sequence[Limit], beta: float, change: Array) -> None:
+    def __init__(
+        self, costs: Sequence[Channel], limits: Sequence[Limit], beta: float, change: Array
+    ) -> None:
         self.change = change
         self._beta = beta
-        self._cost = _Changed(cost, change)
-        self._energy = float(self._cost.bounds @ self._cost.bounds)
-        self.value = float(np.log(self._energy))
+        self._costs = [_Changed(cost, change) for cost in costs]
+        self.value = float(np.mean([np.log(cost.bounds @ cost.bounds) for cost in self._costs]))
         self._terms = []
         for limit in limits:
             changed = [_Changed(channel, change) for channel in limit.channels]
@@ -111,50 +125,48 @@ class _Trial:
 
     def derivatives(self) -> tuple[Array, Array]:
         """Return the gradient, and the Gauss–Newton approximation of the Hessian."""
-        L, R = self._cost.factors(slice(None))
-        back = L.conj().transpose(0, 2, 1)
-        slope = np.tensordot(back @ self._cost.response, R.conj(), ((0, 2), (0, 2))).real
-        curvature = self._curvature(L, R)
-        gradient, hessian = 2 * slope.ravel() / self._energy, 2 * curvature / self._energy
+        parts = [cost.of_log_energy() for cost in self._costs]
+        gradient, hessian = (np.mean(each, axis=0) for each in zip(*parts, strict=True))
         for weight, changed, places, shares in self._terms:
-            rows, parts = [], []
+            rows, counted = [], []
             for each, where, share in zip(changed, places, shares, strict=True):
                 if (counts := share > -_NEGLIGIBLE).any():
                     rows.append(each.slopes(where[counts]))
-                    parts.append(np.exp(share[counts]))
+                    counted.append(np.exp(share[counts]))
             if rows:
-                slopes, share = np.vstack(rows), np.concatenate(parts)
+                slopes, share = np.vstack(rows), np.concatenate(counted)
                 mean = share @ slopes.real
                 spread = (slopes.real.T * share) @ slopes.real
                 turning = (slopes.imag.T * share) @ slopes.imag
                 gradient += weight * mean
-                hessian += weight * (self._beta * (spread - np.outer(mean, mean)) + spread + turning)
+                hessian += weight * (
+                    self._beta * (spread - np.outer(mean, mean)) + spread + turning
+                )
         return gradient, hessian
 
-    @staticmethod
-    def _curvature(L: Array, R: Array) -> Array:
-        """Return Σ Re(LᴴL ⊗ conj(R Rᴴ)) over the frequencies."""
-        inputs = L.conj().transpose(0, 2, 1) @ L
-        states = R.conj() @ R.transpose(0, 2, 1)
-        size = inputs.shape[1] * states.shape[1]
-        whole = np.tensordot(inputs.real, states.real, (0, 0))
-        whole -= np.tensordot(inputs.imag, states.imag, (0, 0))
-        return whole.transpose(0, 2, 1, 3).reshape(size, size)
 
-
-def best_change(cost: Channel, limits: Sequence[Limit], free: Array, beta: float, stable: Callable[[Array], bool]) -> tuple[Array, float]:
+def best_change(
+    costs: Sequence[Channel],
+    limits: Sequence[Limit],
+    free: Array,
+    beta: float,
+    allowed: Callable[[Array], bool],
+) -> tuple[Array, float]:
     """Return the change of the gain at which the module's function is least, and what it saves.
 
     Args:
-        cost: J is the sum of its squared entries, so it holds the weights of the quadrature.
+        costs: J is the geometric mean of their energies, each the sum of its squared entries. So
+            they hold the weights of the quadrature.
         limits: What is to be met.
         free: True for the entries of the gain that may change, m × (size of ξ).
         beta: How sharply the limits set in.
-        stable: Whether the loops are stable after a change. A grid can miss a pole's crossing.
+        allowed: Whether the grid still speaks for the loops after a change. A step for which it
+            does not is shortened, and is the last.
     """
-    here = start = _Trial(cost, limits, beta, np.zeros(free.shape))
+    here = start = _Trial(costs, limits, beta, np.zeros(free.shape))
     chosen = free.ravel()
     length = 1.0
+    last = False
     for _ in range(_STEPS):
         gradient, hessian = here.derivatives()
         gradient, hessian = gradient[chosen], hessian[np.ix_(chosen, chosen)]
@@ -165,11 +177,15 @@ def best_change(cost: Channel, limits: Sequence[Limit], free: Array, beta: float
         promise = -float(gradient @ step[free])
         length = min(1.0, 4 * length)
         while length * promise > _LEAST_GAIN:
-            there = _Trial(cost, limits, beta, here.change + length * step)
-            if there.value < here.value - 0.1 * length * promise and stable(there.change):
-                break
+            there = _Trial(costs, limits, beta, here.change + length * step)
+            if there.value < here.value - 0.1 * length * promise:
+                if allowed(there.change):
+                    break
+                last = True
             length /= 3
         else:
             break
         here = there
+        if last:
+            break
     return here.change, start.value - here.value

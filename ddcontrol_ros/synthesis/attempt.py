@@ -51,7 +51,9 @@ def attempt(
             if not isinstance(noise, Estimated):
                 plants = noise.plants(data, request.memory)
             elif structure.loaded:
-                loaded = request.validator.under_load(request.memory, structure.unread, noise.confidence)
+                loaded = request.validator.under_load(
+                    request.memory, structure.unread, noise.confidence
+                )
                 plants = loaded or NoSet("inconsistent", "No load explains the data.")
             elif data is request.validator.data:
                 history = request.validator.history_for(request.memory)

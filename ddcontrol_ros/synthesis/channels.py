@@ -7,16 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, largest_gain
 from ..certificate.search import ROOM
+from ..plants import PlantSet
 from ..solvers.tuning import Channel
-from ..validation.loop import Loop, Response, entries_of, largest_gain
+from ..validation.loop import LOWEST_ANGLE, Loop, Response, entries_of
 
 #: Frequencies on a logarithmic scale, and further even ones for each sample that ξ reaches back.
 _ANGLES = 96
-_ANGLES_PER_SAMPLE = 4
+_ANGLES_PER_SAMPLE = 6
 #: The pole of a load that is slow beside a plant which settles within a few samples.
 _SLOW_LOAD = 0.98
+#: How many times as much as the noise a white load disturbs one step. Tuned for the noise of a quiet
+#: log alone, balancing machines answer a push at up to 6 % more cost.
+_WHITE_LOAD = 3.0
 
 
 class Channels:
@@ -24,14 +28,16 @@ class Channels:
 
     Args:
         loop: The closed loop around the present gain.
-        units: The size of each entry of [ξ; u], in which a change of the gain is measured.
+        plants: The set. A change of the gain is in its units, on the entries of ξ that it reads.
     """
 
-    def __init__(self, loop: Loop, units: Array) -> None:
-        memory, sizes = loop.memory, loop.plant.sizes
+    def __init__(self, loop: Loop, plants: PlantSet) -> None:
+        memory, sizes, units = loop.memory, loop.plant.sizes, plants.units
+        self._read = ~plants.unread
         even = np.linspace(0, np.pi, _ANGLES // 4 + _ANGLES_PER_SAMPLE * memory.depth)[1:]
         self.angles = np.union1d(loop.angles(_ANGLES), even)
         self._response = Response(loop, self.angles)
+        self._plant = loop.plant
         self._n = memory.n
         self._units = np.r_[units[: memory.size], sizes[memory.n :]]
         signals = [entry[0] for entry in entries_of(memory)]
@@ -42,26 +48,42 @@ class Channels:
         load = self._response.to_load
         self._after_load = load - np.eye(*load.shape[1:], -memory.n)
 
-    def cost(self, output: Array, load: float | None, steady: bool = False) -> Channel:
-        """Return the response whose energy is the mean of ‖``output`` · [ξ; u]‖².
+    def resolves(self, loop: Loop) -> bool:
+        """Say whether a loop is stable, and each resonance is wider than the gap to a frequency."""
+        gaps = np.abs(np.abs(np.angle(loop.poles))[:, None] - self.angles).min(axis=1)
+        return bool((gaps < 1 - np.abs(loop.poles) + LOWEST_ANGLE).all() and loop.radius < 1)
 
-        Args:
-            output: [C D].
-            load: The size of a white load at each actuator, beside the plant's own noise. With
-                None, each state is disturbed by its own size instead.
-            steady: Whether a slow load at each actuator is the only disturbance.
-        """
-        signals = self._response.to_error
-        if steady:
-            signals = self._after_load / (np.exp(1j * self.angles) - _SLOW_LOAD)[:, None, None]
-        elif load is not None:
-            signals = np.concatenate([self._response.to_noise, load * self._after_load], axis=2)
-        weighted, seen = output * self._units, self._xi(signals)
-        direct = weighted @ np.concatenate([seen, signals[:, self._n :]], axis=1)
-        out = weighted @ np.concatenate([self._loop, self._to_command[:, self._n :]], axis=1)
+    @property
+    def pushes(self) -> Array:
+        """The answer of [x; u] to a disturbance of each state in its own size."""
+        return self._response.to_error
+
+    @property
+    def noise(self) -> Array:
+        """The answer to the plant's own noise, and to a white load at each actuator."""
+        plant, n = self._plant, self._n
+        effects = (plant.centre * plant.sizes[plant.signal])[:, plant.signal >= n]
+        noise, effect = (np.linalg.norm(M / plant.sizes[:n, None]) for M in (plant.noise, effects))
+        load = _WHITE_LOAD * noise / effect * self._after_load
+        return np.concatenate([self._response.to_noise, load], axis=2)
+
+    @property
+    def slow_load(self) -> Array:
+        """The answer to a slow load at each actuator."""
+        return self._after_load / (np.exp(1j * self.angles) - _SLOW_LOAD)[:, None, None]
+
+    def cost(self, output: Array, signals: Array) -> Channel:
+        """Return the response whose energy is the mean of ‖``output`` · [ξ; u]‖² in an answer."""
+        weighed = np.flatnonzero(output.any(axis=0))
+        both = np.concatenate([signals, self._to_command], axis=2)
+        whole = np.concatenate(
+            [self._response.xi(both) * self._to_units, both[:, self._n :]], axis=1
+        )
+        answers = (output * self._units)[:, weighed] @ whole[:, weighed]
+        direct, out = np.split(answers, [signals.shape[2]], axis=2)
         widths = np.gradient(self.angles)
         widths[[0, -1]] /= 2
-        return Channel(direct, out, seen, self._loop).scaled(np.sqrt(widths))
+        return Channel(direct, out, self._xi(signals), self._loop).scaled(np.sqrt(widths))
 
     def uncertainty(self, errors: Array | float) -> Channel:
         """Around the plant's uncertainty: below 1, no error of this size makes the loop unstable."""
@@ -102,4 +124,4 @@ class Channels:
         return np.split(both, [noise.shape[2]], axis=2)
 
     def _xi(self, signals: Array) -> Array:
-        return self._response.xi(signals) * self._to_units
+        return (self._response.xi(signals) * self._to_units)[:, self._read]

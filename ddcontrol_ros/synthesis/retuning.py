@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..certificate.search import ROOM
+from ..solvers import LQR
 from ..validation.causes import CURABLE, Cause, Finding
 from ..validation.checks import NO_BETTER
 from .attempt import proved, refused, validated
@@ -17,24 +19,40 @@ def robust(result: Result, start: Result | None = None) -> Result:
     """Return a certified result with the best gain that meets the objective's peak and delay.
 
     If the peak is out of reach, the gain has the least that was found. Without the spare delay
-    there is no certificate.
+    there is no certificate. If neither is asked for, only a `_noisy` gain is tuned again.
 
     Args:
         result: The outcome for the weights alone.
         start: An earlier result for similar data.
     """
-    if not (result.objective.robust and result.certified and result.search):
+    K = result.K
+    if K is None or not (result.certified and result.search):
         return result
-    assert result.K is not None
-    tuner = result.tuner
-    as_asked = result.search.gain is None and result.asked is None
-    if as_asked and (_saves_little(result, result.K) or not tuner.satisfied(result.K)):
-        found = _retuned(result, result.K, start)
-        if found.certified:
-            assert found.K is not None
-            result = found
-    assert result.K is not None
-    return result if tuner.survives(result.K) else refused(result, Finding(Cause.SPARE_DELAY))
+    if result.search.gain is None and result.asked is None and _falls_short(result, K):
+        found = _retuned(result, K, start)
+        if found.K is not None:
+            result, K = found, found.K
+    if result.objective.spare_delay and not result.tuner.survives(K):
+        return refused(result, Finding(Cause.SPARE_DELAY))
+    return result
+
+
+def _falls_short(result: Result, K: Array) -> bool:
+    if result.objective.robust:
+        return _saves_little(result, K) or not result.tuner.satisfied(K)
+    return _noisy(result)
+
+
+def _noisy(result: Result) -> bool:
+    """Say whether an `LQR` gain may have bought its place in the set with sensor noise.
+
+    The LQR gain of a model with lags holds the best filter of that noise. A gain that had to leave
+    it for the set's sake was tuned blind to noise, and on coarse encoders it can cost twice as much.
+    """
+    objective = result.objective
+    centred = isinstance(objective, LQR) and not objective.worst_case
+    filters = result.lags > 1 and result.noise.name == "estimated"
+    return centred and filters and result.cost_ratio > ROOM and result.tuner.likeliest is not None
 
 
 def gentler(refusal: Result, start: Result | None = None) -> Result:
@@ -52,30 +70,46 @@ def gentler(refusal: Result, start: Result | None = None) -> Result:
     units = search.plants.units
     scale = units[: asked.shape[1]] / units[asked.shape[1] :, None]
     ratio = np.linalg.norm(asked * scale) / np.linalg.norm(found.K * scale)
-    return replace(found, input_price=max(1.0, float(ratio) ** 2), finding=found.finding or refusal.finding)
+    return replace(
+        found, input_price=max(1.0, float(ratio) ** 2), finding=found.finding or refusal.finding
+    )
 
 
 def _retuned(result: Result, asked: Array, start: Result | None) -> Result:
     """Tune, prove and validate. Where any of the three fails, a refusal is returned."""
-    tuner, search = result.tuner, result.search
+    search = result.search
     assert search is not None
-    failed = refused(result, Finding(Cause.UNCONFIRMED))
+    outcome = refused(result, Finding(Cause.UNCONFIRMED))
     if len(search.plants.unseen):
-        return failed
+        return outcome
     again = start and start.memory == result.memory and start.asked is not None
     with np.errstate(all="ignore"):
         try:
-            K = tuner.tune(asked, start.K if start and again else None)
-            # No feedback helps a plant that is quick beside its noise, but against a slow load.
-            if K is not None and _saves_little(result, K):
-                K = replace(tuner, steady=True).tune(K)
-            claim = None if K is None else proved(search, K)
-            if claim is None:
-                return failed
-            limit = tuner.holding_back(claim.K)
-            return validated(replace(result, claim=claim, asked=asked, finding=limit))
+            for K in _proposals(result, asked, start.K if start and again else None):
+                if claim := proved(search, K):
+                    limit = result.tuner.holding_back(K)
+                    outcome = validated(replace(result, claim=claim, asked=asked, finding=limit))
+                if outcome.certified:
+                    break
         except (np.linalg.LinAlgError, ValueError):
-            return failed
+            pass
+    return outcome
+
+
+def _proposals(result: Result, asked: Array, earlier: Array | None) -> list[Array]:
+    """Return the tuned gain or, if that saves little, first those that hold a slow load.
+
+    No feedback helps against the noise of a plant that settles within a few samples.
+    """
+    tuner = result.tuner
+    K = tuner.tune(asked, earlier)
+    if K is None:
+        return []
+    steady = replace(tuner, steady=True).tune(K) if _saves_little(result, K) else None
+    if steady is None:
+        return [K]
+    between = (K + share * (steady - K) for share in (0.5, 0.25))
+    return [steady, *filter(tuner.meets, between), K]
 
 
 def _saves_little(result: Result, K: Array) -> bool:

@@ -8,18 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-LD=[1]
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, largest_gain
 from ..certificate.search import ROOM, Search
 from ..solvers import Goal
 from ..solvers.tuning import Channel, Limit, best_change
 from ..validation.causes import Cause, Finding
 from ..validation.figures import FRAGILE_PEAK, Locus
 from ..validation.judge import Judge
-from ..validation.loop import Loop, Predictor, largest_gain
+from ..validation.loop import Loop, Predictor
 from .channels import Channels
 
 #: The factor on S for which a robust gain still holds, so that margins can be guaranteed.
@@ -37,8 +37,7 @@ _PRICES = 5.0 ** np.arange(1, 7)
 _OUT_OF_REACH = 0.85
 #: A descent that lowers the logarithm of the cost by this much gets a new grid, so many at most.
 _FAR = 0.3
-_GRIDS = 4
-AK=[2,1]
+_GRIDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +83,7 @@ class Tuner:
 
         Args:
             asked: The gain that the weights alone ask for.
-            earlier: The gain tuned for similar data, which needs only the last descent.
+            earlier: The gain tuned for similar data, which needs no blunt descent.
         """
         warm = earlier is not None and self._stable(earlier * self._free)
         K = earlier * self._free if warm else next(filter(self._stable, self._starts(asked)), None)
@@ -119,7 +118,7 @@ class Tuner:
                 findings.append((shares.min(), judge.fault or where))
         return min(findings, key=lambda pair: pair[0])
 
-    @property
+    @cached_property
     def _centre(self) -> Predictor:
         return Predictor.of(self.search.plants)
 
@@ -160,41 +159,58 @@ class Tuner:
                 yield softer.K * self._free
         yield 0 * asked
 
-    def _costed(self, K: Array) -> Channel:
-        """Return the response whose energy is the cost."""
-        loop = self._loop(self.likeliest or self._centre, K)
-        channels = Channels(loop, self.search.plants.units)
-        load = self.likeliest and _like_its_noise(self.likeliest)
-        return channels.cost(self._goal.output, load, self.steady)
+    def _costs(self, centre: Channels, K: Array) -> list[Channel]:
+        """Return the responses whose energies are the cost.
+
+        A disturbance of each state in its own size stands for the pushes that the log lacks, and
+        knows nothing of the sensors' noise. The noise of the likeliest fit is the other way round.
+        """
+        output = self._goal.output
+        if self.steady:
+            return [centre.cost(output, centre.slow_load)]
+        costs = [centre.cost(output, centre.pushes)]
+        if self.likeliest:
+            fit = Channels(self._loop(self.likeliest, K), self.search.plants)
+            costs.append(fit.cost(output, fit.noise))
+        return costs
 
     def _descend(self, K: Array, sharpness: float, peak_weight: float) -> Array:
-        """Descend, on a new grid each time that the gain has come far from the last."""
+        """Descend, on a new grid each time that the loop has outrun the last."""
         for _ in range(_GRIDS):
-            K, saved = self._on_one_grid(K, sharpness, peak_weight)
-            if saved < _FAR:
+            K, outrun = self._on_one_grid(K, sharpness, peak_weight)
+            if not outrun:
                 break
         return K
 
-    def _on_one_grid(self, K: Array, sharpness: float, peak_weight: float) -> tuple[Array, float]:
-        units, size = self.search.plants.units, K.shape[1]
-        scale = units[size:, None] / units[:size]
-        change, saved = best_change(
-            self._costed(K),
-            self._limits(K, peak_weight),
-            self._free,
-            sharpness,
-            lambda change: self._stable(K + change * scale),
-        )
-        return K + change * scale, saved
+    def _on_one_grid(self, K: Array, sharpness: float, peak_weight: float) -> tuple[Array, bool]:
+        plants, size = self.search.plants, K.shape[1]
+        read = ~plants.unread
+        to_gain = (np.eye(size) / plants.units[:size])[read]
+        centre = Channels(self._loop(self._centre, K), plants)
+        refusals = []
 
-    def _limits(self, K: Array, peak_weight: float) -> list[Limit]:
+        def changed(change: Array) -> Array:
+            return K + plants.units[size:, None] * change @ to_gain
+
+        def allowed(change: Array) -> bool:
+            """A resonance between the frequencies would seem to cost nothing."""
+            gain = changed(change)
+            refusals.append(
+                not (centre.resolves(self._loop(self._centre, gain)) and self._stable(gain))
+            )
+            return not refusals[-1]
+
+        costs, limits = self._costs(centre, K), self._limits(centre, K, peak_weight)
+        change, saved = best_change(costs, limits, self._free[:, read], sharpness, allowed)
+        return changed(change), saved > _FAR or any(refusals)
+
+    def _limits(self, centre: Channels, K: Array, peak_weight: float) -> list[Limit]:
         plants = self.search.plants
-        centre = Channels(self._loop(self._centre, K), plants.units)
         likely = [centre]
         firm = [centre.uncertainty(np.sqrt(ROOM))]
         lenient = [judge for judge in self.judges if judge.needed < 0]
         for judge in [judge for judge in self.judges if judge not in lenient[1:]]:
-            channels = Channels(self._loop(judge.plant, K), plants.units)
+            channels = Channels(self._loop(judge.plant, K), plants)
             likely += [channels] * judge.likely
             if judge.needed > 0:
                 needed = judge.needed_at(channels.angles, plants.memory)
@@ -207,22 +223,13 @@ class Tuner:
         limits = [Limit(firm, _FIRM_WEIGHT)]
         if plants.memory.depth:
             most = max(FRAGILE_PEAK, 2 * (self.peak or 0))
-            remembered = [centre.after_gain(), centre.scatter()][: 2 if self.peak or self.delay else 1]
-            limits.append(Limit([each.scaled(1 / most) for each in remembered], AK[1]))
+            remembered = [centre.after_gain(), centre.scatter()][
+                : 2 if self.peak or self.delay else 1
+            ]
+            limits.append(Limit([each.scaled(1 / most) for each in remembered], _ROOM_WEIGHT))
         if self.peak or self.delay:
-            limits.append(Limit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], AK[0]))
+            limits.append(Limit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
         if self.peak:
             peaks = [each.sensitivity().scaled(1 / self.peak) for each in likely]
             limits.append(Limit(peaks, peak_weight))
         return limits
-
-
-def _like_its_noise(plant: Predictor) -> float:
-    """Return the size of a white load at the actuators that disturbs a step as its noise does.
-
-    A gain that is tuned for the noise of a quiet log alone is slow to answer a push.
-    """
-    n = len(plant.centre)
-    effects = (plant.centre * plant.sizes[plant.signal])[:, plant.signal >= n]
-    noise, effects = (each / plant.sizes[:n, None] for each in (plant.noise, effects))
-    return LD[0] * float(np.linalg.norm(noise) / np.linalg.norm(effects))

@@ -22,7 +22,9 @@ class Cause(enum.Enum):
     LATE_INPUT = enum.auto()  # an input is logged a row late
     NO_EFFECT = enum.auto()  # the states do not answer an input
     POSE = enum.auto()  # the gain is unstable with the inertia of a pose that was visited
-    SHORT_LOG = enum.auto()  # the log is too short to rule out a slow mode that feedback was holding
+    SHORT_LOG = (
+        enum.auto()
+    )  # the log is too short to rule out a slow mode that feedback was holding
     IDLE = enum.auto()  # the only gain that the data allow does next to nothing
     SPARE_DELAY = enum.auto()  # no gain was found that survives the further delay asked for
 

@@ -92,7 +92,11 @@ def unstable_on_a_short_fit(validator: Validator, gain: Proposal) -> Finding | N
 
 def unstable_at_the_logs_rate(validator: Validator, gain: Proposal) -> Finding | None:
     """A gain from thinned data must hold on the fit of all samples, whose inputs are not means."""
-    own, stride, memory = validator.background.faster, validator.background.stride, gain.plants.memory
+    own, stride, memory = (
+        validator.background.faster,
+        validator.background.stride,
+        gain.plants.memory,
+    )
     if own is None or own.period > 1:
         return None
     long = own.long_data(replace(memory, lags=1, delay=0))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, number
+from ..arrays import Array, largest_gain, number
 from ..errors import InputError
-from .loop import Loop, Response, largest_gain
+from .loop import Loop, Response
 
 #: A sensitivity peak above this guarantees less than 1.5 times the gain, and 19° of phase.
 FRAGILE_PEAK = 3.0
@@ -56,7 +56,9 @@ class LoopFigures:
         locus = Locus(loop)
         low, high = locus.gain
         samples, overshoot = _step(loop)
-        return cls(locus.peak, high, low, locus.phase, locus.delay * step, samples * step, overshoot)
+        return cls(
+            locus.peak, high, low, locus.phase, locus.delay * step, samples * step, overshoot
+        )
 
     @property
     def stable(self) -> bool:
@@ -111,7 +113,9 @@ class Locus:
         self._radius = np.zeros(len(signals))
         if errors:
             # To first order in the fit's error, and up to twice that where the loop nears a pole.
-            passed = largest_gain(response.to_noise[:, n:]) * largest_gain(response.uncertain(signals))
+            passed = largest_gain(response.to_noise[:, n:]) * largest_gain(
+                response.uncertain(signals)
+            )
             self._radius = errors * passed / (1 - (errors / response.distances).clip(max=0.5))
         change = self._sensitivity - np.eye(m)
         values = change[:, 0] if m == 1 else np.linalg.eigvals(change)

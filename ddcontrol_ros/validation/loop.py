@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, root, spectral_radius
+from ..arrays import Array, largest_gain, root, spectral_radius
 from ..data import ArxStructure
 from ..plants import PlantSet
 from .stability import is_stable
@@ -274,17 +274,11 @@ class Response:
     def _filters(self, entries: list[Entry]) -> Array:
         _, lag, pole = np.array(entries).T
         delays = np.exp(1j * self.angles[:, None] * np.arange(1, -lag.max(), -1))
-        return np.where(pole < 1, 1 - pole, 1.0) * delays[:, lag.astype(int)] / (
-            self._z[:, None] - pole
+        return (
+            np.where(pole < 1, 1 - pole, 1.0)
+            * delays[:, lag.astype(int)]
+            / (self._z[:, None] - pole)
         )
-
-
-def largest_gain(matrices: Array) -> Array:
-    """Return the largest singular value of each matrix in a stack."""
-    if min(matrices.shape[1:]) <= 1:
-        return np.linalg.norm(matrices, axis=(1, 2))
-    tall = matrices if matrices.shape[1] >= matrices.shape[2] else matrices.transpose(0, 2, 1)
-    return np.sqrt(np.linalg.eigvalsh(tall.conj().transpose(0, 2, 1) @ tall)[:, -1].clip(min=0))
 
 
 def held_radius(plant: Predictor, K: Array, memory: ArxStructure, stride: int) -> float:

@@ -11,8 +11,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
-from ...arrays import Array, root
-from ...validation.loop import largest_gain
+from ...arrays import Array, largest_gain, root
 from .loop import OpenLoop
 
 #: F's poles to start from, as time constants in samples. The slowest bounds all of them.
@@ -30,7 +29,9 @@ def balancing_filter(loop: OpenLoop) -> list[tuple[float, float]]:
     cut = plants.B[:, loop.active] * loop.scales
     sources = np.hstack([cut, root(plants.S)[:, np.linalg.norm(root(plants.S), axis=0) > 0]])
     z = np.exp(1j * _ANGLES)
-    motion = np.linalg.solve(z[:, None, None] * np.eye(loop.size) - closed, [sources / units[:, None]])
+    motion = np.linalg.solve(
+        z[:, None, None] * np.eye(loop.size) - closed, [sources / units[:, None]]
+    )
     from_cut, from_set = np.split(motion * units[:, None], [len(loop.active)], axis=2)
     H = plants.H[:, : loop.size] + plants.H[:, loop.size :] @ gain
     into = largest_gain(H @ from_cut + plants.H[:, loop.size + loop.active] * loop.scales)
@@ -47,7 +48,9 @@ def balancing_filter(loop: OpenLoop) -> list[tuple[float, float]]:
     def peaks(values: Array) -> float:
         zeros, poles = roots(values)
         size = np.log(np.abs((z[:, None] - zeros) / (z[:, None] - poles))).sum(axis=1)
-        return sum(np.logaddexp.reduce(8 * each) for each in (np.log(into) - size, np.log(back) + size))
+        return sum(
+            np.logaddexp.reduce(8 * each) for each in (np.log(into) - size, np.log(back) + size)
+        )
 
     start = np.tile(np.arctanh(np.exp(-1 / _TIME_CONSTANTS) / slowest), 2)
     found = optimize.minimize(peaks, start, method="BFGS", options={"maxiter": 40}).x

@@ -31,7 +31,9 @@ class Outbox:
         self._cleared = False
         self.count = 0
 
-    def add(self, fresh: bool, x: Array, u: Array, last: bool = False, dither: Array | None = None) -> None:
+    def add(
+        self, fresh: bool, x: Array, u: Array, last: bool = False, dither: Array | None = None
+    ) -> None:
         """Take a sample. What the command of a ``last`` one leads to is not to be learned from.
 
         ``dither`` is the excitation in its command.
