@@ -14,8 +14,8 @@ import numpy as np
 import ddcontrol_ros as dd
 from ddcontrol_ros.certificate import search
 from ddcontrol_ros.data import experiment
-from ddcontrol_ros.synthesis import structure_search
-from ddcontrol_ros.validation import checks as validation
+from ddcontrol_ros.synthesis import attempt, structure_search
+from ddcontrol_ros.validation.validator import Validator
 
 STAGES = {
     "Outlier screening": (experiment, "find_outliers"),
@@ -23,8 +23,8 @@ STAGES = {
     "Choice of lags and delay": (structure_search, "memories_to_try"),
     "Plant set": (dd.Estimated, "from_history"),
     "Solver and verifier": (search.Search, "centred"),
-    "Dead bands and clipping": (validation.Validator, "knees"),
-    "Validation on longer fits": (validation.Validator, "objection"),
+    "Dead bands and clipping": (Validator, "knees"),
+    "Validation on longer fits": (attempt, "first_finding"),
 }
 REST = "The rest"
 LIVE_SECONDS = 30

@@ -5,19 +5,21 @@ Two logs of one real machine always differ significantly, so significance is no 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array, spectral_radius
 from ..data import Data
+from ..data.regressors import RegressorLayout
 from ..data.transforms import slower
 from ..plants import Estimated, NoSet, PlantSet
 from ..solvers import Goal, Problem
 from ..solvers.game import gramian
-from ..validation.validator import Validator
-from ..validation.loop import held_radius
+from ..validation.checks import STABILITY, Proposal, first_finding
+from ..validation.loop import Loop
+from ..validation.validator import Background, Validator
 from .agreement import agreement
 
 if TYPE_CHECKING:
@@ -64,15 +66,27 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
         new = Estimated().plants(slow, memory, old.unread)
         if isinstance(new, NoSet):
             return Effect(None, False, f"The new data cannot confirm the design. {new.reason}")
-        validator = Validator.of(slow, memory)
-        radius = _radius(new, K, validator, data, stride)
-        if radius is None:
+        validator = _validator(design, data, slow, stride)
+        if not _shows_the_loop(new, K, validator):
             verdict = agreement(old, None, slow)
             unknown = " They lack the excitation to show whether the gain is stable."
             return Effect(None, verdict.holds, verdict.reason + unknown * verdict.holds)
-        shown = f"on the plant that the {new.samples:,} new samples show (radius {radius:.4f})"
+        if validator.in_doubt(new):
+            new = validator.under_load(memory, old.unread, Estimated().confidence) or new
+        radius = Loop(validator.scrutiny(new).likeliest, K, memory).radius
+        shown = f"on the plant that the {new.samples:,} new samples show"
+        finding = first_finding(validator, Proposal(new, K, proven=False), STABILITY)
+        if finding or (radius >= 1 and not validator.in_doubt(new)):
+            where = f" with the inertia at {finding.subject}" if finding and finding.subject else ""
+            return Effect(False, False, f"The gain is unstable {shown}{where}: design again.")
         if radius >= 1:
-            return Effect(False, False, f"The gain is unstable {shown}: design again.")
+            return Effect(
+                None,
+                True,
+                f"The {new.samples:,} new samples do not speak against the gain, and are too few to "
+                f"show it stable: its radius on their fit is {radius:.4f}, within the fit's error of 1.",
+            )
+        shown += f" (radius {radius:.4f})"
         ratio = _cost_ratio(design, old, new, K)
         limit = _MUCH_WORSE_IF_ROUGH if validator.in_doubt(new) else _MUCH_WORSE
     if ratio is None:
@@ -83,19 +97,19 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
     return Effect(True, True, f"{found}.", ratio)
 
 
-def _radius(new: PlantSet, K: Array, validator: Validator, data: Data, stride: int) -> float | None:
-    """Return the loop's spectral radius on the fit that the new data support, if they show it."""
-    memory = new.memory
+def _validator(design: Design, data: Data, slow: Data, stride: int) -> Validator:
+    """Return the validator that a design from the ``slow`` data would get."""
+    memory, inputs = design.memory, list(design.inputs)
+    reach = RegressorLayout.beyond(memory.n, memory.m, memory.lags, memory.delay)
+    background = Background(None, Validator.of(data, memory), stride) if stride > 1 else None
+    return Validator(slow, reach, inputs, design.sample_time, design.states, background)
+
+
+def _shows_the_loop(new: PlantSet, K: Array, validator: Validator) -> bool:
+    """Say whether the new data visit every direction that the loop under K takes."""
     bookkeeping = validator.relations.derived or validator.relations.noiseless
-    if Problem.of(new, Goal.stability(memory), K) is None and not (bookkeeping and memory.lags > 1):
-        return None
-    own = Validator.of(data, memory)
-    if stride > 1 and own.period == 1 and (long := own.long_data(replace(memory, lags=1, delay=0))):
-        return held_radius(long.ladder[long.best].predictor, K, memory, stride)
-    long = validator.long_data(memory)
-    if long and validator.in_doubt(new):
-        return long.ladder[long.best].loop(K, memory).radius
-    return spectral_radius(new.A + new.B @ K)
+    within = Problem.of(new, Goal.stability(new.memory), K) is not None
+    return within or bool(bookkeeping and new.memory.lags > 1)
 
 
 def _cost_ratio(design: Design, old: PlantSet, new: PlantSet, K: Array) -> float | None:

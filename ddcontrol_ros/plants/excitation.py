@@ -23,6 +23,8 @@ SAMPLES_PER_INSTRUMENT = 12
 _SLOWEST_SHARE = 0.1
 #: The share of the samples in which a command that is held for two or more at a time repeats.
 _HELD = 0.4
+#: Standard errors within which the correlation of a white input with its last value stays.
+_BY_CHANCE = 3.0
 #: Added to each column, as a share of its size, for signals that repeat each other exactly.
 _RIDGE = 1e-9
 
@@ -53,10 +55,27 @@ class Excitation:
 
         Weak feedback escapes every test on a short log, but it changes the command at each sample.
         """
+        now, before = self._steps
+        return bool(len(now) and (now == before).mean(axis=0).min() > _HELD and not self._estimate[1])
+
+    @cached_property
+    def white(self) -> bool:
+        """Whether neither the states nor its own last value predict the input.
+
+        Feedback that holds a slow mode would have to be faint beside the excitation to pass.
+        """
+        if self._estimate[1]:
+            return False
+        now, before = (each - each.mean(axis=0) for each in self._steps)
+        limit = _BY_CHANCE * (now**2).sum(axis=0) / np.sqrt(len(now))
+        return bool((np.abs((now * before).sum(axis=0)) < limit).all())
+
+    @property
+    def _steps(self) -> tuple[Array, Array]:
+        """Each input that has one before it in its episode, and that one."""
         samples, age = self.data.samples_and_ages()
         k = np.flatnonzero(age > 1) - 1
-        held = samples[k, self.data.n :] == samples[k - 1, self.data.n :]
-        return bool(len(k) and held.mean(axis=0).min() > _HELD and not self._estimate[1])
+        return samples[k, self.data.n :], samples[k - 1, self.data.n :]
 
     def instruments(self, k: Array, recent: int) -> Array:
         """Return for the transitions ``k`` the ``recent`` last values, and averages of older ones.

@@ -124,7 +124,7 @@ class Findings:
         if self.knees:
             sentences.append(f"Note that {self.knees}. The gain is stable there too.")
         if result.plants and self._validator.loaded_fit(result.plants):
-            sentences.append("A load acted during the log, and is allowed for.")
+            sentences.append("It allows for a load, or for other errors that the input did not cause.")
         if loop and (result.doubted or result.cost_ratio > _HELD_BACK) and not self._given:
             sentences.append(self._held_back(loop))
         peak = result.objective.peak

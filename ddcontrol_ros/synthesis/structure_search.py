@@ -235,7 +235,7 @@ class StructureSearch:
                 return 0
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")
 
-        return min((r for s, r in self._tried.items() if r.plants or not s.loaded), key=rank)
+        return min((r for s, r in self._tried.items() if r.cause in OBJECTIONS or not s.loaded), key=rank)
 
 
 def _may_win(

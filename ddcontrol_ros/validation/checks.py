@@ -131,7 +131,7 @@ STABILITY: tuple[Check, ...] = (
     unstable_on_a_short_fit,
     unstable_at_the_logs_rate,
 )
-CHECKS: tuple[Check, ...] = (input_without_effect, log_too_short, *STABILITY, no_feedback)
+CHECKS: tuple[Check, ...] = (input_without_effect, log_too_short, no_feedback, *STABILITY)
 #: Those that no noise bound makes needless. The synthesis node runs them under a stated one too.
 OF_THE_MACHINE: tuple[Check, ...] = (input_without_effect, unstable_at_a_pose)
 

@@ -35,6 +35,9 @@ SHORT = 250
 #: The inputs' effect over the prediction error, from which a short log vouches for its model:
 #: a delay or a hidden state that mattered would leave more than a tenth of that effect.
 _PRECISE = 10.0
+#: The same ratio, below which a short log of one signal does not. In benchmarks/hidden.py, 4 % of
+#: the gains from such logs are unstable.
+_FAINT = 3.0
 #: The factor by which the strong slope may exceed its estimate, since knees are sought on a grid.
 _KNEE_ERROR = 1.25
 
@@ -97,15 +100,13 @@ def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:
     centre = Predictor.of(plants)
     if not fits:
         return Scrutiny([], [], centre)
-    samples = fits[0].source.samples
-    vouches = _vouches(validator, plants, fits[0])
-    hiding = _may_hide_a_mode(validator, plants) and not vouches
-    strict = [Judge(fit.predictor, _needed(validator, samples), fit is fits[0]) for fit in fits[:2]]
-    strict += [Judge(fit.predictor, _BACKING if hiding else -CLEAR) for fit in fits[2:]]
     in_doubt = validator.in_doubt(plants)
-    usual = strict
-    if vouches or not (in_doubt or hiding or plants.memory.lags > 1):
-        usual = [replace(judge, needed=_BACKING) for judge in strict[:2]]
+    trusted = not in_doubt and _vouches(validator, plants, fits[0])
+    hiding = _may_hide_a_mode(validator, plants) and not trusted
+    needed = _needed(validator, fits[0].source.samples)
+    strict = [Judge(fit.predictor, needed, likely=fit is fits[0]) for fit in fits[:2]]
+    strict += [Judge(fit.predictor, _BACKING if hiding else -CLEAR) for fit in fits[2:]]
+    usual = [replace(judge, needed=_BACKING) for judge in strict[:2]] if trusted else strict
     likeliest = fits[0].predictor if in_doubt else centre
     return Scrutiny(usual, strict, likeliest, too_short=hiding and validator.span < SHORT)
 
@@ -136,13 +137,9 @@ def _at_both_ends(validator: Validator, plants: PlantSet) -> Scrutiny | None:
 
 
 def _needed(validator: Validator, samples: int) -> float:
-    """Return the clearance that a model in doubt needs."""
-    return CLEAR + _SHORT_PENALTY / samples * (not _ran_freely(validator))
-
-
-def _ran_freely(validator: Validator) -> bool:
-    """Say whether the plant was left to itself for long enough to show an unstable mode."""
-    return validator.data.samples >= _BRIEF and validator.excitation.open_loop
+    """Return the clearance that a model needs unless it is trusted."""
+    left_to_itself = validator.data.samples >= _BRIEF and validator.excitation.open_loop
+    return CLEAR if left_to_itself else CLEAR + _SHORT_PENALTY / samples
 
 
 def _may_hide_a_mode(validator: Validator, plants: PlantSet) -> bool:
@@ -152,17 +149,27 @@ def _may_hide_a_mode(validator: Validator, plants: PlantSet) -> bool:
     hardly shows in a short log, and a gain that is safe on every fit can leave it to grow.
     """
     few = plants.memory.n - len(plants.left_out) <= plants.memory.m
-    return few and validator.span < 3 * SHORT and not _ran_freely(validator)
+    if not (few and validator.span < 3 * SHORT):
+        return False
+    return not (validator.excitation.open_loop or validator.excitation.white)
 
 
 def _vouches(validator: Validator, plants: PlantSet, fit: LongFit) -> bool:
-    """Say whether a model's errors are too small to hide anything that matters."""
+    """Say whether the log could have shown a fault of a model whose errors it does not predict."""
     memory, sizes = plants.memory, plants.scale[: plants.memory.n]
     inputs = slice(memory.n * memory.lags, None)
-    effect = plants.centre[:, inputs] * plants.scale[inputs] / sizes[:, None]
-    error = np.sqrt(plants.samples * plants.residual.diagonal()) / sizes
-    if validator.in_doubt(plants) or not np.linalg.norm(effect) > _PRECISE * np.linalg.norm(error):
+    effect = np.linalg.norm(plants.centre[:, inputs] * plants.scale[inputs] / sizes[:, None])
+    error = np.linalg.norm(np.sqrt(plants.samples * plants.residual.diagonal()) / sizes)
+    hiding = _may_hide_a_mode(validator, plants)
+
+    def may_drift() -> bool:
+        """A motion too slow to tell from a drift may be the sum of several modes."""
+        return abs(fit.loop(np.zeros((memory.m, memory.size)), memory).clearance) < CLEAR
+
+    if effect > _PRECISE * error:
+        return not (hiding and validator.span < _BRIEF and may_drift())
+    if hiding or memory.lags > 1:
         return False
-    # In a brief log, a motion too slow to tell from a drift may be the sum of several modes.
-    idle = fit.loop(np.zeros((memory.m, memory.size)), memory)
-    return validator.data.samples >= _BRIEF or abs(idle.clearance) > CLEAR
+    if validator.span < SHORT and memory.n == 1:
+        return effect > _FAINT * error and not (memory.delay or may_drift())
+    return True

@@ -57,7 +57,7 @@ def test_the_page_shows_the_margins_and_the_peak(experiment, report):
         dd.Data(*experiment(A=((0.5, 0.2), (0, -1.0)), samples=1000)), None, dd.LQR(1, 0.1)
     )
     page = report(result)
-    margins = dd.Margins(result.plants, result.K)
+    margins = result.margins
     assert all(text in page.says("frequency") for text in margins.describe().values())
     assert margins.delay == 0 and "one more sample of delay" in page.says("verdict")
     assert "the data alone" in page.says("frequency")

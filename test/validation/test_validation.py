@@ -10,6 +10,7 @@ import ddcontrol_ros as dd
 from benchmarks.hidden import Machine, Trial, tally
 from benchmarks.linear import Plant, held
 from ddcontrol_ros.certificate.effect import effect
+from ddcontrol_ros.certificate.search import Search
 from ddcontrol_ros.data import ArxStructure, Window
 from ddcontrol_ros.data.transforms import shifted
 from ddcontrol_ros.synthesis.automatic import design_automatically
@@ -51,7 +52,9 @@ def test_no_memory_certifies_an_unstable_gain_for_a_coarse_encoder():
     soft = dd.LQR(1, 4)
     results = [dd.design(trial.data, objective=soft, lags=lags) for lags in range(1, 6)]
     assert all(trial.radius(result) < 1 for result in results if result.certified)
-    proven = replace(results[1], claim=results[1].search.centred())
+    memory = ArxStructure(1, 1, lags=2)
+    search = Search(dd.Estimated().plants(trial.data, memory), soft.goal(memory))
+    proven = replace(results[1], claim=search.centred())
     assert trial.radius(proven) > 1, "the proof alone lets an unstable gain through"
     found = dd.design(trial.data, objective=soft, **AUTO)
     assert found.certified and trial.radius(found) < 1

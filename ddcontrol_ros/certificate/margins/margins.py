@@ -103,7 +103,8 @@ class Margins:
         upper = "∞" if high == math.inf else f"{_rounded(high, math.floor):g}"
         delay = f"{self.delay} sample{'s' * (self.delay != 1)}"
         if sample_time and self.delay:
-            delay += f" ({1e3 * self.delay * sample_time:.4g} ms)"
+            seconds = self.delay * sample_time
+            delay += f" ({1e3 * seconds:.4g} ms)" if seconds < 1 else f" ({seconds:.4g} s)"
         return {
             "gain": f"×{_rounded(low, math.ceil):g} to ×{upper}",
             "phase": f"±{_rounded(self.phase, math.floor):g}°",
