@@ -5,7 +5,7 @@ Two logs of one real machine always differ significantly, so significance is no 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..plants import Estimated, NoSet, PlantSet
 from ..solvers import Goal, Problem
 from ..solvers.game import gramian
 from ..validation.checks import STABILITY, Proposal, first_finding
-from ..validation.loop import Loop
+from ..validation.loop import Loop, Predictor
 from ..validation.validator import Background, Validator
 from .agreement import agreement
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 #: differ by a tenth. Where the model does not explain the new data, its costs are rough.
 _MUCH_WORSE = 1.4
 _MUCH_WORSE_IF_ROUGH = 2.5
+_UNKNOWN = " They lack the excitation to show whether the gain is stable."
 
 
 @dataclass(frozen=True)
@@ -69,23 +70,20 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
         validator = _validator(design, data, slow, stride)
         if not _shows_the_loop(new, K, validator):
             verdict = agreement(old, None, slow)
-            unknown = " They lack the excitation to show whether the gain is stable."
-            return Effect(None, verdict.holds, verdict.reason + unknown * verdict.holds)
-        if validator.in_doubt(new):
+            return Effect(None, verdict.holds, verdict.reason + _UNKNOWN * verdict.holds)
+        if _radius(validator, new, K) >= 1:  # A load's poles are no fault of the gain.
             new = validator.under_load(memory, old.unread, Estimated().confidence) or new
-        radius = Loop(validator.scrutiny(new).likeliest, K, memory).radius
+        radius = _radius(validator, new, K)
         shown = f"on the plant that the {new.samples:,} new samples show"
         finding = first_finding(validator, Proposal(new, K, proven=False), STABILITY)
-        if finding or (radius >= 1 and not validator.in_doubt(new)):
+        # Data that could not have confirmed the gain on its own plant say little by a bad fit.
+        telling = Loop(Predictor.of(replace(new, centre=old.centre)), K, memory).clearance > 1
+        if finding or (radius >= 1 and telling):
             where = f" with the inertia at {finding.subject}" if finding and finding.subject else ""
             return Effect(False, False, f"The gain is unstable {shown}{where}: design again.")
         if radius >= 1:
-            return Effect(
-                None,
-                True,
-                f"The {new.samples:,} new samples do not speak against the gain, and are too few to "
-                f"show it stable: its radius on their fit is {radius:.4f}, within the fit's error of 1.",
-            )
+            found = f"The {new.samples:,} new samples do not speak against the gain."
+            return Effect(None, True, found + _UNKNOWN)
         shown += f" (radius {radius:.4f})"
         ratio = _cost_ratio(design, old, new, K)
         limit = _MUCH_WORSE_IF_ROUGH if validator.in_doubt(new) else _MUCH_WORSE
@@ -103,6 +101,10 @@ def _validator(design: Design, data: Data, slow: Data, stride: int) -> Validator
     reach = RegressorLayout.beyond(memory.n, memory.m, memory.lags, memory.delay)
     background = Background(None, Validator.of(data, memory), stride) if stride > 1 else None
     return Validator(slow, reach, inputs, design.sample_time, design.states, background)
+
+
+def _radius(validator: Validator, plants: PlantSet, K: Array) -> float:
+    return Loop(validator.scrutiny(plants).likeliest, K, plants.memory).radius
 
 
 def _shows_the_loop(new: PlantSet, K: Array, validator: Validator) -> bool:

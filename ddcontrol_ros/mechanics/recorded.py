@@ -69,7 +69,8 @@ class _LogEstimator(MechanicsEstimator):
 
     The rate of such an input has the sign of the velocity, so a delay and friction look alike.
     Where the machine has friction, or a joint sticks, an input without any is fitted again with
-    no delay.
+    no delay. So is one whose joint never turns round within an episode, as in a test of ramps and
+    steps, since `find_friction` reads the step at each reversal.
     """
 
     def __init__(self, states: Sequence[str], sample_time: float, expected: bool) -> None:
@@ -79,8 +80,11 @@ class _LogEstimator(MechanicsEstimator):
     def _refit(self, rows: MotionRows) -> None:
         self.friction = np.zeros((0, 0))
         super()._refit(rows)
+        suspected = self._expected or self.unmeasured or self.friction.any()
+        reversals = np.abs(np.diff(rows.direction, axis=0))[rows.follows[1:]].sum(axis=0) / 2
+        self.friction = self.friction * (reversals >= 1)
         missing = np.count_nonzero(self.friction, axis=1) == 0
-        if not missing.any() or (missing.all() and not (self._expected or self.unmeasured)):
+        if not (missing.any() and suspected):
             return
         found = friction_from_levels(rows, SIGNIFICANT)
         if found.any() or self.friction.any():

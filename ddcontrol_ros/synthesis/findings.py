@@ -92,9 +92,13 @@ class Findings:
         """The clause on dead bands and clipping, which is empty if there are none."""
         return self._validator.describe_knees(self._result.memory) if self._estimated else ""
 
-    @staticmethod
-    def no_effect(inputs: str) -> str:
-        """Say that the states do not answer these inputs."""
+    def no_effect(self, inputs: str) -> str:
+        """Say that the states do not answer these inputs, or that the log cannot show it."""
+        if inputs in self._validator.smooth_inputs:
+            return (
+                f"the input {inputs} was too smooth to show any effect on the states: record again "
+                "with steps of short and long holds"
+            )
         return (
             f"the input {inputs} has no effect on the states, as far as the log shows: see that "
             "its motor is powered and free, and record again with larger steps"
