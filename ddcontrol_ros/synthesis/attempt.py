@@ -144,7 +144,8 @@ def _proposal(result: Result) -> Proposal:
         return cost / idle, (least or cost) / idle
 
     shares = cost_shares if search.gain is None else None
-    return Proposal(search.plants, K, result.shrink == 1, result.doubted, shares)
+    retuned = result.asked is not None
+    return Proposal(search.plants, K, result.shrink == 1, result.doubted, shares, retuned)
 
 
 def _solve(search: Search, objective: Objective, start: Candidate | None) -> Candidate | None:

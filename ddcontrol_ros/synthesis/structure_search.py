@@ -113,14 +113,15 @@ class StructureSearch:
         return None if any(self._free) else confirmed_by_more_lags(self._refusal())
 
     def _gentler(self) -> Result | None:
-        """Retune the gains that had a proof, those that were nearest first.
+        """Retune the gains that had a proof, those that were nearest first, and the smallest.
 
         If the data contradict a structure that was given, the user is told to change that instead.
         """
         free = any(self._free) or self._request.objective.robust
         causes = CURABLE if free else (Cause.UNCONFIRMED,)
         refusals = [s for cause in causes for s, r in self._tried.items() if r.cause is cause]
-        for structure in refusals[:_MOST_RETUNED]:
+        smallest = sorted(refusals, key=lambda structure: structure.memory.size)[:1]
+        for structure in dict.fromkeys(refusals[: _MOST_RETUNED - 1] + smallest):
             self._tried[structure] = found = gentler(self._tried[structure], self._start)
             if found.certified:
                 return replace(found, kept_for=1)

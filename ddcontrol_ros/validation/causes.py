@@ -47,11 +47,10 @@ class Finding:
 #: The causes for which the data contradict the model, and are not merely too poor.
 CONTRADICTIONS = (Cause.MEMORY, Cause.ACTUATOR, Cause.REPEATS, Cause.LATE_INPUT, Cause.POSE)
 #: The causes that another gain for the same plants may avoid, the likeliest first.
-CURABLE = (Cause.POSE, Cause.ACTUATOR, Cause.UNCONFIRMED, Cause.MEMORY)
+CURABLE = (Cause.POSE, Cause.ACTUATOR, Cause.UNCONFIRMED, Cause.REPLAY, Cause.MEMORY)
 #: The causes for which a gain had its proof, and failed validation.
 OBJECTIONS = (
     *CURABLE,
-    Cause.REPLAY,
     Cause.NO_EFFECT,
     Cause.SHORT_LOG,
     Cause.IDLE,

@@ -49,6 +49,7 @@ class Proposal:
         doubted: Whether another gain for these plants has failed already.
         cost_shares: For a gain that was designed and not given, a function that returns its cost
             and the least of any gain, as shares of that of no feedback. They are 0 without weights.
+        retuned: Whether it is the tuner's, which may have turned to a slow load.
     """
 
     plants: PlantSet
@@ -56,6 +57,7 @@ class Proposal:
     proven: bool = True
     doubted: bool = False
     cost_shares: Callable[[], tuple[float, float]] | None = None
+    retuned: bool = False
 
 
 Check = Callable[["Validator", Proposal], Finding | None]
@@ -117,12 +119,15 @@ def no_feedback(validator: Validator, gain: Proposal) -> Finding | None:
         return None
     cost, least = gain.cost_shares()
     smooth = gain.plants.memory.depth and validator.smooth_inputs
-    if smooth and (cost > NO_BETTER or _replays(validator, gain)):
-        return Finding(Cause.REPLAY, subject=" and ".join(validator.smooth_inputs))
-    as_asked = not gain.doubted and 1 - cost >= (1 - least) / 2
-    if cost <= NO_BETTER or as_asked or _left_of_a_load(validator, gain) <= NO_BETTER:
+    replay = Finding(Cause.REPLAY, subject=" and ".join(validator.smooth_inputs))
+    if smooth and _replays(validator, gain):
+        return replay
+    if cost <= NO_BETTER or (gain.retuned and _left_of_a_load(validator, gain) <= NO_BETTER):
         return None
-    return Finding(Cause.IDLE)
+    if smooth:
+        return replay
+    as_asked = not gain.doubted and 1 - cost >= (1 - least) / 2
+    return None if as_asked else Finding(Cause.IDLE)
 
 
 #: Those that ask whether the loop is stable, and all of them. The first finding is the one told.

@@ -32,6 +32,8 @@ _SAMPLES_PER_COLUMN = 3
 #: Added to each column, as a share of its size. Where columns repeat each other exactly, it
 #: picks the smallest coefficients; it is ten million times the rounding of a double.
 _RIDGE = 1e-9
+#: The share of an input's whole effect by which a coefficient must be uncertain to need a prior.
+_VAGUE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,9 @@ class LongData:
             columns += sorted(set(self.columns(part)) - set(columns))
             ends.append(len(columns))
         R = self._triangle(columns)
+        prior = self._prior(columns, R)
+        if prior is not None:
+            R = ridged_triangle(np.array(R, order="F"), np.append(prior, np.zeros(n)))
         return [
             LongFit(self, part, columns[:end], R[:end, :end], R[:, -n:])
             for part, end in zip(parts, ends, strict=True)
@@ -163,6 +168,34 @@ class LongData:
         columns += [column for lag in range(part.inputs + 1) for column in layout.u(lag)]
         signals = [*states, *range(layout.n, layout.n + layout.m)]
         return columns + [layout.average(j)[i] for j in range(part.averages) for i in signals]
+
+    def _prior(self, columns: list[int], R: Array) -> Array | None:
+        """Return a ridge that keeps each past input's coefficient plausible; None if the data do.
+
+        A smooth input cannot tell its past values apart. Least squares then gives them any effect,
+        and confirms no gain. But none acts much more strongly than the best of them does alone. With
+        that as each one's standard deviation, the delay is unknown and a slow loop is safe.
+
+        Args:
+            columns: The regressors.
+            R: Their `_triangle`.
+        """
+        layout, used, p = self.layout, list(self.used), len(columns)
+        scaled = self.factor / self.sizes
+        basis = np.linalg.qr(scaled[:, np.array(layout.x(0))[used]])[0]
+        inputs = scaled[:, [layout.u(lag) for lag in range(layout.inputs + 1)]].transpose(1, 0, 2)
+        inputs = inputs - basis @ (basis.T @ inputs)
+        back = inputs.transpose(0, 2, 1)
+        alone = np.linalg.solve(
+            back @ inputs + _RIDGE * np.eye(layout.m), back @ scaled[:, np.array(layout.x(-1))[used]]
+        )
+        noise = triangle(R[p:, p:][:, used]) / np.sqrt(self.samples - p)
+        effects = np.linalg.norm(alone @ np.linalg.inv(noise), axis=2).max(axis=0)
+        signal = layout.origins()[0][columns] - layout.n
+        sizes = self.sizes[layout.u(0)][signal.clip(min=0)] / self.sizes[columns]
+        ridge = (signal >= 0) * sizes / effects[signal.clip(min=0)].clip(min=1e-150)
+        errors = np.linalg.norm(lapack.dtrtri(R[:p, :p])[0], axis=1)
+        return ridge if (ridge * errors).max() > _VAGUE else None
 
     def _triangle(self, columns: list[int]) -> Array:
         """Return the triangular factor of those columns and x⁺, each divided by its size."""
