@@ -1,7 +1,7 @@
-"""Are margins and peaks true where delay and lag are not declared? `python -m benchmarks.robustness`.
+"""Are margins and peaks true under undeclared delay and lag? `python -m benchmarks.robustness`.
 
-Each plant has one input behind a motor lag and a delay. Its gain comes from `--auto`, once for the
-usual peak and once for `PEAK`. All figures of the truth are worked out here, from its equations.
+Each plant has one input behind a motor lag and a delay. Lags and delay are chosen, once for a peak
+of 2 and once for `PEAK`. All figures of the truth are worked out here, from its equations.
 """
 
 from __future__ import annotations
@@ -72,11 +72,15 @@ class Machine:
 
     def peak(self, result: dd.Result) -> float:
         """Return the true loop's sensitivity peak, or infinity if it is unstable."""
-        return float(np.abs(1 / (1 + self.loop_gain(result))).max()) if self.radius(result) < 1 else np.inf
+        return (
+            float(np.abs(1 / (1 + self.loop_gain(result))).max())
+            if self.radius(result) < 1
+            else np.inf
+        )
 
     def loop_gain(self, result: dd.Result) -> Array:
         """Return L, cut at the actuator, on a fine grid of frequencies."""
-        z, n, lags = np.exp(1j * _ANGLES)[:, None], self.n, result.lags
+        z, n, lags = np.exp(1j * _ANGLES)[:, None], self.n, result.memory.lags
         shifted = z[:, :, None] * np.eye(len(self.plant.A)) - self.plant.A
         answer = np.linalg.solve(shifted, self.plant.B[None].repeat(len(z), axis=0))[:, :n, 0]
         on_states, on_commands = np.split(result.K[0], [n * lags])
@@ -127,7 +131,9 @@ def trial(seed: int) -> Trial:
 def main(plants: int = 500, first: int = 70_000) -> None:
     with Pool(2) as pool:
         trials = pool.map(trial, range(first, first + plants), chunksize=5)
-    gain, phase, peak = (np.array([getattr(t, k) for t in trials]) for k in ("gain", "phase", "peak"))
+    gain, phase, peak = (
+        np.array([getattr(t, k) for t in trials]) for k in ("gain", "phase", "peak")
+    )
     peak = peak[~np.isnan(peak)]
     print(
         "| Plants | Certified | With a broken margin | Gain margin | Phase margin "

@@ -72,7 +72,7 @@ def design(
     spare_delay: Annotated[Optional[float], _option(
         "S", "Seconds of further delay with which the loop must stay stable.")] = None,
     verbose: Annotated[bool, typer.Option(
-        "--verbose", help="Also say why a refusal is final, and where the data are poorest.")] = False,
+        "--verbose", help="Also say why a refusal is final, with its witness.")] = False,
 ) -> None:
     # fmt: on
     """Design a certified gain from logs.
@@ -89,10 +89,10 @@ def design(
     settings = _settings(config)
     given = settings.to_dict() if settings else {}
     texts = {"q": q, "r": r, "c": c, "d": d, "e": e, "pattern": pattern}
-    matrices = {k: numbers_in(text, f"--{k}") for k, text in texts.items() if text is not None}
-    numbers: dict[str, Any] = {"gamma": gamma, "decay": decay, "peak": peak}
+    asked: dict[str, Any] = {"gamma": gamma, "decay": decay, "peak": peak}
+    asked |= {k: numbers_in(text, f"--{k}") for k, text in texts.items() if text is not None}
     goal = problem.Goal(
-        objective, **matrices, **numbers, spare_delay=spare_delay, worst_case=worst_case or None
+        objective, **asked, spare_delay=spare_delay, worst_case=worst_case or None
     ).over(given)
     stored = problem.stored_design(Path(gain)) if gain and gain.endswith(".json") else None
     if stored:

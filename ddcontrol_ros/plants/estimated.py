@@ -152,7 +152,8 @@ class Estimated(NoiseModel):
 
     def _around(self, rows: Moments, found: Estimate, bias: float = 0.0) -> PlantSet:
         """Return the set with S = c·Σ̂, where √c is a quantile of ‖Υ‖ plus the bias."""
-        c = squared_radius(*found.fit.centre.shape, rows.samples, self.confidence, found.peak)
+        n, p = found.fit.centre.shape
+        c = squared_radius(n, p, rows.samples, self.confidence, found.peak)
         spread = (np.sqrt(c) + bias) ** 2 * found.root @ found.root.T
         return rows.regression.plant_set(found.fit, allow_for_rounding(spread, found.fit))
 

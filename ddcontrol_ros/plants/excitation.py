@@ -29,7 +29,7 @@ _BY_CHANCE = 3.0
 _RIDGE = 1e-9
 
 
-class Excitation:
+class LoggedExcitation:
     """The excitation of raw data: as recorded, or else estimated.
 
     The estimate is what the present states and the near past leave unexplained of the input. Of
@@ -56,7 +56,9 @@ class Excitation:
         Weak feedback escapes every test on a short log, but it changes the command at each sample.
         """
         now, before = self._steps
-        return bool(len(now) and (now == before).mean(axis=0).min() > _HELD and not self._estimate[1])
+        return bool(
+            len(now) and (now == before).mean(axis=0).min() > _HELD and not self._estimate[1]
+        )
 
     @cached_property
     def white(self) -> bool:

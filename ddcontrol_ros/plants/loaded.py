@@ -16,7 +16,7 @@ from ..data import ArxStructure
 from ..data.regressors import RegressorLayout, triangle
 from .ellipsoid import PlantSet
 from .estimated import on_all_columns, squared_radius
-from .excitation import LAW_MEMORY, SAMPLES_PER_INSTRUMENT, Excitation
+from .excitation import LAW_MEMORY, SAMPLES_PER_INSTRUMENT, LoggedExcitation
 from .fit import Fit, Regression
 from .weighted import WeightedFit, weighted_fit
 
@@ -48,7 +48,7 @@ class LoadedFit:
         confidence: The probability with which the set is to hold the plant.
     """
 
-    excitation: Excitation
+    excitation: LoggedExcitation
     memory: ArxStructure
     read: Array
     confidence: float

@@ -51,7 +51,8 @@ def margin(problem: Problem, goal: Goal) -> float:
     size = np.linalg.norm(frame.S, 2)
     terms = frame.uncertainty(0.0) - factor * frame.padded(frame.S / size)
     run(cp.Maximize(factor), [lmi.matrix(terms) >> 0, *lmi.constraints])
-    return max(0.0, float(factor.value or 0.0) / size)
+    found: Any = factor.value
+    return max(0.0, float(found or 0.0) / size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,14 +42,14 @@ class Channel:
     seen: Array
     loop: Array
 
-    def scaled(self, factors: Array) -> Channel:
+    def scaled(self, factors: Array | float) -> Channel:
         """Return the channel with its outputs multiplied by one factor for each frequency."""
         factors = np.reshape(factors, (-1, 1, 1))
         return Channel(self.direct * factors, self.out * factors, self.seen, self.loop)
 
 
 @dataclass(frozen=True, eq=False)
-class Limit:
+class PeakLimit:
     """The gain of each channel is to stay below 1, if 1 % of it costs less than ``weight`` %."""
 
     channels: Sequence[Channel]
@@ -106,7 +106,7 @@ class _Trial:
     """The function at one δ. Its derivatives are worked out only for a step that is taken."""
 
     def __init__(
-        self, costs: Sequence[Channel], limits: Sequence[Limit], beta: float, change: Array
+        self, costs: Sequence[Channel], limits: Sequence[PeakLimit], beta: float, change: Array
     ) -> None:
         self.change = change
         self._beta = beta
@@ -147,7 +147,7 @@ class _Trial:
 
 def best_change(
     costs: Sequence[Channel],
-    limits: Sequence[Limit],
+    limits: Sequence[PeakLimit],
     free: Array,
     beta: float,
     allowed: Callable[[Array], bool],

@@ -104,9 +104,9 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
 def validated(result: Result) -> Result:
     """Pass the verdict on a gain that has its proof, for the whole set or for a shrunken one."""
     proven = result.shrink == 1
-    if result.noise.name == "estimated":
-        if finding := first_finding(result.validator, _proposal(result)):
-            return refused(result, finding)
+    estimated = result.noise.name == "estimated"
+    if estimated and (finding := first_finding(result.validator, _proposal(result))):
+        return refused(result, finding)
     if not proven:
         return replace(result, status="best_effort")
     return replace(result, status="certified", cause=None)

@@ -18,8 +18,8 @@ _ANGLES = 96
 _ANGLES_PER_SAMPLE = 6
 #: The pole of a load that is slow beside a plant which settles within a few samples.
 _SLOW_LOAD = 0.98
-#: How many times as much as the noise a white load disturbs one step. Tuned for the noise of a quiet
-#: log alone, balancing machines answer a push at up to 6 % more cost.
+#: How many times as much as the noise a white load disturbs one step. Tuned for the noise of a
+#: quiet log alone, balancing machines answer a push at up to 6 % more cost.
 _WHITE_LOAD = 3.0
 
 
@@ -46,7 +46,7 @@ class Channels:
         self._loop = self._xi(self._to_command)
         # ξ remembers the command, which is the input that acts less the load.
         load = self._response.to_load
-        self._after_load = load - np.eye(*load.shape[1:], -memory.n)
+        self._after_load = load - np.eye(len(sizes), memory.m, -memory.n)
 
     def resolves(self, loop: Loop) -> bool:
         """Say whether a loop is stable, and each resonance is wider than the gap to a frequency."""
@@ -86,7 +86,7 @@ class Channels:
         return Channel(direct, out, self._xi(signals), self._loop).scaled(np.sqrt(widths))
 
     def uncertainty(self, errors: Array | float) -> Channel:
-        """Around the plant's uncertainty: below 1, no error of this size makes the loop unstable."""
+        """Around the plant's error: below 1, none of this size makes the loop unstable."""
         direct, out = self._into_the_set
         return Channel(direct, out, self._xi(self._response.to_noise), self._loop).scaled(errors)
 

@@ -128,9 +128,14 @@ class Findings:
         if self.knees:
             sentences.append(f"Note that {self.knees}. The gain is stable there too.")
         if result.plants and self._validator.loaded_fit(result.plants):
-            sentences.append("It allows for a load, or for other errors that the input did not cause.")
+            sentences.append(
+                "It allows for a load, or for other errors that the input did not cause."
+            )
         if loop and (result.doubted or result.cost_ratio > _HELD_BACK) and not self._given:
             sentences.append(self._held_back(loop))
+        elif result.input_price > 1 and result.finding and result.finding.cause is Cause.POSE:
+            pose = result.finding.subject
+            sentences.append(f"It is gentler than the weights ask for, to serve the pose {pose}.")
         peak = result.objective.peak
         if loop and peak and loop.stable and loop.peak > peak * _PEAK_TOLERANCE:
             found = "This gain has" if self._given else "The least within reach is"

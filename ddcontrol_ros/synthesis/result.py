@@ -220,7 +220,7 @@ class Result:
 
     @property
     def details(self) -> list[str]:
-        """Those sentences of `advice` that speak of the method: witnesses, and Slater's condition."""
+        """The sentences of `advice` that speak of the method, such as those on a witness."""
         with np.errstate(all="ignore"):
             return self._diagnosis.details
 

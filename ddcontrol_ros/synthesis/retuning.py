@@ -47,7 +47,7 @@ def _noisy(result: Result) -> bool:
     """Say whether an `LQR` gain may have bought its place in the set with sensor noise.
 
     The LQR gain of a model with lags holds the best filter of that noise. A gain that had to leave
-    it for the set's sake was tuned blind to noise, and on coarse encoders it can cost twice as much.
+    it for the set's sake was tuned blind to noise, and on coarse encoders can cost twice as much.
     """
     objective = result.objective
     centred = isinstance(objective, LQR) and not objective.worst_case
@@ -64,7 +64,8 @@ def gentler(refusal: Result, start: Result | None = None) -> Result:
     search, asked = refusal.search, refusal.asked
     if search is None or asked is None or search.gain is not None or refusal.cause not in CURABLE:
         return refusal
-    found = _retuned(replace(refusal, doubted=True), asked, start)
+    # A pose speaks against the gain, and not against the model.
+    found = _retuned(replace(refusal, doubted=refusal.cause is not Cause.POSE), asked, start)
     if found.K is None:
         return found if found.cause is Cause.IDLE else refusal
     units = search.plants.units

@@ -100,7 +100,7 @@ class StructureSearch:
         return next(filter(None, map(self._with_memory, self._memories)), None)
 
     def _others_under_load(self) -> Result | None:
-        """Allow for a load with the memories that are still simple, though their model is in doubt."""
+        """Allow for a load with memories that are still simple, though they are in doubt."""
         least, validator = self._request.memory, self._request.validator
         delay = self._memories[0].delay
         memories = [least, replace(least, delay=delay + self._free[1])]
@@ -236,7 +236,9 @@ class StructureSearch:
                 return 0
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")
 
-        return min((r for s, r in self._tried.items() if r.cause in OBJECTIONS or not s.loaded), key=rank)
+        return min(
+            (r for s, r in self._tried.items() if r.cause in OBJECTIONS or not s.loaded), key=rank
+        )
 
 
 def _may_win(

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array, largest_gain
 from ..certificate.search import ROOM, Search
 from ..solvers import Goal
-from ..solvers.tuning import Channel, Limit, best_change
+from ..solvers.tuning import Channel, PeakLimit, best_change
 from ..validation.causes import Cause, Finding
 from ..validation.figures import FRAGILE_PEAK, Locus
 from ..validation.judge import Judge
@@ -108,7 +108,7 @@ class Tuner:
     def _tightest(self, K: Array, room: float) -> tuple[float, Finding]:
         """Return the least share that a gain has of a clearance that it needs, and where."""
         memory = self.search.plants.memory
-        findings = []
+        findings: list[tuple[float, Finding]] = []
         for judge in [Judge(self._centre, np.sqrt(room)), *self.judges]:
             if judge.needed > 0:
                 response = self._loop(judge.plant, K).response
@@ -134,7 +134,7 @@ class Tuner:
 
     @property
     def _goal(self) -> Goal:
-        """The H2 cost to lower. Its disturbance has the states' own sizes, so it is free of units."""
+        """The H2 cost to lower. Its disturbance has the states' own sizes, free of units."""
         plants, goal = self.search.plants, self.search.goal
         memory, units = plants.memory, plants.units
         weighed = np.r_[: memory.n, memory.measured : len(units)]
@@ -204,7 +204,7 @@ class Tuner:
         change, saved = best_change(costs, limits, self._free[:, read], sharpness, allowed)
         return changed(change), saved > _FAR or any(refusals)
 
-    def _limits(self, centre: Channels, K: Array, peak_weight: float) -> list[Limit]:
+    def _limits(self, centre: Channels, K: Array, peak_weight: float) -> list[PeakLimit]:
         plants = self.search.plants
         likely = [centre]
         firm = [centre.uncertainty(np.sqrt(ROOM))]
@@ -220,16 +220,16 @@ class Tuner:
                 present = ROOM * largest_gain(sensitivity.direct)
                 firm.append(sensitivity.scaled(1 / present.clip(min=FRAGILE_PEAK)))
         firm += [each.delayed(self.delay * ROOM) for each in likely if self.delay]
-        limits = [Limit(firm, _FIRM_WEIGHT)]
+        limits = [PeakLimit(firm, _FIRM_WEIGHT)]
         if plants.memory.depth:
             most = max(FRAGILE_PEAK, 2 * (self.peak or 0))
             remembered = [centre.after_gain(), centre.scatter()][
                 : 2 if self.peak or self.delay else 1
             ]
-            limits.append(Limit([each.scaled(1 / most) for each in remembered], _ROOM_WEIGHT))
+            limits.append(PeakLimit([each.scaled(1 / most) for each in remembered], _ROOM_WEIGHT))
         if self.peak or self.delay:
-            limits.append(Limit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
+            limits.append(PeakLimit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
         if self.peak:
             peaks = [each.sensitivity().scaled(1 / self.peak) for each in likely]
-            limits.append(Limit(peaks, peak_weight))
+            limits.append(PeakLimit(peaks, peak_weight))
         return limits

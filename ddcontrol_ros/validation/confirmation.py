@@ -1,4 +1,4 @@
-"""How far a gain's margins are confirmed. A margin is a claim about other gains, so it is judged."""
+"""How far a gain's margins are confirmed: a margin is a claim about other gains."""
 
 from __future__ import annotations
 

@@ -173,8 +173,8 @@ class LongData:
         """Return a ridge that keeps each past input's coefficient plausible; None if the data do.
 
         A smooth input cannot tell its past values apart. Least squares then gives them any effect,
-        and confirms no gain. But none acts much more strongly than the best of them does alone. With
-        that as each one's standard deviation, the delay is unknown and a slow loop is safe.
+        and confirms no gain. But none acts much more strongly than the best of them does alone.
+        With that as each one's standard deviation, the delay is unknown and a slow loop is safe.
 
         Args:
             columns: The regressors.
@@ -187,7 +187,8 @@ class LongData:
         inputs = inputs - basis @ (basis.T @ inputs)
         back = inputs.transpose(0, 2, 1)
         alone = np.linalg.solve(
-            back @ inputs + _RIDGE * np.eye(layout.m), back @ scaled[:, np.array(layout.x(-1))[used]]
+            back @ inputs + _RIDGE * np.eye(layout.m),
+            back @ scaled[:, np.array(layout.x(-1))[used]],
         )
         noise = triangle(R[p:, p:][:, used]) / np.sqrt(self.samples - p)
         effects = np.linalg.norm(alone @ np.linalg.inv(noise), axis=2).max(axis=0)

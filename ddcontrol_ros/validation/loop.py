@@ -90,7 +90,7 @@ class Loop:
     @cached_property
     def _states(self) -> list[Entry]:
         """What the loop remembers: the present states, then all that the plant or K reads."""
-        law = zip(entries_of(self.memory), self.K.any(axis=0), strict=True)
+        law = zip(entries_of(self.memory), np.abs(self.K).sum(axis=0), strict=True)
         read = {*self.plant.entries, *(entry for entry, used in law if used)}
         wanted = {(i, 0, 0.0) for i in range(self.memory.n)} | {entry for entry in read if entry[2]}
         oldest = {signal: lag for signal, lag, pole in sorted(read) if not pole}

@@ -14,7 +14,7 @@ from ..data.regressors import LaggedData, RegressorLayout
 from ..data.transforms import reading_period
 from ..mechanics.poses import Pose, poses_in
 from ..plants import PlantSet
-from ..plants.excitation import Excitation
+from ..plants.excitation import LoggedExcitation
 from ..plants.loaded import LoadedFit
 from .actuator import SEVERAL_OUTLIERS, Knee, find_knees, with_effective_inputs
 from .causes import Cause
@@ -138,8 +138,8 @@ class Validator:
         return Cause.LATE_INPUT if self.relations.late_input else None
 
     @cached_property
-    def excitation(self) -> Excitation:
-        return Excitation(self.data.excerpt())
+    def excitation(self) -> LoggedExcitation:
+        return LoggedExcitation(self.data.excerpt())
 
     @cached_property
     def poses(self) -> Sequence[Pose]:

@@ -1,13 +1,17 @@
 """Logs with known faults, and logs from real hardware."""
 
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
+
+import ddcontrol_ros as dd
 
 SIGNALS = ("--states", "y", "--inputs", "u")
 TURTLEBOT = (
     *("--states", "/odom:twist.twist.linear.x,/odom:twist.twist.angular.z"),
-    *("--inputs", "/cmd_vel:linear.x,/cmd_vel:angular.z", "--lags", "auto", "--delay", "auto"),
+    *("--inputs", "/cmd_vel:linear.x,/cmd_vel:angular.z"),
 )
 
 
@@ -63,30 +67,60 @@ def test_a_delay_is_named_and_then_found(design):
     assert (done.status, document["delay"]) == (0, 10)
 
 
-@pytest.mark.parametrize(
-    ("name", "options", "sample_time", "certified"),
-    [
-        ("dc_motor.csv", SIGNALS, 0.02, True),
-        (
-            "double_pendulum.csv",
-            ("--states=pos1,pos2,vel1,vel2", "--inputs=tau1,tau2"),
-            0.002,
-            False,
-        ),
-        (
-            "tclab.txt",
-            ("--states=temperature 1,temperature 2", "--inputs=heater 1,heater 2"),
-            1,
-            False,
-        ),
-        ("turtlebot3", TURTLEBOT, 0.05, False),
-    ],
-)
-def test_a_real_log_gives_a_gain_or_says_what_to_change(
-    ddcontrol, shared, name, options, sample_time, certified
+@pytest.fixture
+def real(ddcontrol, shared):
+    def real(name, *options):
+        done = ddcontrol("design", shared / "logs" / name, *options, "--auto", "--json")
+        return dd.Design.from_json(done.out)
+
+    return real
+
+
+def steady_loop_gains(design, gains):
+    """The eigenvalues of the loop at rest, for a plant with these steady gains."""
+    n, m, states = design.memory.n, design.memory.m, design.memory.n * design.lags
+    on_states = design.K[:, :states].reshape(m, -1, n).sum(axis=1)
+    on_commands = design.K[:, states:].reshape(m, -1, m).sum(axis=1)
+    return np.linalg.eigvals(-np.linalg.solve(np.eye(m) - on_commands, on_states @ gains)).real
+
+
+def radius_on_lags(design, gains, time_constant, delay):
+    """Of the loop around first-order lags with these steady gains, both times in seconds."""
+    pole, late = np.exp(-design.sample_time / time_constant), round(delay / design.sample_time)
+    memory = replace(design.memory, delay=max(design.delay, late))
+    theta, first = memory.known_rows(), 2 * memory.lags + 2 * (late - 1)
+    theta[:2, :2], theta[:2, first : first + 2] = pole * np.eye(2), (1 - pole) * gains
+    return np.abs(np.linalg.eigvals(theta @ memory.closing(design.K, design.memory))).max()
+
+
+def test_the_dc_motor_gets_a_gain_with_the_defaults(ddcontrol, shared):
+    done = ddcontrol("design", shared / "logs/dc_motor.csv", *SIGNALS, "--json")
+    assert (done.status, json.loads(done.out)["sample_time"]) == (0, 0.02)
+
+
+def test_the_heaters_get_a_gain_that_halves_a_load(real):
+    design = real("tclab.txt", "--states=temperature 1,temperature 2", "--inputs=heater 1,heater 2")
+    gains = np.array([[0.6, 0.1], [0.1, 0.3]])  # kelvin for each percent, read off the log's steps
+    assert design.certified and steady_loop_gains(design, gains).max() > 1
+    assert radius_on_lags(design, gains, 150, 20) < 1
+
+
+@pytest.mark.slow
+def test_the_turtlebot_gets_a_gain_that_holds_its_speed(real):
+    design = real("turtlebot3", *TURTLEBOT)
+    assert design.certified and steady_loop_gains(design, np.eye(2)).max() > 0.2
+    assert radius_on_lags(design, np.eye(2), 0.15, 0.1) < 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "second"), [(1, 2), (2, 1)])
+def test_a_qubes_gain_has_margins_and_holds_on_its_other_log(
+    ddcontrol, real, shared, tmp_path, first, second
 ):
-    done = ddcontrol("design", shared / "logs" / name, *options, "--json")
-    document = json.loads(done.out)
-    assert document["sample_time"] == sample_time
-    assert done.status == 0 or not certified, document["reason"]
-    assert done.status == 0 or any(w in document["reason"] for w in ("lags", "excite", "record"))
+    design = real(f"qube_{first}.csv", "--states=theta,alpha", "--inputs=plant_input")
+    assert design.margins.phase >= 5
+    (tmp_path / "design.json").write_text(design.to_json())
+    done = ddcontrol(
+        "check", tmp_path / "design.json", shared / f"logs/qube_{second}.csv", "--json"
+    )
+    assert done.status == 0 and json.loads(done.out)["stabilises"]

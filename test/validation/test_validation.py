@@ -203,6 +203,16 @@ def test_new_data_judge_a_gain_by_its_effect(gain, stabilises, holds):
     assert stabilises == (joint(gain=gain).radius(result.K) < 1)
 
 
+def test_new_data_without_excitation_do_not_reject_a_stable_gain():
+    plant, time = joint(), np.arange(1500)[:, None]
+    result = dd.design(dd.Data(*experiment(plant)), objective=WEIGHTS, lags=2, delay=1)
+    rng = np.random.default_rng(1)
+    u = np.sin(0.03 * time) + 1e-4 * rng.standard_normal(time.shape)
+    x, _ = plant.run(np.zeros(2), u, [1e-4, 2e-3] * rng.standard_normal((1500, 2)))
+    found = effect(dd.Design.from_result(result, *NAMES, 0.02), dd.Data(x, u))
+    assert found.holds and found.stabilises is not False
+
+
 @pytest.mark.slow
 def test_no_certified_gain_is_unstable_on_plants_with_hidden_faults():
     counts = list(tally(range(5000, 5030)).values())
@@ -210,7 +220,7 @@ def test_no_certified_gain_is_unstable_on_plants_with_hidden_faults():
     assert sum(each["declined"] for each in counts) < 0.6 * sum(each["plants"] for each in counts)
 
 
-@pytest.mark.parametrize("seed", [10457, 10839])
+@pytest.mark.parametrize("seed", [10457, 10839, 15983, 26020, 26413])
 def test_a_short_log_of_a_slowly_unstable_plant_gives_no_false_certificate(seed):
     trial = Trial.draw(seed)
     for result, stride in trial.designs().values():

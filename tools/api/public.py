@@ -52,17 +52,25 @@ CHAPTERS = {
     "Results": [
         Entry(
             "Result",
-            "status certified K P gamma margin margins reason advice witness slater final plants "
-            "memory lags delay left_out samples outliers input_price cost least_cost cost_of",
+            "status certified K P gamma margin margins loop loop_of reason advice details witness "
+            "slater final plants memory lags delay left_out samples outliers input_price cost "
+            "least_cost cost_of",
             constructed=False,
         ),
         Entry("PlantSet", "A B offset S H contains sample", constructed=False),
         Entry("Margins", "gain delay disk phase warnings describe to_dict", constructed=False),
+        Entry(
+            "LoopFigures",
+            "peak gain_margin lower_gain_margin phase_margin delay_margin settling_time overshoot "
+            "stable warning",
+            constructed=False,
+        ),
         Entry("Dissipativity", "gain passivity holds reason plants doubtful", constructed=False),
         Entry(
             "Design",
             "status certified reason K P gamma margin margins states inputs sample_time samples "
-            "lags delay plants from_result from_json to_json verify agrees_with to_control",
+            "lags delay plants loop present from_result from_json to_json verify agrees_with "
+            "to_control",
             constructed=False,
         ),
         Entry("Verdict", "holds reason decay", constructed=False),

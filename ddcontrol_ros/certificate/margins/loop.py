@@ -133,7 +133,7 @@ def proof(plants: PlantSet, goal: Goal, gain: Array) -> Candidate | None:
     if claim := Search(plants, goal, gain=gain).best():
         return claim
     problem = None if len(plants.unseen) else Problem.of(plants, goal, gain)
-    rough = problem and riccati.solve(problem, goal, riccati.SLACKS[0])
+    rough = riccati.solve(problem, goal, riccati.SLACKS[0]) if problem else None
     if rough is None:
         return None
     try:

@@ -1,0 +1,70 @@
+"""The plant set under loads that are not white, held against the true plant."""
+
+import numpy as np
+import pytest
+
+import ddcontrol_ros as dd
+from benchmarks.linear import Plant, held
+from benchmarks.loads import LOADS, Trial, load_of, outcome
+from ddcontrol_ros.data import ArxStructure, Window
+from ddcontrol_ros.validation.causes import Cause
+from ddcontrol_ros.validation.validator import Validator
+
+MEMORY = ArxStructure(2, 1)
+
+
+def loaded_set(data):
+    return Validator.of(data, MEMORY).under_load(MEMORY, np.zeros(2, dtype=bool), 0.99)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+@pytest.mark.parametrize("kind", LOADS)
+def test_a_load_is_no_reason_to_refuse(kind, closed):
+    certified, holds_the_plant, unstable = np.sum([outcome(kind, closed, s) for s in range(4)], 0)
+    assert min(certified, holds_the_plant) >= 3 and not unstable
+
+
+def test_the_ordinary_set_is_wrong_where_this_one_is_right():
+    ordinary = right = 0
+    for seed in range(10):
+        trial = Trial.draw("coloured", closed=True, seed=seed)
+        A, B, loaded = trial.plant.A, trial.plant.B, loaded_set(trial.data)
+        ordinary += dd.Estimated().plants(trial.data, MEMORY).contains(A, B)
+        right += loaded is not None and loaded.contains(A, B)
+    assert ordinary <= 2 and right >= 8
+
+
+def test_hidden_states_are_not_taken_for_a_load():
+    rng = np.random.default_rng(0)
+    A = np.array([[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 0.97]])
+    plant = Plant(A, np.array([[0], [0.02], [0.1]]))
+    x, u = plant.run(np.zeros(3), held(rng, 2000, 1, 3), 1e-3 * rng.standard_normal((2000, 3)))
+    assert loaded_set(dd.Data(x[:, :2], u)) is None
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_faint_excitation_under_a_strong_load_gives_no_unstable_gain(seed):
+    rng = np.random.default_rng(seed)
+    plant = Trial.draw("coloured", closed=True, seed=seed).plant
+    pushes = load_of("coloured", rng, 1500) @ plant.B.T
+    K, noise = plant.lqr(np.eye(2), np.eye(1)), 2e-3 * rng.standard_normal((1501, 2))
+    x, u = plant.run(np.zeros(2), 0.01 * held(rng, 1500, 1, 3), pushes, K, noise)
+    trial = Trial(plant, dd.Data(x, u))
+    result = trial.design()
+    assert trial.radius(result) < 1 if result.certified else result.cause is not Cause.NUMERICS
+
+
+def test_a_recorded_excitation_serves_where_the_input_answers_the_load():
+    rng = np.random.default_rng(0)
+    plant = Trial.draw("coloured", closed=False, seed=0).plant
+    load, dither = load_of("coloured", rng, 3000), 0.3 * held(rng, 3000, 1, 3)
+    noise = 1e-3 * rng.standard_normal((3001, 2))
+    x, u = plant.run(np.zeros(2), dither - 0.8 * load, load @ plant.B.T, None, noise)
+    guessed = loaded_set(dd.Data(x, u))
+    assert guessed is None or not guessed.contains(plant.A, plant.B)
+    window = Window(2, 1, 4000)
+    for part in np.split(np.arange(3000), 30):
+        window.add(x[part], u[part], excitation=dither[part])
+    sent = dd.Data.from_bytes(window.data().to_bytes())
+    np.testing.assert_array_equal(sent.excerpt().excitation, dither)
+    assert loaded_set(sent).contains(plant.A, plant.B)
