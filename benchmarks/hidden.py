@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import sys
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from multiprocessing import Pool
 
 import numpy as np
 from scipy import linalg
@@ -157,23 +159,31 @@ class Trial:
         return spectral_radius(np.vstack([x, y, readings[:-n], shifted]))
 
 
-def tally(seeds: range) -> dict[tuple[str, int], Counter[str]]:
-    """Count the outcomes for each way to design and each class of lengths."""
+def outcomes(seed: int) -> dict[tuple[str, int], Counter[str]]:
+    """Count one log's outcome for each way to design, under its class of lengths."""
+    trial, found = Trial.draw(seed), {}
+    length = int(np.searchsorted(LENGTHS[1:], trial.data.samples, side="right"))
+    for way, (result, stride) in trial.designs().items():
+        unstable = result.certified and trial.radius(result, stride) >= 1
+        if unstable:
+            print(f"seed {seed}, {way}: a certified gain is unstable", file=sys.stderr)
+        declined = int(not result.certified)
+        found[way, length] = Counter(plants=1, declined=declined, unstable=int(unstable))
+    return found
+
+
+def tally(seeds: range, each: Callable = map) -> dict[tuple[str, int], Counter[str]]:
+    """Add up the `outcomes`. ``each`` maps a function over the seeds."""
     counts: dict[tuple[str, int], Counter[str]] = {}
-    for seed in seeds:
-        trial = Trial.draw(seed)
-        length = int(np.searchsorted(LENGTHS[1:], trial.data.samples, side="right"))
-        for way, (result, stride) in trial.designs().items():
-            unstable = result.certified and trial.radius(result, stride) >= 1
-            if unstable:
-                print(f"seed {seed}, {way}: a certified gain is unstable", file=sys.stderr)
-            outcome = Counter(plants=1, declined=int(not result.certified), unstable=int(unstable))
-            counts.setdefault((way, length), Counter()).update(outcome)
+    for found in each(outcomes, seeds):
+        for key, outcome in found.items():
+            counts.setdefault(key, Counter()).update(outcome)
     return counts
 
 
 def main(count: int = 1000, first: int = 50_000) -> None:
-    counts = tally(range(first, first + count))
+    with Pool(2) as pool:
+        counts = tally(range(first, first + count), pool.imap_unordered)
     heads = " | ".join(f"{way}: declined | unstable" for way in WAYS)
     print(f"| Samples | Plants | {heads} |\n|---|--:|{'--:|' * 2 * len(WAYS)}")
     rows = {f"{LENGTHS[i]:,} to {LENGTHS[i + 1] - 1:,}": [i] for i in range(3)}

@@ -30,6 +30,8 @@ _TOLERANCE_SHARE = 1e-3
 _LOOSE_TOLERANCE = 1e-8
 #: An integrator's least weight as a share of its state's: it sums about √1000 samples.
 _INTEGRATOR_SHARE = 1e-3
+#: The share of what the set charges for a direction that may be added to it unnoticed.
+_HARMLESS = 1e-2
 #: A Gramian's sum ends when ‖Aᵏ‖² is below this, which is also the share that it leaves out.
 _GRAMIAN_TOLERANCE = 1e-9
 
@@ -79,7 +81,10 @@ class Game:
         cost[: len(top)] = top
         states = cost[m:, m:]
         self._Q = states.T.dot(states)
-        floor = slack * problem.floor_share * (self._Q.diagonal() + problem.implied_weights)
+        # Samples of a fast log are nearly alike, so H charges far more for their differences than
+        # for their common motion. A share of its diagonal must not use up the set's room for that.
+        share = min(slack, problem.least_charge * max(slack, _HARMLESS))
+        floor = share * (self._Q.diagonal() + problem.implied_weights)
         if problem.integrated:
             floor[-len(problem.integrated) :] += _INTEGRATOR_SHARE * floor[list(problem.integrated)]
         self._Q.flat[:: n + 1] += floor

@@ -20,8 +20,6 @@ _RANK_TOLERANCE = 1e-7
 #: The share by which a dropped entry's cost is overstated at each shift, so that the inequality is
 #: strict there. That cost is about a millionth of another entry's.
 _DROPPED_SLACK = 1e-3
-#: The most by which that diagonal weight may exceed the slack, as a share of H's own charge.
-_FLOOR_EXCESS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class Problem:
     units: Array
     integrated: tuple[int, ...]  # the states whose sums are the last entries of ξ
     dropped: Array | None = None  # after `reduced`: αP's diagonal on all of ξ, zero where kept
-    floor_share: float = 1.0  # of the slack, which each entry of ξ gets as a weight of its own
+    least_charge: float = 1.0  # of H for any direction, as a share of what its diagonal charges
 
     @classmethod
     def of(cls, plants: PlantSet, goal: Goal, gain: Array | None = None) -> Problem | None:
@@ -89,7 +87,7 @@ class Problem:
         S = plants.S / states / states.T
         E = goal.E / states
         integrated = plants.memory.integral
-        return cls(theta, H, S, output, E, fixed, free, units, integrated, None, _floor_share(H))
+        return cls(theta, H, S, output, E, fixed, free, units, integrated, None, _least_charge(H))
 
     def reduced(self, unread: Array) -> Problem:
         """Return the same problem without the remembered entries of ξ that nothing reads.
@@ -223,18 +221,13 @@ class Problem:
         return Candidate(self.gain(K), (P + P.T) / 2, float(alpha), gamma)
 
 
-def _floor_share(H: Array) -> float:
-    """Return a share so small that a diagonal weight of it stays near what H charges anyway.
-
-    Samples of a fast log are nearly alike, so H charges far more for their differences than for
-    their common motion. A weight in proportion to its diagonal would use up the set's room.
-    """
+def _least_charge(H: Array) -> float:
+    """Return the least that H charges for any direction, as a share of what its diagonal does."""
     sizes = np.linalg.norm(H, axis=0)
     charged = H[:, sizes > 0] / sizes[sizes > 0]
     if not (0 < charged.shape[1] <= len(H) and np.isfinite(charged).all()):
         return 1.0
-    least = np.linalg.svd(charged, compute_uv=False)[-1] ** 2
-    return float(np.clip(_FLOOR_EXCESS * least, 1 / _WIDEST_RATIO, 1.0))
+    return float(max(np.linalg.svd(charged, compute_uv=False)[-1] ** 2, np.finfo(float).eps))
 
 
 def _inputs_within(unseen: Array, size: int) -> tuple[Array, Array]:

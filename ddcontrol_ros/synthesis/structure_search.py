@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure
+from ..plants import PlantSet
 from ..validation.causes import CURABLE, OBJECTIONS, Cause
 from .attempt import attempt, confirmed_by_more_lags
 from .result import Result
@@ -80,6 +81,13 @@ class StructureSearch:
         memories = memories_to_try(request.data, request.memory, *self._free)
         return [m for m in memories if request.noise.name != "estimated" or self._may_choose(m)]
 
+    @cached_property
+    def _may_be_loaded(self) -> bool:
+        """Whether the past predicts the errors of the least structure, as it does under a load."""
+        request = self._request
+        plants = request.noise.plants(request.data, request.memory)
+        return isinstance(plants, PlantSet) and request.validator.in_doubt(plants)
+
     def _simplest(self) -> Result | None:
         """Design with the smallest memory. A clean log ends here."""
         found, request = self._with_memory(self._memories[0]), self._request
@@ -90,7 +98,8 @@ class StructureSearch:
     def _simplest_under_load(self) -> Result | None:
         """Allow for a load, which looks like hidden states, before any are sought."""
         least, validator = self._request.memory, self._request.validator
-        for memory in dict.fromkeys([least, replace(least, delay=self._memories[0].delay)]):
+        memories = dict.fromkeys([least, replace(least, delay=self._memories[0].delay)])
+        for memory in memories if self._may_be_loaded else ():
             found = self._try(Structure(memory, loaded=True))
             if found.plants and not validator.in_doubt(found.plants):
                 return found
@@ -101,6 +110,8 @@ class StructureSearch:
 
     def _others_under_load(self) -> Result | None:
         """Allow for a load with memories that are still simple, though they are in doubt."""
+        if not self._may_be_loaded:
+            return None
         least, validator = self._request.memory, self._request.validator
         delay = self._memories[0].delay
         memories = [least, replace(least, delay=delay + self._free[1])]

@@ -102,7 +102,7 @@ class Tuner:
 
     def holding_back(self, K: Array) -> Finding | None:
         """Return which of the data's limits a gain is up against, and where; None if neither."""
-        share, finding = self._tightest(K, _AMPLE_ROOM if self.peak or self.delay else ROOM)
+        share, finding = self._tightest(K, _AMPLE_ROOM if self._robust else ROOM)
         return finding if share < ROOM else None
 
     def _tightest(self, K: Array, room: float) -> tuple[float, Finding]:
@@ -117,6 +117,10 @@ class Tuner:
                 where = Finding(cause, float(response.angles[shares.argmin()]))
                 findings.append((shares.min(), judge.fault or where))
         return min(findings, key=lambda pair: pair[0])
+
+    @property
+    def _robust(self) -> bool:
+        return bool(self.peak or self.delay)
 
     @cached_property
     def _centre(self) -> Predictor:
@@ -221,13 +225,11 @@ class Tuner:
                 firm.append(sensitivity.scaled(1 / present.clip(min=FRAGILE_PEAK)))
         firm += [each.delayed(self.delay * ROOM) for each in likely if self.delay]
         limits = [PeakLimit(firm, _FIRM_WEIGHT)]
-        if plants.memory.depth:
+        if plants.memory.depth:  # `Margins` also hold right after K, where limits act.
             most = max(FRAGILE_PEAK, 2 * (self.peak or 0))
-            remembered = [centre.after_gain(), centre.scatter()][
-                : 2 if self.peak or self.delay else 1
-            ]
+            remembered = [centre.after_gain(), *([centre.scatter()] if self._robust else [])]
             limits.append(PeakLimit([each.scaled(1 / most) for each in remembered], _ROOM_WEIGHT))
-        if self.peak or self.delay:
+        if self._robust:
             limits.append(PeakLimit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
         if self.peak:
             peaks = [each.sensitivity().scaled(1 / self.peak) for each in likely]

@@ -101,12 +101,12 @@ def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:
     if not fits:
         return Scrutiny([], [], centre)
     in_doubt = validator.in_doubt(plants)
-    trusted = not in_doubt and _vouches(validator, plants, fits[0])
-    hiding = _may_hide_a_mode(validator, plants) and not trusted
+    trusted = None if in_doubt else _needed_if_trusted(validator, plants, fits[0])
+    hiding = _may_hide_a_mode(validator, plants) and trusted is None
     needed = _needed(validator, fits[0].source.samples)
     strict = [Judge(fit.predictor, needed, likely=fit is fits[0]) for fit in fits[:2]]
-    strict += [Judge(fit.predictor, _BACKING if hiding else -CLEAR) for fit in fits[2:]]
-    usual = [replace(judge, needed=_BACKING) for judge in strict[:2]] if trusted else strict
+    strict += [Judge(fit.predictor, CLEAR if hiding else -CLEAR) for fit in fits[2:]]
+    usual = strict if trusted is None else [replace(judge, needed=trusted) for judge in strict[:2]]
     likeliest = fits[0].predictor if in_doubt else centre
     return Scrutiny(usual, strict, likeliest, too_short=hiding and validator.span < SHORT)
 
@@ -154,8 +154,11 @@ def _may_hide_a_mode(validator: Validator, plants: PlantSet) -> bool:
     return not (validator.excitation.open_loop or validator.excitation.white)
 
 
-def _vouches(validator: Validator, plants: PlantSet, fit: LongFit) -> bool:
-    """Say whether the log could have shown a fault of a model whose errors it does not predict."""
+def _needed_if_trusted(validator: Validator, plants: PlantSet, fit: LongFit) -> float | None:
+    """Return the clearance for a model that is not in doubt; None if a fault could not have shown.
+
+    A long fit that the data do not ask for mostly adds its own scatter, so little is asked of it.
+    """
     memory, sizes = plants.memory, plants.scale[: plants.memory.n]
     inputs = slice(memory.n * memory.lags, None)
     effect = np.linalg.norm(plants.centre[:, inputs] * plants.scale[inputs] / sizes[:, None])
@@ -167,9 +170,10 @@ def _vouches(validator: Validator, plants: PlantSet, fit: LongFit) -> bool:
         return abs(fit.loop(np.zeros((memory.m, memory.size)), memory).clearance) < CLEAR
 
     if effect > _PRECISE * error:
-        return not (hiding and validator.span < _BRIEF and may_drift())
+        return None if hiding and validator.span < _BRIEF and may_drift() else -CLEAR
     if hiding or memory.lags > 1:
-        return False
-    if validator.span < SHORT and memory.n == 1:
-        return effect > _FAINT * error and not (memory.delay or may_drift())
-    return True
+        return None
+    one_short_signal = validator.span < SHORT and memory.n == 1
+    if one_short_signal and (effect < _FAINT * error or memory.delay or may_drift()):
+        return None
+    return _BACKING

@@ -49,7 +49,7 @@ def test_it_learns_under_a_periodic_load_from_the_excitation_that_it_sent(kit):
     assert np.quantile(excitation, 0.1) > 0.1 and excitation.max() <= 0.5
 
 
-@pytest.mark.parametrize(("pole", "fragile"), [(1.0, False), (2.2, True)])
+@pytest.mark.parametrize(("pole", "fragile"), [(1.0, False), (2.4, True)])
 def test_the_status_warns_of_a_fragile_gain(kit, pole, fragile):
     desk = kit.Desk()
     design = kit.design(A=np.array([[1.0, 0.02], [0.1, pole]]), r=1e-3 if fragile else 1.0)

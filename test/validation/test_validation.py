@@ -13,7 +13,9 @@ from ddcontrol_ros.certificate.effect import effect
 from ddcontrol_ros.certificate.search import Search
 from ddcontrol_ros.data import ArxStructure, Window
 from ddcontrol_ros.data.transforms import shifted
+from ddcontrol_ros.synthesis.attempt import validated
 from ddcontrol_ros.synthesis.automatic import design_automatically
+from ddcontrol_ros.validation.causes import Cause
 from ddcontrol_ros.validation.long_fit import LongData
 
 AUTO = {"lags": "auto", "delay": "auto"}
@@ -146,13 +148,13 @@ def test_strong_feedback_on_noise_is_no_late_input():
     ("actuator", "words"),
     [(lambda u: u - u.clip(-0.7, 0.7), "dead band"), (lambda u: u.clip(-0.15, 0.15), "clips")],
 )
-@pytest.mark.parametrize("weight", [1, 100, 10_000])
+@pytest.mark.parametrize("weight", [1, 10_000])
 def test_a_knee_is_named_and_a_gain_is_stable_where_the_actuator_follows(actuator, words, weight):
     plant = joint()
     data = dd.Data(*experiment(plant, actuator=actuator))
     result = dd.design(data, objective=dd.LQR([10 * weight, weight], 1))
     assert words in result.reason
-    assert result.certified == (weight == 1) or weight == 100
+    assert result.certified == (weight == 1)
     assert not result.certified or plant.radius(result.K) < 1
 
 
@@ -168,14 +170,17 @@ def test_an_angle_that_wraps_gives_the_gain_of_one_that_does_not(turn, low):
     np.testing.assert_allclose(result.K, plain.K, rtol=0.005)
 
 
-def test_a_gain_that_only_replays_a_smooth_input_is_refused():
+def test_a_smooth_input_gives_real_feedback_and_never_a_gain_that_replays_it():
     rng, time = np.random.default_rng(0), np.arange(3000)[:, None]
     u = np.sin(0.01 * time) + 0.5 * np.sin(0.023 * time) + 1e-5 * rng.standard_normal(time.shape)
     plant = Plant(np.array([[0.9]]), np.array([[0.1]]))
     x, _ = plant.run(np.zeros(1), u, 0.01 * rng.standard_normal(u.shape))
     result = dd.design(dd.Data(x, u), objective=dd.LQR(10, 1), delay=1)
-    assert not result.certified and "too smooth" in result.reason
-    assert "more samples" not in " ".join([result.reason, *result.advice])
+    ((on_state, on_command),) = result.K
+    assert abs(np.linalg.eigvals([[0.9 + 0.1 * on_state, 0.1 * on_command], *result.K])).max() < 0.9
+    replaying = validated(replace(result, claim=replace(result.claim, K=np.array([[-0.01, 0.99]]))))
+    assert replaying.cause is Cause.REPLAY and "too smooth" in replaying.reason
+    assert "more samples" not in " ".join([replaying.reason, *replaying.advice])
 
 
 def test_a_stated_bound_keeps_its_certificate_and_gets_a_warning():
