@@ -47,7 +47,13 @@ class LoggedExcitation:
     def values(self) -> Array:
         """One row for each sample, and one column for each input."""
         known = self.data.excitation
-        return known if known is not None and known.any(axis=0).all() else self._estimate[0]
+        return known if known is not None and self.recorded else self._estimate[0]
+
+    @property
+    def recorded(self) -> bool:
+        """Whether the controller has recorded an excitation of each input."""
+        known = self.data.excitation
+        return known is not None and bool(known.any(axis=0).all())
 
     @cached_property
     def open_loop(self) -> bool:

@@ -104,7 +104,7 @@ def weighted_fit(
 
 def _fit(target: Array, V: Array, Z: Array, loads: Array, power: Array) -> _Row:
     """Do two-stage least squares, with each row divided by the errors' size around it."""
-    weights = _smoothed(power)[:, None] ** -0.5
+    weights = smoothed(power)[:, None] ** -0.5
     loads = np.linalg.qr(loads * weights)[0]
     Z, V, y = (M * weights - loads @ (loads.T @ (M * weights)) for M in (Z, V, target[:, None]))
     Z = Z @ np.linalg.inv(statistical_triangle(Z))
@@ -139,7 +139,8 @@ def _without(columns: Array, others: Array) -> Array:
     return columns - basis @ (basis.T @ columns)
 
 
-def _smoothed(power: Array) -> Array:
+def smoothed(power: Array) -> Array:
+    """Return the mean of a spectrum around each of its frequencies."""
     place = np.arange(len(power))
     reach = np.maximum(_LEAST_ROWS, (_BAND * place).astype(int))
     low, high = np.maximum(place - reach, 0), np.minimum(place + reach + 1, len(power))

@@ -83,7 +83,7 @@ def design_automatically(
 
 
 def _strides(refusal: Result) -> list[int]:
-    if refusal.cause in (Cause.LATE_INPUT, Cause.SHORT_LOG):
+    if refusal.cause in (Cause.LATE_INPUT, Cause.SHORT_LOG, Cause.NO_EFFECT):
         return []
     if refusal.cause is not Cause.REPEATS:
         return list(_STRIDES)

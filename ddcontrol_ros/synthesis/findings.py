@@ -73,6 +73,11 @@ class Findings:
                 "the log is too short to rule out a slow motion that the states do not show: "
                 f"record at least {self._time(SHORT)}"
             )
+        if cause is Cause.DROWNED:
+            return (
+                "a load moves the plant more than the inputs do, so their effect may be far larger "
+                f"than it seems: record again, and excite {' and '.join(result.names[1])} more strongly"
+            )
         if cause is Cause.SPARE_DELAY:
             return self._too_little_delay()
         if self.memory_remedy:
@@ -197,7 +202,7 @@ class Findings:
             return [f"{start}{validator.describe_knees(result.memory)}."]
         if cause is Cause.NO_EFFECT:
             return [f"{start}the states show no answer to an input."]
-        if cause in (None, Cause.SHORT_LOG):
+        if cause in (None, Cause.SHORT_LOG, Cause.DROWNED):
             return []
         return [
             f"{start}the data speak against these lags and this delay: the gain is not safely "

@@ -64,6 +64,9 @@ def gentler(refusal: Result, start: Result | None = None) -> Result:
     search, asked = refusal.search, refusal.asked
     if search is None or asked is None or search.gain is not None or refusal.cause not in CURABLE:
         return refusal
+    # A gain that is fitted to the judges is no longer tested by them for what they may all miss.
+    if refusal.validator.scrutiny(search.plants).hiding:
+        return refusal
     # A pose speaks against the gain, and not against the model.
     found = _retuned(replace(refusal, doubted=refusal.cause is not Cause.POSE), asked, start)
     if found.K is None:

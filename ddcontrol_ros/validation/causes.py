@@ -25,6 +25,9 @@ class Cause(enum.Enum):
     SHORT_LOG = (
         enum.auto()
     )  # the log is too short to rule out a slow mode that feedback was holding
+    DROWNED = (
+        enum.auto()
+    )  # a load outweighs the inputs at every frequency, and may have caused them
     IDLE = enum.auto()  # the only gain that the data allow does next to nothing
     SPARE_DELAY = enum.auto()  # no gain was found that survives the further delay asked for
 
@@ -53,6 +56,7 @@ OBJECTIONS = (
     *CURABLE,
     Cause.NO_EFFECT,
     Cause.SHORT_LOG,
+    Cause.DROWNED,
     Cause.IDLE,
     Cause.SPARE_DELAY,
 )

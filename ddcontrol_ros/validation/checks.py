@@ -22,7 +22,7 @@ from .delay_test import later_plants
 from .judge import Judge
 from .loop import LOWEST_ANGLE, Loop, Predictor, Response, held_radius
 from .order_test import longer_fits
-from .scrutiny import at_each_pose
+from .scrutiny import SHORT, at_each_pose
 from .stability import is_stable
 
 if TYPE_CHECKING:
@@ -36,6 +36,9 @@ _REPLAYED = 0.9
 _STATES_SHARE = 0.02
 #: The chance that one fit shows an effect of an input that has none.
 _BY_CHANCE = 1e-4
+#: The power of the inputs' effect over that of the errors, from which a load that the input answers
+#: can hide a quarter of that effect at most. Gains that this made unstable had under 1.
+_LOUD = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +112,25 @@ def unstable_at_the_logs_rate(validator: Validator, gain: Proposal) -> Finding |
 
 def log_too_short(validator: Validator, gain: Proposal) -> Finding | None:
     """The log must be long enough to show a slow mode, where one may hide."""
-    short = gain.proven and validator.scrutiny(gain.plants).too_short
+    short = gain.proven and validator.span < SHORT and validator.scrutiny(gain.plants).hiding
     return Finding(Cause.SHORT_LOG) if short else None
+
+
+def drowned_by_a_load(validator: Validator, gain: Proposal) -> Finding | None:
+    """Where errors are coloured, the inputs must outweigh them at some frequency.
+
+    An input that answers a load, as an operator's does, seems that much weaker than it is, and no
+    fit can tell. Only an input that the controller made, or one of held or white values, is safe.
+    """
+    plants, excitation = gain.plants, validator.excitation
+    fits = validator.long_fits(plants) if gain.proven else []
+    if not (
+        fits and (plants.memory.depth or validator.loaded_fit(plants) or validator.in_doubt(plants))
+    ):
+        return None
+    if excitation.recorded or fits[0].signal_to_noise > _LOUD:
+        return None
+    return None if excitation.open_loop or excitation.white else Finding(Cause.DROWNED)
 
 
 def no_feedback(validator: Validator, gain: Proposal) -> Finding | None:
@@ -136,7 +156,13 @@ STABILITY: tuple[Check, ...] = (
     unstable_on_a_short_fit,
     unstable_at_the_logs_rate,
 )
-CHECKS: tuple[Check, ...] = (input_without_effect, log_too_short, no_feedback, *STABILITY)
+CHECKS: tuple[Check, ...] = (
+    input_without_effect,
+    log_too_short,
+    drowned_by_a_load,
+    no_feedback,
+    *STABILITY,
+)
 #: Those that no noise bound makes needless. The synthesis node runs them under a stated one too.
 OF_THE_MACHINE: tuple[Check, ...] = (input_without_effect, unstable_at_a_pose)
 

@@ -16,7 +16,8 @@ from ..arrays import Array
 from ..data import ArxStructure, Data
 from ..data.regressors import RegressorLayout, average_poles, ridged_triangle, triangle
 from ..plants.ellipsoid import PlantSet
-from .loop import Loop, Predictor
+from ..plants.weighted import smoothed
+from .loop import Loop, Predictor, filters
 from .order_test import surprise_of
 
 #: The orders of the fits, in past states. Each also has one more average than the one before. On
@@ -271,6 +272,23 @@ class LongFit:
         fitted = len(set(np.array(own)[plants.centre.any(axis=0)].tolist()) & set(past))
         chance = len(rows) * max(len(past) - (short.lags > 1) * fitted, 1)
         return surprise_of(source.samples * np.vdot(explained, explained), chance)
+
+    @cached_property
+    def signal_to_noise(self) -> float:
+        """The power of the inputs' effect over that of the errors, in the band where it is most."""
+        plant, used = self.predictor, list(self.source.used)
+        n = len(plant.centre)
+        inputs = self.source.data.excerpt().samples_and_ages()[0][:, n:]
+        taper = np.hanning(len(inputs))[:, None]
+        spectra = np.fft.rfft((inputs - inputs.mean(axis=0)) * taper, axis=0) / np.linalg.norm(
+            taper
+        )
+        angles = 2 * np.pi * np.arange(len(spectra)) / len(inputs)
+        own = plant.signal >= n
+        entries = [entry for entry in plant.entries if entry[0] >= n]
+        regressors = filters(entries, angles) * spectra[:, plant.signal[own] - n]
+        effects = np.linalg.solve(triangle(plant.noise[used].T).T, plant.centre[used][:, own])
+        return float(smoothed((np.abs(regressors @ effects.T) ** 2).sum(axis=1)).max())
 
     @cached_property
     def predictor(self) -> Predictor:

@@ -225,10 +225,9 @@ class Response:
         sizes = plant.sizes
         self.angles = angles
         self._plant = plant
-        self._z = np.exp(1j * angles)
         self._xi = entries_of(loop.memory)
         own = np.ones((len(angles), len(sizes)), dtype=complex)
-        own[:, :n] = self._z[:, None]
+        own[:, :n] = np.exp(1j * angles)[:, None]
         others = [self._rows(plant.centre, plant.entries), self._rows(loop.K, self._xi)]
         system = own[:, :, None] * np.eye(len(sizes))
         system -= np.concatenate(others, axis=1) / sizes[:, None]
@@ -261,24 +260,25 @@ class Response:
         return self._filtered(self._xi, signals)
 
     def _filtered(self, entries: list[Entry], signals: Array) -> Array:
-        return self._filters(entries)[:, :, None] * signals[:, [entry[0] for entry in entries]]
+        return (
+            filters(entries, self.angles)[:, :, None] * signals[:, [entry[0] for entry in entries]]
+        )
 
     def _rows(self, coefficients: Array, entries: list[Entry]) -> Array:
         """Return rows on these entries as rows on [x; u]."""
         sizes = self._plant.sizes
         signal = [entry[0] for entry in entries]
         by_signal = coefficients.T[:, :, None] * (np.eye(len(sizes)) * sizes)[signal][:, None]
-        rows = self._filters(entries) @ by_signal.reshape(len(entries), -1)
+        rows = filters(entries, self.angles) @ by_signal.reshape(len(entries), -1)
         return rows.reshape(len(rows), len(coefficients), len(sizes))
 
-    def _filters(self, entries: list[Entry]) -> Array:
-        _, lag, pole = np.array(entries).T
-        delays = np.exp(1j * self.angles[:, None] * np.arange(1, -lag.max(), -1))
-        return (
-            np.where(pole < 1, 1 - pole, 1.0)
-            * delays[:, lag.astype(int)]
-            / (self._z[:, None] - pole)
-        )
+
+def filters(entries: list[Entry], angles: Array) -> Array:
+    """Return each entry's answer to its own signal, as angles × entries."""
+    _, lag, pole = np.array(entries).T
+    delays = np.exp(1j * angles[:, None] * np.arange(1, -lag.max(), -1))
+    gains = np.where(pole < 1, 1 - pole, 1.0)
+    return gains * delays[:, lag.astype(int)] / (delays[:, :1] - pole)
 
 
 def held_radius(plant: Predictor, K: Array, memory: ArxStructure, stride: int) -> float:

@@ -50,13 +50,13 @@ class Scrutiny:
         usual: Those of a first gain.
         strict: Those of a gain that follows one that failed, and of a guaranteed margin.
         likeliest: The set's centre or, where the data speak against that, the fit that they favour.
-        too_short: Whether the log cannot rule out a slow mode that its feedback was holding.
+        hiding: Whether the log's feedback may have held a slow mode that the states do not show.
     """
 
     usual: list[Judge]
     strict: list[Judge]
     likeliest: Predictor
-    too_short: bool = False
+    hiding: bool = False
 
     @classmethod
     def of(cls, validator: Validator, plants: PlantSet) -> Scrutiny:
@@ -68,7 +68,7 @@ class Scrutiny:
         if loaded and loaded.later:
             # Its load puts poles near the unit circle of every long fit, whatever the gain.
             later = Judge(Predictor.of(loaded.later.plants), CLEAR, likely=True)
-            kept = found.usual if _may_hide_a_mode(validator, plants) else _lenient(found.usual)
+            kept = found.usual if found.hiding else _lenient(found.usual)
             judges = [later, *(replace(judge, likely=False) for judge in kept)]
             likeliest = later.plant if validator.in_doubt(plants) else Predictor.of(plants)
             found = replace(found, usual=judges, strict=judges, likeliest=likeliest)
@@ -101,14 +101,15 @@ def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:
     if not fits:
         return Scrutiny([], [], centre)
     in_doubt = validator.in_doubt(plants)
-    trusted = None if in_doubt else _needed_if_trusted(validator, plants, fits[0])
+    doubted = in_doubt or validator.loaded_fit(plants)
+    trusted = None if doubted else _needed_if_trusted(validator, plants, fits[0])
     hiding = _may_hide_a_mode(validator, plants) and trusted is None
     needed = _needed(validator, fits[0].source.samples)
     strict = [Judge(fit.predictor, needed, likely=fit is fits[0]) for fit in fits[:2]]
     strict += [Judge(fit.predictor, CLEAR if hiding else -CLEAR) for fit in fits[2:]]
     usual = strict if trusted is None else [replace(judge, needed=trusted) for judge in strict[:2]]
     likeliest = fits[0].predictor if in_doubt else centre
-    return Scrutiny(usual, strict, likeliest, too_short=hiding and validator.span < SHORT)
+    return Scrutiny(usual, strict, likeliest, hiding)
 
 
 def _at_both_ends(validator: Validator, plants: PlantSet) -> Scrutiny | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import ddcontrol_ros as dd
 from benchmarks.linear import Plant, held
@@ -68,3 +69,17 @@ def test_a_recorded_excitation_serves_where_the_input_answers_the_load():
     sent = dd.Data.from_bytes(window.data().to_bytes())
     np.testing.assert_array_equal(sent.excerpt().excitation, dither)
     assert loaded_set(sent).contains(plant.A, plant.B)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_input_that_mostly_cancels_a_load_is_not_taken_at_its_word(seed):
+    rng = np.random.default_rng(seed)
+    plant = Trial.draw("coloured", closed=False, seed=seed).plant
+    load = signal.lfilter([0.3], [1, -0.8], rng.standard_normal((3000, 1)), axis=0)
+    noise = 1e-3 * rng.standard_normal((3001, 2))
+    x, u = plant.run(
+        np.zeros(2), 0.06 * held(rng, 3000, 1, 3) - load, load @ plant.B.T, None, noise
+    )
+    result = dd.certify(dd.Data(x, u), [[-0.1, -0.1]], lags=2)
+    assert np.linalg.norm(result.plants.B[:2]) < 0.2 * np.linalg.norm(plant.B)
+    assert result.cause is Cause.DROWNED
