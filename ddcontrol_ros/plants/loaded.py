@@ -61,18 +61,28 @@ class LoadedFit:
 
     @cached_property
     def plants(self) -> PlantSet:
-        """The set around `estimate`, which must not be None."""
-        fit = self.estimate
+        """The usual set around `estimate`, which must not be None."""
+        return self.shaped_for(None)
+
+    def shaped_for(self, direction: int | None) -> PlantSet:
+        """Return the set that is tightest along one direction of the errors, from 0 to n − 1."""
+        fit, factor = self.estimate, self._factor
         assert fit is not None
-        k, regressors, targets = self._rows(self.memory)
-        factor = triangle(np.hstack([np.ones((len(k), 1)), regressors, targets]))
         n, p = fit.centre.shape
-        size = squared_radius(n, p, len(k), self.confidence) * (1 + _STRONG * fit.weakness)
+        samples = len(self._rows(self.memory)[0])
+        size = squared_radius(n, p, samples, self.confidence) * (1 + _STRONG * fit.weakness)
+        noise, shape = fit.bound(self.excitation.data.std[:n], direction)
         kept = np.r_[True, self.read, np.ones(n, dtype=bool)]
-        regression = Regression(self.memory, factor[:, kept], len(k), offset=True)
-        found = Fit(fit.centre, fit.shape, np.empty((0, p)), np.empty((0, n)), np.zeros(n), 1.0)
-        plants = regression.plant_set(found, size * fit.noise @ fit.noise.T)
+        regression = Regression(self.memory, factor[:, kept], samples, offset=True)
+        found = Fit(fit.centre, shape, np.empty((0, p)), np.empty((0, n)), np.zeros(n), 1.0)
+        plants = regression.plant_set(found, size * noise @ noise.T)
         return on_all_columns(plants, self.read, factor[:, :-n])
+
+    @cached_property
+    def _factor(self) -> Array:
+        """A factor of the rows [1, ξ, u, x⁺]."""
+        k, regressors, targets = self._rows(self.memory)
+        return triangle(np.hstack([np.ones((len(k), 1)), regressors, targets]))
 
     @cached_property
     def later(self) -> LaterInputs | None:
@@ -86,12 +96,13 @@ class LoadedFit:
         fit = self._fit(targets - regressors @ centre.T, regressors[:, states:], k, memory.depth)
         if fit is None:
             return None
+        noise, shape = fit.bound(self.excitation.data.std[: memory.n])
         longer = replace(
             plants,
             memory=memory,
             centre=centre + np.pad(fit.centre, ((0, 0), (states, 0))),
-            spread=fit.noise @ fit.noise.T,
-            shape=np.pad(fit.shape, ((0, 0), (states, 0))),
+            spread=noise @ noise.T,
+            shape=np.pad(shape, ((0, 0), (states, 0))),
             unseen=np.empty((0, centre.shape[1])),
             scale=np.r_[plants.scale[:states], np.tile(plants.scale[-short.m :], memory.depth + 1)],
             average=regressors.mean(axis=0),

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg, ndimage, optimize
 
-from ..arrays import Array
+from ..arrays import Array, diagonal_scale
 from ..data.regressors import statistical_triangle
 
 #: The errors' power at a frequency is their mean over this many rows to each side, or over this
@@ -22,22 +22,41 @@ _BAND = 0.4
 _ROUNDS = 4
 #: A line in the spectrum has this many times the median power around it. Chance reaches 15.
 _LINE = 30.0
+#: The factor on the weight of a direction whose own shape the bound is to follow.
+_FAVOUR = 300.0
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedFit:
-    """Coefficients whose error is ``noise`` Υ ``shape``, with Υ at most standard normal.
+    """Coefficients, and their error along each of n independent directions.
 
     Attributes:
+        centre: n × p.
+        directions: One in each column.
+        covariances: n × p × p: of the error along each.
         weakness: The largest share of noise in what the instruments explain of the regressors.
         misfit: Sargan's statistic, and the degrees of freedom of its χ² if the model is right.
     """
 
     centre: Array
-    noise: Array
-    shape: Array
+    directions: Array
+    covariances: Array
     weakness: float
     misfit: tuple[float, int]
+
+    def bound(self, sizes: Array, favoured: int | None = None) -> tuple[Array, Array]:
+        """Return L and H such that the error is L Υ H, with Υ at most standard normal.
+
+        One H must serve all directions, and the others' L is widened to suit it. It follows those
+        that move the targets most, in their ``sizes``, or mostly the ``favoured`` one.
+        """
+        weights = ((self.directions / sizes[:, None]) ** 2).sum(axis=0)
+        weights *= np.where(np.arange(len(weights)) == favoured, _FAVOUR, 1.0)
+        shared = np.tensordot(weights, self.covariances, 1)
+        scale = diagonal_scale(shared)
+        shared, *each = np.array([shared, *self.covariances]) / scale / scale[:, None]
+        variances = [linalg.eigh(own, shared, eigvals_only=True)[-1] for own in each]
+        return self.directions * np.sqrt(variances), np.linalg.cholesky(shared).T * scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +108,9 @@ def weighted_fit(
         misfit = sum(row.misfit for row in rows)
         if turn and misfit > hopeless * freedom:
             break
-    # One shape must serve all directions. It follows those that move the states most.
-    weights = ((directions / np.linalg.norm(X, axis=0)[:, None]) ** 2).sum(axis=0)
-    shared = np.tensordot(weights, np.array([row.covariance for row in rows]), 1)
-    variances = [linalg.eigh(row.covariance, shared, eigvals_only=True)[-1] for row in rows]
-    return WeightedFit(
-        centre / sizes,
-        directions * np.sqrt(variances),
-        np.linalg.cholesky(shared).T / sizes,
-        max(row.weakness for row in rows),
-        (misfit, freedom),
-    )
+    covariances = np.array([row.covariance for row in rows]) / sizes / sizes[:, None]
+    weakness = max(row.weakness for row in rows)
+    return WeightedFit(centre / sizes, directions, covariances, weakness, (misfit, freedom))
 
 
 def _fit(target: Array, V: Array, Z: Array, loads: Array, power: Array) -> _Row:

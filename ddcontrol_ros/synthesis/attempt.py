@@ -136,12 +136,10 @@ def _proposal(result: Result) -> Proposal:
     assert search is not None and K is not None
 
     def cost_shares() -> tuple[float, float]:
-        cost, idle = result.cost, result.cost_of(0 * K)
-        if not (cost and idle):
-            return 0.0, 0.0
+        cost = result.cost_share(K, 0 * K)
         # The least cost takes a solve, and matters only where the gain saves little.
-        least = result.least_cost if cost > NO_BETTER * idle else None
-        return cost / idle, (least or cost) / idle
+        best = result.unhindered if cost > NO_BETTER else None
+        return cost, cost if best is None else result.cost_share(best, 0 * K)
 
     shares = cost_shares if search.gain is None else None
     retuned = result.asked is not None

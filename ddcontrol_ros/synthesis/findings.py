@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
 from ..certificate.figures import duration
 from ..errors import InputError
 from ..plants import Estimated, PlantSet
@@ -121,7 +120,7 @@ class Findings:
         """The frequency at which the set comes nearest to upsetting the gain that is asked for."""
         search = self._result.search
         assert search is not None
-        K = self._unhindered if search.gain is None else search.gain
+        K = self._result.unhindered if search.gain is None else search.gain
         if K is None:
             return 0.0
         response = Loop(Predictor.of(search.plants), K, search.plants.memory).response
@@ -153,7 +152,7 @@ class Findings:
     def _held_back(self, loop: LoopFigures) -> str:
         result, step = self._result, self._validator.sample_time or 1.0
         found = "The data allow only a gentler gain than the weights ask for"
-        asked = None if self._unhindered is None else result.loop_of(self._unhindered)
+        asked = None if self._result.unhindered is None else result.loop_of(self._result.unhindered)
         if asked and asked.settling_time < loop.settling_time:
             times = (self._time(each.settling_time / step) for each in (loop, asked))
             found = "The data allow a loop that settles in {}, where the weights ask for {}"
@@ -166,13 +165,6 @@ class Findings:
         who = "this gain does not survive" if self._given else "no gain was found that survives"
         found = f"{who} {result.objective.spare_delay:g} s of further delay"
         return f"{found}: {'use a gentler one' if self._given else 'ask for less'}"
-
-    @cached_property
-    def _unhindered(self) -> Array | None:
-        """The gain that the weights would give if the set's centre were the truth."""
-        search = self._result.search
-        best = search and replace(search, solver="riccati", gain=None).nominal()
-        return best.K if best else None
 
     @property
     def _given(self) -> bool:

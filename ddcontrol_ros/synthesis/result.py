@@ -187,13 +187,32 @@ class Result:
 
     @property
     def cost_ratio(self) -> float:
-        """By what factor poor data raise the cost: `cost` over `least_cost`, or 1.
+        """By what factor poor data raise the cost: like `cost` over `least_cost`, or 1.
 
         What a peak or a spare delay costs does not count, since more data would not save it.
         """
-        if not (self.cost and self.least_cost) or (self.asked is not None and not self.finding):
+        if (
+            self.K is None
+            or self.unhindered is None
+            or (self.asked is not None and not self.finding)
+        ):
             return 1.0
-        return self.cost / self.least_cost
+        return self.cost_share(self.K, self.unhindered) or 1.0
+
+    def cost_share(self, K: Array, other: Array) -> float:
+        """Return the cost of K over that of another gain; 0 without weights.
+
+        Each state is disturbed by its own size in the data, so that no unit changes a verdict.
+        """
+        own, others = (self._cost(each, free_of_units=True) for each in (K, other))
+        return own / others if own and others else 0.0
+
+    @cached_property
+    def unhindered(self) -> Array | None:
+        """The gain that the weights would give if the set's centre were the truth."""
+        with np.errstate(all="ignore"):
+            best = self.search and replace(self.search, solver="riccati", gain=None).nominal()
+        return best.K if best else None
 
     @property
     def witness(self) -> tuple[Array, Array] | None:
@@ -234,9 +253,7 @@ class Result:
         """The least cost of any gain on the centre: what `cost` tends to as the data grow."""
         if self.search is None or self.search.goal.kind == "stabilize":
             return None
-        with np.errstate(all="ignore"):
-            best = replace(self.search, solver="riccati", gain=None).nominal()
-        return None if best is None else self.cost_of(best.K)
+        return None if self.unhindered is None else self.cost_of(self.unhindered)
 
     def cost_of(self, K: Any) -> float | None:
         """Return the squared H2 norm of the set's centre under K, infinite if that is unstable.
@@ -249,6 +266,9 @@ class Result:
         Raises:
             InputError: K has another shape, or is not finite.
         """
+        return self._cost(K, free_of_units=False)
+
+    def _cost(self, K: Any, free_of_units: bool) -> float | None:
         if self.search is None or self.search.goal.kind == "stabilize":
             return None
         plants, goal = self.search.plants, self.search.goal
@@ -257,7 +277,8 @@ class Result:
         loop = plants.theta @ close * units / units[:, None]
         if spectral_radius(loop) >= 1 - 1e-12:
             return np.inf
-        output, E = goal.output @ close * units, goal.E / units[:, None]
+        output = goal.output @ close * units
+        E = np.eye(len(units), self.memory.n) if free_of_units else goal.E / units[:, None]
         P = solve_discrete_lyapunov(loop.T, output.T @ output, method="bilinear")
         return float(np.trace(E.T @ P @ E))
 

@@ -117,5 +117,4 @@ def _proposals(result: Result, asked: Array, earlier: Array | None) -> list[Arra
 
 
 def _saves_little(result: Result, K: Array) -> bool:
-    cost, idle = result.cost_of(K), result.cost_of(0 * K)
-    return bool(cost and idle and cost > NO_BETTER * idle)
+    return result.cost_share(K, 0 * K) > NO_BETTER

@@ -81,9 +81,14 @@ class StructureSearch:
         memories = memories_to_try(request.data, request.memory, *self._free)
         return [m for m in memories if request.noise.name != "estimated" or self._may_choose(m)]
 
-    @cached_property
+    @property
     def _may_be_loaded(self) -> bool:
-        """Whether the past predicts the errors of the least structure, as it does under a load."""
+        """Whether the errors look as under a load: a gain has failed a long fit, or that fit
+        predicts the errors of the least structure."""
+        return any(r.cause in CURABLE for r in self._tried.values()) or self._least_in_doubt
+
+    @cached_property
+    def _least_in_doubt(self) -> bool:
         request = self._request
         plants = request.noise.plants(request.data, request.memory)
         return isinstance(plants, PlantSet) and request.validator.in_doubt(plants)

@@ -36,6 +36,8 @@ _REPLAYED = 0.9
 _STATES_SHARE = 0.02
 #: The chance that one fit shows an effect of an input that has none.
 _BY_CHANCE = 1e-4
+#: The share of the set's radius from which an effect is shown: over three standard errors.
+_SHOWN = 0.8
 #: The power of the inputs' effect over that of the errors, from which a load that the input answers
 #: can hide a quarter of that effect at most. Gains that this made unstable had under 1.
 _LOUD = 3.0
@@ -182,7 +184,7 @@ def unanswered_inputs(validator: Validator, plants: PlantSet) -> list[str]:
     trusted = not fits or not validator.in_doubt(plants)
 
     def answered(signal: int) -> bool:
-        if trusted and np.linalg.norm(_effect(Predictor.of(plants), signal, used), 2) > 1:
+        if trusted and np.linalg.norm(_effect(Predictor.of(plants), signal, used), 2) > _SHOWN:
             return True
         effects = (_effect(fit.predictor, signal, used) for fit in fits)
         return any(special.chdtrc(each.size, np.vdot(each, each)) < _BY_CHANCE for each in effects)

@@ -172,9 +172,9 @@ def _needed_if_trusted(validator: Validator, plants: PlantSet, fit: LongFit) -> 
 
     if effect > _PRECISE * error:
         return None if hiding and validator.span < _BRIEF and may_drift() else -CLEAR
-    if hiding or memory.lags > 1:
+    if hiding or memory.depth:  # Under feedback, a model's own past can stand in for a load.
         return None
     one_short_signal = validator.span < SHORT and memory.n == 1
-    if one_short_signal and (effect < _FAINT * error or memory.delay or may_drift()):
+    if one_short_signal and (effect < _FAINT * error or may_drift()):
         return None
     return _BACKING

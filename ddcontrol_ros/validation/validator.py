@@ -16,6 +16,7 @@ from ..mechanics.poses import Pose, poses_in
 from ..plants import PlantSet
 from ..plants.excitation import LoggedExcitation
 from ..plants.loaded import LoadedFit
+from ..solvers import Goal, Problem, riccati
 from .actuator import SEVERAL_OUTLIERS, Knee, find_knees, with_effective_inputs
 from .causes import Cause
 from .checks import Proposal, first_finding
@@ -26,6 +27,8 @@ from .scrutiny import IN_DOUBT, Scrutiny
 
 #: Transitions from which fits that show no fault make a fit of the same reach needless.
 _AMPLE = 1000
+#: The factor on S up to which a set that can be stabilised is worth reshaping.
+_AMPLE_MARGIN = 4.0
 #: Twice the log of the likelihood ratio that a knee must bring: five standard errors.
 _KNEE_EVIDENCE = 25.0
 #: An input is smooth if its steps have less than this share of its standard deviation.
@@ -187,9 +190,12 @@ class Validator:
         fit = LoadedFit(self.excitation, memory, read, confidence)
         if not (fit.estimate and fit.later) or surprise_of(*fit.later.misfit) > IN_DOUBT:
             return None
-        self._loaded[fit.plants] = fit
-        self._doubts[fit.plants] = surprise_of(*fit.estimate.misfit) > IN_DOUBT
-        return fit.plants
+        plants = fit.plants
+        if _margin(plants) < _AMPLE_MARGIN:
+            plants = max([plants, *map(fit.shaped_for, range(memory.n))], key=_margin)
+        self._loaded[plants] = fit
+        self._doubts[plants] = surprise_of(*fit.estimate.misfit) > IN_DOUBT
+        return plants
 
     def loaded_fit(self, plants: PlantSet) -> LoadedFit | None:
         """Return the fit behind a set from `under_load`, and None for any other."""
@@ -235,3 +241,8 @@ class Validator:
         if plain is None or better is None:
             return True
         return (plain.error - better.error) * plain.samples > _KNEE_EVIDENCE
+
+
+def _margin(plants: PlantSet) -> float:
+    problem = Problem.of(plants, Goal.stability(plants.memory))
+    return riccati.margin(problem) if problem else 0.0

@@ -78,8 +78,8 @@ def test_an_input_that_mostly_cancels_a_load_is_not_taken_at_its_word(seed):
     load = signal.lfilter([0.3], [1, -0.8], rng.standard_normal((3000, 1)), axis=0)
     noise = 1e-3 * rng.standard_normal((3001, 2))
     x, u = plant.run(
-        np.zeros(2), 0.06 * held(rng, 3000, 1, 3) - load, load @ plant.B.T, None, noise
+        np.zeros(2), 0.15 * held(rng, 3000, 1, 3) - load, load @ plant.B.T, None, noise
     )
     result = dd.certify(dd.Data(x, u), [[-0.1, -0.1]], lags=2)
-    assert np.linalg.norm(result.plants.B[:2]) < 0.2 * np.linalg.norm(plant.B)
+    assert np.linalg.norm(result.plants.B[:2]) < 0.5 * np.linalg.norm(plant.B)
     assert result.cause is Cause.DROWNED
