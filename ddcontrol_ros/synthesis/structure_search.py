@@ -114,15 +114,11 @@ class StructureSearch:
         return next(filter(None, map(self._with_memory, self._memories)), None)
 
     def _others_under_load(self) -> Result | None:
-        """Allow for a load with memories that are still simple, though they are in doubt."""
-        if not self._may_be_loaded:
-            return None
-        least, validator = self._request.memory, self._request.validator
-        delay = self._memories[0].delay
-        memories = [least, replace(least, delay=delay + self._free[1])]
-        memories += [replace(least, lags=2, delay=delay)] * self._free[0]
-        readings = (readings_of(m, validator, self._gain_for(m))[-1] for m in memories)
-        results = (self._try(replace(structure, loaded=True)) for structure in readings)
+        """Allow for a load though the model is in doubt, also with one more sample of delay."""
+        least = self._request.memory
+        later = replace(least, delay=self._memories[0].delay + self._free[1])
+        memories = [least, later] if self._may_be_loaded else []
+        results = (self._try(Structure(memory, loaded=True)) for memory in memories)
         return next((result for result in results if result.certified), None)
 
     def _with_more_lags(self) -> Result | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..data import ArxStructure
 from .causes import Cause, Finding
-from .loop import Loop, Predictor, Response
+from .loop import LOWEST_ANGLE, Loop, Predictor, Response
 
 #: Radians a sample. No machine is unstable by itself at more than a twelfth of its sample rate.
 _FAST = 0.5
@@ -27,16 +27,22 @@ class Judge:
             that clearly unstable.
         likely: Whether the plant is as likely as any, so that a peak is met on it.
         fault: What a failure here means, if more than that the model is wrong or uncertain.
+        at_rest: The clearance needed at the frequency zero, whatever is needed elsewhere.
     """
 
     plant: Predictor
     needed: float
     likely: bool = False
     fault: Finding | None = None
+    at_rest: float = 0.0
 
     def finding(self, K: Array, memory: ArxStructure) -> Finding | None:
         """Return what this plant has against the gain, or None."""
         loop = Loop(self.plant, K, memory)
+        if self.at_rest:
+            drifts = (loop.poles[loop.poles.imag == 0].real >= 1).any()
+            if drifts or Response(loop, np.array([LOWEST_ANGLE])).distances[0] < self.at_rest:
+                return Finding(Cause.UNCONFIRMED, 0.0)
         if not loop.stable:
             if self.needed < 0 and loop.clearance >= self.needed:
                 return None

@@ -70,6 +70,9 @@ class Scrutiny:
             later = Judge(Predictor.of(loaded.later.plants), CLEAR, likely=True)
             kept = found.usual if found.hiding else _lenient(found.usual)
             judges = [later, *(replace(judge, likely=False) for judge in kept)]
+            # A slow load and a slow mode that the states do not show look alike, in any log.
+            if _few_states_under_feedback(validator, plants):
+                judges[1:3] = [replace(judge, at_rest=CLEAR) for judge in judges[1:3]]
             likeliest = later.plant if validator.in_doubt(plants) else Predictor.of(plants)
             found = replace(found, usual=judges, strict=judges, likeliest=likeliest)
         posed = at_each_pose(validator, plants)
@@ -144,15 +147,17 @@ def _needed(validator: Validator, samples: int) -> float:
 
 
 def _may_hide_a_mode(validator: Validator, plants: PlantSet) -> bool:
-    """Say whether feedback may have held a slow mode that the states do not show.
+    """Say whether feedback may have held a slow mode for which the log is too short.
 
-    With no more states than inputs, they cannot hold both a position and its rate. Such a mode then
-    hardly shows in a short log, and a gain that is safe on every fit can leave it to grow.
+    A gain that is safe on every fit can then leave that mode to grow.
     """
+    return validator.span < 3 * SHORT and _few_states_under_feedback(validator, plants)
+
+
+def _few_states_under_feedback(validator: Validator, plants: PlantSet) -> bool:
+    """With no more states than inputs, they cannot hold both a position and its rate."""
     few = plants.memory.n - len(plants.left_out) <= plants.memory.m
-    if not (few and validator.span < 3 * SHORT):
-        return False
-    return not (validator.excitation.open_loop or validator.excitation.white)
+    return few and not (validator.excitation.open_loop or validator.excitation.white)
 
 
 def _needed_if_trusted(validator: Validator, plants: PlantSet, fit: LongFit) -> float | None:
@@ -171,6 +176,8 @@ def _needed_if_trusted(validator: Validator, plants: PlantSet, fit: LongFit) -> 
         return abs(fit.loop(np.zeros((memory.m, memory.size)), memory).clearance) < CLEAR
 
     if effect > _PRECISE * error:
+        if memory.lags > 1:  # The effects of many lags add up to more than the input has.
+            return CLEAR if _few_states_under_feedback(validator, plants) else _BACKING
         return None if hiding and validator.span < _BRIEF and may_drift() else -CLEAR
     if hiding or memory.depth:  # Under feedback, a model's own past can stand in for a load.
         return None

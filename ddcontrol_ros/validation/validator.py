@@ -185,7 +185,10 @@ class Validator:
         """Return the set that allows for a load, if a load is all that its centre leaves over.
 
         That is so if the excitation does not predict what remains, once later inputs are fitted.
+        With several lags there is none: where states are hidden, a slow one passes for a load.
         """
+        if memory.lags > 1:
+            return None
         read = np.append(~unread[: memory.measured], np.ones(memory.m, dtype=bool))
         fit = LoadedFit(self.excitation, memory, read, confidence)
         if not (fit.estimate and fit.later) or surprise_of(*fit.later.misfit) > IN_DOUBT:

@@ -83,3 +83,11 @@ def test_an_input_that_mostly_cancels_a_load_is_not_taken_at_its_word(seed):
     result = dd.certify(dd.Data(x, u), [[-0.1, -0.1]], lags=2)
     assert np.linalg.norm(result.plants.B[:2]) < 0.5 * np.linalg.norm(plant.B)
     assert result.cause is Cause.DROWNED
+
+
+def test_one_signal_under_feedback_and_a_periodic_load_gets_its_plant():
+    rng, plant = np.random.default_rng(0), Plant(np.array([[0.95]]), np.array([[0.1]]))
+    load = np.sin(0.3 * np.arange(2000))[:, None] + 0.1 * rng.standard_normal((2000, 1))
+    x, u = plant.run(np.zeros(1), held(rng, 2000, 1, 3), 0.1 * load, np.array([[-1.0]]))
+    result = dd.design(dd.Data(x, u), objective=dd.LQR(10, 1))
+    assert result.certified and result.plants.contains(plant.A, plant.B)

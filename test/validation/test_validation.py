@@ -225,8 +225,9 @@ def test_no_certified_gain_is_unstable_on_plants_with_hidden_faults():
     assert sum(each["declined"] for each in counts) < 0.6 * sum(each["plants"] for each in counts)
 
 
-@pytest.mark.parametrize("seed", [505, 561, 10457, 10839, 15983, 26020, 26413])
-def test_a_short_log_of_a_slowly_unstable_plant_gives_no_false_certificate(seed):
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [505, 561, 10457, 10839, 15983, 26020, 26413, 50805, 50832, 50897])
+def test_a_slow_mode_that_the_states_hardly_show_gives_no_false_certificate(seed):
     trial = Trial.draw(seed)
     for result, stride in trial.designs().values():
         assert not result.certified or trial.radius(result, stride) < 1
