@@ -9,6 +9,7 @@ from ..data import Data
 from ..data.transforms import slower
 from ..solvers import Objective, Stabilize
 from ..validation.causes import Cause
+from ..validation.scrutiny import few_states_under_feedback
 from ..validation.validator import Background
 from .pipeline import design
 from .result import Result
@@ -83,10 +84,12 @@ def design_automatically(
 
 
 def _strides(refusal: Result) -> list[int]:
-    if refusal.cause in (Cause.LATE_INPUT, Cause.SHORT_LOG, Cause.NO_EFFECT):
+    if refusal.cause in (Cause.LATE_INPUT, Cause.NO_EFFECT):
         return []
     if refusal.cause is not Cause.REPEATS:
-        return list(_STRIDES)
+        # Thinned data would show still less of a mode that such states hardly show.
+        hiding = refusal.plants and few_states_under_feedback(refusal.validator, refusal.plants)
+        return [] if hiding else list(_STRIDES)
     # Only a multiple of the true period gives readings of one age.
     period = refusal.validator.period
     return [round(period), 2 * round(period)] if abs(period - round(period)) < _WHOLE else []

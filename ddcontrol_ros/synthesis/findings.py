@@ -74,8 +74,9 @@ class Findings:
             )
         if cause is Cause.DROWNED:
             return (
-                "a load moves the plant more than the inputs do, so their effect may be far larger "
-                f"than it seems: record again, and excite {' and '.join(result.names[1])} more strongly"
+                "a load moves the plant more than the inputs do, so their effect may be far "
+                "larger than it seems: record again, and excite "
+                f"{' and '.join(result.names[1])} more strongly"
             )
         if cause is Cause.SPARE_DELAY:
             return self._too_little_delay()

@@ -114,7 +114,9 @@ def unstable_at_the_logs_rate(validator: Validator, gain: Proposal) -> Finding |
 
 def log_too_short(validator: Validator, gain: Proposal) -> Finding | None:
     """The log must be long enough to show a slow mode, where one may hide."""
-    short = gain.proven and validator.span < SHORT and validator.scrutiny(gain.plants).hiding
+    short = (
+        gain.proven and validator.data.samples < SHORT and validator.scrutiny(gain.plants).hiding
+    )
     return Finding(Cause.SHORT_LOG) if short else None
 
 

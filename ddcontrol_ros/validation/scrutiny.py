@@ -71,7 +71,7 @@ class Scrutiny:
             kept = found.usual if found.hiding else _lenient(found.usual)
             judges = [later, *(replace(judge, likely=False) for judge in kept)]
             # A slow load and a slow mode that the states do not show look alike, in any log.
-            if _few_states_under_feedback(validator, plants):
+            if few_states_under_feedback(validator, plants):
                 judges[1:3] = [replace(judge, at_rest=CLEAR) for judge in judges[1:3]]
             likeliest = later.plant if validator.in_doubt(plants) else Predictor.of(plants)
             found = replace(found, usual=judges, strict=judges, likeliest=likeliest)
@@ -151,10 +151,10 @@ def _may_hide_a_mode(validator: Validator, plants: PlantSet) -> bool:
 
     A gain that is safe on every fit can then leave that mode to grow.
     """
-    return validator.span < 3 * SHORT and _few_states_under_feedback(validator, plants)
+    return validator.data.samples < 3 * SHORT and few_states_under_feedback(validator, plants)
 
 
-def _few_states_under_feedback(validator: Validator, plants: PlantSet) -> bool:
+def few_states_under_feedback(validator: Validator, plants: PlantSet) -> bool:
     """With no more states than inputs, they cannot hold both a position and its rate."""
     few = plants.memory.n - len(plants.left_out) <= plants.memory.m
     return few and not (validator.excitation.open_loop or validator.excitation.white)
@@ -177,11 +177,11 @@ def _needed_if_trusted(validator: Validator, plants: PlantSet, fit: LongFit) -> 
 
     if effect > _PRECISE * error:
         if memory.lags > 1:  # The effects of many lags add up to more than the input has.
-            return CLEAR if _few_states_under_feedback(validator, plants) else _BACKING
-        return None if hiding and validator.span < _BRIEF and may_drift() else -CLEAR
+            return CLEAR if few_states_under_feedback(validator, plants) else _BACKING
+        return None if hiding and validator.data.samples < _BRIEF and may_drift() else -CLEAR
     if hiding or memory.depth:  # Under feedback, a model's own past can stand in for a load.
         return None
-    one_short_signal = validator.span < SHORT and memory.n == 1
+    one_short_signal = validator.data.samples < SHORT and memory.n == 1
     if one_short_signal and (effect < _FAINT * error or may_drift()):
         return None
     return _BACKING

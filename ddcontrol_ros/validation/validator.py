@@ -129,11 +129,6 @@ class Validator:
         return reading_period(self.data)
 
     @property
-    def span(self) -> int:
-        """The log's transitions, before any thinning."""
-        return self.data.samples * self.background.stride
-
-    @property
     def fault(self) -> Cause | None:
         """The fault, if there is one, under which no structure describes the plant."""
         if self.period > 1:
