@@ -55,7 +55,9 @@ class LoadedFit:
 
     @cached_property
     def estimate(self) -> WeightedFit | None:
-        """The coefficients; None if the data are too short, or their excitation too weak."""
+        """The coefficients; None if a state is constant, or the data are too short or too weak."""
+        if not self.excitation.data.std[: self.memory.n].all():
+            return None
         k, regressors, targets = self._rows(self.memory)
         return self._fit(targets, regressors[:, self.read], k, self.memory.depth)
 
@@ -127,4 +129,4 @@ class LoadedFit:
             fit = weighted_fit(targets, regressors, instruments, k, _HOPELESS)
         except (np.linalg.LinAlgError, ValueError):
             return None
-        return fit if fit.weakness < 1 else None
+        return fit if fit.weakness < 1 and np.isfinite(fit.covariances).all() else None

@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from ..data import ArxStructure
 from ..data.regressors import LaggedData, RegressorLayout
+from ..data.structure import MAX_LAGS
 from ..plants.ellipsoid import PlantSet
 from ..plants.fit import Fit, Regression, error_root, least_squares
 from ..plants.modes import Modes
@@ -158,7 +159,7 @@ def longer_fits(history: LaggedData, memory: ArxStructure) -> list[LongerFit]:
         (reach.states + 1, reach.inputs),
     ):
         for depth in range(min(most, reach.inputs), memory.depth, -1):
-            kept = min(lags, reach.states + 1, depth + 1)
+            kept = min(lags, reach.states + 1, depth + 1, MAX_LAGS)
             longer = replace(memory, lags=kept, delay=depth + 1 - kept)
             if _affordable(history, longer):
                 fits[longer] = LongerFit(history, longer, depth)
