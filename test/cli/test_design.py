@@ -87,6 +87,7 @@ def test_every_noise_model_and_objective_is_within_reach(ddcontrol, log, options
     assert radius(strict(done.out)) < 1
 
 
+@pytest.mark.slow
 def test_decay_gamma_pattern_and_memory_shape_the_gain(ddcontrol, log):
     def design(*options):
         return strict(ddcontrol("design", log, *SIGNALS, *options, "--json").out)

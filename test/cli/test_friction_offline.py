@@ -108,6 +108,7 @@ def test_one_sine_and_an_encoder_give_the_true_friction(friction):
     assert (found.mechanics.friction[0, 0] if found else 0.0) == pytest.approx(friction, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_double_pendulum_gets_a_gain(shared):
     columns = ["--states", "pos1,pos2,vel1,vel2", "--inputs", "tau1,tau2"]
     answer = run("design", shared / "logs/double_pendulum.csv", *columns, "--auto", "--json")

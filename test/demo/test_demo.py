@@ -87,6 +87,7 @@ def test_the_cart_pole_falls_then_balances_and_leaves_its_results(tmp_path):
     assert "Demo: cartpole" in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_it_with_a_summary_and_no_process(tmp_path):
     out = tmp_path / "out"
     with started(out, "--duration", 3600) as process:

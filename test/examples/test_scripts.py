@@ -50,6 +50,7 @@ def test_live_loop():
     assert len(found["loop"].falls) == found["falls_while_learning"]
 
 
+@pytest.mark.slow
 def test_follow_a_path():
     pytest.importorskip("mujoco")
     errors = run("follow_a_path")["errors"]

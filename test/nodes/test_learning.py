@@ -22,6 +22,7 @@ pytestmark = pytest.mark.ros
 RUN = [sys.executable, "-m", "ddcontrol_ros", "run"]
 
 
+@pytest.mark.slow
 def test_the_cart_pole_learns_from_nothing_and_is_then_retuned(experiment, probe):
     from ddcontrol_ros.sim.robot import Robot
 

@@ -61,6 +61,7 @@ def test_a_joint_follows_a_trajectory_and_a_bad_one_is_refused(puppet, probe, pr
     assert processes.output("controller").count("unknown joints") == 1
 
 
+@pytest.mark.slow
 def test_references_move_their_own_states_and_a_bad_stream_is_logged_once(puppet, probe, processes):
     setpoint = probe.node.create_publisher(Float64MultiArray, "setpoint", qos.SENSOR)
     puppet.start({"references": ["/goal:y", ""], "setpoint": [0, 1]})

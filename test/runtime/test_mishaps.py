@@ -114,6 +114,7 @@ def test_a_power_cut_teaches_nothing_and_the_proven_design_goes_on_afterwards(lo
 
 @pytest.mark.parametrize(("period", "late", "lost"), ROUGH)
 @pytest.mark.parametrize("mishap", [{"power": 0.0}, {"grip": 150.0}])
+@pytest.mark.slow
 def test_late_commands_and_lost_states_hide_neither_a_mishap_nor_its_end(
     period, late, lost, mishap
 ):
@@ -128,6 +129,7 @@ def test_late_commands_and_lost_states_hide_neither_a_mishap_nor_its_end(
 
 
 @pytest.mark.parametrize(("period", "late", "lost"), ROUGH)
+@pytest.mark.slow
 def test_late_commands_and_lost_states_alone_raise_no_alarm(period, late, lost):
     run = learned({"sample_time": period}, period=period)
     before = run.controller.counters
