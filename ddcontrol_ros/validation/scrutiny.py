@@ -61,20 +61,8 @@ class Scrutiny:
     @classmethod
     def of(cls, validator: Validator, plants: PlantSet) -> Scrutiny:
         """Return the judges that the validator's data afford, with those of each pose."""
-        loaded = validator.loaded_fit(plants)
-        if validator.knees(plants.memory) and (found := _at_both_ends(validator, plants)):
-            return found
-        found = _on_long_fits(validator, plants)
-        if loaded and loaded.later:
-            # Its load puts poles near the unit circle of every long fit, whatever the gain.
-            later = Judge(Predictor.of(loaded.later.plants), CLEAR, likely=True)
-            kept = found.usual if found.hiding else _lenient(found.usual)
-            judges = [later, *(replace(judge, likely=False) for judge in kept)]
-            # A slow load and a slow mode that the states do not show look alike, in any log.
-            if few_states_under_feedback(validator, plants):
-                judges[1:3] = [replace(judge, at_rest=CLEAR) for judge in judges[1:3]]
-            likeliest = later.plant if validator.in_doubt(plants) else Predictor.of(plants)
-            found = replace(found, usual=judges, strict=judges, likeliest=likeliest)
+        with_knees = _at_both_ends(validator, plants) if validator.knees(plants.memory) else None
+        found = with_knees or _for_any_load(_on_long_fits(validator, plants), validator, plants)
         posed = at_each_pose(validator, plants)
         return replace(found, usual=found.usual + posed, strict=found.strict + posed)
 
@@ -113,6 +101,22 @@ def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:
     usual = strict if trusted is None else [replace(judge, needed=trusted) for judge in strict[:2]]
     likeliest = fits[0].predictor if in_doubt else centre
     return Scrutiny(usual, strict, likeliest, hiding)
+
+
+def _for_any_load(found: Scrutiny, validator: Validator, plants: PlantSet) -> Scrutiny:
+    """Return the judges of a set that allows for a load. Any other keeps those that were found."""
+    loaded = validator.loaded_fit(plants)
+    if not (loaded and loaded.later):
+        return found
+    # Its load puts poles near the unit circle of every long fit, whatever the gain.
+    later = Judge(Predictor.of(loaded.later.plants), CLEAR, likely=True)
+    kept = found.usual if found.hiding else _lenient(found.usual)
+    judges = [later, *(replace(judge, likely=False) for judge in kept)]
+    # A slow load and a slow mode that the states do not show look alike, in any log.
+    if few_states_under_feedback(validator, plants):
+        judges[1:3] = [replace(judge, at_rest=CLEAR) for judge in judges[1:3]]
+    likeliest = later.plant if validator.in_doubt(plants) else Predictor.of(plants)
+    return replace(found, usual=judges, strict=judges, likeliest=likeliest)
 
 
 def _at_both_ends(validator: Validator, plants: PlantSet) -> Scrutiny | None:
