@@ -58,7 +58,7 @@ class LoadedFit:
         """The coefficients; None if a state is constant, or the data are too short or too weak."""
         if not self.excitation.data.std[: self.memory.n].all():
             return None
-        k, regressors, targets = self._rows(self.memory)
+        k, regressors, targets = self._own_rows
         return self._fit(targets, regressors[:, self.read], k, self.memory.depth)
 
     @cached_property
@@ -71,7 +71,7 @@ class LoadedFit:
         fit, factor = self.estimate, self._factor
         assert fit is not None
         n, p = fit.centre.shape
-        samples = len(self._rows(self.memory)[0])
+        samples = len(self._own_rows[0])
         size = squared_radius(n, p, samples, self.confidence) * (1 + _STRONG * fit.weakness)
         noise, shape = fit.bound(self.excitation.data.std[:n], direction)
         kept = np.r_[True, self.read, np.ones(n, dtype=bool)]
@@ -83,7 +83,7 @@ class LoadedFit:
     @cached_property
     def _factor(self) -> Array:
         """A factor of the rows [1, ξ, u, x⁺]."""
-        k, regressors, targets = self._rows(self.memory)
+        k, regressors, targets = self._own_rows
         return triangle(np.hstack([np.ones((len(k), 1)), regressors, targets]))
 
     @cached_property
@@ -110,6 +110,10 @@ class LoadedFit:
             average=regressors.mean(axis=0),
         )
         return LaterInputs(longer, fit.misfit)
+
+    @cached_property
+    def _own_rows(self) -> tuple[Array, Array, Array]:
+        return self._rows(self.memory)
 
     def _rows(self, memory: ArxStructure) -> tuple[Array, Array, Array]:
         """Return the transitions' places, their [ξ; u] and their x⁺."""

@@ -22,12 +22,8 @@ class Cause(enum.Enum):
     LATE_INPUT = enum.auto()  # an input is logged a row late
     NO_EFFECT = enum.auto()  # the states do not answer an input
     POSE = enum.auto()  # the gain is unstable with the inertia of a pose that was visited
-    SHORT_LOG = (
-        enum.auto()
-    )  # the log is too short to rule out a slow mode that feedback was holding
-    DROWNED = (
-        enum.auto()
-    )  # a load outweighs the inputs at every frequency, and may have caused them
+    SHORT_LOG = enum.auto()  # the log is too short to rule out a slow mode that feedback held
+    DROWNED = enum.auto()  # a load outweighs the inputs everywhere, and may have caused them
     IDLE = enum.auto()  # the only gain that the data allow does next to nothing
     SPARE_DELAY = enum.auto()  # no gain was found that survives the further delay asked for
 
