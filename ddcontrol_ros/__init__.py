@@ -20,7 +20,7 @@ from .plants import (
     SensorBound,
     noise_from_text,
 )
-from .solvers import H2, LQR, Hinf, Stabilize
+from .solvers import H2, LQR, PID, Hinf, PidGains, Stabilize
 from .synthesis.dissipativity import Dissipativity, dissipativity
 from .synthesis.pipeline import certify, design
 from .synthesis.result import Result
@@ -32,6 +32,7 @@ __version__ = "0.1.0"
 __all__ = [
     "H2",
     "LQR",
+    "PID",
     "CovarianceBound",
     "Data",
     "Design",
@@ -43,6 +44,7 @@ __all__ = [
     "InputError",
     "LoopFigures",
     "Margins",
+    "PidGains",
     "PlantSet",
     "QuadraticBound",
     "RelativeBound",

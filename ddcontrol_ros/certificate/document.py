@@ -15,8 +15,9 @@ from ..arrays import Array, finite, number, whole
 from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import PlantSet
-from ..solvers import Candidate, Goal
+from ..solvers import Candidate, Goal, PidGains
 from ..solvers.objectives import Kind
+from ..solvers.pid import gain_of, memory_for
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
 from .agreement import agreement
@@ -36,6 +37,8 @@ FORMAT_WITH_FEEDFORWARD = 2
 MAX_BYTES = 32_000_000
 #: The deepest nesting of lists and objects. The format itself needs 4; the rest is for notes.
 MAX_DEPTH = 32
+#: The share by which a PID's law may differ from K: the rounding of a sample time of 12 digits.
+_SAME_LAW = 1e-9
 _TOO_DEEP = f"the design is nested too deeply; the limit is {MAX_DEPTH} levels"
 _PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
 _FIGURES: dict[str, Any] = {"loop": LoopFigures, "present": LoopFigures, "confirmed": Confirmed}
@@ -59,6 +62,7 @@ class Design:
         plants: The plant set, or None.
         loop: What the likeliest plant does under K, or None.
         present: The same for a gain that was given and not designed, certified or not.
+        pid: For each input the `PidGains` whose law K is, or None if K is no PID.
     """
 
     status: Status
@@ -82,6 +86,7 @@ class Design:
     loop: LoopFigures | None = None
     present: LoopFigures | None = None
     confirmed: Confirmed | None = None
+    pid: tuple[PidGains, ...] | None = None
 
     @classmethod
     def from_result(
@@ -200,11 +205,18 @@ class Design:
             return Verdict(False, "The design lacks its gain or a part of its certificate.")
         if self.goal.kind == "stabilize" and self.gamma is not None:
             return Verdict(False, "The design states a gamma that its certificate does not cover.")
+        if self.pid and not self._is_the_law(self.pid, self.K):
+            return Verdict(False, "The design states PID gains that are not the law of its K.")
         claim = Candidate(self.K, self.P, self.multiplier, self.gamma)
         try:
             return verify(self.plants, self.goal, claim, 1.0 if self.certified else self.shrink)
         except np.linalg.LinAlgError:
             return Verdict(False, "The certificate's numbers are too large to check.")
+
+    def _is_the_law(self, pid: Sequence[PidGains], K: Array) -> bool:
+        if len(pid) != self.memory.m or memory_for(pid, self.memory) != self.memory:
+            return False
+        return np.allclose(gain_of(pid, self.memory, self.sample_time or 1.0), K, _SAME_LAW, 0.0)
 
     def agrees_with(self, data: Data) -> Verdict:
         """Say whether new data of the same signals still fit the plants of this design.
@@ -241,6 +253,8 @@ class Design:
         for key in _FIGURES:
             if figures := getattr(self, key):
                 document[key] = figures.to_dict()
+        if self.pid:
+            document["pid"] = [loop.to_dict(self.states) for loop in self.pid]
         goal = self.goal
         plants = self.plants
         document |= {
@@ -299,6 +313,7 @@ class Design:
         P = document["P"]
         plants = document.get("plants")
         goal = document.get("goal")
+        pid = _typed(document.get("pid") or [], list, "pid")
 
         def optional(key: str, strict: bool = True) -> float | None:
             return None if document.get(key) is None else number(document[key], key, strict=strict)
@@ -324,6 +339,7 @@ class Design:
             noise=_typed(document.get("noise", {}), dict, "noise"),
             version=None if version is None else whole(version, "version", 0, 2**63 - 1),
             notes=_typed(document.get("notes", {}), dict, "notes"),
+            pid=tuple(PidGains.from_dict(loop, states) for loop in pid) or None,
             **{k: kind.from_dict(document[k]) for k, kind in _FIGURES.items() if document.get(k)},
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -108,6 +108,30 @@ class PlantSet:
         theta = self.memory.known_rows()
         theta[: self.memory.n] = self._widen(rows)
         return theta
+
+    def padded(self, memory: ArxStructure) -> PlantSet:
+        """Return the same plants on a ξ that remembers at least as much, with any integrators."""
+        own, n, m = self.memory, memory.n, memory.m
+        if (memory.lags, memory.depth) == (own.lags, own.depth):
+            return replace(self, memory=memory)
+        kept = np.r_[: n * own.lags, n * memory.lags + np.arange(m * own.depth), -m:0]
+        signals = np.r_[np.tile(np.r_[:n], memory.lags), np.tile(np.r_[-m:0], memory.depth + 1)]
+        scale, average = self.scale[signals], self.average[signals]
+        scale[kept], average[kept] = self.scale, self.average
+        columns = np.eye(len(scale))
+        # Narrower than the set is anywhere, so that the further columns cost no margin.
+        width = LEFT_OUT_WIDTH * np.linalg.svd(self.shape * self.scale)[1].min(initial=1.0)
+        further = np.delete(columns, kept, axis=0) * width / scale
+        return replace(
+            self,
+            memory=memory,
+            centre=self.centre @ columns[kept],
+            shape=np.vstack([self.shape @ columns[kept], further]),
+            unseen=self.unseen @ columns[kept],
+            scale=scale,
+            average=average,
+            admits=None,
+        )
 
     def contains(self, A: Any, B: Any) -> bool:
         """Say whether the plant (A, B) explains the data.

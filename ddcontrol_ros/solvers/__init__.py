@@ -1,6 +1,18 @@
 """Objectives, and the two solvers that propose a gain for a plant set."""
 
 from .objectives import H2, LQR, Goal, Hinf, Objective, Stabilize
+from .pid import PID, PidGains
 from .problem import Candidate, Problem
 
-__all__ = ["H2", "LQR", "Candidate", "Goal", "Hinf", "Objective", "Problem", "Stabilize"]
+__all__ = [
+    "H2",
+    "LQR",
+    "PID",
+    "Candidate",
+    "Goal",
+    "Hinf",
+    "Objective",
+    "PidGains",
+    "Problem",
+    "Stabilize",
+]
