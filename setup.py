@@ -90,6 +90,7 @@ setup(
             "pytest>=7",
             "pytest-xdist",
             "setuptools",
+            "simple-pid>=2",
         ],
         "dart": ["dartpy>=6.16"],
         # Each release of these finds new faults, so a green tree stays green only on one series.
