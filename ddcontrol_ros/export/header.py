@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import re
-import textwrap
-from typing import Any
 
-import jinja2
 import numpy as np
 
 from .. import __version__
@@ -18,9 +14,9 @@ from ..runtime.protocol.messages import HUGE
 from ..settings import Settings
 from ..signals.joints import commanded_positions
 from .tables import law_tables
+from .text import template
 
 _PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,30}")
-_WIDTH = 96  # characters of numbers on a line
 
 
 def c_header(settings: Settings, prefix: str = "ddcontrol") -> str:
@@ -43,7 +39,7 @@ def c_header(settings: Settings, prefix: str = "ddcontrol") -> str:
     margins = design.routine_margins
     sum_gain = gain.K[:, gain.memory.measured :]
     row_sizes = np.linalg.norm(gain.K, axis=1, keepdims=True)
-    return _template().render(
+    return template("law.h").render(
         p=prefix,
         P=prefix.upper(),
         version=__version__,
@@ -60,44 +56,3 @@ def c_header(settings: Settings, prefix: str = "ddcontrol") -> str:
         positions=commanded_positions(settings.states, settings.inputs),
         **law_tables(gain, settings),
     )
-
-
-def _table(values: Any, name: str, kind: str = "double") -> str:
-    """Declare a vector or a matrix, with every digit of each number."""
-    array = np.asarray(values)
-    if not np.isfinite(array).all():
-        raise InputError(f"the law's table {name} is not finite, so it cannot be exported")
-    head = f"static const {kind} {name}{''.join(f'[{size}]' for size in array.shape)} = "
-    rows = ["{" + ", ".join(map(repr, row)) + "}" for row in np.atleast_2d(array).tolist()]
-    if array.ndim == 1:
-        return textwrap.fill(f"{head}{rows[0]};", _WIDTH, subsequent_indent="    ")
-    lines = (
-        textwrap.fill(f"{row},", _WIDTH, initial_indent="    ", subsequent_indent="     ")
-        for row in rows
-    )
-    return "\n".join([head + "{", *lines, "};"])
-
-
-def _quoted(value: Any) -> str:
-    """Write anything as JSON on one line that can neither end a C comment nor continue a line."""
-    text = json.dumps(value, default=str).replace("\x7f", r"\u007f")
-    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", r"\\", text)
-
-
-def _ascii(text: str) -> str:
-    """Reword our own text for compilers that take no UTF-8."""
-    for sign, word in {"×": "", "±": "+/-", "°": " degrees", "∞": "infinity"}.items():
-        text = text.replace(sign, word)
-    return text
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters.update(table=_table, quoted=_quoted, ascii=_ascii)
-    return environment.get_template("law.h")

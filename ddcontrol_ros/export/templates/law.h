@@ -17,6 +17,11 @@
  *     u[{{ loop.index0 }}]  {{ name | quoted }}
 {% endfor %}
  * Memory: lags {{ memory.lags }}, delay {{ memory.delay }}.
+{% if limits.input_min.max() == -huge and limits.input_max.min() == huge %}
+ *
+ * There are no limits on the inputs. Export with a config that has input_min and input_max, so that
+ * the law keeps to the actuator's limits and does not wind up against them.
+{% endif %}
  *
 {% if design.certified %}
  * Certificate: verified when this file was written. The linear law stabilises every plant that
