@@ -39,6 +39,8 @@ RENAMED = {
     "certificate.validation:Validator": "validation.validator:Validator",
     "certificate.witness": "synthesis.witness",
     "cli.account": "cli.summary",
+    "cli.history:MaybePath": "cli.export:MaybePath",
+    "cli.history:export": "cli.export:export",
     "data:Memory": "data:ArxStructure",
     "data.history": "data.regressors",
     "data.history:History": "data.regressors:LaggedData",

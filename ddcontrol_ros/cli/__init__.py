@@ -14,7 +14,8 @@ from .controls import disable, enable, freeze, rollback, set_parameter, setpoint
 from .demo import demo
 from .design import design
 from .dissipativity import dissipativity
-from .history import export, history
+from .export import export
+from .history import history
 from .init import init
 from .run import run
 from .summary import say

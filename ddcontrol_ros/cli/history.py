@@ -1,10 +1,10 @@
-"""The `history` and `export` commands: the gains that a robot has run, and how to keep one."""
+"""The `history` command: the gains that a robot has run, and how to go back to one."""
 
 from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Optional
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,13 +21,7 @@ Config = Annotated[Path, typer.Argument(help="The robot's parameter file.", meta
 Namespace = Annotated[
     str, typer.Option(help="Of the nodes. Default: the one that CONFIG names, or /ddcontrol.")
 ]
-# typer 0.9, which ROS installs, cannot read `Path | None`.
-MaybePath = Optional[Path]
 
-_FROZEN_HEAD = (
-    "# A learned gain for u = Kx, with its certificate, to run frozen:\n"
-    "#   ddcontrol run THIS_FILE --only controller\n"
-)
 #: Seconds to wait for a controller, and then for its answer. Discovery alone can take several.
 _PATIENCE = 10.0
 
@@ -48,13 +42,13 @@ def history(
     ] = 0,
 ) -> None:
     """List every gain that the controller has applied, with its time and cause."""
-    settings, namespace = _settings(config, namespace)
-    entries = _entries(settings, namespace)
-    verdicts = _verdicts(settings, namespace)
+    settings, namespace = settings_in(config, namespace)
+    entries = entries_of(settings, namespace)
+    verdicts = verdicts_of(settings, namespace)
     statuses = [_status(entry.design, verdicts) for entry in entries]
     if restore:
-        design = _design_of(entries, restore)
-        _require_sound(design, verdicts)
+        design = design_of(entries, restore)
+        require_sound(design, verdicts)
         _restore(design, restore, namespace)
     elif as_json:
         for number, (entry, status) in enumerate(zip(entries, statuses, strict=True), 1):
@@ -73,89 +67,16 @@ def history(
         )
 
 
-def export(
-    config: Config,
-    entry: Annotated[
-        int,
-        typer.Option(
-            help="An entry of `ddcontrol history`. Default: the last.",
-            metavar="N",
-            show_default=False,
-        ),
-    ] = 0,
-    design: Annotated[
-        MaybePath, typer.Option(help="A design document, in place of the history.")
-    ] = None,
-    out: Annotated[MaybePath, typer.Option(help="Write here, not to standard output.")] = None,
-    namespace: Namespace = "",
-    to: Annotated[
-        str,
-        typer.Option(
-            help="yaml: a config that runs the gain frozen. c: a C99 header.", metavar="FORMAT"
-        ),
-    ] = "yaml",
-    prefix: Annotated[
-        str, typer.Option(help="What the names in a C header begin with.", metavar="NAME")
-    ] = "ddcontrol",
-) -> None:
-    """Write a learned gain as a config for the controller alone, or as a C header."""
-    from ..export import c_header
-    from ..runtime.controller.gain_log import frozen_settings
-    from ..settings import Settings
-
-    if to.lower() not in ("yaml", "c"):
-        raise InputError(f"--to must be yaml or c, got {to!r:.40}")
-    if design and entry:
-        raise InputError("give --entry or --design, not both")
-    settings, namespace = _settings(config, namespace)
-    try:
-        if out and out.exists() and any(out.samefile(path) for path in (config, design) if path):
-            raise InputError(f"--out would overwrite {out}, which the export is made from")
-        if design:
-            document = _document(design)
-        else:
-            entries = _entries(settings, namespace)
-            document = json.dumps(_design_of(entries, entry or len(entries)))
-        frozen = frozen_settings(settings, document)
-        _require_sound(json.loads(document), _verdicts(settings, namespace))
-        if not frozen.wrap and (wrap := json.loads(document).get("notes", {}).get("wrap")):
-            frozen = Settings.from_dict(frozen.to_dict() | {"wrap": wrap})
-            say([f"Took wrap: {wrap} from the design. A state with 0 must never wrap."], aside=True)
-        text = c_header(frozen, prefix) if to.lower() == "c" else _FROZEN_HEAD + frozen.to_yaml()
-        if out:
-            out.write_text(text, encoding="utf-8")
-        else:
-            typer.echo(text, nl=False)
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
-
-
-def _document(path: Path) -> str:
-    """Read a design document, and refuse one that is malformed before anything else parses it."""
-    from ..certificate.document import MAX_BYTES, Design
-
-    with path.open("rb") as file:
-        content = file.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path}: the design is longer than the limit of {MAX_BYTES} bytes")
-    # A shell's redirection on Windows writes UTF-16.
-    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-    text = content.decode("utf-16" if utf16 else "utf-8-sig", errors="replace")
-    try:
-        Design.from_json(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return text
-
-
-def _settings(config: Path, namespace: str) -> tuple[Settings, str]:
+def settings_in(config: Path, namespace: str) -> tuple[Settings, str]:
+    """Return the controller's settings, and its namespace."""
     from ..settings import Settings, namespace_of
 
     namespace = checked_namespace(namespace or namespace_of(config))
     return Settings.from_file(config, "controller", namespace), namespace
 
 
-def _entries(settings: Settings, namespace: str) -> list[Entry]:
+def entries_of(settings: Settings, namespace: str) -> list[Entry]:
+    """Return the history, and warn of its damaged lines. Raises `InputError` if it is empty."""
     from ..runtime.controller.gain_log import read_history
     from ..runtime.protocol.storage import storage_directory
 
@@ -173,7 +94,8 @@ def _entries(settings: Settings, namespace: str) -> list[Entry]:
     return entries
 
 
-def _verdicts(settings: Settings, namespace: str) -> Verdicts:
+def verdicts_of(settings: Settings, namespace: str) -> Verdicts:
+    """Return what the robot has said against its gains."""
     from ..runtime.protocol.storage import storage_directory
     from ..runtime.protocol.verdicts import Verdicts
 
@@ -190,7 +112,8 @@ def _status(design: dict[str, Any] | None, verdicts: Verdicts) -> str:
         return "damaged"
 
 
-def _require_sound(design: dict[str, Any], verdicts: Verdicts) -> None:
+def require_sound(design: dict[str, Any], verdicts: Verdicts) -> None:
+    """Raise `InputError` if the robot has a verdict against this design."""
     status = _status(design, verdicts)
     if status != design["status"]:
         raise InputError(
@@ -199,7 +122,8 @@ def _require_sound(design: dict[str, Any], verdicts: Verdicts) -> None:
         )
 
 
-def _design_of(entries: list[Entry], number: int) -> dict[str, Any]:
+def design_of(entries: list[Entry], number: int) -> dict[str, Any]:
+    """Return the design of an entry, counted from 1."""
     if not 1 <= number <= len(entries):
         raise InputError(f"the history has entries 1 to {len(entries)}, not {number}")
     design = entries[number - 1].design
