@@ -39,7 +39,7 @@ FORMATS = {
     "xlsx": ["python-calamine>=0.2.3"],
     "ulog": ["pyulog>=1.0"],
     "ardupilot": ["pymavlink>=2.4.41"],
-    "wpilog": ["robotpy-wpiutil>=2024"],
+    "wpilog": ["robotpy-wpiutil>=2024,<2027"],  # 2027 has no DataLogReader
 }
 LOGS = [requirement for extra in FORMATS.values() for requirement in extra]
 NODES = ["collector", "synthesis", "controller", "simulator"]
