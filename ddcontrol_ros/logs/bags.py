@@ -76,7 +76,10 @@ class Bag:
         return found[0]
 
     def messages(self, topics: Iterable[str]) -> Iterator[tuple[str, Any, float]]:
-        """Yield the topic, the message and the time of recording, in order of recording."""
+        """Yield the topic, the message and the time of recording, in order of recording.
+
+        A damaged message is None.
+        """
         wanted = set(topics)
         with self._open() as readers:
             for reader in readers:
@@ -88,14 +91,14 @@ class Bag:
                             raw = b"".join(decompressed(io.BytesIO(raw), "zstd"))
                         message = decoders[connection.id](raw)
                     except Exception:  # what rosbags raises depends on where the bytes end
-                        self.damaged += 1
-                        continue
+                        self.damaged += bool(raw)  # a lost chunk has a note of its own
+                        message = None
                     yield connection.topic, message, time * 1e-9
 
     def head(self, topic: str, count: int) -> list[tuple[Any, float]]:
         """Return a topic's first messages, with their times of recording."""
         with closing(self.messages([topic])) as messages:  # type: ignore[type-var]
-            return [(message, now) for _, message, now in islice(messages, count)]
+            return [(message, now) for _, message, now in islice(messages, count) if message]
 
     @contextmanager
     def _open(self) -> Iterator[list[Any]]:
@@ -193,6 +196,10 @@ class BagSource:
         silence = dict.fromkeys(readers, 0.0)
         self._bag.damaged = 0
         for count, (topic, message, now) in enumerate(self._bag.messages(readers)):
+            if message is None:
+                if topic in self._commands:  # the command before it may no longer hold
+                    yield Message(topic, None, None, now)
+                continue
             silence[topic] = max(silence[topic], now - heard.get(topic, now))
             heard[topic] = now
             yield Message(topic, readers[topic].read(message), stamp_of(message), now)
@@ -217,6 +224,8 @@ class BagSource:
         usable: list[Message] = []
         paths: dict[str, None] = {}
         for count, (_, message, now) in enumerate(self._bag.messages([topic])):
+            if message is None:
+                continue
             if count < _LISTED:
                 paths |= dict.fromkeys(paths_in(message))
             values = reader.read(message)
@@ -252,7 +261,7 @@ def bag_parts(path: Path, names: Sequence[str]) -> list[Part]:
         reader = MessageReader([signal])
         rows = array("d")
         for _, message, now in bag.messages([bag.find(signal.topic)]):
-            if (values := reader.read(message)) is not None:
+            if message and (values := reader.read(message)) is not None:
                 rows.extend((now, values[0]))
         if not rows:
             raise InputError(reader.problem or f"the bag holds no message of {signal.topic}")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 import struct
 import sys
+import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -33,9 +34,10 @@ _CHANNEL = 4
 _MESSAGE = 5
 _CHUNK = 6
 _DATA_END = 15
+_PRIVATE = 0x80  # and above: an application's own records
 _RECORD_HEAD = struct.Struct("<BQ")  # operation, length
 _MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, time of logging, time of publishing
-_CHUNK_HEAD = 28  # bytes before the name of a chunk's compression
+_CHUNK_HEAD = struct.Struct("<16xQI")  # two times, then the size and CRC-32 of the content
 _PIECE = 1 << 14  # bytes decompressed at a time, and lost at most where the data turn to noise
 _OWN_ZEROS = 512  # bytes: a loss of power leaves at least a disk sector of zeros
 
@@ -80,7 +82,7 @@ class CutMcap:
         note: How much was read.
 
     Raises:
-        InputError: If it is no MCAP file, or holds no whole message.
+        InputError: If it is no MCAP file, or holds no whole message that can be decoded.
     """
 
     def __init__(self, path: Path) -> None:
@@ -88,9 +90,10 @@ class CutMcap:
         schemas = {}
         channels = {}
         counts: Counter[int] = Counter()
-        first = last = 0
+        first = last = damaged = 0
         for batch in self._batches():
-            for operation, content in batch:
+            damaged += batch is None
+            for operation, content in batch or ():
                 if operation == _MESSAGE:
                     channel, _, last, _ = _MESSAGE_HEAD.unpack_from(content)
                     first = first if counts else last
@@ -101,6 +104,9 @@ class CutMcap:
                 elif operation == _CHANNEL and content[2:4] in schemas:
                     number = int.from_bytes(content[:2], "little")
                     channels[number] = _texts(content[4:], 1)[0], *schemas[content[2:4]]
+        failure = f"{counted(damaged, 'chunk')} failed the checksum"
+        if damaged and not counts.keys() & channels:
+            raise InputError(f"{failure}, and no topic is left that can be decoded")
         if not counts:
             raise InputError("it holds no whole message")
         kind = MessageDefinitionFormat.MSG  # `Bag` tells IDL by its text
@@ -111,7 +117,7 @@ class CutMcap:
         self.note = (
             f"{path.name} is cut short: {counted(counts.total(), 'message')} read, from the first "
             f"{(last - first) * 1e-9:.4g} s, and any that came after them are lost."
-        )
+        ) + f" Left out: {failure}." * bool(damaged)
 
     def __enter__(self) -> CutMcap:
         return self
@@ -120,19 +126,23 @@ class CutMcap:
         """Nothing stays open."""
 
     def messages(self, connections: Collection[Channel]) -> Iterator[tuple[Channel, int, bytes]]:
-        """Yield the channel, the time of logging in ns and the bytes of each message."""
+        """Yield the channel, the time of logging in ns and the bytes of each message.
+
+        A damaged chunk gives one empty message on each channel.
+        """
         wanted = {channel.id: channel for channel in connections}
+        time = 0
         for batch in self._batches():
-            found = []
-            for operation, content in batch:
+            found = [(channel, time, b"") for channel in connections if batch is None]
+            for operation, content in batch or ():
                 if operation == _MESSAGE:
                     channel, _, time, _ = _MESSAGE_HEAD.unpack_from(content)
                     if channel in wanted:
                         found.append((wanted[channel], time, content[_MESSAGE_HEAD.size :]))
             yield from sorted(found, key=lambda message: message[1])
 
-    def _batches(self) -> Iterator[list[tuple[int, bytes]]]:
-        """Yield the whole records of each chunk, and each record outside one."""
+    def _batches(self) -> Iterator[list[tuple[int, bytes]] | None]:
+        """Yield the whole records of each chunk, None if it is damaged, and each other record."""
         with self._path.open("rb") as file:
             if file.read(len(_MAGIC)) != _MAGIC:
                 raise InputError("it is empty, or no MCAP file")
@@ -162,18 +172,27 @@ def _records(file: IO[bytes], size: int) -> Iterator[tuple[int, bytes]]:
         size -= _RECORD_HEAD.size
         if operation == _CHUNK and not 0 < length <= size:
             length = size  # some writers fill in the length when they close the chunk
-        shortest = _MESSAGE_HEAD.size if operation == _MESSAGE else 1
-        if not 0 < operation < _DATA_END or not shortest <= length <= size:
+        shortest = _MESSAGE_HEAD.size if operation == _MESSAGE else int(operation < _PRIVATE)
+        if (
+            not (0 < operation < _DATA_END or operation >= _PRIVATE)
+            or not shortest <= length <= size
+        ):
             return
         yield operation, file.read(length)
         size -= length
 
 
-def _inside(chunk: bytes) -> list[tuple[int, bytes]]:
-    [compression] = _texts(chunk[_CHUNK_HEAD:], 1)
-    content = chunk[_CHUNK_HEAD + 4 + len(compression) + 8 :]
+def _inside(chunk: bytes) -> list[tuple[int, bytes]] | None:
+    """Return a chunk's records; None if it is whole but damaged. A checksum of 0 means none."""
+    [compression] = _texts(chunk[_CHUNK_HEAD.size :], 1)
+    start = _CHUNK_HEAD.size + 4 + len(compression) + 8
+    content = chunk[start:]
+    whole = 0 < int.from_bytes(chunk[start - 8 : start], "little") <= len(content)
     if compression and content:
         content = b"".join(decompressed(io.BytesIO(content), compression))
+    size, checksum = _CHUNK_HEAD.unpack_from(chunk) if whole else (len(content), 0)
+    if size != len(content) or checksum not in (0, zlib.crc32(content)):
+        return None
     return list(_records(io.BytesIO(content), len(content)))
 
 

@@ -2,7 +2,9 @@
 
 import shutil
 import sqlite3
+import struct
 import sys
+import zlib
 from contextlib import closing
 
 import numpy as np
@@ -68,6 +70,55 @@ def test_a_file_that_is_cut_is_read_as_far_as_it_goes(recorder, motor, storage, 
     file.write_bytes(content[:300])
     with pytest.raises(InputError, match="cannot be read"):
         read_log([path], SIGNALS)
+
+
+def mcap_record(operation, content):
+    return struct.pack("<BQ", operation, len(content)) + content
+
+
+def cut_mcap(bag, flipped=None, between=b""):
+    """Write a bag's records again in chunks of a hundred, with checksums and without an end."""
+    [file] = bag.save().glob("*.mcap")
+    content = file.read_bytes()
+    header = 8 + 9 + struct.unpack_from("<Q", content, 9)[0]
+    rest = content[header + 49 :]  # past the head of the only chunk
+    records = []
+    while rest[0] in (3, 4, 5):  # schemas, channels and messages
+        end = 9 + struct.unpack_from("<Q", rest, 1)[0]
+        records.append(rest[:end])
+        rest = rest[end:]
+    content = content[:header]
+    for number, start in enumerate(range(0, len(records), 100)):
+        inside = bytearray(between + b"".join(records[start : start + 100]))
+        head = struct.pack("<16xQIIQ", len(inside), zlib.crc32(inside), 0, len(inside))
+        inside[-2] ^= number == flipped
+        content += between + mcap_record(6, head + inside)
+    file.write_bytes(content)
+    return file
+
+
+@pytest.mark.parametrize("private", [mcap_record(0x80, b"mine"), mcap_record(0xFF, b"")])
+def test_private_records_are_skipped(recorder, motor, private):
+    assert_starts_as(cut_mcap(record(recorder(), motor), between=private), motor, said="cut short")
+
+
+def test_a_chunk_that_fails_its_checksum_is_left_out_with_the_commands_in_it(recorder, motor):
+    bag = recorder()
+    for k, t in enumerate(motor.t + 100):
+        bag.joints(t, t, ["wheel"], [k])
+        if k % 10 == 0:
+            bag.command(t + 0.001, [k])
+    log = read_log([cut_mcap(bag, flipped=1)], SIGNALS)
+    assert log.episodes == 2
+    for x, u in log.data.episodes:
+        np.testing.assert_array_equal(np.diff(x[:, 0]), 1)
+        np.testing.assert_array_equal(u, x[:-1] // 10 * 10)
+    assert "1 chunk failed the checksum" in " ".join(log.notes)
+
+
+def test_a_damaged_chunk_with_the_definitions_is_named_as_the_cause(recorder, motor):
+    with pytest.raises(InputError, match="checksum"):
+        read_log([cut_mcap(record(recorder(), motor), flipped=0)], SIGNALS)
 
 
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
