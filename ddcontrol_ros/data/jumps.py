@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..signals.wraps import FEWEST_COUNTS, LARGEST_STEP, SPEEDUP, TURN, period_of, whole_periods
 
 _FOLLOWING = 8  # steps after a jump that tell its speed; enough to show the size of the noise
+_MOST_GRAZES = 5  # steps next to zero for each step through it; a steady passage gives two
 
 
 class Jumps:
@@ -22,8 +23,7 @@ class Jumps:
         self._resolution = np.full(n, np.inf)
         self._shortest = np.full(n, np.inf)
         self._longest = np.zeros(n)
-        self._sum = np.zeros(n)  # the largest sum of the two readings of a jump
-        self._upper = np.full(n, np.inf)  # the least reading above half the greatest
+        self._signs = _TopBits(n)
 
     def add(self, x: Array, starts: Array) -> None:
         """Take the next rows of readings, and which of them start an episode."""
@@ -36,7 +36,7 @@ class Jumps:
         outgrown = self._shortest <= half  # by the range, so that they were ordinary steps
         self._step[outgrown] = self._longest[outgrown]
         self._shortest[outgrown] = np.inf
-        self._sum[outgrown] = self._following[outgrown] = 0.0
+        self._following[outgrown] = 0.0
         steps = np.abs(np.diff(x, axis=0)) * ~starts[1:, None]
         jumps = steps > half
         others = steps * ~jumps
@@ -44,12 +44,8 @@ class Jumps:
         self._resolution = np.minimum(self._resolution, _least(others, others > 0))
         self._shortest = np.minimum(self._shortest, _least(steps, jumps))
         self._longest = np.maximum(self._longest, steps.max(axis=0, initial=0.0))
-        rows, states = np.nonzero(jumps)
-        np.maximum.at(self._sum, states, x[rows, states] + x[rows + 1, states])
-        later = (rows + 1 + np.arange(_FOLLOWING)[:, None]).clip(max=len(steps) - 1)
-        np.maximum.at(self._following, states, others[later, states].max(axis=0))
-        upper = np.vstack([self._upper, x])
-        self._upper = _least(upper, upper > self._high / 2)
+        self._following = np.maximum(self._following, _largest_after(jumps, steps))
+        self._signs.add(x, starts, self._high)
 
     def periods(self) -> Array:
         """Return each reading's period if all its jumps are wraps, and else 0."""
@@ -62,20 +58,49 @@ class Jumps:
 
         Such a reading jumps by that power where it passes zero, and only there.
         """
-        bits = 2.0 ** np.floor(np.log2(self._high.clip(min=1.0)))
-        across = self._sum - bits  # the largest step through zero, if so
-        counts = (self._low >= 0) & (np.floor(self._high) == self._high) & (bits >= FEWEST_COUNTS)
-        smooth = (
-            (across <= SPEEDUP * self._speed)
-            & (self._step > 0)
-            & (self._step < LARGEST_STEP * bits)
-        )
-        return bits * (counts & smooth & (across > 0) & (self._upper >= bits))
+        counts = (self._low >= 0) & (np.floor(self._high) == self._high) & (self._step > 0)
+        return counts * self._signs.sign_bits(self._resolution)
 
     @property
     def _speed(self) -> Array:
         """The steps after jumps, which are small after a reset. Infinite for a mere switch."""
         return np.maximum(self._following, self._resolution)
+
+
+class _TopBits:
+    """How n readings would pass through zero, if the highest bit of each were its sign."""
+
+    def __init__(self, n: int) -> None:
+        self._bits = np.zeros(n)
+        self._across = np.zeros(n)  # the largest step through zero
+        self._following = np.zeros(n)  # the largest of the steps soon after one
+        self._size = np.zeros(n)  # the furthest from zero
+        self._crossings = np.zeros(n)
+        self._grazes = np.zeros(n)  # other steps that are longer than their distance from zero
+
+    def add(self, x: Array, starts: Array, high: Array) -> None:
+        bits = 2.0 ** np.floor(np.log2(high.clip(min=1.0)))
+        for facts in (self._across, self._following, self._crossings, self._grazes):
+            facts[bits > self._bits] = 0.0
+        self._size += self._bits * (bits > self._bits)  # what seemed a sign was part of the size
+        self._bits = bits
+        signed = np.where(x >= bits, bits - x, x)
+        sizes = np.abs(signed)
+        steps = np.abs(np.diff(signed, axis=0)) * ~starts[1:, None]
+        crossings = np.diff(x >= bits, axis=0) & ~starts[1:, None]
+        self._across = np.maximum(self._across, (steps * crossings).max(axis=0, initial=0.0))
+        self._following = np.maximum(self._following, _largest_after(crossings, steps))
+        self._size = np.maximum(self._size, sizes.max(axis=0))
+        self._crossings += crossings.sum(axis=0)
+        self._grazes += (~crossings & (steps > np.minimum(sizes[1:], sizes[:-1]))).sum(axis=0)
+
+    def sign_bits(self, resolution: Array) -> Array:
+        speed = np.maximum(self._following, resolution)
+        smooth = (self._across > 0) & (self._across <= SPEEDUP * speed)
+        smooth &= np.maximum(self._across, speed) < LARGEST_STEP * self._bits
+        # Two noisy levels, at 0 and at the bit, would be noise that stays on one side of zero.
+        levels = (self._size <= SPEEDUP * speed) & (self._grazes > _MOST_GRAZES * self._crossings)
+        return self._bits * (smooth & ~levels & (2 * self._bits >= FEWEST_COUNTS))
 
 
 class Unwrapper:
@@ -115,6 +140,15 @@ class Unwrapper:
             episode += whole_periods(np.median(episode, axis=0), self._near, periods)
         self._last = x[-1].copy()
         return x
+
+
+def _largest_after(marked: Array, steps: Array) -> Array:
+    """Return each column's largest step that comes soon after a marked one, and is not marked."""
+    largest = np.zeros(steps.shape[1])
+    rows, states = np.nonzero(marked)
+    later = (rows + 1 + np.arange(_FOLLOWING)[:, None]).clip(max=len(steps) - 1)
+    np.maximum.at(largest, states, (steps * ~marked)[later, states].max(axis=0))
+    return largest
 
 
 def _least(values: Array, chosen: Array) -> Array:

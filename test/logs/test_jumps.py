@@ -62,12 +62,23 @@ def test_episodes_lie_on_the_branch_of_the_setpoint_or_the_limits(read, options)
         1000.0 * (K > 200) + K % 3,
         np.round(K % 3 + 250 * (K < 200) * np.exp((K - 199) / 8)),
         1022.0 * (K // 50 % 2) + K % 4,
+        1024.0 * (K // 50 % 2) + K % 3,
     ],
-    ids=["switch", "all ones", "flipped bit", "true step", "reset", "steps to 1024"],
+    ids=["switch", "all ones", "flipped bit", "true step", "reset", "steps to 1024", "two levels"],
 )
 def test_other_jumps_are_left(read, y):
     log = read(y)
     np.testing.assert_array_equal(states(log), y[: len(states(log))])
+
+
+@pytest.mark.parametrize("bit", [2**7, 2**10, 2**15, 2**31])
+@pytest.mark.parametrize(("low", "high"), [(-0.1, 0.9), (-0.99, 0.99), (-0.5, 0)])
+def test_a_sign_bit_is_found_over_its_whole_range(bit, low, high):
+    true = np.round(bit * (low + (high - low) * np.cos(K / 20) ** 2))[:, None]
+    jumps = Jumps(1)
+    for piece in np.split(np.c_[np.where(true < 0, bit - true, true), K == 0], 8):
+        jumps.add(piece[:, :1], piece[:, 1] > 0)
+    assert (jumps.sign_bits(), jumps.periods()) == (bit, 0)
 
 
 def test_pieces_give_what_the_whole_does():
