@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,9 @@ _EVEN_SHARE = 0.8  # the share of such steps that makes a column even; the rest 
 _LEAST_NANOSECONDS = 1e5  # a column of nanoseconds soon passes this, and a counter does not
 _SPREADSHEET_DATES = (36_000, 73_000)  # days since 1900: the years 1998 to 2099
 _LONGEST_DATE_STEP = 2e-4  # days, or 17 s: longer than a robot's sample time
+_NEARLY_ALL = 0.9  # the share of steps that makes a rule: all on a grid, or a column never at rest
+_FEWEST_RESTS = 20  # long steps that show a log on change; it also repeats under one row in as many
+_SHORTEST_REST = 3.5  # periods: a rounded time and a lost row together make a step of three
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,14 @@ class Clock:
     columns: tuple[int, ...]
     scales: tuple[float, ...]
     note: str
+
+
+class Grid(NamedTuple):
+    """The instants at which a logger looked for a change."""
+
+    period: float
+    longest: float
+    """The most seconds for which a row is held. A longer step is a gap."""
 
 
 def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | None:
@@ -87,7 +99,9 @@ def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | 
     free = [i for i in range(len(table.names)) if i not in taken]
     named = [i for i in free if i in table.dated or is_time_name(table.names[i])]
     named.sort(key=lambda i: (not _is_plainly_time(table.names[i]), table.names[i] == "T"))
-    others = [i for i in free[:2] if i not in named and (i == 0 or not table.names[i])]
+    in_units = [i for i in free if is_time_unit(split_unit(table.names[i])[1])]
+    leading = [i for i in free[:2] if i == 0 or not table.names[i]]
+    others = [i for i in leading + in_units if i not in named]
     for column in named + others:
         if _is_split_stamp(table, column, taken):
             return _split_stamp(table, column, column + 1)
@@ -97,7 +111,7 @@ def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | 
         if column in named and len(named) == 1:
             _refuse_backwards(table, column)
         if column not in named and _is_even(steps):
-            if np.median(steps) == 1 and not request.time_unit:
+            if np.median(steps) == 1 and not request.time_unit and column not in in_units:
                 return Clock((column,), (np.nan,), f"Rows are counted by {label(table, column)}.")
             return _single(table, column, request)
     for column in named:
@@ -157,9 +171,56 @@ def unbroken_period(times: Array) -> float | None:
     return period if np.ptp(elapsed / period - rows) < _GRID_BAND else None
 
 
+@np.errstate(invalid="ignore")  # of infinite cells
+def grid_of_changes(table: Table, clock: Clock, states: Sequence[int]) -> Grid | None:
+    """Return the grid of a table that has a row only where a value changes; None for any other.
+
+    Over a long step its states move by one count at most, as they may where rows are lost. But
+    states that slow would often repeat in an ordinary log, and here no row repeats the one before.
+    """
+    steps = np.diff(clock.scales @ np.array([table.head(i) for i in clock.columns]))
+    period = _common_step(steps[steps > 0])
+    long = steps > 1.5 * period
+    moves = [np.abs(np.diff(table.head(i))) for i in states if long.sum() >= _FEWEST_RESTS]
+    if {len(move) for move in moves} != {len(steps)}:
+        return None
+    counts = [move / move.min(where=move > 0, initial=np.inf) for move in moves]
+    resting = long & (np.max(counts, axis=0) < 1.5)
+    longest = steps[resting].max(initial=0.0)
+    if 2 * resting.sum() <= long.sum() or longest < _SHORTEST_REST * period:
+        return None
+    others = set(range(len(table.names))) - {*states, *clock.columns}
+    moved = (np.abs(np.diff(table.head(i))) > 0 for i in others)
+    # A column that always changes, such as a row's number, is not why a row was written.
+    causes = [own for own in moved if len(own) == len(steps) and own.mean() < _NEARLY_ALL]
+    changes = np.sum([move > 0 for move in moves] + causes, axis=0)
+    # Some loggers write a row anyway after their longest wait.
+    repeats = (changes == 0) & (steps > 0) & (steps < np.nanmax(steps) - period / 2)
+    single = changes == 1
+    if 2 * (resting & single).sum() <= long.sum() or _FEWEST_RESTS * repeats.sum() > single.sum():
+        return None
+    return Grid(period, min(longest, PERIOD_ROWS * period) + period / 2)
+
+
+def _common_step(steps: Array) -> float:
+    """Return the longest step of which nearly all are whole multiples, or infinity."""
+    for guess in np.quantile(steps, np.linspace(0.5, 0, 11)) if len(steps) else ():
+        near = steps[np.abs(steps / guess - 1) < _EVEN_STEP]
+        period = round_period(float(np.median(near)) if len(near) else guess)
+        ratios = steps / period
+        if np.mean(np.abs(ratios - ratios.round().clip(min=1)) < _ROUGH_STEP) > _NEARLY_ALL:
+            return period
+    return np.inf
+
+
 def is_time_name(name: str) -> bool:
     """Tell whether a column's name holds a word for time."""
     return bool(_TIME_WORDS & set(_words(name)))
+
+
+def is_time_unit(text: str) -> bool:
+    """Tell whether this is a unit of time, such as ``ms`` or ``Second``."""
+    return folded(text) in _UNIT_OF
 
 
 def _is_plainly_time(name: str) -> bool:

@@ -9,9 +9,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..signals.pairing import JUST_AFTER
+from ..signals.timing.pacing import suits
 from ..signals.timing.timebase import Smoother, steady_rate
-from .clock import PERIOD_ROWS, Clock, find_clock, measured_period, round_period, unbroken_period
-from .columns import Table, find_column, folded, label
+from .clock import (
+    PERIOD_ROWS,
+    Clock,
+    Grid,
+    find_clock,
+    grid_of_changes,
+    measured_period,
+    round_period,
+    unbroken_period,
+)
+from .columns import CHUNK_ROWS, Table, find_column, folded, label
 from .source import Message, Request, Rows, counted
 
 _ROWS = "rows"  # the topic of the columns that are filled together with the first state
@@ -77,7 +88,18 @@ class TableSource:
         self.notes += [clock.note] if clock and clock.note else []
         self.notes += [f"Episodes are told apart by {label(table, i)}." for i in episode]
         self._smoother: Smoother | None = None
-        self.period = self._measure(head[filled[:, 0]]) if self._timed else table.sample_time
+        self._grid: Grid | None = None
+        if clock and self._timed and set(self.topics) == {_ROWS}:
+            self._grid = grid_of_changes(table, clock, self._columns[: self._n])
+        self.period = table.sample_time
+        if self._grid:
+            self.period = self._grid.period
+            self.notes.append(
+                "Rows seem to be written only when a value changes, so each is held on a grid of "
+                f"{self.period:g} s until the next, for up to {self._grid.longest:g} s."
+            )
+        elif self._timed:
+            self.period = self._measure(head[filled[:, 0]])
         for i, topic in enumerate(self.topics):
             if topic != _ROWS:
                 self.notes.append(
@@ -93,7 +115,8 @@ class TableSource:
         incomplete = 0
         seen = np.zeros(width, dtype=bool)
         together = [i for i, topic in enumerate(self.topics) if topic == _ROWS]
-        for rows, times, done in self._timed_chunks(sample_time):
+        chunks = self._timed_chunks(sample_time)
+        for rows, times, done in _held(chunks, self._grid) if self._grid else chunks:
             filled = np.isfinite(rows[:, :width])
             timed = np.isfinite(times)
             seen |= filled.any(axis=0)
@@ -118,6 +141,8 @@ class TableSource:
         row = 0
         episode = np.nan
         paused = 0.0
+        pause = _PAUSE * sample_time + (self._grid.longest if self._grid else 0.0)
+        before = np.nan
         for rows, done in chain([self._first], self._chunks):
             if self._timed:
                 times = rows[:, width:end] @ self._scales
@@ -132,11 +157,30 @@ class TableSource:
                 changes = np.abs(np.diff(rows[:, end], prepend=episode)) > 0
                 # Where time steps back it ends the episode already, and a pause could undo that.
                 changes &= ~(np.diff(times, prepend=np.nan) < 0)
-                pauses = paused + _PAUSE * sample_time * np.cumsum(changes)
+                pauses = paused + pause * np.cumsum(changes)
                 times = times + pauses
                 episode = rows[-1, end]
                 paused = pauses[-1]
+            self._part_steps(rows[:, :width], times, before, sample_time)
+            before = times[-1]
             yield rows, times, done
+
+    def _part_steps(self, rows: Array, times: Array, before: float, sample_time: float) -> None:
+        """Where a test starts with the rows around a step at one time, move the first back."""
+        period = self.period or sample_time
+        steps = np.diff(times, prepend=before)
+        starts = ~((steps >= 0) & (steps < _PAUSE * period)) & np.isfinite(rows).all(axis=1)
+        for k in np.flatnonzero(starts[:-1] & (np.abs(steps[1:]) < JUST_AFTER * period)):
+            shared = rows[k : k + _PAUSE][
+                np.abs(times[k : k + _PAUSE] - times[k]) < JUST_AFTER * period
+            ]
+            if (np.abs(shared - rows[k])[:, self._n :] > 0).any():
+                times[k] = times[k + 1] - (sample_time if suits(period, sample_time) else period)
+                note = (
+                    "The rows before and after a step of the input share one time, so the first "
+                    "is taken as the sample one period earlier."
+                )
+                self.notes += [note] * (note not in self.notes)
 
     def _messages(self, times: Array, rows: Array, together: list[int]) -> Iterator[Message]:
         """Within a row, the other states come first and the inputs last, as they would live."""
@@ -187,6 +231,25 @@ class TableSource:
         if not seen.all():
             column = self._columns[int(np.argmin(seen))]
             raise InputError(f"{label(self._table, column)} is empty: it holds no finite number")
+
+
+def _held(
+    chunks: Iterator[tuple[Array, Array, float]], grid: Grid
+) -> Iterator[tuple[Array, Array, float]]:
+    """Repeat each row at the grid's instants, up to the next row."""
+    last: list[Array] = []
+    for rows, times, done in chunks:
+        timed = np.vstack([*last, np.column_stack([times, rows])])
+        last = [timed[-1:]]
+        steps = np.diff(timed[:, 0])
+        copies = np.where(steps < grid.longest, steps / grid.period, 1).round().clip(1).astype(int)
+        ends = np.cumsum(copies)
+        for start in range(0, copies.sum(), CHUNK_ROWS):
+            places = np.arange(start, min(start + CHUNK_ROWS, ends[-1]))
+            own = np.searchsorted(ends, places, "right")
+            waited = np.nan_to_num(steps[own]) * (1 - (ends[own] - places) / copies[own])
+            yield timed[own, 1:], timed[own, 0] + waited, done
+    yield last[0][:, 1:], last[0][:, 0], 1.0
 
 
 def _goes_with(column: Array, clock: Array) -> bool:
