@@ -57,6 +57,10 @@ class Catalog:
         """
         found = self._matches(wanted)
         if len(found) == 1:
+            if self._plain and wanted.isdecimal() and int(wanted) != found[0] + 1:
+                self.parts[0].table.notes.append(
+                    f"{wanted!r} is taken as the name of column {found[0] + 1}, not as a number."
+                )
             return self.places[found[0]]
         if self._plain:
             return self.places[find_column(self.parts[0].table, wanted)]

@@ -138,7 +138,9 @@ def find_column(table: Table, wanted: str) -> int:
         raise InputError(
             f"{wanted!r} could be {choices}: give the full name or the column's number"
         )
-    if re.fullmatch(r"[0-9]{1,9}", wanted.strip()):
+    # Among numbered channels, a number is a channel: one that is absent must not give the time.
+    channels = 2 * sum(split_unit(name)[0].isdigit() for name in names) > len(names)
+    if re.fullmatch(r"[0-9]{1,9}", wanted.strip()) and not channels:
         if 1 <= int(wanted) <= len(names):
             return int(wanted) - 1
         raise InputError(f"there is no column {wanted}: columns count from 1 to {len(names)}")

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from .cells import is_text, is_value
+from .clock import is_time_name, is_time_unit
 from .columns import check_width, matches
 
 _SEPARATORS = ("\t", ";", "|", ",", None)  # None stands for runs of spaces
 # A spreadsheet's error, such as #N/A, starts no comment.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _UNIT = re.compile(
-    r"|[(\[].*[)\]]|-|%|°.?|[mµμun]?s|secs?|seconds|units?|[mk]?[VANm]|\S+/\S+|rad|deg"
+    r"|[(\[].*[)\]]|-|%|°.?|[mµμun]?s|units?|[mµμuk]?[VAWNm]|\S+/\S+|rad|deg|Nm|Hz"
+    r"|(?i:secs?|seconds?|volts?|amps?|amperes?|watts?|rpm|sequence)"
 )
 
 KEY_NAMES: tuple[str, ...] = (
@@ -113,11 +115,15 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
 
     def is_data(line: str) -> bool:
         cells = [cell for i, cell in enumerate(split(line, separator)) if i in numeric]
-        return sum(map(is_value, cells)) > sum(map(is_text, cells))
+        texts = [cell for cell in cells if is_text(cell)]
+        # An oscilloscope numbers its channels, so that its header may be x-axis,1,2.
+        return sum(map(is_value, cells)) > len(texts) and not any(map(_is_axis, texts))
 
     runs = (filled[k : k + 3] for k in range(len(filled)))
     body = next((run[0] for run in runs if all(is_data(lines[i]) for i in run)), filled[-1])
     above = [i for i in range(body) if i not in filled[:body] or not is_data(lines[i])]
+    if body - 2 in filled and body - 1 in filled and _are_units(split(lines[body - 1], separator)):
+        above = sorted({*above, body - 2})  # what stands above units is a header, even of numbers
     header, names = _header(lines, above, separator, numeric, width, wanted)
     start = next((i for i in filled if i > header and is_data(lines[i])), body)
     ragged = separator is not None and sum(len(row) != width for row in rows) > len(rows) / 10
@@ -132,9 +138,10 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
         )
     if header + 1 < start:
         units = split(lines[header + 1], separator)
-        if _are_units(units):
+        if _are_units(units) or any(map(is_time_unit, units)):
             for i, unit in enumerate(cell.strip(" ()[]") for cell in units[: len(names)]):
-                names[i] += f" ({unit})" * bool(unit and names[i])
+                name = names[i] or "time" * is_time_unit(unit)
+                names[i] = name + f" ({unit})" * bool(unit and name)
     return Layout(separator, names, start, ragged or len(names) > width)
 
 
@@ -144,6 +151,10 @@ def _fitness(lines: Sequence[str], separator: str | None) -> float:
     values = sum(map(is_value, cells))
     texts = sum(map(is_text, cells))
     return values / (values + texts) if values >= len(lines) else 0.0
+
+
+def _is_axis(cell: str) -> bool:
+    return is_time_name(cell) or cell.strip().lower() in ("x", "x-axis")
 
 
 def _are_units(cells: Sequence[str]) -> bool:

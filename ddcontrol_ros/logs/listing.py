@@ -21,7 +21,9 @@ from .source import Request
 
 _INPUT = re.compile(r"(^|[:/.])u(\[?\d+\]?)?$|goal|action|cmd|command|pwm|duty", re.I)
 _PERHAPS_INPUT = re.compile(r"volt|tau|heater|output", re.I)
-_COUNTER = re.compile(r"index|^(k|n|i|seq|sample|step|frame|episode)$", re.I)
+_COUNTER = re.compile(
+    r"index|^x(-axis \(\w+| \((sequence|second))\)|^(k|n|i|seq|sample|step|frame|episode)$", re.I
+)
 _MOST_GUESSED = 12  # signals; among more, a guess would mislead
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -21,6 +22,9 @@ from .source import Request, counted
 
 _CHUNK = 1 << 21  # characters read at a time; also the longest line
 _CELLS_ASKED = 200  # cells from which a column shows its decimal mark, and whether it is text
+_LABVIEW = re.compile(r"End_of_Header\*.*\s+X_Value([\t,;])")  # gives the separator
+# A Rigol oscilloscope counts its rows, and adds the seconds between them to its two headings.
+_RIGOL = re.compile(r"(.*),Start,Increment,*\n(.*),[^,\n]+,(\d[\d.]*(?:[eE][-+]?\d+)?),*\n")
 
 
 class TextFile:
@@ -71,10 +75,17 @@ class TextTable:
 
     def __init__(self, path: Path, request: Request) -> None:
         self._file = TextFile(path, request)
-        self._decimal = request.decimal
+        self._labview = _LABVIEW.search(self._file.start)
+        self._decimal = "." if self._labview else request.decimal
         self._codes: dict[int, dict[str, int]] = {}
         self.notes = self._file.notes
-        lines = next(self._file.pieces(), ("", 1.0))[0].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+        lines = next(self._pieces(), ("", 1.0))[0].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+        if (rigol := _RIGOL.match(self._file.start)) and value_of(rigol[3], "."):
+            lines[:2] = rigol[1], rigol[2]
+            self.sample_time = float(rigol[3])
+            self.notes.append(f"Rows are {self.sample_time:g} s apart, as the header says.")
+        if self._labview:
+            self.notes.append("A LabVIEW file: rows with no X_Value are timed by X0 and Delta_X.")
         self._layout = find_layout(lines, request.names)
         self.names = self._layout.names
         rows = (
@@ -88,6 +99,7 @@ class TextTable:
             column
             for column in range(len(self.names))
             if any(":" in row[column] and is_value(row[column]) for row in self._rows[:5])
+            or (self._labview and self.names[column] == "X_Value")
         }
         skipped = sum(bool(line.strip()) for line in lines[: self._layout.start]) - any(self.names)
         if skipped:
@@ -114,7 +126,7 @@ class TextTable:
         marks = ["" if column in self._codes else self._mark(column) for column in columns]
         self._unread = 0
         number = self._layout.start
-        for index, (text, done) in enumerate(self._file.pieces()):
+        for index, (text, done) in enumerate(self._pieces()):
             if index == 0:
                 text = text.split("\n", number)[-1]
             rows = self._at_once(text, columns, marks)
@@ -129,6 +141,10 @@ class TextTable:
             self.notes.append(
                 f"Could not read {counted(self._unread, 'row')}; the first is {self._first_unread}."
             )
+
+    def _pieces(self) -> Iterator[tuple[str, float]]:
+        pieces = self._file.pieces()
+        return _without_segments(pieces, self._labview[1]) if self._labview else pieces
 
     @cached_property
     def _file_marks(self) -> set[str]:
@@ -201,3 +217,45 @@ class TextTable:
                 row = [math.nan] * len(plan)
             rows.append(row)
         return np.array(rows, dtype=float)
+
+
+def _without_segments(
+    pieces: Iterator[tuple[str, float]], separator: str
+) -> Iterator[tuple[str, float]]:
+    """Turn LabVIEW's segments into one table, with the times that their headers give.
+
+    Channels at different rates share a row but no instant, so each value then gets a row.
+    """
+    header: dict[str, dict[int, float]] = {"X0": {}, "Delta_X": {}}
+    names: list[str] = []
+    row = 0
+    for text, done in pieces:
+        lines = text.split("\n")
+        for k, line in enumerate(lines):
+            cells = [cell.replace(",", ".") for cell in line.split(separator)]
+            if cells[0] in header:
+                stated = {i: value_of(cell, ".") for i, cell in enumerate(cells) if is_value(cell)}
+                # A Delta_X of 1 is what LabVIEW writes where it knows no times.
+                header[cells[0]] = {
+                    i: x for i, x in stated.items() if x and (cells[0], x) != ("Delta_X", 1)
+                }
+            starts, steps = header.values()
+            keyed = len(set(steps.values())) > 1
+            if cells[0] == "X_Value":
+                if names and cells != names:
+                    raise InputError("the segments hold different channels: save each on its own")
+                heading = separator.join(["X_Value", "key", "value"]) if keyed else line
+                lines[k] = "" if names else heading
+                names = cells
+                row = 0
+            elif not names or line[:1].isalpha() or line.startswith("*"):
+                lines[k] = ""
+            elif not is_filler(line):
+                cells += [""] * (len(names) - len(cells))
+                own = {i + 1: cells[i] for i, name in enumerate(names) if name == "X_Value"}
+                times = {i: own.get(i) or str(starts.get(i, 0) + row * steps[i]) for i in steps}
+                cells[0] = cells[0] or next(iter(times.values()), "")
+                rows = [[times[i], names[i], cells[i]] for i in times if keyed and i < len(names)]
+                lines[k] = "\n".join(map(separator.join, rows if keyed else [cells]))
+                row += 1
+        yield "\n".join(lines), done

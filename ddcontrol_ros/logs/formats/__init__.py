@@ -56,6 +56,8 @@ def _opened(path: Path, request: Request) -> list[Part]:
         text = TextFile(path, request, unpacked(file).read(1 << 16))
     if records.is_json(text):
         return records.read(text)
+    if parts := labelled.timed_lines(text, request):
+        return parts
     if labelled.is_labelled(text, request.names):
         return labelled.read(text, request)
     return [Part("", TextTable(path, request))]

@@ -5,14 +5,18 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ...errors import InputError
 from ..cells import value_of
 from ..columns import Part, check_width, matches
 from ..source import Request
 from ..text import TextFile
-from .memory import table_of
+from .keyed import split_by_key
+from .memory import ColumnTable, table_of
 
 _RECEIVED = "received"  # the name of the column that holds the monitor's clock
 _LINES_ASKED = 200  # from which the format is told, past a device's greeting
@@ -35,6 +39,51 @@ _UNLABELLED = re.compile(r"(?<![\w^/])\d")
 _PAIR = re.compile(rf"{_LABEL} ?[:=][ \t]*({_NUMBER}){_END}")
 _PAIR_WITH_COMMA = re.compile(rf"{_LABEL} ?[:=][ \t]*([-+]?\d+(?:,\d+)?){_END}")
 _SPACED = re.compile(rf"(?:^|[\s,;|])()([^\W\d][\w./\[\]]{{0,60}})[ \t]+({_NUMBER})(?![\w.]|,\d)")
+
+_TIMED = re.compile(rf"(?:([^\W\d][\w./-]*)[:=\s]\s*)??((?:{_NUMBER})(?:\s+(?:{_NUMBER}))+)")
+
+
+def timed_lines(file: TextFile, request: Request) -> list[Part]:
+    """Read lines of a time and values, some with a label first, as in Klipper's heater test.
+
+    Returns:
+        A part for each label and for each column of the other lines; nothing for any other file.
+    """
+    lines = file.start.split("\n")[:_LINES_ASKED]
+    start = (_TIMED.fullmatch(line.strip()) for line in lines if line.strip())
+    # The first line without a label must be data too, and no header.
+    headerless = next((match is not None for match in start if not match or not match[1]), True)
+    if not headerless or (request.names and all(map(str.isdigit, request.names))):
+        return []
+    text = file.whole()
+    if not re.search(r"(?m)^ *[^\W\d]", text):
+        return []
+    codes: dict[str, int] = {}
+    rows = []
+    unread = []
+    for line in filter(None, map(str.strip, text.splitlines())):
+        if match := _TIMED.fullmatch(line):
+            time, *values = map(float, match[2].split())
+            for i, value in enumerate(values):
+                key = match[1] + f"[{i}]" * (len(values) > 1) if match[1] else str(i + 2)
+                rows.append((codes.setdefault(key, len(codes)), time, value))
+        else:
+            unread.append(line[:60])
+    if len(set(map(str.isdigit, codes))) < 2:
+        return []
+    columns = dict(zip(("key", "time", "value"), np.transpose(rows), strict=True))
+    table = ColumnTable(columns, texts={"key": codes})
+    table.notes += [*file.notes, "Each labelled value is held from its time until the next."]
+    table.notes += _unread_notes(unread)
+    parts = split_by_key(table, replace(request, states=(), inputs=()))
+    return [part._replace(on_change=not part.table.names[1].isdigit()) for part in parts]
+
+
+def _unread_notes(unread: list[str]) -> list[str]:
+    return [
+        f"Lines unlabelled or garbled: {len(unread):,}; the first is {line!r}."
+        for line in unread[:1]
+    ]
 
 
 def is_labelled(file: TextFile, wanted: Sequence[str]) -> bool:
@@ -85,11 +134,7 @@ def read(file: TextFile, request: Request) -> list[Part]:
         raise InputError("no line holds a label and a number, as in angle:0.1")
     if _RECEIVED in table.names and any(map(_CLOCK.match, file.start.split("\n"))):
         table.dated.add(table.names.index(_RECEIVED))
-    table.notes += file.notes
-    if unread:
-        table.notes.append(
-            f"Lines unlabelled or garbled: {len(unread):,}; the first is {unread[0]!r}."
-        )
+    table.notes += file.notes + _unread_notes(unread)
     return [Part("", table)]
 
 
