@@ -22,9 +22,10 @@ from .plants import (
 )
 from .solvers import H2, LQR, PID, Hinf, PidGains, Stabilize
 from .synthesis.dissipativity import Dissipativity, dissipativity
-from .synthesis.pipeline import certify, design
+from .synthesis.pipeline import audit, certify, design
 from .synthesis.result import Result
 from .validation.figures import LoopFigures
+from .validation.pid_loop import PidFigures
 
 #: The same as in package.xml, which a test holds it to.
 __version__ = "0.1.0"
@@ -44,6 +45,7 @@ __all__ = [
     "InputError",
     "LoopFigures",
     "Margins",
+    "PidFigures",
     "PidGains",
     "PlantSet",
     "QuadraticBound",
@@ -53,6 +55,7 @@ __all__ = [
     "SensorBound",
     "Stabilize",
     "Verdict",
+    "audit",
     "certify",
     "design",
     "dissipativity",

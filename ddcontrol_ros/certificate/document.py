@@ -20,6 +20,7 @@ from ..solvers.objectives import Kind
 from ..solvers.pid import gain_of, memory_for
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
+from ..validation.pid_loop import PidFigures
 from .agreement import agreement
 from .margins import LARGEST_ROUTINE_SIZE, Margins
 from .systems import Systems, to_systems
@@ -41,7 +42,7 @@ MAX_DEPTH = 32
 _SAME_LAW = 1e-9
 _TOO_DEEP = f"the design is nested too deeply; the limit is {MAX_DEPTH} levels"
 _PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
-_FIGURES: dict[str, Any] = {"loop": LoopFigures, "present": LoopFigures, "confirmed": Confirmed}
+_FIGURES: dict[str, Any] = {"loop": PidFigures, "present": PidFigures, "confirmed": Confirmed}
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +121,12 @@ class Design:
         if goal and not (result.certified and result.gamma):
             goal = Goal.stability(result.memory, goal.decay)
         given = result.search.gain if result.search else None
-        loops = result.loop, None if given is None else result.loop_of(given)
+        present = None if given is None else result.loop_of(given)
+        loops = result.loop, result.figures_of(result.loops) if present and result.loops else present
         # A result without a sample time counts in samples.
         seconds = (sample_time or 1.0) / (result.validator.sample_time or 1.0)
+        if result.pid and abs(seconds - 1) > _SAME_LAW / 10:
+            raise InputError(f"the PID is for a sample time of {result.validator.sample_time:g} s")
         loop, present = (each and each.slowed(seconds) for each in loops)
         return cls(
             status=result.status,
@@ -145,6 +149,7 @@ class Design:
             loop=loop,
             present=present,
             confirmed=result.confirmed,
+            pid=result.pid,
         )
 
     @property

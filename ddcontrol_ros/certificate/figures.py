@@ -3,8 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
+from ..solvers import PidGains
 from ..validation.figures import LoopFigures
+from ..validation.pid_loop import PidFigures
+
+if TYPE_CHECKING:
+    from .document import Design
 
 #: Four significant digits round by at most this factor, so a bound times it holds as printed.
 _ROUNDING_UP = 1.0005
@@ -41,4 +48,57 @@ def loop_texts(loop: LoopFigures, sample_time: float | None) -> dict[str, str]:
         "phase": f"{loop.phase_margin:.0f}°",
         "delay": delay if loop.delay_margin < math.inf else "any",
         "peak": f"{loop.peak:.3g}",
+    }
+
+
+def present_pid(design: Design) -> tuple[PidGains, ...] | None:
+    """Return the user's own gains, if the design was compared with them."""
+    entry = design.notes.get("present")
+    return entry and tuple(PidGains.from_dict(loop, design.states) for loop in entry["pid"])
+
+
+def pid_rows(design: Design) -> list[list[str]]:
+    """Return a table of the present and the proposed PID, headings first; empty with neither."""
+    columns = {}
+    if present := present_pid(design):
+        certified = design.notes["present"]["certified"]
+        columns["present"] = _pid_cells(design, present, design.present, certified)
+    if design.pid:
+        columns["proposed"] = _pid_cells(design, design.pid, design.loop, design.certified)
+    names = sorted({name for cells in columns.values() for name in cells})
+    rows = [[name[2], *(cells.get(name, "") for cells in columns.values())] for name in names]
+    return [["", *columns], *rows] if columns else []
+
+
+def _pid_cells(
+    design: Design, loops: Sequence[PidGains], figures: LoopFigures | None, certified: bool
+) -> dict[tuple[int, int, str], str]:
+    """Return a PID's cells, each under its section, its place there and its label."""
+    sections: list[dict[str, str | None]] = []
+    for j, (name, loop) in enumerate(zip(design.inputs, loops, strict=True)):
+        rate = design.states[loop.velocity] if loop.velocity is not None else None
+        cells: dict[str, str | None] = {f"{name} from {design.states[loop.state]}": ""}
+        cells |= {f"  {term}": f"{getattr(loop, term):.6g}" for term in "pid"}
+        cells |= {"  d acts on": rate, "  filter of d": f"{loop.filter:g} s" if loop.filter else None}
+        if isinstance(figures, PidFigures) and figures.stable:
+            integrated = figures.integrated_error[j]
+            cells |= {
+                "  largest error after a load of 1": f"{figures.load_error[j]:.3g}",
+                "  its integral over time": f"{integrated:.3g}" if integrated < math.inf else "∞",
+                "  noise in the command (rms)": f"{figures.command_noise[j]:.2g}",
+            }
+        sections.append(cells)
+    whole: dict[str, str | None] = {"Certified": "yes" if certified else "NO"}
+    whole["Stable on the likeliest plant"] = "NO" if figures and not figures.stable else None
+    if figures and figures.stable:
+        texts, step = loop_texts(figures, design.sample_time), design.sample_time or 1.0
+        whole["Sensitivity peak"] = texts.pop("peak")
+        whole |= {f"{kind.capitalize()} margin": text for kind, text in texts.items()}
+        whole["Settling time (5 %)"] = duration(figures.settling_time / step, design.sample_time)
+        whole["Overshoot"] = f"{100 * figures.overshoot:.0f} %"
+    return {
+        (section, place, label): text
+        for section, cells in enumerate([*sections, whole])
+        for place, (label, text) in enumerate(cells.items())
+        if text is not None
     }

@@ -73,6 +73,17 @@ def design(
         "S", "Seconds of further delay with which the loop must stay stable.")] = None,
     verbose: Annotated[bool, typer.Option(
         "--verbose", help="Also say why a refusal is final, with its witness.")] = False,
+    law: Annotated[Text, _option(
+        "LAW", "pi, pd or pid: one loop for each input, within a peak of 1.6. Default: state.",
+    )] = None,
+    pid: Annotated[Names, _option(
+        "P,I,D", "The gains that run now, once for each input: judge them, and compare.")] = None,
+    pair: Annotated[Names, _option(
+        "A,B", "PID: the state that each input controls. Default: in order.")] = None,
+    settling_time: Annotated[Optional[float], _option(
+        "S", "PID: the gentlest gains with which a step stays within 5 % by then.")] = None,
+    derivative_filter: Annotated[Optional[float], _option(
+        "S", "PID: the time constant of the derivative's filter. Default: none.")] = None,
 ) -> None:
     # fmt: on
     """Design a certified gain from logs.
@@ -83,6 +94,7 @@ def design(
 
     from ..logs import Request, read_log
     from . import corrections, problem, summary
+    from .pid import audited, law_of, typed_gains, with_audit
     from .remedies import Task, remedies
 
     _check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
@@ -91,16 +103,24 @@ def design(
     texts = {"q": q, "r": r, "c": c, "d": d, "e": e, "pattern": pattern}
     asked: dict[str, Any] = {"gamma": gamma, "decay": decay, "peak": peak}
     asked |= {k: numbers_in(text, f"--{k}") for k, text in texts.items() if text is not None}
+    present = typed_gains(pid)
+    if gain and (present or law not in (None, "state")):
+        raise InputError("--gain designs nothing, so give it without --law and --pid")
+    asked |= {"law": "state" if gain else law or given.get("objective.law") or law_of(present)}
+    asked |= {"pair": names_in(pair) or None, "settling_time": settling_time}
+    asked |= {"derivative_filter": derivative_filter}
     goal = problem.Goal(
         objective, **asked, spare_delay=spare_delay, worst_case=worst_case or None
     ).over(given)
+    if pair and goal.law == "state" and not present:
+        raise InputError("--pair needs --law pi, pd or pid")
     stored = problem.stored_design(Path(gain)) if gain and gain.endswith(".json") else None
     if stored:
         given |= {"lags": stored.lags, "delay": stored.delay, "integral": stored.memory.integral}
         given |= {"states": stored.states, "inputs": stored.inputs}
         given["sample_time"] = stored.sample_time
         given.setdefault("wrap", stored.notes.get("wrap"))
-    if auto:
+    if auto or (goal.law != "state" and noise is None and "noise.type" not in given):
         given = {"lags": "auto", "delay": "auto"} | given
     memory: dict[str, Any] = {
         "lags": count_in(given.get("lags", 1) if lags is None else lags, "--lags"),
@@ -132,10 +152,11 @@ def design(
     else:
         basis = None if subspace is None else numbers_in(subspace, "--subspace")
         model = problem.noise_model(noise or "estimated", basis, data.n)
+    summed = names_in(integral) or given.get("integral", ())
     task: dict[str, Any] = {
         "noise": model,
-        "objective": goal.objective(data),
-        "integral": problem.integrated(names_in(integral) or given.get("integral", ()), log.states),
+        "objective": goal.objective(data, log.states),
+        "integral": problem.places_of(summed, log.states, "--integral"),
         "names": (log.states, log.inputs),
         "sample_time": log.sample_time,
         **memory,
@@ -178,8 +199,10 @@ def design(
     document = dd.Design.from_result(result, log.states, log.inputs, step)
     done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
     done |= {"wrap": list(log.wrap)} if log.wrap else {}
-    done |= summary.diagnosis_notes(result)
+    done |= summary.diagnosis_notes(result) | summary.model_notes(result)
     document = document.replace(notes={**document.notes, **done, **carried})
+    if present:
+        document = with_audit(document, audited(result, present, goal.pair_in(log.states)))
     if out:
         with _writing(out):
             out.write_text(document.to_json(margins=True) + "\n", encoding="utf-8")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..certificate.figures import loop_texts
+from ..validation.pid_loop import PidFigures
 
 if TYPE_CHECKING:
     from .. import Design
@@ -27,7 +28,7 @@ def margin_lines(design: Design) -> list[str]:
             "With a memory this long, the guaranteed margins take a while: read Design.margins in "
             "Python."
         )
-    if loop and loop.stable:
+    if loop and loop.stable and not isinstance(loop, PidFigures):  # A PID has its own table.
         lines.append("On the likeliest plant:")
         lines += [f"  {row:7}{text}" for row, text in loop_texts(loop, design.sample_time).items()]
     return lines

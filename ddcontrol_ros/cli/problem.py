@@ -13,6 +13,7 @@ import ddcontrol_ros as dd
 
 from ..arrays import Array
 from ..errors import InputError
+from ..solvers.pid import LAWS
 from .options import numbers_in
 
 _APPLIES = {
@@ -21,6 +22,7 @@ _APPLIES = {
     "hinf": ("q", "r", "c", "d", "e", "gamma"),
     "stabilize": ("decay",),
 }
+_OF_A_PID = ("pair", "settling_time", "derivative_filter")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,10 @@ class Goal:
     worst_case: bool | None = None
     peak: float | None = None
     spare_delay: float | None = None
+    law: str | None = None
+    pair: Sequence[str | int] | None = None
+    settling_time: float | None = None
+    derivative_filter: float | None = None
 
     def over(self, config: dict[str, Any]) -> Goal:
         """Fill in from a config what the options leave open, and refuse what does not apply."""
@@ -47,15 +53,25 @@ class Goal:
         kind = "stabilize" if kind == "stabilise" else kind
         if kind not in _APPLIES:
             raise InputError(f"--objective must be one of {', '.join(_APPLIES)}, got {self.type!r}")
-        values: dict[str, Any] = {"type": kind}
+        law = (self.law or config.get("objective.law", "state")).strip().lower()
+        if law not in (*LAWS, "state"):
+            raise InputError(f"--law must be one of {', '.join(LAWS)} or state, got {self.law!r}")
+        if law != "state" and self.type:
+            raise InputError(f"--objective is for --law state; a {law.upper()} rejects a load")
+        values: dict[str, Any] = {"type": kind, "law": law}
+        own = (*_APPLIES[kind], "pattern") if law == "state" else _OF_A_PID
         for name in (field.name for field in fields(self)[1:]):
-            applies = name in (*_APPLIES[kind], "pattern", "peak", "spare_delay")
+            applies = name in (*own, "peak", "spare_delay")
+            if name == "law":
+                continue
             if getattr(self, name) is None:
                 given = config.get(f"objective.{name}") if applies else None
                 values[name] = np.array(given) if isinstance(given, list) else given
-            elif not applies and name not in ("q", "r"):
+            elif not applies and name not in ("q", "r", "pair"):
                 kinds = " or ".join(other for other, names in _APPLIES.items() if name in names)
-                raise InputError(f"--{name.replace('_', '-')} needs --objective {kinds}")
+                need = f"--objective {kinds}" if law == "state" else "--law state"
+                need = "--law pi, pd or pid" if name in _OF_A_PID else need
+                raise InputError(f"--{name.replace('_', '-')} needs {need}")
         if self.c is not None and (self.q is not None or self.r is not None):
             raise InputError("give the weights --q and --r, or the output --c and --d, not both")
         if self.d is not None and self.c is None:
@@ -64,7 +80,11 @@ class Goal:
             values["peak"] = values["peak"] or None
         return replace(self, **values)
 
-    def objective(self, data: dd.Data) -> Any:
+    def pair_in(self, states: Sequence[str]) -> tuple[int, ...]:
+        """Return the place of each input's state, or nothing for the usual pairing."""
+        return places_of([] if self.pair is None else list(self.pair), states, "--pair")
+
+    def objective(self, data: dd.Data, states: Sequence[str] = ()) -> Any:
         """Build the objective. A weight that is not given is 1/variance of its signal."""
         n, m = data.n, data.m
         shared: dict[str, Any] = {
@@ -72,6 +92,9 @@ class Goal:
             "peak": self.peak,
             "spare_delay": self.spare_delay,
         }
+        if self.law in LAWS:
+            times = self.settling_time, self.derivative_filter or 0.0
+            return dd.PID(self.law, self.pair_in(states), *times, **shared)
         if self.type == "stabilize":
             return dd.Stabilize(1.0 if self.decay is None else self.decay, **shared)
         usual = np.where(data.std > 0, data.std, 1.0) ** -2.0
@@ -90,8 +113,9 @@ class Goal:
     def notes(self) -> list[str]:
         """Say which weights were assumed or ignored."""
         given = {"--q": self.q is not None, "--r": self.r is not None}
-        if self.type == "stabilize":
-            return ["Weights play no part in stabilize."] * any(given.values())
+        if self.type == "stabilize" or self.law in LAWS:
+            what = "a PID" if self.law in LAWS else "stabilize"
+            return [f"Weights play no part in {what}."] * any(given.values())
         unset = " and ".join(option for option, there in given.items() if not there)
         return [f"Without {unset}, signals are weighted by 1/variance."] * (
             bool(unset) and self.c is None
@@ -104,7 +128,7 @@ def noise_model(text: str, subspace: Array | None, n: int) -> Any:
     return dd.noise_from_text(text, E, lambda part: numbers_in(part, "--noise"))
 
 
-def integrated(entries: Sequence[str | int], states: Sequence[str]) -> tuple[int, ...]:
+def places_of(entries: Sequence[str | int], states: Sequence[str], option: str) -> tuple[int, ...]:
     """Return the places of the states that are given by name, or by place from 0."""
     folded, places = [name.casefold() for name in states], []
     for entry in entries:
@@ -116,7 +140,7 @@ def integrated(entries: Sequence[str | int], states: Sequence[str]) -> tuple[int
             places.append(int(entry))
         else:
             raise InputError(
-                f"--integral takes states ({', '.join(states)}) or their places from 0, "
+                f"{option} takes states ({', '.join(states)}) or their places from 0, "
                 f"got {entry!r}"
             )
     return tuple(places)

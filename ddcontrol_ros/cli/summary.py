@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from ..certificate.figures import bound_text, margin_text
 from .margins import margin_lines
+from .pid import pid_lines
 
 if TYPE_CHECKING:
     from .. import Design, Result
@@ -61,7 +63,8 @@ def show_design(
     word = "NO CERTIFICATE" if design.K is None else design.status.replace("_", " ").upper()
     word += f" ({design.status})" * (design.K is None)
     headline(word, design.reason, _COLOURS.get(design.status, "red"))
-    sections = [_gain(design), _figures(design), margin_lines(design)]
+    sections = [] if design.pid else [_gain(design)]
+    sections += [pid_lines(design), _model(design), _figures(design), margin_lines(design)]
     sections += [_witness(result)] if verbose else []
     sections += [data_lines(log, notes), advice_lines(result, remedies, verbose)]
     say(line for section in sections if section for line in ("", *section))
@@ -85,10 +88,21 @@ def diagnosis_notes(result: Result) -> dict[str, Any]:
     return found
 
 
+def model_notes(result: Result) -> dict[str, Any]:
+    """Return a process model in figures and in words, as entries for the notes of its design."""
+    process = result.validator.process_of(result.plants)
+    if not (process and result.process):
+        return {}
+    words = [str(response) for response in result.process]
+    if all(model.at_rest for model in process.best):
+        words.append("The log is taken to start at rest, since it does not show otherwise.")
+    return {"process": [asdict(response) for response in result.process], "model": words}
+
+
 def left_out_notes(result: Result) -> list[str]:
     """Say which states the gain does not read, and why."""
     notes = []
-    for state in result.left_out if result.K is not None else ():
+    for state in result.left_out if result.K is not None and not result.pid else ():
         exact = state in result.validator.relations.derived
         why = "is an exact function of the others" if exact else "is the rate of another state"
         notes.append(
@@ -123,13 +137,18 @@ def _gain(design: Design) -> list[str]:
     ]
 
 
+def _model(design: Design) -> list[str]:
+    words = design.notes.get("model")
+    return ["The model, with the range that the data allow:", *_bullets(words)] if words else []
+
+
 def _figures(design: Design) -> list[str]:
     lines = []
     if design.margin is not None and not math.isnan(design.margin):
         lines.append(f"Margin: {margin_text(design.margin)} (the data are informative above 1)")
     if design.gamma is not None and design.certified:
         lines.append(f"Guaranteed norm: {bound_text(design.gamma)}")
-    if design.lags > 1 or design.delay:
+    if (design.lags > 1 or design.delay) and not design.pid:
         lines.append(f"Memory: lags {design.lags}, delay {design.delay}")
     if design.notes.get("stride", 1) > 1:
         lines.append(f"Sample time: {design.sample_time:g} s")

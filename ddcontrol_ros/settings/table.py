@@ -155,6 +155,17 @@ class Table:
         "allow that, the gain has the least within reach. 0 asks for none.", 0, 1e30)
     objective_spare_delay: float = _row(
         0.0, "Seconds of further delay with which the loop must stay stable.", 0, 1e30)
+    objective_law: str = _row(
+        "state", "`state` is a gain on all of ξ, for `objective.type`. `pi`, `pd` and `pid` give "
+        "each input one loop, for the best rejection of a load within `objective.peak`, or 1.6.",
+        among="state pi pd pid")
+    objective_pair: Wholes = _row(
+        (), "For a PID: the place in `states`, from 0, of each input's state. Default in order.")
+    objective_settling_time: float = _row(
+        0.0, "For a PID: the gentlest gains with which a step stays within 5 % after so many "
+        "seconds. 0 asks for none.", 0, 1e30)
+    objective_derivative_filter: float = _row(
+        0.0, "For a PID: the time constant of the derivative's filter, in seconds.", 0, 1e30)
 
     noise_type: str = _row(
         "estimated", "What is known about w in x⁺ = Ax + Bu + w.",

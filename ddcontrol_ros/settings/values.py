@@ -241,6 +241,11 @@ class Settings(Table):
             "peak": self.objective_peak or None,
             "spare_delay": self.objective_spare_delay or None,
         }
+        if self.objective_law != "state":
+            times = self.objective_settling_time or None, self.objective_derivative_filter
+            pid = dd.PID(self.objective_law, self.objective_pair, *times, **shared)
+            pid.loops(n, m, {})
+            return pid
         if kind == "stabilize":
             return dd.Stabilize(self.objective_decay, **shared)
         weights = np.ones(n + m) if spread is None else np.where(spread > 0, spread, 1.0) ** -2.0

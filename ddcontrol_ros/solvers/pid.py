@@ -114,7 +114,7 @@ class PID(Objective):
             state j, where a velocity that follows its position does not count.
         settling_time: Seconds. The gains are then the gentlest with which a step of the setpoint
             stays within 5 % from that time on.
-        filter: The derivative's time constant, in seconds. Most libraries have none.
+        derivative_filter: The time constant of that, in seconds. Most libraries have none.
         peak: The most that the sensitivity's peak at the input is to be; 1.6 by default.
         spare_delay: Seconds of further delay with which the loop must stay stable.
 
@@ -125,7 +125,7 @@ class PID(Objective):
     law: str = "pid"
     pair: Sequence[int] = ()
     settling_time: float | None = None
-    filter: float = 0.0
+    derivative_filter: float = 0.0
     name: ClassVar[str] = "pid"
 
     def __post_init__(self) -> None:
@@ -137,7 +137,8 @@ class PID(Objective):
         pair = tuple(whole(i, "pair", 0, MAX_SIGNALS) for i in np.ravel(self.pair).tolist())
         if len(set(pair)) < len(pair):
             raise InputError(f"pair gives two inputs one state: {list(pair)}")
-        self._set(pair=pair, filter=number(self.filter, "filter"), peak=self.peak or PID_PEAK)
+        self._set(pair=pair, peak=self.peak or PID_PEAK)
+        self._set(derivative_filter=number(self.derivative_filter, "derivative_filter"))
         if self.settling_time is not None:
             self._set(settling_time=number(self.settling_time, "settling_time", strict=True))
 
@@ -163,4 +164,5 @@ class PID(Objective):
         if len(pair) != m or max(pair) >= n:
             raise InputError(f"pair must give each of the {m} inputs one of the {n} states")
         i, d = (float(term in self.law) for term in "id")
-        return tuple(PidGains(1.0, i, d, self.filter, at, velocities.get(at)) for at in pair)
+        time = self.derivative_filter
+        return tuple(PidGains(1.0, i, d, time, place, velocities.get(place)) for place in pair)

@@ -13,9 +13,13 @@ from ..certificate.verify import verify
 from ..data import Data
 from ..data.structure import MAX_LAGS
 from ..plants import Estimated, NoSet, PlantSet, SampleBound
-from ..solvers import LQR, Candidate, Goal, Objective, Problem, Stabilize, riccati
+from ..solvers import LQR, PID, Candidate, Goal, Objective, Problem, Stabilize, riccati
+from ..solvers.pid import gain_of
 from ..validation.causes import CONTRADICTIONS, OBJECTIONS, Cause, Finding
 from ..validation.checks import NO_BETTER, Proposal, first_finding, no_feedback
+from ..validation.pid_loop import PidPlant
+from .pid_limits import PidLimits
+from .pid_tuner import PidTuner
 from .result import Result
 from .structure_choice import MOST_SIZE, Structure
 
@@ -41,7 +45,7 @@ def attempt(
         start: The answer to a similar problem, or None.
     """
     request = replace(request, memory=structure.memory)
-    data, noise, goal = request.data, request.noise, request.objective.goal(request.memory)
+    data, noise = request.data, request.noise
     with np.errstate(all="ignore"):
         if too_large(data):
             return replace(
@@ -50,6 +54,9 @@ def attempt(
         try:
             if not isinstance(noise, Estimated):
                 plants = noise.plants(data, request.memory)
+            elif structure.process:
+                process = request.validator.as_a_process(request.memory, noise.confidence)
+                plants = process or NoSet("inconsistent", "No process model explains the data.")
             elif structure.loaded:
                 loaded = request.validator.under_load(
                     request.memory, structure.unread, noise.confidence
@@ -62,12 +69,17 @@ def attempt(
                 plants = noise.plants(data, request.memory, structure.unread)
             if isinstance(plants, NoSet):
                 return replace(request, status=plants.status, cause=plants.reason)
+            if structure.process:
+                memory, start = plants.memory, None
+                gain = None if gain is None else memory.closing(gain, request.memory)[memory.size :]
+                request = replace(request, memory=memory)
+            goal = request.objective.goal(request.memory)
             on_lmi = solver == "lmi" or (goal.pattern is not None and gain is None)
             search = Search(
                 plants, with_integrator_weights(plants, goal), "lmi" if on_lmi else "riccati", gain
             )
             result = _conclude(replace(request, search=search), start)
-            if isinstance(noise, SampleBound) and solver != "riccati":
+            if isinstance(noise, SampleBound) and solver != "riccati" and not request.units:
                 result = _with_sample_multipliers(result, noise, search)
             return result
         except np.linalg.LinAlgError as error:
@@ -88,6 +100,8 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
     estimated = isinstance(request.noise, Estimated)
     if estimated and len(plants.unseen) and search.gain is None:
         return replace(refusal, cause=Cause.UNSEEN)
+    if isinstance(request.objective, PID) and search.gain is None:
+        return _with_pid(refusal, search, request.objective)
     claim = _solve(search, request.objective, start)
     if claim is None:
         cause = _cause(search)
@@ -99,6 +113,20 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
     if _above_level(search, claim):
         return replace(refusal, cause=Cause.LEVEL)
     return validated(replace(request, claim=claim, shrink=shrink))
+
+
+def _with_pid(refusal: Result, search: Search, objective: PID) -> Result:
+    """Tune a PID for the set, prove it, and pass the verdict."""
+    step, tuner = refusal.validator.sample_time or 1.0, replace(refusal.tuner, search=search)
+    likeliest = PidPlant(refusal.likeliest, step)
+    loops = PidTuner(PidLimits(tuner, step), likeliest, refusal.units).tune(objective.settling_time)
+    claim = loops and proved(search, gain_of(loops, refusal.memory, step))
+    if loops and claim:
+        return validated(replace(refusal, claim=claim, shrink=search.shrink, loops=loops))
+    if (cause := _cause(search)) is not Cause.NUMERICS:
+        return replace(refusal, cause=cause)
+    asked = None if loops is None else gain_of(loops, refusal.memory, step)
+    return refused(replace(refusal, asked=asked), Finding(Cause.NO_PID))
 
 
 def validated(result: Result) -> Result:
@@ -141,7 +169,7 @@ def _proposal(result: Result) -> Proposal:
         best = result.unhindered if cost > NO_BETTER else None
         return cost, cost if best is None else result.cost_share(best, 0 * K)
 
-    shares = cost_shares if search.gain is None else None
+    shares = cost_shares if search.gain is None and not result.units else None
     retuned = result.asked is not None
     return Proposal(search.plants, K, result.shrink == 1, result.doubted, shares, retuned)
 

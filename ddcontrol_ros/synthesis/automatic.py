@@ -107,7 +107,7 @@ def _why_slower(own: Result, stride: int) -> str:
 
 def _why_this_structure(result: Result, lags: bool, delay: bool) -> list[str]:
     chosen = [f"lags {result.lags}"] * lags + [f"delay {result.delay}"] * delay
-    if result.K is None or not chosen:
+    if result.K is None or result.pid or not chosen:
         return []
     why = "the smallest structure that explains the data"
     if result.kept_for:

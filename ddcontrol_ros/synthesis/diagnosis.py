@@ -121,6 +121,8 @@ class Diagnosis:
 
     @cached_property
     def loop(self) -> LoopFigures | None:
+        if self.result.pid:
+            return self.result.figures_of(self.result.pid)
         return None if self.result.K is None else self.result.loop_of(self.result.K)
 
     def _refusal(self, plants: PlantSet, goal: Goal) -> str:
@@ -157,7 +159,8 @@ class Diagnosis:
         softer = (self.result.loop_of(search.gain / factor) for factor in (2, 10, 100))
         if any(loop and loop.stable for loop in softer):
             return f"{found}: use a gentler one"
-        return f"{found}: check its sign (u = Kx)"
+        sign = "e is the setpoint less the measurement" if self.result.loops else "u = Kx"
+        return f"{found}: check its sign ({sign})"
 
     def _too_wide_a_bound(self, noise: Bound) -> str:
         who = "this gain is not" if self._given else "no gain is"

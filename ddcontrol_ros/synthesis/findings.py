@@ -11,10 +11,12 @@ import numpy as np
 from ..certificate.figures import duration
 from ..errors import InputError
 from ..plants import Estimated, PlantSet
+from ..solvers import PID
 from ..validation.causes import Cause, Finding
 from ..validation.figures import LoopFigures
 from ..validation.loop import Loop, Predictor
 from ..validation.scrutiny import SHORT
+from .pid_limits import PidLimits
 from .wording import experiment
 
 if TYPE_CHECKING:
@@ -57,6 +59,13 @@ class Findings:
             )
         if cause is Cause.NO_EFFECT:
             return self.no_effect(finding.subject)
+        if cause is Cause.NO_EXCITATION:
+            return (
+                f"the input {finding.subject} only answers the states, so the log shows its "
+                "controller and not the plant: record again with steps of the setpoint"
+            )
+        if cause is Cause.NO_PID:
+            return self._no_pid()
         if cause is Cause.REPLAY:
             return (
                 f"the input ({finding.subject}) was too smooth, so the gain would only replay it "
@@ -83,6 +92,8 @@ class Findings:
         if self.memory_remedy:
             found = "the gain is not safely stable on a longer-memory fit of the same data"
             return f"{found}, which points to a delay or to hidden states: {self.memory_remedy}"
+        if cause is Cause.MEMORY and self._validator.process_of(result.plants):
+            return "this gain is unstable on another model that explains the data: use a gentler one"
         if cause is Cause.MEMORY and self._given:
             return "this gain is unstable on a longer-memory fit of the data: use a gentler one"
         found = {
@@ -145,6 +156,9 @@ class Findings:
         if loop and peak and loop.stable and loop.peak > peak * _PEAK_TOLERANCE:
             found = "This gain has" if self._given else "The least within reach is"
             sentences.append(f"The sensitivity peak is above {peak:g}. {found} {loop.peak:.3g}.")
+        asked = result.objective.settling_time if isinstance(result.objective, PID) else None
+        if loop and asked and loop.settling_time > asked:
+            sentences.append(self._too_slow(asked))
         if loop and loop.warning:
             remedy = "" if peak or self._given else " Ask for a lower peak, such as 2."
             sentences.append(f"Warning: {loop.warning}{remedy}")
@@ -160,6 +174,29 @@ class Findings:
             found = found.format(*times)
         angle = result.finding.angle if result.finding else None
         return f"{found}: for more, {self.memory_remedy or self.experiment(angle)}."
+
+    def _too_slow(self, asked: float) -> str:
+        """Say what keeps a PID from settling in time."""
+        result = self._result
+        why = f"the plant's delay and lags allow no more within a peak of {result.objective.peak:g}"
+        limits = PidLimits(result.tuner, self._validator.sample_time or 1.0)
+        if limits.held_back(result.pid or ()):
+            why = "the log shows too little of how the plant answers quick changes"
+        return f"It does not settle in {asked:g} s, and is the fastest that was found: {why}."
+
+    def _no_pid(self) -> str:
+        result = self._result
+        assert isinstance(result.objective, PID)
+        law = result.objective.law
+        if result.asked is not None:
+            found = f"no {law.upper()} was found that holds for all the plants that explain the log"
+            return f"{found}: {self.experiment(None)}"
+        remedies = ["pid"] * (law != "pid") + ["state"]
+        pairing = ", or another pairing of inputs and states" * (result.memory.n > 1)
+        return (
+            f"no {law.upper()} was found that stabilises this plant: try the law "
+            f"{' or '.join(remedies)}{pairing}"
+        )
 
     def _too_little_delay(self) -> str:
         result = self._result

@@ -1,4 +1,4 @@
-"""`design` and `certify`: the whole way from data to a verdict."""
+"""`design`, `certify` and `audit`: the whole way from data to a verdict."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from ..data.regressors import RegressorLayout
 from ..data.transforms import unwrapped, wrapped_states
 from ..errors import InputError
 from ..plants import Estimated, NoiseModel
-from ..solvers import Objective, Stabilize
+from ..solvers import PID, Objective, PidGains, Stabilize
+from ..solvers.pid import gain_of, memory_for
 from ..threads import on_one_thread
 from ..validation.validator import Background, Validator
 from .attempt import attempt, best_effort_for, too_large
@@ -24,6 +25,7 @@ from .structure_choice import Structure
 from .structure_search import StructureSearch
 
 SOLVERS = ("auto", "riccati", "lmi")
+_NEEDS_SECONDS = "a PID's gains are in seconds, so it needs sample_time"
 Names = tuple[Sequence[str], Sequence[str]]
 
 
@@ -51,13 +53,14 @@ def design(
         objective: What is asked of the gain; `Stabilize` by default.
         solver: "riccati", "lmi", or "auto" for the first wherever it applies.
         best_effort: Where no certificate exists, return the gain for a shrunken set.
-        lags: How many measurements ξ holds, or "auto".
-        delay: By how many samples an input may act late, or "auto".
-        integral: The states whose sums join ξ, so that they settle without error.
+        lags: How many measurements ξ holds, or "auto". For a `PID` under `Estimated`, 1 is "auto".
+        delay: By how many samples an input may act late, or "auto". There, 0 is "auto" too.
+        integral: The states whose sums join ξ, so that they settle without error. A `PID` has
+            its own.
         names: The states' and the inputs' names, for `Result.reason`.
         start: An earlier result for similar data, which shortens the search.
         sample_time: Seconds between samples. Without it, `Result.loop` counts in samples, the
-            objective can have no spare delay, and poses are not validated.
+            objective can be no `PID` and have no spare delay, and poses are not validated.
         background: What the nodes and ``--auto`` know of the experiment beside its samples.
 
     Returns:
@@ -73,10 +76,14 @@ def design(
     >>> result.certified, bool(abs(1.5 + result.K[0, 0]) < 1)
     (True, True)
     """
+    if isinstance(objective, PID):
+        lags, delay = _freed(noise, lags, delay)
     arguments = (data, noise, objective, solver)
     request = _request(*arguments, lags, delay, integral, names, sample_time, background)
     retry = partial(design, *arguments, lags=lags, delay=delay, integral=integral)
     request = replace(request, retry=partial(retry, sample_time=sample_time, background=background))
+    if isinstance(request.objective, PID):
+        request = _for_a_pid(request, request.objective)
     result = robust(_solve(request, solver, (lags == "auto", delay == "auto"), None, start), start)
     return best_effort_for(result) if best_effort and not result.certified else result
 
@@ -123,6 +130,46 @@ def certify(
     return robust(_solve(request, solver, free, gain_for(K, request.memory), None))
 
 
+@on_one_thread
+def audit(result: Result, loops: Sequence[PidGains]) -> Result:
+    """Certify PID gains that you already have, from the data of a design.
+
+    They are taken to run at the log's own rate. `Result.figures_of` says what they do.
+
+    Args:
+        result: What `design` returned, given a sample time. It need not hold a gain.
+        loops: One for each input.
+
+    Returns:
+        The certificate for these gains, or a result that says why there is none.
+
+    Raises:
+        InputError: The loops do not fit the data, or the sample time is not known.
+    """
+    validator = result.validator.background.faster or result.validator
+    data, step, loops = validator.data, validator.sample_time, tuple(loops)
+    if not step:
+        raise InputError(_NEEDS_SECONDS)
+    if len(loops) != data.m or not all(isinstance(loop, PidGains) for loop in loops):
+        raise InputError(f"loops must be {data.m} PidGains, one for each input, got {loops!r:.80}")
+    if max(max(loop.state, loop.velocity or 0) for loop in loops) >= data.n:
+        raise InputError(f"a loop reads a state beyond the {data.n} that the data hold")
+    given = result.retry.keywords if result.retry else {"lags": result.lags, "delay": result.delay}
+    lags, delay = _freed(result.noise, given["lags"], given["delay"])
+    memory = memory_for(loops, ArxStructure.least(data.n, data.m, lags, delay))
+    request = Result("not_informative", data, result.noise, Stabilize(), memory, result.names)
+    request = replace(request, validator=validator, units=loops, loops=loops)
+    free = lags == "auto", delay == "auto"
+    return _solve(request, "auto", free, gain_of(loops, memory, step), None)
+
+
+def _freed(noise: Any, lags: Any, delay: Any) -> tuple[Any, Any]:
+    """Return "auto" for the defaults, since a PID's gains are no more for a longer ξ."""
+    if not (noise is None or isinstance(noise, Estimated)):
+        return lags, delay
+    return "auto" if lags == 1 else lags, "auto" if delay == 0 else delay
+
+
 def _request(
     data: Data,
     noise: Any,
@@ -163,6 +210,15 @@ def _request(
     reach = RegressorLayout.beyond(data.n, data.m, lags, delay)
     validator = Validator(data, reach, list(names[1]), sample_time, list(names[0]), background)
     return Result("not_informative", data, noise, objective, memory, names, validator=validator)
+
+
+def _for_a_pid(request: Result, objective: PID) -> Result:
+    """Return the request with its loops, and with the memory and the sums that they need."""
+    data, validator = request.data, request.validator
+    if not validator.sample_time:
+        raise InputError(_NEEDS_SECONDS)
+    units = objective.loops(data.n, data.m, {} if too_large(data) else validator.velocities)
+    return replace(request, memory=memory_for(units, request.memory), units=units)
 
 
 def _solve(

@@ -17,13 +17,15 @@ from ..certificate.search import Search
 from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import NoiseModel, PlantSet
-from ..solvers import Candidate, Objective
+from ..solvers import Candidate, Objective, PidGains
 from ..validation.causes import Cause, Finding
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
 from ..validation.loop import Loop, Predictor
+from ..validation.pid_loop import PidFigures, PidPlant, sensor_noise
 from ..validation.validator import Validator
 from .diagnosis import Diagnosis
+from .process_words import ProcessResponse, responses_of
 from .tuner import Tuner
 
 
@@ -58,6 +60,8 @@ class Result:
     asked: Array | None = None  # the gain for the weights alone, if it was refused or retuned
     finding: Finding | None = None  # what refused the gain, or holds a retuned one back
     doubted: bool = False  # whether another gain for these plants has failed validation
+    units: tuple[PidGains, ...] = ()  # a PID's loops: as given, or with 1 for each gain to tune
+    loops: tuple[PidGains, ...] | None = None  # and with their gains, certified or not
 
     def __post_init__(self) -> None:
         if self.validator is None:
@@ -75,6 +79,11 @@ class Result:
     def K(self) -> Array | None:
         """The gain, m × (size of ξ)."""
         return self.claim.K if self.claim else None
+
+    @property
+    def pid(self) -> tuple[PidGains, ...] | None:
+        """Each input's gains, if K is a PID."""
+        return self.loops if self.claim else None
 
     @property
     def P(self) -> Array | None:
@@ -114,6 +123,8 @@ class Result:
     @property
     def outliers(self) -> int:
         """The number of glitches left out. Only `Estimated` leaves any out."""
+        if process := self.validator.process_of(self.plants):
+            return process.glitches
         return self.data.outliers if self.noise.name == "estimated" else 0
 
     @property
@@ -166,12 +177,39 @@ class Result:
             return None
         with np.errstate(all="ignore"):
             try:
-                plant = Predictor.of(plants)
-                if self.noise.name == "estimated" and not len(plants.unseen):
-                    plant = self.validator.scrutiny(plants).likeliest
-                return LoopFigures.of(Loop(plant, gain, self.memory), self.validator.sample_time)
+                loop = Loop(self.likeliest, gain, self.memory)
+                return LoopFigures.of(loop, self.validator.sample_time)
             except np.linalg.LinAlgError:
                 return None
+
+    def figures_of(self, loops: Sequence[PidGains]) -> PidFigures:
+        """Return what the likeliest plant does under a PID for each input. There must be plants.
+
+        Args:
+            loops: The gains.
+        """
+        assert self.plants is not None
+        plant = PidPlant(self.likeliest, self.validator.sample_time or 1.0)
+        with np.errstate(all="ignore"):
+            return PidFigures.on(plant, loops, sensor_noise(self.plants))
+
+    @cached_property
+    def process(self) -> list[ProcessResponse]:
+        """The model in an engineer's terms, if the plant set is that of a process model."""
+        model = self.validator.process_of(self.plants)
+        if model is None or self.validator.process_fault:
+            return []
+        with np.errstate(all="ignore"):
+            return responses_of(model, *self.names, self.validator.sample_time or 1.0)
+
+    @property
+    def likeliest(self) -> Predictor:
+        """The plant of `loop_of`. There must be plants."""
+        plants = self.plants
+        assert plants is not None
+        if self.noise.name == "estimated" and not len(plants.unseen):
+            return self.validator.scrutiny(plants).likeliest
+        return Predictor.of(plants)
 
     @property
     def tuner(self) -> Tuner:

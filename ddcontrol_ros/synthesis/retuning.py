@@ -28,7 +28,8 @@ def robust(result: Result, start: Result | None = None) -> Result:
     K = result.K
     if K is None or not (result.certified and result.search):
         return result
-    if result.search.gain is None and result.asked is None and _falls_short(result, K):
+    designed = result.search.gain is None and result.asked is None and not result.pid
+    if designed and _falls_short(result, K):
         found = _retuned(result, K, start)
         if found.K is not None:
             result, K = found, found.K

@@ -40,12 +40,14 @@ class Structure:
         left_out: States that are predicted and weighed, and that the gain does not read.
         present_only: States whose past is left out, since it follows from the other entries.
         loaded: Whether the errors hold a load, so that only the excitation vouches for the plant.
+        process: Whether the set is that of the process model, which adds to the memory as it needs.
     """
 
     memory: ArxStructure
     left_out: tuple[int, ...] = ()
     present_only: tuple[int, ...] = ()
     loaded: bool = False
+    process: bool = False
 
     @property
     def unread(self) -> Array:

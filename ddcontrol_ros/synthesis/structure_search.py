@@ -55,6 +55,8 @@ class StructureSearch:
         ``lags`` and ``delay`` say which of the two are free.
         """
         self._free = lags, delay
+        if verdict := self._of_the_process():
+            return verdict
         retries = [self._simplest, self._other_memories]
         if self._request.noise.name == "estimated":
             retries = [
@@ -64,8 +66,8 @@ class StructureSearch:
                 self._best_by_effect,
                 self._other_memories,
                 self._others_under_load,
-                self._with_more_lags,
-                self._gentler,
+                *([] if self._request.units else [self._with_more_lags, self._gentler]),
+                self._process,
             ]
         for retry in retries:
             if (found := retry()) and found.certified:
@@ -92,6 +94,30 @@ class StructureSearch:
         request = self._request
         plants = request.noise.plants(request.data, request.memory)
         return isinstance(plants, PlantSet) and request.validator.in_doubt(plants)
+
+    def _of_the_process(self) -> Result | None:
+        """Return the verdict on a PID from the process model, where that is the best there is.
+
+        Sensor noise biases the other fits of a step test, so they may not overrule a refusal.
+        """
+        request, validator = self._request, self._request.validator
+        plain = request.data.n == request.data.m and request.noise.name == "estimated"
+        if not (request.units and plain and all(self._free)) or validator.excitation.recorded:
+            return None
+        if validator.process_fault or validator.better_than_the_process:
+            return None
+        found = self._process()
+        # Several states may share a mode, which a model of each would hold twice.
+        doubled = found and found.cause is Cause.TOO_WIDE and request.data.n > 1 and not found.loops
+        return found if found and found.plants and not doubled else None
+
+    def _process(self) -> Result | None:
+        """Take the process model, which needs no more of the inputs than a few steps."""
+        request, validator = self._request, self._request.validator
+        few_moves = validator.smooth_inputs and not validator.excitation.recorded
+        if not (all(self._free) and (request.units or few_moves) and validator.process):
+            return None
+        return self._try(Structure(request.memory, process=True))
 
     def _simplest(self) -> Result | None:
         """Design with the smallest memory. A clean log ends here."""
@@ -229,7 +255,7 @@ class StructureSearch:
                 if gains >= _MOST_GAINS or not _may_win(structure, promises, scores):
                     continue
             result = self._try(structure)
-            if result.K is not None:
+            if result.K is not None and not structure.process:
                 bonus = 1 - _WORTH_A_CHANGE * (structure == earlier)
                 scores[structure] = bonus * ranking.score(result.K, structure)
         if not scores:
@@ -246,11 +272,12 @@ class StructureSearch:
         def rank(result: Result) -> int:
             if result.cause in (Cause.ACTUATOR, Cause.REPLAY, Cause.NO_EFFECT, Cause.POSE):
                 return 0
+            if result.validator.process_of(result.plants):
+                return -1 if result.units or result.cause is Cause.NO_EXCITATION else 4
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")
 
-        return min(
-            (r for s, r in self._tried.items() if r.cause in OBJECTIONS or not s.loaded), key=rank
-        )
+        told = (r for s, r in self._tried.items() if r.cause in OBJECTIONS or not s.loaded)
+        return min(told, key=rank)
 
 
 def _may_win(

@@ -23,7 +23,7 @@ from ..validation.loop import Loop, Predictor
 from .channels import Channels
 
 #: The factor on S for which a robust gain still holds, so that margins can be guaranteed.
-_AMPLE_ROOM = 2.0
+AMPLE_ROOM = 2.0
 #: Percent of the cost that one percent is worth: of that room, of the peak, and of what a gain must
 #: have. The last also serves for a peak that can be met, but only at a high cost.
 _ROOM_WEIGHT = 1.0
@@ -62,7 +62,7 @@ class Tuner:
 
     def satisfied(self, K: Array) -> bool:
         """Say whether a certified gain meets the peak and the delay, with ample room in the set."""
-        return self.meets(K) and self._loop(self._centre, K).clearance ** 2 >= _AMPLE_ROOM
+        return self.meets(K) and self._loop(self._centre, K).clearance ** 2 >= AMPLE_ROOM
 
     def meets(self, K: Array) -> bool:
         """Say whether a gain meets the peak and the delay."""
@@ -102,7 +102,7 @@ class Tuner:
 
     def holding_back(self, K: Array) -> Finding | None:
         """Return which of the data's limits a gain is up against, and where; None if neither."""
-        share, finding = self._tightest(K, _AMPLE_ROOM if self._robust else ROOM)
+        share, finding = self._tightest(K, AMPLE_ROOM if self._robust else ROOM)
         return finding if share < ROOM else None
 
     def _tightest(self, K: Array, room: float) -> tuple[float, Finding]:
@@ -230,7 +230,7 @@ class Tuner:
             remembered = [centre.after_gain(), *([centre.scatter()] if self._robust else [])]
             limits.append(PeakLimit([each.scaled(1 / most) for each in remembered], _ROOM_WEIGHT))
         if self._robust:
-            limits.append(PeakLimit([firm[0].scaled(np.sqrt(_AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
+            limits.append(PeakLimit([firm[0].scaled(np.sqrt(AMPLE_ROOM / ROOM))], _ROOM_WEIGHT))
         if self.peak:
             peaks = [each.sensitivity().scaled(1 / self.peak) for each in likely]
             limits.append(PeakLimit(peaks, peak_weight))

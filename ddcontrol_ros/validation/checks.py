@@ -22,6 +22,7 @@ from .delay_test import later_plants
 from .judge import Judge
 from .loop import LOWEST_ANGLE, Loop, Predictor, Response, held_radius
 from .order_test import longer_fits
+from .process_test import LOUD
 from .scrutiny import SHORT, at_each_pose
 from .stability import is_stable
 
@@ -38,9 +39,6 @@ _STATES_SHARE = 0.02
 _BY_CHANCE = 1e-4
 #: The share of the set's radius from which an effect is shown: over three standard errors.
 _SHOWN = 0.8
-#: The power of the inputs' effect over that of the errors, from which a load that the input answers
-#: can hide a quarter of that effect at most. Gains that this made unstable had under 1.
-_LOUD = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +130,7 @@ def drowned_by_a_load(validator: Validator, gain: Proposal) -> Finding | None:
         fits and (plants.memory.depth or validator.loaded_fit(plants) or validator.in_doubt(plants))
     ):
         return None
-    if excitation.recorded or fits[0].signal_to_noise > _LOUD:
+    if excitation.recorded or fits[0].signal_to_noise > LOUD:
         return None
     return None if excitation.open_loop or excitation.white else Finding(Cause.DROWNED)
 
@@ -175,6 +173,8 @@ def first_finding(
     validator: Validator, gain: Proposal, checks: Sequence[Check] = CHECKS
 ) -> Finding | None:
     """Return what speaks against a gain, or None if it passes."""
+    if validator.process_of(gain.plants):  # Long fits of a few steps show nothing.
+        return validator.process_fault or unstable_on_a_judge(validator, gain)
     return next(filter(None, (check(validator, gain) for check in checks)), None)
 
 

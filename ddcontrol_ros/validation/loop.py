@@ -98,7 +98,7 @@ class Loop:
         return sorted(wanted, key=lambda entry: (entry[1], entry[2], entry[0]))
 
     @cached_property
-    def _realised(self) -> tuple[Array, Array, Array, Array]:
+    def realised(self) -> tuple[Array, Array, Array, Array]:
         """Return A and B of s⁺ = As + Bu, and the rows that give u and x from s.
 
         Each entry of s is divided by its signal's size, and the first n are the present states.
@@ -121,7 +121,7 @@ class Loop:
 
     @cached_property
     def _matrix(self) -> Array:
-        A, B, law, _ = self._realised
+        A, B, law, _ = self.realised
         return A + B @ law
 
     @cached_property
@@ -159,16 +159,19 @@ class Loop:
         """Return rising angles: ``count`` on a logarithmic scale, and more around sharp poles."""
         damping = np.abs(1 - np.abs(self.poles))
         lowest = np.clip(damping.min() / 10, 10 * LOWEST_ANGLE, 1e-3)
-        spacing = np.log(np.pi / lowest) / count
-        angles = np.angle(self.poles)
+        near = self.resonances(np.log(np.pi / lowest) / count)
+        return np.unique(np.r_[LOWEST_ANGLE, np.geomspace(lowest, np.pi, count), near])
+
+    def resonances(self, spacing: float) -> Array:
+        """Return angles around the poles that a grid with this relative spacing would miss."""
+        damping, angles = np.abs(1 - np.abs(self.poles)), np.angle(self.poles)
         sharp = damping < 2 * spacing * angles
         near = angles[sharp, None] + damping[sharp, None] * _AROUND_A_POLE
-        grid = np.r_[0.0, np.geomspace(lowest, np.pi, count), near.ravel()]
-        return np.unique(grid.clip(LOWEST_ANGLE, np.pi))
+        return near.ravel().clip(LOWEST_ANGLE, np.pi)
 
     def cost(self, output: Array) -> float:
         """Return the mean of ‖output · [x; u]‖² under the fit's own noise; infinite if unstable."""
-        _, _, law, states = self._realised
+        _, _, law, states = self.realised
         n, A = len(states), self._matrix
         noise = self.plant.noise / self.plant.sizes[:n, None]
         covariance = np.pad(noise @ noise.T, (0, len(A) - n))
@@ -283,7 +286,7 @@ def filters(entries: list[Entry], angles: Array) -> Array:
 
 def held_radius(plant: Predictor, K: Array, memory: ArxStructure, stride: int) -> float:
     """Return the spectral radius under a law that runs at every ``stride``-th sample of the fit."""
-    A, B, _, states = Loop(plant, 0 * K, memory)._realised
+    A, B, _, states = Loop(plant, 0 * K, memory).realised
     n, size = memory.n, len(A)
     state = np.eye(size + memory.size - n)
     fast = state[:size]

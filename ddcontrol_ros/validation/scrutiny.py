@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..plants import PlantSet
+from ..data import ArxStructure
+from ..plants import Estimated, PlantSet
+from ..plants.process import ProcessModel
 from .actuator import with_effective_inputs
 from .causes import Cause, Finding
 from .judge import Judge
@@ -61,8 +63,12 @@ class Scrutiny:
     @classmethod
     def of(cls, validator: Validator, plants: PlantSet) -> Scrutiny:
         """Return the judges that the validator's data afford, with those of each pose."""
-        with_knees = _at_both_ends(validator, plants) if validator.knees(plants.memory) else None
-        found = with_knees or _for_any_load(_on_long_fits(validator, plants), validator, plants)
+        found = None
+        if process := validator.process_of(plants):
+            found = _on_rivals(process, validator, plants)
+        elif validator.knees(plants.memory):
+            found = _at_both_ends(validator, plants)
+        found = found or _for_any_load(_on_long_fits(validator, plants), validator, plants)
         posed = at_each_pose(validator, plants)
         return replace(found, usual=found.usual + posed, strict=found.strict + posed)
 
@@ -84,6 +90,20 @@ def at_each_pose(validator: Validator, plants: PlantSet) -> list[Judge]:
 
 def _lenient(judges: list[Judge]) -> list[Judge]:
     return [replace(judge, needed=-CLEAR) if judge.needed else judge for judge in judges]
+
+
+def _on_rivals(process: ProcessModel, validator: Validator, plants: PlantSet) -> Scrutiny:
+    """Return the models of other orders and delays that explain the data, and any better fit."""
+    least, centre = ArxStructure(plants.memory.n, plants.memory.m), Predictor.of(plants)
+    sets = (process.plants(each, least, Estimated().confidence) for each in process.alternatives())
+    judges = [Judge(Predictor.of(each), 0.0, likely=True) for each in sets if each]
+    if better := validator.better_than_the_process:
+        judges.append(Judge(better.predictor, 0.0))
+    for knee in validator.knees(plants.memory):
+        factor = np.ones(least.m)
+        factor[knee.input] = _KNEE_ERROR * knee.strong
+        judges.append(Judge(centre.behind(np.diag(factor)), 0.0, fault=Finding(Cause.ACTUATOR)))
+    return Scrutiny(judges, judges, centre)
 
 
 def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:

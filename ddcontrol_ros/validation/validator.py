@@ -12,16 +12,19 @@ from ..arrays import Array
 from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..data.transforms import reading_period
+from ..mechanics.kinematics import find_joints
 from ..mechanics.poses import Pose, poses_in
 from ..plants import PlantSet
 from ..plants.excitation import LoggedExcitation
 from ..plants.loaded import LoadedFit
+from ..plants.process import ProcessModel
 from ..solvers import Goal, Problem, riccati
 from .actuator import SEVERAL_OUTLIERS, Knee, find_knees, with_effective_inputs
-from .causes import Cause
+from .causes import Cause, Finding
 from .checks import Proposal, first_finding
 from .long_fit import LongData, LongFit
 from .order_test import longer_fits, surprise_of
+from .process_test import explains, fault_of
 from .relations import Relations
 from .scrutiny import IN_DOUBT, Scrutiny
 
@@ -83,6 +86,7 @@ class Validator:
         self._long: dict[RegressorLayout, LongData] = {}
         self._knees: dict[tuple[int, int], list[Knee]] = {}
         self._loaded: dict[PlantSet, LoadedFit] = {}
+        self._of_a_process: set[PlantSet] = set()
         self._doubts: dict[PlantSet, bool] = {}
         self._contradictions: dict[PlantSet, bool] = {}
         self._scrutinies: dict[PlantSet, Scrutiny] = {}
@@ -149,6 +153,15 @@ class Validator:
         return poses_in(self.data.excerpt(), self._states, self.sample_time)
 
     @cached_property
+    def velocities(self) -> dict[int, int]:
+        """For each position whose rate is a state too, the place of that."""
+        if not (self.data.n > 1 and self.sample_time):
+            return {}
+        episodes = [x for x, _ in self.data.excerpt().episodes or ()]
+        joints = find_joints(self._states, episodes, self.sample_time)
+        return {joint.position: joint.velocity for joint in joints if joint.velocity is not None}
+
+    @cached_property
     def smooth_inputs(self) -> list[str]:
         """The names of the inputs that change little from one sample to the next."""
         layout, factor = self.history.reach, self.history.factor(1)
@@ -198,6 +211,35 @@ class Validator:
     def loaded_fit(self, plants: PlantSet) -> LoadedFit | None:
         """Return the fit behind a set from `under_load`, and None for any other."""
         return self._loaded.get(plants)
+
+    @cached_property
+    def process(self) -> ProcessModel | None:
+        """The output-error models of the states, which take some tenths of a second."""
+        return ProcessModel.of(self.data)
+
+    @cached_property
+    def process_fault(self) -> Finding | None:
+        """Why the data do not vouch for the process model, if there is one."""
+        return self.process and fault_of(self.process, self.inputs)
+
+    @cached_property
+    def better_than_the_process(self) -> LongFit | None:
+        """The best long fit, if it predicts clearly better than the process model."""
+        long = self.long_data(ArxStructure(self.data.n, self.data.m))
+        fit = long and long.ladder[long.best]
+        return fit if fit and self.process and not explains(self.process, fit) else None
+
+    def as_a_process(self, least: ArxStructure, confidence: float) -> PlantSet | None:
+        """Return the set of the process model, on a ξ that holds at least that much."""
+        plants = self.process and self.process.plants(self.process.best, least, confidence)
+        if plants:
+            self._of_a_process.add(plants)
+            self._doubts[plants] = False
+        return plants
+
+    def process_of(self, plants: PlantSet | None) -> ProcessModel | None:
+        """Return the model behind a set from `as_a_process`, and None for any other."""
+        return self.process if plants in self._of_a_process else None
 
     def in_doubt(self, plants: PlantSet) -> bool:
         """Say whether a longer past predicts the errors of the set's centre."""

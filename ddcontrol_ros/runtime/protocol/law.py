@@ -288,6 +288,8 @@ class SteadyState:
         self.plain = -on_states.reshape(memory.m, memory.lags, memory.n).sum(axis=1)
         passed_on = gain.K @ memory.at_rest(np.zeros(memory.n), np.ones(memory.m))
         self.tested = _TESTED * gain.usual_commands * np.abs(1 - passed_on)
+        if gain.design and gain.design.pid:  # It is tuned for a step that has no feedforward.
+            self.tested *= 0.0
 
     def as_tested(self, setpoint: Array, value: Array) -> Array:
         """Return how much of a steady input's ``value`` a law with integrators takes on trust.

@@ -1,0 +1,300 @@
+"""One state's answer to the inputs, by the prediction-error method. docs/theory.md has the model.
+
+    y = offset + (B/A) u(k − 1 − delay) + v,        D v = white noise
+
+The model is simulated from the inputs alone, so sensor noise does not bias it and a single step
+is enough. A and B are held in powers of Δ = 1 − 1/z, which keeps slow poles well conditioned.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from ..data.regressors import ridged_triangle
+
+#: Past errors from which the next is predicted. Without them, a drift passes for a precise plant.
+NOISE_LAGS = 8
+#: The share of a state's range that counts as noise in any log: no process is more linear.
+NOISE_FLOOR = 1e-3
+#: The logarithm of the factor by which a mode may grow over the log, so that the pole of an
+#: integrator is not at the edge of the search.
+_GROWTH = 5.0
+#: Added to each column, as a share of its size, for columns that repeat each other.
+_RIDGE = 1e-9
+#: A step that raises twice the log-likelihood by less than this ends the descent.
+_CONVERGED = 0.05
+_STEPS = 25  # of one descent; about five are usual
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One state and all inputs, with the episodes end to end.
+
+    Attributes:
+        y: The state, less its first value in each episode.
+        u: The inputs, likewise. Before an episode they are taken to have been constant.
+        age: Each sample's place in its episode.
+    """
+
+    y: Array
+    u: Array
+    age: Array
+
+    @cached_property
+    def steps(self) -> Array:
+        """One column for each episode, which is 1 within it."""
+        episode = np.cumsum(self.age == 0) - 1
+        return np.eye(episode[-1] + 1)[episode]
+
+    @cached_property
+    def floor(self) -> float:
+        """The norm of the least noise that is assumed."""
+        return float(NOISE_FLOOR * np.ptp(self.y) * np.sqrt(len(self.y)))
+
+    def late(self, signals: Array, lag: int) -> Array:
+        """Return columns ``lag`` samples later, with zeros at the start of each episode."""
+        moved = np.zeros(signals.shape)
+        moved[lag:] = signals[: max(len(signals) - lag, 0)]
+        if self.steps.shape[1] > 1:
+            moved[self.age < lag] = 0.0
+        return moved
+
+    def differences(self, signals: Array, count: int) -> list[Array]:
+        """Return the columns times Δ⁰, Δ¹, …: ``count`` powers."""
+        powers = [signals]
+        for _ in range(count - 1):
+            powers.append(powers[-1] - self.late(powers[-1], 1))
+        return powers
+
+    def divided(self, signals: Array, A: Array) -> Array:
+        """Return the columns through the filter 1/A, from rest in each episode."""
+        return lapack.dtbtrs(self._bands(A), signals, uplo="L", diag="U")[0]
+
+    def multiplied(self, signals: Array, D: Array) -> Array:
+        """Return the columns through the filter D, likewise."""
+        if self.steps.shape[1] > 1:
+            return sum((c * self.late(signals, lag) for lag, c in enumerate(D)), 0 * signals)
+        return np.array([np.convolve(column, D)[: len(column)] for column in signals.T]).T
+
+    def _bands(self, A: Array) -> Array:
+        bands = np.empty((len(A), len(self.age)), order="F")
+        bands[:] = A[:, None]
+        for lag in range(1, len(A) if self.steps.shape[1] > 1 else 0):
+            bands[lag, :-lag] *= self.age[lag:] >= lag
+        return bands
+
+
+def powers_of_delta(count: int) -> Array:
+    """Return the coefficients in 1/z of Δ⁰, Δ¹, …, one row for each of ``count`` powers."""
+    rows = np.zeros((count, count))
+    rows[:, 0] = 1.0
+    for power in range(1, count):
+        rows[power, 1:] = rows[power - 1, 1:] - rows[power - 1, :-1]
+    return rows
+
+
+@dataclass(frozen=True, eq=False)
+class OutputError:
+    """A model of one record. B, the offsets and the start follow from the rest by least squares.
+
+    Attributes:
+        record: The data.
+        A: The denominator, in powers of 1/z, starting with 1.
+        zeros: The degree of each input's B. One zero can also stand for a fraction of a delay.
+        delays: Each input's, in samples.
+        at_rest: Whether each episode starts at an equilibrium, or else from any state.
+        D: The filter that whitens the errors.
+    """
+
+    record: Record
+    A: Array
+    zeros: int
+    delays: tuple[int, ...]
+    at_rest: bool
+    D: Array
+
+    @property
+    def order(self) -> int:
+        return len(self.A) - 1
+
+    @property
+    def bounded(self) -> bool:
+        """Whether no mode grows so fast that the model cannot be simulated."""
+        finite = np.isfinite(self.A).all()
+        return finite and np.abs(np.roots(self.A)).max() < np.exp(_GROWTH / len(self.record.y))
+
+    @property
+    def slow(self) -> list[complex]:
+        """The poles whose modes outlast the log."""
+        return [z for z in np.roots(self.A) if abs(z) > np.exp(-_GROWTH / len(self.record.y))]
+
+    @property
+    def cancels(self) -> bool:
+        """Whether a zero cancels a mode that outlasts the log. That is a drift, and no plant."""
+        samples, sizes = len(self.record.y), np.abs(self.record.u).max(axis=0)
+
+        def effect(z: complex) -> float:
+            return sizes @ np.abs(self.numerators @ z ** -np.arange(self.zeros + 1.0))
+
+        return any(3 * effect(z) < effect(z * np.exp(2j * _GROWTH / samples)) for z in self.slow)
+
+    @property
+    def lateness(self) -> Array:
+        """Each input's delay with the mean lag of its B, in samples. That may be negative."""
+        B = self.numerators
+        return self.delays + B @ np.arange(self.zeros + 1) / (B.sum(axis=1) + 1e-300)
+
+    @cached_property
+    def misfit(self) -> float:
+        """Minus twice the log-likelihood, up to a constant."""
+        errors = self._solved[1]
+        energy = errors @ errors + self.record.floor**2 * self.D @ self.D
+        return float(len(errors) * np.log(energy)) if np.isfinite(energy) else np.inf
+
+    @property
+    def criterion(self) -> float:
+        """Schwarz's criterion; lower is better. A zero that is part of a delay does not count."""
+        if self.misfit == np.inf:
+            return np.inf
+        fractions = np.sum(self.numerators.prod(axis=1) >= 0) * (self.zeros == 1)
+        return float(self.misfit + (self._unknowns - fractions) * np.log(len(self.record.y)))
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of the whitened errors."""
+        samples = len(self.record.y)
+        return float(np.sqrt(np.exp(self.misfit / samples) / max(samples - self._unknowns, 1)))
+
+    @cached_property
+    def simulated(self) -> Array:
+        """The state as the model has it, from the inputs alone."""
+        record = self.record
+        return self._columns(record.steps, record.u) @ self._solved[0]
+
+    @property
+    def numerators(self) -> Array:
+        """Each input's B in powers of 1/z, one row for each."""
+        coefficients = self._solved[0][-self._effects :].reshape(len(self.delays), -1)
+        return coefficients @ powers_of_delta(self.zeros + 1)
+
+    @cached_property
+    def scatter(self) -> Array:
+        """Rows R on [`numerators`, A[1:]] such that their error is a standard normal row times R."""
+        count = self._effects + self.order
+        R, sizes = self._factor
+        inverse = lapack.dtrtri(R[-count - 1 : -1, -count - 1 : -1])[0]
+        rows = self.noise * inverse.T / sizes[-count - 1 : -1]
+        on_inputs = np.kron(np.eye(len(self.delays)), powers_of_delta(self.zeros + 1))
+        effects, poles = np.split(rows, [self._effects], axis=1)
+        return np.hstack([effects @ on_inputs, poles @ powers_of_delta(self.order)])
+
+    def evidence(self, input: int) -> float:
+        """Return twice the log of the likelihood ratio by which an input's effect shows."""
+        R, _ = self._factor
+        first = len(R) - 1 - self.order - self._effects + input * (self.zeros + 1)
+        own = slice(first, first + self.zeros + 1)
+        linear = slice(len(R) - 1 - self.order)
+        errors = lapack.dtrtri(R[linear, linear])[0][own] / self._factor[1][own, None]
+        effect = self._solved[0][own.start - len(self.D) + 1 :][: self.zeros + 1]
+        return float(np.sum(np.linalg.lstsq(errors, effect / self.noise, rcond=None)[0] ** 2))
+
+    def refined(self) -> OutputError:
+        """Return the nearest best A and D, by the method of Levenberg and Marquardt."""
+        best, damping = self, 1e-3
+        lags = len(self.D) - 1
+        free = lags + self.order
+        for _ in range(_STEPS):
+            if best.misfit == np.inf:
+                break
+            columns = best._jacobian
+            # With the linear unknowns first, the last rows speak of what those cannot do.
+            R, sizes = _scaled_triangle(np.hstack([columns[1], columns[0], *columns[2:]]))
+            R, sizes = R[-free - 1 :, -free - 1 :], sizes[-free - 1 :]
+            if len(self.record.y) * R[:-1, -1] @ R[:-1, -1] < _CONVERGED:
+                break
+            for _ in range(6):
+                ridge = np.sqrt(damping) * np.append(np.linalg.norm(R[:, :-1], axis=0), 1.0)
+                damped = ridged_triangle(np.array(R, order="F"), ridge)
+                step = lapack.dtrtrs(damped[:-1, :-1], damped[:-1, -1])[0] * sizes[-1] / sizes[:-1]
+                A = best.A + np.append(0.0, step[lags:] @ powers_of_delta(self.order))
+                trial = replace(best, A=A, D=best.D + np.append(0.0, step[:lags]))
+                if trial.bounded and trial.misfit < best.misfit:
+                    break
+                damping *= 10
+            else:
+                break
+            best, damping, gain = trial, damping / 10, best.misfit - trial.misfit
+            if gain < _CONVERGED:
+                break
+        return best
+
+    def whitened(self) -> OutputError:
+        """Return the best model with a noise filter, from this one."""
+        return replace(self, D=np.pad(self.D, (0, NOISE_LAGS + 1 - len(self.D)))).refined()
+
+    @property
+    def _effects(self) -> int:
+        return len(self.delays) * (self.zeros + 1)
+
+    @property
+    def _unknowns(self) -> int:
+        return len(self._solved[0]) + self.order + len(self.D) - 1
+
+    def _columns(self, steps: Array, u: Array) -> Array:
+        """Return the answers to the offsets, to the start if it is free, and to the inputs."""
+        record, m = self.record, len(self.delays)
+        filtered = record.divided(u if self.at_rest else np.hstack([u, steps]), self.A)
+        columns = [steps]
+        if not self.at_rest:
+            columns += record.differences(filtered[:, m:], self.order)
+        for j, delay in enumerate(self.delays):
+            columns += record.differences(record.late(filtered[:, [j]], delay + 1), self.zeros + 1)
+        return np.hstack(columns)
+
+    @cached_property
+    def _white(self) -> tuple[Array, Array]:
+        """The whitened state, and the whitened columns that explain it."""
+        record, m = self.record, len(self.delays)
+        both = record.multiplied(np.hstack([record.y[:, None], record.u, record.steps]), self.D)
+        return both[:, 0], self._columns(both[:, 1 + m :], both[:, 1 : 1 + m])
+
+    @cached_property
+    def _solved(self) -> tuple[Array, Array]:
+        """The coefficients of those columns, and the whitened errors."""
+        y, columns = self._white
+        R, sizes = _scaled_triangle(np.hstack([columns, y[:, None]]))
+        found = lapack.dtrtrs(R[:-1, :-1], R[:-1, -1])[0] * sizes[-1] / sizes[:-1]
+        return found, y - columns @ found
+
+    @cached_property
+    def _jacobian(self) -> list[Array]:
+        """What D, the linear unknowns and A each take off the whitened errors, and those errors.
+
+        The last rows stand for the noise floor.
+        """
+        record, lags = self.record, len(self.D) - 1
+        (found, errors), linear = self._solved, self._white[1]
+        offsets = record.steps.shape[1]
+        moving = record.divided(linear[:, offsets:] @ found[offsets:, None], self.A)
+        poles = -np.hstack(record.differences(record.late(moving, 1), self.order))
+        past = np.zeros((len(errors) + lags + 1, lags))
+        for lag in range(1, lags + 1):
+            past[: len(errors), lag - 1] = -record.late(record.y - self.simulated, lag)
+            past[len(errors) + lag, lag - 1] = -record.floor
+        padded = [np.vstack([part, np.zeros((lags + 1, part.shape[1]))]) for part in (linear, poles)]
+        return [past, *padded, np.append(errors, record.floor * self.D)[:, None]]
+
+    @cached_property
+    def _factor(self) -> tuple[Array, Array]:
+        return _scaled_triangle(np.hstack(self._jacobian))
+
+
+def _scaled_triangle(columns: Array) -> tuple[Array, Array]:
+    """Return the triangular factor of the columns, each divided by its size, and those sizes."""
+    sizes = np.sqrt(np.einsum("ij,ij->j", columns, columns)).clip(min=1e-150)
+    return ridged_triangle(columns / sizes, np.full(len(sizes), _RIDGE)), sizes
