@@ -94,7 +94,12 @@ def model_notes(result: Result) -> dict[str, Any]:
     if not (process and result.process):
         return {}
     words = [str(response) for response in result.process]
-    if all(model.at_rest for model in process.best):
+    if process.models != process.best:
+        words.append(
+            "A model of higher order fits better, but is too uncertain for a proof. The gain is "
+            "stable on it too, and the loop's figures are its own."
+        )
+    if all(model.at_rest for model in process.models):
         words.append("The log is taken to start at rest, since it does not show otherwise.")
     return {"process": [asdict(response) for response in result.process], "model": words}
 

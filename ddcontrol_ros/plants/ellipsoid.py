@@ -120,7 +120,7 @@ class PlantSet:
         scale[kept], average[kept] = self.scale, self.average
         columns = np.eye(len(scale))
         # Narrower than the set is anywhere, so that the further columns cost no margin.
-        width = LEFT_OUT_WIDTH * np.linalg.svd(self.shape * self.scale)[1].min(initial=1.0)
+        width = np.linalg.svd(self.shape * self.scale)[1].min(initial=1.0) / 10
         further = np.delete(columns, kept, axis=0) * width / scale
         return replace(
             self,

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
@@ -17,13 +18,16 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from ..data.regressors import ridged_triangle
 
-#: Past errors from which the next is predicted. Without them, a drift passes for a precise plant.
-NOISE_LAGS = 8
+#: The lags at which the blocks of past errors end, whose means predict the next error. Without the
+#: long blocks, a drift under white noise passes for a precisely known plant.
+_NOISE_BLOCKS = (1, 2, 3, 4, 5, 6, 10, 18, 34, 66)
 #: The share of a state's range that counts as noise in any log: no process is more linear.
 NOISE_FLOOR = 1e-3
 #: The logarithm of the factor by which a mode may grow over the log, so that the pole of an
 #: integrator is not at the edge of the search.
-_GROWTH = 5.0
+_GROWTH = 0.5
+#: A mode outlasts the log if it has fewer time constants in it than this.
+_SLOW = 5.0
 #: Added to each column, as a share of its size, for columns that repeat each other.
 _RIDGE = 1e-9
 #: A step that raises twice the log-likelihood by less than this ends the descent.
@@ -56,6 +60,18 @@ class Record:
         """The norm of the least noise that is assumed."""
         return float(NOISE_FLOOR * np.ptp(self.y) * np.sqrt(len(self.y)))
 
+    @cached_property
+    def blocks(self) -> Array:
+        """The filters whose sum with 1 is D, one row for each. They span an eighth of the log."""
+        ends = np.array([0, *(end for end in _NOISE_BLOCKS if end <= len(self.y) / 8)])[:, None]
+        lags = np.arange(ends.max() + 1)
+        return ((lags > ends[:-1]) & (lags <= ends[1:])) / np.diff(ends, axis=0)
+
+    def past(self, errors: Array) -> Array:
+        """Return what each of `blocks` makes of the errors, and below that of the noise floor."""
+        columns = [self.multiplied(errors[:, None], block) for block in self.blocks]
+        return np.vstack([np.hstack(columns), self.floor * self.blocks.T])
+
     def late(self, signals: Array, lag: int) -> Array:
         """Return columns ``lag`` samples later, with zeros at the start of each episode."""
         moved = np.zeros(signals.shape)
@@ -77,9 +93,16 @@ class Record:
 
     def multiplied(self, signals: Array, D: Array) -> Array:
         """Return the columns through the filter D, likewise."""
-        if self.steps.shape[1] > 1:
-            return sum((c * self.late(signals, lag) for lag, c in enumerate(D)), 0 * signals)
-        return np.array([np.convolve(column, D)[: len(column)] for column in signals.T]).T
+        result = np.empty(signals.shape)
+        for episode in self._episodes:
+            for place, column in enumerate(signals[episode].T):
+                result[episode, place] = np.convolve(column, D)[: len(column)]
+        return result
+
+    @cached_property
+    def _episodes(self) -> list[slice]:
+        starts = [*np.flatnonzero(self.age == 0), len(self.age)]
+        return [slice(start, end) for start, end in pairwise(starts)]
 
     def _bands(self, A: Array) -> Array:
         bands = np.empty((len(A), len(self.age)), order="F")
@@ -123,15 +146,15 @@ class OutputError:
         return len(self.A) - 1
 
     @property
-    def bounded(self) -> bool:
-        """Whether no mode grows so fast that the model cannot be simulated."""
-        finite = np.isfinite(self.A).all()
-        return finite and np.abs(np.roots(self.A)).max() < np.exp(_GROWTH / len(self.record.y))
-
-    @property
     def slow(self) -> list[complex]:
         """The poles whose modes outlast the log."""
-        return [z for z in np.roots(self.A) if abs(z) > np.exp(-_GROWTH / len(self.record.y))]
+        return [z for z in np.roots(self.A) if abs(z) > np.exp(-_SLOW / len(self.record.y))]
+
+    @property
+    def ringing(self) -> int:
+        """How many of its poles swing by more than a radian while they decay."""
+        poles = np.roots(self.A) + 0j
+        return int(np.sum((np.angle(poles) != 0) & (np.abs(poles) > np.exp(-abs(np.angle(poles))))))
 
     @property
     def cancels(self) -> bool:
@@ -141,7 +164,7 @@ class OutputError:
         def effect(z: complex) -> float:
             return sizes @ np.abs(self.numerators @ z ** -np.arange(self.zeros + 1.0))
 
-        return any(3 * effect(z) < effect(z * np.exp(2j * _GROWTH / samples)) for z in self.slow)
+        return any(3 * effect(z) < effect(z * np.exp(2j * _SLOW / samples)) for z in self.slow)
 
     @property
     def lateness(self) -> Array:
@@ -195,18 +218,16 @@ class OutputError:
 
     def evidence(self, input: int) -> float:
         """Return twice the log of the likelihood ratio by which an input's effect shows."""
-        R, _ = self._factor
-        first = len(R) - 1 - self.order - self._effects + input * (self.zeros + 1)
-        own = slice(first, first + self.zeros + 1)
-        linear = slice(len(R) - 1 - self.order)
-        errors = lapack.dtrtri(R[linear, linear])[0][own] / self._factor[1][own, None]
-        effect = self._solved[0][own.start - len(self.D) + 1 :][: self.zeros + 1]
-        return float(np.sum(np.linalg.lstsq(errors, effect / self.noise, rcond=None)[0] ** 2))
+        record, count = self.record, self.zeros + 1
+        own = slice(-self._effects + input * count, (input + 1) * count - self._effects or None)
+        effect = self._columns(record.steps, record.u)[:, own] @ self._solved[0][own]
+        R, sizes = self._predicted(record.y - self.simulated + effect, offsets=True)
+        return float(len(effect) * np.log((R[-1, -1] * sizes[-1]) ** 2) - self.misfit)
 
     def refined(self) -> OutputError:
         """Return the nearest best A and D, by the method of Levenberg and Marquardt."""
         best, damping = self, 1e-3
-        lags = len(self.D) - 1
+        lags = self._noise_terms
         free = lags + self.order
         for _ in range(_STEPS):
             if best.misfit == np.inf:
@@ -222,8 +243,9 @@ class OutputError:
                 damped = ridged_triangle(np.array(R, order="F"), ridge)
                 step = lapack.dtrtrs(damped[:-1, :-1], damped[:-1, -1])[0] * sizes[-1] / sizes[:-1]
                 A = best.A + np.append(0.0, step[lags:] @ powers_of_delta(self.order))
-                trial = replace(best, A=A, D=best.D + np.append(0.0, step[:lags]))
-                if trial.bounded and trial.misfit < best.misfit:
+                D = best.D + (step[:lags] @ self.record.blocks if lags else 0.0)
+                trial = replace(best, A=_within_bounds(A, len(self.record.y)), D=D)
+                if trial.misfit < best.misfit:
                     break
                 damping *= 10
             else:
@@ -235,7 +257,17 @@ class OutputError:
 
     def whitened(self) -> OutputError:
         """Return the best model with a noise filter, from this one."""
-        return replace(self, D=np.pad(self.D, (0, NOISE_LAGS + 1 - len(self.D)))).refined()
+        R, sizes = self._predicted(self.record.y - self.simulated, offsets=False)
+        weights = lapack.dtrtrs(R[:-1, :-1], R[:-1, -1])[0] * sizes[-1] / sizes[:-1]
+        return replace(self, D=np.append(1.0, -(weights @ self.record.blocks)[1:])).refined()
+
+    def _predicted(self, errors: Array, offsets: bool) -> tuple[Array, Array]:
+        """Return the `_scaled_triangle` of the errors' own past, and of the errors."""
+        record = self.record
+        floor = record.floor * np.eye(record.blocks.shape[1], 1)
+        constants = [np.pad(record.steps, ((0, len(floor)), (0, 0)))] * offsets
+        columns = [*constants, record.past(errors), np.vstack([errors[:, None], floor])]
+        return _scaled_triangle(np.hstack(columns))
 
     @property
     def _effects(self) -> int:
@@ -243,7 +275,13 @@ class OutputError:
 
     @property
     def _unknowns(self) -> int:
-        return len(self._solved[0]) + self.order + len(self.D) - 1
+        return len(self._solved[0]) + self.order + self._noise_terms
+
+    @property
+    def _noise_terms(self) -> int:
+        """How many unknowns D has. One that is shorter than the blocks is held fixed."""
+        blocks = self.record.blocks
+        return len(blocks) * (len(self.D) == blocks.shape[1])
 
     def _columns(self, steps: Array, u: Array) -> Array:
         """Return the answers to the offsets, to the start if it is free, and to the inputs."""
@@ -277,21 +315,27 @@ class OutputError:
 
         The last rows stand for the noise floor.
         """
-        record, lags = self.record, len(self.D) - 1
+        record, length = self.record, len(self.D)
         (found, errors), linear = self._solved, self._white[1]
         offsets = record.steps.shape[1]
         moving = record.divided(linear[:, offsets:] @ found[offsets:, None], self.A)
         poles = -np.hstack(record.differences(record.late(moving, 1), self.order))
-        past = np.zeros((len(errors) + lags + 1, lags))
-        for lag in range(1, lags + 1):
-            past[: len(errors), lag - 1] = -record.late(record.y - self.simulated, lag)
-            past[len(errors) + lag, lag - 1] = -record.floor
-        padded = [np.vstack([part, np.zeros((lags + 1, part.shape[1]))]) for part in (linear, poles)]
+        padded = [np.vstack([part, np.zeros((length, part.shape[1]))]) for part in (linear, poles)]
+        past = -record.past(record.y - self.simulated) if self._noise_terms else padded[0][:, :0]
         return [past, *padded, np.append(errors, record.floor * self.D)[:, None]]
 
     @cached_property
     def _factor(self) -> tuple[Array, Array]:
         return _scaled_triangle(np.hstack(self._jacobian))
+
+
+def _within_bounds(A: Array, samples: int) -> Array:
+    """Pull in each pole that grows too fast to simulate, or flips with each sample as noise does."""
+    poles = np.roots(np.nan_to_num(A)) + 0j
+    most = np.where(poles.real < -0.5, 0.5, np.exp(_GROWTH / samples))
+    if (np.abs(poles) <= most).all():
+        return A
+    return np.poly(poles * np.minimum(1.0, most / np.abs(poles).clip(min=1e-300))).real
 
 
 def _scaled_triangle(columns: Array) -> tuple[Array, Array]:

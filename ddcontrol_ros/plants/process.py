@@ -10,36 +10,43 @@ from scipy import special
 
 from ..arrays import Array
 from ..data import ArxStructure, Data
-from ..data.regressors import triangle
+from ..data.regressors import ages, triangle
 from ..data.structure import MAX_DELAY
-from .ellipsoid import LEFT_OUT_WIDTH, PlantSet
-from .output_error import NOISE_FLOOR, NOISE_LAGS, OutputError, Record
-from .process_search import rivals_for
+from .ellipsoid import PlantSet
+from .output_error import NOISE_FLOOR, OutputError, Record
+from .process_search import Models
 
 #: States times inputs. Each pair adds some tenths of a second for every thousand samples.
 _MOST_PAIRS = 9
-#: The longest episodes are used, since each adds unknowns.
+#: Episodes that are used, since each adds unknowns.
 _MOST_EPISODES = 8
+#: Samples that are fitted at most, which takes some seconds.
+MOST_SAMPLES = 5000
 #: Samples below which the noise filter alone could explain a record.
-_LEAST_SAMPLES = 5 * NOISE_LAGS
+_LEAST_SAMPLES = 40
 #: A reading is a glitch if it is this many times further from its neighbours than nine in ten.
 _GLITCH = 6.0
 #: The share by which A and B may change alike within a set: as far as that is about linear.
 _COMMON = 0.25
+#: The share of its terms by which an equation is uncertain in every direction, also where the model
+#: has zeros. A narrower set would make P too badly conditioned to verify.
+_LEAST_WIDTH = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class ProcessModel:
-    """For each state, the output-error models that explain it, the best first.
+    """An output-error model for each state, with the others that explain it.
 
     Attributes:
-        rivals: Those models.
+        models: Those that make the plant set: the best, or simpler ones.
+        found: For each state, all that the search found.
         samples: The rows [x, u] that they were fitted to, without glitches.
         places: Where those rows are in the raw data.
         glitches: How many readings were replaced.
     """
 
-    rivals: tuple[list[OutputError], ...]
+    models: list[OutputError]
+    found: list[Models]
     samples: Array
     places: Array
     glitches: int = 0
@@ -49,42 +56,51 @@ class ProcessModel:
         """Fit the raw samples. Returns None if they are too few, or a signal never moves."""
         raw, n = data.excerpt(), data.n
         samples, age = raw.samples_and_ages()
-        episode = np.cumsum(age == 0) - 1
-        longest = np.argsort(-np.bincount(episode), kind="stable")[:_MOST_EPISODES]
-        places = np.flatnonzero(np.isin(episode, longest))
-        if n * data.m > _MOST_PAIRS or len(places) < _LEAST_SAMPLES * len(longest) ** 0.5:
-            return None
-        samples, age = samples[places], age[places]
-        last = np.flatnonzero(np.append(age[1:] == 0, True) & (age > 0))
+        samples = samples.copy()
+        last = np.flatnonzero(np.append(age[1:] == 0, True) & (age > 0)) if len(age) else age
         samples[last, n:] = samples[last - 1, n:]  # An episode's last input is not recorded.
-        moves = samples - samples[np.arange(len(age)) - age]
-        if not (len(age) and moves.any(axis=0).all()):
+        places = _most_telling(samples[:, n:], age)
+        if n * data.m > _MOST_PAIRS or len(places) < _LEAST_SAMPLES:
             return None
-        rivals, glitches = [], 0
+        samples, age = samples[places], ages((age[places] == 0) | (places == places[0]))
+        moves = samples - samples[np.arange(len(age)) - age]
+        if not moves.any(axis=0).all():
+            return None
+        found, glitches = [], 0
         for state in range(n):
-            found = rivals_for(Record(moves[:, state], moves[:, n:], age))
-            if found and (excess := _glitches(found[0]) * raw.flags[places].any()).any():
+            models = Models.of(Record(moves[:, state], moves[:, n:], age))
+            if models and raw.outliers and (excess := _glitches(models.rivals[0])).any():
                 samples[:, state] -= excess
-                glitches += np.count_nonzero(excess)
-                found = rivals_for(replace(found[0].record, y=moves[:, state] - excess))
-            rivals.append(found)
-        return cls(tuple(rivals), samples, places, glitches) if all(rivals) else None
+                glitches += int(np.count_nonzero(excess))
+                models = Models.of(Record(moves[:, state] - excess, moves[:, n:], age))
+            if models is None:
+                return None
+            found.append(models)
+        return cls([each.rivals[0] for each in found], found, samples, places, glitches)
 
     @property
     def best(self) -> list[OutputError]:
         """Each state's best model."""
-        return [models[0] for models in self.rivals]
+        return [each.rivals[0] for each in self.found]
+
+    def simpler(self) -> Iterator[ProcessModel]:
+        """Yield this process with models of ever lower order. The better ones stay its rivals."""
+        for most in range(max(model.order for model in self.best) - 1, 0, -1):
+            options = ([each.rivals[0], *each.simpler] for each in self.found)
+            models = [next((m for m in each if m.order <= most), each[-1]) for each in options]
+            yield replace(self, models=models)
 
     @property
     def simulated(self) -> Array:
-        """The states as the best models have them, from the inputs alone."""
-        errors = np.column_stack([model.record.y - model.simulated for model in self.best])
-        return self.samples[:, : len(self.rivals)] - errors
+        """The states as the models have them, from the inputs alone."""
+        errors = np.column_stack([model.record.y - model.simulated for model in self.models])
+        return self.samples[:, : len(self.models)] - errors
 
-    def alternatives(self) -> Iterator[list[OutputError]]:
-        """Yield the best models with one state's replaced by each of its rivals."""
-        for state, models in enumerate(self.rivals):
-            for model in models[1:]:
+    def rivals(self) -> Iterator[list[OutputError]]:
+        """Yield the best models, and then those with one state's replaced by each of its rivals."""
+        yield self.best
+        for state, each in enumerate(self.found):
+            for model in each.rivals[1:]:
                 yield [*self.best[:state], model, *self.best[state + 1 :]]
 
     def plants(
@@ -114,17 +130,17 @@ class ProcessModel:
             count, freedom = len(model.scatter), len(self.samples) - len(model.scatter)
             radius = np.sqrt(count * special.fdtri(count, freedom, confidence ** (1 / n)))
             # The rows share one ellipsoid. That costs least with each in the size of its terms.
-            weights.append(np.std(np.convolve(model.simulated, model.A, "valid")) + 1e-300)
+            terms = model.record.multiplied(model.simulated[:, None], model.A)
+            weights.append(np.std(terms[model.record.age >= lags]) * np.sqrt(len(terms)) + 1e-300)
             shapes.append(_ellipsoid(model, radius) @ columns * scale / weights[-1])
-        narrowest = min(np.linalg.svd(shape, compute_uv=False)[-1] for shape in shapes)
-        # The other coefficients are zero by the model, but a gain may still read their columns.
-        known = 10 * LEFT_OUT_WIDTH * np.eye(len(signals))
+        floor = _LEAST_WIDTH / np.sqrt(len(signals))
+        shape = triangle(np.vstack([*shapes, floor * np.eye(len(signals))]))
         errors = self._equation_errors(models, memory.depth)
         return PlantSet(
             memory=memory,
             centre=centre,
-            spread=np.diag((narrowest * np.array(weights)) ** 2),
-            shape=triangle(np.vstack([np.vstack(shapes) / narrowest, known])) / scale,
+            spread=np.diag((floor * np.array(weights)) ** 2),
+            shape=shape / floor / scale,
             unseen=np.empty((0, len(signals))),
             scale=scale,
             constant=errors.mean(axis=0),
@@ -144,6 +160,27 @@ class ProcessModel:
             errors.append(error)
         age = models[0].record.age
         return np.hstack(errors)[age > min(depth, age.max() - 2)]
+
+
+def _most_telling(inputs: Array, age: Array) -> Array:
+    """Return the places of the longest episodes, first those in which an input moves.
+
+    If that is too much, the stretch is taken in which the inputs move most.
+    """
+    episode = np.cumsum(age == 0) - 1
+    lengths = np.bincount(episode)
+    stepped = np.bincount(episode[1:], np.diff(inputs, axis=0).any(axis=1) * age[1:], len(lengths))
+    worth = lengths * (lengths >= _LEAST_SAMPLES / 2) + len(age) * (stepped > 0) * (lengths > 2)
+    chosen = np.argsort(-worth, kind="stable")[:_MOST_EPISODES]
+    places = np.flatnonzero(np.isin(episode, chosen[worth[chosen] > 0]))
+    if len(places) <= MOST_SAMPLES:
+        return places
+    moves = (np.diff(inputs[places], axis=0) / np.ptp(inputs, axis=0).clip(min=1e-300)) ** 2
+    # Of stretches that are as good the last is taken, a tenth early so that it holds some rest.
+    total = np.cumsum(np.append(0.0, moves.sum(axis=1)))
+    within = total[MOST_SAMPLES:] - total[:-MOST_SAMPLES]
+    first = np.flatnonzero(within >= 0.99 * within.max())[-1] - MOST_SAMPLES // 10
+    return places[max(first, 0) :][:MOST_SAMPLES]
 
 
 def _ellipsoid(model: OutputError, radius: float) -> Array:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -23,28 +24,46 @@ _DAMPINGS = (0.05, 0.4)
 _PLAIN, _DIFFERENCED = np.ones(1), np.array([1.0, -1.0])
 
 
-def rivals_for(record: Record) -> list[OutputError]:
-    """Return the best model, then those that it does not rule out.
+@dataclass(frozen=True)
+class Models:
+    """What explains one record.
 
-    Of each order and degree these are the best, and those with the least and the most delay.
-    The record is taken to start at rest unless it shows otherwise.
+    Attributes:
+        rivals: The best model, then those that it does not rule out. Of each order and degree
+            these are the best, and those with the least and the most delay.
+        simpler: The best model of each lower order, the highest first.
     """
-    found = _ladder(record, at_rest=True)
-    best = min(found, key=_criterion)
-    if replace(best, at_rest=False).refined().criterion < best.criterion:
-        found = min(found, _ladder(record, at_rest=False), key=lambda f: min(map(_criterion, f)))
-    best = min(found, key=_criterion)
-    most = _criterion(best) + RULED_OUT
-    kept = [model for model in found if _criterion(model) < most]
-    ends = [
-        _furthest(model, j, step, most)
-        for model in kept
-        for j in range(len(model.delays))
-        for step in (-1, 1)
-    ]
-    # A further mode that outlasts the log is a drift, which the noise filter allows for.
-    rivals = (m for m in kept + ends if m.order <= best.order or len(m.slow) <= len(best.slow))
-    return sorted(dict.fromkeys(rivals), key=_criterion)
+
+    rivals: list[OutputError]
+    simpler: list[OutputError]
+
+    @classmethod
+    def of(cls, record: Record) -> Models | None:
+        """Search them. The record is taken to start at rest unless it shows otherwise."""
+        found = _ladder(record, at_rest=True)
+        if replace(found[0], at_rest=False).refined().criterion < found[0].criterion:
+            found = min(found, _ladder(record, at_rest=False), key=lambda f: _criterion(f[0]))
+        if _criterion(best := found[0]) == np.inf:
+            return None
+        most = best.criterion + RULED_OUT
+        kept = [model for model in found if _criterion(model) < most]
+        moves = list(product(range(len(best.delays)), (-1, 1)))
+        kept += [_furthest(model, j, step, most) for model in kept for j, step in moves]
+        rivals = {model: None for model in kept if _rivals(model, best)}
+        lower = {m.order: m for m in found[::-1] if m.order < best.order and not m.cancels}
+        return cls(sorted(rivals, key=_criterion), [lower[k] for k in sorted(lower)[::-1]])
+
+
+def _rivals(model: OutputError, best: OutputError) -> bool:
+    """Say whether a model that is not ruled out is more than the best one with some of the noise.
+
+    A further mode that outlasts the log is a drift. A further resonance was sought among all the
+    frequencies, and noise has a strong one somewhere.
+    """
+    if model.order <= best.order:
+        return True
+    rings = model.ringing > best.ringing and model.criterion > best.criterion + RULED_OUT / 2
+    return not rings and len(model.slow) <= len(best.slow)
 
 
 def _criterion(model: OutputError) -> float:
@@ -52,7 +71,7 @@ def _criterion(model: OutputError) -> float:
 
 
 def _ladder(record: Record, at_rest: bool) -> list[OutputError]:
-    """Return the best model of each form. Each order starts from those below it."""
+    """Return the best model of each form, the best first. Each order starts from those below it."""
     found: list[OutputError] = []
     parents = [OutputError(record, _PLAIN, 1, (0,) * record.u.shape[1], at_rest, _PLAIN)]
     for degrees in _FORMS.values():
@@ -63,7 +82,7 @@ def _ladder(record: Record, at_rest: bool) -> list[OutputError]:
             tried = (each.refined().whitened() for each in starts)
             found.append(_with_best_delays(min(tried, key=_criterion)))
         parents.append(min(found[-len(degrees) :], key=_criterion))
-    return found
+    return sorted(found, key=_criterion)
 
 
 def _starts(parents: list[OutputError], record: Record) -> Iterator[list[OutputError]]:
@@ -88,7 +107,8 @@ def _starts(parents: list[OutputError], record: Record) -> Iterator[list[OutputE
 
 def _best_start(models: Iterable[OutputError], zeros: int) -> OutputError:
     options = [replace(model, zeros=zeros) for model in models]
-    return min([*options, *map(_with_scanned_delays, options)], key=lambda model: model.misfit)
+    prompt = [replace(each, delays=(0,) * len(each.delays)) for each in options if any(each.delays)]
+    return min([*options, *prompt, *map(_with_scanned_delays, options)], key=lambda model: model.misfit)
 
 
 def _with_scanned_delays(model: OutputError) -> OutputError:

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..certificate.search import Search, with_integrator_weights
 from ..certificate.verify import verify
 from ..data import Data
-from ..data.structure import MAX_LAGS
+from ..data.structure import MAX_DELAY, MAX_LAGS
 from ..plants import Estimated, NoSet, PlantSet, SampleBound
 from ..solvers import LQR, PID, Candidate, Goal, Objective, Problem, Stabilize, riccati
 from ..solvers.pid import gain_of
@@ -30,6 +30,7 @@ _LARGEST_VALUE = 1e140
 #: Above this many states the LMI takes seconds, which is wasted on a set with so much margin.
 _CHEAP_LMI = 5
 _AMPLE_MARGIN = 300.0
+_TOO_LATE = f"The dead time is above {MAX_DELAY} samples: use a longer sample time."
 
 
 def attempt(
@@ -55,8 +56,10 @@ def attempt(
             if not isinstance(noise, Estimated):
                 plants = noise.plants(data, request.memory)
             elif structure.process:
-                process = request.validator.as_a_process(request.memory, noise.confidence)
-                plants = process or NoSet("inconsistent", "No process model explains the data.")
+                found = request.validator.as_a_process(
+                    structure.process, request.memory, noise.confidence
+                )
+                plants = found or NoSet("not_informative", _TOO_LATE)
             elif structure.loaded:
                 loaded = request.validator.under_load(
                     request.memory, structure.unread, noise.confidence
@@ -117,14 +120,14 @@ def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1
 
 def _with_pid(refusal: Result, search: Search, objective: PID) -> Result:
     """Tune a PID for the set, prove it, and pass the verdict."""
+    if (cause := _cause(search)) is not Cause.NUMERICS:  # No gain of any kind would do.
+        return replace(refusal, cause=cause)
     step, tuner = refusal.validator.sample_time or 1.0, replace(refusal.tuner, search=search)
     likeliest = PidPlant(refusal.likeliest, step)
     loops = PidTuner(PidLimits(tuner, step), likeliest, refusal.units).tune(objective.settling_time)
     claim = loops and proved(search, gain_of(loops, refusal.memory, step))
     if loops and claim:
         return validated(replace(refusal, claim=claim, shrink=search.shrink, loops=loops))
-    if (cause := _cause(search)) is not Cause.NUMERICS:
-        return replace(refusal, cause=cause)
     asked = None if loops is None else gain_of(loops, refusal.memory, step)
     return refused(replace(refusal, asked=asked), Finding(Cause.NO_PID))
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..data import Data
+import numpy as np
+
+from ..data import ArxStructure, Data
 from ..data.transforms import slower
-from ..solvers import Objective, Stabilize
+from ..plants.process import MOST_SAMPLES
+from ..solvers import PID, Objective, Stabilize
 from ..validation.causes import Cause
 from ..validation.scrutiny import few_states_under_feedback
-from ..validation.validator import Background
+from ..validation.validator import Background, Validator
 from .pipeline import design
 from .result import Result
 
@@ -22,6 +25,8 @@ _STRIDES = (2, 3, 5, 10, 20)
 _LEAST_SAMPLES = 150
 #: A reading's period counts as a whole number of samples if it is this near to one.
 _WHOLE = 0.02
+#: Samples of delay margin from which sampling, with its half a sample, costs a loop under a tenth.
+_SPARE = 5
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,8 @@ def design_automatically(
     if isinstance(objective, Objective) and objective.peak is None:
         objective = replace(objective, peak=USUAL_PEAK)
     arguments |= {"lags": lags, "delay": delay, "objective": objective}
+    if may_slow and isinstance(objective, PID) and (thinned := _thinned(data, sample_time, arguments)):
+        return thinned
     own = design(data, sample_time=sample_time, **arguments)
     choice = Choice(own, 1, ())
     if may_slow and not own.certified and own.noise.name == "estimated":
@@ -81,6 +88,24 @@ def design_automatically(
         choice = Choice(design(data, sample_time=sample_time, best_effort=True, **arguments), 1, ())
     notes = _why_this_structure(choice.result, lags == "auto", delay == "auto")
     return replace(choice, notes=(*choice.notes, *notes))
+
+
+def _thinned(data: Data, sample_time: float | None, arguments: dict[str, Any]) -> Choice | None:
+    """Design a PID from a long log at a slower rate, if the loop is slow even beside that."""
+    stride = int(np.ceil(2 * data.excerpt().samples / MOST_SAMPLES))
+    slow = slower(data, stride) if stride > 2 else None
+    if slow is None or not sample_time:
+        return None
+    own = Validator.of(data, ArxStructure(data.n, data.m), arguments.get("names"), sample_time)
+    step, background = sample_time * stride, Background((), own, stride)
+    result = design(slow, sample_time=step, background=background, **arguments)
+    if not (result.certified and result.loop and result.loop.delay_margin > _SPARE * step):
+        return None
+    note = (
+        f"Chose a sample time of {step:g} s, {stride} times the log's: the loop is slow even "
+        "beside that. Run the gain at that rate."
+    )
+    return Choice(result, stride, (note,))
 
 
 def _strides(refusal: Result) -> list[int]:

@@ -128,7 +128,10 @@ class Diagnosis:
     def _refusal(self, plants: PlantSet, goal: Goal) -> str:
         cause, given = self.result.cause, self._given
         if cause is Cause.UNSEEN:
-            return describe_unseen(plants, self.columns)
+            found = describe_unseen(plants, self.columns)
+            if self.result.units and not self.result.data.std[plants.memory.n :].all():
+                found += ". If the log starts with its step, add a row that holds the input before"
+            return found
         if cause in OBJECTIONS:
             return self.findings.objection()
         if cause is Cause.NUMERICS:

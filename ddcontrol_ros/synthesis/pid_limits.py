@@ -91,14 +91,18 @@ class PidLimits:
         sensitivity = 1 / difference if len(loops) == 1 else np.linalg.inv(difference)
         scaled = sensitivity * self._sizes / self._sizes[:, None]
         peaks = _gains(scaled)
-        shares = []
-        for each in self._uncertain:
-            commands = -sensitivity[each.place] @ law @ each.to_noise
-            shares.append(each.needed * largest_gain(each.from_noise + each.from_inputs @ commands))
+        commands = [-sensitivity[each.place] @ law @ each.to_noise for each in self._uncertain]
+        shares = [
+            each.needed * largest_gain(each.from_noise + each.from_inputs @ command)
+            for each, command in zip(self._uncertain, commands, strict=True)
+        ]
         firm = np.vstack([np.sqrt(ROOM) * np.array(shares), peaks[self._only_stable] / FRAGILE_PEAK])
         if self._delayed.any():
             firm = np.vstack([firm, _gains(identity - scaled[self._likely]) * self._delayed])
-        likely_peak = peaks[0] / (1 - _LIKELY_ERROR * shares[0].clip(max=1.0)) / ROOM
+        centre = self._uncertain[0]
+        scatter = largest_gain(commands[0] / self._sizes[:, None]) * centre.needed
+        scatter *= largest_gain(centre.from_inputs @ sensitivity[0] * self._sizes)
+        likely_peak = (peaks[0] + scatter / (1 / _LIKELY_ERROR - shares[0].clip(max=1.0))) / ROOM
         room = np.maximum(np.sqrt(AMPLE_ROOM) * shares[0], likely_peak / self._peak)
         limits = firm.max(axis=0), peaks[self._likely].max(axis=0) / self._peak, room
         in_bands = [np.maximum.reduceat(each, self._bands) for each in limits]

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..plants.output_error import OutputError
 from ..plants.process import ProcessModel
-from ..validation.process_test import EVIDENCE
+from ..validation.process_test import answers
 
 #: Models that are drawn from a fit's own scatter. The ranges hold the middle 99 % of them.
 _DRAWS = 400
@@ -63,10 +63,10 @@ def responses_of(
 ) -> list[ProcessResponse]:
     """Describe each answer of a state to an input that the data show."""
     return [
-        _response(models, j, (state, name), step)
-        for state, models in zip(states, process.rivals, strict=True)
+        _response([model, *found.rivals], j, (state, name), step)
+        for state, model, found in zip(states, process.models, process.found, strict=True)
         for j, name in enumerate(inputs)
-        if models[0].evidence(j) > EVIDENCE
+        if answers(found.rivals[0], j)
     ]
 
 

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..plants import Estimated, PlantSet
+from ..plants.process import ProcessModel
 from ..solvers import Goal, Problem, riccati
 from ..validation.long_fit import LongData
 from ..validation.order_test import likely_memories, longer_fits, visible_delay
@@ -40,14 +41,14 @@ class Structure:
         left_out: States that are predicted and weighed, and that the gain does not read.
         present_only: States whose past is left out, since it follows from the other entries.
         loaded: Whether the errors hold a load, so that only the excitation vouches for the plant.
-        process: Whether the set is that of the process model, which adds to the memory as it needs.
+        process: The process model that makes the set, and adds to the memory as it needs.
     """
 
     memory: ArxStructure
     left_out: tuple[int, ...] = ()
     present_only: tuple[int, ...] = ()
     loaded: bool = False
-    process: bool = False
+    process: ProcessModel | None = None
 
     @property
     def unread(self) -> Array:

@@ -98,7 +98,7 @@ class StructureSearch:
     def _of_the_process(self) -> Result | None:
         """Return the verdict on a PID from the process model, where that is the best there is.
 
-        Sensor noise biases the other fits of a step test, so they may not overrule a refusal.
+        Sensor noise biases the other fits of a step test, so they do not overrule it.
         """
         request, validator = self._request, self._request.validator
         plain = request.data.n == request.data.m and request.noise.name == "estimated"
@@ -107,9 +107,13 @@ class StructureSearch:
         if validator.process_fault or validator.better_than_the_process:
             return None
         found = self._process()
-        # Several states may share a mode, which a model of each would hold twice.
-        doubled = found and found.cause is Cause.TOO_WIDE and request.data.n > 1 and not found.loops
-        return found if found and found.plants and not doubled else None
+        if not (found and found.plants):
+            return None
+        if found.certified or request.data.n == 1 or self._gain is not None:
+            return found
+        # Several states share modes, which a model of each holds twice, and less precisely.
+        self._request = replace(request, rivals=validator.scrutiny(found.plants).usual)
+        return None
 
     def _process(self) -> Result | None:
         """Take the process model, which needs no more of the inputs than a few steps."""
@@ -117,7 +121,13 @@ class StructureSearch:
         few_moves = validator.smooth_inputs and not validator.excitation.recorded
         if not (all(self._free) and (request.units or few_moves) and validator.process):
             return None
-        return self._try(Structure(request.memory, process=True))
+        best = self._try(Structure(request.memory, process=validator.process))
+        unproved = best.cause in (Cause.TOO_WIDE, Cause.NO_PID, Cause.NUMERICS) or not best.plants
+        for simpler in validator.process.simpler() if unproved else ():
+            structure = Structure(request.memory, process=simpler)
+            if (found := attempt(request, structure, self._solver, self._gain, None)).certified:
+                return found
+        return best
 
     def _simplest(self) -> Result | None:
         """Design with the smallest memory. A clean log ends here."""

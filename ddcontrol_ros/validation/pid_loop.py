@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ..arrays import Array, number
 from ..data import ArxStructure
@@ -94,12 +95,19 @@ class PidPlant:
         whole = np.concatenate([*answers, np.zeros((1, 3 * m, m))]) + end @ read.T
         return Steps(np.concatenate([*times, times[-1][-1:] + 1]), *np.split(whole, 3, axis=1))
 
+    @cached_property
+    def _realised(self) -> tuple[Array, Array, Array]:
+        """A, B and C in Schur's coordinates. On past samples, rounding ruins slow modes' powers."""
+        A, B, _, C = self.open_loop.realised
+        triangle, basis, _ = linalg.schur(A, sort=lambda real, _: real > 0.5)
+        return triangle, basis.T @ B, C @ basis
+
     def _closed(self, loops: Sequence[PidGains]) -> tuple[Array, Array, Array]:
         """Return the loop's matrix, the columns of the steps, and the rows of the loops' states.
 
         Beside the plant's state, each loop holds its integral, last error and last derivative.
         """
-        A, B, _, C = self.open_loop.realised
+        A, B, C = self._realised
         m, size, h = len(loops), len(A), self.step
         rows = np.eye(size + 6 * m)
         plant, (sums, last, rates, plain, kicked, load) = rows[:size], np.split(rows[size:], 6)

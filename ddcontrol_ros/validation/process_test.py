@@ -12,8 +12,10 @@ from .causes import Cause, Finding
 from .long_fit import LongFit
 
 #: Twice the log of the likelihood ratio by which an input's effect must show. The search over
-#: delays and poles finds up to 25 in a drifting reading that no input moves.
-EVIDENCE = 50.0
+#: delays and poles finds up to 70 in a drifting reading that no input moves.
+_EVIDENCE = 100.0
+#: A quarter of that does where the effect has this many times the power of all drift and misfit.
+_CLEAN = 100.0
 #: The power of the inputs' effect over that of the errors, from which a load that the input answers
 #: can hide a quarter of that effect at most. Gains that this made unstable had under 1.
 LOUD = 3.0
@@ -28,14 +30,14 @@ _AS_GOOD = 1.25
 
 def fault_of(process: ProcessModel, inputs: list[str]) -> Finding | None:
     """Return why the data do not vouch for this model, or None."""
-    n, age = len(process.rivals), process.best[0].record.age
+    n, age = len(process.models), process.best[0].record.age
     for j, name in enumerate(inputs):
-        answering = [model for model in process.best if model.evidence(j) > EVIDENCE]
+        answering = [model for model in process.best if answers(model, j)]
         if _only_feedback(process.samples[:, :n], process.samples[:, n + j], age):
             return Finding(Cause.NO_EXCITATION, subject=name)
         if not answering:
             return Finding(Cause.NO_EFFECT, subject=name)
-        if not any(map(_outweighs_the_load, answering)):
+        if not any(_outweighs(model, LOUD) for model in answering):
             return Finding(Cause.DROWNED)
     return None
 
@@ -50,9 +52,15 @@ def explains(process: ProcessModel, fit: LongFit) -> bool:
     return True
 
 
-def _outweighs_the_load(model: OutputError) -> bool:
+def answers(model: OutputError, input: int) -> bool:
+    """Say whether a model's state answers an input beyond what a drift could feign."""
+    return model.evidence(input) > _EVIDENCE / (4 if _outweighs(model, _CLEAN) else 1)
+
+
+def _outweighs(model: OutputError, factor: float) -> bool:
+    """Say whether the inputs' effect has that many times the power of the errors' coloured part."""
     load = np.var(model.record.y - model.simulated) - model.noise**2
-    return bool(np.var(model.simulated) > LOUD * load)
+    return bool(np.var(model.simulated) > factor * load)
 
 
 def _only_feedback(x: Array, u: Array, age: Array) -> bool:

@@ -95,15 +95,16 @@ def _lenient(judges: list[Judge]) -> list[Judge]:
 def _on_rivals(process: ProcessModel, validator: Validator, plants: PlantSet) -> Scrutiny:
     """Return the models of other orders and delays that explain the data, and any better fit."""
     least, centre = ArxStructure(plants.memory.n, plants.memory.m), Predictor.of(plants)
-    sets = (process.plants(each, least, Estimated().confidence) for each in process.alternatives())
+    sets = (process.plants(each, least, Estimated().confidence) for each in process.rivals())
     judges = [Judge(Predictor.of(each), 0.0, likely=True) for each in sets if each]
+    likeliest = judges[0].plant if judges else centre
     if better := validator.better_than_the_process:
         judges.append(Judge(better.predictor, 0.0))
     for knee in validator.knees(plants.memory):
         factor = np.ones(least.m)
         factor[knee.input] = _KNEE_ERROR * knee.strong
         judges.append(Judge(centre.behind(np.diag(factor)), 0.0, fault=Finding(Cause.ACTUATOR)))
-    return Scrutiny(judges, judges, centre)
+    return Scrutiny(judges, judges, likeliest)
 
 
 def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:

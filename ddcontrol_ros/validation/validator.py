@@ -86,16 +86,23 @@ class Validator:
         self._long: dict[RegressorLayout, LongData] = {}
         self._knees: dict[tuple[int, int], list[Knee]] = {}
         self._loaded: dict[PlantSet, LoadedFit] = {}
-        self._of_a_process: set[PlantSet] = set()
+        self._processes: dict[PlantSet | None, ProcessModel] = {}
         self._doubts: dict[PlantSet, bool] = {}
         self._contradictions: dict[PlantSet, bool] = {}
         self._scrutinies: dict[PlantSet, Scrutiny] = {}
 
     @classmethod
-    def of(cls, data: Data, memory: ArxStructure) -> Validator:
-        """Return a validator for one structure, with the inputs named by number."""
+    def of(
+        cls,
+        data: Data,
+        memory: ArxStructure,
+        names: tuple[Sequence[str], Sequence[str]] | None = None,
+        sample_time: float | None = None,
+    ) -> Validator:
+        """Return a validator for one structure. Without names, the inputs go by number."""
         reach = RegressorLayout.beyond(data.n, data.m, memory.lags, memory.delay)
-        return cls(data, reach, [f"u[{i}]" for i in range(data.m)])
+        states, inputs = names or ((), [f"u[{i}]" for i in range(data.m)])
+        return cls(data, reach, list(inputs), sample_time, states)
 
     def objection(
         self, plants: PlantSet, K: Array, proven: bool = True, doubted: bool = False
@@ -229,17 +236,18 @@ class Validator:
         fit = long and long.ladder[long.best]
         return fit if fit and self.process and not explains(self.process, fit) else None
 
-    def as_a_process(self, least: ArxStructure, confidence: float) -> PlantSet | None:
-        """Return the set of the process model, on a ξ that holds at least that much."""
-        plants = self.process and self.process.plants(self.process.best, least, confidence)
-        if plants:
-            self._of_a_process.add(plants)
+    def as_a_process(
+        self, process: ProcessModel, least: ArxStructure, confidence: float
+    ) -> PlantSet | None:
+        """Return the set of a model from `process`, on a ξ that holds at least that much."""
+        if plants := process.plants(process.models, least, confidence):
+            self._processes[plants] = process
             self._doubts[plants] = False
         return plants
 
     def process_of(self, plants: PlantSet | None) -> ProcessModel | None:
         """Return the model behind a set from `as_a_process`, and None for any other."""
-        return self.process if plants in self._of_a_process else None
+        return self._processes.get(plants)
 
     def in_doubt(self, plants: PlantSet) -> bool:
         """Say whether a longer past predicts the errors of the set's centre."""
