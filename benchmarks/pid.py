@@ -72,8 +72,8 @@ def main(count: int = 3, first: int = 100) -> None:
     times = [seconds(name) for name in PROCESSES]
     print(
         f"\nOn the {len(LAG_DOMINATED)} lag-dominated processes, a PID has {error.min():.2f} to "
-        f"{error.max():.2f} times the best PI's error,\nat a true peak of at most {peak.max():.2f}. "
-        f"The whole command `design --law pid` takes {np.median(times):.1f} s in the median,\nand "
+        f"{error.max():.2f} times the best PI's error,\nat a true peak of at most {peak.max():.2f}."
+        f" The whole command `design --law pid` takes {np.median(times):.1f} s in the median,\nand "
         f"{max(times):.1f} s at most."
     )
 

@@ -122,7 +122,10 @@ class Design:
             goal = Goal.stability(result.memory, goal.decay)
         given = result.search.gain if result.search else None
         present = None if given is None else result.loop_of(given)
-        loops = result.loop, result.figures_of(result.loops) if present and result.loops else present
+        loops = (
+            result.loop,
+            result.figures_of(result.loops) if present and result.loops else present,
+        )
         # A result without a sample time counts in samples.
         seconds = (sample_time or 1.0) / (result.validator.sample_time or 1.0)
         if result.pid and abs(seconds - 1) > _SAME_LAW / 10:

@@ -18,6 +18,7 @@ from ..plants import Estimated, NoSet, PlantSet
 from ..solvers import Goal, Problem
 from ..solvers.game import gramian
 from ..validation.checks import STABILITY, Proposal, first_finding
+from ..validation.figures import Locus
 from ..validation.loop import Loop, Predictor
 from ..validation.validator import Background, Validator
 from .agreement import agreement
@@ -25,8 +26,8 @@ from .agreement import agreement
 if TYPE_CHECKING:
     from .document import Design
 
-#: The factor on the promised cost from which a gain is much worse. Logs of one rotary pendulum
-#: differ by a tenth. Where the model does not explain the new data, its costs are rough.
+#: The factor on the promised cost or peak from which a gain is much worse. Logs of one rotary
+#: pendulum differ by a tenth. Where the model does not explain the new data, its costs are rough.
 _MUCH_WORSE = 1.4
 _MUCH_WORSE_IF_ROUGH = 2.5
 _UNKNOWN = " They lack the excitation to show whether the gain is stable."
@@ -64,10 +65,13 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
     if slow is None:
         return Effect(None, False, "The new data cannot confirm the design: they are too short.")
     with np.errstate(all="ignore"):
+        validator = _validator(design, data, slow, stride)
+        of_a_process = design.pid or "process" in design.notes
+        if of_a_process and (judged := _on_a_process(design, validator)):
+            return judged
         new = Estimated().plants(slow, memory, old.unread)
         if isinstance(new, NoSet):
             return Effect(None, False, f"The new data cannot confirm the design. {new.reason}")
-        validator = _validator(design, data, slow, stride)
         if not _shows_the_loop(new, K, validator):
             verdict = agreement(old, None, slow)
             return Effect(None, verdict.holds, verdict.reason + _UNKNOWN * verdict.holds)
@@ -93,6 +97,25 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
     if ratio > limit and not agreement(old, None, slow).holds:
         return Effect(True, False, f"{found}: design again.", ratio)
     return Effect(True, True, f"{found}.", ratio)
+
+
+def _on_a_process(design: Design, validator: Validator) -> Effect | None:
+    """Judge the gain by its peak on the new data's process model, if that explains them."""
+    process, K = validator.process, design.K
+    if not process or K is None or validator.process_fault or validator.better_than_the_process:
+        return None
+    new = process.plants(process.best, design.memory, Estimated().confidence)
+    if new is None:
+        return None
+    loop = Loop(Predictor.of(new), K, design.memory)
+    shown = f"on the process that the {new.samples:,} new samples show"
+    if not loop.stable:
+        return Effect(False, False, f"The gain is unstable {shown}: design again.")
+    peak, promised = Locus(loop).peak, design.loop.peak if design.loop else np.inf
+    found = f"The gain is stable {shown}, with a sensitivity peak of {peak:.3g}"
+    if peak > _MUCH_WORSE * promised:
+        return Effect(True, False, f"{found} in place of {promised:.3g}: design again.")
+    return Effect(True, True, f"{found}.")
 
 
 def _validator(design: Design, data: Data, slow: Data, stride: int) -> Validator:

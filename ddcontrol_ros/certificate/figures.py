@@ -79,7 +79,10 @@ def _pid_cells(
         rate = design.states[loop.velocity] if loop.velocity is not None else None
         cells: dict[str, str | None] = {f"{name} from {design.states[loop.state]}": ""}
         cells |= {f"  {term}": f"{getattr(loop, term):.6g}" for term in "pid"}
-        cells |= {"  d acts on": rate, "  filter of d": f"{loop.filter:g} s" if loop.filter else None}
+        cells |= {
+            "  d acts on": rate,
+            "  filter of d": f"{loop.filter:g} s" if loop.filter else None,
+        }
         if isinstance(figures, PidFigures) and figures.stable:
             integrated = figures.integrated_error[j]
             cells |= {

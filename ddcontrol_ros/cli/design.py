@@ -177,7 +177,11 @@ def design(
         if not result.certified:
             tried = remedies(work, result)
     else:
-        if stored:
+        K: Any
+        if stored and stored.pid:
+            K = stored.pid
+            task |= {"lags": "auto", "delay": "auto"} if model.name == "estimated" else {}
+        elif stored:
             K = problem.padded(stored, **memory)
         else:
             K = problem.shaped(numbers_in(gain, "--gain"), "--gain", data.m)

@@ -140,8 +140,7 @@ def places_of(entries: Sequence[str | int], states: Sequence[str], option: str) 
             places.append(int(entry))
         else:
             raise InputError(
-                f"{option} takes states ({', '.join(states)}) or their places from 0, "
-                f"got {entry!r}"
+                f"{option} takes states ({', '.join(states)}) or their places from 0, got {entry!r}"
             )
     return tuple(places)
 

@@ -13,8 +13,9 @@ from ..data import ArxStructure, Data
 from ..data.regressors import ages, triangle
 from ..data.structure import MAX_DELAY
 from .ellipsoid import PlantSet
-from .output_error import NOISE_FLOOR, OutputError, Record
+from .output_error import OutputError
 from .process_search import Models
+from .record import NOISE_FLOOR, Record
 
 #: States times inputs. Each pair adds some tenths of a second for every thousand samples.
 _MOST_PAIRS = 9

@@ -9,7 +9,8 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array
-from .output_error import OutputError, Record
+from .output_error import OutputError
+from .record import Record
 
 #: Twice the log of the Bayes factor from which one model rules another out: "very strong" evidence
 #: in Kass and Raftery's "Bayes factors".
@@ -108,7 +109,9 @@ def _starts(parents: list[OutputError], record: Record) -> Iterator[list[OutputE
 def _best_start(models: Iterable[OutputError], zeros: int) -> OutputError:
     options = [replace(model, zeros=zeros) for model in models]
     prompt = [replace(each, delays=(0,) * len(each.delays)) for each in options if any(each.delays)]
-    return min([*options, *prompt, *map(_with_scanned_delays, options)], key=lambda model: model.misfit)
+    return min(
+        [*options, *prompt, *map(_with_scanned_delays, options)], key=lambda model: model.misfit
+    )
 
 
 def _with_scanned_delays(model: OutputError) -> OutputError:
@@ -148,10 +151,10 @@ def _with_best_delays(model: OutputError) -> OutputError:
     for j in range(len(model.delays)):
         size = max(1, model.delays[j] // 4)
         while size:
-            trials = filter(None, (_moved(model, j, step) for step in (-size, size)))
-            better = next((t for t in trials if t.misfit < model.misfit - 1), None)
+            moved = filter(None, (_moved(model, j, step) for step in (-size, size)))
+            better = next((t for t in moved if t.misfit < model.misfit - 1), None)
             model, size = (better, 2 * size) if better else (model, size // 2)
-        # A zero and a wrong delay fit nearly as well as the right delay, so trade one for the other.
+        # A zero and a wrong delay fit nearly as well as the right delay: trade one for the other.
         trials = [model]
         while len(trials) < 4 and trials[-1].zeros == 1 and trials[-1].misfit < np.inf:
             last = trials[-1]

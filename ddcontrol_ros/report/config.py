@@ -12,7 +12,7 @@ from ..plants import QuadraticBound
 from ..settings import Settings, write_parameters
 from ..settings.table import MAX_WINDOW, MAX_WINDOW_VALUES
 from ..signals import Signal
-from ..solvers import H2, LQR, Hinf, Stabilize
+from ..solvers import H2, LQR, PID, Hinf, Stabilize
 from .context import ReportContext
 from .drawing import printable
 
@@ -99,7 +99,10 @@ def _objective(context: ReportContext) -> dict[str, Any]:
     n = context.data.n
     m = context.data.m
     values: dict[str, Any] = {"type": objective.name}
-    if isinstance(objective, Stabilize):
+    if isinstance(objective, PID):
+        values = {name: getattr(objective, name) for name in ("law", "pair", "settling_time")}
+        values["derivative_filter"] = objective.derivative_filter
+    elif isinstance(objective, Stabilize):
         values["decay"] = objective.decay
     elif isinstance(objective, LQR):
         for name, weight, size in (("q", objective.Q, n), ("r", objective.R, m)):

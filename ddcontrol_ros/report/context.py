@@ -91,6 +91,11 @@ class ReportContext:
         return self.given if self.design.K is None else self.design.K
 
     @property
+    def process(self) -> bool:
+        """Whether the plant set is that of a process model."""
+        return self.result.validator.process_of(self.design.plants) is not None
+
+    @property
     def signals(self) -> list[str]:
         """The names of the states, then of the inputs."""
         return [*self.design.states, *self.design.inputs]

@@ -20,6 +20,7 @@ from .ensemble import ensemble, scaled_gain
 from .excitation import excitation
 from .frequency import frequency
 from .growth import growth
+from .pid import fit_picture, pid_section
 from .poles import poles
 from .residuals import residuals
 from .response import response
@@ -81,17 +82,21 @@ def write_report(
 def _sections(context: ReportContext, settings: Settings | None) -> dict[str, Any]:
     """Return what the template shows. A section that the data cannot fill is None."""
     with style(), np.errstate(all="ignore"):
-        found = witness(context)
+        found, pid = witness(context), pid_section(context)
+        # Some sections speak of a fit one sample ahead, which a process model is not.
+        stepwise = not context.process
         sections: dict[str, Any] = {
             "head": head(context),
             "witness": found,
             "signals": signals(context),
-            "residuals": residuals(context),
-            "excitation": excitation(context),
+            "pid": pid,
+            "fit": fit_picture(context) if pid or context.process else None,
+            "residuals": stepwise and residuals(context),
+            "excitation": stepwise and excitation(context),
             "poles": None,
             "response": None,
             "frequency": None,
-            "growth": growth(context),
+            "growth": stepwise and growth(context),
             "config": config(context, settings),
         }
         if (plants := context.plants) is not None:
@@ -100,7 +105,7 @@ def _sections(context: ReportContext, settings: Settings | None) -> dict[str, An
             sections["poles"] = poles(context, members, gain, found)
             if context.gain is not None:
                 sections["frequency"] = frequency(context, plants, context.gain)
-            if context.certified or not context.blind:
+            if (context.certified or not context.blind) and not context.design.pid:
                 sections["response"] = response(context, plants, members, gain, found)
     return sections
 

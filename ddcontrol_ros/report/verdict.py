@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..certificate import Design
 from ..certificate.figures import bound_text, loop_texts, margin_text
-from ..solvers import LQR, Stabilize
+from ..solvers import LQR, PID, Stabilize
 from .context import ReportContext
 from .drawing import figure_text, radius_text
 
@@ -181,6 +181,10 @@ def _request(context: ReportContext) -> list[tuple[str, str]]:
     if isinstance(objective, LQR):
         goal = "LQR, tuned for the " + ("worst plant" if objective.worst_case else "best fit")
         goal += f"; Q = {_brief(objective.Q)}, R = {_brief(objective.R)}"
+    elif isinstance(objective, PID):
+        time = objective.settling_time
+        goal = f"the {objective.law.upper()} that rejects a load best"
+        goal = f"the gentlest {objective.law.upper()} that settles in {time:g} s" if time else goal
     elif isinstance(objective, Stabilize):
         goal = f"spectral radius below {objective.decay:g}"
     else:

@@ -69,8 +69,9 @@ def design_automatically(
     if isinstance(objective, Objective) and objective.peak is None:
         objective = replace(objective, peak=USUAL_PEAK)
     arguments |= {"lags": lags, "delay": delay, "objective": objective}
-    if may_slow and isinstance(objective, PID) and (thinned := _thinned(data, sample_time, arguments)):
-        return thinned
+    slow_pid = may_slow and isinstance(objective, PID) and _thinned(data, sample_time, arguments)
+    if slow_pid:
+        return slow_pid
     own = design(data, sample_time=sample_time, **arguments)
     choice = Choice(own, 1, ())
     if may_slow and not own.certified and own.noise.name == "estimated":

@@ -93,7 +93,9 @@ class Findings:
             found = "the gain is not safely stable on a longer-memory fit of the same data"
             return f"{found}, which points to a delay or to hidden states: {self.memory_remedy}"
         if cause is Cause.MEMORY and self._validator.process_of(result.plants):
-            return "this gain is unstable on another model that explains the data: use a gentler one"
+            return (
+                "this gain is unstable on another model that explains the data: use a gentler one"
+            )
         if cause is Cause.MEMORY and self._given:
             return "this gain is unstable on a longer-memory fit of the data: use a gentler one"
         found = {

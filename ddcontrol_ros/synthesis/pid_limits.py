@@ -96,7 +96,9 @@ class PidLimits:
             each.needed * largest_gain(each.from_noise + each.from_inputs @ command)
             for each, command in zip(self._uncertain, commands, strict=True)
         ]
-        firm = np.vstack([np.sqrt(ROOM) * np.array(shares), peaks[self._only_stable] / FRAGILE_PEAK])
+        firm = np.vstack(
+            [np.sqrt(ROOM) * np.array(shares), peaks[self._only_stable] / FRAGILE_PEAK]
+        )
         if self._delayed.any():
             firm = np.vstack([firm, _gains(identity - scaled[self._likely]) * self._delayed])
         centre = self._uncertain[0]
@@ -109,7 +111,7 @@ class PidLimits:
         return [np.log(each + 1e-9) for each in (*in_bands, self._noise_of(loops))]
 
     def held_back(self, loops: Sequence[PidGains]) -> bool:
-        """Say whether the loops are up against the data's uncertainty, more than against the peak."""
+        """Say whether the loops are up against the data's uncertainty, and not the peak."""
         firm, peak, room, _ = (each.max() for each in self.of(loops))
         return max(firm, room) > max(peak, -np.log(ROOM))
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -52,15 +52,21 @@ class PidTuner:
         self._units = units
         self._terms = [term for term in "pid" if getattr(units[0], term)]
 
-    def tune(self, settling_time: float | None = None) -> Loops | None:
+    def tune(
+        self, settling_time: float | None = None, earlier: Loops | None = None
+    ) -> Loops | None:
         """Return the best loops, or None if none was found that is stable on all the plants.
 
         Where the settling time, in seconds, is out of reach, they are the fastest that was found.
+        Loops that were tuned for similar data, ``earlier``, spare the search for a start.
         """
-        gains = next(filter(self._stable, self._starts()), None)
+        known = np.array([[getattr(each, term) for term in self._terms] for each in earlier or ()])
+        warm = known.size and known.all() and self._stable(known)
+        gains = known if warm else next(filter(self._stable, self._starts()), None)
         if gains is None:
             return None
-        gains = self._descend(gains, None)
+        if not (warm and settling_time):
+            gains = self._descend(gains, None)
         if settling_time:
             gains = self._settled(gains, settling_time / self._likeliest.step)
         return self._loops(np.vectorize(lambda gain: float(f"{gain:.{_DIGITS}g}"))(gains))
@@ -126,20 +132,18 @@ class PidTuner:
         sizes = self._likeliest.plant.sizes[[unit.state for unit in self._units]]
         cost = np.log((errors / sizes).sum(axis=1)).mean()
         if settling:
-            # A step that settles in that time holds frequencies of up to some 10 rad over it.
-            rate = 10 / (settling * self._likeliest.step)
-            strength = np.abs(gains) @ [rate ** "ipd".index(term) for term in self._terms]
-            cost = _LOAD_POWER * cost + np.log(strength).mean()
+            crossover = -np.log(SETTLED) / (settling * self._likeliest.step)
+            terms = gains * [crossover ** "ipd".index(term) for term in self._terms]
+            cost = _LOAD_POWER * cost + np.log(np.linalg.norm(terms, axis=1)).mean()
             limits.append(_late_errors(steps, settling))
         return float(np.nan_to_num(cost, nan=1e3)), [np.nan_to_num(x, nan=1e3) for x in limits]
 
     def _descend(self, gains: Array, settling: float | None) -> Array:
         reach = np.log(_REACH)
+        weights = np.append(WEIGHTS, [_SETTLING_WEIGHT] * bool(settling))
         for _ in range(_DESCENTS):
-            weights = np.append(WEIGHTS, [_SETTLING_WEIGHT] * bool(settling))
-            factors, saved = _best_factors(
-                lambda f, here=gains: self._judged(here * f, settling), gains.shape, weights, reach
-            )
+            judged = partial(self._judged, settling=settling)
+            factors, saved = _best_factors(judged, gains, weights, reach)
             if not self._stable(gains * factors):
                 reach /= 3
                 continue
@@ -163,7 +167,7 @@ def _late_errors(steps: Steps, settling: float) -> Array:
 
 def _best_factors(
     judged: Callable[[Array], tuple[float, list[Array]]],
-    shape: tuple[int, ...],
+    gains: Array,
     weights: Array,
     reach: float,
 ) -> tuple[Array, float]:
@@ -173,11 +177,11 @@ def _best_factors(
     """
     from scipy.optimize import minimize
 
-    count = int(np.prod(shape))
+    count, shape = gains.size, gains.shape
 
     @cache
     def at(logarithms: tuple[float, ...]) -> tuple[float, list[Array]]:
-        return judged(np.exp(logarithms).reshape(shape))
+        return judged(gains * np.exp(logarithms).reshape(shape))
 
     def excesses(x: Array) -> Array:
         return np.array([max(limit.max(), 0.0) for limit in at(tuple(x[:count]))[1]])

@@ -83,7 +83,7 @@ def design(
     retry = partial(design, *arguments, lags=lags, delay=delay, integral=integral)
     request = replace(request, retry=partial(retry, sample_time=sample_time, background=background))
     if isinstance(request.objective, PID):
-        request = _for_a_pid(request, request.objective)
+        request = _for_a_pid(request, request.objective, start)
     result = robust(_solve(request, solver, (lags == "auto", delay == "auto"), None, start), start)
     return best_effort_for(result) if best_effort and not result.certified else result
 
@@ -109,7 +109,7 @@ def certify(
 
     Args:
         data: The experiment.
-        K: m × (size of ξ), or m × n for a gain on x alone.
+        K: m × (size of ξ), or m × n for a gain on x alone, or a `PidGains` for each input.
         noise: What is known of the noise; `Estimated` by default.
         objective: What is to be proved of the gain; `Stabilize` by default.
         solver: "riccati", "lmi", or "auto" for the first wherever it applies.
@@ -125,6 +125,10 @@ def certify(
     Raises:
         InputError: An argument is malformed.
     """
+    if isinstance(K, list | tuple) and K and all(isinstance(each, PidGains) for each in K):
+        lags, delay = _freed(noise, lags, delay)
+        request = _request(data, noise, objective, solver, lags, delay, (), names, sample_time)
+        return robust(_of_a_pid(request, tuple(K), lags, delay))
     request = _request(data, noise, objective, solver, lags, delay, integral, names, sample_time)
     free = lags == "auto", delay == "auto"
     return robust(_solve(request, solver, free, gain_for(K, request.memory), None))
@@ -147,18 +151,25 @@ def audit(result: Result, loops: Sequence[PidGains]) -> Result:
         InputError: The loops do not fit the data, or the sample time is not known.
     """
     validator = result.validator.background.faster or result.validator
-    data, step, loops = validator.data, validator.sample_time, tuple(loops)
+    given = result.retry.keywords if result.retry else {"lags": result.lags, "delay": result.delay}
+    lags, delay = _freed(result.noise, given["lags"], given["delay"])
+    data = validator.data
+    memory = ArxStructure.least(data.n, data.m, lags, delay)
+    request = Result("not_informative", data, result.noise, Stabilize(), memory, result.names)
+    return _of_a_pid(replace(request, validator=validator), tuple(loops), lags, delay)
+
+
+def _of_a_pid(request: Result, loops: tuple[PidGains, ...], lags: Any, delay: Any) -> Result:
+    """Certify given loops, on the request's memory with what they add to it."""
+    data, step = request.data, request.validator.sample_time
     if not step:
         raise InputError(_NEEDS_SECONDS)
     if len(loops) != data.m or not all(isinstance(loop, PidGains) for loop in loops):
         raise InputError(f"loops must be {data.m} PidGains, one for each input, got {loops!r:.80}")
     if max(max(loop.state, loop.velocity or 0) for loop in loops) >= data.n:
         raise InputError(f"a loop reads a state beyond the {data.n} that the data hold")
-    given = result.retry.keywords if result.retry else {"lags": result.lags, "delay": result.delay}
-    lags, delay = _freed(result.noise, given["lags"], given["delay"])
-    memory = memory_for(loops, ArxStructure.least(data.n, data.m, lags, delay))
-    request = Result("not_informative", data, result.noise, Stabilize(), memory, result.names)
-    request = replace(request, validator=validator, units=loops, loops=loops)
+    memory = memory_for(loops, request.memory)
+    request = replace(request, memory=memory, units=loops, loops=loops)
     free = lags == "auto", delay == "auto"
     return _solve(request, "auto", free, gain_of(loops, memory, step), None)
 
@@ -212,13 +223,14 @@ def _request(
     return Result("not_informative", data, noise, objective, memory, names, validator=validator)
 
 
-def _for_a_pid(request: Result, objective: PID) -> Result:
+def _for_a_pid(request: Result, objective: PID, start: Result | None) -> Result:
     """Return the request with its loops, and with the memory and the sums that they need."""
     data, validator = request.data, request.validator
     if not validator.sample_time:
         raise InputError(_NEEDS_SECONDS)
     units = objective.loops(data.n, data.m, {} if too_large(data) else validator.velocities)
-    return replace(request, memory=memory_for(units, request.memory), units=units)
+    earlier = start.pid if start and start.units == units else None
+    return replace(request, memory=memory_for(units, request.memory), units=units, earlier=earlier)
 
 
 def _solve(

@@ -15,8 +15,10 @@ from ..validation.process_test import answers
 #: Models that are drawn from a fit's own scatter. The ranges hold the middle 99 % of them.
 _DRAWS = 400
 _TAILS = (0.005, 0.995)
-#: The damping ratio from which a pair of poles overshoots by less than 2 %, and is told as two lags.
+#: The damping ratio from which a pair of poles overshoots by under 2 %, and is told as two lags.
 _LIKE_LAGS = 0.8
+#: A zero within this share of a pole's rate leaves too little of its mode to speak of.
+_CANCELLED = 0.1
 
 Range = tuple[float, float, float]
 """The likeliest value, the least and the largest."""
@@ -70,7 +72,9 @@ def responses_of(
     ]
 
 
-def _response(models: list[OutputError], j: int, names: tuple[str, str], step: float) -> ProcessResponse:
+def _response(
+    models: list[OutputError], j: int, names: tuple[str, str], step: float
+) -> ProcessResponse:
     best = models[0]
     alike = [model for model in models if model.order == best.order]
     drawn = np.random.default_rng(0).standard_normal((_DRAWS, len(best.scatter))) @ best.scatter
@@ -90,17 +94,18 @@ def _response(models: list[OutputError], j: int, names: tuple[str, str], step: f
     # It integrates if a pole may be as slow as a third of an e-fold in the whole log.
     least = 1 / (3 * len(best.record.y) * step)
     summed = sum(spread(rate.real)[1] < least > abs(rate[0].imag) for rate in rates.T[:1])
-    lags, resonances = [], []
+    lags, resonances, zeros = [], [], np.roots(best.numerators[j])
     for place in range(summed, best.order):
         rate = rates[:, place]
         damping = rate.real / np.abs(rate)
+        if (np.abs(zeros - roots[0, place]) < _CANCELLED * abs(1 - roots[0, place])).any():
+            continue  # It is a mode of another input's answer.
         if damping[0] > _LIKE_LAGS or not roots[0, place].imag:
             lags.append(spread(1 / np.abs(rate)))
         elif rate[0].imag > 0:
             resonances.append((spread(2 * np.pi / np.abs(rate)), spread(damping)))
     gains = totals / (1 - roots[:, summed:]).prod(axis=1).real / step**summed
     late = np.array([_dead_time(model, j) for model in models]) * step
-    zeros = np.roots(best.numerators[j])
     inverse = bool(np.count_nonzero((zeros.imag == 0) & (zeros.real > 1)) % 2)
     # A delay is known to half a sample at best.
     dead_time = late[0], max(min(late.min(), late[0] - step / 2), 0), max(*late, late[0] + step / 2)

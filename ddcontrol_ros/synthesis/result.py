@@ -21,7 +21,6 @@ from ..solvers import Candidate, Objective, PidGains
 from ..validation.causes import Cause, Finding
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
-from ..validation.judge import Judge
 from ..validation.loop import Loop, Predictor
 from ..validation.pid_loop import PidFigures, PidPlant, sensor_noise
 from ..validation.validator import Validator
@@ -63,7 +62,7 @@ class Result:
     doubted: bool = False  # whether another gain for these plants has failed validation
     units: tuple[PidGains, ...] = ()  # a PID's loops: as given, or with 1 for each gain to tune
     loops: tuple[PidGains, ...] | None = None  # and with their gains, certified or not
-    rivals: Sequence[Judge] = ()  # further plants that a PID is tuned for
+    earlier: tuple[PidGains, ...] | None = None  # those tuned for similar data, to start from
 
     def __post_init__(self) -> None:
         if self.validator is None:
@@ -220,7 +219,7 @@ class Result:
         judges, likeliest = [], None
         if self.noise.name == "estimated":
             scrutiny = self.validator.scrutiny(self.search.plants)
-            judges = [*scrutiny.judges(doubted=self.doubted), *self.rivals]
+            judges = scrutiny.judges(doubted=self.doubted)
             likeliest = scrutiny.likeliest if self.validator.in_doubt(self.search.plants) else None
         delay = (self.objective.spare_delay or 0.0) / (self.validator.sample_time or 1.0)
         return Tuner(self.search, judges, self.objective.peak, delay, likeliest)

@@ -72,7 +72,17 @@ class StructureSearch:
         for retry in retries:
             if (found := retry()) and found.certified:
                 return found
+            if beyond := next(filter(self._beyond_any_pid, self._tried.values()), None):
+                return beyond
         return self._refusal()
+
+    def _beyond_any_pid(self, result: Result) -> bool:
+        """Say whether no PID even stabilises the centre of a set that the data do not doubt."""
+        if result.cause is not Cause.NO_PID or result.asked is not None or result.plants is None:
+            return False
+        return not (
+            result.validator.process_of(result.plants) or result.validator.in_doubt(result.plants)
+        )
 
     @cached_property
     def _memories(self) -> list[ArxStructure]:
@@ -102,26 +112,25 @@ class StructureSearch:
         """
         request, validator = self._request, self._request.validator
         plain = request.data.n == request.data.m and request.noise.name == "estimated"
-        if not (request.units and plain and all(self._free)) or validator.excitation.recorded:
+        if not (request.units and plain) or validator.excitation.recorded:
             return None
         if validator.process_fault or validator.better_than_the_process:
             return None
         found = self._process()
-        if not (found and found.plants):
-            return None
-        if found.certified or request.data.n == 1 or self._gain is not None:
-            return found
         # Several states share modes, which a model of each holds twice, and less precisely.
-        self._request = replace(request, rivals=validator.scrutiny(found.plants).usual)
-        return None
+        unproved = found and (found.cause is Cause.TOO_WIDE or found.asked is not None)
+        retry = unproved and request.data.n > 1 and self._gain is None
+        return found if found and found.plants and not retry else None
 
     def _process(self) -> Result | None:
         """Take the process model, which needs no more of the inputs than a few steps."""
         request, validator = self._request, self._request.validator
         few_moves = validator.smooth_inputs and not validator.excitation.recorded
-        if not (all(self._free) and (request.units or few_moves) and validator.process):
+        if not ((request.units or (few_moves and all(self._free))) and validator.process):
             return None
         best = self._try(Structure(request.memory, process=validator.process))
+        if best.cause in CURABLE and not request.units:
+            best = gentler(best, self._start)
         unproved = best.cause in (Cause.TOO_WIDE, Cause.NO_PID, Cause.NUMERICS) or not best.plants
         for simpler in validator.process.simpler() if unproved else ():
             structure = Structure(request.memory, process=simpler)
@@ -282,6 +291,8 @@ class StructureSearch:
         def rank(result: Result) -> int:
             if result.cause in (Cause.ACTUATOR, Cause.REPLAY, Cause.NO_EFFECT, Cause.POSE):
                 return 0
+            if result.cause is Cause.NO_PID and result.asked is None:
+                return -2
             if result.validator.process_of(result.plants):
                 return -1 if result.units or result.cause is Cause.NO_EXCITATION else 4
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")

@@ -124,7 +124,9 @@ class PidPlant:
         rate += filter / (filter + h) * (rates * inputs - rate)
         integral = (i != 0) * sums * inputs + i * h * error
         moved = A @ plant + B @ (p * error + integral + rate + load)
-        whole = np.vstack([moved, *(each / inputs for each in (integral, d * differenced / h, rate))])
+        whole = np.vstack(
+            [moved, *(each / inputs for each in (integral, d * differenced / h, rate))]
+        )
         return whole[:, : len(whole)], whole[:, len(whole) :], read[:, : len(whole)]
 
 
@@ -174,23 +176,21 @@ class PidFigures(LoopFigures):
         figures: dict[str, Any] = vars(LoopFigures.of(loop, plant.step))
         if not loop.stable:
             return cls(**figures)
-        steps, n = plant.steps(loops), len(noise)
+        steps, n, step = plant.steps(loops), len(noise), plant.step
         angles = np.union1d(loop.angles(4 * _PER_OCTAVE), np.linspace(0, np.pi, _PER_OCTAVE)[1:])
         sizes = plant.plant.sizes[n:]
         sensitivity = Response(loop, angles).to_load[:, n:] * sizes[:, None] / sizes
-        power = (np.abs(sensitivity @ law_at(loops, n, angles, plant.step) * noise) ** 2).sum(2)
+        power = (np.abs(sensitivity @ law_at(loops, n, angles, step) * noise) ** 2).sum(2)
+        variance = np.diff(angles) @ (power[1:] + power[:-1]) / (2 * np.pi)
+        figures["settling_time"] = steps.settling_time * step
+        figures["overshoot"] = float(steps.errors(steps.setpoint).max())
         lasting = [0.0 if each.i else math.inf for each in loops]
-        figures |= {
-            "settling_time": steps.settling_time * plant.step,
-            "overshoot": float(steps.errors(steps.setpoint).max()),
-        }
-        further = (
-            np.abs(steps.load).max(axis=0).diagonal(),
-            steps.integrated_errors.diagonal() * plant.step + lasting,
-            np.sqrt(np.diff(angles) @ (power[1:] + power[:-1]) / (2 * np.pi)),
+        return cls(
+            **figures,
+            load_error=tuple(np.abs(steps.load).max(axis=0).diagonal().tolist()),
+            integrated_error=tuple((steps.integrated_errors.diagonal() * step + lasting).tolist()),
+            command_noise=tuple(np.sqrt(variance).tolist()),
         )
-        names = (field.name for field in fields(cls)[-len(further) :])
-        return cls(**figures, **{k: tuple(v.tolist()) for k, v in zip(names, further, strict=True)})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures as JSON values. An infinite one is None."""
@@ -206,7 +206,7 @@ class PidFigures(LoopFigures):
         lists = {f.name: values.get(f.name) for f in fields(cls)[len(fields(plain)) :]}
         if not all(isinstance(each, list) for each in lists.values()):
             return plain
-        read = {
+        read: dict[str, Any] = {
             key: tuple(math.inf if v is None else number(v, f"loop.{key}") for v in each or ())
             for key, each in lists.items()
         }

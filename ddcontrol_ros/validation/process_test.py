@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..data.regressors import averaged, average_poles
+from ..data.regressors import average_poles, averaged
 from ..plants.output_error import OutputError
 from ..plants.process import ProcessModel
 from .causes import Cause, Finding
@@ -43,7 +43,7 @@ def fault_of(process: ProcessModel, inputs: list[str]) -> Finding | None:
 
 
 def explains(process: ProcessModel, fit: LongFit) -> bool:
-    """Say whether the model predicts each state about as well as a long fit, or within the floor."""
+    """Say whether the model predicts each state as well as a long fit, or within the floor."""
     errors = np.linalg.norm(fit.noise, axis=1)
     for model, error in zip(process.best, errors, strict=True):
         floor = model.record.floor * np.linalg.norm(model.D) / np.sqrt(len(model.record.y))
@@ -66,7 +66,7 @@ def _outweighs(model: OutputError, factor: float) -> bool:
 def _only_feedback(x: Array, u: Array, age: Array) -> bool:
     """Say whether an input is a law of the states alone. A fit then finds that law's inverse."""
     k = np.flatnonzero(age[:-1] * age[1:] > 3**2)
-    episodes = np.eye(np.count_nonzero(age == 0))[np.cumsum(age == 0) - 1]
+    episodes = np.eye(int(np.count_nonzero(age == 0)))[np.cumsum(age == 0) - 1]
     sums = np.cumsum(x - x.mean(axis=0), axis=0)
     filtered = [averaged(x, age, pole) for pole in average_poles()]
     memory = np.hstack([episodes, episodes * age[:, None], sums, *filtered])[k]

@@ -227,7 +227,7 @@ class Validator:
     @cached_property
     def process_fault(self) -> Finding | None:
         """Why the data do not vouch for the process model, if there is one."""
-        return self.process and fault_of(self.process, self.inputs)
+        return fault_of(self.process, self.inputs) if self.process else None
 
     @cached_property
     def better_than_the_process(self) -> LongFit | None:

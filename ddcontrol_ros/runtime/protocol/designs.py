@@ -58,11 +58,11 @@ def read_design(text: str, settings: Settings) -> Gain:
     return verified_gain(parse_design(text, settings), text)
 
 
-def parse_design(text: str, settings: Settings) -> dd.Design:
+def parse_design(text: str, settings: Settings, running: bool = True) -> dd.Design:
     """Return a document's design, not yet verified. Raises `Refusal` unless it suits the robot."""
     # Parsing may hold up the loop, so the bound follows the robot's size, with room for any memory.
     most = min(MAX_DOCUMENT, 2**19 + 200 * (_longest(settings) + settings.m) ** 2)
-    if len(text) > most:
+    if running and len(text) > most:
         raise Refusal("oversized", f"it has {len(text)} characters, and the limit is {most}")
     try:
         design = dd.Design.from_json(text)
@@ -111,7 +111,7 @@ def initial_design(settings: Settings) -> Gain | None:
     try:
         if not text.startswith("{"):
             text = Path(text).expanduser().read_text(encoding="utf-8")
-        gain = read_design(text, settings)
+        gain = verified_gain(parse_design(text, settings, running=False), text)
     except (OSError, UnicodeError, InputError) as error:
         raise InputError(f"initial_design cannot be used: {error}") from None
     given = np.array(settings.initial_gain)
