@@ -147,6 +147,8 @@ def design(
     log = corrections.corrected(log, input_shift or 0)
 
     data = log.data
+    if present and len(present) != data.m:
+        raise InputError(f"give --pid once for each input: {data.m} in all, got {len(present)}")
     if settings and noise is None and subspace is None:
         model = settings.noise()
     else:

@@ -37,8 +37,6 @@ def law_of(present: Sequence[dd.PidGains]) -> str | None:
 def audited(result: Result, present: Sequence[dd.PidGains], pair: Sequence[int]) -> Result:
     """Return the verdict on the present gains, with each loop on the states that a design's has."""
     data = result.data
-    if len(present) != data.m:
-        raise InputError(f"give --pid once for each input: {data.m} times, not {len(present)}")
     own = result.validator.background.faster or result.validator
     places = dd.PID(pair=pair).loops(data.n, data.m, own.velocities)
     loops = [

@@ -25,7 +25,8 @@ _MOST_EPISODES = 8
 MOST_SAMPLES = 5000
 #: Samples below which the noise filter alone could explain a record.
 _LEAST_SAMPLES = 40
-#: A reading is a glitch if it is this many times further from its neighbours than nine in ten.
+#: An outlier is replaced if it is this many times further from its neighbours than nine readings in
+#: ten. The search for outliers alone also flags the samples after a step.
 _GLITCH = 6.0
 #: The share by which A and B may change alike within a set: as far as that is about linear.
 _COMMON = 0.25
@@ -64,20 +65,16 @@ class ProcessModel:
         if n * data.m > _MOST_PAIRS or len(places) < _LEAST_SAMPLES:
             return None
         samples, age = samples[places], ages((age[places] == 0) | (places == places[0]))
+        glitches = np.transpose([*map(_glitches, samples[:, :n].T)]) * raw.flags[places, None]
+        samples[:, :n] -= glitches
         moves = samples - samples[np.arange(len(age)) - age]
         if not moves.any(axis=0).all():
             return None
-        found, glitches = [], 0
-        for state in range(n):
-            models = Models.of(Record(moves[:, state], moves[:, n:], age))
-            if models and raw.outliers and (excess := _glitches(models.rivals[0])).any():
-                samples[:, state] -= excess
-                glitches += int(np.count_nonzero(excess))
-                models = Models.of(Record(moves[:, state] - excess, moves[:, n:], age))
-            if models is None:
-                return None
-            found.append(models)
-        return cls([each.rivals[0] for each in found], found, samples, places, glitches)
+        records = (Record(y, moves[:, n:], age) for y in moves[:, :n].T)
+        found = [models for models in map(Models.of, records) if models]
+        best = [models.rivals[0] for models in found]
+        count = int(glitches.any(axis=1).sum())
+        return cls(best, found, samples, places, count) if len(found) == n else None
 
     @property
     def best(self) -> list[OutputError]:
@@ -103,6 +100,11 @@ class ProcessModel:
         for state, each in enumerate(self.found):
             for model in each.rivals[1:]:
                 yield [*self.best[:state], model, *self.best[state + 1 :]]
+
+    def as_likely(self, models: Sequence[OutputError]) -> bool:
+        """Say whether rivals lose no more to the best than one further unknown and chance do."""
+        lost = sum(a.criterion - b.criterion for a, b in zip(models, self.best, strict=True))
+        return lost < np.log(len(self.samples)) + 1
 
     def plants(
         self, models: Sequence[OutputError], least: ArxStructure, confidence: float
@@ -210,12 +212,10 @@ def _columns(model: OutputError, state: int, memory: ArxStructure) -> Array:
     return np.vstack([identity[inputs], -identity[state : n * model.order : n]])
 
 
-def _glitches(model: OutputError) -> Array:
-    """Return by how much each reading is off, for those far from the median of five errors."""
-    y = model.record.y
-    errors = y - model.simulated
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(errors, 2, mode="reflect"), 5)
-    excess = errors - np.median(windows, axis=1)
-    usual = np.quantile(np.abs(excess), 0.9)
-    least = max(np.diff(np.unique(y)).min() / 2, NOISE_FLOOR * np.ptp(y - excess))
-    return excess * (np.abs(excess) > _GLITCH * max(usual, least))
+def _glitches(y: Array) -> Array:
+    """Return by how much each reading is off, for those far from the median of five."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(y, 2, mode="reflect"), 5)
+    excess = y - np.median(windows, axis=1)
+    count = np.diff(np.unique(y)).min(initial=np.inf)
+    usual = max(np.quantile(np.abs(excess), 0.9), count / 2, NOISE_FLOOR * np.ptp(y - excess))
+    return excess * (np.abs(excess) > _GLITCH * usual)

@@ -81,6 +81,8 @@ def attempt(
             search = Search(
                 plants, with_integrator_weights(plants, goal), "lmi" if on_lmi else "riccati", gain
             )
+            if structure.process and (fault := request.validator.process_fault):
+                return refused(replace(request, search=search), fault)
             result = _conclude(replace(request, search=search), start)
             if isinstance(noise, SampleBound) and solver != "riccati" and not request.units:
                 result = _with_sample_multipliers(result, noise, search)

@@ -289,12 +289,13 @@ class StructureSearch:
         """Return the refusal that says most: of a fault, else of a structure that fits."""
 
         def rank(result: Result) -> int:
-            if result.cause in (Cause.ACTUATOR, Cause.REPLAY, Cause.NO_EFFECT, Cause.POSE):
-                return 0
             if result.cause is Cause.NO_PID and result.asked is None:
                 return -2
             if result.validator.process_of(result.plants):
-                return -1 if result.units or result.cause is Cause.NO_EXCITATION else 4
+                credible = result.units and not result.validator.better_than_the_process
+                return -1 if credible or result.cause is Cause.NO_EXCITATION else 4
+            if result.cause in (Cause.ACTUATOR, Cause.REPLAY, Cause.NO_EFFECT, Cause.POSE):
+                return 0
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")
 
         told = (r for s, r in self._tried.items() if r.cause in OBJECTIONS or not s.loaded)

@@ -174,7 +174,7 @@ def first_finding(
 ) -> Finding | None:
     """Return what speaks against a gain, or None if it passes."""
     if validator.process_of(gain.plants):  # Long fits of a few steps show nothing.
-        return validator.process_fault or unstable_on_a_judge(validator, gain)
+        return unstable_on_a_judge(validator, gain)
     return next(filter(None, (check(validator, gain) for check in checks)), None)
 
 

@@ -95,8 +95,11 @@ def _lenient(judges: list[Judge]) -> list[Judge]:
 def _on_rivals(process: ProcessModel, validator: Validator, plants: PlantSet) -> Scrutiny:
     """Return the models of other orders and delays that explain the data, and any better fit."""
     least, centre = ArxStructure(plants.memory.n, plants.memory.m), Predictor.of(plants)
-    sets = (process.plants(each, least, Estimated().confidence) for each in process.rivals())
-    judges = [Judge(Predictor.of(each), 0.0, likely=True) for each in sets if each]
+    judges = [
+        Judge(Predictor.of(rival), 0.0, likely=process.as_likely(models))
+        for models in process.rivals()
+        if (rival := process.plants(models, least, Estimated().confidence))
+    ]
     likeliest = judges[0].plant if judges else centre
     if better := validator.better_than_the_process:
         judges.append(Judge(better.predictor, 0.0))
