@@ -22,7 +22,7 @@ SAMPLES_PER_INSTRUMENT = 12
 #: the few slowest swings of the states, the load's among them.
 _SLOWEST_SHARE = 0.1
 #: The share of the samples in which a command that is held for two or more at a time repeats.
-_HELD = 0.4
+HELD = 0.4
 #: Standard errors within which the correlation of a white input with its last value stays.
 _BY_CHANCE = 3.0
 #: Added to each column, as a share of its size, for signals that repeat each other exactly.
@@ -63,7 +63,7 @@ class LoggedExcitation:
         """
         now, before = self._steps
         return bool(
-            len(now) and (now == before).mean(axis=0).min() > _HELD and not self._estimate[1]
+            len(now) and (now == before).mean(axis=0).min() > HELD and not self._estimate[1]
         )
 
     @cached_property

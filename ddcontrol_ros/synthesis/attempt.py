@@ -125,6 +125,8 @@ def _with_pid(refusal: Result, search: Search, objective: PID) -> Result:
     if (cause := _cause(search)) is not Cause.NUMERICS:  # No gain of any kind would do.
         return replace(refusal, cause=cause)
     step, tuner = refusal.validator.sample_time or 1.0, replace(refusal.tuner, search=search)
+    if tuner.judges and refusal.validator.scrutiny(search.plants).hiding:
+        tuner = replace(tuner, judges=[])  # Fitted to them, it would no longer be tested by them.
     pid_tuner = PidTuner(PidLimits(tuner, step), PidPlant(refusal.likeliest, step), refusal.units)
     loops = pid_tuner.tune(objective.settling_time, refusal.earlier)
     claim = loops and proved(search, gain_of(loops, refusal.memory, step))

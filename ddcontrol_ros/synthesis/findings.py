@@ -59,11 +59,6 @@ class Findings:
             )
         if cause is Cause.NO_EFFECT:
             return self.no_effect(finding.subject)
-        if cause is Cause.NO_EXCITATION:
-            return (
-                f"the input {finding.subject} only answers the states, so the log shows its "
-                "controller and not the plant: record again with steps of the setpoint"
-            )
         if cause is Cause.NO_PID:
             return self._no_pid()
         if cause is Cause.REPLAY:

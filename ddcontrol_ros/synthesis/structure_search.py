@@ -91,7 +91,8 @@ class StructureSearch:
         if not any(self._free):
             return [request.memory]
         memories = memories_to_try(request.data, request.memory, *self._free)
-        return [m for m in memories if request.noise.name != "estimated" or self._may_choose(m)]
+        enough = (m for m in memories if m.lags >= request.lags)  # A PID's D needs two.
+        return [m for m in enough if request.noise.name != "estimated" or self._may_choose(m)]
 
     @property
     def _may_be_loaded(self) -> bool:
@@ -194,7 +195,9 @@ class StructureSearch:
         """More lags mean hidden states, and how many only a still longer fit can tell."""
         request = self._request
         raw = request.data.excerpt().samples > 0
-        return memory.lags == request.lags or not raw or request.validator.can_confirm(memory)
+        if memory.lags <= request.lags:
+            return memory.lags == request.lags
+        return not raw or request.validator.can_confirm(memory)
 
     def _try(self, structure: Structure) -> Result:
         if structure not in self._tried:
@@ -236,7 +239,7 @@ class StructureSearch:
             lags=start.lags if lags else least.lags,
             delay=start.delay if delay else least.delay,
         )
-        if memory != start.memory:
+        if memory != start.memory or memory.lags < least.lags:
             return None
         options = readings_of(memory, self._request.validator, None)
         return next((s for s in options if (s.unread == start.plants.unread).all()), None)
@@ -293,7 +296,7 @@ class StructureSearch:
                 return -2
             if result.validator.process_of(result.plants):
                 credible = result.units and not result.validator.better_than_the_process
-                return -1 if credible or result.cause is Cause.NO_EXCITATION else 4
+                return -1 if credible else 4
             if result.cause in (Cause.ACTUATOR, Cause.REPLAY, Cause.NO_EFFECT, Cause.POSE):
                 return 0
             return 1 + (result.cause is Cause.UNSEEN) + 2 * (result.status == "inconsistent")

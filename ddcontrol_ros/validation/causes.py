@@ -26,7 +26,6 @@ class Cause(enum.Enum):
     DROWNED = enum.auto()  # a load outweighs the inputs everywhere, and may have caused them
     IDLE = enum.auto()  # the only gain that the data allow does next to nothing
     SPARE_DELAY = enum.auto()  # no gain was found that survives the further delay asked for
-    NO_EXCITATION = enum.auto()  # an input only answers the states, so a fit would find its law
     NO_PID = enum.auto()  # a gain on all of ξ could be certified, but no PID that was found
 
 
@@ -57,6 +56,5 @@ OBJECTIONS = (
     Cause.DROWNED,
     Cause.IDLE,
     Cause.SPARE_DELAY,
-    Cause.NO_EXCITATION,
     Cause.NO_PID,
 )

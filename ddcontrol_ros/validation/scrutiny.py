@@ -103,6 +103,9 @@ def _on_rivals(process: ProcessModel, validator: Validator, plants: PlantSet) ->
     likeliest = judges[0].plant if judges else centre
     if better := validator.better_than_the_process:
         judges.append(Judge(better.predictor, 0.0))
+    elif not validator.excitation.open_loop and (long := validator.long_data(least)):
+        # Feedback may have held an unstable mode, which no process model has.
+        judges += [Judge(fit.predictor, -CLEAR) for fit in long.ladder[long.best :]]
     for knee in validator.knees(plants.memory):
         factor = np.ones(least.m)
         factor[knee.input] = _KNEE_ERROR * knee.strong

@@ -22,6 +22,7 @@ from ..solvers import Goal, Problem, riccati
 from .actuator import SEVERAL_OUTLIERS, Knee, find_knees, with_effective_inputs
 from .causes import Cause, Finding
 from .checks import Proposal, first_finding
+from .input_kind import InputKind, kind_of
 from .long_fit import LongData, LongFit
 from .order_test import longer_fits, surprise_of
 from .process_test import explains, fault_of
@@ -221,8 +222,9 @@ class Validator:
 
     @cached_property
     def process(self) -> ProcessModel | None:
-        """The output-error models of the states, which take some tenths of a second."""
-        return ProcessModel.of(self.data)
+        """The output-error models of the states, if the inputs are those of a test."""
+        kinds = (kind_of(self.data.excerpt(), j) for j in range(self.data.m))
+        return None if InputKind.OTHER in kinds else ProcessModel.of(self.data)
 
     @cached_property
     def process_fault(self) -> Finding | None:

@@ -86,7 +86,7 @@ def test_a_loop_that_only_answers_loads_gets_no_pid():
     load = 1.0 * (np.arange(600) > 100) - 2.0 * (np.arange(600) > 350)
     data = experiment(process, "no steps", 0, load=load)
     result = dd.design(data, None, dd.PID("pi"), sample_time=process.step)
-    assert result.cause is Cause.NO_EXCITATION
+    assert result.K is None and result.validator.process is None
 
 
 @slow
