@@ -17,6 +17,7 @@ from ..data.transforms import slower
 from ..plants import Estimated, NoSet, PlantSet
 from ..solvers import Goal, Problem
 from ..solvers.game import gramian
+from ..solvers.pid import PID_PEAK
 from ..validation.checks import STABILITY, Proposal, first_finding
 from ..validation.figures import Locus
 from ..validation.loop import Loop, Predictor
@@ -113,7 +114,7 @@ def _on_a_process(design: Design, validator: Validator) -> Effect | None:
         return Effect(False, False, f"The gain is unstable {shown}: design again.")
     peak, promised = Locus(loop).peak, design.loop.peak if design.loop else np.inf
     found = f"The gain is stable {shown}, with a sensitivity peak of {peak:.3g}"
-    if peak > _MUCH_WORSE * promised:
+    if peak > _MUCH_WORSE * max(promised, PID_PEAK):
         return Effect(True, False, f"{found} in place of {promised:.3g}: design again.")
     return Effect(True, True, f"{found}.")
 

@@ -48,7 +48,8 @@ class Models:
             return None
         most = best.criterion + RULED_OUT
         kept = [model for model in found if _criterion(model) < most]
-        moves = list(product(range(len(best.delays)), (-1, 1)))
+        timed = [j for j in range(len(best.delays)) if not _faint(best, j)]
+        moves = list(product(timed, (-1, 1)))
         kept += [_furthest(model, j, step, most) for model in kept for j, step in moves]
         rivals = {model: None for model in kept if _rivals(model, best)}
         lower = {m.order: m for m in found[::-1] if m.order < best.order and not m.cancels}
@@ -160,7 +161,15 @@ def _with_best_delays(model: OutputError) -> OutputError:
             last = trials[-1]
             trials.append(_moved(last, j, int(np.floor(last.lateness[j])) - last.delays[j]) or last)
         model = min(trials, key=_criterion)
+        if _faint(model, j):
+            model = _moved(model, j, -model.delays[j]) or model
     return model
+
+
+def _faint(model: OutputError, j: int) -> bool:
+    """Say whether one of several inputs shows too little for its delay to be more than chance."""
+    several = len(model.delays) > 1 and model.misfit < np.inf
+    return several and model.evidence(j) < 3 * RULED_OUT
 
 
 def _furthest(model: OutputError, j: int, step: int, most: float) -> OutputError:

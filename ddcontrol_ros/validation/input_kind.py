@@ -22,7 +22,7 @@ _STEP = 0.05
 _PERIODS = 6
 #: The share of all that is new in an input that its largest hundredth must hold, for that to be
 #: steps of a setpoint. Of normal noise it holds 8 %.
-_JUMPS = 0.5
+_JUMPS = 0.3
 #: The least size of those jumps together, in standard deviations of the input: above rounding.
 _LEAST_JUMP = 0.01
 
