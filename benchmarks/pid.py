@@ -49,8 +49,9 @@ def seconds(name: str) -> float:
         rows = np.c_[process.step * np.arange(len(y)), y, np.append(u, u[-1])]
         np.savetxt(log, rows, delimiter=",", header="time,y,u", comments="")
         command = [sys.executable, "-m", "ddcontrol_ros", "design", log, "--law", "pid"]
+        command += ["--states=y", "--inputs=u", "--time-unit=s"]
         start = time.perf_counter()
-        subprocess.run([*command, "--states=y", "--inputs=u"], check=True, capture_output=True)
+        subprocess.run(command, check=True, capture_output=True)
         return time.perf_counter() - start
 
 
