@@ -9,7 +9,10 @@ import pytest
 
 from benchmarks import mishaps
 from ddcontrol_ros.runtime.controller.gain_log import frozen_settings
+from ddcontrol_ros.runtime.protocol.stiffness import Stiffness
+from ddcontrol_ros.runtime.supervisor.monitors.envelope import LimitWatch
 from ddcontrol_ros.settings import Settings
+from ddcontrol_ros.signals.joints import named_joints
 from ddcontrol_ros.sim.loop import LinearPlant, Loop
 
 slow = pytest.mark.slow
@@ -351,3 +354,15 @@ def test_a_feedforward_from_inside_a_dead_band_is_not_trusted_far_outside_it():
     loop.controller.set_setpoint([3.0])
     (turning,) = trace(loop, 20, lambda _: plant.state[0])
     assert turning.max() < 7 and turning[-100:].mean() == pytest.approx(3, abs=0.3)
+
+
+def test_a_feedforward_that_was_learned_against_an_obstacle_does_not_lift_the_bound(joint):
+    loop = joint()
+    settings, law = loop.settings, loop.controller.law
+    limit = settings.vector("input_max")
+    pressing = replace(law, bias=law.bias + limit - law.holding)
+    stiffness = Stiffness.of(law.gain, settings, named_joints(settings.states))
+    watch, x = LimitWatch(settings), law.setpoint - [0.01, 0.0]
+    for _ in range(round(3 / T)):
+        watch.step(x, 1.1 * limit, pressing, law.setpoint, stiffness)
+    assert watch.bounds.values[1] < 0.5 * limit

@@ -143,7 +143,10 @@ class LimitWatch:
         pressing = self.bounds.pressed_by(commands)
         pushed = sides & ~np.array(self._idle)
         self.bounds.lost |= pushed & lost
-        self.bounds.step(pushed & unrelieved, self._usual, law.holding, gentle)
+        # A feedforward that reaches the limit by itself may have been learned against the obstacle.
+        spare = np.minimum(law.holding - self._range[0], self._range[1] - law.holding)
+        holding = np.where(spare < gentle, self._usual, law.holding)
+        self.bounds.step(pushed & unrelieved, self._usual, holding, gentle)
         if tripped.any():
             return self._stall(tripped, pose)
         if not self._stalled.any():
