@@ -27,6 +27,8 @@ _SLOW = 5.0
 _RIDGE = 1e-9
 #: A step that raises twice the log-likelihood by less than this ends the descent.
 _CONVERGED = 0.05
+#: Later values of an input that stand for its future, up to a tenth of the log ahead.
+_LEADS = 6
 _STEPS = 25  # of one descent; about five are usual
 
 
@@ -141,6 +143,16 @@ class OutputError:
         effect = self._columns(record.steps, record.u)[:, own] @ self._solved[0][own]
         R, sizes = self._predicted(record.y - self.simulated + effect, offsets=True)
         return float(len(effect) * np.log((R[-1, -1] * sizes[-1]) ** 2) - self.misfit)
+
+    def anticipation(self, input: int) -> float:
+        """Return the same for the input's later values, which no plant can answer."""
+        record, (y, _) = self.record, self._white
+        answer = record.multiplied(record.divided(record.u[:, [input]], self.A), self.D)[:, 0]
+        leads = np.unique(np.geomspace(1, len(y) / 10, _LEADS).astype(int))
+        k = np.flatnonzero(record.age[leads[-1] :] >= leads[-1])
+        *known, errors = (part[k] for part in self._jacobian)
+        R, sizes = _scaled_triangle(np.hstack([*known, answer[k[:, None] + leads], errors]))
+        return float(np.sum((R[-1 - len(leads) : -1, -1] * sizes[-1] / self.noise) ** 2))
 
     def refined(self) -> OutputError:
         """Return the nearest best A and D, by the method of Levenberg and Marquardt."""

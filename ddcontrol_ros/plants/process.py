@@ -104,7 +104,7 @@ class ProcessModel:
     def as_likely(self, models: Sequence[OutputError]) -> bool:
         """Say whether rivals lose no more to the best than one further unknown and chance do."""
         lost = sum(a.criterion - b.criterion for a, b in zip(models, self.best, strict=True))
-        return lost < np.log(len(self.samples)) + 1
+        return bool(lost < np.log(len(self.samples)) + 1)
 
     def plants(
         self, models: Sequence[OutputError], least: ArxStructure, confidence: float

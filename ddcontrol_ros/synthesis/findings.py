@@ -59,6 +59,11 @@ class Findings:
             )
         if cause is Cause.NO_EFFECT:
             return self.no_effect(finding.subject)
+        if cause is Cause.AHEAD:
+            return (
+                f"the states move before {finding.subject} does, so it has answered a load or is "
+                "logged late: record steps at times of your own choice, and on one clock"
+            )
         if cause is Cause.NO_PID:
             return self._no_pid()
         if cause is Cause.REPLAY:

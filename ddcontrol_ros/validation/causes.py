@@ -26,6 +26,7 @@ class Cause(enum.Enum):
     DROWNED = enum.auto()  # a load outweighs the inputs everywhere, and may have caused them
     IDLE = enum.auto()  # the only gain that the data allow does next to nothing
     SPARE_DELAY = enum.auto()  # no gain was found that survives the further delay asked for
+    AHEAD = enum.auto()  # the states move before an input does, which may have answered a load
     NO_PID = enum.auto()  # a gain on all of ξ could be certified, but no PID that was found
 
 
@@ -56,5 +57,6 @@ OBJECTIONS = (
     Cause.DROWNED,
     Cause.IDLE,
     Cause.SPARE_DELAY,
+    Cause.AHEAD,
     Cause.NO_PID,
 )

@@ -14,6 +14,9 @@ from .long_fit import LongFit
 _EVIDENCE = 100.0
 #: A quarter of that does where the effect has this many times the power of all drift and misfit.
 _CLEAN = 100.0
+#: The same by which a state moves ahead of an input, from which it does: by chance, once in 25,000.
+#: A misfit can feign that, so it must also be a quarter of the evidence for the effect.
+_AHEAD = 30.0
 #: The power of the inputs' effect over that of the errors, from which a load that the input answers
 #: can hide a quarter of that effect at most. Gains that this made unstable had under 1.
 LOUD = 3.0
@@ -28,6 +31,8 @@ def fault_of(process: ProcessModel, inputs: list[str]) -> Finding | None:
         answering = [model for model in process.best if answers(model, j)]
         if not answering:
             return Finding(Cause.NO_EFFECT, subject=name)
+        if any(m.anticipation(j) > max(_AHEAD, m.evidence(j) / 4) for m in answering):
+            return Finding(Cause.AHEAD, subject=name)
         if not any(_outweighs(model, LOUD) for model in answering):
             return Finding(Cause.DROWNED)
     return None

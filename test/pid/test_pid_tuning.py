@@ -98,6 +98,14 @@ def test_a_reading_that_only_drifts_gets_no_pid():
 
 
 @slow
+def test_a_state_that_moves_ahead_of_its_input_gets_no_pid():
+    process = PROCESSES["wheel"]
+    y, u = experiment(process, "up and down", 0).episodes[0]
+    result = dd.design(dd.Data(y[12:], u[:-12]), None, dd.PID("pi"), sample_time=process.step)
+    assert result.cause is Cause.AHEAD
+
+
+@slow
 def test_glitches_gaps_and_a_moving_start_leave_the_gains_good():
     process = PROCESSES["hot end"]
     y, u = experiment(process, "up and down", 3).episodes[0]
