@@ -29,10 +29,11 @@ def fault_of(process: ProcessModel, inputs: list[str]) -> Finding | None:
     """Return why the data do not vouch for this model, or None."""
     for j, name in enumerate(inputs):
         answering = [model for model in process.best if answers(model, j)]
+        judged = answering or process.best
+        if any(m.anticipation(j) > max(_AHEAD, m.evidence(j) / 4) for m in judged):
+            return Finding(Cause.AHEAD, subject=name)
         if not answering:
             return Finding(Cause.NO_EFFECT, subject=name)
-        if any(m.anticipation(j) > max(_AHEAD, m.evidence(j) / 4) for m in answering):
-            return Finding(Cause.AHEAD, subject=name)
         if not any(_outweighs(model, LOUD) for model in answering):
             return Finding(Cause.DROWNED)
     return None
