@@ -154,11 +154,10 @@ def design(
     else:
         basis = None if subspace is None else numbers_in(subspace, "--subspace")
         model = problem.noise_model(noise or "estimated", basis, data.n)
-    summed = names_in(integral) or given.get("integral", ())
     task: dict[str, Any] = {
         "noise": model,
         "objective": goal.objective(data, log.states),
-        "integral": problem.places_of(summed, log.states, "--integral"),
+        "integral": problem.integrated(names_in(integral) or given.get("integral", ()), log.states),
         "names": (log.states, log.inputs),
         "sample_time": log.sample_time,
         **memory,

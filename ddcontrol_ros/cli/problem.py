@@ -82,7 +82,7 @@ class Goal:
 
     def pair_in(self, states: Sequence[str]) -> tuple[int, ...]:
         """Return the place of each input's state, or nothing for the usual pairing."""
-        return places_of([] if self.pair is None else list(self.pair), states, "--pair")
+        return _places_of([] if self.pair is None else list(self.pair), states, "--pair")
 
     def objective(self, data: dd.Data, states: Sequence[str] = ()) -> Any:
         """Build the objective. A weight that is not given is 1/variance of its signal."""
@@ -128,7 +128,12 @@ def noise_model(text: str, subspace: Array | None, n: int) -> Any:
     return dd.noise_from_text(text, E, lambda part: numbers_in(part, "--noise"))
 
 
-def places_of(entries: Sequence[str | int], states: Sequence[str], option: str) -> tuple[int, ...]:
+def integrated(entries: Sequence[str | int], states: Sequence[str]) -> tuple[int, ...]:
+    """Return the places of the states that ``--integral`` lists."""
+    return _places_of(entries, states, "--integral")
+
+
+def _places_of(entries: Sequence[str | int], states: Sequence[str], option: str) -> tuple[int, ...]:
     """Return the places of the states that are given by name, or by place from 0."""
     folded, places = [name.casefold() for name in states], []
     for entry in entries:

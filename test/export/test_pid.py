@@ -298,8 +298,8 @@ def test_a_design_from_a_table_exports_to_c_with_no_config(ddcontrol, tmp_path, 
     assert header == ddcontrol("export", "--design", path, "--to", "c").out
     assert json.dumps("Temp (°C)") in header and "There are no limits" in header
     step = compiled(header)
-    commands = [step([y], [0.0])[0][0] for y in (1.0, 0.5)]
-    assert commands == pytest.approx([-4.0 - 0.39, -2.0 - 0.39 * 1.5], abs=1e-3)
+    steady, *commands = [step([y], [0.0])[0][0] for y in (0.0, 1.0, 0.5)]
+    assert np.subtract(commands, steady) == pytest.approx([-4.0 - 0.39, -2.0 - 0.39 * 1.5])
 
 
 def test_a_pid_in_the_history_exports(ddcontrol, tmp_path):

@@ -101,7 +101,8 @@ def test_a_reading_that_only_drifts_gets_no_pid():
 def test_a_state_that_moves_ahead_of_its_input_gets_no_pid():
     process = PROCESSES["wheel"]
     y, u = experiment(process, "up and down", 0).episodes[0]
-    result = dd.design(dd.Data(y[12:], u[:-12]), None, dd.PID("pi"), sample_time=process.step)
+    late = round(process.delay / process.step) + 3
+    result = dd.design(dd.Data(y[late:], u[:-late]), None, dd.PID("pi"), sample_time=process.step)
     assert result.cause is Cause.AHEAD
 
 

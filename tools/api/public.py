@@ -30,6 +30,7 @@ CHAPTERS = {
     "Design": [
         Entry("design"),
         Entry("certify"),
+        Entry("audit"),
         Entry("dissipativity"),
         Entry("Data", "from_episodes n m samples mean std outliers excerpt to_bytes from_bytes"),
     ],
@@ -48,13 +49,15 @@ CHAPTERS = {
         Entry("LQR"),
         Entry("H2", "from_weights"),
         Entry("Hinf", "from_weights"),
+        Entry("PID"),
+        Entry("PidGains"),
     ],
     "Results": [
         Entry(
             "Result",
             "status certified K P gamma margin margins loop loop_of reason advice details witness "
             "slater final plants memory lags delay left_out samples outliers input_price cost "
-            "least_cost cost_of",
+            "least_cost cost_of pid figures_of process",
             constructed=False,
         ),
         Entry("PlantSet", "A B offset S H contains sample", constructed=False),
@@ -65,11 +68,12 @@ CHAPTERS = {
             "stable warning",
             constructed=False,
         ),
+        Entry("PidFigures", "load_error integrated_error command_noise", constructed=False),
         Entry("Dissipativity", "gain passivity holds reason plants doubtful", constructed=False),
         Entry(
             "Design",
             "status certified reason K P gamma margin margins states inputs sample_time samples "
-            "lags delay plants loop present from_result from_json to_json verify agrees_with "
+            "lags delay plants loop present pid from_result from_json to_json verify agrees_with "
             "to_control",
             constructed=False,
         ),
