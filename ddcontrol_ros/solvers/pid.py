@@ -115,6 +115,7 @@ class PID(Objective):
         settling_time: Seconds. The gains are then the gentlest with which a step of the setpoint
             stays within 5 % from that time on.
         derivative_filter: The time constant of that, in seconds. Most libraries have none.
+        pattern: Must be None: ``pair`` stands in its place.
         peak: The most that the sensitivity's peak at the input is to be; 1.6 by default.
         spare_delay: Seconds of further delay with which the loop must stay stable.
 

@@ -98,6 +98,7 @@ def test_after_a_stall_old_states_are_not_answered(puppet, probe, processes, mon
     puppet.ends_safely_on(signal.SIGINT)
 
 
+@pytest.mark.slow
 def test_a_wrong_rate_is_reported_with_both_rates(puppet):
     puppet.start({"sample_time": 0.01})
     puppet.greet()
@@ -117,6 +118,7 @@ def test_a_wrong_command_type_is_an_error_naming_both(puppet, probe, processes):
     probe.until(lambda: "TwistStamped" in processes.output("controller"), "the log")
 
 
+@pytest.mark.slow
 def test_the_state_that_a_paused_simulation_repeats_is_not_frozen(puppet, probe):
     stamped = {"inputs": ["/drive:twist.linear.x"], "input_type": "geometry_msgs/msg/TwistStamped"}
     puppet.start(stamped | {"use_sim_time": True, "state_timeout": 1e6}, kind=TwistStamped)
@@ -277,6 +279,7 @@ def test_bad_designs_are_refused_and_counted_and_a_good_one_is_taken(puppet, pro
     assert imported & {"rclpy", "cvxpy", "matplotlib"} == {"rclpy"}
 
 
+@pytest.mark.slow
 def test_a_stuck_disk_holds_up_no_command_and_an_entry_can_be_restored(puppet, probe, tmp_path):
     puppet.start({"supervisor.blend": 0, "storage.directory": str(tmp_path)})
     designs = probe.publisher(String, "design", qos.LATCHED_STREAM)
@@ -297,6 +300,7 @@ def test_a_stuck_disk_holds_up_no_command_and_an_entry_can_be_restored(puppet, p
     assert probe.status["K"] == design(1).K.tolist()
 
 
+@pytest.mark.slow
 def test_real_time_priority_is_taken_by_every_thread_or_its_refusal_is_told(puppet, processes):
     attempt = "import os; os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(7))"
     allowed = subprocess.run([sys.executable, "-c", attempt], capture_output=True).returncode == 0

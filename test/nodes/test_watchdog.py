@@ -121,6 +121,7 @@ def test_a_hung_controller_stays_off_and_a_killed_one_leaves_safe_input(puppet, 
     probe.until(lambda: gone(worker), "the design worker's end")
 
 
+@pytest.mark.slow
 def test_a_message_type_that_is_slow_to_load_is_no_outage(puppet, probe, tmp_path):
     puppet.write_config({"watchdog_timeout": 0.8})
     (tmp_path / "slow.py").write_text(SLOW_IMPORT)
@@ -205,6 +206,7 @@ def test_the_watchdogs_command_carries_simulated_time_and_constants(puppet, prob
     assert (puppet.last, puppet.commands[-1].header.frame_id) == (SAFE, "base")
 
 
+@pytest.mark.slow
 def test_commands_go_on_while_the_terminal_is_stopped(puppet, probe):
     puppet.write_config()
     puppet.listen()
@@ -228,6 +230,7 @@ def test_commands_go_on_while_the_terminal_is_stopped(puppet, probe):
             os.close(theirs)
 
 
+@pytest.mark.slow
 def test_a_second_controller_sends_nothing_and_says_why(puppet, probe, processes):
     puppet.start()
     puppet.greet()
@@ -273,6 +276,7 @@ def test_rivals_are_listened_for_unless_ros_is_confined_to_this_machine(probe, m
     assert not ownership.unopposed
 
 
+@pytest.mark.slow
 def test_a_controller_whose_design_worker_dies_says_so_and_goes_on(puppet):
     _, controller = start_with_run(puppet)
     (worker,) = set(children(controller)) - set(watchdogs(controller))

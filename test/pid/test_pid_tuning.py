@@ -81,6 +81,7 @@ def test_an_audit_certifies_only_gains_that_are_stable(tuned, factor):
     assert dd.audit(result, [own]).certified == (factor == 1)
 
 
+@slow
 def test_a_loop_that_only_answers_loads_gets_no_pid():
     process = PROCESSES["wheel"]
     load = 1.0 * (np.arange(600) > 100) - 2.0 * (np.arange(600) > 350)

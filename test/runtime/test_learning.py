@@ -225,6 +225,7 @@ def test_a_spell_of_bad_data_does_not_block_learning_for_good(kit, excited):
         assert run.learner.result.status == "inconsistent", "a robot at rest proves nothing"
 
 
+@pytest.mark.slow
 def test_coloured_disturbance_is_no_change(kit):
     run, rng = kit.loop({"synthesis.period": 5}, offset=np.zeros(2)), np.random.default_rng(1)
 

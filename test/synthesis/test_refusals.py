@@ -125,6 +125,7 @@ def test_a_delay_never_gets_a_false_certificate_and_auto_finds_it(delay):
 
 
 @pytest.mark.parametrize("samples", [40, 60])
+@pytest.mark.slow
 def test_a_short_log_does_not_hide_a_delay(samples):
     prompt = 0
     for seed in range(60):
