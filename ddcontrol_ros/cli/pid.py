@@ -53,7 +53,9 @@ def with_audit(design: dd.Design, audit: Result) -> dd.Design:
         "certified": audit.certified,
         "reason": audit.reason,
     }
-    figures = audit.figures_of(audit.units) if audit.plants else None
+    figures = (
+        audit.figures_of(audit.units) if audit.plants and not len(audit.plants.unseen) else None
+    )
     return design.replace(present=figures, notes=design.notes | {"present": entry})
 
 

@@ -98,7 +98,7 @@ def _thinned(data: Data, sample_time: float | None, arguments: dict[str, Any]) -
     if slow is None or not sample_time:
         return None
     own = Validator.of(data, ArxStructure(data.n, data.m), arguments.get("names"), sample_time)
-    step, background = sample_time * stride, Background((), own, stride)
+    step, background = sample_time * stride, Background(own.poses, own, stride)
     result = design(slow, sample_time=step, background=background, **arguments)
     if not (result.certified and result.loop and result.loop.delay_margin > _SPARE * step):
         return None

@@ -108,7 +108,10 @@ class Findings:
     @property
     def knees(self) -> str:
         """The clause on dead bands and clipping, which is empty if there are none."""
-        return self._validator.describe_knees(self._result.memory) if self._estimated else ""
+        result = self._result
+        return (
+            self._validator.describe_knees(result.memory, result.plants) if self._estimated else ""
+        )
 
     def no_effect(self, inputs: str) -> str:
         """Say that the states do not answer these inputs, or that the log cannot show it."""

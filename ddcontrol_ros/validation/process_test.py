@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..plants.output_error import OutputError
 from ..plants.process import ProcessModel
+from .actuator import Knee
 from .causes import Cause, Finding
 from .long_fit import LongFit
 
@@ -47,6 +50,16 @@ def explains(process: ProcessModel, fit: LongFit) -> bool:
         if model.noise > _AS_GOOD * np.hypot(error, floor):
             return False
     return True
+
+
+def evidence_of(knee: Knee, process: ProcessModel) -> float:
+    """Return twice the log of the likelihood ratio that the commands which took effect bring."""
+    record = process.best[0].record
+    effective = knee.effective(process.samples[:, len(process.best) + knee.input])
+    u = record.u.copy()
+    u[:, knee.input] = effective - effective[np.arange(len(u)) - record.age]
+    others = (replace(model, record=replace(model.record, u=u)) for model in process.best)
+    return sum(m.misfit for m in process.best) - sum(m.refined().misfit for m in others)
 
 
 def answers(model: OutputError, input: int) -> bool:

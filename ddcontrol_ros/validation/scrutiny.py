@@ -106,7 +106,7 @@ def _on_rivals(process: ProcessModel, validator: Validator, plants: PlantSet) ->
     elif not validator.excitation.open_loop and (long := validator.long_data(least)):
         # Feedback may have held an unstable mode, which no process model has.
         judges += [Judge(fit.predictor, -CLEAR) for fit in long.ladder[long.best :]]
-    for knee in validator.knees(plants.memory):
+    for knee in validator.knees_of(process, plants.memory):
         factor = np.ones(least.m)
         factor[knee.input] = _KNEE_ERROR * knee.strong
         judges.append(Judge(centre.behind(np.diag(factor)), 0.0, fault=Finding(Cause.ACTUATOR)))

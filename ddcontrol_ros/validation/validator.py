@@ -25,7 +25,7 @@ from .checks import Proposal, first_finding
 from .input_kind import InputKind, kind_of
 from .long_fit import LongData, LongFit
 from .order_test import longer_fits, surprise_of
-from .process_test import explains, fault_of
+from .process_test import evidence_of, explains, fault_of
 from .relations import Relations
 from .scrutiny import IN_DOUBT, Scrutiny
 
@@ -268,9 +268,15 @@ class Validator:
             self._knees[key] = knees if knees and self._confirms(knees, memory) else []
         return self._knees[key]
 
-    def describe_knees(self, memory: ArxStructure) -> str:
+    def knees_of(self, process: ProcessModel, memory: ArxStructure) -> list[Knee]:
+        """Return those that help a process model too. A fit one step ahead is misled by a kick."""
+        return [knee for knee in self.knees(memory) if evidence_of(knee, process) > _KNEE_EVIDENCE]
+
+    def describe_knees(self, memory: ArxStructure, plants: PlantSet | None = None) -> str:
         """Name those faults, as one clause that is empty if there are none."""
-        return "; ".join(knee.describe(self.inputs[knee.input]) for knee in self.knees(memory))
+        process = self.process_of(plants)
+        knees = self.knees_of(process, memory) if process else self.knees(memory)
+        return "; ".join(knee.describe(self.inputs[knee.input]) for knee in knees)
 
     def _contradicted(self, plants: PlantSet) -> bool:
         """Ask the fits that need only the compressed data whether the model is wrong."""

@@ -108,6 +108,31 @@ def test_a_state_that_moves_ahead_of_its_input_gets_no_pid():
 
 
 @slow
+def test_the_kick_of_a_derivative_is_no_clipping_driver():
+    process, own, errors = PROCESSES["servo position"], dd.PidGains(0.4, 0, 0.02), [0.0]
+
+    def law(k, y):
+        errors.append((60 < k < 330) - y)
+        return own.p * errors[-1] + own.d * (errors[-1] - errors[-2]) / process.step
+
+    noise = 0.003 * np.random.default_rng(1).standard_normal(600)
+    data = dd.Data(*process.run(law, np.zeros(600), noise))
+    result = dd.certify(data, [own], sample_time=process.step)
+    assert result.validator.knees(result.memory) and result.certified
+    assert result.loop.peak == pytest.approx(process.peak(own), rel=0.05)
+
+
+@slow
+def test_a_driver_that_clips_is_allowed_for():
+    process = PROCESSES["wheel"]
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(-1, 1, 40), 15)
+    y = signal.lfilter(*process.sampled, u.clip(-0.25, 0.25)) + 0.02 * rng.standard_normal(600)
+    result = dd.design(dd.Data(y, u), None, dd.PID("pi"), sample_time=process.step)
+    assert "clips" in result.reason and process.peak(result.pid[0]) < 3
+
+
+@slow
 def test_glitches_gaps_and_a_moving_start_leave_the_gains_good():
     process = PROCESSES["hot end"]
     y, u = experiment(process, "up and down", 3).episodes[0]
