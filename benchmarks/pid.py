@@ -70,7 +70,7 @@ def main(count: int = 3, first: int = 100) -> None:
             )
         jobs = [(name, seed) for name in LAG_DOMINATED for seed in seeds]
         peak, error = np.transpose(pool.starmap(with_a_derivative, jobs))
-    times = [seconds(name) for name in PROCESSES]
+    times = [np.median([seconds(name) for _ in range(3)]) for name in PROCESSES]
     print(
         f"\nOn the {len(LAG_DOMINATED)} lag-dominated processes, a PID has {error.min():.2f} to "
         f"{error.max():.2f} times the best PI's error,\nat a true peak of at most {peak.max():.2f}."

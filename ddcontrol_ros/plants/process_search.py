@@ -150,7 +150,9 @@ def _moved(model: OutputError, j: int, step: int) -> OutputError | None:
 def _with_best_delays(model: OutputError) -> OutputError:
     """Descend over each delay, in steps that double while they help."""
     for j in range(len(model.delays)):
-        size = max(1, model.delays[j] // 4)
+        # A delay is as uncertain as a part of itself, or of the lags that it may trade with.
+        lags = abs(np.arange(model.order + 1) @ model.A) / (abs(model.A.sum()) + 1e-300)
+        size = max(1, int(min(model.delays[j], lags)) // 4)
         while size:
             moved = filter(None, (_moved(model, j, step) for step in (-size, size)))
             better = next((t for t in moved if t.misfit < model.misfit - 1), None)
