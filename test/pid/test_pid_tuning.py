@@ -126,7 +126,7 @@ def test_the_kick_of_a_derivative_is_no_clipping_driver():
 def test_a_driver_that_clips_is_allowed_for():
     process = PROCESSES["wheel"]
     rng = np.random.default_rng(0)
-    u = np.repeat(rng.uniform(-1, 1, 40), 15)
+    u = np.repeat(rng.uniform(-1, 1, 150), 4)
     y = signal.lfilter(*process.sampled, u.clip(-0.25, 0.25)) + 0.02 * rng.standard_normal(600)
     result = dd.design(dd.Data(y, u), None, dd.PID("pi"), sample_time=process.step)
     assert "clips" in result.reason and process.peak(result.pid[0]) < 3
