@@ -132,7 +132,7 @@ class StructureSearch:
         best = self._try(Structure(request.memory, process=validator.process))
         if best.cause in CURABLE and not request.units:
             best = gentler(best, self._start)
-        unproved = best.cause in (Cause.TOO_WIDE, Cause.NO_PID, Cause.NUMERICS) or not best.plants
+        unproved = best.cause in (Cause.TOO_WIDE, Cause.NO_PID, Cause.NUMERICS)
         for simpler in validator.process.simpler() if unproved else ():
             structure = Structure(request.memory, process=simpler)
             if (found := attempt(request, structure, self._solver, self._gain, None)).certified:

@@ -8,6 +8,7 @@ from scipy import linalg, signal
 
 import ddcontrol_ros as dd
 from benchmarks.processes import PROCESSES, Process, experiment
+from ddcontrol_ros.plants.process import ProcessModel
 from ddcontrol_ros.synthesis.automatic import design_automatically
 from ddcontrol_ros.validation.causes import Cause
 
@@ -130,6 +131,20 @@ def test_a_driver_that_clips_is_allowed_for():
     y = signal.lfilter(*process.sampled, u.clip(-0.25, 0.25)) + 0.02 * rng.standard_normal(600)
     result = dd.design(dd.Data(y, u), None, dd.PID("pi"), sample_time=process.step)
     assert "clips" in result.reason and process.peak(result.pid[0]) < 3
+
+
+@slow
+def test_a_dead_time_beyond_the_limit_is_not_traded_for_a_simpler_model(tuned, monkeypatch):
+    """The best model could then judge no gain. Here it alone is made too late."""
+    plants = ProcessModel.plants
+
+    def too_late(self, models, *more):
+        return None if list(models) == self.best else plants(self, models, *more)
+
+    process, result = tuned("hot end")
+    assert result.validator.process.found[0].simpler
+    monkeypatch.setattr(ProcessModel, "plants", too_late)
+    assert not dd.design(result.data, None, dd.PID("pi"), sample_time=process.step).process
 
 
 @slow
