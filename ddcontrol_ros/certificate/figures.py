@@ -51,6 +51,13 @@ def loop_texts(loop: LoopFigures, sample_time: float | None) -> dict[str, str]:
     }
 
 
+def aligned(rows: Sequence[Sequence[str]], gap: int) -> list[str]:
+    """Return a table's indented lines, with the labels to the left and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    cells = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
+    return [("  " + (" " * gap).join(row)).rstrip() for row in cells]
+
+
 def present_pid(design: Design) -> tuple[PidGains, ...] | None:
     """Return the user's own gains, if the design was compared with them."""
     entry = design.notes.get("present")

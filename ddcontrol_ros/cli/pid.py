@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import ddcontrol_ros as dd
 
-from ..certificate.figures import pid_rows, present_pid
+from ..certificate.figures import aligned, pid_rows, present_pid
 from ..errors import InputError
 from .options import numbers_in
 
@@ -64,12 +64,8 @@ def pid_lines(design: dd.Design) -> list[str]:
     rows = pid_rows(design)
     if not rows:
         return []
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["u = p·e + i·∫e dt + d·de/dt, with e = setpoint − measurement and t in seconds:"]
-    lines += [
-        "  " + "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
+    lines += aligned(rows, 3)
     if present_pid(design) and not design.notes["present"]["certified"]:
         lines.append(f"The present gains are not certified. {design.notes['present']['reason']}")
-    return [line.rstrip() for line in lines]
+    return lines

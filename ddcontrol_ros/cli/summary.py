@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..certificate.figures import bound_text, margin_text
+from ..certificate.figures import aligned, bound_text, margin_text
 from .margins import margin_lines
 from .pid import pid_lines
 
@@ -128,14 +128,10 @@ def _gain(design: Design) -> list[str]:
     table += [
         [name, *(f"{k:.6g}" for k in row)] for name, row in zip(names, design.K.T, strict=True)
     ]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     flat = ", ".join(repr(float(f"{k:.8g}")) for k in design.K.ravel())
     return [
         "Gain, for u = Kx about the operating point (python-control's u = -Kx has the other sign):",
-        *(
-            "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in table
-        ),
+        *aligned(table, 2),
         *textwrap.wrap(
             f"K, row by row: [{flat}]", _WIDTH, initial_indent="  ", subsequent_indent="    "
         ),

@@ -23,6 +23,11 @@ _SLOW_LOAD = 0.98
 _WHITE_LOAD = 3.0
 
 
+def change_by_delay(angles: Array, samples: float) -> Array:
+    """Return the most that a delay of up to so many samples changes a sinusoid of size 1."""
+    return 2 * np.sin(np.minimum(angles * samples, np.pi) / 2)
+
+
 class Channels:
     """The responses of one loop that are costed or limited.
 
@@ -111,7 +116,7 @@ class Channels:
     def delayed(self, samples: float) -> Channel:
         """Around a further delay: below 1, none up to this long makes the loop unstable."""
         command = replace(self.sensitivity(), direct=self._after_load[:, self._n :])
-        return command.scaled(2 * np.sin(np.minimum(self.angles * samples, np.pi) / 2))
+        return command.scaled(change_by_delay(self.angles, samples))
 
     @cached_property
     def _into_the_set(self) -> list[Array]:

@@ -14,6 +14,7 @@ from ..validation.figures import FRAGILE_PEAK
 from ..validation.judge import Judge
 from ..validation.loop import LOWEST_ANGLE, Predictor, Response
 from ..validation.pid_loop import PidPlant, law_at, sensor_noise
+from .channels import change_by_delay
 from .tuner import AMPLE_ROOM, Tuner
 
 #: Frequencies on a logarithmic scale, and the bands that each give one limit.
@@ -65,7 +66,7 @@ class PidLimits:
         self._likely = np.array([judge.likely for judge in judges])
         self._only_stable = np.array([not (judge.needed or judge.likely) for judge in judges])
         self._peak = (tuner.peak or FRAGILE_PEAK) / _BETWEEN
-        self._delayed = 2 * np.sin(np.minimum(self.angles * tuner.delay * ROOM, np.pi) / 2)
+        self._delayed = change_by_delay(self.angles, tuner.delay * ROOM)
         self._noise = sensor_noise(plants)
         self._most_noise = _DERIVATIVE_NOISE * self._sizes / np.sqrt(plants.samples)
         self._step = step

@@ -277,7 +277,7 @@ class StructureSearch:
                 if gains >= _MOST_GAINS or not _may_win(structure, promises, scores):
                     continue
             result = self._try(structure)
-            if result.K is not None and not structure.process:
+            if result.K is not None:
                 bonus = 1 - _WORTH_A_CHANGE * (structure == earlier)
                 scores[structure] = bonus * ranking.score(result.K, structure)
         if not scores:

@@ -24,7 +24,7 @@ _AHEAD = 30.0
 #: can hide a quarter of that effect at most. Gains that this made unstable had under 1.
 LOUD = 3.0
 #: The factor on a long fit's prediction error within which a process model explains as much.
-#: Real step tests come to 1.1, and an unstable plant under feedback to 1.5 or far more.
+#: It allows for the long fit's many more unknowns, and does not rule out an unstable plant.
 _AS_GOOD = 1.25
 
 
