@@ -70,6 +70,14 @@ def matrix(value: Any, name: str, column: bool = False) -> Array:
     return array.reshape(-1, 1) if column and array.ndim < 2 else np.atleast_2d(array)
 
 
+def shaped(value: Any, name: str, shape: tuple[int, ...]) -> Array:
+    """Return an array of exactly this shape."""
+    array = finite(value, name)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, got {array.shape}")
+    return array
+
+
 def symmetric(value: Any, name: str) -> Array:
     """Return a scalar, a vector (a diagonal) or a symmetric matrix, in the shape given."""
     array = finite(value, name)

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array, finite, number, whole
 from ..data import ArxStructure, Data
 from ..errors import InputError
+from ..mechanics import Mechanics
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal, PidGains
 from ..solvers.objectives import Kind
@@ -34,9 +35,11 @@ Status = Literal["certified", "best_effort", "not_informative", "inconsistent", 
 FORMAT = 1
 #: Of a design that carries a learned feedforward, which a reader of format 1 would drop unawares.
 FORMAT_WITH_FEEDFORWARD = 2
+#: Of one whose feedback follows the pose, which older readers would run as a constant gain.
+FORMAT_WITH_RIGID_BODY = 3
 #: The longest document: enough for a ξ of about 700 entries.
 MAX_BYTES = 32_000_000
-#: The deepest nesting of lists and objects. The format itself needs 4; the rest is for notes.
+#: The deepest nesting of lists and objects. The format itself needs 6; the rest is for notes.
 MAX_DEPTH = 32
 #: The share by which a PID's law may differ from K: the rounding of a sample time of 12 digits.
 _SAME_LAW = 1e-9
@@ -64,6 +67,7 @@ class Design:
         loop: What the likeliest plant does under K, or None.
         present: The same for a gain that was given and not designed, certified or not.
         pid: For each input the `PidGains` whose law K is, or None if K is no PID.
+        mechanics: What is known of the robot besides its linear plant, or None.
     """
 
     status: Status
@@ -88,6 +92,13 @@ class Design:
     present: LoopFigures | None = None
     confirmed: Confirmed | None = None
     pid: tuple[PidGains, ...] | None = None
+    mechanics: Mechanics | None = None
+
+    def __post_init__(self) -> None:
+        # Formats 1 and 2 keep the mechanics among the notes, where their readers look.
+        if self.mechanics is None and (part := self.notes.get("mechanics")):
+            found = Mechanics.from_dict(part, self.memory.n, self.memory.m)
+            object.__setattr__(self, "mechanics", found)
 
     @classmethod
     def from_result(
@@ -159,6 +170,19 @@ class Design:
     def certified(self) -> bool:
         """What the document claims. `verify` says whether that is so."""
         return self.status == "certified"
+
+    @property
+    def follows_pose(self) -> bool:
+        """Whether K acts through a rigid-body model, and so is the whole law only at its home."""
+        return bool(self.mechanics and self.mechanics.rigid_body)
+
+    @property
+    def format(self) -> int:
+        """The oldest format whose readers run this law rightly."""
+        if self.follows_pose:
+            return FORMAT_WITH_RIGID_BODY
+        learned = self.mechanics and self.notes.get("feedforward") == "learned"
+        return FORMAT_WITH_FEEDFORWARD if learned else FORMAT
 
     @property
     def lags(self) -> int:
@@ -242,6 +266,8 @@ class Design:
             )
         if self.plants is None:
             return Verdict(False, "The design holds no plant set to compare the data with.")
+        if self.mechanics and self.follows_pose:
+            data = self.mechanics.linearised_data(data.excerpt())
         return agreement(self.plants, self.K, data)
 
     def to_json(self, indent: int | None = None, *, margins: bool = False) -> str:
@@ -251,7 +277,7 @@ class Design:
             indent: Spaces for each level, or None for one line.
             margins: Work out `routine_margins`, and state them under the key "margins".
         """
-        document: dict[str, Any] = {"format": _format_for(self.notes)}
+        document: dict[str, Any] = {"format": self.format}
         for key in ("status", "reason", "K", "P", "gamma", "margin", "states", "inputs"):
             document[key] = getattr(self, key)
         for key in ("sample_time", "samples", "lags", "delay", "noise", "multiplier", "shrink"):
@@ -271,8 +297,11 @@ class Design:
             "goal": goal
             and {"type": goal.kind, "decay": goal.decay, "output": goal.output, "E": goal.E},
             "plants": plants and {key: getattr(plants, key) for key in (*_PLANT_ARRAYS, "slater")},
-            "notes": self.notes,
+            "notes": {key: value for key, value in self.notes.items() if key != "mechanics"},
         }
+        if self.mechanics:
+            holder = document if self.follows_pose else document["notes"]
+            holder["mechanics"] = self.mechanics.to_dict()
         if self.version is not None:
             document["version"] = self.version
         return json.dumps(document, indent=indent, allow_nan=False, default=lambda v: v.tolist())
@@ -299,17 +328,20 @@ class Design:
             raise InputError("the design must be a JSON object")
         _check_depth(document)
         try:
-            return cls._read(document)
+            if document["format"] in (FORMAT, FORMAT_WITH_FEEDFORWARD, FORMAT_WITH_RIGID_BODY):
+                design = cls._read(document)
+                if document["format"] in (design.format, *[FORMAT] * (not design.follows_pose)):
+                    return design
         except KeyError as error:
             raise InputError(f"the design lacks the key {error}") from None
+        raise InputError(
+            f"the design has format {document['format']!r:.40}, and this version reads {FORMAT}, "
+            f"{FORMAT_WITH_FEEDFORWARD} with a learned feedforward, or {FORMAT_WITH_RIGID_BODY} "
+            "with a rigid body"
+        )
 
     @classmethod
     def _read(cls, document: dict[str, Any]) -> Design:
-        if document["format"] not in (FORMAT, _format_for(document.get("notes"))):
-            raise InputError(
-                f"the design has format {document['format']!r:.40}, and this version reads "
-                f"{FORMAT}, or {FORMAT_WITH_FEEDFORWARD} with a learned feedforward"
-            )
         states, inputs = (_typed(document[key], list, key) for key in ("states", "inputs"))
         integral = tuple(_typed(document.get("integral", []), list, "integral"))
         memory = ArxStructure(
@@ -321,6 +353,7 @@ class Design:
         P = document["P"]
         plants = document.get("plants")
         goal = document.get("goal")
+        mechanics = document.get("mechanics")
         pid = _typed(document.get("pid") or [], list, "pid")
 
         def optional(key: str, strict: bool = True) -> float | None:
@@ -347,6 +380,7 @@ class Design:
             noise=_typed(document.get("noise", {}), dict, "noise"),
             version=None if version is None else whole(version, "version", 0, 2**63 - 1),
             notes=_typed(document.get("notes", {}), dict, "notes"),
+            mechanics=Mechanics.from_dict(mechanics, memory.n, memory.m) if mechanics else None,
             pid=tuple(PidGains.from_dict(loop, states) for loop in pid) or None,
             **{k: kind.from_dict(document[k]) for k, kind in _FIGURES.items() if document.get(k)},
         )
@@ -361,11 +395,6 @@ def _check_depth(document: dict[str, Any]) -> None:
         if not level:
             return
     raise InputError(_TOO_DEEP)
-
-
-def _format_for(notes: Any) -> int:
-    learned = isinstance(notes, dict) and notes.get("feedforward") == "learned"
-    return FORMAT_WITH_FEEDFORWARD if learned and notes.get("mechanics") else FORMAT
 
 
 def _plants(part: dict[str, Any], memory: ArxStructure, samples: int) -> PlantSet:

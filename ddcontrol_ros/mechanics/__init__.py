@@ -2,5 +2,6 @@
 
 from .inverse_dynamics import InverseDynamics
 from .model import Mechanics
+from .rigid_body import RigidBody
 
-__all__ = ["InverseDynamics", "Mechanics"]
+__all__ = ["InverseDynamics", "Mechanics", "RigidBody"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,14 @@ import numpy as np
 from ..arrays import Array
 from ..data import Data
 from ..signals.joints import Joint
-from .fitting import DynamicsFit, fit_dynamics
-from .friction import LIKELY, SLIDES, find_friction, friction_from_levels
-from .kinematics import MotionRows, find_joints, margin, resolution, window_length
+from .arm import Arm
+from .dynamics import DynamicsFit
+from .fitting import fit_dynamics
+from .friction import LIKELY, SLIDES, find_friction
+from .identification import ArmFit, Identifier
+from .kinematics import MotionRows, find_joints, margin, resolution, row_stride, window_length
 from .model import Mechanics
+from .poses import Pose, input_errors, largest_share, poses_of
 from .sliding_plant import sliding_data, standing
 
 _MOST_ROWS = 2400  # two minutes of motion at the usual rates
@@ -24,6 +29,7 @@ _CURVED = 0.1  # of it: the curvature of gravity from which it is taken out of t
 _ONLY_STICKS = 0.6  # the share of the time standing, from which a fit sees mostly the stuck joint
 _STICKS_AT_TIMES = 0.02  # of the time; a joint without friction stands only at its reversals
 _POSES_HELD = 0.99  # the share of the data's poses inside the ellipsoid of `Mechanics`
+_UNSETTLED = 60  # rows, 3 s, from a change of the plant to the supervisor's verdict on it
 _SLIP = 0.05  # of a joint's RMS speed: the error with which the robot turns round when told to
 
 
@@ -33,17 +39,31 @@ class MechanicsEstimator:
     Args:
         states: The states' names.
         sample_time: Seconds between samples.
+        arm: If there is one, its rigid body is the model wherever that explains the inputs.
+        finished: No more motion will come, so weaker evidence of friction counts too.
+        expected: The machine is known to have friction.
 
     Attributes:
         joints: Which velocity belongs to which position; empty until that is known.
         friction: m × J, as in `Mechanics`.
         fit: The inverse dynamics, or None while there is too little motion.
+        reloaded: If the latest motion shows another payload, how many samples have come since.
     """
 
-    def __init__(self, states: Sequence[str], sample_time: float) -> None:
+    def __init__(
+        self,
+        states: Sequence[str],
+        sample_time: float,
+        arm: Arm | None = None,
+        finished: bool = False,
+        expected: bool = False,
+    ) -> None:
+        self._finished, self._expected = finished, expected
+        self.identifier = Identifier(arm) if arm else None
+        self.reloaded: int | None = None
         self._states = states
         self._sample_time = sample_time
-        self.joints: tuple[Joint, ...] = ()
+        self.joints: tuple[Joint, ...] = arm.joints if arm else ()
         self.friction = np.zeros((0, 0))
         self.fit: DynamicsFit | None = None
         self._rows: MotionRows | None = None
@@ -55,14 +75,45 @@ class MechanicsEstimator:
     def _places(self) -> list[int]:
         return [joint.position for joint in self.joints]
 
+    @property
+    def rigid(self) -> ArmFit | None:
+        """The `fit`, if it is of a rigid body."""
+        return self.fit if isinstance(self.fit, ArmFit) else None
+
+    @property
+    def rows(self) -> MotionRows | None:
+        """The motion that is kept."""
+        return self._rows
+
+    def held_out(self) -> tuple[MechanicsEstimator, MotionRows]:
+        """Return an estimator that has not seen the newest quarter of the motion, and those rows."""
+        assert self._rows and self.identifier
+        other, count = copy(self), len(self._rows) // 4
+        other.identifier = self.identifier.restarted()
+        other.fit, other.friction, other._rows = None, np.zeros((0, 0)), self._rows[:-count]
+        other._refit(other._rows)
+        other._refit(other._rows)
+        return other, self._rows[-count:]
+
+    def successor(self) -> MechanicsEstimator:
+        """Return the estimator for after a change. It supposes an arm to have another payload."""
+        after = MechanicsEstimator(self._states, self._sample_time)
+        if self.identifier:
+            after.joints, after.identifier = self.joints, copy(self.identifier)
+            before = self._rows[:-_UNSETTLED] if self._rows else None
+            after.identifier.remember(before, self.friction, reloaded=True)
+            after.friction = self.friction
+        return after
+
     def add(self, data: Data, newest: int | None = None) -> None:
         """Take the ``newest`` samples of raw ``data``, or all."""
         episodes = data.episodes or []
+        self.reloaded = None
         shortest = 2 * margin(self._sample_time) + 1
         longest = max((x for x, _ in episodes), key=len, default=np.zeros(0))
         if len(longest) <= shortest:
             return
-        if self._rows is None or len(self._rows) < _MOST_ROWS // 10:
+        if not self.identifier and (self._rows is None or len(self._rows) < _MOST_ROWS // 10):
             joints = find_joints(self._states, [x for x, _ in episodes], self._sample_time)
             if len(self.joints) < len(joints) <= _MOST_JOINTS:
                 self.joints = joints
@@ -78,8 +129,17 @@ class MechanicsEstimator:
                 parts.append(rows[rows.stuck.min(axis=1) <= SLIDES])
                 self._unfitted += len(parts[-1])
         if parts:
-            self._rows = MotionRows.join(parts)[-_MOST_ROWS:]
-        if self._rows and self._unfitted > _REFIT * len(self._rows):
+            self.take(MotionRows.join(parts))
+
+    def take(self, rows: MotionRows) -> None:
+        """Keep ``rows`` as all of the motion, and fit them if enough of them are news."""
+        identifier, self._rows = self.identifier, rows[-_MOST_ROWS:]
+        if identifier and len(rows) > _MOST_ROWS:
+            identifier.remember(rows[:-_MOST_ROWS], self.friction)
+        due = self._finished or self._unfitted > _REFIT * len(self._rows)
+        if not due and identifier and self.rigid and self._unfitted:
+            due = identifier.surprised_by(rows[-self._unfitted :], self.friction)
+        if self._rows and due:
             if self.fit is None:  # the friction is found best with a first fit at hand
                 self._refit(self._rows)
             self._refit(self._rows)
@@ -87,20 +147,22 @@ class MechanicsEstimator:
     def sliding(self, data: Data, curvature: bool = True) -> Data | None:
         """Return raw ``data`` as those of the sliding plant, or None if they are that already.
 
-        Without ``curvature``, only friction is a reason to change them.
+        Without ``curvature``, only friction is a reason to change them. The inputs of a rigid
+        body are linearised too.
         """
-        if self.fit is None or not (self.friction.any() or (curvature and self._curved())):
+        fit = self.fit
+        if fit is None or not (self.rigid or self.friction.any() or (curvature and self._curved())):
             return None
-        return sliding_data(
-            data, self.joints, self.friction, self.fit, self._least, self._sample_time
-        )
+        found = sliding_data(data, self.joints, self.friction, fit, self._least, self._sample_time)
+        mechanics = self.rigid and self.mechanics(data, feedforward=True)
+        return mechanics.linearised_data(found or data) if mechanics else found
 
     def sticking(self, data: Data) -> list[str]:
         """Name the `standing` positions that show dry friction when they do move."""
         names = self.standing(data)
         if not (names and self._rows):
             return []
-        rubbing = friction_from_levels(self._rows, LIKELY).any(axis=0)
+        rubbing = find_friction(self._rows, levels=True, errors=LIKELY).any(axis=0)
         shown = [self._states[place] for place in np.array(self._places)[rubbing]]
         return [name for name in names if name in shown]
 
@@ -125,20 +187,24 @@ class MechanicsEstimator:
     def mechanics(self, data: Data, feedforward: bool) -> Mechanics | None:
         """Return what a design from raw ``data`` is to carry; its `model_error` is left at zero.
 
-        The inverse dynamics are part of it only for a ``feedforward``.
+        The inverse dynamics are part of it only for a ``feedforward``, or of a rigid body.
         """
         rows = self._rows
         if not rows or not data.samples:
             return None
         count = len(self.joints)
         poses = data.samples_and_ages()[0][:, self._places]
+        extremes = poses
+        if self.rigid and self.identifier and self.identifier.visited is not None:
+            poses = np.vstack([rows.motion[:, :count], self.identifier.visited])
+            extremes = np.vstack([extremes, poses])
         speeds, accelerations = np.split(rows.motion[:, count:], 2, axis=1)
         trailing = (speeds - rows.measured) * [j.velocity is not None for j in self.joints]
         lag = (trailing * accelerations).sum(axis=0) / (accelerations**2).sum(axis=0).clip(1e-300)
         longest_lag = window_length(self._sample_time) * self._sample_time / 4
         friction = self.friction if self.friction.size else np.zeros((data.m, count))
-        fit = self.fit if feedforward and self.invertible else None
-        return Mechanics(
+        fit = self.fit if self.rigid or (feedforward and self.invertible) else None
+        mechanics = Mechanics(
             joints=self.joints,
             friction=friction,
             slip_speed=(_SLIP * np.sqrt((speeds**2).mean(axis=0))).clip(min=1e-9),
@@ -147,10 +213,24 @@ class MechanicsEstimator:
             dead_zone=np.abs(friction).sum(axis=1),
             pose_mean=poses.mean(axis=0),
             pose_shape=_enclosing(poses - poses.mean(axis=0), self._least),
-            pose_low=poses.min(axis=0),
-            pose_high=poses.max(axis=0),
+            pose_low=extremes.min(axis=0),
+            pose_high=extremes.max(axis=0),
             dynamics=fit.ahead(self._sample_time) if fit else None,
         )
+        return replace(mechanics, dead_zone=largest_share(mechanics, mechanics.dead_zone))
+
+    def poses(self, data: Data) -> list[Pose]:
+        """Return the poses of raw ``data`` at which one gain is tightest."""
+        if not (self.fit and self.invertible):
+            return []
+        return poses_of(self.fit, data.samples_and_ages()[0][:, self._places])
+
+    def input_errors(self, data: Data) -> Array | None:
+        """Return how a rigid body may err at other poses than those of raw ``data``, if at all."""
+        mechanics = self.rigid and self.mechanics(data, feedforward=True)
+        if not (self.rigid and mechanics):
+            return None
+        return input_errors(self.rigid, mechanics, data.samples_and_ages()[0][:, self._places])
 
     @property
     def imperfect(self) -> bool:
@@ -178,20 +258,69 @@ class MechanicsEstimator:
 
     def _refit(self, rows: MotionRows) -> None:
         self._unfitted = 0
-        linear = rows
-        if self.fit:  # inertia that changes with the pose would drown the friction
-            linear = replace(rows, inputs=rows.inputs - self.fit.model.nonlinear(rows.motion))
-        found = find_friction(linear)
-        if self.friction.shape == found.shape:  # an estimate at the edge of significance stays
+        found = find_friction(self._linear(rows))
+        # While more motion comes, an estimate at the edge of significance stays.
+        if self.friction.shape == found.shape and not self._finished:
             found = np.where(found.any(axis=1, keepdims=True), found, self.friction)
         self.friction = found
-        self.fit = fit_dynamics(rows, found)
+        self.fit = self._fit(rows, found)
+        if self._finished and self._rows:
+            self._settle_friction(self._rows)
+
+    def _fit(self, rows: MotionRows, friction: Array) -> DynamicsFit | None:
+        """Fit the rigid body or else the polynomial, and drop the rows of another payload."""
+        if identifier := self.identifier:
+            if outdated := identifier.refit(rows, friction):
+                self._rows = rows = rows[outdated:]
+                self.reloaded = len(rows) * row_stride(self._sample_time)
+            if identifier.fit and identifier.fit.explains:
+                return identifier.fit
+        return fit_dynamics(rows, friction)
+
+    def _settle_friction(self, rows: MotionRows) -> None:
+        """Cope with inputs that are smoother than the learner's excitation, such as one sine.
+
+        The rate of such an input has the sign of the velocity, so a delay and friction look alike.
+        Where the machine has friction, or a joint sticks, an input without any is fitted again with
+        no delay. So is one whose joint never turns round within an episode, as in a test of ramps
+        and steps, since the differences read the step at each reversal.
+        """
+        suspected = self._expected or self.unmeasured or self.friction.any()
+        reversals = np.abs(np.diff(rows.direction, axis=0))[rows.follows[1:]].sum(axis=0) / 2
+        self.friction = self.friction * (reversals >= 1)
+        missing = np.count_nonzero(self.friction, axis=1) == 0
+        if not (missing.any() and suspected):
+            return
+        linear = self._linear(rows) if self.rigid else rows
+        found = find_friction(linear, levels=True)
+        if found.any() or self.friction.any():
+            found = find_friction(linear, levels=True, errors=LIKELY)
+        found *= missing[:, None]
+        if found.any() and (fit := self._fit(rows, self.friction + found)):
+            self.friction = self.friction + found
+            self.fit = replace(fit, delay=fit.delay * ~found.any(axis=1))
+
+    def _linear(self, rows: MotionRows) -> MotionRows:
+        """Take out inertia that changes with the pose, which would drown the friction."""
+        if self.fit is None:
+            return rows
+        return replace(rows, inputs=rows.inputs - self.fit.model.nonlinear(rows.motion))
 
     def _curved(self) -> bool:
         if not (self.fit and self._rows and self.invertible):
             return False
-        curvature = self.fit.model.nonlinear(self._rows.motion, only_gravity=True)
+        curvature = self.fit.model.curvature(self._rows.motion)
         return bool((curvature.std(axis=0) > _CURVED * self._rows.inputs.std(axis=0)).any())
+
+
+def poses_in(data: Data, states: Sequence[str], sample_time: float) -> list[Pose]:
+    """Return the tightest poses of a log, by the inertia that the log itself shows."""
+    estimator = MechanicsEstimator(states, sample_time)
+    try:
+        estimator.add(data)
+        return estimator.poses(data)
+    except np.linalg.LinAlgError:
+        return []
 
 
 def newest_samples(

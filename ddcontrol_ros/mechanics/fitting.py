@@ -7,47 +7,18 @@ poorly determined. Each coefficient therefore gets a prior of its own, whose wid
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
+from .dynamics import DynamicsFit
 from .friction import LIKELY, OVERLAP
 from .inverse_dynamics import InverseDynamics, product_places
 from .kinematics import MotionRows
 
 _ROUNDS = 12  # of MacKay's updates, after which the predictions move by under 1 % of the residual
-_SLIDES = 0.3  # the share of a row for which its joint may stick; more shows in the residual
+SLIDING_ROW = 0.3  # the share of a row for which its joint may stick; more shows in the residual
 _LEAST_ROWS = 20  # beyond one for each linear term
 _RANGE = 1.5  # times the range of the data, over which the products of a smooth robot still hold
-
-
-@dataclass(frozen=True, eq=False)
-class DynamicsFit:
-    """A model with what the fit says of it.
-
-    Attributes:
-        model: Gives the input that is acting on the joints at each instant.
-        delay: m seconds, by which each command acts late on average.
-        residual: m, the RMS error over the rows in which the joints slide.
-        inertia_varies: m flags: whether the inertia that each input meets significantly changes
-            with the pose.
-    """
-
-    model: InverseDynamics
-    delay: Array
-    residual: Array
-    inertia_varies: Array | bool = True
-
-    def ahead(self, sample_time: float) -> InverseDynamics:
-        """Return the model of the input to send: it acts late, and is then held for a sample."""
-        model = self.model
-        joints = len(model.origin) // 3
-        linear = model.linear.copy()
-        linear[:, joints:] += (self.delay[:, None] + sample_time / 2) * model.linear[
-            :, : 2 * joints
-        ]
-        return InverseDynamics(**{**vars(model), "linear": linear})
 
 
 def fit_dynamics(rows: MotionRows, friction: Array) -> DynamicsFit | None:
@@ -61,7 +32,7 @@ def fit_dynamics(rows: MotionRows, friction: Array) -> DynamicsFit | None:
     slopes = linear + np.flatnonzero((first < joints) & (second >= 2 * joints))
     fits = []
     for i, sizes in enumerate(friction):
-        kept = (rows.stuck[:, sizes != 0] <= _SLIDES).all(axis=1)
+        kept = (rows.stuck[:, sizes != 0] <= SLIDING_ROW).all(axis=1)
         if kept.sum() < linear + _LEAST_ROWS:
             return None
         terms = np.column_stack([shared[kept], rows.input_rates[kept, i]])

@@ -23,54 +23,38 @@ _MATTERS = 0.03  # of the input's quick changes; the smoothing itself errs by ab
 _APART = 2  # rows between the two of a difference: half a window
 
 
-def find_friction(rows: MotionRows) -> Array:
+def find_friction(rows: MotionRows, levels: bool = False, errors: float = SIGNIFICANT) -> Array:
     """Return the m × J matrix F for which input i needs F[i, j]·sign(velocity of j) more.
 
     Each input has at most one entry, and none unless the data show it clearly.
+
+    Args:
+        rows: The motion.
+        levels: Regress the rows themselves, with no delay. That is weaker evidence, but needs
+            neither reversals nor quick changes of the input.
+        errors: Standard errors by which an entry must differ from zero.
     """
-    inputs = rows.inputs.shape[1]
     joints = rows.direction.shape[1]
-    friction = np.zeros((inputs, joints))
+    friction = np.zeros((rows.inputs.shape[1], joints))
     ends = np.flatnonzero(np.convolve(rows.follows, np.ones(_APART))[: len(rows)] == _APART)
 
-    def change(signals: Array) -> Array:
-        return signals[ends] - signals[ends - _APART]
+    def seen(signals: Array) -> Array:
+        return signals if levels else signals[ends] - signals[ends - _APART]
 
-    motion = change(rows.motion)
-    direction = change(rows.direction)
-    slides = np.maximum(rows.stuck[ends], rows.stuck[ends - _APART]) <= SLIDES
-    for i in range(inputs):
-        terms = np.column_stack([motion, change(rows.input_rates[:, i])])
-        target = change(rows.inputs[:, i])
+    motion, direction = seen(rows.motion), seen(rows.direction)
+    stuck = rows.stuck if levels else np.maximum(rows.stuck[ends], rows.stuck[ends - _APART])
+    for i, target in enumerate(seen(rows.inputs).T):
+        last = np.ones(len(rows)) if levels else seen(rows.input_rates[:, i])
+        terms = np.column_stack([motion, last])
         joint = _driven_joint(terms, direction, target)
-        kept = slides[:, joint]
+        kept = stuck[:, joint] <= SLIDES
         found = _fit(np.column_stack([terms, direction[:, joint]])[kept], target[kept])
         if found is None:
             continue
-        coefficients, errors = found
-        size = abs(coefficients[-1])
+        coefficients, deviations = found
         # Friction and inertia both take input in the direction of the motion.
         opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
-        least = max(SIGNIFICANT * errors[-1], _MATTERS * target.std())
-        if opposes and size > least:
-            friction[i, joint] = coefficients[-1]
-    return friction
-
-
-def friction_from_levels(rows: MotionRows, significant: float) -> Array:
-    """As `find_friction`, but from the rows themselves and not their changes, with no delay."""
-    joints = rows.direction.shape[1]
-    friction = np.zeros((rows.inputs.shape[1], joints))
-    terms = np.column_stack([rows.motion, np.ones(len(rows))])
-    for i, target in enumerate(rows.inputs.T):
-        joint = _driven_joint(terms, rows.direction, target)
-        kept = rows.stuck[:, joint] <= SLIDES
-        found = _fit(np.column_stack([terms, rows.direction[:, joint]])[kept], target[kept])
-        if found is None:
-            continue
-        coefficients, errors = found
-        opposes = coefficients[-1] * coefficients[2 * joints + joint] > 0
-        least = max(significant * errors[-1], _MATTERS * target.std())
+        least = max(errors * deviations[-1], _MATTERS * target.std())
         if opposes and abs(coefficients[-1]) > least:
             friction[i, joint] = coefficients[-1]
     return friction

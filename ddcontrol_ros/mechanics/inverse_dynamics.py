@@ -11,12 +11,13 @@ that range only the linear part grows.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, shaped
 
 MAX_NONLINEAR_JOINTS = 10  # φ has about 2J² entries: beyond this, minutes of motion fit too few
 
@@ -52,6 +53,11 @@ class InverseDynamics:
     linear: Array
     quadratic: Array
 
+    @property
+    def slopes(self) -> Array:
+        """How the inputs change with [q, v] at q₀, m × 2J."""
+        return self.linear[:, : 2 * len(self.origin) // 3]
+
     def __call__(self, motion: Array) -> Array:
         """Return the m inputs for ``motion``, which is [q, v, a] end to end."""
         z = motion - self.origin
@@ -71,3 +77,29 @@ class InverseDynamics:
     def along(self, motions: Array) -> Array:
         """Return the inputs, T × m, for T rows [q, v, a]."""
         return self.constant + (motions - self.origin) @ self.linear.T + self.nonlinear(motions)
+
+    def curvature(self, motions: Array) -> Array:
+        """Return the part that the products of positions give."""
+        return self.nonlinear(motions, only_gravity=True)
+
+    def ahead(self, seconds: Array) -> InverseDynamics:
+        """Return the model of inputs that are sent so long before they act, m."""
+        linear = self.linear.copy()
+        linear[:, len(self.origin) // 3 :] += seconds[:, None] * self.slopes
+        return replace(self, linear=linear)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON values."""
+        return {name: value.tolist() for name, value in vars(self).items()}
+
+    @classmethod
+    def from_dict(cls, part: Any, joints: int, m: int) -> InverseDynamics:
+        """Read what `to_dict` gave. Raises `InputError`."""
+        products = len(product_places(joints)[0])
+        shapes = {"constant": (m,), "linear": (m, 3 * joints), "quadratic": (m, products)}
+        return cls(
+            *(
+                shaped(part[name], f"the mechanics' {name}", shapes.get(name, (3 * joints,)))
+                for name in (field.name for field in fields(cls))
+            )
+        )

@@ -97,7 +97,7 @@ class MotionRows:
     ) -> MotionRows:
         """Take one episode of T+1 states and T inputs. ``least`` is the positions' `resolution`."""
         length = window_length(sample_time)
-        kept = slice(margin(sample_time), len(u) - margin(sample_time), length // _ROWS_PER_WINDOW)
+        kept = slice(margin(sample_time), len(u) - margin(sample_time), row_stride(sample_time))
         positions = x[:, [joint.position for joint in joints]]
         velocities = x[:, [joint.velocity or 0 for joint in joints]]
         velocities *= [joint.velocity is not None for joint in joints]
@@ -127,6 +127,11 @@ class MotionRows:
         places = np.arange(len(self))[chosen]
         *arrays, follows = (array[places] for array in vars(self).values())
         return MotionRows(*arrays, follows & (np.diff(places, prepend=-2) == 1))  # type: ignore[call-arg]
+
+
+def row_stride(sample_time: float) -> int:
+    """Return how many samples lie between two rows."""
+    return window_length(sample_time) // _ROWS_PER_WINDOW
 
 
 def margin(sample_time: float) -> int:

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, finite, whole
+from ..arrays import Array, shaped, whole
+from ..data import Data
 from ..errors import InputError
 from ..signals.joints import Joint
-from .inverse_dynamics import InverseDynamics, product_places
+from .dynamics import Dynamics, Linearisation
+from .inverse_dynamics import InverseDynamics
+from .rigid_body import RigidBody
+
+#: Of the range of each position in the data, by which the poses of a design reach beyond it.
+BEYOND = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +34,9 @@ class Mechanics:
         dead_zone: m. How much of each input may have no effect: the friction, or a bound on it.
         pose_mean, pose_shape: ‖pose_shape·(q − pose_mean)‖ ≤ 1 holds the poses of the data.
         pose_low, pose_high: J. The range of each position in the data.
-        dynamics: The inverse dynamics, where every joint is driven and has moved enough.
+        dynamics: The inverse dynamics, where every joint is driven and has moved enough. With a
+            `RigidBody`, the design's plant, `model_error` and `dead_zone` are of its linearised
+            input.
     """
 
     joints: tuple[Joint, ...]
@@ -40,7 +49,7 @@ class Mechanics:
     pose_shape: Array
     pose_low: Array
     pose_high: Array
-    dynamics: InverseDynamics | None = None
+    dynamics: Dynamics | None = None
 
     @property
     def positions(self) -> list[int]:
@@ -52,6 +61,45 @@ class Mechanics:
         """The most that friction can take from each input."""
         return np.abs(self.friction).sum(axis=1)
 
+    @property
+    def rigid_body(self) -> RigidBody | None:
+        """The dynamics, if the feedback follows the pose by them."""
+        return self.dynamics if isinstance(self.dynamics, RigidBody) else None
+
+    @property
+    def poses(self) -> tuple[Array, Array]:
+        """The lowest and the highest positions that the design serves."""
+        beyond = BEYOND * (self.pose_high - self.pose_low)
+        return self.pose_low - beyond, self.pose_high + beyond
+
+    def linearisation(self, x: Array) -> Linearisation | None:
+        """Return the map between w and u at the n states ``x``; None where w is u."""
+        if not isinstance(self.dynamics, RigidBody):
+            return None
+        positions, velocities, measured = self._places
+        return self.dynamics.linearisation(x.take(positions), x.take(velocities) * measured)
+
+    def linearised(self, x: Array, u: Array) -> Array:
+        """Return the linearised inputs of T commands ``u``, which answered the first T of ``x``."""
+        if self.rigid_body is None:
+            return u
+        pairs = zip(map(self.linearisation, x), u, strict=False)
+        return np.reshape([at.linearised(each) for at, each in pairs if at], u.shape)
+
+    def linearised_data(self, data: Data) -> Data:
+        """Return raw ``data`` with their inputs linearised."""
+        if self.rigid_body is None or not data.samples:
+            return data
+        episodes = [(x, self.linearised(x, u)) for x, u in data.episodes or ()]
+        return data.derived(episodes, slice(None))
+
+    @cached_property
+    def _places(self) -> tuple[Array, Array, Array]:
+        """Of the positions and the velocities, and 1 for each velocity that is measured."""
+        velocities = [joint.velocity for joint in self.joints]
+        measured = np.array([float(place is not None) for place in velocities])
+        return np.array(self.positions), np.array([place or 0 for place in velocities]), measured
+
     def novelty(self, setpoint: Array) -> float:
         """Return the squared distance of a setpoint from the data's poses; 1 is their edge."""
         return float(np.sum((self.pose_shape @ (setpoint[self.positions] - self.pose_mean)) ** 2))
@@ -59,8 +107,8 @@ class Mechanics:
     def to_dict(self) -> dict[str, Any]:
         """Return JSON values."""
         joints = [[joint.position, joint.velocity] for joint in self.joints]
-        dynamics = self.dynamics and _arrays(self.dynamics)
-        return {"joints": joints, **_arrays(self), "dynamics": dynamics}
+        arrays = {field.name: getattr(self, field.name).tolist() for field in fields(self)[1:-1]}
+        return {"joints": joints, **arrays, "dynamics": self.dynamics and self.dynamics.to_dict()}
 
     @classmethod
     def from_dict(cls, part: Any, n: int, m: int) -> Mechanics:
@@ -74,18 +122,16 @@ class Mechanics:
             }
             shapes |= dict.fromkeys(("model_error", "dead_zone"), (m,))
             names = [field.name for field in fields(cls)][1:-1]
-            arrays = {name: _array(part, name, shapes.get(name, (count,))) for name in names}
+            arrays = {
+                name: shaped(part[name], f"the mechanics' {name}", shapes.get(name, (count,)))
+                for name in names
+            }
             dynamics = part["dynamics"] and _dynamics(part["dynamics"], count, m)
         except (KeyError, TypeError) as error:
             raise InputError(f"the design's mechanics are malformed: {error!r:.80}") from None
         if not count or arrays["slip_speed"].min() <= 0:
             raise InputError("the design's mechanics need joints, each with a slip_speed above 0")
         return cls(joints, **arrays, dynamics=dynamics or None)
-
-
-def _arrays(holder: Any) -> dict[str, Any]:
-    values = {field.name: getattr(holder, field.name) for field in fields(holder)}
-    return {name: value.tolist() for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
 def _joint(position: Any, velocity: Any, n: int) -> Joint:
@@ -95,15 +141,9 @@ def _joint(position: Any, velocity: Any, n: int) -> Joint:
     )
 
 
-def _dynamics(part: Any, joints: int, m: int) -> InverseDynamics:
-    products = len(product_places(joints)[0])
-    shapes = {"constant": (m,), "linear": (m, 3 * joints), "quadratic": (m, products)}
-    names = [field.name for field in fields(InverseDynamics)]
-    return InverseDynamics(*(_array(part, name, shapes.get(name, (3 * joints,))) for name in names))
-
-
-def _array(part: Any, name: str, shape: tuple[int, ...]) -> Array:
-    array = finite(part[name], f"the mechanics' {name}")
-    if array.shape != shape:
-        raise InputError(f"the mechanics' {name} must have shape {shape}, got {array.shape}")
-    return array
+def _dynamics(part: Any, joints: int, m: int) -> Dynamics:
+    if "type" not in part:
+        return InverseDynamics.from_dict(part, joints, m)
+    if part["type"] != RigidBody.kind or joints != m:
+        raise InputError(f"the mechanics hold no model for {m} inputs: {part['type']!r:.40}")
+    return RigidBody.from_dict(part, joints)

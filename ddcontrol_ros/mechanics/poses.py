@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, spectral_radius
-from ..data import Data
 from ..plants import PlantSet
-from .estimator import MechanicsEstimator
+from .dynamics import DynamicsFit
+from .identification import ArmFit
 from .inverse_dynamics import InverseDynamics, product_places
+from .model import Mechanics
 
 _TRIED = 3  # poses whose inertia is least beside the mean pose's: the loop is tightest there
 _LOOKED_AT = 400  # poses of a log, evenly spread
+_POSES = 64  # at which a rigid body's error is bounded; four times as many raise it by a tenth
+_DRAWS = 100  # of its parameters; the truth is worse than all of them once in a hundred times
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,24 +51,52 @@ def extreme_poses(model: InverseDynamics, poses: Array, varies: Array | bool = T
     return [Pose(poses[place], factors[place]) for place in sorted(tried)]
 
 
-def poses_of(estimator: MechanicsEstimator, data: Data) -> list[Pose]:
-    """Return the `extreme_poses` of raw data, by the inertia that the estimator has found."""
-    fit = estimator.fit
-    if not (fit and estimator.invertible):
+def poses_of(fit: DynamicsFit, poses: Array) -> list[Pose]:
+    """Return the `extreme_poses` among T × J positions, unless the feedback follows the pose."""
+    if not isinstance(fit.model, InverseDynamics):
         return []
-    samples = data.samples_and_ages()[0]
-    poses = samples[:: 1 + len(samples) // _LOOKED_AT, [j.position for j in estimator.joints]]
-    return extreme_poses(fit.model, poses, fit.inertia_varies)
+    return extreme_poses(fit.model, poses[:: 1 + len(poses) // _LOOKED_AT], fit.inertia_varies)
 
 
-def poses_in(data: Data, states: Sequence[str], sample_time: float) -> list[Pose]:
-    """Return the `extreme_poses` of a log, by the inertia that the log itself shows."""
-    estimator = MechanicsEstimator(states, sample_time)
-    try:
-        estimator.add(data)
-        return poses_of(estimator, data)
-    except np.linalg.LinAlgError:
-        return []
+def spread_over(mechanics: Mechanics) -> Array:
+    """Return `_POSES` × J positions that fill those of the design, half of them at its corners."""
+    low, high = mechanics.poses
+    shares = np.random.default_rng(0).random((_POSES, len(low)))
+    shares[::2] = shares[::2].round()
+    return low + shares * (high - low)
+
+
+def largest_share(mechanics: Mechanics, torques: Array) -> Array:
+    """Return the most that errors of these m sizes add to each linearised input, at any pose."""
+    body = mechanics.rigid_body
+    if body is None:
+        return torques
+    inverses = [body.linearisation(pose, 0 * pose).inverse for pose in spread_over(mechanics)]
+    return (np.abs(inverses) @ torques).max(axis=0)
+
+
+def input_errors(fit: ArmFit, mechanics: Mechanics, learned_at: Array) -> Array:
+    """Return errors Δ, each m × m: at some pose, the linearised input w may act as (I + Δ)w.
+
+    If the true inertia is M + E, then w acts as M₀(M + E)⁻¹M·M₀⁻¹w, which is w − M₀M⁻¹E·M₀⁻¹w to
+    first order. A linear fit over the T × J positions ``learned_at`` has the mean of that already.
+    E is drawn from the fit's uncertainty.
+    """
+    body, count = fit.model, len(fit.model.home)
+    own = learned_at[np.linspace(0, len(learned_at) - 1, _POSES // 4).astype(int)]
+    poses = np.vstack([own, spread_over(mechanics)])
+    pushes = np.pad(np.eye(count + 1, count), [(0, 0), (2 * count, 0)])  # the last is gravity alone
+    motions = np.pad(poses, [(0, 0), (0, 2 * count)])[:, None] + pushes
+    torques = body.chain.regressor(motions.reshape(-1, 3 * count))
+    torques = torques.reshape(len(poses), count + 1, count, -1)
+    draws = fit.root @ np.random.default_rng(0).standard_normal((fit.root.shape[1], _DRAWS))
+    links, rotors = np.split(draws[: body.links.size + count], [body.links.size])
+    errors = ((torques[:, :-1] - torques[:, -1:]) @ links).transpose(3, 0, 1, 2)
+    errors = errors + rotors.T[:, None, None] * np.eye(count)
+    home = body.inertia(body.home)
+    shares = home @ np.linalg.inv([body.inertia(pose) for pose in poses]) @ errors
+    changes = shares[:, : len(own)].mean(axis=1, keepdims=True) - shares
+    return (changes @ np.linalg.inv(home)).reshape(-1, count, count)
 
 
 def unstable_pose(

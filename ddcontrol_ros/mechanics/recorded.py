@@ -8,10 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data import Data
+from .arm import Arm
 from .estimator import MechanicsEstimator
-from .fitting import fit_dynamics
-from .friction import LIKELY, SIGNIFICANT, friction_from_levels
-from .kinematics import MotionRows
 from .model import Mechanics
 
 _USUAL_ERRORS = 2.0  # times the RMS error of the inverse dynamics, which holds 95 % of the errors
@@ -36,6 +34,7 @@ def sliding_log(
     sample_time: float,
     feedforward: bool = False,
     expected: bool = False,
+    arm: Arm | None = None,
 ) -> SlidingLog | None:
     """Find the dry friction in a log, and take it out.
 
@@ -50,7 +49,7 @@ def sliding_log(
         None if the log shows no friction.
     """
     raw = data.excerpt()
-    estimator = _LogEstimator(states, sample_time, expected)
+    estimator = MechanicsEstimator(states, sample_time, arm, finished=True, expected=expected)
     with np.errstate(all="ignore"):
         try:
             estimator.add(raw)
@@ -64,33 +63,3 @@ def sliding_log(
     return SlidingLog(sliding, replace(mechanics, model_error=error))
 
 
-class _LogEstimator(MechanicsEstimator):
-    """Copes with inputs that are smoother than the learner's excitation, such as one sine.
-
-    The rate of such an input has the sign of the velocity, so a delay and friction look alike.
-    Where the machine has friction, or a joint sticks, an input without any is fitted again with
-    no delay. So is one whose joint never turns round within an episode, as in a test of ramps and
-    steps, since `find_friction` reads the step at each reversal.
-    """
-
-    def __init__(self, states: Sequence[str], sample_time: float, expected: bool) -> None:
-        super().__init__(states, sample_time)
-        self._expected = expected
-
-    def _refit(self, rows: MotionRows) -> None:
-        self.friction = np.zeros((0, 0))
-        super()._refit(rows)
-        suspected = self._expected or self.unmeasured or self.friction.any()
-        reversals = np.abs(np.diff(rows.direction, axis=0))[rows.follows[1:]].sum(axis=0) / 2
-        self.friction = self.friction * (reversals >= 1)
-        missing = np.count_nonzero(self.friction, axis=1) == 0
-        if not (missing.any() and suspected):
-            return
-        found = friction_from_levels(rows, SIGNIFICANT)
-        if found.any() or self.friction.any():
-            found = friction_from_levels(rows, LIKELY)
-        found *= missing[:, None]
-        friction = self.friction + found
-        if found.any() and (fit := fit_dynamics(rows, friction)):
-            self.friction = friction
-            self.fit = replace(fit, delay=fit.delay * ~found.any(axis=1))

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from ..arrays import Array
 from ..data import Data
 from ..signals.joints import Joint
-from .fitting import DynamicsFit
+from .dynamics import DynamicsFit
 from .kinematics import sliding, smooth, window_length
 
 _BRIEFLY = 3  # samples over which accelerations are averaged: the least that evens out counts
@@ -69,7 +69,7 @@ def _taken(
     a = smooth(np.gradient(v, sample_time, axis=0), _BRIEFLY) * ~stuck
     motions = np.hstack([q, v, a])
     # Inertia that changes with the pose stays in the data, since the gain must cope with it.
-    curvature = fit.model.nonlinear(motions, only_gravity=True)
+    curvature = fit.model.curvature(motions)
     needed = fit.model.along(motions)
 
     def when_acting(signals: Array) -> Array:

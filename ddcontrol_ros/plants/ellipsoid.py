@@ -150,7 +150,7 @@ class PlantSet:
 
     def distance(self, rows: Array) -> float:
         """Return the smallest factor on S at which the set holds Θ = ``rows``."""
-        upsilon = self._whitener @ self.in_data_norm(rows - self.centre)
+        upsilon = self.whitener @ self.in_data_norm(rows - self.centre)
         return float(np.linalg.norm(upsilon, 2) ** 2) if upsilon.size else 0.0
 
     def in_data_norm(self, rows: Array) -> Array:
@@ -174,7 +174,8 @@ class PlantSet:
         return plants
 
     @cached_property
-    def _whitener(self) -> Array:
+    def whitener(self) -> Array:
+        """A root of S⁻¹, n × n."""
         values, vectors = np.linalg.eigh(unit_diagonal(self.spread))
         return (vectors / np.sqrt(values.clip(min=1e-15))).T / diagonal_scale(self.spread)
 

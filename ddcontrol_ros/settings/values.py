@@ -164,6 +164,11 @@ class Settings(Table):
         return self.safe_input == "hold"
 
     @property
+    def learns_feedforward(self) -> bool:
+        """Whether `feedforward` is ``learned``, which a `robot_description` implies."""
+        return self.feedforward == "learned" or bool(self.robot_description)
+
+    @property
     def block(self) -> int:
         """The samples that the supervisor judges together: 0.2 s, and enough for a median."""
         return self.samples_in(0.2, 10)

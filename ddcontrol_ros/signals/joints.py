@@ -57,6 +57,16 @@ def is_speed(signal: str) -> bool:
     return bool(_SPEED.search(_field(signal)))
 
 
+def is_position(signal: str) -> bool:
+    """Tell whether a signal's name says that it is a position."""
+    return bool(_POSITION.search(_field(signal)))
+
+
+def names_a_speed(text: str) -> bool:
+    """Tell whether any part of a text, brackets included, is a word for a velocity."""
+    return bool(_VELOCITY.search(text.rpartition(":")[2]))
+
+
 def commanded_positions(states: Sequence[str], inputs: Sequence[str]) -> list[int] | None:
     """Return, for inputs that command positions, the state that measures each; None if unclear.
 

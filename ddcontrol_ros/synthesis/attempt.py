@@ -72,6 +72,7 @@ def attempt(
                 plants = noise.plants(data, request.memory, structure.unread)
             if isinstance(plants, NoSet):
                 return replace(request, status=plants.status, cause=plants.reason)
+            plants = request.validator.at_all_poses(plants)
             if structure.process:
                 memory, start = plants.memory, None
                 gain = None if gain is None else memory.closing(gain, request.memory)[memory.size :]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from ..arrays import Array
 from ..data import ArxStructure, Data
 from ..data.regressors import LaggedData, RegressorLayout
 from ..data.transforms import reading_period
+from ..mechanics.estimator import poses_in
 from ..mechanics.kinematics import find_joints
-from ..mechanics.poses import Pose, poses_in
+from ..mechanics.poses import Pose
 from ..plants import PlantSet
 from ..plants.excitation import LoggedExcitation
+from ..plants.input_errors import with_input_errors
 from ..plants.loaded import LoadedFit
 from ..plants.process import ProcessModel
 from ..solvers import Goal, Problem, riccati
@@ -50,11 +53,14 @@ class Background:
         poses: The poses at which the loop is tightest, from more motion than the data hold.
         faster: The validator of the log that the data were thinned from.
         stride: How many of that log's samples make one of the data's.
+        input_errors: Matrices Δ, where at other poses the inputs may act as (I + Δ)u. The plant
+            set is widened to hold all of those plants.
     """
 
     poses: Sequence[Pose] | None = None
     faster: Validator | None = None
     stride: int = 1
+    input_errors: Array | None = None
 
 
 class Validator:
@@ -215,6 +221,17 @@ class Validator:
         self._loaded[plants] = fit
         self._doubts[plants] = surprise_of(*fit.estimate.misfit) > IN_DOUBT
         return plants
+
+    def at_all_poses(self, plants: PlantSet) -> PlantSet:
+        """Return the set that also holds the background's `input_errors`, and stands for this one."""
+        if self.background.input_errors is None:
+            return plants
+        wider = with_input_errors(plants, self.background.input_errors)
+        known: dict[Any, Any]
+        for known in (self._loaded, self._processes, self._doubts):
+            if plants in known:
+                known[wider] = known[plants]
+        return wider
 
     def loaded_fit(self, plants: PlantSet) -> LoadedFit | None:
         """Return the fit behind a set from `under_load`, and None for any other."""

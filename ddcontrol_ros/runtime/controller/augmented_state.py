@@ -70,6 +70,7 @@ class AugmentedState:
         self.waiting = False
         self._states: deque[Array] = deque(maxlen=MAX_LAGS)
         self._inputs: deque[Array] = deque(maxlen=MAX_LAGS + MAX_DELAY)
+        self._linearised: deque[Array] = deque(maxlen=MAX_LAGS + MAX_DELAY)  # for the gain in force
         self._bounds = authority, latency
         self._integrators = Integrators(law, *self._bounds)
         self.restart(law.setpoint, command)
@@ -88,6 +89,7 @@ class AugmentedState:
         """Start clean, as if x and u had always been so."""
         self._states.clear()
         self._inputs.clear()
+        self._linearised.clear()
         self._integrators.start_at(np.zeros_like(self._integrators.sums))
         self.remember(x, u)
 
@@ -108,6 +110,7 @@ class AugmentedState:
     def remember(self, x: Array, u: Array) -> None:
         self._states.appendleft(x)
         self._inputs.appendleft(u)
+        self._linearised.appendleft(self.law.gain.linearised(x, u))
         self._prepare()
 
     def switch(self, law: Law) -> None:
@@ -115,13 +118,17 @@ class AugmentedState:
         old, self.law = self.law, law
         if law.gain is old.gain:
             return
+        states = chain(self._states, repeat(self._states[-1]))
+        inputs = islice(self._inputs, law.gain.memory.depth + 1)
+        self._linearised.clear()
+        self._linearised.extend(map(law.gain.linearised, states, inputs))
         before = self._integrators
         self._integrators = after = Integrators(law, *self._bounds)
         if before.sums.any() and after.places:
             usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
-            excess = old.command(old.gain.memory.at_rest(law.setpoint, usual)) - usual
-            supplied = usual + old.gain.amplification @ (excess + before.gain @ before.sums)
-            lacking = supplied - law.command(law.gain.memory.at_rest(law.setpoint, supplied))
+            excess = _at_rest(old, law.setpoint, usual) + before.gain @ before.sums
+            supplied = usual + old.scaled(old.gain.amplification @ excess)
+            lacking = -_at_rest(law, law.setpoint, supplied)
             after.start_at(np.linalg.lstsq(after.gain, lacking, rcond=None)[0])
         self._prepare()
 
@@ -130,5 +137,11 @@ class AugmentedState:
         self._past = None
         if self.law.gain.K.shape[1] > memory.n:
             states = islice(chain(self._states, repeat(self._states[-1])), memory.lags - 1)
-            inputs = islice(chain(self._inputs, repeat(self._inputs[-1])), memory.depth)
+            inputs = islice(chain(self._linearised, repeat(self._linearised[-1])), memory.depth)
             self._past = np.concatenate((*states, *inputs, self._integrators.sums))
+
+
+def _at_rest(law: Law, x: Array, u: Array) -> Array:
+    """Return how much more input the law asks for, if the robot has long been at x under u."""
+    held = law.linearised(u)
+    return law.gain.K.dot(law.gain.memory.at_rest(x, held)) + law.bias - held

@@ -163,10 +163,12 @@ class Cycle:
         law, dither = feedback.law, feedback.dither
         follows = parts.clock.follows and self._was_inside
         tracking.advance(x, u, inside and parts.exciting, supervisor.plant.response)
+        supervisor.feel(tracking.stiffness)
         supervisor.watch(x, u, feedback.asked, tracking.wanted, law, parts.clock)
         feedback.restrict(supervisor.limits.bounds.values)
         if inside:
-            supervisor.judge(feedback.xi, feedback.linear_part(u), dither, follows, law)
+            linear = law.linearised(feedback.linear_part(u))
+            supervisor.judge(feedback.xi, linear, law.unscaled(dither), follows, law)
         if inside and not supervisor.blocked:
             parts.outbox.add(not follows, x, u, feedback.limits.saturated, dither)
         else:

@@ -66,10 +66,11 @@ class FeedbackLaw:
         self.excitation = Excitation(settings)
         verdict = 10 * settings.block  # samples within which a robot that is held is found out
         self.memory = AugmentedState(law, self.limits.last, settings.authority, verdict)
-        self.law = law
+        self.law = self._aimed = law
+        """At the reference or, from `command` on, at the robot."""
         self._box = box
         self._blend = Blend(settings)
-        self._share = settings.friction_compensation if settings.feedforward == "learned" else None
+        self._share, self._learned = settings.friction_compensation, settings.learns_feedforward
         self._friction: FrictionCompensation | None = None
         self._compensation: Array | None = None
         self._nothing = np.zeros(settings.m)
@@ -85,16 +86,18 @@ class FeedbackLaw:
     def command(self, x: Array, inside: bool) -> Array:
         """Return the command for the measurement ``x``, which is ``inside`` the box or not."""
         self.xi = xi = self.memory.xi(x)
-        u = self.law.command(xi)
+        self.law = law = self._aimed.at(x)
+        u = law.command(xi)
         if self._friction:
-            self._compensation = self._friction(self.law, x, u)
+            self._compensation = self._friction(self._aimed, x, u)
             u += self._compensation
         self.asked = u = u if self._bounds is None else u.clip(*self._bounds)
-        return self.limits.apply(xi, u + self._offset, self.dither, inside)
+        return self.limits.apply(xi, u + self._offset, self.dither, inside, law)
 
     def observe(self, x: Array) -> Array:
         """Set and return `xi`, without a command."""
         self.xi = self.memory.xi(x)
+        self.law = self._aimed.at(x)
         return self.xi
 
     def linear_part(self, u: Array) -> Array:
@@ -104,7 +107,8 @@ class FeedbackLaw:
     def advance(self, x: Array, u: Array, excite: bool) -> None:
         """Note that ``u`` was the answer to ``x``."""
         self.limits.sent(u)
-        self.memory.integrate(x, self.limits.withheld)
+        withheld = self.limits.withheld
+        self.memory.integrate(x, None if withheld is None else self.law.unscaled(withheld))
         self.memory.remember(x, self.linear_part(u))
         self._blend.step()
         excite = excite and self.excitation.configured
@@ -137,15 +141,15 @@ class FeedbackLaw:
 
     def aim(self, law: Law) -> None:
         """Follow another law of the same gain."""
-        self.law = self.memory.law = law
+        self.law = self._aimed = self.memory.law = law
         self.limits.aim(law)
         if self._friction:
             self._friction.aim(law)
 
     def switch(self, law: Law, blend: bool) -> None:
         """Follow another gain's law. To ``blend`` is to ramp away from the old command."""
-        old = self.law
         x = self.xi[: len(law.setpoint)]
+        old, law = self.law.at(x), law.at(x)
         before = old.command(self.memory.xi(x)) + self._blend.value
         self.memory.switch(law)
         if law.gain is not old.gain:
@@ -158,9 +162,9 @@ class FeedbackLaw:
                 self._blend.clear()
         mechanics = law.gain.mechanics
         self._friction = self._compensation = None
-        if self._share is not None and mechanics and mechanics.friction.any():
+        if (self._learned or law.gain.follows_pose) and mechanics and mechanics.friction.any():
             self._friction = FrictionCompensation(law.gain, self._share)
-        self.law = law
+        self.law = self._aimed = law
         self._dithers = np.zeros((law.gain.memory.depth, len(self._nothing)))
         self.limits.use(law, predict=False)
         self._prepare()

@@ -10,6 +10,7 @@ own past.
 | `learned` | The learned inverse dynamics; without those, the centre plant's nearest motion |
 
 A robot with fewer inputs than joints cannot follow every reference, so it always gets the last.
+An arm with a rigid-body model always gets that model's input.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ class Feedforward:
         self.gain = gain
         self._guess = settings.vector("initial_input")
         self._range = settings.vector("input_min"), settings.vector("input_max")
-        learned = settings.feedforward == "learned" and gain.design is not None
+        learned = gain.follows_pose or (settings.learns_feedforward and gain.design is not None)
         self._mechanics = gain.mechanics if learned else None
         self._dynamics = self._mechanics.dynamics if self._mechanics else None
         joints = gain.mechanics.joints if gain.mechanics else joints
@@ -48,6 +49,7 @@ class Feedforward:
         self.input_of_motion = np.zeros((settings.m, 3 * n))
         if self._dynamics:
             self._allow_for_lags(past)
+            self._read = self.of_motion[:n]  # what the sensors say of a motion
             self._of_both = np.hstack([self.of_motion, self.of_input])
         elif learned or (gain.design and len(joints) > settings.m):
             self._follow_on_the_centre(settings.sample_time)
@@ -55,7 +57,7 @@ class Feedforward:
 
     def at_rest(self, setpoint: Array) -> Law:
         """Return the law that holds ``setpoint``."""
-        if self._dynamics and not (setpoint * (1 - self._is_pose)).any():
+        if self.gain.follows_pose or (self._dynamics and not (setpoint * (1 - self._is_pose)).any()):
             return self.moving(np.array([setpoint, 0 * setpoint, 0 * setpoint]))
         return self._steady(setpoint)
 
@@ -67,10 +69,14 @@ class Feedforward:
         sliding = None
         if self._mechanics:
             sliding = np.tanh(joints[self._speeds] / self._mechanics.slip_speed)
-        if self._dynamics:
+        if self._mechanics and self._dynamics:
             holding = np.minimum(np.maximum(self._dynamics(joints), self._range[0]), self._range[1])
+            there = None
+            if gain.follows_pose and (there := self._mechanics.linearisation(self._read.dot(flat))):
+                holding = there.linearised(holding)
             equilibrium = self._of_both.dot(np.concatenate((flat, holding)))
-            return Law(gain, motion[0], holding - gain.K.dot(equilibrium), equilibrium, sliding)
+            bias = holding - gain.K.dot(equilibrium)
+            return Law(gain, motion[0], bias, equilibrium, sliding, there)
         pose = motion[0] * self._is_pose
         rest = self._steady(pose)
         beyond = flat.copy()
@@ -103,7 +109,7 @@ class Feedforward:
             if joint.velocity is not None:
                 measured[joint.velocity, 2 * n + joint.position] = -lag
         input_rate = np.zeros_like(self.input_of_motion)
-        input_rate[:, self._joint_places[count:]] = self._dynamics.linear[:, : 2 * count]
+        input_rate[:, self._joint_places[count:]] = self._dynamics.slopes
         of_input_rate = past.of_inputs[:, len(input_rate) : 2 * len(input_rate)]
         self.of_motion = past.of_states @ measured + of_input_rate @ input_rate
 

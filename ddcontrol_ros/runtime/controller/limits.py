@@ -36,12 +36,14 @@ class Limits:
         """Whether the law's latest command was beyond `input_min` or `input_max`."""
         self.counters = {"limited": 0, "filtered": 0, "filter_failed": 0}
         self._step = (settings.vector("input_rate") * settings.sample_time).clip(max=HUGE)
+        self._unlimited = np.full(settings.m, -HUGE), *np.full((2, settings.m), HUGE)
         self._rated = bool(self._step.min() < HUGE)
         self._box, self._deadline = box, deadline
         any_limit = self._rated or len(box.limited) or min(-self.low.min(), self.high.max()) < HUGE
         self._horizon = settings.supervisor_horizon if any_limit and not settings.passive else 0
         if self._horizon:
             importlib.import_module("osqp")  # now, and not while a command is awaited
+        self._law: Law
         self._filter: SafetyFilter | None = None
         self._watch: SafetyFilter | None = None
         self._prepared: SafetyFilter | None = None
@@ -58,6 +60,7 @@ class Limits:
 
     def aim(self, law: Law) -> None:
         """Follow another law of the same gain."""
+        self._law = law
         if self._filter:
             self._filter.aim(law)
 
@@ -85,12 +88,17 @@ class Limits:
             low, high = np.maximum(self.low, u - self._step), np.minimum(self.high, u + self._step)
             self._range = low.tolist(), high.tolist()
 
-    def apply(self, xi: Array, u: Array, excitation: Array, inside: bool) -> Array:
-        """Return ``u``, which includes ``excitation``, or the nearest command that is allowed."""
+    def apply(self, xi: Array, u: Array, excitation: Array, inside: bool, law: Law | None = None) -> Array:
+        """Return ``u``, which includes ``excitation``, or the nearest command that is allowed.
+
+        ``law`` is the one that gave it, at the robot's pose.
+        """
+        if law:
+            self._law = law
         self.withheld = None
         self.saturated = False
         watch = self._watch if inside else None
-        if not self._plan and self._allows(u) and (watch is None or watch.clear(xi, u)):
+        if not self._plan and self._allows(u) and (watch is None or self._clear(watch, xi, u)):
             return u
         if not np.isfinite(u).all():
             return self.safe
@@ -101,16 +109,21 @@ class Limits:
             self._plan = []
         if not self._plan and self._allows(plain):
             for gentler in (u.clip(*self._range), plain):
-                if watch is None or watch.clear(xi, gentler):
+                if watch is None or self._clear(watch, xi, gentler):
                     return gentler
         mended = self._filtered(xi, plain) if self._can_plan(inside) else plain
         self.withheld = plain - plain.clip(*self._range)
         return mended.clip(*self._range)
 
+    def _clear(self, watch: SafetyFilter, xi: Array, u: Array) -> bool:
+        return watch.clear(xi, self._law.linearised(u))
+
     def _can_plan(self, inside: bool) -> bool:
         """Tell whether there is a model, and one that can hold the reference within the limits."""
         if not (self._filter and inside):
             return False
+        if self._filter.law.gain.follows_pose:
+            return self._filter.watches
         holding = self._filter.law.holding
         return not np.count_nonzero((holding < self.low) | (holding > self.high))
 
@@ -120,7 +133,10 @@ class Limits:
 
     def _filtered(self, xi: Array, plain: Array) -> Array:
         assert self._filter
-        plan = self._filter.plan(xi, self.last, self.low, self.high, self._step)
+        law, limits = self._law, (self.low, self.high, self._step)
+        if law.gain.follows_pose:  # The inputs' limits turn with the pose, so they are only clipped.
+            limits = self._unlimited
+        plan = self._filter.plan(xi, law.linearised(self.last), *limits)
         if plan is not None and np.isfinite(plan).all():
             self.counters["filtered"] += 1
             self._plan = list(plan[::-1]) if plan.any() else []
@@ -128,6 +144,6 @@ class Limits:
             self.counters["filter_failed"] += 1
         if not self._plan:
             return plain
-        u = self._filter.law.command(xi) + self._plan.pop()
+        u = law.command(xi) + law.scaled(self._plan.pop())
         clipped = plain.clip(*self._range)
         return np.where(np.abs(u - clipped) <= _SNAP * np.abs(clipped), clipped, u)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...arrays import Array
+from ...mechanics.chain import pinocchio
 from ...settings import Settings
 from ...signals.timing.clock import Clock
 from ..protocol.health import Journal
@@ -25,6 +26,8 @@ class Parts:
     def __init__(
         self, settings: Settings, directory: Path | None, deadline: float | None, write_aside: bool
     ) -> None:
+        if settings.robot_description:
+            pinocchio()  # now, and not while a command is awaited
         self.journal = journal = Journal()
         self.box = box = Box(settings)
         self.clock = Clock(settings.sample_time, settings.timeout)

@@ -54,8 +54,9 @@ class SafetyFilter:
     def aim(self, law: Law) -> None:
         """Follow another law of the same gain, and work out ahead its part of `clear`."""
         self.law = law
+        self._holding = law.gain.K.dot(law.equilibrium) + law.bias
         if self.watches:
-            rest = np.concatenate((law.equilibrium, law.holding))
+            rest = np.concatenate((law.equilibrium, self._holding))
             self._constant = rest.take(self._places) - self._of_both.dot(rest)
 
     def _tile_limits(self) -> None:
@@ -72,7 +73,7 @@ class SafetyFilter:
         if self._solver is None:
             self._build(low, high, step)
         law, checks = self.law, self._checks
-        free = self._commands @ (xi - law.equilibrium) + law.holding
+        free = self._commands @ (xi - law.equilibrium) + self._holding
         change = np.diff(free, axis=0, prepend=[last])[checks]
         lower = [(low - free[checks]).ravel(), (-step - change).ravel()]
         upper = [(high - free[checks]).ravel(), (step - change).ravel()]

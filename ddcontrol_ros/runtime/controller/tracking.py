@@ -26,7 +26,6 @@ from .readings import AngleUnwrapper
 from .state_box import Box
 
 _ERROR_MEMORY = 1.0  # s over which the tracking error is averaged
-_BEYOND = 0.25  # of the range of the poses in the data; nearer than that, little has changed
 
 
 class Tracking:
@@ -127,7 +126,8 @@ class Tracking:
         if self._stopped > PATIENCE * self._settings.block:
             self._stopped = 0
             self.reference.end_trajectory(governor.motion[0])
-        self._review.add(x - feedback.law.setpoint, self.reference.setpoint, gain)
+        if self._review.add(x - feedback.law.setpoint, self.reference.setpoint, gain):
+            self._follow_pose(feedback.law)
 
     def restart(self, x: Array) -> None:
         """Begin an episode at ``x``, which is where the reference starts from."""
@@ -173,6 +173,7 @@ class Tracking:
         if gain is not self._feedforward.gain:
             self._use(gain)
             self.feedback.switch(self._law(self._governor.planned), blend)
+            self._follow_pose(self.feedback.law)
             self._stale, self._resting = True, False
 
     def trust(self, trusted: bool, blocked: bool) -> None:
@@ -200,7 +201,13 @@ class Tracking:
         if gain.mechanics:
             self.reference.use_joints(gain.mechanics.joints)
         self._feedforward, self.stiffness = self._prepared(gain)
+        self._at_home = self.stiffness
         self._governor.use(self.stiffness, self.reference.joints)
+
+    def _follow_pose(self, law: Law) -> None:
+        if law.linearisation:
+            self.stiffness = self._at_home.under(law)
+            self._governor.use(self.stiffness, self.reference.joints)
 
     def _plan(self, now: float) -> None:
         """Make the law for the time ``now``. Every reference goes through here."""
@@ -240,25 +247,32 @@ class _Review:
         self._due = settings.block * 3 // 4
         self.mean_square = np.zeros(settings.n)
 
-    def add(self, error: Array, setpoint: Array, gain: Gain) -> None:
+    def add(self, error: Array, setpoint: Array, gain: Gain) -> bool:
+        """Take a sample, and return whether it ends a block."""
         self._errors.append(error)
         if len(self._errors) < self._due:
-            return
+            return False
         share = min(1.0, len(self._errors) * self._settings.sample_time / _ERROR_MEMORY)
         squares = np.mean(stacked(self._errors).clip(-1e100, 1e100) ** 2, axis=0)
         self.mean_square += share * (squares - self.mean_square)
         self._errors = []
         self._due = self._settings.block
-        text = None
-        if mechanics := gain.mechanics:
-            pose = setpoint[mechanics.positions]
-            beyond = np.maximum(mechanics.pose_low - pose, pose - mechanics.pose_high)
-            away = beyond > _BEYOND * (mechanics.pose_high - mechanics.pose_low)
-            if away.any():
-                place = int(away.argmax())
-                text = (
-                    f"{self._settings.states[mechanics.positions[place]]} has left the poses over "
-                    f"which the gain is certified, {mechanics.pose_low[place]:.3g} to "
-                    f"{mechanics.pose_high[place]:.3g}"
-                )
-        self._journal.complain("poses", text)
+        self._journal.complain("poses", self._beyond(setpoint, gain))
+        return True
+
+    def _beyond(self, setpoint: Array, gain: Gain) -> str | None:
+        if not (mechanics := gain.mechanics):
+            return None
+        pose, (low, high) = setpoint[mechanics.positions], mechanics.poses
+        away = (pose < low) | (pose > high)
+        if not away.any():
+            return None
+        place = int(away.argmax())
+        text = (
+            f"{self._settings.states[mechanics.positions[place]]} has left the poses over which "
+            f"the gain is certified, {low[place]:.3g} to {high[place]:.3g}"
+        )
+        arm = 1 < len(mechanics.joints) == self._settings.m and not self._settings.holds_position
+        if arm and not (gain.follows_pose or self._settings.robot_description):
+            text += ". For an arm's whole workspace, give its URDF as robot_description"
+        return text

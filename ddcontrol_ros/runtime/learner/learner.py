@@ -18,6 +18,7 @@ from ...synthesis.result import Result
 from ..protocol.health import Health, Journal, Level
 from ..protocol.law import Gain
 from ..protocol.messages import LearnerRequest, Source, fingerprint
+from .description import Description
 from .excitation_schedule import ExcitationSchedule
 from .inbox import RobotStatus, SolveClock, WindowMessage
 from .motion import MotionLearner
@@ -27,6 +28,7 @@ from .recency import Recency
 from .solving import Solver
 
 _CHANGED = "the plant has changed"
+_RELOADED = "the payload has changed"
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -51,9 +53,11 @@ class Learner:
 
     Attributes:
         result: The outcome of the latest solve.
+        topic: The one whose URDF `describe` is to be given, or None.
 
     Raises:
-        InputError: The settings do not fit together, or ``initial_design`` is refused.
+        InputError: The settings do not fit together, or ``initial_design`` or
+            ``robot_description`` is refused.
     """
 
     def __init__(self, settings: Settings, directory: Path | None = None) -> None:
@@ -68,6 +72,8 @@ class Learner:
         self._clock = SolveClock()
         self._solver = Solver()
         self._recency = Recency()
+        self._description = Description(settings)
+        self.topic = self._description.topic
         self._motion = MotionLearner(settings)
         self._schedule = ExcitationSchedule(settings.memory().size + settings.m)
         self._publisher = Publisher(settings, directory, self.journal)
@@ -77,6 +83,7 @@ class Learner:
         self._accept: str | None = None  # `synthesis.accept`, once it has been set while running
         if settings.storage_resume:
             self._publisher.restore(None)
+        self._choose_arm()
 
     @property
     def gain(self) -> Gain | None:
@@ -133,6 +140,14 @@ class Learner:
         except (KeyError, TypeError, ValueError):
             self._tally["refused"] += 1
 
+    def describe(self, urdf: str) -> None:
+        """Take the robot's URDF from its `topic`. One that does not serve becomes a warning.
+
+        Args:
+            urdf: Its XML.
+        """
+        self._choose_arm(anew=self._description.hear(urdf))
+
     def update(self, settings: Settings) -> None:
         """Take new values of the live parameters. The next `step` solves if they ask for it.
 
@@ -147,6 +162,7 @@ class Learner:
         new = settings.to_dict(defaults=True)
         changed = [name for name in new if new[name] != old[name] and name.startswith(_RETUNING)]
         self.settings = settings
+        self._choose_arm()
         if "synthesis.accept" in changed:
             self._accept = settings.synthesis_accept
         if changed:
@@ -223,7 +239,8 @@ class Learner:
             newest = None
             if self._stuck and not requested:
                 newest = self._recency.part(data, self.settings.synthesis_window)
-            motion = MotionLearner(self.settings) if newest else self._motion
+            self._choose_arm()
+            motion = self._motion.successor() if newest else self._motion
             result = self._design(newest or data, motion)
             if newest and not result.certified:
                 return False
@@ -233,6 +250,7 @@ class Learner:
             self.result = result
             cause, objection = self._judge(result, requested)
             self.journal.complain("solve", objection)
+            self.journal.complain("misfit", self._motion.misfit())
             if cause:
                 self._publish(self._document(result), cause, bool(requested))
                 self._solver.fix_weights(result.data)
@@ -259,14 +277,27 @@ class Learner:
         frozen = not (self._robot.excited or self.settings.passive)
         faded = self._schedule.level == 0 or bool(frozen and self.gain)
         estimated = self.settings.noise_type == "estimated"
+        first = motion.first
         data = motion.data(window, self._window.total, faded, estimated)
-        return self._solver.solve(data, self.settings, self._robot.sample_time, motion.poses)
+        if motion.first != first:
+            self._publisher.void = _RELOADED
+            self._schedule.restart()
+        return self._solver.solve(data, self.settings, self._robot.sample_time, motion.background)
+
+    def _choose_arm(self, anew: bool = False) -> None:
+        """Begin anew with an arm, or without, if the settings or a stored design now say so."""
+        arm, warning = self._description.arm(self.settings, self.gain)
+        self.journal.complain("description", warning)
+        old = self._motion.arm
+        restored = arm and old and arm.learned and not (old.learned or self._publisher.published)
+        if anew or restored or bool(arm) != bool(old):
+            self._motion = MotionLearner(self.settings, arm)
 
     def _judge(self, result: Result, requested: str | None) -> tuple[str | None, str | None]:
         """Return the cause for which the result is to be published, or what stands against it."""
         settings = self.settings
         publisher = self._publisher
-        total = self._window.total
+        total = self._window.total - self._motion.first
         unfinished = self._motion.wants_motion and any(settings.excitation_wander)
         self._schedule.step(result, total, settings.synthesis_window, unfinished)
         if requested and not result.certified:
@@ -281,11 +312,14 @@ class Learner:
         if publisher.gain and not publisher.void:
             if result.certified and self._motion.friction_moved(publisher.gain):
                 return "the friction is known better", None
+            if news := self._motion.body_news(publisher.gain.mechanics):
+                return (news if result.certified else None), None
             return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
         present = None
         if self._robot.falls == self._falls_before and not self._window.urgent:
             present = publisher.sound_gain or Gain.initial(settings)
-        if wait := reason_to_wait(present, result, settings, total, publisher.void == _CHANGED):
+        changed = publisher.void in (_CHANGED, _RELOADED)
+        if wait := reason_to_wait(present, result, settings, total, changed):
             return None, f"a gain is found, but waits for more data: {wait}"
         return publisher.void or "the first design", None
 
@@ -310,7 +344,10 @@ class Learner:
     def _publish(self, design: Design, cause: str, requested: bool) -> None:
         notes: dict[str, Any] = {"cause": cause, "requested": requested}
         if mechanics := self._motion.mechanics(design):
-            notes |= {"mechanics": mechanics.to_dict(), "feedforward": self.settings.feedforward}
+            design = design.replace(mechanics=mechanics)
+            notes["feedforward"] = "learned" if self.settings.learns_feedforward else "steady"
+        if findings := self._motion.findings():
+            notes["arm"] = findings.to_dict()
         self._publisher.publish(design, notes)
 
     def _follow(self, source: Source) -> None:
@@ -335,7 +372,10 @@ class Learner:
     def _forget(self, cause: str) -> None:
         self._window = replace(self._window, data=None)
         self._solver.start = None
-        self._motion.restart()
+        if cause == _CHANGED:
+            self._motion = self._motion.successor()
+        else:
+            self._motion.restart()
         self._publisher.void = cause
         self._falls_before = self._robot.falls
         self._schedule.restart()

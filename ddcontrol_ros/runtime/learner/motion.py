@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,36 +11,56 @@ from ...arrays import Array
 from ...certificate import Design
 from ...data import Data
 from ...mechanics import Mechanics
-from ...mechanics.estimator import MechanicsEstimator
+from ...mechanics.arm import Arm
+from ...mechanics.estimator import MechanicsEstimator, newest_samples
+from ...mechanics.findings import MISFIT, Findings
 from ...mechanics.kinematics import smooth
-from ...mechanics.poses import Pose, poses_of
 from ...settings import Settings
+from ...validation.validator import Background
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain
 
 _FRICTION_MOVED = 0.15  # of the friction; the share that is compensated leaves room for twice that
-_COMPARED = 200  # newest rows of motion, 10 s, on which two models are compared
+_COMPARED = 200  # rows of motion, 10 s, on which two models are compared
 _DYNAMICS_MOVED = 0.5  # of the newer model's own RMS error
 _MORE_POSES = 0.2  # of a joint's range in the data; the controller warns from a little more
 _USUAL_ERRORS = 0.98  # the share of the data's slow errors that count as usual; the rest are pushes
 
 
 class MotionLearner:
-    """Feeds each window's new samples to a `MechanicsEstimator`."""
+    """Feeds each window's new samples to a `MechanicsEstimator`.
 
-    def __init__(self, settings: Settings) -> None:
+    Attributes:
+        background: What validation is to know beside the last data.
+        first: How many samples had gone into the window when the arm took its present payload.
+    """
+
+    def __init__(self, settings: Settings, arm: Arm | None = None) -> None:
         self._settings = settings
-        self._learned = settings.feedforward == "learned"
-        self.restart()
+        self._learned = settings.learns_feedforward
+        self._begin(MechanicsEstimator(settings.states, settings.sample_time, arm))
+        self.arm = arm
 
     def restart(self) -> None:
         """Forget all motion, since it may be of another plant."""
-        self._estimator = MechanicsEstimator(self._settings.states, self._settings.sample_time)
+        settings = self._settings
+        self._begin(MechanicsEstimator(settings.states, settings.sample_time, self.arm))
+
+    def successor(self) -> MotionLearner:
+        """Return the learner for after a change. It forgets all but an arm's links."""
+        after = copy(self)
+        after._begin(self._estimator.successor())
+        return after
+
+    def _begin(self, estimator: MechanicsEstimator) -> None:
+        self._estimator = estimator
         self._total: int | None = None
         self._raw: Data | None = None  # the samples behind `_data`
         self._data: Data | None = None
-        self._known: Mechanics | None = None  # with their poses
+        self._known: Mechanics | None = None  # with their poses, and the body that linearised them
         self._ventured = False  # the setpoint has been beyond those
+        self.background = Background(())
+        self.first = 0
 
     def data(self, window: Data, total: int, faded: bool, estimated: bool) -> Data:
         """Take a window into which ``total`` samples have gone. Return the data to design from.
@@ -54,14 +75,40 @@ class MotionLearner:
         self._total = total
         with np.errstate(all="ignore"):
             estimator.add(raw, newest)
+            if estimator.reloaded is not None:
+                self.first, self._data = max(0, total - estimator.reloaded), None
+            if self.first and 1 < (count := total - self.first) < raw.samples:
+                episodes = newest_samples(raw.episodes or [], count)
+                raw = window = raw.derived(episodes, slice(-count, None))
             keep = faded and estimated and estimator.imperfect and not self._ventured
-            if keep and self._data:
+            if keep and self._data and not self.body_news(self._known):
+                self.background = replace(self.background, poses=estimator.poses(self._raw or raw))
                 return self._data
             self._ventured = False
             self._raw = raw
             self._data = (estimated and estimator.sliding(raw)) or window
             self._known = estimator.mechanics(raw, feedforward=False)
+            self.background = Background(
+                estimator.poses(raw), input_errors=estimator.input_errors(raw)
+            )
         return self._data
+
+    @property
+    def follows_pose(self) -> bool:
+        """Whether the last data are those of a linearised arm."""
+        return bool(self._known and self._known.rigid_body)
+
+    def misfit(self) -> str | None:
+        """Say so, if ample motion shows that the URDF does not describe the robot."""
+        estimator = self._estimator
+        fit = estimator.identifier and estimator.identifier.fit
+        if not fit or fit.explains or len(estimator.rows or ()) < _COMPARED:
+            return None
+        return MISFIT.format(self._settings.inputs[int(fit.unexplained.argmax())])
+
+    def findings(self) -> Findings | None:
+        """Return what the motion has shown of the arm, if the last data rest on that."""
+        return Findings.of(self._estimator) if self.follows_pose else None
 
     def hear(self, setpoint: Array) -> None:
         """Take the robot's setpoint."""
@@ -90,14 +137,9 @@ class MotionLearner:
         # Without an encoder's exact repeats, a noisy sensor could look the same.
         return self.sticking() if self._estimator.imperfect else None
 
-    @property
-    def poses(self) -> list[Pose]:
-        """The poses of the last data at which the inertia is furthest from its mean."""
-        return poses_of(self._estimator, self._raw) if self._raw else []
-
     def mechanics(self, design: Design) -> Mechanics | None:
         """Return the mechanics that go with ``design``, with the errors that its plant makes."""
-        mechanics = self._raw and self._estimator.mechanics(self._raw, self._learned)
+        mechanics = self._known if self.follows_pose else self._latest()
         if not (mechanics and self._raw):
             return None
         assert design.K is not None
@@ -107,6 +149,7 @@ class MotionLearner:
         for x, u in self._raw.episodes or ():
             count = len(u) - design.memory.depth
             if count > 2 * block:
+                u = mechanics.linearised(x, u)
                 signals = effective(np.hstack([x, np.vstack([u, u[-1:]])]), count)
                 errors.append(smooth(signals[1] - signals[0], 2 * block)[block:-block])
         if not errors:
@@ -128,19 +171,37 @@ class MotionLearner:
     def news(self, old: Gain) -> str | None:
         """Return why the mechanics of ``old`` are out of date, if they are."""
         estimator = self._estimator
-        was = old.mechanics
-        now = self._raw and estimator.mechanics(self._raw, self._learned)
+        was, now = old.mechanics, self._latest()
+        # A certificate holds only with the rigid body that its data were linearised by.
+        if old.follows_pose or self.follows_pose or (now and now.rigid_body):
+            return None
         if not now or (was is None and not (estimator.imperfect or now.dynamics)):
             return None
         if was is None or was.joints != now.joints or self.friction_moved(old):
             return "the friction is known better" if now.friction.any() else "the joints are known"
+        return self._difference(was, now, estimator.newest_motion(_COMPARED))
+
+    def body_news(self, was: Mechanics | None) -> str | None:
+        """Return why a design with these mechanics is to give way to one with another body."""
+        now, rows = self._latest(), self._estimator.rows
+        bodies = was and was.rigid_body, now and now.rigid_body
+        if not (was and now and rows and all(bodies)):
+            if not any(bodies):
+                return None
+            return "the arm's dynamics are known" if bodies[1] else "the URDF does not fit the arm"
+        return self._difference(was, now, rows.motion[:: -1 - len(rows) // _COMPARED])
+
+    def _latest(self) -> Mechanics | None:
+        return self._estimator.mechanics(self._raw, self._learned) if self._raw else None
+
+    def _difference(self, was: Mechanics, now: Mechanics, motion: Array) -> str | None:
+        estimator = self._estimator
         beyond = np.maximum(was.pose_low - now.pose_low, now.pose_high - was.pose_high)
         if (beyond > _MORE_POSES * (was.pose_high - was.pose_low)).any():
             return "the data cover more poses"
         if now.dynamics is None or estimator.fit is None:
             return None
         if was.dynamics is not None:
-            motion = estimator.newest_motion(_COMPARED)
             gaps = now.dynamics.along(motion) - was.dynamics.along(motion)
             if (np.sqrt((gaps**2).mean(axis=0)) < _DYNAMICS_MOVED * estimator.fit.residual).all():
                 return None

@@ -143,7 +143,7 @@ def _overlap(plants: PlantSet, old: Gain) -> bool:
 
 
 def _steady_input(old: Gain, result: Result, settings: Settings, setpoint: Array) -> str | None:
-    if old.memory.integral:
+    if old.memory.integral or old.follows_pose:
         return None
     guess = settings.vector("initial_input")
     was = SteadyInput.of(old, setpoint, guess).feedforward

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import ddcontrol_ros as dd
 
 from ...arrays import Array
 from ...data import Data
-from ...mechanics.poses import Pose
 from ...settings import Settings
 from ...synthesis.result import Result
 from ...validation.validator import Background
@@ -28,7 +25,7 @@ class Solver:
         self._last: tuple[tuple[Data, Settings, float], Result] | None = None
 
     def solve(
-        self, data: Data, settings: Settings, sample_time: float, poses: Sequence[Pose] = ()
+        self, data: Data, settings: Settings, sample_time: float, background: Background | None = None
     ) -> Result:
         problem = (data, settings, sample_time)
         if self._last and self._last[0] == problem:
@@ -45,7 +42,7 @@ class Solver:
             names=(settings.states, settings.inputs),
             start=self.start,
             sample_time=sample_time,
-            background=Background(poses),
+            background=background or Background(()),
         )
         self._last = problem, result
         if result.K is not None:

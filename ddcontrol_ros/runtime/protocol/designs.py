@@ -95,12 +95,7 @@ def verified_gain(design: dd.Design, text: str) -> Gain:
     if design.K is None or not verdict.holds:
         raise Refusal("uncertified", f"its certificate does not hold: {verdict.reason.rstrip('.')}")
     lyapunov, decay = contraction(design, verdict.decay)
-    gain = Gain(design.K, design.memory, design, decay, text, lyapunov)
-    try:
-        gain.mechanics  # noqa: B018  (reading them checks them)
-    except InputError as error:
-        raise Refusal("malformed", str(error)) from None
-    return gain
+    return Gain(design.K, design.memory, design, decay, text, lyapunov)
 
 
 def initial_design(settings: Settings) -> Gain | None:

@@ -15,6 +15,7 @@ import numpy as np
 from ...arrays import Array, diagonal_scale, root, spectral_radius, unit_diagonal
 from ...data import ArxStructure
 from ...mechanics import Mechanics
+from ...mechanics.dynamics import Linearisation
 from ...settings import Settings
 
 if TYPE_CHECKING:
@@ -67,9 +68,18 @@ class Gain:
 
     @cached_property
     def mechanics(self) -> Mechanics | None:
-        """The design's friction and feedforward. Raises `InputError` if they are malformed."""
-        part = self.design.notes.get("mechanics") if self.design else None
-        return Mechanics.from_dict(part, self.memory.n, self.memory.m) if part else None
+        """The design's friction and dynamics."""
+        return self.design.mechanics if self.design else None
+
+    @cached_property
+    def follows_pose(self) -> bool:
+        """Whether K gives a rigid body's linearised input, and not the command itself."""
+        return bool(self.design and self.design.follows_pose)
+
+    def linearised(self, x: Array, u: Array) -> Array:
+        """Return the input of the design's plant, for the command ``u`` at the states ``x``."""
+        at = self.mechanics.linearisation(x) if self.mechanics else None
+        return at.linearised(u) if at else u
 
     @cached_property
     def weakened(self) -> bool:
@@ -184,7 +194,8 @@ class Gain:
 class Law:
     """u = Kξ + bias, under which ξ − equilibrium obeys the closed loop A + BK.
 
-    While the reference moves, each sample has a law of its own.
+    While the reference moves, each sample has a law of its own. Where the gain follows the pose,
+    that sum is the linearised input, and `linearisation` makes the command of it.
     """
 
     gain: Gain
@@ -193,6 +204,7 @@ class Law:
     equilibrium: Array
     sliding: Array | None = None
     """For each joint of the gain's mechanics, from −1 to 1: how the reference makes it slide."""
+    linearisation: Linearisation | None = None
 
     @classmethod
     def aim(cls, gain: Gain, setpoint: Array, guess: Array) -> Law:
@@ -214,7 +226,27 @@ class Law:
         return self.command(self.equilibrium)
 
     def command(self, xi: Array) -> Array:
-        return self.gain.K.dot(xi) + self.bias
+        w = self.gain.K.dot(xi) + self.bias
+        return self.linearisation.command(w) if self.linearisation else w
+
+    def at(self, x: Array) -> Law:
+        """Return the law for a robot at ``x``, which need not be where its reference is."""
+        if not (self.linearisation and self.gain.mechanics):
+            return self
+        there = self.gain.mechanics.linearisation(x)
+        return Law(self.gain, self.setpoint, self.bias, self.equilibrium, self.sliding, there)
+
+    def linearised(self, u: Array) -> Array:
+        """Return the input of the design's plant for the command ``u``."""
+        return self.linearisation.linearised(u) if self.linearisation else u
+
+    def scaled(self, w: Array) -> Array:
+        """Return what more of that input, or each column of ``w``, adds to the command."""
+        return self.linearisation.scale.dot(w) if self.linearisation else w
+
+    def unscaled(self, u: Array) -> Array:
+        """Undo `scaled`."""
+        return self.linearisation.inverse.dot(u) if self.linearisation else u
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...settings import Settings
 from ...signals.joints import Joint
-from .law import Gain
+from .law import Gain, Law
 
 _QUICKEST = 0.05  # s in which a position servo covers a step, where the gain tells no time
 _USUAL_COMMANDS = 20.0  # standard deviations of a command, in place of a range that is not given
@@ -38,6 +38,12 @@ class Stiffness:
     reach: Array
     span: Array
 
+    def under(self, law: Law) -> Stiffness:
+        """Return the stiffness at the pose of ``law``, if its gain follows the pose."""
+        if law.linearisation is None:
+            return self
+        return replace(self, spring=law.scaled(self.spring), damper=law.scaled(self.damper))
+
     @classmethod
     def of(cls, gain: Gain, settings: Settings, joints: Sequence[Joint]) -> Stiffness:
         """Return the stiffness of ``gain`` on a robot with these ``joints``."""
@@ -46,7 +52,8 @@ class Stiffness:
         settle = gain.amplification
         feedback = settle @ on_states.sum(axis=1)
         damping = -settings.sample_time * settle @ (np.arange(memory.lags) @ on_states)
-        spring = feedback - settle @ gain.steady.slope if gain.design else feedback.copy()
+        on_trust = gain.design and not gain.follows_pose
+        spring = feedback - settle @ gain.steady.slope if on_trust else feedback.copy()
         if memory.integral:  # such a law takes little of its feedforward on trust
             spring = np.where(feedback * spring > 0, feedback, spring)
         damper = np.zeros((m, n))

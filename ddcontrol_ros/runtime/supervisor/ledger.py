@@ -40,7 +40,8 @@ class Ledger:
     """
 
     def __init__(self, plain: Gain, verdicts: Verdicts, first: Gain | None = None) -> None:
-        self.plain = plain
+        # An exported config repeats its design's K, which is no law without its rigid body.
+        self.plain = first if first and first.follows_pose and plain.K.any() else plain
         self.verdicts = verdicts
         self.pending: Gain | None = None
         self.failed: deque[tuple[int, Gain]] = deque(maxlen=_KEPT)
@@ -127,11 +128,15 @@ class Ledger:
         """Return the next rung below the latest gain, or None if that is `safe_input`.
 
         That is a much softer proven gain, and then the first law. Where that law is zero or is
-        the design itself, as in an exported config, the design is weakened instead.
+        the design itself, as in an exported config, the design is weakened instead. One that
+        follows the pose is weakened first, since the first law carries the arm at one pose only.
         """
-        gain = self.latest
-        if gain.design is None or gain.weakened:
+        gain, plain = self.latest, self.plain
+        if gain.design is None:
             return None
+        first_law = plain.K.any() and not plain.design and gain.distance(plain.K) > NEARLY_EQUAL
+        if gain.weakened:
+            return plain if first_law and gain.follows_pose else None
         units = gain.plants.units[: gain.memory.n]
 
         def size(each: Gain) -> float:
@@ -139,10 +144,11 @@ class Ledger:
             return float(np.linalg.norm(on_states * np.tile(units, each.memory.lags)))
 
         for each, proven in reversed(self._gains.items()):
-            if each.design and proven and size(each) < _SOFTER * size(gain):
+            alike = each.design and each.follows_pose == gain.follows_pose
+            if alike and proven and size(each) < _SOFTER * size(gain):
                 return each
-        if self.plain.K.any() and gain.distance(self.plain.K) > NEARLY_EQUAL:
-            return self.plain
+        if first_law and not gain.follows_pose:
+            return plain
         memory, K = gain.memory, gain.K.copy()
         K[:, : memory.n * memory.lags] *= _SOFTER
         K[:, memory.measured :] *= _SOFTER**2  # or the integrators would swing by themselves

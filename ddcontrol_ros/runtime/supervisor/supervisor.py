@@ -148,6 +148,10 @@ class Supervisor:
             self._probation = Probation(law, expected, self._probation_length, self._recent)
         self.plant.follow(gain if self.trusted else None, self.ledger.proven)
 
+    def feel(self, stiffness: Stiffness) -> None:
+        """Take the stiffness of the gain in force, which may follow the pose."""
+        self._stiffness = stiffness
+
     def watch(
         self, x: Array, u: Array, asked: Array, wanted: Array, law: Law, clock: Clock
     ) -> None:
@@ -169,7 +173,7 @@ class Supervisor:
     def judge(self, xi: Array, linear: Array, dither: Array, follows: bool, law: Law) -> None:
         """Hold a sample from inside the box against the design.
 
-        ``linear`` is the command without its friction compensation.
+        ``linear`` is the command without its friction compensation, as the design's plant takes it.
         """
         if self.blocked or self.policy.decisions:
             return

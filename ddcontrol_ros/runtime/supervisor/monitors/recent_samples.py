@@ -55,14 +55,18 @@ class RecentSamples:
         if follows:
             return self._append(x, u, _SOUND)
         if last is None or lost is None or lost >= self._block:
-            self._rows.clear()
-            self._earlier = None
+            self.clear()
             return self._append(x, u, _SOUND)
         start, held = last
         stretch = None
         for between in filled_in(start, x, lost):
             stretch = self._append(between, held, _SPOILT) or stretch
         return self._append(x, u, _SPOILT) or stretch
+
+    def clear(self) -> None:
+        """Drop the samples so far."""
+        self._rows.clear()
+        self._earlier = None
 
     def _append(self, x: Array, u: Array, mark: Array) -> Stretch | None:
         self._rows.add(x, u, mark)

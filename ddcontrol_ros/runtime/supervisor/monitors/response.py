@@ -74,6 +74,8 @@ class ResponseMonitor:
 
     def use(self, model: EffectiveInput | None) -> None:
         """Judge by another design, or by none."""
+        if len({bool(each and each.gain.follows_pose) for each in (model, self._model)}) > 1:
+            self._samples.clear()  # they are of another input
         self._model = model
         self._release()
         if model is None:
@@ -87,6 +89,7 @@ class ResponseMonitor:
         ``follows`` and ``lost`` are those of `RecentSamples.add`.
         """
         self.unvetted += self._model is not None
+        u = self._model.gain.linearised(x, u) if self._model else u
         stretch = self._samples.add(x, u, follows, lost)
         if stretch is None or self._model is None:
             return None

@@ -1,0 +1,242 @@
+"""Fit an `Arm`'s parameters to smoothed motion, and keep what older motion has shown."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .arm import Arm
+from .consistency import Prior
+from .dynamics import DynamicsFit
+from .fitting import SLIDING_ROW
+from .friction import OVERLAP
+from .kinematics import MotionRows
+from .payload import payload_change
+from .rigid_body import RigidBody
+
+LEAST_ROWS = 12  # three windows; the URDF stands in for all that so few cannot show
+_ROUNDS = 3  # of new weights, after which the predictions move by a few per cent of the residual
+_OUTLIER = 2.0  # standard deviations, beyond which a row counts less: Huber's loss, for pushes
+_MAD = 1.4826  # a Gaussian's standard deviation over its median size
+_EXACT = 1e-3  # of an input's standard deviation: the smoothing itself errs by more
+_DRIFT = 0.02  # of each parameter: how far it may have moved since motion that is no longer kept
+_DRIVER = 5.0  # nats by which a driver that takes the weight must explain the motion better
+_WORSE = 1.5  # the factor on the residual at which older motion is of another robot
+_UNEXPLAINED = 0.5  # of an input's standard deviation; a wrong geometry or unit leaves more
+_MOST_CORRELATED = 0.9  # from row to row: errors that last a second count as one
+
+
+class Evidence(NamedTuple):
+    """What rows say of the parameters θ, as the loss ½θᵀ·gram·θ − productsᵀθ."""
+
+    gram: Array
+    products: Array
+
+    def plus(self, other: Evidence | None) -> Evidence:
+        return Evidence(self.gram + other.gram, self.products + other.products) if other else self
+
+    def blurred(self, root: Array) -> Evidence:
+        """Return what is left once θ has changed by root·(unit noise)."""
+        along = self.gram @ root
+        lost = np.linalg.solve(np.eye(root.shape[1]) + root.T @ along, along.T).T
+        return Evidence(self.gram - lost @ along.T, self.products - lost @ (root.T @ self.products))
+
+
+@dataclass(frozen=True, eq=False)
+class ArmFit(DynamicsFit):
+    """A rigid body's fit.
+
+    Attributes:
+        theta: The parameters, laid out as `Arm.prior` says.
+        root: Their covariance is root·rootᵀ.
+        inflation: For each input, how many rows hold as much as one independent sample.
+        unexplained: For each input, the share of its standard deviation that is left.
+    """
+
+    model: RigidBody
+    theta: Array = field(kw_only=True)
+    root: Array = field(kw_only=True)
+    inflation: Array = field(kw_only=True)
+    unexplained: Array = field(kw_only=True)
+
+    @property
+    def explains(self) -> bool:
+        """Whether the inputs act as the torques of these joints."""
+        return bool(self.unexplained.max() < _UNEXPLAINED)
+
+
+class _Rows(NamedTuple):
+    """T rows as a regression: T × J × parameters, and the T × J targets, of which some are used."""
+
+    terms: Array
+    target: Array
+    used: Array
+
+    def errors(self, theta: Array) -> Array:
+        return (self.target - self.terms @ theta) * self.used
+
+    def weights(self, errors: Array, residual: Array, inflation: Array) -> Array:
+        huber = _OUTLIER * residual / np.maximum(np.abs(errors), _OUTLIER * residual)
+        return self.used * huber / (inflation * residual**2)
+
+    def evidence(self, weights: Array) -> list[Evidence]:
+        """Return that of each input."""
+        scaled = (self.terms * np.sqrt(weights)[:, :, None]).swapaxes(0, 1)
+        pairs = zip(scaled, (self.target * np.sqrt(weights)).T, strict=True)
+        return [Evidence(terms.T @ terms, terms.T @ target) for terms, target in pairs]
+
+
+class Identifier:
+    """Fits one arm again and again.
+
+    Attributes:
+        fit: The latest, or None before there is one.
+        visited: 2 × J, the range of each position in all motion that still counts; or None.
+    """
+
+    def __init__(self, arm: Arm) -> None:
+        self.arm = arm
+        self.fit: ArmFit | None = None
+        self.visited: Array | None = None
+        self._earlier: Evidence | None = None
+        self._usual = np.zeros(0)  # the residual of that earlier motion
+        self._seen = np.zeros(len(arm.joints))  # the largest torques
+
+    def refit(self, rows: MotionRows, friction: Array) -> int:
+        """Fit ``rows``, with this m × J dry friction taken out.
+
+        Returns:
+            How many of the first rows are of another payload. They are remembered, and are not to
+            be given again.
+        """
+        if len(rows) < LEAST_ROWS:
+            return 0
+        self._seen = np.maximum(self._seen, np.abs(rows.inputs).max(axis=0))
+        regression = self._regression(rows, friction)
+        fit = self._fitted(regression, rows.direction, self._earlier)
+        weights = regression.used / (fit.inflation * fit.residual**2)
+        errors, payloads = regression.errors(fit.theta), self.arm.payloads(len(fit.theta))
+        change = payload_change(regression.terms, errors, weights, fit.root, payloads)
+        self.fit = fit
+        if change:
+            self.fit = self._fitted(_part(regression, change.before), rows.direction[change.before])
+            self.remember(rows[change.before], friction, reloaded=True)
+            rows, regression = rows[change.after], _part(regression, change.after)
+            self.fit = self._fitted(regression, rows.direction, self._earlier)
+        elif self._earlier and (fit.residual > _WORSE * self._usual).any():
+            alone = self._fitted(regression, rows.direction)
+            if (fit.residual > _WORSE * alone.residual).any():
+                self.fit, self._earlier, self.visited = alone, None, None
+        poses = rows.motion[:, : len(self._seen)]
+        poses = poses if self.visited is None else np.vstack([poses, self.visited])
+        self.visited = np.array([poses.min(axis=0), poses.max(axis=0)])
+        return change.after.start if change else 0
+
+    def restarted(self) -> Identifier:
+        """Return one that knows only the motion that was dropped."""
+        other = Identifier(self.arm)
+        other._earlier, other._usual = self._earlier, self._usual
+        return other
+
+    def remember(self, rows: MotionRows | None, friction: Array, reloaded: bool = False) -> None:
+        """Keep the evidence of rows that are dropped. The arm may have been ``reloaded`` since."""
+        fit = self.fit
+        if fit is None or not fit.explains:
+            return
+        if rows:
+            regression = self._regression(rows, friction)
+            weights = regression.weights(regression.errors(fit.theta), fit.residual, fit.inflation)
+            self._earlier = _total(regression.evidence(weights)).plus(self._earlier)
+            self._usual = fit.residual
+        if reloaded and self._earlier:
+            self._earlier = self._earlier.blurred(self.arm.payloads(len(fit.theta)))
+
+    def surprised_by(self, rows: MotionRows, friction: Array) -> bool:
+        """Tell whether the latest fit predicts these rows much worse than its own."""
+        if self.fit is None:
+            return True
+        errors = self._regression(rows, friction).errors(self.fit.theta)
+        return bool((np.sqrt((errors**2).mean(axis=0)) > _OUTLIER * self.fit.residual).any())
+
+    def _regression(self, rows: MotionRows, friction: Array) -> _Rows:
+        terms = self.arm.terms(rows.motion, rows.input_rates)
+        return _Rows(terms, rows.inputs - rows.direction @ friction.T, rows.stuck <= SLIDING_ROW)
+
+    def _fitted(self, rows: _Rows, direction: Array, earlier: Evidence | None = None) -> ArmFit:
+        prior, counts = self.arm.prior(self._seen), rows.used.sum(axis=0)
+        spread = _deviation(rows.target, rows.used).clip(min=1e-9 * self._seen).clip(min=1e-150)
+        theta = prior.likeliest if self.fit is None else self.fit.theta
+        if earlier:
+            earlier = earlier.blurred(np.diag(_DRIFT * np.abs(theta)))
+        residual, inflation = spread, np.full(len(counts), OVERLAP)
+        errors = 0 * rows.target
+        if self.fit:
+            residual, inflation, errors = self.fit.residual, self.fit.inflation, rows.errors(theta)
+        for _ in range(_ROUNDS):
+            each = rows.evidence(rows.weights(errors, residual, inflation))
+            theta, root = _likeliest(self.arm, prior, _total(each).plus(earlier), theta)
+            errors = rows.errors(theta)
+            fitted = np.array([np.vdot(part.gram @ root, root) for part in each])
+            optimism = counts / np.maximum(counts - OVERLAP * fitted, 0.1 * counts + 1e-9)
+            # An input whose joint has hardly slid shows nothing of its own error.
+            found = np.maximum(_typical(errors, rows.used) * np.sqrt(optimism), _EXACT * spread)
+            residual = np.where(counts < LEAST_ROWS, residual.clip(min=spread), found)
+            inflation = _inflation(errors.clip(-_OUTLIER * residual, _OUTLIER * residual))
+        # Friction that is not known yet is no fault of the model.
+        sliding = direction * rows.used
+        rubbing = sliding * (errors * sliding).sum(axis=0) / (sliding**2).sum(axis=0).clip(1e-300)
+        unexplained = _typical(errors - rubbing, rows.used) / spread * (counts >= LEAST_ROWS)
+        found = {"theta": theta, "root": root, "inflation": inflation, "unexplained": unexplained}
+        return ArmFit(*self.arm.model(theta), residual, **found)
+
+
+def _likeliest(arm: Arm, prior: Prior, evidence: Evidence, start: Array) -> tuple[Array, Array]:
+    """Return θ and the root of its covariance, with a driver that takes the weight or without."""
+    size, found = len(start), []
+    own = size - arm.described.carried.size
+    gaussian = len(prior.precision) - arm.described.carried.size
+    plain = replace(
+        prior, likeliest=prior.likeliest[:own], precision=prior.precision[:gaussian, :gaussian]
+    )
+    for belief, handicap in ((plain, 0.0), (prior, _DRIVER)):
+        kept = slice(len(belief.likeliest))
+        theta, hessian, loss = belief.solve(
+            evidence.gram[kept, kept], evidence.products[kept], start[kept]
+        )
+        # Laplace's approximation: more parameters must pay for their room.
+        room = np.linalg.slogdet(hessian)[1] - np.linalg.slogdet(belief.precision)[1]
+        found.append((loss + room / 2 + handicap, theta, hessian))
+    _, theta, hessian = min(found, key=lambda each: each[0])
+    sizes, spare = np.sqrt(hessian.diagonal()), size - len(theta)
+    values, vectors = np.linalg.eigh(hessian / sizes / sizes[:, None])
+    root = vectors / np.sqrt(values.clip(min=1e-14)) / sizes[:, None]
+    return np.pad(theta, (0, spare)), np.pad(root, [(0, spare), (0, 0)])
+
+
+def _part(rows: _Rows, chosen: slice) -> _Rows:
+    return _Rows(*(array[chosen] for array in rows))
+
+
+def _total(parts: list[Evidence]) -> Evidence:
+    return Evidence(*map(sum, zip(*parts, strict=True)))
+
+
+def _deviation(values: Array, used: Array) -> Array:
+    pairs = zip(values.T, used.T, strict=True)
+    return np.array([each[kept].std() if kept.sum() > 1 else each.std() for each, kept in pairs])
+
+
+def _typical(errors: Array, used: Array) -> Array:
+    """Return each input's standard deviation of error, outliers aside."""
+    pairs = zip(np.abs(errors).T, used.T, strict=True)
+    return _MAD * np.array([np.median(each[kept]) if kept.any() else 0.0 for each, kept in pairs])
+
+
+def _inflation(errors: Array) -> Array:
+    """Return the rows for each independent sample, were the errors a first-order process."""
+    alike = (errors[1:] * errors[:-1]).sum(axis=0) / (errors**2).sum(axis=0).clip(min=1e-300)
+    alike = alike.clip(0, _MOST_CORRELATED)
+    return np.maximum(OVERLAP, (1 + alike) / (1 - alike))

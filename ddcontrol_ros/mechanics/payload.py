@@ -1,0 +1,70 @@
+"""When, among the rows of a fit, did the arm pick something up or put it down?
+
+Each recent row is tried as the start of another payload. The test allows for what the other
+parameters could explain, so new poses are not taken for a new load.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+
+_EDGE = 4  # rows: one smoothing window, over which a change is smeared
+_LEAST = 20  # rows on each side, a second at the usual rates; a push is over sooner
+_LOOK_BACK = 400  # rows, 20 s; a load that takes longer to show hardly matters
+_SIGNIFICANT = 30.0  # nats; ten parameters gain 15 by chance once in a thousand tries
+_EXPLAINED = 0.6  # of the squared errors since the change, in each half of that time
+
+
+class Change(NamedTuple):
+    """The rows of the old payload, and those of the new."""
+
+    before: slice
+    after: slice
+
+
+def payload_change(
+    terms: Array, errors: Array, weights: Array, root: Array, payloads: Array
+) -> Change | None:
+    """Return the likeliest change, if there is a clear one.
+
+    Args:
+        terms: The regressor, T × J × p.
+        errors: T × J, of the fit of all rows.
+        weights: T × J, the inverse variances of those.
+        root: Of the fit's covariance.
+        payloads: p × k. A payload changes the parameters by this times unit noise.
+    """
+    first = max(_LEAST, len(terms) - _LOOK_BACK)
+    count = (len(terms) - first) // _EDGE
+    if count * _EDGE < _LEAST + _EDGE:
+        return None
+    first = len(terms) - count * _EDGE
+    scale = np.sqrt(weights[first:])
+    scaled = (terms[first:] * scale[:, :, None]).reshape(count, -1, terms.shape[2])
+    missed = (errors[first:] * scale).reshape(count, -1)
+    load, others = scaled @ payloads, scaled @ root
+
+    def since(values: Array) -> Array:
+        return np.cumsum(values[::-1], axis=0)[::-1]
+
+    across = load.transpose(0, 2, 1)
+    shared, pulls = since(across @ others), since(across @ missed[:, :, None])
+    values, vectors = np.linalg.eigh(since(across @ load) - shared @ shared.transpose(0, 2, 1))
+    values = 1 + values.clip(min=0)
+    along = (vectors.transpose(0, 2, 1) @ pulls)[:, :, 0]
+    gains = (along**2 / values - np.log(values)).sum(axis=1) / 2
+    best = int(gains.argmax())
+    if gains[best] < _SIGNIFICANT or (count - best - 1) * _EDGE < _LEAST:
+        return None
+    # The fit of all rows has taken some of the load already, so it is judged by what is left.
+    rest = np.linalg.lstsq(np.vstack(load[best + 1 :]), missed[best + 1 :].ravel(), rcond=None)[0]
+    left = missed[best + 1 :] - load[best + 1 :] @ rest
+    halves = zip(np.array_split(left, 2), np.array_split(missed[best + 1 :], 2), strict=True)
+    if any((after**2).sum() > (1 - _EXPLAINED) * (before**2).sum() for after, before in halves):
+        return None
+    start = first + best * _EDGE
+    return Change(slice(0, start - _EDGE), slice(start + _EDGE, None))

@@ -1,0 +1,59 @@
+"""From the parameter `robot_description` to the arm that is learned, or to why there is none."""
+
+from __future__ import annotations
+
+from ...errors import InputError
+from ...mechanics.arm import Arm
+from ...mechanics.urdf import Urdf, topic_in
+from ...settings import Settings
+from ..protocol.law import Gain
+
+
+class Description:
+    """A path or a text is read at once. A topic's URDF comes later, through `hear`.
+
+    Attributes:
+        topic: The topic that is to carry it, or None.
+
+    Raises:
+        InputError: The URDF cannot be read, or is not of these joints, or the extra is missing.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._arm: Arm | None = None
+        self._missing: str | None = None
+        self.topic = topic_in(settings.robot_description)
+        if self.topic:
+            self._missing = f"it is no file, and no URDF has come on the topic {self.topic} yet"
+        elif settings.robot_description.strip():
+            self._arm = self._read(settings.robot_description)
+
+    def hear(self, text: str) -> bool:
+        """Take the topic's URDF, and return whether it is the first that serves."""
+        if self._arm:
+            return False
+        try:
+            if not text.lstrip("\ufeff \t\r\n").startswith("<"):
+                raise InputError(f"{self.topic} carries no XML")
+            self._arm, self._missing = self._read(text), None
+        except InputError as error:
+            self._missing = str(error).removeprefix("robot_description: ")
+        return self._arm is not None
+
+    def arm(self, settings: Settings, known: Gain | None) -> tuple[Arm | None, str | None]:
+        """Return the arm to learn, starting from a ``known`` design; or a warning on why not."""
+        arm, mechanics = self._arm, known and known.mechanics
+        if mechanics and (model := mechanics.rigid_body):
+            arm = arm.knowing(mechanics.joints, model) if arm else Arm.stored(mechanics.joints, model)
+        reason = self._missing
+        if arm:
+            law, noise = settings.objective_law, settings.noise_type
+            reason = arm.objection(settings.inputs, law, noise, settings.holds_position)
+        return (None, f"robot_description is not used: {reason}") if reason else (arm, None)
+
+    def _read(self, source: str) -> Arm:
+        settings = self._settings
+        home = settings.vector("setpoint")
+        home = home.clip(settings.vector("state_min"), settings.vector("state_max"))
+        return Arm.of(Urdf.read(source), settings.states, settings.inputs, home)
