@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import Data
+from ..plants.input_errors import InputErrors
 from ..signals.joints import Joint
 from .arm import Arm
 from .dynamics import DynamicsFit
@@ -173,7 +174,7 @@ class MechanicsEstimator:
         resolves.
         """
         episodes = [x[:, self._places] for x, _ in data.episodes or () if len(x) > 2]
-        if not (self.joints and episodes):
+        if not (self._least.size and episodes):
             return []
         stands = np.vstack([standing(q, self._least, self._sample_time) for q in episodes])
         still = stands.mean(axis=0) > _ONLY_STICKS
@@ -225,7 +226,7 @@ class MechanicsEstimator:
             return []
         return poses_of(self.fit, data.samples_and_ages()[0][:, self._places])
 
-    def input_errors(self, data: Data) -> Array | None:
+    def input_errors(self, data: Data) -> InputErrors | None:
         """Return how a rigid body may err at other poses than those of raw ``data``, if at all."""
         mechanics = self.rigid and self.mechanics(data, feedforward=True)
         if not (self.rigid and mechanics):

@@ -22,7 +22,8 @@ _ROUNDS = 3  # of new weights, after which the predictions move by a few per cen
 _OUTLIER = 2.0  # standard deviations, beyond which a row counts less: Huber's loss, for pushes
 _MAD = 1.4826  # a Gaussian's standard deviation over its median size
 _EXACT = 1e-3  # of an input's standard deviation: the smoothing itself errs by more
-_DRIFT = 0.02  # of each parameter: how far it may have moved since motion that is no longer kept
+# Of each parameter: what no amount of motion pins down, since lag and friction leave some bias.
+DRIFT = 0.02
 _DRIVER = 5.0  # nats by which a driver that takes the weight must explain the motion better
 _WORSE = 1.5  # the factor on the residual at which older motion is of another robot
 _UNEXPLAINED = 0.5  # of an input's standard deviation; a wrong geometry or unit leaves more
@@ -170,7 +171,7 @@ class Identifier:
         spread = _deviation(rows.target, rows.used).clip(min=1e-9 * self._seen).clip(min=1e-150)
         theta = prior.likeliest if self.fit is None else self.fit.theta
         if earlier:
-            earlier = earlier.blurred(np.diag(_DRIFT * np.abs(theta)))
+            earlier = earlier.blurred(np.diag(DRIFT * np.abs(theta)))
         residual, inflation = spread, np.full(len(counts), OVERLAP)
         errors = 0 * rows.target
         if self.fit:

@@ -8,14 +8,16 @@ import numpy as np
 
 from ..arrays import Array, spectral_radius
 from ..plants import PlantSet
+from ..plants.input_errors import InputErrors
 from .dynamics import DynamicsFit
-from .identification import ArmFit
+from .identification import DRIFT, ArmFit
 from .inverse_dynamics import InverseDynamics, product_places
 from .model import Mechanics
 
 _TRIED = 3  # poses whose inertia is least beside the mean pose's: the loop is tightest there
 _LOOKED_AT = 400  # poses of a log, evenly spread
 _POSES = 64  # at which a rigid body's error is bounded; four times as many raise it by a tenth
+_BIAS = 1.3  # on five simulated arms, the true error was up to 1.27 times the bound without it
 _DRAWS = 100  # of its parameters; the truth is worse than all of them once in a hundred times
 
 
@@ -75,8 +77,8 @@ def largest_share(mechanics: Mechanics, torques: Array) -> Array:
     return (np.abs(inverses) @ torques).max(axis=0)
 
 
-def input_errors(fit: ArmFit, mechanics: Mechanics, learned_at: Array) -> Array:
-    """Return errors Δ, each m × m: at some pose, the linearised input w may act as (I + Δ)w.
+def input_errors(fit: ArmFit, mechanics: Mechanics, learned_at: Array) -> InputErrors:
+    """Return the errors Δ for which, at some pose, the linearised input w may act as (I + Δ)w.
 
     If the true inertia is M + E, then w acts as M₀(M + E)⁻¹M·M₀⁻¹w, which is w − M₀M⁻¹E·M₀⁻¹w to
     first order. A linear fit over the T × J positions ``learned_at`` has the mean of that already.
@@ -89,14 +91,16 @@ def input_errors(fit: ArmFit, mechanics: Mechanics, learned_at: Array) -> Array:
     motions = np.pad(poses, [(0, 0), (0, 2 * count)])[:, None] + pushes
     torques = body.chain.regressor(motions.reshape(-1, 3 * count))
     torques = torques.reshape(len(poses), count + 1, count, -1)
-    draws = fit.root @ np.random.default_rng(0).standard_normal((fit.root.shape[1], _DRAWS))
+    root = np.hstack([fit.root, np.diag(DRIFT * fit.theta)])
+    draws = root @ np.random.default_rng(0).standard_normal((root.shape[1], _DRAWS))
     links, rotors = np.split(draws[: body.links.size + count], [body.links.size])
     errors = ((torques[:, :-1] - torques[:, -1:]) @ links).transpose(3, 0, 1, 2)
     errors = errors + rotors.T[:, None, None] * np.eye(count)
     home = body.inertia(body.home)
     shares = home @ np.linalg.inv([body.inertia(pose) for pose in poses]) @ errors
     changes = shares[:, : len(own)].mean(axis=1, keepdims=True) - shares
-    return (changes @ np.linalg.inv(home)).reshape(-1, count, count)
+    changes = (changes @ np.linalg.inv(home)).reshape(-1, count, count)
+    return InputErrors.holding(_BIAS * changes, np.sqrt(home.diagonal()))
 
 
 def unstable_pose(

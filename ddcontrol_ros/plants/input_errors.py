@@ -1,46 +1,100 @@
-"""Widen a plant set until it also holds its plants with other effects of their inputs.
+"""Widen a plant set until it also holds its plants with an error in the effect of their inputs.
 
-If the inputs act as (I + Δ)u, every block Bₖ of the centre changes by BₖΔ. Let D = S^−½[B₀Δ B₁Δ …]
-and DᵀD ⪯ N for each Δ. Then, for any ε > 0 and ‖Υ‖ ≤ 1,
+If the inputs act as (I + LΥR)u with ‖Υ‖ ≤ 1, every block Bₖ of the centre changes by BₖLΥR. With
+weights cₖ > 0 and any a > 0, all of these plants lie in the set with
 
-    (ΥH + D)ᵀ(ΥH + D) ⪯ (1 + ε)HᵀH + (1 + 1/ε)N
+    S′ = S + a² Σ BₖLLᵀBₖᵀ / cₖ        H′ᵀH′ = HᵀH + blockdiag(cₖRᵀR) / a²
 
-so the set whose shape is the root of the right side holds the old one, moved by each change.
+So the verifier needs nothing new. The choice of a is the D-scale of μ-analysis: it decides how much
+is lost, and never whether the result is sound.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from ..arrays import Array, diagonal_scale, unit_diagonal
+from ..arrays import Array, largest_gain, root
 from .ellipsoid import PlantSet
 
-_RIDGE = 1e-9  # on a unit diagonal, for inputs whose delayed copies have no effect
-_EPSILON = (1e-6, 1.0)  # beyond 1, a column that is left out would no longer read as such
+_ANGLES = np.geomspace(2e-3, np.pi, 20)  # rad a sample, at which the two parts are weighed
+_SCALES = np.geomspace(1 / 8, 8, 13)  # times the one that evens out their peaks
+_ROUNDS = 3  # of whitening from each side in turn; more change the bound by under 1 %
 
 
-def with_input_errors(plants: PlantSet, errors: Array) -> PlantSet:
-    """Return a set that holds ``plants`` under each of the m × m ``errors`` Δ, and their mixes."""
-    memory = plants.memory
-    m, first = memory.m, memory.n * memory.lags
-    if len(plants.unseen) or not errors.any():
-        return plants
-    effects = (plants.whitener @ plants.centre[:, first:]).reshape(memory.n, -1, m)
-    overlaps = np.einsum("ikc,ild->kcld", effects, effects)
-    flat = errors.reshape(-1, m * m)
-    moments = (flat.T @ flat / len(flat)).reshape(m, m, m, m)
-    usual = np.einsum("kcld,cadb->kalb", overlaps, moments, optimize=True)
-    usual = usual.reshape(memory.depth * m + m, -1)
-    sizes = diagonal_scale(usual)
-    root = np.linalg.cholesky(unit_diagonal(usual) + _RIDGE * np.eye(len(usual))).T * sizes
-    root *= usual.diagonal() > 0
-    # The Frobenius norm of D·root⁻¹ bounds its largest gain, and is a quadratic form in Δ.
-    inverse = np.linalg.pinv(root / sizes) / sizes[:, None]
-    weights = (inverse @ inverse.T).reshape(overlaps.shape)
-    form = np.einsum("kcld,kalb->cadb", overlaps, weights, optimize=True).reshape(m * m, -1)
-    added = np.pad(root, [(0, 0), (first, 0)]) * np.sqrt((flat @ form * flat).sum(axis=1).max())
-    epsilon = np.clip(np.linalg.norm(plants.in_data_norm(added)) / len(plants.shape) ** 0.5, *_EPSILON)
-    both = np.vstack([np.sqrt(1 + epsilon) * plants.shape, np.sqrt(1 + 1 / epsilon) * added])
-    return replace(plants, shape=np.linalg.qr(both, mode="r"), admits=None)
+@dataclass(frozen=True, eq=False)
+class InputErrors:
+    """The m × m matrices left·Υ·right with ‖Υ‖ ≤ 1."""
+
+    left: Array
+    right: Array
+
+    @classmethod
+    def holding(cls, errors: Array, sizes: Array) -> InputErrors:
+        """Return a small ball around zero that holds all ``errors``, for inputs of these sizes."""
+        left, right = np.diag(sizes), np.diag(1 / sizes)
+        rest = right @ errors @ left
+        for _ in range(_ROUNDS):
+            for transposed in (False, True):
+                side = np.vstack(rest if transposed else rest.transpose(0, 2, 1))
+                moments = side.T @ side / len(side)
+                factor = np.linalg.cholesky(moments + 1e-12 * np.eye(len(sizes)))
+                if transposed:
+                    right, rest = factor.T @ right, rest @ np.linalg.inv(factor.T)
+                else:
+                    left, rest = left @ factor, np.linalg.inv(factor) @ rest
+        return cls(left * largest_gain(rest).max(), right)
+
+    @property
+    def size(self) -> float:
+        """The largest share by which the effect of any mix of the inputs changes."""
+        return float(np.linalg.norm(self.right @ self.left, 2))
+
+    def widened(self, plants: PlantSet, K: Array) -> PlantSet:
+        """Return a set that holds ``plants`` under each error, and suits gains that are like K."""
+        memory = plants.memory
+        first = memory.n * memory.lags
+        blocks = np.split(plants.centre[:, first:], memory.depth + 1, axis=1)
+        effects = np.array(blocks) @ self.left
+        sizes = np.linalg.norm(plants.whitener @ effects, axis=(1, 2))
+        if len(plants.unseen) or not sizes.any():
+            return plants
+        shares = np.sqrt(sizes / sizes.sum())
+        into = np.hstack([each / share for each, share in zip(effects, shares, strict=True) if share])
+        out = np.pad(block_diag(*(share * self.right for share in shares)), [(0, 0), (first, 0)])
+        scale = _balance(plants, K, into, out)
+        added = scale**2 * into @ into.T
+        # The rows that only pin a column that is left out stay as they are: solvers skip them.
+        read = np.append(~plants.unread[: memory.measured], np.ones(memory.m, bool))
+        pins = ~plants.shape[:, read].any(axis=1)
+        both = np.vstack([plants.shape[~pins], out / scale])
+        used = both.any(axis=0)
+        factor = np.linalg.qr(both[:, used], mode="r") @ np.eye(len(read))[used]
+        return replace(
+            plants,
+            spread=plants.spread + (added + added.T) / 2,
+            shape=np.vstack([factor, plants.shape[pins]]),
+            admits=None,
+        )
+
+
+def _balance(plants: PlantSet, K: Array, into: Array, out: Array) -> float:
+    """Return the scale at which the loop's gain around both uncertainties is least."""
+    memory, own = plants.memory, root(plants.spread)
+    units = plants.units[: memory.size]
+    loop = (plants.A + plants.B @ K) * units / units[:, None]
+    sources = np.pad(np.hstack([own, into]), [(0, memory.size - memory.n), (0, 0)]) / units[:, None]
+    points = np.exp(1j * _ANGLES)[:, None, None] * np.eye(memory.size)
+    motion = np.linalg.solve(points - loop, sources[None]) * units[:, None]
+    regressors = np.concatenate([motion[:, : memory.measured], K @ motion], axis=1)
+    gains = np.array(
+        [
+            [largest_gain(reader @ part) for part in np.split(regressors, [len(own)], axis=2)]
+            for reader in (plants.shape, out)
+        ]
+    ).transpose(2, 0, 1)
+    scales = _SCALES * np.sqrt(gains[:, 1, 0].max() / gains[:, 0, 1].max())
+    peaks = [largest_gain(gains * [[1, a], [1 / a, 1]]).max() for a in scales]
+    return float(scales[np.argmin(peaks)])

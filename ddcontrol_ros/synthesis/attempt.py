@@ -72,7 +72,6 @@ def attempt(
                 plants = noise.plants(data, request.memory, structure.unread)
             if isinstance(plants, NoSet):
                 return replace(request, status=plants.status, cause=plants.reason)
-            plants = request.validator.at_all_poses(plants)
             if structure.process:
                 memory, start = plants.memory, None
                 gain = None if gain is None else memory.closing(gain, request.memory)[memory.size :]
@@ -82,6 +81,8 @@ def attempt(
             search = Search(
                 plants, with_integrator_weights(plants, goal), "lmi" if on_lmi else "riccati", gain
             )
+            if request.validator.background.input_errors:
+                search = _at_all_poses(search, request)
             if structure.process and (fault := request.validator.process_fault):
                 return refused(replace(request, search=search), fault)
             result = _conclude(replace(request, search=search), start)
@@ -95,6 +96,15 @@ def attempt(
                 cause=f"The computation broke down ({error}): try the other solver, or data that "
                 "span fewer orders of magnitude.",
             )
+
+
+def _at_all_poses(search: Search, request: Result) -> Search:
+    """Widen the set by the errors of other poses, in the way that suits the centre's best gain."""
+    K = search.gain
+    if K is None:
+        best = replace(search, solver="riccati").nominal()
+        K = np.zeros((request.memory.m, request.memory.size)) if best is None else best.K
+    return replace(search, plants=request.validator.at_all_poses(search.plants, K))
 
 
 def _conclude(request: Result, start: Candidate | None = None, shrink: float = 1.0) -> Result:

@@ -18,7 +18,7 @@ from ..mechanics.kinematics import find_joints
 from ..mechanics.poses import Pose
 from ..plants import PlantSet
 from ..plants.excitation import LoggedExcitation
-from ..plants.input_errors import with_input_errors
+from ..plants.input_errors import InputErrors
 from ..plants.loaded import LoadedFit
 from ..plants.process import ProcessModel
 from ..solvers import Goal, Problem, riccati
@@ -53,14 +53,14 @@ class Background:
         poses: The poses at which the loop is tightest, from more motion than the data hold.
         faster: The validator of the log that the data were thinned from.
         stride: How many of that log's samples make one of the data's.
-        input_errors: Matrices Δ, where at other poses the inputs may act as (I + Δ)u. The plant
-            set is widened to hold all of those plants.
+        input_errors: How differently the inputs may act at other poses. The plant set is widened to
+            hold all of those plants.
     """
 
     poses: Sequence[Pose] | None = None
     faster: Validator | None = None
     stride: int = 1
-    input_errors: Array | None = None
+    input_errors: InputErrors | None = None
 
 
 class Validator:
@@ -222,11 +222,10 @@ class Validator:
         self._doubts[plants] = surprise_of(*fit.estimate.misfit) > IN_DOUBT
         return plants
 
-    def at_all_poses(self, plants: PlantSet) -> PlantSet:
+    def at_all_poses(self, plants: PlantSet, K: Array) -> PlantSet:
         """Return the set that also holds the background's `input_errors`, and stands for this one."""
-        if self.background.input_errors is None:
-            return plants
-        wider = with_input_errors(plants, self.background.input_errors)
+        errors = self.background.input_errors
+        wider = errors.widened(plants, K) if errors else plants
         known: dict[Any, Any]
         for known in (self._loaded, self._processes, self._doubts):
             if plants in known:

@@ -23,7 +23,7 @@ from .excitation_schedule import ExcitationSchedule
 from .inbox import RobotStatus, SolveClock, WindowMessage
 from .motion import MotionLearner
 from .publisher import Publisher
-from .publishing_policy import reason_to_replace, reason_to_wait, unanswered_input
+from .publishing_policy import as_good, reason_to_replace, reason_to_wait, unanswered_input
 from .recency import Recency
 from .solving import Solver
 
@@ -313,7 +313,7 @@ class Learner:
             if result.certified and self._motion.friction_moved(publisher.gain):
                 return "the friction is known better", None
             if news := self._motion.body_news(publisher.gain.mechanics):
-                return (news if result.certified else None), None
+                return (news if as_good(publisher.gain, result) else None), None
             return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
         present = None
         if self._robot.falls == self._falls_before and not self._window.urgent:

@@ -67,6 +67,7 @@ class MotionLearner:
 
         Once the excitation has ``faded``, a robot that rests shows little but its friction and its
         encoders' steps. The last data are then kept, until the setpoint leaves their poses.
+        A linearised arm is the same at all poses, so its rich data are kept wherever it goes.
         Only ``estimated`` noise allows for any of this: a stated bound speaks of the window.
         """
         estimator = self._estimator
@@ -80,9 +81,13 @@ class MotionLearner:
             if self.first and 1 < (count := total - self.first) < raw.samples:
                 episodes = newest_samples(raw.episodes or [], count)
                 raw = window = raw.derived(episodes, slice(-count, None))
-            keep = faded and estimated and estimator.imperfect and not self._ventured
-            if keep and self._data and not self.body_news(self._known):
-                self.background = replace(self.background, poses=estimator.poses(self._raw or raw))
+            kept = faded and estimated and self._data and self._raw
+            if kept and self.follows_pose and estimator.rigid:
+                raw = window = kept
+                if self._data and not self.body_news(self._known):
+                    return self._data
+            elif kept and self._data and estimator.imperfect and not self._ventured:
+                self.background = Background(estimator.poses(kept))
                 return self._data
             self._ventured = False
             self._raw = raw

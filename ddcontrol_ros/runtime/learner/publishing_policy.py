@@ -77,6 +77,14 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
     return _steady_input(old, result, settings, setpoint)
 
 
+def as_good(old: Gain, result: Result) -> bool:
+    """Tell whether ``result`` may take the place of ``old`` for the sake of its mechanics."""
+    if not (result.certified and _held_back(result)):
+        return result.certified
+    cost = result.cost_of(old.K) if result.memory == old.memory else result.least_cost
+    return not (cost and result.cost and result.cost > _COSTLIER * cost)
+
+
 def reason_to_wait(
     present: Gain | None, result: Result, settings: Settings, total: int, changed: bool = False
 ) -> str | None:
