@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..certificate.search import ROOM
 from ..data import ArxStructure
 from ..plants import PlantSet
 from ..validation.causes import CURABLE, OBJECTIONS, Cause
@@ -250,7 +251,10 @@ class StructureSearch:
         recent = start and any(self._free) and 0 < start.kept_for <= _KEPT_FOR
         if start and recent and (earlier := self._earlier()):
             result = self._try(earlier)
-            if result.certified:
+            # A set that has grown may hold the gain back where that of another structure does not.
+            if result.certified and (
+                start.asked is not None or result.cost_ratio <= ROOM * start.cost_ratio
+            ):
                 return replace(result, kept_for=start.kept_for + 1)
         return None
 

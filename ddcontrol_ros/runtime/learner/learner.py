@@ -299,6 +299,8 @@ class Learner:
         publisher = self._publisher
         total = self._window.total - self._motion.first
         unfinished = self._motion.wants_motion and any(settings.excitation_wander)
+        # An arm's data must also leave room for the errors of poses that it has yet to visit.
+        unfinished |= self._motion.follows_pose and total < settings.synthesis_window
         self._schedule.step(result, total, settings.synthesis_window, unfinished)
         if requested and not result.certified:
             self._schedule.restart()
