@@ -49,10 +49,10 @@ help: ## List the targets
 demo: $(RUN) ## A simulated cart-pole learns to balance, over real ROS 2
 	@$(BIN)/python -m ddcontrol_ros demo $(ARGS)
 
-test: $(RUN) $(VENV)/.has-test ## The everyday tests
+test: $(RUN) $(VENV)/.has-test $(VENV)/.has-urdf ## The everyday tests
 	$(PYTEST) -n 2 $(ARGS)
 
-test-slow: $(RUN) $(VENV)/.has-test $(VENV)/.has-dart ## The long tests, and those that need root
+test-slow: $(RUN) $(VENV)/.has-test $(VENV)/.has-urdf $(VENV)/.has-dart ## The long tests, and those that need root
 	$(PYTEST) -n 2 -m '(slow or root) and not gazebo' $(ARGS)
 
 GAZEBO_ROOT ?= /var/tmp/ddcontrol-gazebo
@@ -73,7 +73,7 @@ lint: $(RUN) $(VENV)/.has-lint ## ruff and mypy
 api: $(RUN) $(VENV)/.has-test ## Write docs/api.md from the docstrings
 	$(BIN)/python -m tools.api
 
-bench: $(RUN) $(VENV)/.has-test ## Measure the figures in the docs
+bench: $(RUN) $(VENV)/.has-test $(VENV)/.has-urdf ## Measure the figures in the docs
 	$(BIN)/python -m benchmarks $(ARGS)
 
 examples: $(RUN) $(VENV)/.has-test ## Rerun the paper's examples

@@ -32,6 +32,8 @@ ROS = [
     "ros-std-srvs",
     "ros-trajectory-msgs",
 ]
+# Pinocchio. Its 2.7 is the last that runs beside numpy 1, which ROS's messages are built on.
+URDF = ["pin>=2.7"]
 CONTROL = ["control>=0.9"]
 # The libraries for formats of logs. Each is an extra of its own, and `logs` is all of them.
 FORMATS = {
@@ -79,6 +81,7 @@ setup(
         "sim": SIM,
         "demo": SIM + ROS,
         "control": CONTROL,
+        "urdf": URDF,
         **FORMATS,
         "logs": LOGS,
         "test": [

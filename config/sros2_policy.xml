@@ -80,6 +80,7 @@
           <topics subscribe="ALLOW">
             <topic>window</topic>
             <topic>status</topic>
+            <topic>/robot_description</topic>
             <topic>/clock</topic>
           </topics>
           <topics publish="ALLOW">

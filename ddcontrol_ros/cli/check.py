@@ -93,8 +93,11 @@ def check(
 
 def _as_sliding(log: Log, design: Design) -> Log:
     """Take the log's own dry friction out of it, if the design is for a sliding plant."""
+    from .arm import as_designed
     from .corrections import friction_notes, has_friction, without_friction
 
+    if design.follows_pose:
+        return as_designed(log, design)
     if not has_friction(design):
         return log
     sliding = without_friction(log.data, design.states, log.sample_time, expected=True)

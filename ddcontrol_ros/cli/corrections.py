@@ -11,7 +11,6 @@ from ..data import ArxStructure, Data
 from ..data.structure import MAX_DELAY
 from ..data.transforms import shifted
 from ..logs import Log
-from ..mechanics import Mechanics
 from ..mechanics.hindsight import smoothed_afterwards
 from ..mechanics.recorded import SlidingLog, sliding_log
 from ..synthesis.attempt import too_large
@@ -66,15 +65,15 @@ def without_friction(
 
 
 def has_friction(design: Design) -> bool:
-    """Say whether a design is for a sliding plant. Raises `InputError` for damaged mechanics."""
-    part = design.notes.get("mechanics")
-    return bool(part and Mechanics.from_dict(part, design.memory.n, design.memory.m).friction.any())
+    """Say whether a design is for a sliding plant."""
+    return bool(design.mechanics and design.mechanics.friction.any())
 
 
 def carried_by(sliding: SlidingLog, feedforward: str) -> dict[str, Any]:
-    """Return the entries for the notes of a design from a sliding log."""
-    return {
-        "mechanics": sliding.mechanics.to_dict(),
+    """Return the mechanics of a design from a sliding log, and entries for its notes."""
+    found = {"arm": sliding.findings.to_dict()} if sliding.findings else {}
+    return found | {
+        "mechanics": sliding.mechanics,
         "feedforward": feedforward,
         "friction": sliding.mechanics.friction_size.tolist(),
     }

@@ -84,6 +84,8 @@ def design(
         "S", "PID: the gentlest gains with which a step stays within 5 % by then.")] = None,
     derivative_filter: Annotated[Optional[float], _option(
         "S", "PID: the time constant of the derivative's filter. Default: none.")] = None,
+    robot_description: Annotated[Text, _option(
+        "URDF", "Of an arm that takes torques: fit its dynamics, and follow the pose.")] = None,
 ) -> None:
     # fmt: on
     """Design a certified gain from logs.
@@ -93,7 +95,9 @@ def design(
     import ddcontrol_ros as dd
 
     from ..logs import Request, read_log
+    from ..validation.validator import Background
     from . import corrections, problem, summary
+    from .arm import linearised_log
     from .pid import audited, law_of, typed_gains, with_audit
     from .remedies import Task, remedies
 
@@ -115,12 +119,17 @@ def design(
     if pair and goal.law == "state" and not present:
         raise InputError("--pair needs --law pi, pd or pid")
     stored = problem.stored_design(Path(gain)) if gain and gain.endswith(".json") else None
+    if stored and stored.follows_pose:
+        raise InputError(f"{gain} follows the pose: try it on a log with `ddcontrol check`")
+    if gain and robot_description:
+        raise InputError("--gain is certified as a constant gain: give it without a URDF")
+    urdf = None if gain else robot_description or given.get("robot_description")
     if stored:
         given |= {"lags": stored.lags, "delay": stored.delay, "integral": stored.memory.integral}
         given |= {"states": stored.states, "inputs": stored.inputs}
         given["sample_time"] = stored.sample_time
         given.setdefault("wrap", stored.notes.get("wrap"))
-    if auto or (goal.law != "state" and noise is None and "noise.type" not in given):
+    if auto or ((urdf or goal.law != "state") and noise is None and "noise.type" not in given):
         given = {"lags": "auto", "delay": "auto"} | given
     memory: dict[str, Any] = {
         "lags": count_in(given.get("lags", 1) if lags is None else lags, "--lags"),
@@ -154,6 +163,9 @@ def design(
     else:
         basis = None if subspace is None else numbers_in(subspace, "--subspace")
         model = problem.noise_model(noise or "estimated", basis, data.n)
+    how_run = settings, goal.law or "state", model.name
+    arm, of_arm = linearised_log(log, urdf, *how_run) if urdf else (None, [])
+    data = arm.data if arm else data
     task: dict[str, Any] = {
         "noise": model,
         "objective": goal.objective(data, log.states),
@@ -162,19 +174,20 @@ def design(
         "sample_time": log.sample_time,
         **memory,
     }
-    notes, tried, stride = [*corrections.hindsight_notes(log), *goal.notes()], [], 1
+    notes, tried, stride = [*corrections.hindsight_notes(log), *goal.notes(), *of_arm], [], 1
     carried: dict[str, Any] = {}
-    feedforward = given.get("feedforward", "steady")
+    feedforward = "learned" if urdf else given.get("feedforward", "steady")
     if gain is None:
         best_effort = best_effort or given.get("synthesis.accept") == "best_effort"
         solver = solver or given.get("synthesis.solver", "auto")
         task |= {"solver": solver, "best_effort": best_effort}
-        may_slow = request.sample_time is None
-        work = Task(data, task, auto, may_slow, feedforward)
+        task |= {"background": Background((), input_errors=arm.input_errors)} if arm else {}
+        may_slow = request.sample_time is None and not arm
+        work = Task(data, task, auto, may_slow, feedforward, prepared=bool(arm))
         choice = work.run()
         result, stride = choice.result, choice.stride
         notes += choice.notes
-        carried = choice.carried
+        carried = corrections.carried_by(arm, feedforward) if arm else choice.carried
         if not result.certified:
             tried = remedies(work, result)
     else:
@@ -205,7 +218,8 @@ def design(
     done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
     done |= {"wrap": list(log.wrap)} if log.wrap else {}
     done |= summary.diagnosis_notes(result) | summary.model_notes(result)
-    document = document.replace(notes={**document.notes, **done, **carried})
+    mechanics = carried.pop("mechanics", None)
+    document = document.replace(notes={**document.notes, **done, **carried}, mechanics=mechanics)
     if present:
         document = with_audit(document, audited(result, present, goal.pair_in(log.states)))
     if out:

@@ -30,6 +30,7 @@ class Task:
         auto: Whether `--auto` is given.
         may_slow: Whether `--auto` may choose the sample time.
         feedforward: The nodes' parameter of that name.
+        prepared: Whether the data are those of a linearised arm, whose friction is out already.
     """
 
     data: dd.Data
@@ -37,6 +38,7 @@ class Task:
     auto: bool
     may_slow: bool
     feedforward: str = "steady"
+    prepared: bool = False
 
     def run(self) -> Choice:
         """Design. Under `--auto`, that is for the sliding plant if the log shows dry friction."""
@@ -44,7 +46,7 @@ class Task:
             return Choice(dd.design(self.data, **self.arguments), 1, ())
         names = self.arguments["names"]
         sliding = None
-        if self.arguments["noise"].name == "estimated":
+        if self.arguments["noise"].name == "estimated" and not self.prepared:
             learned = self.feedforward == "learned"
             sliding = without_friction(self.data, names[0], self.arguments["sample_time"], learned)
         data = sliding.data if sliding else self.data

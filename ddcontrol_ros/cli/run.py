@@ -46,6 +46,10 @@ def run(
     nodes = [role.value for role in Role if role in only or not only]
     settings = {node: Settings.from_file(config, node, namespace) for node in nodes}
     require_ros()
+    if "synthesis" in settings and settings["synthesis"].robot_description:
+        from ddcontrol_ros.runtime.learner.description import Description
+
+        Description(settings["synthesis"])  # A wrong one is refused before anything moves.
     if "controller" in settings and not settings["controller"].passive:
         require_free(settings["controller"].input_topics(), namespace)
     with (

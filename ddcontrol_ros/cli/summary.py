@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from ..certificate.figures import aligned, bound_text, margin_text
+from .arm import arm_lines
 from .margins import margin_lines
 from .pid import pid_lines
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from ..logs import Log
 
 _WIDTH = 100
+_PLAIN_LAW = "u = Kx about the operating point (python-control's u = -Kx has the other sign)"
 _COLOURS = {"certified": "green", "best_effort": "yellow"}
 
 
@@ -64,7 +66,8 @@ def show_design(
     word += f" ({design.status})" * (design.K is None)
     headline(word, design.reason, _COLOURS.get(design.status, "red"))
     sections = [] if design.pid else [_gain(design)]
-    sections += [pid_lines(design), _model(design), _figures(design), margin_lines(design)]
+    sections += [pid_lines(design), arm_lines(design), _model(design)]
+    sections += [_figures(design), margin_lines(design)]
     sections += [_witness(result)] if verbose else []
     sections += [data_lines(log, notes), advice_lines(result, remedies, verbose)]
     say(line for section in sections if section for line in ("", *section))
@@ -129,8 +132,9 @@ def _gain(design: Design) -> list[str]:
         [name, *(f"{k:.6g}" for k in row)] for name, row in zip(names, design.K.T, strict=True)
     ]
     flat = ", ".join(repr(float(f"{k:.8g}")) for k in design.K.ravel())
+    law = "w = Kx, the arm's linearised input" if design.follows_pose else _PLAIN_LAW
     return [
-        "Gain, for u = Kx about the operating point (python-control's u = -Kx has the other sign):",
+        f"Gain, for {law}:",
         *aligned(table, 2),
         *textwrap.wrap(
             f"K, row by row: [{flat}]", _WIDTH, initial_indent="  ", subsequent_indent="    "

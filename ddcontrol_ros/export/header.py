@@ -27,8 +27,8 @@ def c_header(settings: Settings, prefix: str = "ddcontrol") -> str:
         prefix: What the header's names begin with, so that one program can hold several laws.
 
     Raises:
-        InputError: There is no design, it is for another robot or does not verify, or the prefix
-            is no C name.
+        InputError: There is no design, it is for another robot or does not verify, it follows
+            the pose, or the prefix is no C name.
     """
     if not _PREFIX.fullmatch(prefix):
         raise InputError(f"the prefix must be a C name such as left_arm, got {prefix!r:.40}")
@@ -36,6 +36,12 @@ def c_header(settings: Settings, prefix: str = "ddcontrol") -> str:
     if gain is None or gain.design is None:
         raise InputError("a header needs a design, and initial_design is empty")
     design = gain.design
+    if design.follows_pose:
+        raise InputError(
+            "this design's feedback follows the arm's pose through a rigid-body model, which a C "
+            "header does not carry, and its K alone would be another law. Export a frozen config "
+            "(--to yaml), or learn a constant gain without robot_description"
+        )
     margins = design.routine_margins
     sum_gain = gain.K[:, gain.memory.measured :]
     row_sizes = np.linalg.norm(gain.K, axis=1, keepdims=True)

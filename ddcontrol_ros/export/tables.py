@@ -40,7 +40,7 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
     pairs = [[joint.position, joint.velocity] for joint in joints if joint.velocity is not None]
     is_pose = np.ones(settings.n)
     is_pose[[velocity for _, velocity in pairs]] = 0.0
-    mechanics = gain.mechanics if settings.feedforward == "learned" else None
+    mechanics = gain.mechanics if settings.learns_feedforward else None
     dynamics = _dynamics(mechanics, settings.n)
     feedforward = Feedforward(gain, settings, joints)
     return {
@@ -54,7 +54,7 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
         "steady": _steady_input(gain, settings.vector("initial_input")),
         "motion": _beside_dynamics(feedforward) if dynamics else _beside_pose(feedforward, is_pose),
         "dynamics": dynamics,
-        "follows_plant": settings.feedforward == "learned" or len(joints) > settings.m,
+        "follows_plant": settings.learns_feedforward or len(joints) > settings.m,
         "friction": _friction(gain, settings.friction_compensation) if mechanics else None,
     }
 

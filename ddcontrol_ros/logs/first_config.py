@@ -5,10 +5,13 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
+from ..mechanics.urdf import Urdf
+from .description import input_limits, state_limits, without_mimics
 from .inventory import Topic
 
 COMMANDING = re.compile(
@@ -57,13 +60,13 @@ _TEMPLATE = """\
     safe_input: {safe}
 {constants}
     # One number for each input.{seen}
-    # input_min: {input_min}
-    # input_max: {input_max}
+    {no_limits}input_min: {input_min}
+    {no_limits}input_max: {input_max}
 
-    # One number for each state. Leaving the box ends an episode.
-    # setpoint: {n_zeros}
-    # state_min: {lows}
-    # state_max: {highs}
+    # One number for each state. Leaving the box ends an episode.{why_box}
+    {no_box}setpoint: {setpoint}
+    {no_box}state_min: {lows}
+    {no_box}state_max: {highs}
 
     # A gain that already holds the robot, for u = K(x - setpoint), row by row.
     # initial_gain: {gain}
@@ -88,7 +91,7 @@ _TEMPLATE = """\
     # Real joints have late commands, encoders and friction. These find them in the data.
     delay: auto
     lags: auto
-    feedforward: learned
+    feedforward: learned{description}
 
 # Every signal that was found, with the range seen:
 {listing}
@@ -97,14 +100,15 @@ _SHORTEST_PERIOD = 0.005  # s; a faster topic is thinned, since a loop in Python
 _THINNED_PERIOD = 0.01  # s between the samples that are then proposed
 
 
-def first_config(topics: Sequence[Topic]) -> str:
+def first_config(topics: Sequence[Topic], description: tuple[Urdf, str] | None = None) -> str:
     """Return a parameter file that loads as it is, and that commands nothing.
 
     Args:
         topics: What was seen in a bag or on the live graph.
+        description: The robot's URDF, and the path or the topic that it came from.
 
     Raises:
-        InputError: If no topic could be a state.
+        InputError: If no topic could be a state, or the URDF is of other joints.
     """
     command = max(filter(_is_command, topics), key=_promise, default=None)
     measured = [t for t in topics if t.period and t.ranges and not _is_command(t)]
@@ -124,6 +128,11 @@ def first_config(topics: Sequence[Topic]) -> str:
         paths = [path for path in paths if path.endswith(("linear.x", "angular.z"))]
     if command and _kind(command) == "JointTrajectory":
         paths = [path for path in command.ranges if path.startswith("points[0].positions[")]
+    if description:
+        states = without_mimics(description[0], states)
+        if command and paths == ["data[0]"] and command.ranges["data[0]"] is None:
+            paths = [f"data[{i}]" for i in range(len(description[0].measured(states)))]
+            command = replace(command, ranges=dict.fromkeys(paths))
     inputs = [f"{command.name}:{path}" for path in paths] if command else []
     seen = [command.ranges[path] for path in paths] if command else []
     ranges = [extent for extent in seen if extent and extent[0] < extent[1]]
@@ -133,8 +142,8 @@ def first_config(topics: Sequence[Topic]) -> str:
     n = len(states)
     m = max(1, len(inputs))
     safe, why_safe = _safe_input(command, paths)
-    wander, why_wander = _wander(sources, command, len(inputs))
-    return _TEMPLATE.format(
+    wander, why_wander = _wander(sources, states, command, len(inputs))
+    parts = dict(  # noqa: C408  (names read better than quoted keys)
         rate=f"{as_comment(sources[0].name)} comes at {1 / period:.4g} Hz. Any whole multiple of "
         f"{period:g} s will do.",
         sample_time=np.format_float_positional(stride * period, 9, fractional=False, trim="0"),
@@ -151,7 +160,11 @@ def first_config(topics: Sequence[Topic]) -> str:
         wander=_numbers(wander),
         why_wander=why_wander,
         m_zeros=[0.0] * m,
-        n_zeros=[0.0] * n,
+        setpoint=[0.0] * n,
+        no_limits="# ",
+        no_box="# ",
+        why_box="",
+        description="",
         m_ones=[1.0] * m,
         n_ones=[1.0] * n,
         gain=[0.0] * (m * n),
@@ -159,6 +172,43 @@ def first_config(topics: Sequence[Topic]) -> str:
         highs=f"[{', '.join(['.inf'] * n)}]",
         listing="\n".join(f"# {as_comment(line)}" for topic in topics for line in _listing(topic)),
     )
+    if description:
+        first = {f"{t.name}:{path}": value for t in sources for path, value in t.first.items()}
+        kind = "position" if safe == "hold" else "effort"
+        kind = "velocity" if command and re.search("vel|speed", " ".join(inputs), re.I) else kind
+        parts |= _described(*description, states, inputs, kind, [first[s] for s in states])
+    return _TEMPLATE.format(**parts)
+
+
+def _described(
+    urdf: Urdf, source: str, states: list[str], inputs: list[str], kind: str, first: list[float]
+) -> dict[str, str]:
+    """Return the parts of the template that a URDF fills in. ``first`` are the states as seen."""
+    box = state_limits(urdf, states)
+    pose = np.zeros(len(states))
+    for joint in urdf.measured(states).values():
+        pose[joint.position] = first[joint.position]
+    parts = {
+        "no_box": "",
+        "why_box": "\n    # The setpoint is the pose seen. The URDF's box knows of no obstacle.",
+        "setpoint": _numbers(pose.clip(*box).tolist()),
+        "lows": _numbers(box[0].tolist()),
+        "highs": _numbers(box[1].tolist()),
+    }
+    limits = input_limits(urdf, states, inputs, kind)
+    if limits is not None:
+        parts |= {
+            "no_limits": "",
+            "seen": f" These are the URDF's {kind} limits, if input j drives joint j.",
+            "input_min": _numbers(limits[0].tolist()),
+            "input_max": _numbers(limits[1].tolist()),
+        }
+    if limits is not None and kind == "effort":
+        parts["description"] = (
+            "\n    # The arm's dynamics are learned from this, and the feedback follows the pose."
+            f"\n    robot_description: {json.dumps(source, ensure_ascii=not source.isprintable())}"
+        )
+    return parts
 
 
 def _safe_input(command: Topic | None, paths: list[str]) -> tuple[str, str]:
@@ -183,9 +233,12 @@ def _safe_input(command: Topic | None, paths: list[str]) -> tuple[str, str]:
     return _numbers(values), why
 
 
-def _wander(sources: list[Topic], command: Topic | None, inputs: int) -> tuple[list[float], str]:
+def _wander(
+    sources: list[Topic], names: list[str], command: Topic | None, inputs: int
+) -> tuple[list[float], str]:
     """Return a size for each state, and a sentence on why."""
-    states = [(topic, path) for topic in sources for path in _state_paths(topic)]
+    states = [(t, path) for t in sources for path in t.ranges if f"{t.name}:{path}" in names]
+    states.sort(key=lambda state: names.index(f"{state[0].name}:{state[1]}"))
     joints = [_kind(t) == "JointState" and path.startswith("position[") for t, path in states]
     if command is None or "Twist" in command.type or sum(joints) != inputs:
         return [0.0] * len(states), "It is not known which joints are driven, so all are 0 here."
@@ -250,7 +303,7 @@ def _items(signals: list[str]) -> str:
 
 def _numbers(values: list[float]) -> str:
     texts = (np.format_float_positional(v, 4, fractional=False, trim="0") for v in values)
-    return f"[{', '.join(texts)}]"
+    return f"[{', '.join(texts)}]".replace("inf", ".inf")
 
 
 def as_comment(text: str) -> str:

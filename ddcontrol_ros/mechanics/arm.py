@@ -53,9 +53,7 @@ class Arm:
 
         Inputs that name no joints drive them in the order of the states.
         """
-        measured = urdf.measured(states)
-        driven = [urdf.joint_in(signal) or "" for signal in inputs]
-        names = driven if sorted(driven) == sorted(measured) else list(measured)
+        measured, names = urdf.measured(states), urdf.driven(states, inputs)
         chain, links = Chain.of(urdf, names)
         joints = tuple(measured[name] for name in names)
         damping, friction, efforts = (
@@ -63,7 +61,7 @@ class Arm:
             for key in ("damping", "friction", "effort")
         )
         zeros, pose = np.zeros(len(names)), home[[joint.position for joint in joints]]
-        model = RigidBody(chain, links, 0 * links[:, :WEIGHTS], zeros, damping, zeros, pose)
+        model = RigidBody(chain, links, 0 * links[:, :WEIGHTS], zeros, np.diag(damping), zeros, pose)
         return cls(joints, model, friction, efforts)
 
     @classmethod
@@ -101,7 +99,7 @@ class Arm:
         return mass * np.repeat([1, distance, distance**2], [1, 3, 6])
 
     def prior(self, seen: Array) -> Prior:
-        """Return the belief in [links, rotors, viscous, offsets, delays, carried].
+        """Return the belief in [links, rotors, viscous, offsets, delays, couplings, carried].
 
         ``seen`` are the largest torques so far, which stand in for efforts that are not known.
         """
@@ -113,15 +111,18 @@ class Arm:
         # A driver knows the links as well as the URDF does, and may know the tool.
         spreads = _LINK_ERROR**2 * np.linalg.inv(curvature(links))[:, :WEIGHTS, :WEIGHTS]
         spreads[model.chain.ends] += np.diag(tool[:WEIGHTS] ** 2)
+        pairs = model.chain.neighbours
+        coupled = _VISCOUS * np.array([efforts[pair.any(axis=0)].min() for pair in pairs])
         likeliest = (
             links.ravel(),
             model.rotors if self.learned else _ROTOR * efforts,
-            np.maximum(model.viscous, _VISCOUS * efforts),
+            np.maximum(model.viscous.diagonal(), _VISCOUS * efforts),
             model.offsets,
             0 * efforts,
+            np.tensordot(pairs, model.viscous) / 2,
             (model.carried if model.carried.any() else links[:, :WEIGHTS]).ravel(),
         )
-        deviations = np.concatenate([_OFFSET * efforts, np.full(len(efforts), _DELAY)])
+        deviations = np.concatenate([_OFFSET * efforts, np.full(len(efforts), _DELAY), coupled])
         return Prior(
             np.concatenate(likeliest),
             len(links),
@@ -134,10 +135,12 @@ class Arm:
         """Return the model of a parameter vector, and each input's delay."""
         described, count = self.described, len(self.joints)
         ends = described.links.size + count * np.arange(5)
-        links, rotors, viscous, offsets, delays, carried = np.split(theta, ends)
+        parts = np.split(theta, [*ends, -described.carried.size])
+        links, rotors, own, offsets, delays, couplings, carried = parts
+        viscous = np.diag(own) + np.tensordot(couplings, described.chain.neighbours, 1)
         shapes = described.links.shape, described.carried.shape
-        parts = links.reshape(shapes[0]), carried.reshape(shapes[1]), rotors, viscous, offsets
-        return RigidBody(described.chain, *parts, described.home), delays.clip(0, 4 * _DELAY)
+        found = links.reshape(shapes[0]), carried.reshape(shapes[1]), rotors, viscous, offsets
+        return RigidBody(described.chain, *found, described.home), delays.clip(0, 4 * _DELAY)
 
     def terms(self, motions: Array, input_rates: Array) -> Array:
         """Return the regressor of that vector: T × J × its length."""
@@ -145,8 +148,8 @@ class Arm:
         q, v, a = np.split(motions, 3, axis=1)
         weights = chain.regressor(np.hstack([q, 0 * v, 0 * a]))[..., :WEIGHTS]
         own = [each[:, :, None] * np.eye(count) for each in (a, v, np.ones_like(v), input_rates)]
-        parts = chain.regressor(motions), *own, -weights
-        return np.concatenate([part.reshape(len(q), count, -1) for part in parts], axis=2)
+        parts = chain.regressor(motions), *own, np.einsum("pij,tj->tip", chain.neighbours, v), -weights
+        return np.concatenate([part.reshape(len(q), count, part[0, 0].size) for part in parts], axis=2)
 
     def payloads(self, size: int) -> Array:
         """Return L, ``size`` × 10 for each end: payloads change that vector by L·(unit noise)."""

@@ -95,7 +95,7 @@ class Chain:
             np.array(model.parents[1:], int) - 1,
             np.array([placement.homogeneous for placement in model.jointPlacements[1:]]),
             twists[:, :3] + twists[:, 3:],
-            twists[:, :3].any(axis=1),
+            np.abs(twists[:, :3]).sum(axis=1) > 0,
             coupling,
             np.array([moving[body][2] for body in bodies]),
         )
@@ -123,6 +123,14 @@ class Chain:
     def ends(self) -> Array:
         """The bodies that carry no other, and so may carry a payload."""
         return np.setdiff1d(np.arange(len(self.parents)), self.parents)
+
+    @property
+    def neighbours(self) -> Array:
+        """Symmetric J × J patterns, one for each two joints of which one carries the other."""
+        joints, count = np.abs(self.coupling).argmax(axis=1), len(self.names)
+        pairs = {(joints[up], joints[body]) for body, up in enumerate(self.parents) if up >= 0}
+        patterns = [np.outer(*np.eye(count)[[a, b]]) for a, b in sorted(pairs) if a != b]
+        return np.reshape([each + each.T for each in patterns], (-1, count, count))
 
     @property
     def length(self) -> float:

@@ -87,7 +87,7 @@ class MechanicsEstimator:
         return self._rows
 
     def held_out(self) -> tuple[MechanicsEstimator, MotionRows]:
-        """Return an estimator that has not seen the newest quarter of the motion, and those rows."""
+        """Return an estimator that has not seen the newest quarter of the rows, and those."""
         assert self._rows and self.identifier
         other, count = copy(self), len(self._rows) // 4
         other.identifier = self.identifier.restarted()
@@ -148,15 +148,12 @@ class MechanicsEstimator:
     def sliding(self, data: Data, curvature: bool = True) -> Data | None:
         """Return raw ``data`` as those of the sliding plant, or None if they are that already.
 
-        Without ``curvature``, only friction is a reason to change them. The inputs of a rigid
-        body are linearised too.
+        Without ``curvature``, only friction is a reason to change them.
         """
         fit = self.fit
-        if fit is None or not (self.rigid or self.friction.any() or (curvature and self._curved())):
+        if fit is None or not (self.friction.any() or (curvature and self._curved())):
             return None
-        found = sliding_data(data, self.joints, self.friction, fit, self._least, self._sample_time)
-        mechanics = self.rigid and self.mechanics(data, feedforward=True)
-        return mechanics.linearised_data(found or data) if mechanics else found
+        return sliding_data(data, self.joints, self.friction, fit, self._least, self._sample_time)
 
     def sticking(self, data: Data) -> list[str]:
         """Name the `standing` positions that show dry friction when they do move."""
@@ -322,6 +319,13 @@ def poses_in(data: Data, states: Sequence[str], sample_time: float) -> list[Pose
         return estimator.poses(data)
     except np.linalg.LinAlgError:
         return []
+
+
+def newest_part(raw: Data, count: int) -> Data:
+    """Return the last ``count`` samples of raw data, or all if they hold no more."""
+    if not 1 < count < raw.samples:
+        return raw
+    return raw.derived(newest_samples(raw.episodes or [], count), slice(-count, None))
 
 
 def newest_samples(

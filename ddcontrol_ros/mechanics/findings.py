@@ -1,7 +1,8 @@
-"""What identification has found of an arm, and how well that predicts motion that it did not see."""
+"""What was found of an arm, and how well that predicts motion that the fit did not see."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,10 +13,17 @@ from .estimator import MechanicsEstimator
 from .fitting import SLIDING_ROW
 from .identification import LEAST_ROWS
 
-MISFIT = (
-    "robot_description is not used: its joints do not explain {}. Check that the inputs are "
-    "torques in N·m, in the order of the states, and that the joints' signs and zeros are the URDF's"
-)
+
+def misfit(estimator: MechanicsEstimator, inputs: Sequence[str]) -> str | None:
+    """Say why the estimator's arm does not describe the robot, if its fit shows that."""
+    fit = estimator.identifier and estimator.identifier.fit
+    if not fit or fit.explains:
+        return None
+    return (
+        f"its joints do not explain {inputs[int(fit.unexplained.argmax())]}. Check that the inputs "
+        "are torques in N·m, in the order of the states, and that the joints' signs and zeros are "
+        "the URDF's"
+    )
 
 
 @dataclass(frozen=True)
@@ -52,13 +60,15 @@ class Findings:
         if not (fit and identifier and len(estimator.rows or ()) >= 2 * LEAST_ROWS):
             return None
         earlier, rows = estimator.held_out()
-        theirs = earlier.identifier and earlier.identifier.fit
+        theirs = earlier.identifier.fit if earlier.identifier else None
         if theirs is None:
             return None
         arm, model, slides = identifier.arm, fit.model, rows.stuck <= SLIDING_ROW
 
         def rms(values: Array) -> list[float]:
-            return np.sqrt((values**2 * slides).sum(axis=0) / slides.sum(axis=0).clip(min=1)).tolist()
+            return np.sqrt(
+                (values**2 * slides).sum(axis=0) / slides.sum(axis=0).clip(min=1)
+            ).tolist()
 
         predicted = theirs.model.along(rows.motion) + theirs.delay * rows.input_rates
         predicted += rows.direction @ earlier.friction.T
@@ -69,7 +79,7 @@ class Findings:
         return cls(
             joints=list(model.chain.names),
             rotors=model.rotors.tolist(),
-            viscous=model.viscous.tolist(),
+            viscous=model.viscous.diagonal().tolist(),
             friction=np.abs(estimator.friction).sum(axis=1).tolist(),
             masses=(model.links[:, 0] @ moved).tolist(),
             urdf_masses=(arm.described.links[:, 0] @ moved).tolist(),

@@ -222,7 +222,7 @@ def _part(rows: _Rows, chosen: slice) -> _Rows:
 
 
 def _total(parts: list[Evidence]) -> Evidence:
-    return Evidence(*map(sum, zip(*parts, strict=True)))
+    return Evidence(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
 
 
 def _deviation(values: Array, used: Array) -> Array:

@@ -1,6 +1,6 @@
 """When, among the rows of a fit, did the arm pick something up or put it down?
 
-Each recent row is tried as the start of another payload. The test allows for what the other
+Each row is tried as the start of another payload. The test allows for what the other
 parameters could explain, so new poses are not taken for a new load.
 """
 
@@ -14,7 +14,6 @@ from ..arrays import Array
 
 _EDGE = 4  # rows: one smoothing window, over which a change is smeared
 _LEAST = 20  # rows on each side, a second at the usual rates; a push is over sooner
-_LOOK_BACK = 400  # rows, 20 s; a load that takes longer to show hardly matters
 _SIGNIFICANT = 30.0  # nats; ten parameters gain 15 by chance once in a thousand tries
 _EXPLAINED = 0.6  # of the squared errors since the change, in each half of that time
 
@@ -38,8 +37,7 @@ def payload_change(
         root: Of the fit's covariance.
         payloads: p × k. A payload changes the parameters by this times unit noise.
     """
-    first = max(_LEAST, len(terms) - _LOOK_BACK)
-    count = (len(terms) - first) // _EDGE
+    count = (len(terms) - _LEAST) // _EDGE
     if count * _EDGE < _LEAST + _EDGE:
         return None
     first = len(terms) - count * _EDGE

@@ -1,4 +1,4 @@
-"""The mechanics that one finished log shows, for `design --auto` and `check`."""
+"""The mechanics that one finished log shows, for `design` and `check`."""
 
 from __future__ import annotations
 
@@ -8,24 +8,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data import Data
+from ..errors import InputError
+from ..plants.input_errors import InputErrors
 from .arm import Arm
-from .estimator import MechanicsEstimator
+from .estimator import MechanicsEstimator, newest_part
+from .findings import Findings, misfit
 from .model import Mechanics
+from .poses import largest_share
 
 _USUAL_ERRORS = 2.0  # times the RMS error of the inverse dynamics, which holds 95 % of the errors
 
 
 @dataclass(frozen=True)
 class SlidingLog:
-    """A log of a machine with dry friction.
+    """A log of a machine with dry friction, or of an arm.
 
     Attributes:
         data: The samples, with the inputs that the machine would have needed without friction.
-        mechanics: What a design from them is to carry.
+        mechanics: What a design from them is to carry. An arm's inputs are yet to be linearised.
+        findings: What was found of an arm.
+        input_errors: How its rigid body may err at other poses.
     """
 
     data: Data
     mechanics: Mechanics
+    findings: Findings | None = None
+    input_errors: InputErrors | None = None
 
 
 def sliding_log(
@@ -34,7 +42,6 @@ def sliding_log(
     sample_time: float,
     feedforward: bool = False,
     expected: bool = False,
-    arm: Arm | None = None,
 ) -> SlidingLog | None:
     """Find the dry friction in a log, and take it out.
 
@@ -48,18 +55,39 @@ def sliding_log(
     Returns:
         None if the log shows no friction.
     """
-    raw = data.excerpt()
-    estimator = MechanicsEstimator(states, sample_time, arm, finished=True, expected=expected)
+    estimator = MechanicsEstimator(states, sample_time, finished=True, expected=expected)
     with np.errstate(all="ignore"):
         try:
-            estimator.add(raw)
-            sliding = estimator.sliding(raw, curvature=False)
-            mechanics = sliding and estimator.mechanics(raw, feedforward)
+            estimator.add(data.excerpt())
+            return _sliding_log(estimator, data.excerpt(), feedforward)
         except np.linalg.LinAlgError:
             return None
+
+
+def arm_log(
+    data: Data, names: tuple[Sequence[str], Sequence[str]], sample_time: float, arm: Arm
+) -> SlidingLog:
+    """Fit an arm to a log, and take its dry friction out. Only its last payload's samples are kept.
+
+    Raises:
+        InputError: The log is too short, or is not of that arm.
+    """
+    raw, estimator = data.excerpt(), MechanicsEstimator(names[0], sample_time, arm, finished=True)
+    with np.errstate(all="ignore"):
+        estimator.add(raw)
+        raw = raw if estimator.reloaded is None else newest_part(raw, estimator.reloaded)
+        found = estimator.rigid and _sliding_log(estimator, raw, feedforward=True)
+        if not found:
+            short = "the log holds under a second in which a joint slides"
+            raise InputError(misfit(estimator, names[1]) or short)
+        errors = estimator.input_errors(raw)
+        return replace(found, findings=Findings.of(estimator), input_errors=errors)
+
+
+def _sliding_log(estimator: MechanicsEstimator, raw: Data, feedforward: bool) -> SlidingLog | None:
+    sliding = estimator.sliding(raw, curvature=False) or (estimator.rigid and raw)
+    mechanics = sliding and estimator.mechanics(raw, feedforward)
     if not (sliding and mechanics and estimator.fit):
         return None
     error = mechanics.friction_size + _USUAL_ERRORS * estimator.fit.residual
-    return SlidingLog(sliding, replace(mechanics, model_error=error))
-
-
+    return SlidingLog(sliding, replace(mechanics, model_error=largest_share(mechanics, error)))

@@ -34,7 +34,7 @@ class RigidBody:
         links: B × 10. Each body's mass, first moments and inertia, in its joint's frame.
         carried: B × 4. The masses and first moments whose weight the driver takes; or zeros.
         rotors: J. The inertia that each motor adds to its joint.
-        viscous: J. The torque for each unit of speed.
+        viscous: J × J. The torques for each unit of speed. One motor of a wrist may turn two joints.
         offsets: J. The torque that each input needs in order to give none.
         home: q₀, the pose at which the gain acts as it is.
         lead: Seconds from a command to the middle of its effect.
@@ -115,10 +115,8 @@ class RigidBody:
             read("shift", bodies),
         )
         links, carried = read("links", bodies, PARAMETERS), read("carried", bodies, WEIGHTS)
-        rotors, viscous, offsets, home = (
-            read(name, joints) for name in ("rotors", "viscous", "offsets", "home")
-        )
-        lead = float(read("lead"))
+        rotors, offsets, home = (read(name, joints) for name in ("rotors", "offsets", "home"))
+        viscous, lead = read("viscous", joints, joints), float(read("lead"))
         if not (bodies and chain.sound and len(chain.names) == joints):
             raise InputError("the rigid body's joints do not form a tree of rigid links")
         if not (consistent(links) and rotors.min() > 0 and 0 <= lead < _LONGEST_LEAD):
@@ -140,7 +138,7 @@ class RigidBody:
 
     def _torques(self, q: Array, v: Array, a: Array) -> Array:
         engine = self._engine
-        torques = engine.links.torques(q, v, a) + self.viscous * v + self.offsets
+        torques = engine.links.torques(q, v, a) + self.viscous.dot(v) + self.offsets
         if a is not engine.still:
             torques += self.rotors * a
         return torques - engine.driver.weight(q) if engine.driver else torques

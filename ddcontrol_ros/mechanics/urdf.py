@@ -17,7 +17,9 @@ from ..signals.joints import Joint, joint_name, names_a_speed
 _MOST_BYTES = 16 * 2**20  # a humanoid's URDF has a hundredth of that
 _MOVING = ("revolute", "continuous", "prismatic")
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_EXPAND = "expand it first: xacro robot.urdf.xacro > robot.urdf, or give the topic /robot_description"
+_EXPAND = (
+    "expand it first: xacro robot.urdf.xacro > robot.urdf, or give the topic /robot_description"
+)
 
 
 @dataclass(frozen=True)
@@ -57,14 +59,15 @@ class Urdf:
         """Read a URDF's text, or the file at a path. Raises `InputError`."""
         text = str(source).lstrip("\ufeff \t\r\n")
         try:
-            return cls._parse(text if text.startswith("<") else _content(text.strip()))
+            return cls.parse(text if text.startswith("<") else _content(text.strip()))
         except InputError as error:
             raise InputError(f"robot_description: {error}") from None
 
     @classmethod
-    def _parse(cls, text: str | bytes) -> Urdf:
+    def parse(cls, text: str | bytes) -> Urdf:
+        """Read XML, which is never taken for a path. Raises `InputError`."""
         try:
-            root = ElementTree.fromstring(text)
+            root = ElementTree.fromstring(text.lstrip())
         except (ElementTree.ParseError, ValueError, LookupError) as error:
             if "unbound prefix" in str(error) and "xacro:" in str(text):
                 raise InputError(f"this is a xacro file; {_EXPAND}") from None
@@ -86,7 +89,9 @@ class Urdf:
         """Return the joint that a signal's name holds, as position[elbow] and elbow.pos do."""
         if (bracketed := joint_name(signal)) in self.joints:
             return bracketed
-        found = (n for n in self.joints if re.search(rf"(?<![^\W_]){re.escape(n)}(?![^\W_])", signal))
+        found = (
+            n for n in self.joints if re.search(rf"(?<![^\W_]){re.escape(n)}(?![^\W_])", signal)
+        )
         return None if bracketed else max(found, key=len, default=None)
 
     def measured(self, states: Sequence[str]) -> dict[str, Joint]:
@@ -118,6 +123,11 @@ class Urdf:
             if self.leader(name, positions)[0] == name
         }
 
+    def driven(self, states: Sequence[str], inputs: Sequence[str]) -> list[str]:
+        """Return the `measured` joints in the order of the inputs, if those name them."""
+        measured, named = self.measured(states), [self.joint_in(signal) or "" for signal in inputs]
+        return named if sorted(named) == sorted(measured) else list(measured)
+
     def leader(self, name: str, among: Sequence[str] | dict[str, int]) -> tuple[str, float, float]:
         """Return the furthest joint ``among`` these that one mimics, or itself; factor; offset."""
         found = here = name, 1.0, 0.0
@@ -139,7 +149,7 @@ def _content(name: str) -> bytes:
         raise InputError(f"cannot read {name:.200}: {getattr(error, 'strerror', error)}") from None
     if len(content) > _MOST_BYTES:
         raise InputError(f"{name} is longer than the limit of {_MOST_BYTES} bytes")
-    return content.lstrip()
+    return content
 
 
 def _path(name: str) -> Path:
@@ -172,7 +182,9 @@ def _joint(element: ElementTree.Element) -> UrdfJoint:
     if element.get("type") == "continuous" or lower >= upper:
         lower, upper = -math.inf, math.inf
     # CAD exporters write 0 for a limit that nobody gave.
-    effort, velocity = (abs(number("limit", key, 0.0)) or math.inf for key in ("effort", "velocity"))
+    effort, velocity = (
+        abs(number("limit", key, 0.0)) or math.inf for key in ("effort", "velocity")
+    )
     mimic = element.find("mimic")
     factors = number("mimic", "multiplier", 1.0), number("mimic", "offset", 0.0)
     return UrdfJoint(

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from std_msgs.msg import String
+
 from ..errors import InputError
+from ..logs.description import TOPIC
 from ..logs.inventory import MOST_MESSAGES, Topic, described, is_of_interest
 from ..signals.fields import paths_in
 from . import NAMESPACE, qos
@@ -16,8 +20,16 @@ from .topics import message_type
 _DISCOVERY = 10.0  # seconds to wait for a first message
 
 
-def survey(duration: float) -> list[Topic]:
-    """Describe every topic, listening for ``duration`` seconds from the first message on."""
+def survey(duration: float, urdfs: dict[str, str] | None = None) -> list[Topic]:
+    """Describe every topic, listening for ``duration`` seconds from the first message on.
+
+    ``urdfs`` is given the text of each latched robot description, by its topic.
+    """
+    descriptions = {} if urdfs is None else urdfs
+
+    def keep(name: str, message: String) -> None:
+        descriptions[name] = message.data
+
     heard: dict[str, list[tuple[Any, float]]] = {}
     topics: dict[str, Topic] = {}
     with Client(name="survey") as client:
@@ -27,6 +39,10 @@ def survey(duration: float) -> list[Topic]:
         while time.monotonic() < end:
             for name, kinds in node.get_topic_names_and_types():
                 ours = name.startswith(f"{NAMESPACE}/")
+                latched = kinds[0].endswith("/String") and name.endswith(f"/{TOPIC}")
+                if latched and name not in descriptions:
+                    descriptions[name] = ""
+                    node.create_subscription(String, name, partial(keep, name), qos.LATCHED)
                 if name not in topics and not ours and is_of_interest(kinds[0]):
                     topics[name] = _listen(node, name, kinds[0], heard.setdefault(name, []))
             client.spin(0.1)

@@ -48,6 +48,8 @@ class SynthesisNode(RuntimeNode):
         self._advice = self.create_publisher(String, "advice", qos.LATCHED)
         self.create_subscription(String, "status", self._on_status, qos.LATCHED)
         self.create_subscription(UInt8MultiArray, "window", self._on_window, qos.LATCHED)
+        if topic := self._learner.topic:
+            self.create_subscription(String, topic, self._on_description, qos.LATCHED)
         self.create_service(Trigger, "synthesize", self._on_synthesize)
         every(self, 1.0, self._report)
         self._worker = threading.Thread(target=self._work, name="solver", daemon=True)
@@ -63,6 +65,9 @@ class SynthesisNode(RuntimeNode):
 
     def _on_window(self, message: UInt8MultiArray) -> None:
         self._post("window", partial(self._take, bytes(message.data)))
+
+    def _on_description(self, message: String) -> None:
+        self._post("description", partial(self._learner.describe, message.data))
 
     def _on_status(self, message: String) -> None:
         with suppress(ValueError, RecursionError):

@@ -62,7 +62,9 @@ class InputErrors:
         if len(plants.unseen) or not sizes.any():
             return plants
         shares = np.sqrt(sizes / sizes.sum())
-        into = np.hstack([each / share for each, share in zip(effects, shares, strict=True) if share])
+        into = np.hstack(
+            [each / share for each, share in zip(effects, shares, strict=True) if share]
+        )
         out = np.pad(block_diag(*(share * self.right for share in shares)), [(0, 0), (first, 0)])
         scale = _balance(plants, K, into, out)
         added = scale**2 * into @ into.T

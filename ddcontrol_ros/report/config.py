@@ -34,12 +34,14 @@ def config(context: ReportContext, settings: Settings | None) -> str:
     offers: list[tuple[str, dict[str, Any]]] = []
     if design.K is not None:
         law = {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
-        if context.certified:
+        if design.follows_pose:  # Its K is no law without the rigid body.
+            remarks.append("To run this design, set initial_design to the file that --out wrote.")
+        elif context.certified:
             values |= law | {"initial_gain": design.K.ravel().tolist(), "initial_design": None}
         elif settings is None:
             warning = "Not certified: the controller would apply this gain as it stands."
             offers.append((warning, {"initial_gain": design.K.ravel().tolist()}))
-    if settings is None and context.tractable:
+    if settings is None and context.tractable and not design.follows_pose:
         offers += _offers(context)
     try:
         text = Settings.from_dict(values).to_yaml()

@@ -12,6 +12,7 @@ import numpy as np
 from ..certificate import Design
 from ..data import Data
 from ..errors import InputError
+from ..mechanics.findings import Findings
 from ..synthesis.result import Result
 from .config import config
 from .context import ReportContext
@@ -90,6 +91,7 @@ def _sections(context: ReportContext, settings: Settings | None) -> dict[str, An
             "witness": found,
             "signals": signals(context),
             "pid": pid,
+            "arm": (part := context.design.notes.get("arm")) and Findings(**part),
             "fit": fit_picture(context) if pid or context.process else None,
             "residuals": stepwise and residuals(context),
             "excitation": stepwise and excitation(context),

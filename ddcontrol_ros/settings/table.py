@@ -80,9 +80,9 @@ class Table:
         "steady", "`steady` adds the constant that holds the setpoint. `learned` also adds what "
         "the data say about gravity, friction and inertia.", among="steady learned")
     robot_description: str = _row(
-        "", "The URDF of an arm that takes torques: its path, its text, or a topic that carries it. "
-        "Joints are matched by the names in `states`. Its dynamics are learned, and the feedback "
-        "follows the pose. It implies `feedforward: learned`.")
+        "", "The URDF of an arm that takes torques: its path, its text, or a topic that carries "
+        "it. Joints are matched by the names in `states`. Its dynamics are learned, and the "
+        "feedback follows the pose. It implies `feedforward: learned`.")
     friction_compensation: float = _row(
         0.7, "With `feedforward: learned`: the share of the learned dry friction that is added to "
         "the feedback. Below 1, what is left still opposes the motion. 0 adds none.", 0, 1)

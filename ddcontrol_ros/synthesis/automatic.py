@@ -33,7 +33,7 @@ _SPARE = 5
 class Choice:
     """A result, for a sample time ``stride`` times the log's, with sentences on each choice.
 
-    ``carried`` holds further entries for the notes of its design.
+    ``carried`` holds the "mechanics" of its design, and further entries for its notes.
     """
 
     result: Result

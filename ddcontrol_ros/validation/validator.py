@@ -223,11 +223,11 @@ class Validator:
         return plants
 
     def at_all_poses(self, plants: PlantSet, K: Array) -> PlantSet:
-        """Return the set that also holds the background's `input_errors`, and stands for this one."""
+        """Return the set that also holds the background's `input_errors`, in this one's place."""
         errors = self.background.input_errors
         wider = errors.widened(plants, K) if errors else plants
-        known: dict[Any, Any]
-        for known in (self._loaded, self._processes, self._doubts):
+        findings: list[dict[Any, Any]] = [self._loaded, self._processes, self._doubts]
+        for known in findings:
             if plants in known:
                 known[wider] = known[plants]
         return wider

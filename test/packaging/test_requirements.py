@@ -14,14 +14,14 @@ ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "ddcontrol_ros"
 # Modules that come with another requirement, or under another name.
 PIP = {"yaml": "pyyaml", "PIL": "pillow", "rclpy": "ros-rclpy", "glfw": "mujoco"}
-PIP |= {"python_calamine": "python-calamine", "wpiutil": "robotpy-wpiutil"}
+PIP |= {"python_calamine": "python-calamine", "wpiutil": "robotpy-wpiutil", "pinocchio": "pin"}
 WITH_ROSBAGS = dict.fromkeys(["backports", "compression", "lz4"], "rosbags")
 PIP |= WITH_ROSBAGS
 ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy", "glfw": "mujoco"} | WITH_ROSBAGS
 WITH_RCLPY = {"ament_index_python", "builtin_interfaces", "rcl_interfaces", "rosgraph_msgs"}
 ONLY_IN_ROS = {"launch", "launch_ros"}
 # rosdep has no key for threadpoolctl, and the others are extras.
-OPTIONAL = {"threadpoolctl", "control"}
+OPTIONAL = {"threadpoolctl", "control", "pinocchio"}
 OPTIONAL |= {"pyarrow", "python_calamine", "pyulog", "pymavlink", "wpiutil"}
 
 
@@ -50,7 +50,7 @@ def declared(monkeypatch):
 
 def test_pip_installs_every_import(imported, declared):
     extras = declared["extras_require"]
-    requirements = declared["install_requires"] + extras["demo"] + extras["test"]
+    requirements = declared["install_requires"] + extras["demo"] + extras["test"] + extras["urdf"]
     names = {re.match(r"[\w-]+", text)[0].lower() for text in requirements}
     missing = {
         module

@@ -57,7 +57,9 @@ class Feedforward:
 
     def at_rest(self, setpoint: Array) -> Law:
         """Return the law that holds ``setpoint``."""
-        if self.gain.follows_pose or (self._dynamics and not (setpoint * (1 - self._is_pose)).any()):
+        if self.gain.follows_pose or (
+            self._dynamics and not (setpoint * (1 - self._is_pose)).any()
+        ):
             return self.moving(np.array([setpoint, 0 * setpoint, 0 * setpoint]))
         return self._steady(setpoint)
 

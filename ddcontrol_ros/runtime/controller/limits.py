@@ -36,7 +36,8 @@ class Limits:
         """Whether the law's latest command was beyond `input_min` or `input_max`."""
         self.counters = {"limited": 0, "filtered": 0, "filter_failed": 0}
         self._step = (settings.vector("input_rate") * settings.sample_time).clip(max=HUGE)
-        self._unlimited = np.full(settings.m, -HUGE), *np.full((2, settings.m), HUGE)
+        unlimited = np.full(settings.m, HUGE)
+        self._unlimited = -unlimited, unlimited, unlimited
         self._rated = bool(self._step.min() < HUGE)
         self._box, self._deadline = box, deadline
         any_limit = self._rated or len(box.limited) or min(-self.low.min(), self.high.max()) < HUGE
@@ -88,7 +89,9 @@ class Limits:
             low, high = np.maximum(self.low, u - self._step), np.minimum(self.high, u + self._step)
             self._range = low.tolist(), high.tolist()
 
-    def apply(self, xi: Array, u: Array, excitation: Array, inside: bool, law: Law | None = None) -> Array:
+    def apply(
+        self, xi: Array, u: Array, excitation: Array, inside: bool, law: Law | None = None
+    ) -> Array:
         """Return ``u``, which includes ``excitation``, or the nearest command that is allowed.
 
         ``law`` is the one that gave it, at the robot's pose.
@@ -134,7 +137,9 @@ class Limits:
     def _filtered(self, xi: Array, plain: Array) -> Array:
         assert self._filter
         law, limits = self._law, (self.low, self.high, self._step)
-        if law.gain.follows_pose:  # The inputs' limits turn with the pose, so they are only clipped.
+        if (
+            law.gain.follows_pose
+        ):  # The inputs' limits turn with the pose, so they are only clipped.
             limits = self._unlimited
         plan = self._filter.plan(xi, law.linearised(self.last), *limits)
         if plan is not None and np.isfinite(plan).all():

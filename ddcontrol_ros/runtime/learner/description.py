@@ -27,16 +27,14 @@ class Description:
         if self.topic:
             self._missing = f"it is no file, and no URDF has come on the topic {self.topic} yet"
         elif settings.robot_description.strip():
-            self._arm = self._read(settings.robot_description)
+            self._arm = self._tied(Urdf.read(settings.robot_description))
 
     def hear(self, text: str) -> bool:
         """Take the topic's URDF, and return whether it is the first that serves."""
         if self._arm:
             return False
         try:
-            if not text.lstrip("\ufeff \t\r\n").startswith("<"):
-                raise InputError(f"{self.topic} carries no XML")
-            self._arm, self._missing = self._read(text), None
+            self._arm, self._missing = self._tied(Urdf.parse(text)), None
         except InputError as error:
             self._missing = str(error).removeprefix("robot_description: ")
         return self._arm is not None
@@ -45,15 +43,17 @@ class Description:
         """Return the arm to learn, starting from a ``known`` design; or a warning on why not."""
         arm, mechanics = self._arm, known and known.mechanics
         if mechanics and (model := mechanics.rigid_body):
-            arm = arm.knowing(mechanics.joints, model) if arm else Arm.stored(mechanics.joints, model)
+            arm = (
+                arm.knowing(mechanics.joints, model) if arm else Arm.stored(mechanics.joints, model)
+            )
         reason = self._missing
         if arm:
             law, noise = settings.objective_law, settings.noise_type
             reason = arm.objection(settings.inputs, law, noise, settings.holds_position)
         return (None, f"robot_description is not used: {reason}") if reason else (arm, None)
 
-    def _read(self, source: str) -> Arm:
+    def _tied(self, urdf: Urdf) -> Arm:
         settings = self._settings
         home = settings.vector("setpoint")
         home = home.clip(settings.vector("state_min"), settings.vector("state_max"))
-        return Arm.of(Urdf.read(source), settings.states, settings.inputs, home)
+        return Arm.of(urdf, settings.states, settings.inputs, home)

@@ -350,6 +350,8 @@ class Learner:
             notes["feedforward"] = "learned" if self.settings.learns_feedforward else "steady"
         if findings := self._motion.findings():
             notes["arm"] = findings.to_dict()
+            if not (self.gain and self.gain.follows_pose) or cause in (_CHANGED, _RELOADED):
+                self.journal.say(findings.sentence())
         self._publisher.publish(design, notes)
 
     def _follow(self, source: Source) -> None:

@@ -12,8 +12,8 @@ from ...certificate import Design
 from ...data import Data
 from ...mechanics import Mechanics
 from ...mechanics.arm import Arm
-from ...mechanics.estimator import MechanicsEstimator, newest_samples
-from ...mechanics.findings import MISFIT, Findings
+from ...mechanics.estimator import MechanicsEstimator, newest_part
+from ...mechanics.findings import Findings, misfit
 from ...mechanics.kinematics import smooth
 from ...settings import Settings
 from ...validation.validator import Background
@@ -78,9 +78,8 @@ class MotionLearner:
             estimator.add(raw, newest)
             if estimator.reloaded is not None:
                 self.first, self._data = max(0, total - estimator.reloaded), None
-            if self.first and 1 < (count := total - self.first) < raw.samples:
-                episodes = newest_samples(raw.episodes or [], count)
-                raw = window = raw.derived(episodes, slice(-count, None))
+            if self.first:
+                raw = window = newest_part(raw, total - self.first)
             kept = faded and estimated and self._data and self._raw
             if kept and self.follows_pose and estimator.rigid:
                 raw = window = kept
@@ -93,6 +92,8 @@ class MotionLearner:
             self._raw = raw
             self._data = (estimated and estimator.sliding(raw)) or window
             self._known = estimator.mechanics(raw, feedforward=False)
+            if self._known and self._known.rigid_body:
+                self._data = self._known.linearised_data(self._data.excerpt())
             self.background = Background(
                 estimator.poses(raw), input_errors=estimator.input_errors(raw)
             )
@@ -105,11 +106,9 @@ class MotionLearner:
 
     def misfit(self) -> str | None:
         """Say so, if ample motion shows that the URDF does not describe the robot."""
-        estimator = self._estimator
-        fit = estimator.identifier and estimator.identifier.fit
-        if not fit or fit.explains or len(estimator.rows or ()) < _COMPARED:
-            return None
-        return MISFIT.format(self._settings.inputs[int(fit.unexplained.argmax())])
+        ample = len(self._estimator.rows or ()) >= _COMPARED
+        reason = ample and misfit(self._estimator, self._settings.inputs)
+        return f"robot_description is not used: {reason}" if reason else None
 
     def findings(self) -> Findings | None:
         """Return what the motion has shown of the arm, if the last data rest on that."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import cycle
 
 from ...data import Data
-from ...mechanics.estimator import newest_samples
+from ...mechanics.estimator import newest_part
 from .inbox import WindowMessage
 
 _SHARES = (0.5, 0.0, 0.25, 0.0)  # of the window, solve by solve; 0 leaves a solve to all of it
@@ -30,8 +30,7 @@ class Recency:
         # A full window holds a block less than its length, so it must not take twice the fewest.
         if not share or raw.samples < min(2 * _FEWEST, 0.9 * window):
             return None
-        count = max(fewest, round(share * raw.samples))
-        return raw.derived(newest_samples(raw.episodes or [], count), slice(-count, None))
+        return newest_part(raw, max(fewest, round(share * raw.samples)))
 
     def keep(self, window: WindowMessage, part: Data) -> None:
         """Ask for all of ``window`` that is older than ``part`` to be dropped."""

@@ -25,7 +25,11 @@ class Solver:
         self._last: tuple[tuple[Data, Settings, float], Result] | None = None
 
     def solve(
-        self, data: Data, settings: Settings, sample_time: float, background: Background | None = None
+        self,
+        data: Data,
+        settings: Settings,
+        sample_time: float,
+        background: Background | None = None,
     ) -> Result:
         problem = (data, settings, sample_time)
         if self._last and self._last[0] == problem:
