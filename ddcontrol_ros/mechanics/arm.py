@@ -21,6 +21,7 @@ _VAGUE = 0.05  # the weight of a belief that only keeps its number positive
 _ROTOR = 1 / 600  # s², times the largest torque: geared motors alone reach about 600 rad/s²
 _VISCOUS = 1 / 100  # s, likewise: at 1 rad/s a gearbox takes about a hundredth of its torque
 _OFFSET = 0.02  # of the largest torque: the zero of a current or torque sensor
+_SUPPLY = 0.3  # of all parameters alike, since the motors may all grow weaker or stronger
 _DELAY = 0.05  # s, the standard deviation of an actuator's lag
 # Of the arm's mass. Every link is given the first, since files leave inertials out or make them up.
 _LEAST_MASS = 0.01
@@ -151,7 +152,8 @@ class Arm:
         parts = chain.regressor(motions), *own, np.einsum("pij,tj->tip", chain.neighbours, v), -weights
         return np.concatenate([part.reshape(len(q), count, part[0, 0].size) for part in parts], axis=2)
 
-    def payloads(self, size: int) -> Array:
-        """Return L, ``size`` × 10 for each end: payloads change that vector by L·(unit noise)."""
+    def changes(self, theta: Array) -> Array:
+        """Return L, where another payload or supply voltage changes θ by L·(unit noise)."""
         places = (10 * self.described.chain.ends[:, None] + np.arange(10)).ravel()
-        return np.eye(size)[:, places] * np.resize(self.tool, len(places))
+        payloads = np.eye(len(theta))[:, places] * np.resize(self.tool, len(places))
+        return np.column_stack([payloads, _SUPPLY * theta])

@@ -271,7 +271,7 @@ class MechanicsEstimator:
             if outdated := identifier.refit(rows, friction):
                 self._rows = rows = rows[outdated:]
                 self.reloaded = len(rows) * row_stride(self._sample_time)
-            if identifier.fit and identifier.fit.explains:
+            if identifier.explains:
                 return identifier.fit
         return fit_dynamics(rows, friction)
 

@@ -16,8 +16,8 @@ from .identification import LEAST_ROWS
 
 def misfit(estimator: MechanicsEstimator, inputs: Sequence[str]) -> str | None:
     """Say why the estimator's arm does not describe the robot, if its fit shows that."""
-    fit = estimator.identifier and estimator.identifier.fit
-    if not fit or fit.explains:
+    fit = estimator.identifier.fit if estimator.identifier else None
+    if fit is None or estimator.rigid:
         return None
     return (
         f"its joints do not explain {inputs[int(fit.unexplained.argmax())]}. Check that the inputs "

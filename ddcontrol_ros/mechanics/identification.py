@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .payload import payload_change
 from .rigid_body import RigidBody
 
 LEAST_ROWS = 12  # three windows; the URDF stands in for all that so few cannot show
+AMPLE_ROWS = 200  # 10 s at the usual rates
 _ROUNDS = 3  # of new weights, after which the predictions move by a few per cent of the residual
 _OUTLIER = 2.0  # standard deviations, beyond which a row counts less: Huber's loss, for pushes
 _MAD = 1.4826  # a Gaussian's standard deviation over its median size
@@ -25,7 +26,7 @@ _EXACT = 1e-3  # of an input's standard deviation: the smoothing itself errs by 
 # Of each parameter: what no amount of motion pins down, since lag and friction leave some bias.
 DRIFT = 0.02
 _DRIVER = 5.0  # nats by which a driver that takes the weight must explain the motion better
-_WORSE = 1.5  # the factor on the residual at which older motion is of another robot
+_WORSE = 3.0  # times the residual: older motion is of another robot. A short fit gains up to 2
 _UNEXPLAINED = 0.5  # of an input's standard deviation; a wrong geometry or unit leaves more
 _MOST_CORRELATED = 0.9  # from row to row: errors that last a second count as one
 
@@ -63,11 +64,6 @@ class ArmFit(DynamicsFit):
     inflation: Array = field(kw_only=True)
     unexplained: Array = field(kw_only=True)
 
-    @property
-    def explains(self) -> bool:
-        """Whether the inputs act as the torques of these joints."""
-        return bool(self.unexplained.max() < _UNEXPLAINED)
-
 
 class _Rows(NamedTuple):
     """T rows as a regression: T × J × parameters, and the T × J targets, of which some are used."""
@@ -95,16 +91,19 @@ class Identifier:
 
     Attributes:
         fit: The latest, or None before there is one.
+        explains: Whether the inputs act as the torques of these joints.
         visited: 2 × J, the range of each position in all motion that still counts; or None.
     """
 
     def __init__(self, arm: Arm) -> None:
         self.arm = arm
         self.fit: ArmFit | None = None
+        self.explains = self._proven = False
         self.visited: Array | None = None
         self._earlier: Evidence | None = None
         self._usual = np.zeros(0)  # the residual of that earlier motion
-        self._seen = np.zeros(len(arm.joints))  # the largest torques
+        # The largest torques, and their largest standard deviations: at rest, a fit explains little.
+        self._seen, self._spread = np.zeros((2, len(arm.joints)))
 
     def refit(self, rows: MotionRows, friction: Array) -> int:
         """Fit ``rows``, with this m × J dry friction taken out.
@@ -116,10 +115,11 @@ class Identifier:
         if len(rows) < LEAST_ROWS:
             return 0
         self._seen = np.maximum(self._seen, np.abs(rows.inputs).max(axis=0))
+        self._spread = np.maximum(self._spread, rows.inputs.std(axis=0) * self._proven)
         regression = self._regression(rows, friction)
         fit = self._fitted(regression, rows.direction, self._earlier)
-        weights = regression.used / (fit.inflation * fit.residual**2)
-        errors, payloads = regression.errors(fit.theta), self.arm.payloads(len(fit.theta))
+        errors, payloads = regression.errors(fit.theta), self.arm.changes(fit.theta)
+        weights = regression.weights(errors, fit.residual, fit.inflation)
         change = payload_change(regression.terms, errors, weights, fit.root, payloads)
         self.fit = fit
         if change:
@@ -131,6 +131,10 @@ class Identifier:
             alone = self._fitted(regression, rows.direction)
             if (fit.residual > _WORSE * alone.residual).any():
                 self.fit, self._earlier, self.visited = alone, None, None
+        # What ample motion has shown, only ample motion overturns.
+        if len(rows) >= AMPLE_ROWS or not self._proven:
+            self.explains = bool(self.fit.unexplained.max() < _UNEXPLAINED)
+            self._proven = self.explains and len(rows) >= AMPLE_ROWS
         poses = rows.motion[:, : len(self._seen)]
         poses = poses if self.visited is None else np.vstack([poses, self.visited])
         self.visited = np.array([poses.min(axis=0), poses.max(axis=0)])
@@ -145,7 +149,7 @@ class Identifier:
     def remember(self, rows: MotionRows | None, friction: Array, reloaded: bool = False) -> None:
         """Keep the evidence of rows that are dropped. The arm may have been ``reloaded`` since."""
         fit = self.fit
-        if fit is None or not fit.explains:
+        if fit is None or not self.explains:
             return
         if rows:
             regression = self._regression(rows, friction)
@@ -153,7 +157,7 @@ class Identifier:
             self._earlier = _total(regression.evidence(weights)).plus(self._earlier)
             self._usual = fit.residual
         if reloaded and self._earlier:
-            self._earlier = self._earlier.blurred(self.arm.payloads(len(fit.theta)))
+            self._earlier = self._earlier.blurred(self.arm.changes(fit.theta))
 
     def surprised_by(self, rows: MotionRows, friction: Array) -> bool:
         """Tell whether the latest fit predicts these rows much worse than its own."""
@@ -176,9 +180,11 @@ class Identifier:
         errors = 0 * rows.target
         if self.fit:
             residual, inflation, errors = self.fit.residual, self.fit.inflation, rows.errors(theta)
+        # A driver does not change its ways, and one that did could pass for a payload.
+        drivers = [self.fit.model.carried.any()] if self.fit and self._proven else [False, True]
         for _ in range(_ROUNDS):
             each = rows.evidence(rows.weights(errors, residual, inflation))
-            theta, root = _likeliest(self.arm, prior, _total(each).plus(earlier), theta)
+            theta, root = _likeliest(self.arm, prior, _total(each).plus(earlier), theta, drivers)
             errors = rows.errors(theta)
             fitted = np.array([np.vdot(part.gram @ root, root) for part in each])
             optimism = counts / np.maximum(counts - OVERLAP * fitted, 0.1 * counts + 1e-9)
@@ -189,20 +195,21 @@ class Identifier:
         # Friction that is not known yet is no fault of the model.
         sliding = direction * rows.used
         rubbing = sliding * (errors * sliding).sum(axis=0) / (sliding**2).sum(axis=0).clip(1e-300)
-        unexplained = _typical(errors - rubbing, rows.used) / spread * (counts >= LEAST_ROWS)
+        unexplained = _typical(errors - rubbing, rows.used) * (counts >= LEAST_ROWS)
+        unexplained /= np.maximum(spread, self._spread)
         found = {"theta": theta, "root": root, "inflation": inflation, "unexplained": unexplained}
         return ArmFit(*self.arm.model(theta), residual, **found)
 
 
-def _likeliest(arm: Arm, prior: Prior, evidence: Evidence, start: Array) -> tuple[Array, Array]:
-    """Return θ and the root of its covariance, with a driver that takes the weight or without."""
+def _likeliest(arm: Arm, prior: Prior, evidence: Evidence, start: Array, drivers: list[Any]) -> tuple[Array, Array]:
+    """Return θ and the root of its covariance. ``drivers``: whether one may take the weight."""
     size, found = len(start), []
     own = size - arm.described.carried.size
     gaussian = len(prior.precision) - arm.described.carried.size
     plain = replace(
         prior, likeliest=prior.likeliest[:own], precision=prior.precision[:gaussian, :gaussian]
     )
-    for belief, handicap in ((plain, 0.0), (prior, _DRIVER)):
+    for belief, handicap in ((prior, _DRIVER) if carries else (plain, 0.0) for carries in drivers):
         kept = slice(len(belief.likeliest))
         theta, hessian, loss = belief.solve(
             evidence.gram[kept, kept], evidence.products[kept], start[kept]

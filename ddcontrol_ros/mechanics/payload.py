@@ -33,7 +33,7 @@ def payload_change(
     Args:
         terms: The regressor, T × J × p.
         errors: T × J, of the fit of all rows.
-        weights: T × J, the inverse variances of those.
+        weights: T × J, those of the rows in that fit.
         root: Of the fit's covariance.
         payloads: p × k. A payload changes the parameters by this times unit noise.
     """

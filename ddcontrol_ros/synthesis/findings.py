@@ -74,7 +74,8 @@ class Findings:
         if cause is Cause.POSE:
             return (
                 "one gain cannot serve all the poses visited: with the inertia at "
-                f"{finding.subject}, this one is unstable. Learn over fewer poses"
+                f"{finding.subject}, this one is unstable. Give an arm's URDF as "
+                "robot_description, or learn over fewer poses"
             )
         if cause is Cause.SHORT_LOG:
             return (

@@ -25,6 +25,8 @@ from .feedforward import Feedforward
 from .readings import AngleUnwrapper
 from .state_box import Box
 
+# s after a move, for which an arm does not wander: its work shows its dynamics, pauses and all.
+_AT_WORK = 3.0
 _ERROR_MEMORY = 1.0  # s over which the tracking error is averaged
 
 
@@ -58,6 +60,7 @@ class Tracking:
         self._sizes: Array | None = None  # to wander by
         self._paused = self._trusted = False
         self._stale = True  # the reference has been told something since the law was made
+        self._at_work_until = -np.inf
         self._resting = False
         self._stopped = 0  # samples for which a blocked robot has stopped the reference
         self.wanted = self.reference.setpoint
@@ -119,7 +122,10 @@ class Tracking:
         friction = bool(gain.mechanics and gain.mechanics.dead_zone.any())
         feedback.excitation.probe(response.holding, response.unclear or friction)
         feedback.advance(x, u, excite)
-        self._sizes = feedback.excitation.wander if excite and not governor.gentle else None
+        if gain.follows_pose and np.count_nonzero(self.reference.motion[1]):
+            self._at_work_until = self._time + _AT_WORK
+        wanders = excite and not (governor.gentle or self._time < self._at_work_until)
+        self._sizes = feedback.excitation.wander if wanders else None
         self._paused = response.doubtful or governor.held_back or feedback.limits.saturated
         # A trajectory that was sent to a blocked robot may lead it away. If not, it ends too.
         self._stopped = max(0, self._stopped + (1 if governor.gentle and governor.stopped else -1))

@@ -15,6 +15,7 @@ from ...data import Data
 from ...errors import InputError
 from ...settings import Settings
 from ...synthesis.result import Result
+from ...validation.causes import Cause
 from ..protocol.health import Health, Journal, Level
 from ..protocol.law import Gain
 from ..protocol.messages import LearnerRequest, Source, fingerprint
@@ -29,6 +30,9 @@ from .solving import Solver
 
 _CHANGED = "the plant has changed"
 _RELOADED = "the payload has changed"
+# The margin that an arm's data are to have, for the errors of poses that it has yet to visit.
+# On five simulated arms, the whole workspace took up to four fifths of it.
+_ROOM_FOR_POSES = 8.0
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -242,7 +246,8 @@ class Learner:
             self._choose_arm()
             motion = self._motion.successor() if newest else self._motion
             result = self._design(newest or data, motion)
-            if newest and not result.certified:
+            sound = self.gain if self._robot.certified else None
+            if newest and not (as_good(sound, result) if sound else result.certified):
                 return False
             if newest:
                 self._motion = motion
@@ -271,7 +276,9 @@ class Learner:
         result = self.result
         if not (result and result.K is None and self._robot.excited):
             return False
-        return result.status == "inconsistent" or not self._robot.certified
+        # Fewer samples hold fewer poses, which would only hide that one gain cannot serve them.
+        spoilt = result.status == "inconsistent" and result.cause is not Cause.POSE
+        return spoilt or not self._robot.certified
 
     def _design(self, window: Data, motion: MotionLearner) -> Result:
         frozen = not (self._robot.excited or self.settings.passive)
@@ -299,8 +306,8 @@ class Learner:
         publisher = self._publisher
         total = self._window.total - self._motion.first
         unfinished = self._motion.wants_motion and any(settings.excitation_wander)
-        # An arm's data must also leave room for the errors of poses that it has yet to visit.
-        unfinished |= self._motion.follows_pose and total < settings.synthesis_window
+        if self._motion.follows_pose and self._schedule.level and total < settings.synthesis_window:
+            unfinished |= result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
         self._schedule.step(result, total, settings.synthesis_window, unfinished)
         if requested and not result.certified:
             self._schedule.restart()
@@ -312,7 +319,7 @@ class Learner:
         if objection or requested:
             return (None if objection else requested), objection
         if publisher.gain and not publisher.void:
-            if result.certified and self._motion.friction_moved(publisher.gain):
+            if self._motion.friction_moved(publisher.gain) and as_good(publisher.gain, result):
                 return "the friction is known better", None
             if news := self._motion.body_news(publisher.gain.mechanics):
                 return (news if as_good(publisher.gain, result) else None), None

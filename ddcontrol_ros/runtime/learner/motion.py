@@ -14,6 +14,7 @@ from ...mechanics import Mechanics
 from ...mechanics.arm import Arm
 from ...mechanics.estimator import MechanicsEstimator, newest_part
 from ...mechanics.findings import Findings, misfit
+from ...mechanics.identification import AMPLE_ROWS
 from ...mechanics.kinematics import smooth
 from ...settings import Settings
 from ...validation.validator import Background
@@ -23,6 +24,7 @@ from ..protocol.law import Gain
 _FRICTION_MOVED = 0.15  # of the friction; the share that is compensated leaves room for twice that
 _COMPARED = 200  # rows of motion, 10 s, on which two models are compared
 _DYNAMICS_MOVED = 0.5  # of the newer model's own RMS error
+_BODY_MOVED = 1.0  # likewise; a rigid body errs far less, and each new one takes a new design
 _MORE_POSES = 0.2  # of a joint's range in the data; the controller warns from a little more
 _USUAL_ERRORS = 0.98  # the share of the data's slow errors that count as usual; the rest are pushes
 
@@ -106,7 +108,7 @@ class MotionLearner:
 
     def misfit(self) -> str | None:
         """Say so, if ample motion shows that the URDF does not describe the robot."""
-        ample = len(self._estimator.rows or ()) >= _COMPARED
+        ample = len(self._estimator.rows or ()) >= AMPLE_ROWS
         reason = ample and misfit(self._estimator, self._settings.inputs)
         return f"robot_description is not used: {reason}" if reason else None
 
@@ -207,6 +209,7 @@ class MotionLearner:
             return None
         if was.dynamics is not None:
             gaps = now.dynamics.along(motion) - was.dynamics.along(motion)
-            if (np.sqrt((gaps**2).mean(axis=0)) < _DYNAMICS_MOVED * estimator.fit.residual).all():
+            moved = _BODY_MOVED if now.rigid_body else _DYNAMICS_MOVED
+            if (np.sqrt((gaps**2).mean(axis=0)) < moved * estimator.fit.residual).all():
                 return None
         return "the feedforward is known better"

@@ -78,7 +78,7 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
 
 
 def as_good(old: Gain, result: Result) -> bool:
-    """Tell whether ``result`` may take the place of ``old`` for the sake of its mechanics."""
+    """Tell whether ``result`` may take the place of ``old`` for another sake than its cost."""
     if not (result.certified and _held_back(result)):
         return result.certified
     cost = result.cost_of(old.K) if result.memory == old.memory else result.least_cost

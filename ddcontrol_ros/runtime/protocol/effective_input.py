@@ -33,7 +33,7 @@ class EffectiveInput:
 
     def _weights(self) -> Array:
         """Return the 2m × columns matrix from a row to its command and its effective input."""
-        plants = self.gain.plants
+        plants = self.gain.expected
         memory = plants.memory
         columns = self._layout.regressors(memory.lags, memory.depth)
         states = memory.n * memory.lags

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -75,6 +75,28 @@ class Gain:
     def follows_pose(self) -> bool:
         """Whether K gives a rigid body's linearised input, and not the command itself."""
         return bool(self.design and self.design.follows_pose)
+
+    @cached_property
+    def expected(self) -> PlantSet:
+        """The plants that the robot is held against.
+
+        A linearised arm is the same at all poses. So each sample is judged as if it were at the
+        data's mean pose, or the set would allow for anything far from there.
+        """
+        plants, memory = self.plants, self.memory
+        if not (self.follows_pose and self.mechanics):
+            return plants
+        moved = np.eye(memory.n)[:, self.mechanics.positions]
+        every_lag = np.zeros((len(plants.scale), moved.shape[1]))
+        every_lag[: memory.n * memory.lags] = np.tile(moved, (memory.lags, 1))
+        pose = np.eye(len(plants.scale))[self.mechanics.positions]
+        drift = plants.centre @ every_lag - moved
+        return replace(
+            plants,
+            centre=plants.centre - drift @ pose,
+            constant=plants.constant + drift @ pose @ plants.average,
+            shape=plants.shape - plants.shape @ every_lag @ pose,
+        )
 
     def linearised(self, x: Array, u: Array) -> Array:
         """Return the input of the design's plant, for the command ``u`` at the states ``x``."""

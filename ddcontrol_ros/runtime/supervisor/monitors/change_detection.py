@@ -141,7 +141,7 @@ class ChangeDetector:
         return self._verdict()
 
     def _summed(self, innovations: InnovationModel, novelty: float) -> _Block:
-        plants, n = innovations.gain.plants, innovations.gain.memory.n
+        plants, n = innovations.gain.expected, innovations.gain.memory.n
         size, m = plants.B.shape
         rows = self._rows.take()
         v = rows[:, : size + m]

@@ -61,7 +61,7 @@ class UnexplainedMotion:
         """Go on with a nearly equal gain."""
         self._gain = gain
         self._on_x = gain.metric[:, : gain.memory.n]
-        self._model = gain.plants.theta[: gain.memory.n]
+        self._model = gain.expected.theta[: gain.memory.n]
         power = float(np.sum(self._on_x @ gain.plants.residual * self._on_x))
         if gain.mechanics:
             effects = self._on_x @ gain.input_effects * gain.mechanics.model_error
@@ -87,7 +87,7 @@ class UnexplainedMotion:
             self._drift[:n] += error
             self.latest = _norm(self._on_x.dot(error))
             self.error += _SMOOTHING * (self.latest - self.error)
-        self._predicted = self._model.dot(np.concatenate((xi, u))) + self._gain.plants.constant
+        self._predicted = self._model.dot(np.concatenate((xi, u))) + self._gain.expected.constant
 
 
 class Strikes:
