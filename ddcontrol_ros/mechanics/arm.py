@@ -17,6 +17,7 @@ from .rigid_body import RigidBody
 from .urdf import Urdf
 
 _LINK_ERROR = 0.5  # of a link's parameters, as a standard deviation: covers and cables are missing
+_END_ERROR = 2.0  # likewise, of a last link, which may hold a tool and a payload
 _VAGUE = 0.05  # the weight of a belief that only keeps its number positive
 _ROTOR = 1 / 600  # s², times the largest torque: geared motors alone reach about 600 rad/s²
 _VISCOUS = 1 / 100  # s, likewise: at 1 rad/s a gearbox takes about a hundredth of its torque
@@ -26,7 +27,7 @@ _DELAY = 0.05  # s, the standard deviation of an actuator's lag
 # Of the arm's mass. Every link is given the first, since files leave inertials out or make them up.
 _LEAST_MASS = 0.01
 _TOOL_MASS = 0.25
-_BULK = 0.1  # of the arm's length: how far such a mass lies from its joint
+_BULK = 0.1  # of the arm's length: how far such a mass lies from its joint, or from the last link
 _LEAST_LENGTH = 0.3  # m, for a mechanism whose joints all coincide
 
 
@@ -95,9 +96,19 @@ class Arm:
     @cached_property
     def tool(self) -> Array:
         """Ten parameters: the size of each in a payload, as a standard deviation."""
-        distance = _BULK * max(self.described.chain.length, _LEAST_LENGTH)
-        mass = _TOOL_MASS * (float(self.described.links[:, 0].clip(min=0).sum()) or 1.0)
-        return mass * np.repeat([1, distance, distance**2], [1, 3, 6])
+        ends = self.described.links[self.described.chain.ends]
+        moments = np.trace(pseudo_inertia(ends)[:, :3, :3], axis1=1, axis2=2)
+        extent = 2 * np.sqrt((moments / ends[:, 0].clip(min=1e-9)).clip(min=0).max())
+        distance = min(self._bulk + extent, self._bulk / _BULK)
+        return _TOOL_MASS * self._mass * np.repeat([1, distance, distance**2], [1, 3, 6])
+
+    @property
+    def _mass(self) -> float:
+        return float(self.described.links[:, 0].clip(min=0).sum()) or 1.0
+
+    @property
+    def _bulk(self) -> float:
+        return _BULK * max(self.described.chain.length, _LEAST_LENGTH)
 
     def prior(self, seen: Array) -> Prior:
         """Return the belief in [links, rotors, viscous, offsets, delays, couplings, carried].
@@ -108,7 +119,7 @@ class Arm:
         efforts = np.where(np.isfinite(self.efforts), self.efforts, seen.clip(min=1e-9))
         values, vectors = np.linalg.eigh(pseudo_inertia(model.links))
         moments = vectors * values.clip(min=0)[:, None] @ vectors.transpose(0, 2, 1)
-        links = parameters_of(moments + _LEAST_MASS / _TOOL_MASS * np.diag(tool[[4, 4, 4, 0]]))
+        links = parameters_of(moments + _LEAST_MASS * self._mass * np.diag([self._bulk**2] * 3 + [1]))
         # A driver knows the links as well as the URDF does, and may know the tool.
         spreads = _LINK_ERROR**2 * np.linalg.inv(curvature(links))[:, :WEIGHTS, :WEIGHTS]
         spreads[model.chain.ends] += np.diag(tool[:WEIGHTS] ** 2)
@@ -126,8 +137,7 @@ class Arm:
         deviations = np.concatenate([_OFFSET * efforts, np.full(len(efforts), _DELAY), coupled])
         return Prior(
             np.concatenate(likeliest),
-            len(links),
-            _LINK_ERROR**-2,
+            np.where(np.isin(range(len(links)), model.chain.ends), _END_ERROR, _LINK_ERROR) ** -2.0,
             np.full(2 * len(efforts), _VAGUE),
             block_diag(np.diag(deviations**-2), *np.linalg.inv(spreads)),
         )

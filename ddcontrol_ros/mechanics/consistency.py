@@ -62,15 +62,13 @@ class Prior:
 
     Attributes:
         likeliest: The vector at which it peaks.
-        bodies: B.
-        link_weight: On each body's divergence.
+        link_weights: On the divergence of each of the B bodies.
         positive_weights: On that of each positive number.
         precision: The inverse covariance of the rest, which are Gaussian.
     """
 
     likeliest: Array
-    bodies: int
-    link_weight: float
+    link_weights: Array
     positive_weights: Array
     precision: Array
 
@@ -107,7 +105,7 @@ class Prior:
         return theta, hessian, value
 
     def _parts(self, theta: Array) -> tuple[Array, Array, Array]:
-        links = 10 * self.bodies
+        links = 10 * len(self.link_weights)
         rest = links + len(self.positive_weights)
         return theta[:links].reshape(-1, 10), theta[links:rest], theta[rest:]
 
@@ -120,10 +118,10 @@ class Prior:
             return np.inf
         if not positive.min() > 0:
             return np.inf
-        traces = np.vdot(np.linalg.inv(pseudo_inertia(usual[0])), moments)
+        traces = (np.linalg.inv(pseudo_inertia(usual[0])) * moments).sum(axis=(1, 2))
         away = rest - usual[2]
         return float(
-            self.link_weight * (traces - 2 * np.log(roots).sum())
+            self.link_weights @ (traces - 2 * np.log(roots).sum(axis=1))
             + self.positive_weights @ (positive / usual[1] - np.log(positive))
             + away @ self.precision @ away / 2
         )
@@ -132,13 +130,13 @@ class Prior:
         (links, positive, rest), usual = self._parts(theta), self._parts(self.likeliest)
         apart = np.linalg.inv(pseudo_inertia(usual[0])) - np.linalg.inv(pseudo_inertia(links))
         slopes = (
-            self.link_weight * np.einsum("bij,kij->bk", apart, _BASIS).ravel(),
+            np.einsum("b,bij,kij->bk", self.link_weights, apart, _BASIS).ravel(),
             self.positive_weights * (1 / usual[1] - 1 / positive),
             self.precision @ (rest - usual[2]),
         )
         hessian, start = np.zeros((len(theta), len(theta))), 0
         positives = np.diag(self.positive_weights / positive**2)
-        for block in (*self.link_weight * curvature(links), positives, self.precision):
+        for block in (*self.link_weights[:, None, None] * curvature(links), positives, self.precision):
             hessian[start : start + len(block), start : start + len(block)] = block
             start += len(block)
         return np.concatenate(slopes), hessian

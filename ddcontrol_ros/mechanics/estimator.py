@@ -16,10 +16,10 @@ from .arm import Arm
 from .dynamics import DynamicsFit
 from .fitting import fit_dynamics
 from .friction import LIKELY, SLIDES, find_friction
-from .identification import ArmFit, Identifier
+from .identification import AMPLE_ROWS, ArmFit, Identifier
 from .kinematics import MotionRows, find_joints, margin, resolution, row_stride, window_length
 from .model import Mechanics
-from .poses import Pose, input_errors, largest_share, poses_of
+from .poses import Pose, largest_share, poses_of, served
 from .sliding_plant import sliding_data, standing
 
 _MOST_ROWS = 2400  # two minutes of motion at the usual rates
@@ -30,6 +30,7 @@ _CURVED = 0.1  # of it: the curvature of gravity from which it is taken out of t
 _ONLY_STICKS = 0.6  # the share of the time standing, from which a fit sees mostly the stuck joint
 _STICKS_AT_TIMES = 0.02  # of the time; a joint without friction stands only at its reversals
 _POSES_HELD = 0.99  # the share of the data's poses inside the ellipsoid of `Mechanics`
+_ROUGH = 0.3  # of the friction: the scatter of an estimate from a few seconds
 _UNSETTLED = 60  # rows, 3 s, from a change of the plant to the supervisor's verdict on it
 _SLIP = 0.05  # of a joint's RMS speed: the error with which the robot turns round when told to
 
@@ -68,6 +69,7 @@ class MechanicsEstimator:
         self.friction = np.zeros((0, 0))
         self.fit: DynamicsFit | None = None
         self._rows: MotionRows | None = None
+        self._served: tuple[tuple[DynamicsFit, Data], Mechanics, InputErrors] | None = None
         self._unfitted = 0
         self._least = np.zeros(0)
         self._counted = False
@@ -190,9 +192,10 @@ class MechanicsEstimator:
         rows = self._rows
         if not rows or not data.samples:
             return None
+        if self._served and self._served[0] == (self.fit, data):
+            return self._served[1]
         count = len(self.joints)
-        poses = data.samples_and_ages()[0][:, self._places]
-        extremes = poses
+        own = poses = extremes = data.samples_and_ages()[0][:, self._places]
         if self.rigid and self.identifier and self.identifier.visited is not None:
             poses = np.vstack([rows.motion[:, :count], self.identifier.visited])
             extremes = np.vstack([extremes, poses])
@@ -215,7 +218,11 @@ class MechanicsEstimator:
             pose_high=extremes.max(axis=0),
             dynamics=fit.ahead(self._sample_time) if fit else None,
         )
-        return replace(mechanics, dead_zone=largest_share(mechanics, mechanics.dead_zone))
+        if self.rigid:
+            mechanics, errors = served(self.rigid, mechanics, own)
+            mechanics = replace(mechanics, dead_zone=largest_share(mechanics, mechanics.dead_zone))
+            self._served = (self.rigid, data), mechanics, errors
+        return mechanics
 
     def poses(self, data: Data) -> list[Pose]:
         """Return the poses of raw ``data`` at which one gain is tightest."""
@@ -226,9 +233,7 @@ class MechanicsEstimator:
     def input_errors(self, data: Data) -> InputErrors | None:
         """Return how a rigid body may err at other poses than those of raw ``data``, if at all."""
         mechanics = self.rigid and self.mechanics(data, feedforward=True)
-        if not (self.rigid and mechanics):
-            return None
-        return input_errors(self.rigid, mechanics, data.samples_and_ages()[0][:, self._places])
+        return self._served[2] if mechanics and self._served else None
 
     @property
     def imperfect(self) -> bool:
@@ -259,7 +264,10 @@ class MechanicsEstimator:
         found = find_friction(self._linear(rows))
         # While more motion comes, an estimate at the edge of significance stays.
         if self.friction.shape == found.shape and not self._finished:
-            found = np.where(found.any(axis=1, keepdims=True), found, self.friction)
+            news = found.any(axis=1)
+            if self.identifier and self.identifier.remembers and len(rows) < AMPLE_ROWS:
+                news &= (np.abs(found - self.friction) > _ROUGH * np.abs(found)).any(axis=1)
+            found = np.where(news[:, None], found, self.friction)
         self.friction = found
         self.fit = self._fit(rows, found)
         if self._finished and self._rows:

@@ -14,7 +14,7 @@ from .dynamics import DynamicsFit
 from .fitting import SLIDING_ROW
 from .friction import OVERLAP
 from .kinematics import MotionRows
-from .payload import payload_change
+from .payload import Change, payload_change
 from .rigid_body import RigidBody
 
 LEAST_ROWS = 12  # three windows; the URDF stands in for all that so few cannot show
@@ -22,11 +22,11 @@ AMPLE_ROWS = 200  # 10 s at the usual rates
 _ROUNDS = 3  # of new weights, after which the predictions move by a few per cent of the residual
 _OUTLIER = 2.0  # standard deviations, beyond which a row counts less: Huber's loss, for pushes
 _MAD = 1.4826  # a Gaussian's standard deviation over its median size
-_EXACT = 1e-3  # of an input's standard deviation: the smoothing itself errs by more
+_EXACT = 0.01  # of an input's standard deviation: the smoothing itself errs by that much
 # Of each parameter: what no amount of motion pins down, since lag and friction leave some bias.
 DRIFT = 0.02
 _DRIVER = 5.0  # nats by which a driver that takes the weight must explain the motion better
-_WORSE = 3.0  # times the residual: older motion is of another robot. A short fit gains up to 2
+_WORSE = 2.0  # times the residual: if it costs so much, older motion is of another robot
 _UNEXPLAINED = 0.5  # of an input's standard deviation; a wrong geometry or unit leaves more
 _MOST_CORRELATED = 0.9  # from row to row: errors that last a second count as one
 
@@ -76,7 +76,9 @@ class _Rows(NamedTuple):
         return (self.target - self.terms @ theta) * self.used
 
     def weights(self, errors: Array, residual: Array, inflation: Array) -> Array:
-        huber = _OUTLIER * residual / np.maximum(np.abs(errors), _OUTLIER * residual)
+        # After a change all rows are far from the last fit, and none is an outlier for that.
+        usual = _OUTLIER * np.maximum(residual, _typical(errors, self.used))
+        huber = usual / np.maximum(np.abs(errors), usual)
         return self.used * huber / (inflation * residual**2)
 
     def evidence(self, weights: Array) -> list[Evidence]:
@@ -101,9 +103,13 @@ class Identifier:
         self.explains = self._proven = False
         self.visited: Array | None = None
         self._earlier: Evidence | None = None
-        self._usual = np.zeros(0)  # the residual of that earlier motion
         # The largest torques, and their largest standard deviations: at rest, a fit explains little.
         self._seen, self._spread = np.zeros((2, len(arm.joints)))
+
+    @property
+    def remembers(self) -> bool:
+        """Whether motion that was dropped still counts."""
+        return self._earlier is not None
 
     def refit(self, rows: MotionRows, friction: Array) -> int:
         """Fit ``rows``, with this m × J dry friction taken out.
@@ -117,17 +123,14 @@ class Identifier:
         self._seen = np.maximum(self._seen, np.abs(rows.inputs).max(axis=0))
         self._spread = np.maximum(self._spread, rows.inputs.std(axis=0) * self._proven)
         regression = self._regression(rows, friction)
-        fit = self._fitted(regression, rows.direction, self._earlier)
-        errors, payloads = regression.errors(fit.theta), self.arm.changes(fit.theta)
-        weights = regression.weights(errors, fit.residual, fit.inflation)
-        change = payload_change(regression.terms, errors, weights, fit.root, payloads)
-        self.fit = fit
-        if change:
-            self.fit = self._fitted(_part(regression, change.before), rows.direction[change.before])
+        if change := self._change(regression):
+            before = _part(regression, change.before), rows.direction[change.before]
+            self.fit = self._fitted(*before, self._earlier)
             self.remember(rows[change.before], friction, reloaded=True)
             rows, regression = rows[change.after], _part(regression, change.after)
-            self.fit = self._fitted(regression, rows.direction, self._earlier)
-        elif self._earlier and (fit.residual > _WORSE * self._usual).any():
+        self.fit = fit = self._fitted(regression, rows.direction, self._earlier)
+        doubted = fit.unexplained.max() > _UNEXPLAINED / _WORSE**2 and 2 * len(rows) >= AMPLE_ROWS
+        if self._earlier and doubted:
             alone = self._fitted(regression, rows.direction)
             if (fit.residual > _WORSE * alone.residual).any():
                 self.fit, self._earlier, self.visited = alone, None, None
@@ -143,7 +146,7 @@ class Identifier:
     def restarted(self) -> Identifier:
         """Return one that knows only the motion that was dropped."""
         other = Identifier(self.arm)
-        other._earlier, other._usual = self._earlier, self._usual
+        other._earlier = self._earlier
         return other
 
     def remember(self, rows: MotionRows | None, friction: Array, reloaded: bool = False) -> None:
@@ -155,7 +158,6 @@ class Identifier:
             regression = self._regression(rows, friction)
             weights = regression.weights(regression.errors(fit.theta), fit.residual, fit.inflation)
             self._earlier = _total(regression.evidence(weights)).plus(self._earlier)
-            self._usual = fit.residual
         if reloaded and self._earlier:
             self._earlier = self._earlier.blurred(self.arm.changes(fit.theta))
 
@@ -170,21 +172,31 @@ class Identifier:
         terms = self.arm.terms(rows.motion, rows.input_rates)
         return _Rows(terms, rows.inputs - rows.direction @ friction.T, rows.stuck <= SLIDING_ROW)
 
+    def _change(self, rows: _Rows) -> Change | None:
+        """Seek another payload, by the errors that were usual until now."""
+        if (fit := self.fit) is None:
+            return None
+        weights = rows.weights(rows.errors(fit.theta), fit.residual, fit.inflation)
+        theta, root = self._solved(_total(rows.evidence(weights)), self._earlier, fit.theta)
+        return payload_change(rows.terms, rows.errors(theta), weights, root, self.arm.changes(theta))
+
+    def _solved(self, new: Evidence, earlier: Evidence | None, start: Array) -> tuple[Array, Array]:
+        # A driver does not change its ways, and one that did could pass for a payload.
+        drivers = [self.fit.model.carried.any()] if self.fit and self._proven else [False, True]
+        evidence = new.plus(earlier and earlier.blurred(np.diag(DRIFT * np.abs(start))))
+        return _likeliest(self.arm, self.arm.prior(self._seen), evidence, start, drivers)
+
     def _fitted(self, rows: _Rows, direction: Array, earlier: Evidence | None = None) -> ArmFit:
-        prior, counts = self.arm.prior(self._seen), rows.used.sum(axis=0)
+        counts = rows.used.sum(axis=0)
         spread = _deviation(rows.target, rows.used).clip(min=1e-9 * self._seen).clip(min=1e-150)
-        theta = prior.likeliest if self.fit is None else self.fit.theta
-        if earlier:
-            earlier = earlier.blurred(np.diag(DRIFT * np.abs(theta)))
+        theta = self.arm.prior(self._seen).likeliest if self.fit is None else self.fit.theta
         residual, inflation = spread, np.full(len(counts), OVERLAP)
         errors = 0 * rows.target
         if self.fit:
             residual, inflation, errors = self.fit.residual, self.fit.inflation, rows.errors(theta)
-        # A driver does not change its ways, and one that did could pass for a payload.
-        drivers = [self.fit.model.carried.any()] if self.fit and self._proven else [False, True]
         for _ in range(_ROUNDS):
             each = rows.evidence(rows.weights(errors, residual, inflation))
-            theta, root = _likeliest(self.arm, prior, _total(each).plus(earlier), theta, drivers)
+            theta, root = self._solved(_total(each), earlier, theta)
             errors = rows.errors(theta)
             fitted = np.array([np.vdot(part.gram @ root, root) for part in each])
             optimism = counts / np.maximum(counts - OVERLAP * fitted, 0.1 * counts + 1e-9)

@@ -15,7 +15,7 @@ from ..arrays import Array
 _EDGE = 4  # rows: one smoothing window, over which a change is smeared
 _LEAST = 20  # rows on each side, a second at the usual rates; a push is over sooner
 _SIGNIFICANT = 30.0  # nats; ten parameters gain 15 by chance once in a thousand tries
-_EXPLAINED = 0.6  # of the squared errors since the change, in each half of that time
+_EXPLAINED = 0.4  # of the squared errors since the change, and of those in its newer half
 
 
 class Change(NamedTuple):
@@ -58,11 +58,12 @@ def payload_change(
     best = int(gains.argmax())
     if gains[best] < _SIGNIFICANT or (count - best - 1) * _EDGE < _LEAST:
         return None
-    # The fit of all rows has taken some of the load already, so it is judged by what is left.
-    rest = np.linalg.lstsq(np.vstack(load[best + 1 :]), missed[best + 1 :].ravel(), rcond=None)[0]
-    left = missed[best + 1 :] - load[best + 1 :] @ rest
-    halves = zip(np.array_split(left, 2), np.array_split(missed[best + 1 :], 2), strict=True)
-    if any((after**2).sum() > (1 - _EXPLAINED) * (before**2).sum() for after, before in halves):
+    if 2 * gains[best] < _EXPLAINED * (missed[best:] ** 2).sum():
+        return None
+    # A push that is over explains the older half alone.
+    newest = slice((best + count) // 2, None)
+    effect, seen = load[newest] @ vectors[best] @ (along[best] / values[best]), missed[newest]
+    if np.vdot(effect, seen) < np.sqrt(_EXPLAINED) * np.linalg.norm(effect) * np.linalg.norm(seen):
         return None
     start = first + best * _EDGE
     return Change(slice(0, start - _EDGE), slice(start + _EDGE, None))
