@@ -262,10 +262,13 @@ class MechanicsEstimator:
     def _refit(self, rows: MotionRows) -> None:
         self._unfitted = 0
         found = find_friction(self._linear(rows))
+        if self.rigid:  # each input is its own joint's torque
+            found = np.diag(found.diagonal().clip(min=0))
         # While more motion comes, an estimate at the edge of significance stays.
         if self.friction.shape == found.shape and not self._finished:
             news = found.any(axis=1)
             if self.identifier and self.identifier.remembers and len(rows) < AMPLE_ROWS:
+                news &= 2 * len(rows) >= AMPLE_ROWS
                 news &= (np.abs(found - self.friction) > _ROUGH * np.abs(found)).any(axis=1)
             found = np.where(news[:, None], found, self.friction)
         self.friction = found

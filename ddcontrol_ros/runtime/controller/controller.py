@@ -130,7 +130,9 @@ class Controller:
         if not parts.sensing.rate.known:
             return None
         waiting = supervisor.plant.response.unvetted if supervisor.trusted else 0
-        waiting = min(waiting, self._most_held_back)
+        # An arm under a load is to learn it soon, and its fit bears some samples of a hand.
+        loaded = supervisor.gain.follows_pose and not supervisor.plant.response.doubtful
+        waiting = min(waiting, self._most_held_back // (3 if loaded else 1))
         exploring = supervisor.standing is Standing.NO_DESIGN
         return parts.outbox.batch(now, supervisor.policy.source, exploring, waiting)
 

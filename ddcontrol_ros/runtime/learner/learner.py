@@ -324,6 +324,8 @@ class Learner:
             if news := self._motion.body_news(publisher.gain.mechanics):
                 return (news if as_good(publisher.gain, result) else None), None
             return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
+        if publisher.gain and publisher.void == _RELOADED and not as_good(publisher.gain, result):
+            return None, "the payload has changed, and the data since give only a poor gain so far"
         present = None
         if self._robot.falls == self._falls_before and not self._window.urgent:
             present = publisher.sound_gain or Gain.initial(settings)
