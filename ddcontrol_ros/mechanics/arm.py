@@ -17,7 +17,7 @@ from .rigid_body import RigidBody
 from .urdf import Urdf
 
 _LINK_ERROR = 0.5  # of a link's parameters, as a standard deviation: covers and cables are missing
-_END_ERROR = 2.0  # likewise, of a last link, which may hold a tool and a payload
+_END_ERROR = 1.0  # likewise, of a last link, which may hold a tool and a payload
 _VAGUE = 0.05  # the weight of a belief that only keeps its number positive
 _ROTOR = 1 / 600  # s², times the largest torque: geared motors alone reach about 600 rad/s²
 _VISCOUS = 1 / 100  # s, likewise: at 1 rad/s a gearbox takes about a hundredth of its torque

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from .friction import LIKELY, SLIDES, find_friction
 from .identification import AMPLE_ROWS, ArmFit, Identifier
 from .kinematics import MotionRows, find_joints, margin, resolution, row_stride, window_length
 from .model import Mechanics
-from .poses import Pose, largest_share, poses_of, served
+from .poses import BEARABLE, Pose, largest_share, poses_of, served
 from .sliding_plant import sliding_data, standing
 
 _MOST_ROWS = 2400  # two minutes of motion at the usual rates
@@ -50,6 +51,7 @@ class MechanicsEstimator:
         friction: m × J, as in `Mechanics`.
         fit: The inverse dynamics, or None while there is too little motion.
         reloaded: If the latest motion shows another payload, how many samples have come since.
+        bearable: The largest `input_errors` for which the `mechanics` are to keep their poses.
     """
 
     def __init__(
@@ -63,13 +65,14 @@ class MechanicsEstimator:
         self._finished, self._expected = finished, expected
         self.identifier = Identifier(arm) if arm else None
         self.reloaded: int | None = None
+        self.bearable = BEARABLE
         self._states = states
         self._sample_time = sample_time
         self.joints: tuple[Joint, ...] = arm.joints if arm else ()
         self.friction = np.zeros((0, 0))
         self.fit: DynamicsFit | None = None
         self._rows: MotionRows | None = None
-        self._served: tuple[tuple[DynamicsFit, Data], Mechanics, InputErrors] | None = None
+        self._served: tuple[tuple[Any, ...], Mechanics, InputErrors] | None = None
         self._unfitted = 0
         self._least = np.zeros(0)
         self._counted = False
@@ -192,7 +195,7 @@ class MechanicsEstimator:
         rows = self._rows
         if not rows or not data.samples:
             return None
-        if self._served and self._served[0] == (self.fit, data):
+        if self._served and self._served[0] == (self.fit, data, self.bearable):
             return self._served[1]
         count = len(self.joints)
         own = poses = extremes = data.samples_and_ages()[0][:, self._places]
@@ -219,9 +222,9 @@ class MechanicsEstimator:
             dynamics=fit.ahead(self._sample_time) if fit else None,
         )
         if self.rigid:
-            mechanics, errors = served(self.rigid, mechanics, own)
+            mechanics, errors = served(self.rigid, mechanics, own, self.bearable)
             mechanics = replace(mechanics, dead_zone=largest_share(mechanics, mechanics.dead_zone))
-            self._served = (self.rigid, data), mechanics, errors
+            self._served = (self.rigid, data, self.bearable), mechanics, errors
         return mechanics
 
     def poses(self, data: Data) -> list[Pose]:

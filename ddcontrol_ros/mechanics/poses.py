@@ -17,7 +17,7 @@ from .model import Mechanics
 _TRIED = 3  # poses whose inertia is least beside the mean pose's: the loop is tightest there
 _LOOKED_AT = 400  # poses of a log, evenly spread
 _POSES = 64  # at which a rigid body's error is bounded; four times as many raise it by a tenth
-_BEARABLE = 0.35  # of the input's effect: a loop with a peak of 2 has 0.5, and the data take some
+BEARABLE = 0.3  # of the input's effect: a loop with a peak of 2 has 0.5, and the data take some
 _SHARES = (1.0, 0.7, 0.5, 0.25)  # of the poses' range, tried in turn
 _BIAS = 1.3  # on five simulated arms, the true error was up to 1.27 times the bound without it
 _DRAWS = 100  # of its parameters; the truth is worse than all of them once in a hundred times
@@ -79,17 +79,17 @@ def largest_share(mechanics: Mechanics, torques: Array) -> Array:
     return (np.abs(inverses) @ torques).max(axis=0)
 
 
-def served(fit: ArmFit, mechanics: Mechanics, learned_at: Array) -> tuple[Mechanics, InputErrors]:
+def served(fit: ArmFit, mechanics: Mechanics, learned_at: Array, bearable: float) -> tuple[Mechanics, InputErrors]:
     """Return the mechanics for as many of their poses as a gain can serve, and the errors there.
 
-    Where the inertia is too uncertain, the range shrinks towards the T × J poses ``learned_at``.
+    Until their size is ``bearable``, the range shrinks towards the T × J poses ``learned_at``.
     """
     middle, low, high = learned_at.mean(axis=0), mechanics.pose_low, mechanics.pose_high
     for share in _SHARES:
         ends = middle + share * (low - middle), middle + share * (high - middle)
         mechanics = replace(mechanics, pose_low=ends[0], pose_high=ends[1])
         errors = input_errors(fit, mechanics, learned_at)
-        if errors.size <= _BEARABLE:
+        if errors.size <= bearable:
             break
     return mechanics, errors
 

@@ -38,14 +38,16 @@ class InputErrors:
         rest = right @ errors @ left
         for _ in range(_ROUNDS):
             for transposed in (False, True):
-                side = np.vstack(rest if transposed else rest.transpose(0, 2, 1))
+                side = (rest if transposed else rest.transpose(0, 2, 1)).reshape(-1, len(sizes))
                 moments = side.T @ side / len(side)
                 factor = np.linalg.cholesky(moments + 1e-12 * np.eye(len(sizes)))
                 if transposed:
                     right, rest = factor.T @ right, rest @ np.linalg.inv(factor.T)
                 else:
                     left, rest = left @ factor, np.linalg.inv(factor) @ rest
-        return cls(left * largest_gain(rest).max(), right)
+        bounds = np.linalg.norm(rest, axis=(1, 2))  # on their gains, so that few need a closer look
+        least = np.linalg.norm(rest[bounds.argmax()], 2)
+        return cls(left * largest_gain(rest[bounds >= 0.999 * least]).max(), right)
 
     @property
     def size(self) -> float:

@@ -24,7 +24,7 @@ from .excitation_schedule import ExcitationSchedule
 from .inbox import RobotStatus, SolveClock, WindowMessage
 from .motion import MotionLearner
 from .publisher import Publisher
-from .publishing_policy import as_good, reason_to_replace, reason_to_wait, unanswered_input
+from .publishing_policy import as_good, reason_to_replace, reason_to_wait, unanswered_input, unhindered
 from .recency import Recency
 from .solving import Solver
 
@@ -309,6 +309,8 @@ class Learner:
         if self._motion.follows_pose and self._schedule.level and total < settings.synthesis_window:
             unfinished |= result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
         self._schedule.step(result, total, settings.synthesis_window, unfinished)
+        if not unhindered(result):
+            self._motion.ask_less()
         if requested and not result.certified:
             self._schedule.restart()
         if result.K is None:

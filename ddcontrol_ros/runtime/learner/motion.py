@@ -16,6 +16,7 @@ from ...mechanics.estimator import MechanicsEstimator, newest_part
 from ...mechanics.findings import Findings, misfit
 from ...mechanics.identification import AMPLE_ROWS
 from ...mechanics.kinematics import smooth
+from ...mechanics.poses import BEARABLE
 from ...settings import Settings
 from ...validation.validator import Background
 from ..protocol.effective_input import EffectiveInput
@@ -26,6 +27,10 @@ _COMPARED = 200  # rows of motion, 10 s, on which two models are compared
 _DYNAMICS_MOVED = 0.5  # of the newer model's own RMS error
 _BODY_MOVED = 1.0  # likewise; a rigid body errs far less, and each new one takes a new design
 _MORE_POSES = 0.2  # of a joint's range in the data; the controller warns from a little more
+# Of the input's effect. Data that are complete are tried with so large an error over the poses,
+# and then with less and less.
+_MOST_BEARABLE = 0.6
+_LESS = 0.8
 _USUAL_ERRORS = 0.98  # the share of the data's slow errors that count as usual; the rest are pushes
 
 
@@ -63,6 +68,7 @@ class MotionLearner:
         self._ventured = False  # the setpoint has been beyond those
         self.background = Background(())
         self.first = 0
+        self._bearable = _MOST_BEARABLE
 
     def data(self, window: Data, total: int, faded: bool, estimated: bool) -> Data:
         """Take a window into which ``total`` samples have gone. Return the data to design from.
@@ -83,14 +89,17 @@ class MotionLearner:
             if self.first:
                 raw = window = newest_part(raw, total - self.first)
             kept = faded and estimated and self._data and self._raw
+            bearable, estimator.bearable = estimator.bearable, BEARABLE
             if kept and self.follows_pose and estimator.rigid:
                 raw = window = kept
-                if self._data and not self.body_news(self._known):
+                estimator.bearable = self._bearable
+                if self._data and bearable <= self._bearable and not self.body_news(self._known):
                     return self._data
             elif kept and self._data and estimator.imperfect and not self._ventured:
                 self.background = Background(estimator.poses(kept))
                 return self._data
             self._ventured = False
+            self._bearable = self._bearable if raw is self._raw else _MOST_BEARABLE
             self._raw = raw
             self._data = (estimated and estimator.sliding(raw)) or window
             self._known = estimator.mechanics(raw, feedforward=False)
@@ -105,6 +114,11 @@ class MotionLearner:
     def follows_pose(self) -> bool:
         """Whether the last data are those of a linearised arm."""
         return bool(self._known and self._known.rigid_body)
+
+    def ask_less(self) -> None:
+        """Note that the last data cannot bear the errors of so many poses."""
+        if errors := self.background.input_errors:
+            self._bearable = min(self._bearable, _LESS * errors.size)
 
     def misfit(self) -> str | None:
         """Say so, if ample motion shows that the URDF does not describe the robot."""

@@ -23,6 +23,7 @@ _APART = 4.0  # the factor on S, twice the radius, within which two sets still o
 # Factors on the cost, above which a first design waits for more data.
 _COSTLIER = 1.5  # that of the gain that is holding the robot
 _FAR_COSTLIER = 8.0  # the optimum, for a robot that keeps falling; such gains saturate at once
+_UNHINDERED = 1.02  # the optimum, for an arm: one at 1.07 had half its stiffness, and chattered
 _LESS_ROBUST = 1.1  # the factor on a peak that is beyond its scatter from one window to the next
 _PATIENCE = 1000  # samples for which it waits at most: 20 s at 50 Hz; a quarter of it when falling
 _AFTER_A_CHANGE = 100  # samples; an unstable gain has been certified on the first 15
@@ -77,8 +78,15 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
     return _steady_input(old, result, settings, setpoint)
 
 
+def unhindered(result: Result) -> bool:
+    """Tell whether the result is certified, and the set's size has hardly changed its gain."""
+    return result.certified and result.cost_ratio <= _UNHINDERED
+
+
 def as_good(old: Gain, result: Result) -> bool:
     """Tell whether ``result`` may take the place of ``old`` for another sake than its cost."""
+    if old.follows_pose:
+        return unhindered(result)
     if not (result.certified and _held_back(result)):
         return result.certified
     cost = result.cost_of(old.K) if result.memory == old.memory else result.least_cost
