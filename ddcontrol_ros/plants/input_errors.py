@@ -21,7 +21,8 @@ from .ellipsoid import PlantSet
 
 _ANGLES = np.geomspace(2e-3, np.pi, 20)  # rad a sample, at which the two parts are weighed
 _SCALES = np.geomspace(1 / 8, 8, 13)  # times the one that evens out their peaks
-_ROUNDS = 3  # of whitening from each side in turn; more change the bound by under 1 %
+_ROUNDS = 12  # of balancing, each of which takes about half of the imbalance
+_RIDGE = 1e-4  # of the largest second moment, which keeps the coordinates well conditioned
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +34,21 @@ class InputErrors:
 
     @classmethod
     def holding(cls, errors: Array, sizes: Array) -> InputErrors:
-        """Return a small ball around zero that holds all ``errors``, for inputs of these sizes."""
-        left, right = np.diag(sizes), np.diag(1 / sizes)
-        rest = right @ errors @ left
+        """Return a small ball around zero that holds all ``errors``, for inputs of these sizes.
+
+        It is round in the coordinates in which they are smallest, by Osborne's balancing.
+        """
+        basis = np.diag(sizes)
         for _ in range(_ROUNDS):
-            for transposed in (False, True):
-                side = (rest if transposed else rest.transpose(0, 2, 1)).reshape(-1, len(sizes))
-                moments = side.T @ side / len(side)
-                factor = np.linalg.cholesky(moments + 1e-12 * np.eye(len(sizes)))
-                if transposed:
-                    right, rest = factor.T @ right, rest @ np.linalg.inv(factor.T)
-                else:
-                    left, rest = left @ factor, np.linalg.inv(factor) @ rest
+            rest = np.linalg.inv(basis) @ errors @ basis
+            rows, columns = (
+                each.reshape(-1, len(sizes)) for each in (rest.transpose(0, 2, 1), rest)
+            )
+            basis = basis @ _power(rows.T @ rows, 1 / 8) @ _power(columns.T @ columns, -1 / 8)
+        rest = np.linalg.inv(basis) @ errors @ basis
         bounds = np.linalg.norm(rest, axis=(1, 2))  # on their gains, so that few need a closer look
         least = np.linalg.norm(rest[bounds.argmax()], 2)
-        return cls(left * largest_gain(rest[bounds >= 0.999 * least]).max(), right)
+        return cls(basis * largest_gain(rest[bounds >= 0.999 * least]).max(), np.linalg.inv(basis))
 
     @property
     def size(self) -> float:
@@ -82,6 +83,11 @@ class InputErrors:
             shape=np.vstack([factor, plants.shape[pins]]),
             admits=None,
         )
+
+
+def _power(moments: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(moments)
+    return vectors * (values / values.max().clip(min=1e-300) + _RIDGE) ** exponent @ vectors.T
 
 
 def _balance(plants: PlantSet, K: Array, into: Array, out: Array) -> float:

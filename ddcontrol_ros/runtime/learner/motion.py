@@ -29,7 +29,7 @@ _BODY_MOVED = 1.0  # likewise; a rigid body errs far less, and each new one take
 _MORE_POSES = 0.2  # of a joint's range in the data; the controller warns from a little more
 # Of the input's effect. Data that are complete are tried with so large an error over the poses,
 # and then with less and less.
-_MOST_BEARABLE = 0.6
+_MOST_BEARABLE = 0.4
 _LESS = 0.8
 _USUAL_ERRORS = 0.98  # the share of the data's slow errors that count as usual; the rest are pushes
 
