@@ -280,12 +280,17 @@ def arm_loop(name: str, seed: int = 0, carried: bool = False, **changes: Any) ->
 def move(loop: Loop, seed: int, sizes: Any, seconds: float = 1.6) -> Iterator[Any]:
     """Stream smooth moves to a random pose of each size in turn, and yield each sample's error."""
     arm, step, random = loop.plant, loop.settings.sample_time, np.random.default_rng(seed)
-    start, units = np.array(loop.controller.status()["setpoint"][: len(arm.home)]), arm.spec.each("unit")
+    start, units = (
+        np.array(loop.controller.status()["setpoint"][: len(arm.home)]),
+        arm.spec.each("unit"),
+    )
     for size in sizes:
         goal = arm.home + size * REACH * units * random.uniform(-1, 1, len(start))
         for phase in np.minimum(np.arange(0, seconds + 0.4, step) / seconds, 1) * 2 * np.pi:
             position = start + (goal - start) * (phase - np.sin(phase)) / (2 * np.pi)
-            loop.controller.set_setpoint(np.r_[position, (goal - start) * (1 - np.cos(phase)) / seconds])
+            loop.controller.set_setpoint(
+                np.r_[position, (goal - start) * (1 - np.cos(phase)) / seconds]
+            )
             yield (arm.q - position) / units
             loop.step()
         start = goal

@@ -176,7 +176,7 @@ def first_config(topics: Sequence[Topic], description: tuple[Urdf, str] | None =
         first = {f"{t.name}:{path}": value for t in sources for path, value in t.first.items()}
         kind = "position" if safe == "hold" else "effort"
         kind = "velocity" if command and re.search("vel|speed", " ".join(inputs), re.I) else kind
-        parts |= _described(*description, states, inputs, kind, [first[s] for s in states])
+        parts |= _described(*description, states, inputs, kind, [first.get(s, 0.0) for s in states])
     return _TEMPLATE.format(**parts)
 
 

@@ -17,7 +17,7 @@ from .rigid_body import RigidBody
 from .urdf import Urdf
 
 _LINK_ERROR = 0.5  # of a link's parameters, as a standard deviation: covers and cables are missing
-_END_ERROR = 1.0  # likewise, of a last link, which may hold a tool and a payload
+_END_ERROR = 1.0  # likewise, of a link of no mass, and of a last one, which may hold a tool
 _VAGUE = 0.05  # the weight of a belief that only keeps its number positive
 _ROTOR = 1 / 600  # s², times the largest torque: geared motors alone reach about 600 rad/s²
 _VISCOUS = 1 / 100  # s, likewise: at 1 rad/s a gearbox takes about a hundredth of its torque
@@ -27,6 +27,7 @@ _DELAY = 0.05  # s, the standard deviation of an actuator's lag
 # Of the arm's mass. Every link is given the first, since files leave inertials out or make them up.
 _LEAST_MASS = 0.01
 _TOOL_MASS = 0.25
+_GUESSED = 30.0  # times the first, for a link of no mass: a fit sheds mass more easily than it adds
 _BULK = 0.1  # of the arm's length: how far such a mass lies from its joint, or from the last link
 _LEAST_LENGTH = 0.3  # m, for a mechanism whose joints all coincide
 
@@ -63,7 +64,9 @@ class Arm:
             for key in ("damping", "friction", "effort")
         )
         zeros, pose = np.zeros(len(names)), home[[joint.position for joint in joints]]
-        model = RigidBody(chain, links, 0 * links[:, :WEIGHTS], zeros, np.diag(damping), zeros, pose)
+        model = RigidBody(
+            chain, links, 0 * links[:, :WEIGHTS], zeros, np.diag(damping), zeros, pose
+        )
         return cls(joints, model, friction, efforts)
 
     @classmethod
@@ -119,7 +122,10 @@ class Arm:
         efforts = np.where(np.isfinite(self.efforts), self.efforts, seen.clip(min=1e-9))
         values, vectors = np.linalg.eigh(pseudo_inertia(model.links))
         moments = vectors * values.clip(min=0)[:, None] @ vectors.transpose(0, 2, 1)
-        links = parameters_of(moments + _LEAST_MASS * self._mass * np.diag([self._bulk**2] * 3 + [1]))
+        missing = model.links[:, 0] < _LEAST_MASS**2 * self._mass
+        least = _LEAST_MASS * self._mass * np.diag([self._bulk**2] * 3 + [1])
+        links = parameters_of(moments + least * np.where(missing, _GUESSED, 1.0)[:, None, None])
+        unsure = missing | np.isin(range(len(links)), model.chain.ends)
         # A driver knows the links as well as the URDF does, and may know the tool.
         spreads = _LINK_ERROR**2 * np.linalg.inv(curvature(links))[:, :WEIGHTS, :WEIGHTS]
         spreads[model.chain.ends] += np.diag(tool[:WEIGHTS] ** 2)
@@ -137,7 +143,7 @@ class Arm:
         deviations = np.concatenate([_OFFSET * efforts, np.full(len(efforts), _DELAY), coupled])
         return Prior(
             np.concatenate(likeliest),
-            np.where(np.isin(range(len(links)), model.chain.ends), _END_ERROR, _LINK_ERROR) ** -2.0,
+            np.where(unsure, _END_ERROR, _LINK_ERROR) ** -2.0,
             np.full(2 * len(efforts), _VAGUE),
             block_diag(np.diag(deviations**-2), *np.linalg.inv(spreads)),
         )
@@ -159,8 +165,15 @@ class Arm:
         q, v, a = np.split(motions, 3, axis=1)
         weights = chain.regressor(np.hstack([q, 0 * v, 0 * a]))[..., :WEIGHTS]
         own = [each[:, :, None] * np.eye(count) for each in (a, v, np.ones_like(v), input_rates)]
-        parts = chain.regressor(motions), *own, np.einsum("pij,tj->tip", chain.neighbours, v), -weights
-        return np.concatenate([part.reshape(len(q), count, part[0, 0].size) for part in parts], axis=2)
+        parts = (
+            chain.regressor(motions),
+            *own,
+            np.einsum("pij,tj->tip", chain.neighbours, v),
+            -weights,
+        )
+        return np.concatenate(
+            [part.reshape(len(q), count, part[0, 0].size) for part in parts], axis=2
+        )
 
     def changes(self, theta: Array) -> Array:
         """Return L, where another payload or supply voltage changes θ by L·(unit noise)."""

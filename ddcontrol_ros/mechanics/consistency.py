@@ -136,7 +136,11 @@ class Prior:
         )
         hessian, start = np.zeros((len(theta), len(theta))), 0
         positives = np.diag(self.positive_weights / positive**2)
-        for block in (*self.link_weights[:, None, None] * curvature(links), positives, self.precision):
+        for block in (
+            *self.link_weights[:, None, None] * curvature(links),
+            positives,
+            self.precision,
+        ):
             hessian[start : start + len(block), start : start + len(block)] = block
             start += len(block)
         return np.concatenate(slopes), hessian

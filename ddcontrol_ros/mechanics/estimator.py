@@ -32,6 +32,7 @@ _ONLY_STICKS = 0.6  # the share of the time standing, from which a fit sees most
 _STICKS_AT_TIMES = 0.02  # of the time; a joint without friction stands only at its reversals
 _POSES_HELD = 0.99  # the share of the data's poses inside the ellipsoid of `Mechanics`
 _ROUGH = 0.3  # of the friction: the scatter of an estimate from a few seconds
+_STAGE = 1.5  # the most by which the rows grow from one fit to the next, so that a median holds
 _UNSETTLED = 60  # rows, 3 s, from a change of the plant to the supervisor's verdict on it
 _SLIP = 0.05  # of a joint's RMS speed: the error with which the robot turns round when told to
 
@@ -135,9 +136,24 @@ class MechanicsEstimator:
                 parts.append(rows[rows.stuck.min(axis=1) <= SLIDES])
                 self._unfitted += len(parts[-1])
         if parts:
-            self.take(MotionRows.join(parts))
+            self._take(self._caught_up(MotionRows.join(parts)))
 
-    def take(self, rows: MotionRows) -> None:
+    def _caught_up(self, rows: MotionRows) -> MotionRows:
+        """Fit an arm to many new rows in stages, and return those of its last payload.
+
+        Another payload shows only against the errors that were usual before it.
+        """
+        end = len(self._rows or ())
+        while self.identifier and (end := max(AMPLE_ROWS // 2, round(_STAGE * end))) < len(rows):
+            self._rows, since = rows[:end], len(rows) - end
+            self._refit(self._rows)
+            if len(self._rows) < end:
+                rows = rows[end - len(self._rows) :]
+                end, self.reloaded = len(self._rows), len(rows) * row_stride(self._sample_time)
+            self._unfitted = since
+        return rows
+
+    def _take(self, rows: MotionRows) -> None:
         """Keep ``rows`` as all of the motion, and fit them if enough of them are news."""
         identifier, self._rows = self.identifier, rows[-_MOST_ROWS:]
         if identifier and len(rows) > _MOST_ROWS:
@@ -269,7 +285,7 @@ class MechanicsEstimator:
             found = np.diag(found.diagonal().clip(min=0))
         # While more motion comes, an estimate at the edge of significance stays.
         if self.friction.shape == found.shape and not self._finished:
-            news = found.any(axis=1)
+            news = np.count_nonzero(found, axis=1) > 0
             if self.identifier and self.identifier.remembers and len(rows) < AMPLE_ROWS:
                 news &= 2 * len(rows) >= AMPLE_ROWS
                 news &= (np.abs(found - self.friction) > _ROUGH * np.abs(found)).any(axis=1)

@@ -103,7 +103,7 @@ class Identifier:
         self.explains = self._proven = False
         self.visited: Array | None = None
         self._earlier: Evidence | None = None
-        # The largest torques, and their largest standard deviations: at rest, a fit explains little.
+        # The largest torques and deviations so far: at rest, a fit has little to explain.
         self._seen, self._spread = np.zeros((2, len(arm.joints)))
 
     @property
@@ -178,7 +178,9 @@ class Identifier:
             return None
         weights = rows.weights(rows.errors(fit.theta), fit.residual, fit.inflation)
         theta, root = self._solved(_total(rows.evidence(weights)), self._earlier, fit.theta)
-        return payload_change(rows.terms, rows.errors(theta), weights, root, self.arm.changes(theta))
+        return payload_change(
+            rows.terms, rows.errors(theta), weights, root, self.arm.changes(theta)
+        )
 
     def _solved(self, new: Evidence, earlier: Evidence | None, start: Array) -> tuple[Array, Array]:
         # A driver does not change its ways, and one that did could pass for a payload.
@@ -213,7 +215,9 @@ class Identifier:
         return ArmFit(*self.arm.model(theta), residual, **found)
 
 
-def _likeliest(arm: Arm, prior: Prior, evidence: Evidence, start: Array, drivers: list[Any]) -> tuple[Array, Array]:
+def _likeliest(
+    arm: Arm, prior: Prior, evidence: Evidence, start: Array, drivers: list[Any]
+) -> tuple[Array, Array]:
     """Return θ and the root of its covariance. ``drivers``: whether one may take the weight."""
     size, found = len(start), []
     own = size - arm.described.carried.size

@@ -79,7 +79,9 @@ def largest_share(mechanics: Mechanics, torques: Array) -> Array:
     return (np.abs(inverses) @ torques).max(axis=0)
 
 
-def served(fit: ArmFit, mechanics: Mechanics, learned_at: Array, bearable: float) -> tuple[Mechanics, InputErrors]:
+def served(
+    fit: ArmFit, mechanics: Mechanics, learned_at: Array, bearable: float
+) -> tuple[Mechanics, InputErrors]:
     """Return the mechanics for as many of their poses as a gain can serve, and the errors there.
 
     Until their size is ``bearable``, the range shrinks towards the T × J poses ``learned_at``.

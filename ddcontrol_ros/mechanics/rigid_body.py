@@ -34,7 +34,7 @@ class RigidBody:
         links: B × 10. Each body's mass, first moments and inertia, in its joint's frame.
         carried: B × 4. The masses and first moments whose weight the driver takes; or zeros.
         rotors: J. The inertia that each motor adds to its joint.
-        viscous: J × J. The torques for each unit of speed. One motor of a wrist may turn two joints.
+        viscous: J × J. The torques for each unit of speed. One motor may turn two joints.
         offsets: J. The torque that each input needs in order to give none.
         home: q₀, the pose at which the gain acts as it is.
         lead: Seconds from a command to the middle of its effect.

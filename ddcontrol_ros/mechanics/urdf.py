@@ -44,7 +44,9 @@ class UrdfJoint:
 def topic_in(setting: str) -> str | None:
     """Return the topic that a `robot_description` names, or None for a URDF or its path."""
     setting = setting.strip()
-    return setting if _TOPIC.fullmatch(setting) and not os.path.exists(setting) else None  # noqa: PTH110  (Path raises for a long name)
+    # A package's folder often has the topic's name. Unlike Path, this never raises for a long one.
+    is_file = os.path.isfile(setting)  # noqa: PTH113
+    return setting if _TOPIC.fullmatch(setting) and not is_file else None
 
 
 @dataclass(frozen=True, eq=False)

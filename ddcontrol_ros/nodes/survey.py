@@ -34,9 +34,10 @@ def survey(duration: float, urdfs: dict[str, str] | None = None) -> list[Topic]:
     topics: dict[str, Topic] = {}
     with Client(name="survey") as client:
         node = client.node
-        end = time.monotonic() + max(duration, _DISCOVERY)
+        end = latest = time.monotonic() + max(duration, _DISCOVERY)
         waiting = True
-        while time.monotonic() < end:
+        # A latched message may come seconds after its topic is known.
+        while time.monotonic() < (end if all(descriptions.values()) else max(end, latest)):
             for name, kinds in node.get_topic_names_and_types():
                 ours = name.startswith(f"{NAMESPACE}/")
                 latched = kinds[0].endswith("/String") and name.endswith(f"/{TOPIC}")

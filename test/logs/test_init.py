@@ -77,3 +77,28 @@ def test_a_bag_of_trajectories_gives_positions_with_their_time(recorder, ddcontr
     assert arm.inputs == tuple(f"/arm/joint_trajectory:points[0].positions[{j}]" for j in "ab")
     assert arm.constants == ("/arm/joint_trajectory:points[0].time_from_start.nanosec=20000000",)
     assert (arm.sample_time, arm.safe_input) == (0.02, "hold")
+
+
+URDF = """<robot name="r">
+<joint name="a" type="revolute"><limit effort="40" velocity="2" lower="0.5" upper="2.5"/></joint>
+<joint name="b" type="continuous"><limit effort="0" velocity="3"/></joint>
+<joint name="c" type="revolute"><mimic joint="b"/></joint></robot>"""
+
+
+@pytest.mark.parametrize("latched", [False, True])
+def test_a_urdf_gives_the_limits_and_the_box(recorder, ddcontrol, tmp_path, latched):
+    bag, path = recorder(), tmp_path / 'my "arm": #1.urdf'
+    for k in range(50):
+        values = 1 + np.sin(k + np.arange(3)) / 10
+        bag.joints(1 + 0.02 * k, 1 + 0.02 * k, ["a", "b", "c"], values, values)
+        bag.command(1.001 + 0.02 * k, values[:2] - 1)
+    path.write_text(URDF)
+    if latched:
+        bag.add(0.5, "/robot_description", "std_msgs/msg/String", URDF)
+    given = [] if latched else ["--robot-description", path]
+    assert ddcontrol("init", bag.save(), "--out", tmp_path / "robot.yaml", *given).status == 0
+    arm = Settings.from_file(tmp_path / "robot.yaml")
+    assert arm.robot_description == ("/robot_description" if latched else str(path))
+    assert (arm.input_min, arm.input_max) == ((-40, -np.inf), (40, np.inf))
+    assert (arm.state_min, arm.state_max) == ((0.5, -np.inf, -2, -3), (2.5, np.inf, 2, 3))
+    assert arm.setpoint == pytest.approx([1, 1.084, 0, 0])

@@ -74,7 +74,7 @@ CHAPTERS = {
             "Design",
             "status certified reason K P gamma margin margins states inputs sample_time samples "
             "lags delay plants loop present pid from_result from_json to_json verify agrees_with "
-            "to_control",
+            "to_control follows_pose",
             constructed=False,
         ),
         Entry("Verdict", "holds reason decay", constructed=False),
@@ -99,7 +99,10 @@ CHAPTERS = {
             "set_setpoint follow enable freeze rollback update status health",
         ),
         Entry("runtime.Collector", "samples take advise window reset save health"),
-        Entry("runtime.Learner", "result take hear step advice update synthesize health"),
+        Entry(
+            "runtime.Learner",
+            "result topic take hear describe step advice update synthesize health",
+        ),
         Entry("runtime.Health", "level message values", constructed=False),
     ],
     "Simulation": [

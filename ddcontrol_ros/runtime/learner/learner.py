@@ -24,7 +24,13 @@ from .excitation_schedule import ExcitationSchedule
 from .inbox import RobotStatus, SolveClock, WindowMessage
 from .motion import MotionLearner
 from .publisher import Publisher
-from .publishing_policy import as_good, reason_to_replace, reason_to_wait, unanswered_input, unhindered
+from .publishing_policy import (
+    as_good,
+    reason_to_replace,
+    reason_to_wait,
+    unanswered_input,
+    unhindered,
+)
 from .recency import Recency
 from .solving import Solver
 
