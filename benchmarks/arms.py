@@ -45,7 +45,7 @@ def trial(case: tuple[str, int, bool]) -> dict[str, Any]:
     real, seed = loop.plant, case[1]
     designs = [dd.Design.from_json(text) for _, text in loop.designs]
     served = [(d, q) for d in designs if d.follows_pose for q in spread_over(d.mechanics)[:8]]
-    found = {"errors": frozen_errors(loop, seed), "alarms": alarms(loop) + len(loop.falls)}
+    found = {"errors": frozen_errors(loop, seed), "alarms": alarms(loop), "falls": len(loop.falls)}
     found["unstable"] = sum(real.radius(design, q) >= 1 for design, q in served), len(served)
     if case[2]:
         loop.controller.freeze(False)
@@ -115,10 +115,8 @@ def main() -> None:
     cases += [(name, seed, False) for name, seed, _ in cases if name != "seven joints"]
     with Pool(2) as pool:
         results = dict(zip(cases, pool.map(trial, cases, chunksize=1), strict=True))
-    print(
-        "| Arm | Without a URDF | With one | 10 s after a payload | Alarms and falls | Unstable |"
-    )
-    print("|---|--:|--:|--:|--:|--:|")
+    print("| Arm | Without a URDF | With one | 10 s after a payload | Alarms | Falls | Unstable |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     for name in ARMS:
         ours, plain = (
             [r for c, r in results.items() if c[::2] == (name, d)] for d in (True, False)
@@ -127,6 +125,7 @@ def main() -> None:
         print(
             f"| {name.capitalize()} | {mrad(plain, 'errors')} | {mrad(ours, 'errors')} "
             f"| {mrad(ours, 'loaded')} | {sum(run['alarms'] for run in ours)} "
+            f"| {sum(run['falls'] for run in ours + plain)} "
             f"| {unstable} of {tried} |"
         )
     draw(*(results[DRAWN, SEEDS[0], described]["errors"] for described in (False, True)))

@@ -9,8 +9,8 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from types import ModuleType
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -139,49 +139,41 @@ class Chain:
 
     def regressor(self, motions: Array) -> Array:
         """Return Y, T × J × B × 10, for which the torques of T rows [q, v, a] are Y·parameters."""
-        body = Bodies(self, None)
-        compute = pinocchio().computeJointTorqueRegressor
+        compute = Bodies(self, None).regressor
         q, v, a = (part @ self.coupling.T for part in np.split(motions, 3, axis=1))
         count = len(self.parents)
         found = np.empty((len(motions), count, count * PARAMETERS))
         for row, *motion in zip(found, q + self.shift, v, a, strict=True):
-            row[:] = compute(body.model, body.data, *motion)
+            row[:] = compute(*motion)
         return (self.coupling.T @ found).reshape(len(found), len(self.names), count, PARAMETERS)
 
 
 class Bodies:
-    """A chain with B × 10 ``parameters``, in Pinocchio. Its methods take and give J numbers."""
+    """A chain with B × 10 ``parameters``, in Pinocchio.
+
+    Its functions take the B joints' own positions, velocities and accelerations.
+
+    Attributes:
+        torques: Of (q, v, a): M(q)a, with gravity and the Coriolis forces.
+        weight: Of q: the torques of gravity.
+        inertia: Of q: M(q).
+        regressor: Of (q, v, a): the matrix from the parameters to `torques`.
+    """
 
     def __init__(self, chain: Chain, parameters: Array | None) -> None:
-        self._library = library = pinocchio()
-        self.model: Any = library.Model()
+        library = pinocchio()
+        model = library.Model()
         for body, parent in enumerate(chain.parents.tolist()):
             kind = "Prismatic" if chain.prismatic[body] else "Revolute"
             joint = getattr(library, f"JointModel{kind}Unaligned")(*chain.axes[body].tolist())
-            self.model.addJoint(parent + 1, joint, library.SE3(chain.placements[body]), str(body))
+            model.addJoint(parent + 1, joint, library.SE3(chain.placements[body]), str(body))
             if parameters is not None and parameters[body, 0]:
-                inertia = library.Inertia.FromDynamicParameters(parameters[body])
-                self.model.inertias[body + 1] = inertia
-        self.data: Any = self.model.createData()
-        self._coupling, self._shift = chain.coupling, chain.shift
-
-    def torques(self, q: Array, v: Array, a: Array) -> Array:
-        """Return M(q)a, with gravity and the Coriolis forces."""
-        spread = self._coupling.dot
-        moved = spread(q) + self._shift, spread(v), spread(a)
-        return self._library.rnea(self.model, self.data, *moved).dot(self._coupling)
-
-    def weight(self, q: Array) -> Array:
-        """Return the torques of gravity."""
-        moved = self._coupling.dot(q) + self._shift
-        torques = self._library.computeGeneralizedGravity(self.model, self.data, moved)
-        return torques.dot(self._coupling)
-
-    def inertia(self, q: Array) -> Array:
-        """Return M(q)."""
-        coupling = self._coupling
-        inertia = self._library.crba(self.model, self.data, coupling.dot(q) + self._shift)
-        return coupling.T.dot(np.reshape(inertia, (len(coupling), -1))).dot(coupling)
+                model.inertias[body + 1] = library.Inertia.FromDynamicParameters(parameters[body])
+        data = model.createData()
+        self.torques = partial(library.rnea, model, data)
+        self.weight = partial(library.computeGeneralizedGravity, model, data)
+        self.inertia = partial(library.crba, model, data)
+        self.regressor = partial(library.computeJointTorqueRegressor, model, data)
 
 
 def _reduced(urdf: Urdf, moving: list[str]) -> str:

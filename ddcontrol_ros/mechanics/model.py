@@ -76,8 +76,9 @@ class Mechanics:
         """Return the map between w and u at the n states ``x``; None where w is u."""
         if not isinstance(self.dynamics, RigidBody):
             return None
-        positions, velocities, measured = self._places
-        return self.dynamics.linearisation(x.take(positions), x.take(velocities) * measured)
+        places, measured = self._places
+        state = x.take(places)
+        return self.dynamics.linearisation(state if measured is None else state * measured)
 
     def linearised(self, x: Array, u: Array) -> Array:
         """Return the linearised inputs of T commands ``u``, which answered the first T of ``x``."""
@@ -94,11 +95,11 @@ class Mechanics:
         return data.derived(episodes, slice(None))
 
     @cached_property
-    def _places(self) -> tuple[Array, Array, Array]:
-        """Of the positions and the velocities, and 1 for each velocity that is measured."""
-        velocities = [joint.velocity for joint in self.joints]
-        measured = np.array([float(place is not None) for place in velocities])
-        return np.array(self.positions), np.array([place or 0 for place in velocities]), measured
+    def _places(self) -> tuple[Array, Array | None]:
+        """Of the positions and the velocities; and 0 for each that is not measured, if any."""
+        places = [*self.positions, *(joint.velocity for joint in self.joints)]
+        measured = np.array([float(place is not None) for place in places])
+        return np.array([place or 0 for place in places]), None if measured.all() else measured
 
     def novelty(self, setpoint: Array) -> float:
         """Return the squared distance of a setpoint from the data's poses; 1 is their edge."""

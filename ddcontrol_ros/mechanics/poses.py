@@ -75,7 +75,9 @@ def largest_share(mechanics: Mechanics, torques: Array) -> Array:
     body = mechanics.rigid_body
     if body is None:
         return torques
-    inverses = [body.linearisation(pose, 0 * pose).inverse for pose in spread_over(mechanics)]
+    inverses = [
+        body.linearisation(np.r_[pose, 0 * pose]).inverse for pose in spread_over(mechanics)
+    ]
     return (np.abs(inverses) @ torques).max(axis=0)
 
 

@@ -57,8 +57,7 @@ class RigidBody:
 
     def __call__(self, motion: Array) -> Array:
         """Return the J torques to send for ``motion``, which is [q, v, a] end to end."""
-        q, v, a = motion.reshape(3, -1)
-        return self._torques(q + self.lead * v, v + self.lead * a, a)
+        return self._engine.torques(motion)
 
     def along(self, motions: Array) -> Array:
         """Return the torques, T × J, for T rows [q, v, a]."""
@@ -66,7 +65,7 @@ class RigidBody:
 
     def nonlinear(self, motions: Array) -> Array:
         """Return those torques, less what the inertia at home takes."""
-        return self.along(motions) - motions[:, 2 * len(self.home) :] @ self._at_home[0]
+        return self.along(motions) - motions[:, 2 * len(self.home) :] @ self._engine.home
 
     def curvature(self, motions: Array) -> Array:
         """Return zeros, T × J: the linearisation takes all of gravity."""
@@ -78,19 +77,11 @@ class RigidBody:
 
     def inertia(self, q: Array) -> Array:
         """Return the mass matrix M(q), J × J, which is positive definite."""
-        return self._engine.links.inertia(q) + self._engine.rotors
+        return self._engine.inertia(self.chain.coupling.dot(q) + self.chain.shift)
 
-    def linearisation(self, q: Array, v: Array) -> Linearisation:
-        """Return the map between w and u for a command that answers these measurements."""
-        engine, key = self._engine, q.tobytes() + v.tobytes()
-        if engine.latest is None or engine.latest[0] != key:
-            q = q + self.lead * v
-            inertia, (home, inverse_home) = self.inertia(q), self._at_home
-            # Unlike numpy's solver, this one raises nothing for a wild reading.
-            inverse = lapack.dposv(inertia, home)[1].T
-            offset = self._torques(q, v, engine.still)
-            engine.latest = key, Linearisation(inertia.dot(inverse_home), inverse, offset)
-        return engine.latest[1]
+    def linearisation(self, state: Array) -> Linearisation:
+        """Return the map between w and u for a command that answers the measured [q, v]."""
+        return self._engine.linearisation(state)
 
     def to_dict(self) -> dict[str, Any]:
         """Return JSON values."""
@@ -131,28 +122,52 @@ class RigidBody:
     def _engine(self) -> _Engine:
         return _Engine(self)
 
-    @cached_property
-    def _at_home(self) -> tuple[Array, Array]:
-        inertia = self.inertia(self.home)
-        return inertia, np.linalg.inv(inertia)
-
-    def _torques(self, q: Array, v: Array, a: Array) -> Array:
-        engine = self._engine
-        torques = engine.links.torques(q, v, a) + self.viscous.dot(v) + self.offsets
-        if a is not engine.still:
-            torques += self.rotors * a
-        return torques - engine.driver.weight(q) if engine.driver else torques
-
 
 class _Engine:
-    """A model in Pinocchio, with the latest linearisation, which each sample asks for often."""
+    """A model in Pinocchio. All that is linear is folded into a few matrices, for the loop's sake."""
 
     def __init__(self, model: RigidBody) -> None:
-        self.links = Bodies(model.chain, model.links)
-        self.driver = None
+        chain, lead, count = model.chain, model.lead, len(model.home)
+        self._links, self._driver = Bodies(chain, model.links), None
         if model.carried.any():
             carried = np.pad(model.carried, [(0, 0), (0, PARAMETERS - WEIGHTS)])
-            self.driver = Bodies(model.chain, carried)
-        self.rotors = np.diag(model.rotors)
-        self.still = np.zeros(len(model.home))
-        self.latest: tuple[bytes, Linearisation] | None = None
+            self._driver = Bodies(chain, carried)
+        self._coupling, self._rotors = chain.coupling, np.diag(model.rotors)
+        ahead = np.eye(3) + lead * np.eye(3, k=1)
+        own = np.hstack([0 * model.viscous, model.viscous, self._rotors])
+        # From [q, v, a] to that of the bodies, a lead later, and to the torques that are linear.
+        self._spread = np.vstack(
+            [np.kron(ahead, chain.coupling), own @ np.kron(ahead, np.eye(count))]
+        )
+        self._spread_state = self._spread[:, : 2 * count].copy()
+        self._shift = np.concatenate([chain.shift, np.zeros(2 * len(chain.shift)), model.offsets])
+        self._parts = [slice(k * len(chain.shift), (k + 1) * len(chain.shift)) for k in range(3)]
+        self.home = self.inertia(chain.coupling.dot(model.home) + chain.shift)
+        self._inverse_home = np.linalg.inv(self.home)
+        self._latest: tuple[bytes, Linearisation] | None = None  # each sample asks several times
+
+    def inertia(self, bodies: Array) -> Array:
+        coupling = self._coupling
+        links = self._links.inertia(bodies).reshape(len(coupling), -1)
+        return coupling.T.dot(links).dot(coupling) + self._rotors
+
+    def torques(self, motion: Array) -> Array:
+        return self._torques(self._spread.dot(motion) + self._shift)
+
+    def linearisation(self, state: Array) -> Linearisation:
+        key = state.tobytes()
+        if self._latest is None or self._latest[0] != key:
+            spread = self._spread_state.dot(state) + self._shift
+            inertia = self.inertia(spread[self._parts[0]])
+            # Unlike numpy's solver, this one raises nothing for a wild reading.
+            inverse = lapack.dposv(inertia, self.home)[1].T
+            scale = inertia.dot(self._inverse_home)
+            self._latest = key, Linearisation(scale, inverse, self._torques(spread))
+        return self._latest[1]
+
+    def _torques(self, spread: Array) -> Array:
+        q, v, a = self._parts
+        torques = self._links.torques(spread[q], spread[v], spread[a])
+        if self._driver:
+            torques = torques - self._driver.weight(spread[q])
+        return torques.dot(self._coupling) + spread[a.stop :]

@@ -177,3 +177,15 @@ def test_without_a_true_urdf_the_arm_stays_up_and_the_warning_names_it(arms, fli
     cause = "do not explain" if flipped else "has left the poses"
     assert any("robot_description" in text and cause in text for _, text in loop.events)
     assert not (loop.falls or loop.controller.law.gain.follows_pose)
+
+
+def test_a_first_law_that_swings_in_one_joint_is_cut_there_before_the_arm_is_dropped(learned):
+    settings, gain = learned[0].settings, learned[0].controller.law.gain
+    ledger = Ledger(Gain.initial(settings), Verdicts(None))
+    assert ledger.softer(1) is None, "no design has shown that this law holds the robot"
+    ledger.enter(gain, proven=True)
+    ledger.enter(ledger.plain)
+    for share in (1 / 3, 1 / 9):
+        ledger.enter(ledger.softer(1), proven=True)
+        assert pytest.approx(ledger.plain.K * [[1], [share]]) == ledger.latest.K
+    assert ledger.softer(1) is None and ledger.softer(0) is not None

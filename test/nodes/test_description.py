@@ -41,6 +41,25 @@ URDF = "".join(
 )
 
 
+def test_a_urdfs_text_reaches_a_node_unchanged(domain, tmp_path):
+    import rclpy
+
+    text = '<?xml version="1.0"?>\n<!-- it\'s 5 µm: #1 \\ -->\n' + URDF.replace("><", ">\n\t<")
+    signals = {"sample_time": 0.01, "states": ["/x:data[0]"], "inputs": ["/u:data[0]"]}
+    config = tmp_path / "robot.yaml"
+    config.write_text(Settings.from_dict(signals | {"robot_description": text}).to_yaml(), "utf-8")
+    context = rclpy.Context()
+    context.init(args=["--ros-args", "--params-file", str(config)], initialize_logging=False)
+    node = rclpy.create_node(
+        "synthesis", context=context, automatically_declare_parameters_from_overrides=True
+    )
+    try:
+        assert node.get_parameter("robot_description").value == text
+    finally:
+        node.destroy_node()
+        context.shutdown()
+
+
 @pytest.mark.slow
 def test_an_arm_is_learned_from_a_urdf_that_was_latched_before(
     experiment, probe, processes, tmp_path
@@ -64,9 +83,7 @@ def test_an_arm_is_learned_from_a_urdf_that_was_latched_before(
     assert probe.status["x"][:3] == pytest.approx([0, 0.5, 1.2], abs=0.02)
 
     config = tmp_path / "first.yaml"
-    processes.start(
-        "init", [sys.executable, "-m", "ddcontrol_ros", "init", "--out", config]
-    )
+    processes.start("init", [sys.executable, "-m", "ddcontrol_ros", "init", "--out", config])
     probe.check = lambda: None
     probe.until(lambda: "init" in processes.ended(), "init", 60)
     first = Settings.from_file(config)

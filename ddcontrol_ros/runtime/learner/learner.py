@@ -337,6 +337,8 @@ class Learner:
         present = None
         if self._robot.falls == self._falls_before and not self._window.urgent:
             present = publisher.sound_gain or Gain.initial(settings)
+        if present and self._motion.young and total < settings.synthesis_window:
+            return None, "a gain is found, but waits for more of the arm's motion"
         changed = publisher.void in (_CHANGED, _RELOADED)
         if wait := reason_to_wait(present, result, settings, total, changed):
             return None, f"a gain is found, but waits for more data: {wait}"
@@ -366,7 +368,7 @@ class Learner:
             design = design.replace(mechanics=mechanics)
             notes["feedforward"] = "learned" if self.settings.learns_feedforward else "steady"
         if findings := self._motion.findings():
-            notes["arm"] = findings.to_dict()
+            notes |= {"arm": findings.to_dict(), "reloaded": cause == _RELOADED}
             if not (self.gain and self.gain.follows_pose) or cause in (_CHANGED, _RELOADED):
                 self.journal.say(findings.sentence())
         self._publisher.publish(design, notes)

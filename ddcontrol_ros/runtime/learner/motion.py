@@ -31,6 +31,7 @@ _MORE_POSES = 0.2  # of a joint's range in the data; the controller warns from a
 # and then with less and less.
 _MOST_BEARABLE = 0.4
 _LESS = 0.8
+_YOUNG = 60  # rows, 3 s; a design from the first second has failed on its arm
 _USUAL_ERRORS = 0.98  # the share of the data's slow errors that count as usual; the rest are pushes
 
 
@@ -81,7 +82,7 @@ class MotionLearner:
         estimator = self._estimator
         raw = window.excerpt()
         newest = None if self._total is None or total < self._total else total - self._total
-        self._total = total
+        self._total, self.first = total, 0 if newest is None else self.first
         with np.errstate(all="ignore"):
             estimator.add(raw, newest)
             if estimator.reloaded is not None:
@@ -114,6 +115,13 @@ class MotionLearner:
     def follows_pose(self) -> bool:
         """Whether the last data are those of a linearised arm."""
         return bool(self._known and self._known.rigid_body)
+
+    @property
+    def young(self) -> bool:
+        """Whether an arm's motion is still too short to tell its friction from its inertia."""
+        identifier = self._estimator.identifier
+        short = len(self._estimator.rows or ()) < _YOUNG
+        return bool(identifier and short and not identifier.remembers)
 
     def ask_less(self) -> None:
         """Note that the last data cannot bear the errors of so many poses."""

@@ -46,6 +46,7 @@ class Ledger:
         self.pending: Gain | None = None
         self.failed: deque[tuple[int, Gain]] = deque(maxlen=_KEPT)
         # Oldest first, each with whether it is proven. Going back to one drops those after it.
+        self._has_held = False  # some design has served its probation
         self._gains = {first or plain: True}
 
     @property
@@ -83,6 +84,7 @@ class Ledger:
         """Make ``gain`` the latest: a new one, or an earlier one in the place of all since."""
         while gain in self._gains and self.latest is not gain:
             self._gains.popitem()
+        self._has_held |= proven and gain.design is not None
         self._gains[gain] = proven or self._gains.get(gain, False)
         if len(self._gains) > _KEPT:
             del self._gains[list(self._gains)[1]]
@@ -124,16 +126,17 @@ class Ledger:
         unlike = (g for g in reversed(self._gains) if gain.distance(g.K) > NEARLY_EQUAL)
         return self.proven or next(unlike, self.plain)
 
-    def softer(self) -> Gain | None:
+    def softer(self, swinging: int | None = None) -> Gain | None:
         """Return the next rung below the latest gain, or None if that is `safe_input`.
 
         That is a much softer proven gain, and then the first law. Where that law is zero or is
         the design itself, as in an exported config, the design is weakened instead. One that
         follows the pose is weakened first, since the first law carries the arm at one pose only.
+        ``swinging`` is the input that has shown the fault.
         """
         gain, plain = self.latest, self.plain
         if gain.design is None:
-            return None
+            return self._weaker_first_law(swinging)
         first_law = plain.K.any() and not plain.design and gain.distance(plain.K) > NEARLY_EQUAL
         if gain.weakened:
             return plain if first_law and gain.follows_pose else None
@@ -153,3 +156,16 @@ class Ledger:
         K[:, : memory.n * memory.lags] *= _SOFTER
         K[:, memory.measured :] *= _SOFTER**2  # or the integrators would swing by themselves
         return replace(gain, K=K, lyapunov=None)
+
+    def _weaker_first_law(self, swinging: int | None) -> Gain | None:
+        """Weaken one input of several, up to twice, where the first law has held this robot.
+
+        An arm at a pose of little inertia swings in one joint, and the others still carry it.
+        """
+        gain = self.latest
+        if swinging is None or not self._has_held or gain.memory.m == 1:
+            return None
+        K = gain.K.copy()
+        K[swinging] *= _SOFTER
+        least = _SOFTER**2.5 * np.linalg.norm(self.plain.K[swinging])
+        return replace(gain, K=K) if np.linalg.norm(K[swinging]) > least else None

@@ -42,10 +42,11 @@ class Event(enum.Enum):
 
 
 class Report(NamedTuple):
-    """An event, with a clause for the user."""
+    """An event, with a clause for the user, and the place of the input that swings."""
 
     event: Event
     reason: str = ""
+    input: int | None = None
 
 
 TRANSITIONS = {

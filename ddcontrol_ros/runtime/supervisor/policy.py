@@ -110,7 +110,8 @@ class Policy:
         changed, self.gain = gain is not self.gain, gain
         if changed:
             name = f"version {gain.version}" if gain.design else "the initial gain"
-            self._journal.say(f"Now running {name}{', weakened' * gain.weakened}: {cause}.")
+            weakened = gain.weakened or not (gain.design or gain is ledger.plain)
+            self._journal.say(f"Now running {name}{', weakened' * weakened}: {cause}.")
         self.decisions.append(Decision(gain, cause if changed else None, blend))
         if ledger.standing(gain) is not Standing.CONTRADICTED:
             self._journal.complain("change", None)
@@ -165,7 +166,7 @@ class Policy:
 
     def soften(self, report: Report) -> None:
         """Step down, unless only `safe_input` is left, which would be the greater harm."""
-        if self._ledger.softer():
+        if self._ledger.softer(report.input):
             self.step_down(report)
         else:
             self._journal.say_once(f"The softest gain goes on, though {report.reason}.")
@@ -177,7 +178,7 @@ class Policy:
         ledger.enter(gain)
         if ledger.on_trial():
             return self.ban(report)
-        softer = ledger.softer()
+        softer = ledger.softer(report.input)
         if softer is None:
             return self.latch(report)
         self.counters["rollbacks"] += 1

@@ -255,6 +255,7 @@ class Supervisor:
         # A switch would wipe the evidence against the gain in force, and a design from data that
         # straddle a change would hide that change.
         judging = self.plant.uneasy or bool(self._probation and self._probation.strikes > 1)
+        judging &= notes.get("reloaded") is not True  # its data begin after that change
         allowed = self._dwell.allows(requested) and (requested or not judging)
         if allowed or self.policy.mode is not Mode.DRIVING:
             cause = notes.get("cause")

@@ -270,7 +270,8 @@ class SwingWatch:
             del turns[: -_SWINGS - 1]
             if len(turns) > _SWINGS and (event := _sustained(np.array(turns), self._suspect)):
                 self.restart()
-                return Report(event, f"it chatters or swings on {self._names[place]} without end")
+                reason = f"it chatters or swings on {self._names[place]} without end"
+                return Report(event, reason, int(place))
         return None
 
 
