@@ -124,7 +124,7 @@ class RigidBody:
 
 
 class _Engine:
-    """A model in Pinocchio. All that is linear is folded into a few matrices, for the loop's sake."""
+    """A model in Pinocchio. What is linear is folded into a few matrices, for speed."""
 
     def __init__(self, model: RigidBody) -> None:
         chain, lead, count = model.chain, model.lead, len(model.home)
