@@ -19,7 +19,7 @@ from .rigid_body import RigidBody
 
 LEAST_ROWS = 12  # three windows; the URDF stands in for all that so few cannot show
 AMPLE_ROWS = 200  # 10 s at the usual rates
-_ROUNDS = 3  # of new weights, after which the predictions move by a few per cent of the residual
+_ROUNDS = 3  # of new weights: the first finds the scale, the second the pushes, the third settles
 _OUTLIER = 2.0  # standard deviations, beyond which a row counts less: Huber's loss, for pushes
 _MAD = 1.4826  # a Gaussian's standard deviation over its median size
 _EXACT = 0.01  # of an input's standard deviation: the smoothing itself errs by that much

@@ -16,7 +16,7 @@ from .model import Mechanics
 
 _TRIED = 3  # poses whose inertia is least beside the mean pose's: the loop is tightest there
 _LOOKED_AT = 400  # poses of a log, evenly spread
-_POSES = 64  # at which a rigid body's error is bounded; four times as many raise it by a tenth
+_POSES = 64  # at which a rigid body's error is bounded: as many as six joints have corners
 BEARABLE = 0.2  # of the input's effect: a loop with a peak of 2 has 0.5, and the data take some
 _SHARES = (1.0, 0.7, 0.5, 0.25)  # of the poses' range, tried in turn
 _BIAS = 1.3  # on five simulated arms, the true error was up to 1.27 times the bound without it

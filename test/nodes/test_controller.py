@@ -109,6 +109,7 @@ def test_a_wrong_rate_is_reported_with_both_rates(puppet):
     assert "at 60 Hz" in report.message
 
 
+@pytest.mark.slow
 def test_a_wrong_command_type_is_an_error_naming_both(puppet, probe, processes):
     twist = {"inputs": ["/drive:linear.x"], "input_type": "geometry_msgs/msg/Twist"}
     puppet.start(twist, kind=TwistStamped)
@@ -141,6 +142,7 @@ def test_the_state_that_a_paused_simulation_repeats_is_not_frozen(puppet, probe)
     assert list(answers) == pytest.approx([-2 * state[0] - 3 * state[1]])
 
 
+@pytest.mark.slow
 def test_the_timeout_follows_simulated_time_and_commands_carry_it(puppet, probe):
     stamped = {"inputs": ["/drive:twist.linear.x"], "input_type": "geometry_msgs/msg/TwistStamped"}
     puppet.start(stamped | {"use_sim_time": True, "state_timeout": 0.1}, kind=TwistStamped)
@@ -203,6 +205,7 @@ def test_switching_off_and_on_starts_integrators_clean_and_setpoints_move(puppet
     puppet.ends_safely_on(signal.SIGTERM)
 
 
+@pytest.mark.slow
 def test_parameters_are_forgiving_typed_described_and_guarded(puppet, probe):
     puppet.config.write_text(
         """

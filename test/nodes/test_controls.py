@@ -49,6 +49,7 @@ def test_each_command_reaches_its_node(puppet, probe, processes, ddcontrol, monk
 
 
 @pytest.mark.ros
+@pytest.mark.slow
 def test_disable_stops_the_robot_from_another_process(puppet, probe):
     puppet.start()
     puppet.greet()

@@ -27,6 +27,7 @@ def publishers(puppet, probe):
     return publish
 
 
+@pytest.mark.slow
 def test_two_drivers_joints_make_one_state(publishers, puppet, probe):
     ticks = iter(range(1, 10**6))
 
@@ -59,6 +60,7 @@ def test_a_second_publishers_zeros_get_no_command_and_are_named(publishers, pupp
     puppet.complaint("second publisher")
 
 
+@pytest.mark.slow
 def test_a_stamp_that_was_set_once_gives_way_to_arrival(publishers, puppet, probe):
     ticks = iter(range(1, 10**6))
 

@@ -52,6 +52,7 @@ def answer(probe, kind, topic, command_topic, law):
     [({}, False), ({"hardware": True, "friction": [0.3, 0.0]}, Hardware([0.3, 0], preset=True))],
     ids=["ideal", "hardware"],
 )
+@pytest.mark.slow
 def test_in_lockstep_the_run_is_that_of_the_robot_without_ros(
     processes, probe, tmp_path, options, hardware
 ):
@@ -75,6 +76,7 @@ def test_in_lockstep_the_run_is_that_of_the_robot_without_ros(
     probe.until(lambda: clock and clock[-1].clock == seen[-1].header.stamp, "the clock")
 
 
+@pytest.mark.slow
 def test_a_fallen_robot_is_put_back_after_a_gap(processes, probe):
     start(processes, robot="balancer", clock="lockstep", speed=100, scatter=0)
     status, pitch = status_of(probe), MessageReader(["/imu:orientation.pitch"]).read
@@ -88,6 +90,7 @@ def test_a_fallen_robot_is_put_back_after_a_gap(processes, probe):
     assert wheels[-1].name == ["left_wheel", "right_wheel"]
 
 
+@pytest.mark.slow
 def test_faults_pushes_and_resets_act_while_it_runs(processes, probe):
     start(
         processes,
@@ -116,6 +119,7 @@ def test_faults_pushes_and_resets_act_while_it_runs(processes, probe):
     probe.until(lambda: any(m.pose.pose.position.z > 0.99 for m in seen[before:]), "the reset")
 
 
+@pytest.mark.slow
 def test_on_the_wall_clock_it_runs_unasked_and_stamps_wall_time(processes, probe):
     before = probe.node.get_clock().now().nanoseconds * 1e-9
     start(processes, robot="arm")

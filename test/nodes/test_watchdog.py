@@ -132,6 +132,7 @@ def test_a_message_type_that_is_slow_to_load_is_no_outage(puppet, probe, tmp_pat
     assert {command.data[0] for command in puppet.commands} == {-2}
 
 
+@pytest.mark.slow
 def test_ctrl_z_disables_the_controller_even_without_a_watchdog(puppet, probe):
     parent, controller = start_with_run(puppet, {"watchdog_timeout": 0})
     assert not watchdogs(controller)
@@ -310,6 +311,7 @@ def steered_base(puppet, probe, changes):
     return gets
 
 
+@pytest.mark.slow
 def test_a_constant_speed_ends_with_the_law_even_after_a_kill(puppet, probe, processes):
     changes = {"safe_constants": ["/drive:header.frame_id=parked_base"], "watchdog_timeout": 60}
     gets = steered_base(puppet, probe, changes)
