@@ -84,9 +84,9 @@ class Chain:
                 "check_urdf says where they do not"
             ) from None
         bodies = list(model.names)[1:]
-        data = model.createData()
-        pinocchio().computeJointJacobians(model, data, np.zeros(model.nq))
-        twists = np.array([np.ravel(joint.S) for joint in list(data.joints)[1:]])
+        jacobian = partial(pinocchio().computeJointJacobian, model, model.createData())
+        own = (jacobian(np.zeros(model.nq), 1 + body) for body in range(len(bodies)))
+        twists = np.array([each.reshape(6, -1)[:, body] for body, each in enumerate(own)])
         coupling = np.zeros((len(bodies), len(names)))
         for row, body in zip(coupling, bodies, strict=True):
             row[names.index(moving[body][0])] = moving[body][1]
