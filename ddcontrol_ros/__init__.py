@@ -20,7 +20,7 @@ from .plants import (
     SensorBound,
     noise_from_text,
 )
-from .solvers import H2, LQR, PID, Hinf, PidGains, Stabilize
+from .solvers import H2, LQR, PID, Hinf, PidGains, Settling, Stabilize
 from .synthesis.dissipativity import Dissipativity, dissipativity
 from .synthesis.pipeline import audit, certify, design
 from .synthesis.result import Result
@@ -53,6 +53,7 @@ __all__ = [
     "Result",
     "SampleBound",
     "SensorBound",
+    "Settling",
     "Stabilize",
     "Verdict",
     "audit",

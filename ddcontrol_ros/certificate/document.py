@@ -15,12 +15,14 @@ from ..arrays import Array, finite, number, whole
 from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..mechanics import Mechanics
+from ..mechanics.dead_band import beyond_band
 from ..plants import PlantSet
 from ..solvers import Candidate, Goal, PidGains
 from ..solvers.objectives import Kind
 from ..solvers.pid import gain_of, memory_for
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
+from ..validation.following import Pace
 from ..validation.pid_loop import PidFigures
 from .agreement import agreement
 from .margins import LARGEST_ROUTINE_SIZE, Margins
@@ -35,8 +37,8 @@ Status = Literal["certified", "best_effort", "not_informative", "inconsistent", 
 FORMAT = 1
 #: Of a design that carries a learned feedforward, which a reader of format 1 would drop unawares.
 FORMAT_WITH_FEEDFORWARD = 2
-#: Of one whose feedback follows the pose, which older readers would run as a constant gain.
-FORMAT_WITH_RIGID_BODY = 3
+#: Of one with a rigid body, a pace or a dead band, which older readers would run as a plain gain.
+FORMAT_BEYOND_THE_GAIN = 3
 #: The longest document: enough for a ξ of about 700 entries.
 MAX_BYTES = 32_000_000
 #: The deepest nesting of lists and objects. The format itself needs 6; the rest is for notes.
@@ -45,7 +47,12 @@ MAX_DEPTH = 32
 _SAME_LAW = 1e-9
 _TOO_DEEP = f"the design is nested too deeply; the limit is {MAX_DEPTH} levels"
 _PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
-_FIGURES: dict[str, Any] = {"loop": PidFigures, "present": PidFigures, "confirmed": Confirmed}
+_PARTS: dict[str, Any] = {
+    "loop": PidFigures,
+    "present": PidFigures,
+    "confirmed": Confirmed,
+    "pace": Pace,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +75,9 @@ class Design:
         present: The same for a gain that was given and not designed, certified or not.
         pid: For each input the `PidGains` whose law K is, or None if K is no PID.
         mechanics: What is known of the robot besides its linear plant, or None.
+        pace: How the law takes a step of the setpoint, or None if it takes that as it comes.
+        dead_band: For each input, how far from zero a command has no effect; or None. The plant
+            set and K are then of the input beyond it.
     """
 
     status: Status
@@ -93,6 +103,8 @@ class Design:
     confirmed: Confirmed | None = None
     pid: tuple[PidGains, ...] | None = None
     mechanics: Mechanics | None = None
+    pace: Pace | None = None
+    dead_band: Array | None = None
 
     def __post_init__(self) -> None:
         # Formats 1 and 2 keep the mechanics among the notes, where their readers look.
@@ -164,6 +176,7 @@ class Design:
             present=present,
             confirmed=result.confirmed,
             pid=result.pid,
+            pace=result.pace,
         )
 
     @property
@@ -179,8 +192,8 @@ class Design:
     @property
     def format(self) -> int:
         """The oldest format whose readers run this law rightly."""
-        if self.follows_pose:
-            return FORMAT_WITH_RIGID_BODY
+        if self.follows_pose or self.pace or self.dead_band is not None:
+            return FORMAT_BEYOND_THE_GAIN
         learned = self.mechanics and self.notes.get("feedforward") == "learned"
         return FORMAT_WITH_FEEDFORWARD if learned else FORMAT
 
@@ -268,6 +281,8 @@ class Design:
             return Verdict(False, "The design holds no plant set to compare the data with.")
         if self.mechanics and self.follows_pose:
             data = self.mechanics.linearised_data(data.excerpt())
+        if self.dead_band is not None:
+            data = beyond_band(data.excerpt(), self.dead_band)
         return agreement(self.plants, self.K, data)
 
     def to_json(self, indent: int | None = None, *, margins: bool = False) -> str:
@@ -284,9 +299,11 @@ class Design:
             document[key] = getattr(self, key)
         if margins:
             document["margins"] = self.routine_margins and self.routine_margins.to_dict()
-        for key in _FIGURES:
+        for key in _PARTS:
             if figures := getattr(self, key):
                 document[key] = figures.to_dict()
+        if self.dead_band is not None:
+            document["dead_band"] = self.dead_band
         if self.pid:
             document["pid"] = [loop.to_dict(self.states) for loop in self.pid]
         goal = self.goal
@@ -300,7 +317,7 @@ class Design:
             "notes": {key: value for key, value in self.notes.items() if key != "mechanics"},
         }
         if self.mechanics:
-            holder = document if self.follows_pose else document["notes"]
+            holder = document if self.format == FORMAT_BEYOND_THE_GAIN else document["notes"]
             holder["mechanics"] = self.mechanics.to_dict()
         if self.version is not None:
             document["version"] = self.version
@@ -328,16 +345,17 @@ class Design:
             raise InputError("the design must be a JSON object")
         _check_depth(document)
         try:
-            if document["format"] in (FORMAT, FORMAT_WITH_FEEDFORWARD, FORMAT_WITH_RIGID_BODY):
+            if document["format"] in (FORMAT, FORMAT_WITH_FEEDFORWARD, FORMAT_BEYOND_THE_GAIN):
                 design = cls._read(document)
-                if document["format"] in (design.format, *[FORMAT] * (not design.follows_pose)):
+                plain = design.format != FORMAT_BEYOND_THE_GAIN
+                if document["format"] in (design.format, *[FORMAT] * plain):
                     return design
         except KeyError as error:
             raise InputError(f"the design lacks the key {error}") from None
         raise InputError(
             f"the design has format {document['format']!r:.40}, and this version reads {FORMAT}, "
-            f"{FORMAT_WITH_FEEDFORWARD} with a learned feedforward, or {FORMAT_WITH_RIGID_BODY} "
-            "with a rigid body"
+            f"{FORMAT_WITH_FEEDFORWARD} with a learned feedforward, or {FORMAT_BEYOND_THE_GAIN} "
+            "with a rigid body, a pace or a dead band"
         )
 
     @classmethod
@@ -355,6 +373,11 @@ class Design:
         goal = document.get("goal")
         mechanics = document.get("mechanics")
         pid = _typed(document.get("pid") or [], list, "pid")
+        band = document.get("dead_band")
+        if band is not None and (band := _array(band, "dead_band", memory.m)).min() < 0:
+            raise InputError(f"dead_band must be at least 0, got {band.min():g}")
+        if document.get("pace") and not (integral and document.get("sample_time")):
+            raise InputError("a design with a pace needs integrators and a sample time")
 
         def optional(key: str, strict: bool = True) -> float | None:
             return None if document.get(key) is None else number(document[key], key, strict=strict)
@@ -381,8 +404,9 @@ class Design:
             version=None if version is None else whole(version, "version", 0, 2**63 - 1),
             notes=_typed(document.get("notes", {}), dict, "notes"),
             mechanics=Mechanics.from_dict(mechanics, memory.n, memory.m) if mechanics else None,
+            dead_band=band,
             pid=tuple(PidGains.from_dict(loop, states) for loop in pid) or None,
-            **{k: kind.from_dict(document[k]) for k, kind in _FIGURES.items() if document.get(k)},
+            **{k: kind.from_dict(document[k]) for k, kind in _PARTS.items() if document.get(k)},
         )
 
 

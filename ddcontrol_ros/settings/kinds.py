@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 MAX_ENTRIES = 1_000_000  # numbers in one parameter: a 1,000 × 1,000 matrix
+WORDS = ("auto", "hold")
 
 
 def _number(value: Any) -> float:
@@ -95,19 +96,26 @@ def _each(read: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
     return lambda value: tuple(map(read, _entries(value)))
 
 
-def _numbers_or_hold(value: Any) -> tuple[float, ...] | str:
-    if isinstance(value, str) and value.strip().lower() == "hold":
-        return "hold"
-    try:
-        return _each(_finite)(value)
-    except ValueError as error:
-        raise ValueError(f'{error}; it takes numbers or "hold"') from None
+def is_word(value: Any, words: tuple[str, ...] = WORDS) -> bool:
+    """Whether ``value`` is one of the words that stand in the place of numbers."""
+    return isinstance(value, str) and value.strip().lower() in words
+
+
+def _or_word(read: Callable[[Any], Any], word: str) -> Callable[[Any], Any]:
+    def either(value: Any) -> Any:
+        try:
+            return word if is_word(value, (word,)) else read(value)
+        except ValueError as error:
+            raise ValueError(f'{error}; it takes numbers or "{word}"') from None
+
+    return either
 
 
 Limit = float
 """A number that may be infinite."""
 Limits = tuple[float, ...]
 Numbers = tuple[float, ...]
+NumbersOrAuto = tuple[float, ...] | str
 NumbersOrHold = tuple[float, ...] | str
 Wholes = tuple[int, ...]
 Texts = tuple[str, ...]
@@ -121,7 +129,9 @@ KINDS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "str": ("string", _text),
     "Limits": ("double array", _each(_number)),
     "Numbers": ("double array", _each(_finite)),
-    "NumbersOrHold": ("double array or hold", _numbers_or_hold),
+    "NumbersOrHold": ("double array or hold", _or_word(_each(_finite), "hold")),
+    "NumbersOrAuto": ("double array or auto", _or_word(_each(_finite), "auto")),
+    "float | str": ("double or auto", _or_word(_finite, "auto")),
     "Wholes": ("integer array", _each(_whole)),
     "Texts": ("string array", _each(_text)),
 }

@@ -6,7 +6,7 @@ import difflib
 from typing import Any
 
 from ..errors import InputError
-from .kinds import numbers_from_text
+from .kinds import is_word, numbers_from_text
 from .table import PARAMETERS
 
 _COMMANDS = {
@@ -36,7 +36,7 @@ def live_value(name: str, text: str) -> tuple[str, Any]:
     if row.live_on is None:
         remedy = f"use {_COMMANDS[name]}" if name in _COMMANDS else "change the config and restart"
         raise InputError(f"{name} is read-only: {remedy}")
-    if "array" not in row.kind:
+    if "array" not in row.kind or is_word(text):
         return row.live_on, row.checked(text)
     entries = numbers_from_text(text)
     values = list(row.checked(entries))

@@ -11,6 +11,8 @@ import numpy as np
 from ..arrays import Array, semidefinite, unit_diagonal
 from ..errors import InputError
 from ..signals import Signal
+from ..solvers import PID
+from .kinds import is_word
 from .table import MAX_INPUTS, MAX_STATES, MAX_WINDOW_VALUES
 
 if TYPE_CHECKING:
@@ -83,13 +85,13 @@ def _signals(s: Settings) -> None:
 def _sizes(s: Settings) -> None:
     for names, size, each in ((PER_STATE, s.n, "state"), (PER_INPUT, s.m, "input")):
         for name in names:
-            if s[name] != "hold" and len(s[name]) not in (0, size):
+            if not is_word(s[name]) and len(s[name]) not in (0, size):
                 raise InputError(
                     f"{name} must have {size} entries, one for each {each}, got {len(s[name])}"
                 )
     full = s.memory().size
     for name in ("initial_gain", "objective.pattern"):
-        if len(s[name]) not in (0, s.m * s.n, s.m * full):
+        if not is_word(s[name]) and len(s[name]) not in (0, s.m * s.n, s.m * full):
             longer = f", or {s.m * full} with its memory" if full > s.n else ""
             raise InputError(
                 f"{name} must have {s.m * s.n} entries ({s.m}×{s.n}, row by row){longer}, "
@@ -122,8 +124,13 @@ def _limits(s: Settings) -> None:
     if min(s.input_rate, default=1) <= 0:
         raise InputError(f"input_rate must be above 0, got {min(s.input_rate):g}")
     for key in ("wrap", "excitation.amplitude", "excitation.wander"):
-        if min(s[key], default=0) < 0:
-            raise InputError(f"{key} must be at least 0, got {min(s[key]):g}")
+        if (least := s.vector(key).min()) < 0:
+            raise InputError(f"{key} must be at least 0, got {least:g}")
+    for key in ("initial_gain", "excitation.amplitude"):
+        if s[key] == "auto" and not np.isfinite(s.reach).all():
+            raise InputError(f"`{key}: auto` needs input_min and input_max for every input")
+    if s.objective_pair and s.starts_cold:
+        PID(pair=s.objective_pair).loops(s.n, s.m, {})
     if 0 < s.state_timeout <= s.sample_time:
         raise InputError(
             f"state_timeout must be above sample_time ({s.sample_time:g}), got {s.state_timeout:g}"

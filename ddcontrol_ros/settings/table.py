@@ -8,7 +8,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any
 
 from ..errors import InputError
-from .kinds import KINDS, Limit, Limits, Numbers, NumbersOrHold, Texts, Wholes
+from .kinds import KINDS, Limit, Limits, Numbers, NumbersOrAuto, NumbersOrHold, Texts, Wholes
 
 FORMAT = 1
 NODES = ("controller", "collector", "synthesis")
@@ -86,9 +86,10 @@ class Table:
     friction_compensation: float = _row(
         0.7, "With `feedforward: learned`: the share of the learned dry friction that is added to "
         "the feedback. Below 1, what is left still opposes the motion. 0 adds none.", 0, 1)
-    initial_gain: Numbers = _row(
+    initial_gain: NumbersOrAuto = _row(
         (), "K of u = K(x − setpoint) until a design arrives: m×n, row by row. With fixed `lags`, "
-        "`delay` or `integral` it may have a column for each entry of ξ. Default zero.")
+        "`delay` or `integral` it may have a column for each entry of ξ. `auto` finds a first "
+        "law and its steady input with short pulses. Default zero.")
     initial_design: str = _row(
         "", "A design document to start from: its JSON, or the path of its file. It is verified "
         "like any other, and must agree with `initial_gain` if both are given.")
@@ -120,17 +121,19 @@ class Table:
     integral: Wholes = _row(
         (), "Places in `states`, from 0, of those that must reach their setpoint exactly.")
 
-    excitation_amplitude: Numbers = _row(
-        (), "The m largest sizes of the random signal added to the command. Default none.")
+    excitation_amplitude: NumbersOrAuto = _row(
+        (), "The m largest sizes of the random signal added to the command. `auto` sizes it from "
+        "the robot's answer, and ends it when the data suffice. Default none.")
     excitation_hold: int = _row(
         3, "Samples for which most values are held. Holds 3 and 10 times as long are mixed "
         "in.", 1, 100_000)
     excitation_floor: float = _row(
         0.3, "The share of the amplitude that stays once more data would gain little. It is what "
-        "reveals a change of the plant. 1 never fades.", 0, 1)
-    excitation_wander: Numbers = _row(
+        "reveals a change of the plant. 1 never fades. An `auto` amplitude has no floor.", 0, 1)
+    excitation_wander: NumbersOrAuto = _row(
         (), "The n largest drifts of the setpoint while it learns. Slow motion makes joints slide, "
-        "which shows their friction. A velocity follows its position. Default none.")
+        "which shows their friction. A velocity follows its position. `auto` sizes them from the "
+        "box and the limits. Default none.")
     excitation_seed: int = _row(
         0, "Seed of the random signal. 0 takes a new one at each start.", 0, 2**31 - 1)
 
@@ -164,10 +167,12 @@ class Table:
         "each input one loop, for the best rejection of a load within `objective.peak`, or 1.6.",
         among="state pi pd pid")
     objective_pair: Wholes = _row(
-        (), "For a PID: the place in `states`, from 0, of each input's state. Default in order.")
-    objective_settling_time: float = _row(
-        0.0, "For a PID: the gentlest gains with which a step stays within 5 % after so many "
-        "seconds. 0 asks for none.", 0, 1e30)
+        (), "For a PID and for `initial_gain: auto`: the place in `states`, from 0, of each "
+        "input's state. Default in order.")
+    objective_settling_time: float | str = _row(
+        0.0, "In place of weights: a step stays within 5 % after so many seconds. `auto` chooses a "
+        "brisk time. 0 asks for none, which is `auto` under `initial_gain: auto` without weights.",
+        0, 1e30)
     objective_derivative_filter: float = _row(
         0.0, "For a PID: the time constant of the derivative's filter, in seconds.", 0, 1e30)
 
@@ -280,6 +285,8 @@ class Parameter:
             if value not in self.choices:
                 choices = ", ".join(self.choices)
                 raise InputError(f"{self.name} must be one of {choices}, got {value!r:.60}")
+        if isinstance(value, str):
+            return value
         if self.low is not None and value < self.low:
             raise InputError(f"{self.name} must be at least {self.low:g}, got {value:g}")
         if self.high is not None and value > self.high:

@@ -20,7 +20,7 @@ from ..signals import Signal
 from ..signals.joints import commanded_positions
 from . import rules
 from .files import flatten, read_parameters, write_parameters
-from .kinds import is_list
+from .kinds import is_list, is_word
 from .table import FORMAT, PARAMETERS, Table
 
 _NOT_OURS = ("simulator", "qos_overrides", "start_type_description_service")
@@ -31,6 +31,7 @@ _NOISE_VALUES = {
     "sample": ("noise.eps",),
     "relative": ("noise.gamma",),
 }
+_STEP = 0.2  # of the way to the box's edge
 _UNSET = {
     "input_min": -math.inf,
     "state_min": -math.inf,
@@ -165,8 +166,41 @@ class Settings(Table):
 
     @property
     def learns_feedforward(self) -> bool:
-        """Whether `feedforward` is ``learned``, which a `robot_description` implies."""
-        return self.feedforward == "learned" or bool(self.robot_description)
+        """Whether `feedforward` is ``learned``, as a URDF or a settling time implies."""
+        return self.feedforward == "learned" or bool(self.robot_description) or self.settles
+
+    @property
+    def starts_cold(self) -> bool:
+        """Whether `initial_gain` is ``auto``."""
+        return self.initial_gain == "auto"
+
+    @property
+    def settles(self) -> bool:
+        """Whether a gain on all of ξ is to meet a settling time, in place of weights."""
+        weighed = self.objective_q or self.objective_r or self.objective_type != "lqr"
+        asked = self.objective_settling_time or (self.starts_cold and not weighed)
+        return bool(asked) and self.objective_law == "state"
+
+    @property
+    def settling_time(self) -> float | None:
+        """`objective.settling_time`, or None if that states no seconds."""
+        seconds = self.objective_settling_time
+        return None if isinstance(seconds, str) else seconds or None
+
+    @property
+    def reach(self) -> Array:
+        """Half of each input's range; infinite where it has none."""
+        return (self.vector("input_max") - self.vector("input_min")) / 2
+
+    @property
+    def usual_step(self) -> Array:
+        """For each state, the step that a settling time speaks of; infinite without a box.
+
+        That is a fifth of the way from the setpoint to the nearer edge of the box.
+        """
+        low, high, setpoint = map(self.vector, ("state_min", "state_max", "setpoint"))
+        near, far = np.sort([np.abs(setpoint - low), np.abs(high - setpoint)], axis=0)
+        return _STEP * np.where(near > _STEP**2 * np.where(far < np.inf, far, 0.0), near, far)
 
     @property
     def block(self) -> int:
@@ -176,7 +210,7 @@ class Settings(Table):
     @property
     def authority(self) -> Array:
         """`supervisor.authority` for each input, in its unit; infinite where it has no range."""
-        return self.supervisor_authority * (self.vector("input_max") - self.vector("input_min")) / 2
+        return self.supervisor_authority * self.reach
 
     def samples_in(self, seconds: float, least: int = 1) -> int:
         """Return how many samples last ``seconds``, and no fewer than ``least``."""
@@ -188,7 +222,7 @@ class Settings(Table):
         Args:
             name: Such as "setpoint" or "input_max".
         """
-        if self[name] and self[name] != "hold":
+        if self[name] and not is_word(self[name]):
             return np.array(self[name])
         unset = np.full(self.n if name in rules.PER_STATE else self.m, _UNSET.get(name, 0.0))
         if name in ("safe_input", "initial_input"):
@@ -247,10 +281,13 @@ class Settings(Table):
             "spare_delay": self.objective_spare_delay or None,
         }
         if self.objective_law != "state":
-            times = self.objective_settling_time or None, self.objective_derivative_filter
+            times = self.settling_time, self.objective_derivative_filter
             pid = dd.PID(self.objective_law, self.objective_pair, *times, **shared)
             pid.loops(n, m, {})
             return pid
+        if self.settles:
+            limits = [self.vector("input_min"), self.vector("input_max")]
+            return dd.Settling(self.settling_time, limits, self.usual_step, **shared)
         if kind == "stabilize":
             return dd.Stabilize(self.objective_decay, **shared)
         weights = np.ones(n + m) if spread is None else np.where(spread > 0, spread, 1.0) ** -2.0
@@ -287,13 +324,9 @@ def _spread(given: dict[str, Any]) -> dict[str, Any]:
     ):
         count = len(given[signals]) if is_list(given.get(signals)) else 1
         for name in names:
-            if name in given and not is_list(given[name]) and not _is_hold(given[name]):
+            if name in given and not is_list(given[name]) and not is_word(given[name]):
                 given[name] = [given[name]] * count
     return given
-
-
-def _is_hold(value: Any) -> bool:
-    return isinstance(value, str) and value.strip().lower() == "hold"
 
 
 def _members(group: str) -> list[str]:

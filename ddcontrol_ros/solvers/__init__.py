@@ -1,6 +1,6 @@
 """Objectives, and the two solvers that propose a gain for a plant set."""
 
-from .objectives import H2, LQR, Goal, Hinf, Objective, Stabilize
+from .objectives import H2, LQR, Goal, Hinf, Objective, Settling, Stabilize
 from .pid import PID, PidGains
 from .problem import Candidate, Problem
 
@@ -14,5 +14,6 @@ __all__ = [
     "Objective",
     "PidGains",
     "Problem",
+    "Settling",
     "Stabilize",
 ]

@@ -13,6 +13,8 @@ from ..data import ArxStructure
 from ..errors import InputError
 
 Kind = Literal["stabilize", "h2", "hinf"]
+#: The sensitivity peak that goes with a settling time: twice the gain, and 29° of phase.
+SETTLING_PEAK = 2.0
 _Self = TypeVar("_Self", bound="_Norm")
 
 
@@ -68,6 +70,11 @@ class Objective(ABC):
     def robust(self) -> bool:
         """Whether a peak or a spare delay is asked for."""
         return bool(self.peak or self.spare_delay)
+
+    @property
+    def centred(self) -> bool:
+        """Whether the cost is that of the set's centre, and not of its worst plant."""
+        return False
 
     @abstractmethod
     def goal(self, memory: ArxStructure) -> Goal:
@@ -237,11 +244,66 @@ class LQR(Objective):
         super().__post_init__()
         self._set(Q=semidefinite(self.Q, "Q"), R=semidefinite(self.R, "R"))
 
+    @property
+    def centred(self) -> bool:
+        """Whether the cost is that of the set's centre, and not of its worst plant."""
+        return not self.worst_case
+
     def goal(self, memory: ArxStructure) -> Goal:
         """Return the request in terms of ξ. Raises `InputError` if a size does not fit."""
         output = _weighted(self.Q, self.R, memory.n, memory.m)
         output, E = _on_memory(output, np.eye(memory.n), memory)
         return Goal("h2", output, E, pattern=self._pattern(memory))
+
+
+@dataclass(frozen=True, eq=False)
+class Settling(Objective):
+    """Let a step of the setpoint stay within 5 % after so many seconds, and leave no lasting error.
+
+    The gain has an integrator for each input, on the states of ``integral`` if that is given. The
+    law that meets the time is the gain together with the design's `Pace`.
+
+    Args:
+        seconds: None chooses a brisk time.
+        input_range: 2 × m, the lowest and the highest inputs. They bound the command's noise.
+        step: n sizes of a usual step. With ``input_range``, it bounds how quick a step can be.
+        pattern: m × n, with 0 where K must be zero.
+        peak: The most that the sensitivity's peak at the input is to be; 2 by default.
+        spare_delay: Seconds of further delay with which the loop must stay stable.
+
+    Raises:
+        InputError: The time is not above 0, or the range is not two rows, the lower one first.
+    """
+
+    seconds: float | None = None
+    input_range: Any = None
+    step: Any = None
+    name: ClassVar[str] = "settling"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(peak=self.peak or SETTLING_PEAK)
+        if self.seconds is not None:
+            self._set(seconds=number(self.seconds, "the settling time", strict=True))
+        if self.step is not None:
+            self._set(step=np.array(self.step, float).reshape(-1))
+        if self.input_range is not None:
+            limits = np.array(self.input_range, float)
+            if len(np.atleast_1d(limits)) != 2 or not (limits[0] < limits[1]).all():
+                raise InputError("input_range must be the lowest inputs and then the highest")
+            self._set(input_range=limits.reshape(2, -1))
+
+    @property
+    def centred(self) -> bool:
+        """Whether the cost is that of the set's centre, which it is."""
+        return True
+
+    def goal(self, memory: ArxStructure) -> Goal:
+        """Return the request before its weights, which come from the plant."""
+        for name, size in (("input_range", memory.m), ("step", memory.n)):
+            if (value := getattr(self, name)) is not None and value.shape[-1] != size:
+                raise InputError(f"{name} must have {size} columns, got {value.shape[-1]}")
+        return LQR(1.0, 1.0, pattern=self.pattern).goal(memory)
 
 
 def _weighted(Q: Array, R: Array, n: int, m: int) -> Array:

@@ -13,7 +13,7 @@ from ..certificate.verify import verify
 from ..data import Data
 from ..data.structure import MAX_DELAY, MAX_LAGS
 from ..plants import Estimated, NoSet, PlantSet, SampleBound
-from ..solvers import LQR, PID, Candidate, Goal, Objective, Problem, Stabilize, riccati
+from ..solvers import PID, Candidate, Goal, Objective, Problem, Settling, Stabilize, riccati
 from ..solvers.pid import gain_of
 from ..validation.causes import CONTRADICTIONS, OBJECTIONS, Cause, Finding
 from ..validation.checks import NO_BETTER, Proposal, first_finding, no_feedback
@@ -21,6 +21,7 @@ from ..validation.pid_loop import PidPlant
 from .pid_limits import PidLimits
 from .pid_tuner import PidTuner
 from .result import Result
+from .settling import chosen_search
 from .structure_choice import MOST_SIZE, Structure
 
 #: A best effort is designed for this share of the largest set that could be stabilised.
@@ -78,9 +79,12 @@ def attempt(
                 request = replace(request, memory=memory)
             goal = request.objective.goal(request.memory)
             on_lmi = solver == "lmi" or (goal.pattern is not None and gain is None)
-            search = Search(
-                plants, with_integrator_weights(plants, goal), "lmi" if on_lmi else "riccati", gain
-            )
+            search = Search(plants, goal, "lmi" if on_lmi else "riccati", gain)
+            if isinstance(request.objective, Settling) and gain is None:
+                search, bandwidth = chosen_search(request, search)
+                request = replace(request, bandwidth=bandwidth)
+            else:
+                search = replace(search, goal=with_integrator_weights(plants, goal))
             if request.validator.background.input_errors:
                 search = _at_all_poses(search, request)
             if structure.process and (fault := request.validator.process_fault):
@@ -194,8 +198,7 @@ def _proposal(result: Result) -> Proposal:
 
 def _solve(search: Search, objective: Objective, start: Candidate | None) -> Candidate | None:
     """Return a gain with its verified proof, or None."""
-    centred = isinstance(objective, LQR) and not objective.worst_case
-    claim = search.centred(start) if centred else search.best(start)
+    claim = search.centred(start) if objective.centred else search.best(start)
     if claim is not None and claim.K[:, search.plants.unread].any():
         return _without_unread(search, claim)
     return claim

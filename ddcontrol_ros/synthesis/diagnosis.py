@@ -16,8 +16,9 @@ from ..validation.checks import unanswered_inputs
 from ..validation.figures import LoopFigures
 from .findings import Findings
 from .poor_data import best_input_to_excite, describe_unseen, least_excited
+from .settling import Step, step_of
 from .witness import Witness, find_witness
-from .wording import describe_loop, pace
+from .wording import describe_loop, describe_pace, pace
 
 if TYPE_CHECKING:
     from .result import Result
@@ -81,6 +82,7 @@ class Diagnosis:
             )
             loop, step = self.loop, result.validator.sample_time
             lead = [describe_loop(loop, step)] if loop and loop.stable else []
+            lead += filter(None, [self.step and describe_pace(self.step.pace)])
             return " ".join([*lead, verdict, *self.findings.caveats(loop)])
         found = self._refusal(result.search.plants, result.search.goal)
         if result.status == "best_effort":
@@ -123,7 +125,15 @@ class Diagnosis:
     def loop(self) -> LoopFigures | None:
         if self.result.pid:
             return self.result.figures_of(self.result.pid)
-        return None if self.result.K is None else self.result.loop_of(self.result.K)
+        loop = None if self.result.K is None else self.result.loop_of(self.result.K)
+        if loop and loop.stable and (step := self.step):
+            return replace(loop, settling_time=step.settling_time, overshoot=step.overshoot)
+        return loop
+
+    @cached_property
+    def step(self) -> Step | None:
+        with np.errstate(all="ignore"):
+            return None if self.result.K is None else step_of(self.result)
 
     def _refusal(self, plants: PlantSet, goal: Goal) -> str:
         cause, given = self.result.cause, self._given

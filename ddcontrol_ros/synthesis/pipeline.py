@@ -14,13 +14,14 @@ from ..data.regressors import RegressorLayout
 from ..data.transforms import unwrapped, wrapped_states
 from ..errors import InputError
 from ..plants import Estimated, NoiseModel
-from ..solvers import PID, Objective, PidGains, Stabilize
+from ..solvers import PID, Objective, PidGains, Settling, Stabilize
 from ..solvers.pid import gain_of, memory_for
 from ..threads import on_one_thread
 from ..validation.validator import Background, Validator
 from .attempt import attempt, best_effort_for, too_large
 from .result import Result, gain_for
 from .retuning import robust
+from .settling import outputs_of
 from .structure_choice import Structure
 from .structure_search import StructureSearch
 
@@ -53,14 +54,15 @@ def design(
         objective: What is asked of the gain; `Stabilize` by default.
         solver: "riccati", "lmi", or "auto" for the first wherever it applies.
         best_effort: Where no certificate exists, return the gain for a shrunken set.
-        lags: How many measurements ξ holds, or "auto". For a `PID` under `Estimated`, 1 is "auto".
+        lags: How many measurements ξ holds, or "auto". For a `PID` or `Settling` under `Estimated`,
+            1 is "auto".
         delay: By how many samples an input may act late, or "auto". There, 0 is "auto" too.
         integral: The states whose sums join ξ, so that they settle without error. A `PID` has
-            its own.
+            its own, and `Settling` adds those that are missing.
         names: The states' and the inputs' names, for `Result.reason`.
         start: An earlier result for similar data, which shortens the search.
         sample_time: Seconds between samples. Without it, `Result.loop` counts in samples, the
-            objective can be no `PID` and have no spare delay, and poses are not validated.
+            objective can hold no time, and poses are not validated.
         background: What the nodes and ``--auto`` know of the experiment beside its samples.
 
     Returns:
@@ -76,7 +78,7 @@ def design(
     >>> result.certified, bool(abs(1.5 + result.K[0, 0]) < 1)
     (True, True)
     """
-    if isinstance(objective, PID):
+    if isinstance(objective, PID | Settling):
         lags, delay = _freed(noise, lags, delay)
     arguments = (data, noise, objective, solver)
     request = _request(*arguments, lags, delay, integral, names, sample_time, background)
@@ -84,6 +86,8 @@ def design(
     request = replace(request, retry=partial(retry, sample_time=sample_time, background=background))
     if isinstance(request.objective, PID):
         request = _for_a_pid(request, request.objective, start)
+    elif isinstance(request.objective, Settling):
+        request = _for_a_settling_time(request, start)
     result = robust(_solve(request, solver, (lags == "auto", delay == "auto"), None, start), start)
     return best_effort_for(result) if best_effort and not result.certified else result
 
@@ -175,7 +179,7 @@ def _of_a_pid(request: Result, loops: tuple[PidGains, ...], lags: Any, delay: An
 
 
 def _freed(noise: Any, lags: Any, delay: Any) -> tuple[Any, Any]:
-    """Return "auto" for the defaults, since a PID's gains are no more for a longer ξ."""
+    """Return "auto" for the defaults, where the user has no K in mind that ξ must fit."""
     if not (noise is None or isinstance(noise, Estimated)):
         return lags, delay
     return "auto" if lags == 1 else lags, "auto" if delay == 0 else delay
@@ -231,6 +235,18 @@ def _for_a_pid(request: Result, objective: PID, start: Result | None) -> Result:
     units = objective.loops(data.n, data.m, {} if too_large(data) else validator.velocities)
     earlier = start.pid if start and start.units == units else None
     return replace(request, memory=memory_for(units, request.memory), units=units, earlier=earlier)
+
+
+def _for_a_settling_time(request: Result, start: Result | None) -> Result:
+    """Return the request with its integrators, and with the bandwidth to start from."""
+    if not request.validator.sample_time:
+        raise InputError("a settling time is in seconds, so it needs sample_time")
+    if too_large(request.data):
+        return request
+    bandwidth = start.bandwidth if start else None
+    with np.errstate(all="ignore"):
+        outputs = start.memory.integral if start and bandwidth else outputs_of(request)
+    return replace(request, memory=replace(request.memory, integral=outputs), bandwidth=bandwidth)
 
 
 def _solve(

@@ -21,11 +21,13 @@ from ..solvers import Candidate, Objective, PidGains
 from ..validation.causes import Cause, Finding
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
+from ..validation.following import Pace
 from ..validation.loop import Loop, Predictor
 from ..validation.pid_loop import PidFigures, PidPlant, sensor_noise
 from ..validation.validator import Validator
 from .diagnosis import Diagnosis
 from .process_words import ProcessResponse, responses_of
+from .settling import Bandwidth
 from .tuner import Tuner
 
 
@@ -63,6 +65,7 @@ class Result:
     units: tuple[PidGains, ...] = ()  # a PID's loops: as given, or with 1 for each gain to tune
     loops: tuple[PidGains, ...] | None = None  # and with their gains, certified or not
     earlier: tuple[PidGains, ...] | None = None  # those tuned for similar data, to start from
+    bandwidth: Bandwidth | None = None  # for a settling time; in a request, that of similar data
 
     def __post_init__(self) -> None:
         if self.validator is None:
@@ -161,6 +164,12 @@ class Result:
     def loop(self) -> LoopFigures | None:
         """What the likeliest plant does under the gain; None without a gain."""
         return self._diagnosis.loop
+
+    @property
+    def pace(self) -> Pace | None:
+        """How the law takes a step, if it is for a settling time. `loop` allows for that."""
+        step = self._diagnosis.step
+        return step.pace if step else None
 
     def loop_of(self, K: Any) -> LoopFigures | None:
         """Return what the likeliest plant does under K; None if the data show no plant.

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..certificate.search import ROOM
-from ..solvers import LQR
 from ..validation.causes import CURABLE, Cause, Finding
 from ..validation.checks import NO_BETTER
 from .attempt import proved, refused, validated
@@ -50,8 +49,7 @@ def _noisy(result: Result) -> bool:
     The LQR gain of a model with lags holds the best filter of that noise. A gain that had to leave
     it for the set's sake was tuned blind to noise, and on coarse encoders can cost twice as much.
     """
-    objective = result.objective
-    centred = isinstance(objective, LQR) and not objective.worst_case
+    centred = result.objective.centred
     filters = result.lags > 1 and result.noise.name == "estimated"
     return centred and filters and result.cost_ratio > ROOM and result.tuner.likeliest is not None
 

@@ -6,9 +6,16 @@ import math
 
 from ..certificate.figures import duration
 from ..validation.figures import LoopFigures
+from ..validation.following import Pace
 
 #: Swings that a log must hold of a motion, for more of the same to be the remedy.
 _SWINGS = 4
+_LIMITS = {
+    "input": "the input's limit allows no quicker step",
+    "delay": "the plant's delay allows no quicker loop within the peak",
+    "noise": "a quicker loop would pass too much of the sensor's noise to the command",
+    "data": "the data are too noisy to certify a quicker loop, and richer ones would help",
+}
 
 
 def describe_loop(loop: LoopFigures, sample_time: float | None) -> str:
@@ -21,6 +28,13 @@ def describe_loop(loop: LoopFigures, sample_time: float | None) -> str:
         f"A step settles in {settles} {overshoot}, at a phase margin of "
         f"{loop.phase_margin:.0f}°{gain}."
     )
+
+
+def describe_pace(pace: Pace) -> str | None:
+    """Say that a settling time was chosen, or why the one that was asked for is not met."""
+    if pace.asked is None:
+        return "No settling time was asked for, so this brisk one was chosen."
+    return pace.limit and f"The {pace.asked:g} s asked for cannot be met: {_LIMITS[pace.limit]}."
 
 
 def pace(angle: float, samples: int) -> str:

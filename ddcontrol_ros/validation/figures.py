@@ -167,6 +167,21 @@ class Locus:
         return near, np.sqrt(self._reach[near] ** 2 - offsets[near] ** 2)
 
 
+def held_apart(rests: Array) -> list[int]:
+    """Return the first states that the inputs can hold apart, from their rows of `equilibria`."""
+    found: list[int] = []
+    left = rests.copy()
+    for _ in range(rests.shape[1]):
+        # Beside the state that moves most, one that the inputs hardly hold is a velocity.
+        sizes = np.linalg.norm(left, axis=1)
+        if sizes.max() < SETTLED:
+            break
+        found.append(int(np.argmax(sizes > sizes.max() / 3)))
+        direction = left[found[-1]] / sizes[found[-1]]
+        left -= np.outer(left @ direction, direction)
+    return found
+
+
 def _step(loop: Loop) -> tuple[float, float]:
     """Return the samples that a step from one equilibrium to another takes, and its overshoot.
 
@@ -174,16 +189,7 @@ def _step(loop: Loop) -> tuple[float, float]:
     """
     n, m = loop.memory.n, loop.memory.m
     rests = loop.equilibria()
-    stepped: list[int] = []
-    left = rests[:n].copy()
-    for _ in range(m):
-        # Beside the state that moves most, one that the inputs hardly hold is a velocity.
-        sizes = np.linalg.norm(left, axis=1)
-        if sizes.max() < SETTLED:
-            break
-        stepped.append(int(np.argmax(sizes > sizes.max() / 3)))
-        direction = left[stepped[-1]] / sizes[stepped[-1]]
-        left -= np.outer(left @ direction, direction)
+    stepped = held_apart(rests[:n])
     starts = (rests @ np.linalg.pinv(rests[stepped])).T if stepped else np.eye(1, n + m)
     samples = overshoot = 0.0
     for state, start in zip(stepped or [0], starts, strict=True):

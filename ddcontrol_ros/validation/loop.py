@@ -171,8 +171,23 @@ class Loop:
 
     def cost(self, output: Array) -> float:
         """Return the mean of ‖output · [x; u]‖² under the fit's own noise; infinite if unstable."""
+        if self._covariance is None:
+            return np.inf
         _, _, law, states = self.realised
-        n, A = len(states), self._matrix
+        C = output @ np.vstack([states, law])
+        return float(np.vdot(C @ self._covariance, C))
+
+    def jitter(self) -> Array:
+        """Return the RMS of the white noise that would change each command as that noise does."""
+        law = self.realised[2]
+        if self._covariance is None:
+            return np.full(len(law), np.inf)
+        changes = law @ (np.eye(len(self._matrix)) - self._matrix) @ self._covariance @ law.T
+        return np.sqrt(np.abs(changes.diagonal()))
+
+    @cached_property
+    def _covariance(self) -> Array | None:
+        n, A = self.memory.n, self._matrix
         noise = self.plant.noise / self.plant.sizes[:n, None]
         covariance = np.pad(noise @ noise.T, (0, len(A) - n))
         for _ in range(DOUBLINGS):
@@ -180,11 +195,10 @@ class Loop:
             A = A @ A
             left = np.vdot(A, A)
             if left < 1e-6:
-                C = output @ np.vstack([states, law])
-                return float(np.vdot(C @ covariance, C))
+                return covariance
             if not left < 1e30:
                 break
-        return np.inf
+        return None
 
     def equilibria(self) -> Array:
         """Return m orthonormal columns [x; u], in the signals' sizes, at which the plant rests."""

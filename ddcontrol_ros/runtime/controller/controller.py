@@ -186,7 +186,7 @@ class Controller:
         supervisor = parts.supervisor
         self._cycle.learner_heard = True
         if not (supervisor.policy.source.voids(request.source) or supervisor.blocked):
-            parts.tracking.excite(request.excitation)
+            parts.tracking.excite(request.excitation, request.focus)
         waiting = supervisor.heed(request)
         self._cycle.act()
         if waiting:
@@ -327,8 +327,23 @@ class Controller:
         parts = self._parts
         self._cycle.settle()
         self._settings = settings
-        parts.supervisor.configure(settings)
         parts.tracking.configure(settings)
+        parts.supervisor.expect(parts.tracking.feedback.excitation.amplitude)
+
+    def describe(self, urdf: str) -> None:
+        """Take the robot's URDF from its `topic`, for the cold start.
+
+        Args:
+            urdf: Its XML.
+        """
+        if description := self._parts.start.description:
+            description.hear(urdf)
+
+    @property
+    def topic(self) -> str | None:
+        """The one whose URDF `describe` is to be given before the robot is driven, or None."""
+        description = self._parts.start.description
+        return description.topic if description else None
 
     @property
     def settings(self) -> Settings:

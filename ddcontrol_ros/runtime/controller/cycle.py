@@ -60,11 +60,18 @@ class Cycle:
         clock.step(time, now, fresh)
         if not (inside and clock.follows and self._was_inside):
             self._resume(x, inside)
+        elif parts.start.running:
+            parts.start.take(x)
+            self.act()
         if supervisor.doubted and supervisor.policy.mode is Mode.DRIVING:
             supervisor.vet(parts.tracking.feedback.observe(x))
             self.act()
         self._law_was_last = supervisor.policy.mode is Mode.DRIVING
-        u = parts.tracking.command(x, inside, clock.now) if self._law_was_last else parts.safe.value
+        u = parts.safe.value
+        if self._law_was_last and parts.start.running:
+            u = parts.start.command(x)
+        elif self._law_was_last:
+            u = parts.tracking.command(x, inside, clock.now)
         self._unsettled = x, u, inside
         return u
 
@@ -84,6 +91,10 @@ class Cycle:
             self._rest()
             return
         parts.safe.sent(u)
+        if parts.start.running:
+            parts.tracking.feedback.limits.sent(u)
+            self._was_inside = inside
+            return
         self._learn_from(x, u, inside)
         self._was_inside = inside
         if late:
@@ -121,6 +132,8 @@ class Cycle:
 
     def report(self, report: Report | None) -> None:
         """Tell the supervisor of an event, and carry out what it decides."""
+        if report and report.event is Event.ENABLE and self._parts.supervisor.policy.latched:
+            self._parts.start.forget()
         self._parts.supervisor.report(report)
         self.act()
 
@@ -148,6 +161,7 @@ class Cycle:
                 parts.gain_log.append(tracking.resting_law, decision.cause, run)
             if not decisions:
                 supervisor.follow(tracking.feedback.law, tracking.stiffness)
+                supervisor.expect(tracking.feedback.excitation.amplitude)
                 tracking.trust(supervisor.trusted, supervisor.blocked)
                 parts.sensing.joints = tracking.reference.joints
                 design = tracking.feedback.law.gain.design
@@ -164,6 +178,11 @@ class Cycle:
         follows = parts.clock.follows and self._was_inside
         tracking.advance(x, u, inside and parts.exciting, supervisor.plant.response)
         supervisor.feel(tracking.stiffness)
+        if law.gain.rough:
+            parts.start.watch(x)
+        sound = inside and parts.exciting and not supervisor.blocked
+        if sound and feedback.excitation.answered(x - law.setpoint, u):
+            supervisor.expect(feedback.excitation.amplitude)
         supervisor.watch(x, u, feedback.asked, tracking.wanted, law, parts.clock)
         feedback.restrict(supervisor.limits.bounds.values)
         if inside:
@@ -183,7 +202,7 @@ class Cycle:
             self._rest()
         stood_up = self._locate(x, inside)
         mode = supervisor.policy.mode
-        if mode is Mode.WAITING or (mode is Mode.FALLEN and inside):
+        if (mode is Mode.WAITING and not parts.start.waits) or (mode is Mode.FALLEN and inside):
             self.report(Report(Event.STATE if inside else Event.STRAY))
         if supervisor.policy.mode is not Mode.DRIVING:
             return
@@ -196,6 +215,11 @@ class Cycle:
                 supervisor.take_pending()
                 self.act()
             parts.tracking.restart(x)
+            parts.start.begin(x)
+            self.act()
+        elif parts.start.running:
+            parts.start.take(x)
+            self.act()
         elif clock.lost:
             parts.tracking.feedback.bridge(x, min(clock.lost, _LONGEST_BRIDGE))
 
@@ -253,7 +277,7 @@ class Cycle:
 
     def _rest(self) -> None:
         """Note that the robot has `safe_input`. No trajectory goes on by itself afterwards."""
-        self._was_inside = False
+        self._was_inside = self._parts.start.running = False
         self._parts.tracking.rest(self._parts.safe.value)
 
     def _overhear(self, sample: Sample | None) -> None:

@@ -10,7 +10,8 @@ own past.
 | `learned` | The learned inverse dynamics; without those, the centre plant's nearest motion |
 
 A robot with fewer inputs than joints cannot follow every reference, so it always gets the last.
-An arm with a rigid-body model always gets that model's input.
+An arm with a rigid-body model always gets that model's input. A law with a pace gets what
+its integrated states need, and the first law of a cold start what its rough model does.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ import numpy as np
 from ...arrays import Array
 from ...settings import Settings
 from ...signals.joints import Joint
+from ...validation.following import Following
 from ..protocol.law import Gain, Law
 
 
@@ -51,14 +53,18 @@ class Feedforward:
             self._allow_for_lags(past)
             self._read = self.of_motion[:n]  # what the sensors say of a motion
             self._of_both = np.hstack([self.of_motion, self.of_input])
+        elif gain.following:
+            self._follow_the_outputs(gain.following)
         elif learned or (gain.design and len(joints) > settings.m):
             self._follow_on_the_centre(settings.sample_time)
         self._bias_of_motion = self.input_of_motion - gain.K @ self.of_motion
 
     def at_rest(self, setpoint: Array) -> Law:
         """Return the law that holds ``setpoint``."""
-        if self.gain.follows_pose or (
-            self._dynamics and not (setpoint * (1 - self._is_pose)).any()
+        if (
+            self.gain.follows_pose
+            or self.gain.move_time
+            or (self._dynamics and not (setpoint * (1 - self._is_pose)).any())
         ):
             return self.moving(np.array([setpoint, 0 * setpoint, 0 * setpoint]))
         return self._steady(setpoint)
@@ -79,6 +85,14 @@ class Feedforward:
             equilibrium = self._of_both.dot(np.concatenate((flat, holding)))
             bias = holding - gain.K.dot(equilibrium)
             return Law(gain, motion[0], bias, equilibrium, sliding, there)
+        if gain.rough:
+            equilibrium = self.of_motion.dot(flat)
+            holding = gain.rough.needs(motion).clip(*self._range)
+            return Law(gain, motion[0], holding - gain.K.dot(equilibrium), equilibrium)
+        if gain.following:
+            equilibrium = self._rest + self.of_motion.dot(flat)
+            bias = self._rest_bias + self._bias_of_motion.dot(flat)
+            return Law(gain, motion[0], bias, equilibrium, sliding)
         pose = motion[0] * self._is_pose
         rest = self._steady(pose)
         beyond = flat.copy()
@@ -114,6 +128,15 @@ class Feedforward:
         input_rate[:, self._joint_places[count:]] = self._dynamics.slopes
         of_input_rate = past.of_inputs[:, len(input_rate) : 2 * len(input_rate)]
         self.of_motion = past.of_states @ measured + of_input_rate @ input_rate
+
+    def _follow_the_outputs(self, following: Following) -> None:
+        """Expect the states and inputs with which the centre plant's outputs make the motion."""
+        memory = self.gain.memory
+        outputs = np.kron(np.eye(3), np.eye(memory.n)[following.outputs])
+        self.of_motion, self.input_of_motion = np.split(following.past() @ outputs, [memory.size])
+        x, u = np.split(following.rest, [memory.n])
+        self._rest = memory.at_rest(x, u)
+        self._rest_bias = u - self.gain.K @ self._rest
 
     def _follow_on_the_centre(self, sample_time: float) -> None:
         """Add the input under which the centre plant comes nearest to the motion.

@@ -137,6 +137,7 @@ def frozen_settings(settings: Settings, document: str) -> Settings:
             "delay": gain.memory.delay,
             "integral": gain.memory.integral,
             "initial_gain": gain.K,
+            "feedforward": "learned" if settings.learns_feedforward else "steady",
             "initial_design": compact,
             "synthesis.accept": "certified" if gain.design.certified else "best_effort",
         }

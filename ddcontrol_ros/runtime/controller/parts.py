@@ -16,6 +16,7 @@ from .gain_log import GainLog
 from .outbox import Outbox
 from .safe_input import SafeInput
 from .sensing import Sensing
+from .start import Start
 from .state_box import Box
 from .tracking import Tracking
 
@@ -39,6 +40,7 @@ class Parts:
         angles = self.sensing.angles
         self.tracking = Tracking(settings, self.supervisor.gain, box, journal, deadline, angles)
         self.safe = SafeInput(settings)
+        self.start = Start(settings, self.supervisor, self.tracking, journal)
 
     @property
     def safe_input(self) -> Array | None:

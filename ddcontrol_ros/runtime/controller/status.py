@@ -31,6 +31,7 @@ def status(parts: Parts, cycle: Cycle) -> dict[str, Any]:
     return {
         "mode": parts.supervisor.mode,
         "certified": parts.certified,
+        "starting": parts.start.running,
         **parts.supervisor.status(),
         **parts.tracking.status(),
         "x": None if x is None else x.tolist(),

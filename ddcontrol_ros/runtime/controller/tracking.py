@@ -11,11 +11,14 @@ import numpy as np
 from ...arrays import Array, finite
 from ...settings import Settings
 from ...signals import Sample
+from ...signals.joints import paired
 from ..experiments.wander import Wander
 from ..protocol.health import Journal
 from ..protocol.law import Gain, Law
+from ..protocol.messages import Focus
 from ..protocol.rows import stacked
 from ..protocol.stiffness import Stiffness
+from ..reference.easing import Easing
 from ..reference.governor import Governor
 from ..reference.reference import Reference
 from ..supervisor.monitors.envelope import PATIENCE
@@ -50,6 +53,7 @@ class Tracking:
         self._box = box
         self.reference = Reference(settings, box, journal, angles)
         self._wander = Wander(settings)
+        self._easing = Easing(settings)
         self._governor = Governor(settings, box)
         self._review = _Review(settings, journal)
         self._prepared = lru_cache(2)(self._prepare)
@@ -63,7 +67,7 @@ class Tracking:
         self._at_work_until = -np.inf
         self._resting = False
         self._stopped = 0  # samples for which a blocked robot has stopped the reference
-        self.wanted = self.reference.setpoint
+        self.wanted = self._target = self.reference.setpoint  # the second before the easing
         self.feedback = FeedbackLaw(settings, self.resting_law, box, deadline)
         self.configure(settings)
 
@@ -82,9 +86,10 @@ class Tracking:
         """Take a person's word that nothing stands in the wander's way."""
         self._wander.widen()
 
-    def excite(self, level: float) -> None:
+    def excite(self, level: float, focus: Focus | None = None) -> None:
         """Take the level of the excitation: from 1, all of it, down to 0, only its floor."""
         self.feedback.excitation.level = level
+        self.feedback.excitation.focus(focus)
 
     def command(self, x: Array, inside: bool, now: float) -> Array:
         """Return the command for the state ``x``, at the time ``now`` on the loop's clock."""
@@ -100,14 +105,15 @@ class Tracking:
     def reconsider(self, then: float | None = None) -> bool:
         """Note that the reference was told something. For a step, aim now at the time ``then``.
 
-        Return whether that changed the law.
+        Return whether that changed the law, or began a move.
         """
-        before = self.feedback.law.setpoint
+        before, target = self.feedback.law.setpoint, self._target
         self._stale = True
         if then is not None:
             self._plan(then)
             self._stale = True
-        return not np.array_equal(before, self.feedback.law.setpoint)
+        eases = self._easing.active and not np.array_equal(target, self._target)
+        return eases or not np.array_equal(before, self.feedback.law.setpoint)
 
     def advance(self, x: Array, u: Array, excite: bool, response: ResponseMonitor) -> None:
         """Note that ``u`` was the answer to ``x``, and how the robot has been answering."""
@@ -139,6 +145,8 @@ class Tracking:
         """Begin an episode at ``x``, which is where the reference starts from."""
         self._wander.restart()
         self._drift = None
+        self._easing.clear()
+        self._target = x
         self._governor.restart(x, self.feedback.limits.last)
         self._stale, self._resting = True, False
         self.feedback.restart(x)
@@ -160,6 +168,7 @@ class Tracking:
     def give_way(self) -> None:
         """Stop pulling at a robot that does not follow."""
         self._governor.give_way()
+        self._easing.clear()
         self.reference.end_trajectory(self._governor.motion[0])
         self._stale, self._resting = True, False
 
@@ -196,6 +205,7 @@ class Tracking:
         return {
             "setpoint": self.reference.setpoint.tolist(),
             "tracking_error": np.sqrt(self._review.mean_square).tolist(),
+            "amplitude": self.feedback.excitation.amplitude.tolist(),
             "friction": mechanics.friction_size.tolist() if mechanics else None,
         }
 
@@ -227,14 +237,29 @@ class Tracking:
             room = self._box.wander_room(reference.setpoint)
             sizes = None if self._sizes is None else np.minimum(self._sizes, room)
             self._drift = self._wander.step(sizes, self._paused, ahead)
-        moving = moving or self._drift is not None
+        if self._target is not reference.setpoint and not moving:
+            self._ease(now)
+        self._target = reference.setpoint
+        left = self._easing.offset(now) if self._easing.active else None
+        moving = moving or self._drift is not None or left is not None
         if self._resting and not moving and self.wanted is reference.setpoint:
             return governor.rest(seconds)
         wanted = reference.motion if self._drift is None else reference.motion + self._drift
+        wanted = wanted if left is None else wanted + left
         self.wanted = wanted[0] if moving else reference.setpoint
         self.feedback.aim(self._law(governor.plan(wanted, seconds)))
         self._resting = not (moving or governor.held_back)
         return None
+
+    def _ease(self, now: float) -> None:
+        """Make a move of the setpoint's step, from where the governor is if that lags behind."""
+        governor, start = self._governor, self._target
+        if governor.held_back:
+            self._easing.clear()
+            start = governor.motion[0] - (0.0 if self._drift is None else self._drift[0])
+        way = self.reference.setpoint - start
+        way[paired(self.reference.joints)[1]] = 0.0
+        self._easing.add(way, now, self._law(governor.motion * [[1], [0], [0]]), governor.fastest)
 
     def _law(self, motion: Array) -> Law:
         if np.count_nonzero(motion[1:]):

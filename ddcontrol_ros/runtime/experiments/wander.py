@@ -17,12 +17,17 @@ _RETURN = 1.0  # s in which it goes back to the setpoint
 _PAUSE = 0.2  # s in which it comes to a halt where it is, or goes on again
 
 
+def quickest(settings: Settings) -> float:
+    """Return the wander's highest frequency, in radians a second."""
+    return 2 * np.pi * min(_BANDS.max(), 1 / (_LEAST_SAMPLES * settings.sample_time))
+
+
 class Wander:
     """Offsets for the n setpoints, with their rates and accelerations."""
 
     def __init__(self, settings: Settings) -> None:
         random = np.random.default_rng(settings.excitation_seed or None)
-        slowdown = max(1.0, _LEAST_SAMPLES * settings.sample_time * _BANDS.max())
+        slowdown = 2 * np.pi * _BANDS.max() / quickest(settings)
         # Spread evenly over each band, so that no two joints move alike.
         spots = np.array([random.permutation(settings.n) + 0.5 for _ in _BANDS]) / settings.n
         hertz = _BANDS[:, :1] + spots * np.diff(_BANDS)

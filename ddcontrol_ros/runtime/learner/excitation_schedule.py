@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ...arrays import Array
-from ...solvers import LQR
 from ...synthesis.result import Result
 
 _GROWTH = 1.5  # the factor on the samples from one look to the next; the error falls by a third
@@ -38,8 +37,8 @@ class ExcitationSchedule:
         """
         if result.K is None or not result.certified:
             return
-        tuned = isinstance(result.objective, LQR) and not result.objective.worst_case
-        costly = tuned and result.cost_ratio > _COSTLY
+        costly = result.objective.centred and result.cost_ratio > _COSTLY
+        costly |= bool(result.bandwidth and result.bandwidth.limit == "data")
         if (costly or unfinished) and total < _TRIES * window:
             return
         if total >= _OVERFLOW * window:

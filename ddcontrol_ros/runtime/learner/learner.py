@@ -16,11 +16,12 @@ from ...errors import InputError
 from ...settings import Settings
 from ...synthesis.result import Result
 from ...validation.causes import Cause
+from ..protocol.description import Description
 from ..protocol.health import Health, Journal, Level
 from ..protocol.law import Gain
-from ..protocol.messages import LearnerRequest, Source, fingerprint
-from .description import Description
+from ..protocol.messages import Focus, LearnerRequest, Source, fingerprint
 from .excitation_schedule import ExcitationSchedule
+from .focus import focus_for
 from .inbox import RobotStatus, SolveClock, WindowMessage
 from .motion import MotionLearner
 from .publisher import Publisher
@@ -90,6 +91,7 @@ class Learner:
         self._before: _Knowledge | None = None  # the plant changed, or seemed to
         self._request: str | None = None  # a person's wish, which is served at once
         self._advised = LearnerRequest(fingerprint(settings), Source(), 1.0, 0, 0.0)
+        self._focus: Focus | None = None
         self._accept: str | None = None  # `synthesis.accept`, once it has been set while running
         if settings.storage_resume:
             self._publisher.restore(None)
@@ -171,7 +173,7 @@ class Learner:
         old = self.settings.to_dict(defaults=True)
         new = settings.to_dict(defaults=True)
         changed = [name for name in new if new[name] != old[name] and name.startswith(_RETUNING)]
-        self.settings = settings
+        self.settings = self._motion.settings = settings
         self._choose_arm()
         if "synthesis.accept" in changed:
             self._accept = settings.synthesis_accept
@@ -222,6 +224,7 @@ class Learner:
             discredited=(publisher.gain.digest, verdict[0]) if publisher.gain and verdict else None,
             judged_in=verdict[1] if verdict else "",
             spoilt=self._recency.spoilt,
+            focus=self._focus,
         )
         changed = request != self._advised
         self._advised = request
@@ -311,10 +314,13 @@ class Learner:
         settings = self.settings
         publisher = self._publisher
         total = self._window.total - self._motion.first
-        unfinished = self._motion.wants_motion and any(settings.excitation_wander)
+        unfinished = self._motion.wants_motion and any(settings.excitation_wander)  # "auto" too
         if self._motion.follows_pose and self._schedule.level and total < settings.synthesis_window:
             unfinished |= result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
         self._schedule.step(result, total, settings.synthesis_window, unfinished)
+        if settings.excitation_amplitude == "auto" and self._schedule.level:
+            narrow = result.bandwidth and result.bandwidth.limit == "data"
+            self._focus = focus_for(result, bool(unfinished or narrow or not unhindered(result)))
         if not unhindered(result):
             self._motion.ask_less()
         if requested and not result.certified:
@@ -329,6 +335,8 @@ class Learner:
         if publisher.gain and not publisher.void:
             if self._motion.friction_moved(publisher.gain) and as_good(publisher.gain, result):
                 return "the friction is known better", None
+            if self._motion.band_moved(publisher.gain) and as_good(publisher.gain, result):
+                return "the dead band is known better", None
             if news := self._motion.body_news(publisher.gain.mechanics):
                 return (news if as_good(publisher.gain, result) else None), None
             return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
@@ -360,7 +368,7 @@ class Learner:
         if sample_time != settings.sample_time:
             notes["declared_sample_time"] = settings.sample_time
         design = Design.from_result(result, settings.states, settings.inputs, sample_time)
-        return design.replace(notes={**design.notes, **notes})
+        return design.replace(notes={**design.notes, **notes}, dead_band=self._motion.band)
 
     def _publish(self, design: Design, cause: str, requested: bool) -> None:
         notes: dict[str, Any] = {"cause": cause, "requested": requested}

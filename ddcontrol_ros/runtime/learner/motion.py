@@ -12,6 +12,7 @@ from ...certificate import Design
 from ...data import Data
 from ...mechanics import Mechanics
 from ...mechanics.arm import Arm
+from ...mechanics.dead_band import beyond_band, find_dead_band
 from ...mechanics.estimator import MechanicsEstimator, newest_part
 from ...mechanics.findings import Findings, misfit
 from ...mechanics.identification import AMPLE_ROWS
@@ -41,17 +42,21 @@ class MotionLearner:
     Attributes:
         background: What validation is to know beside the last data.
         first: How many samples had gone into the window when the arm took its present payload.
+        band: The dead band that was taken out of the last data, or None.
     """
 
     def __init__(self, settings: Settings, arm: Arm | None = None) -> None:
-        self._settings = settings
-        self._learned = settings.learns_feedforward
+        self.settings = settings
         self._begin(MechanicsEstimator(settings.states, settings.sample_time, arm))
         self.arm = arm
 
+    @property
+    def _learned(self) -> bool:
+        return self.settings.learns_feedforward
+
     def restart(self) -> None:
         """Forget all motion, since it may be of another plant."""
-        settings = self._settings
+        settings = self.settings
         self._begin(MechanicsEstimator(settings.states, settings.sample_time, self.arm))
 
     def successor(self) -> MotionLearner:
@@ -69,6 +74,7 @@ class MotionLearner:
         self._ventured = False  # the setpoint has been beyond those
         self.background = Background(())
         self.first = 0
+        self.band: Array | None = None
         self._bearable = _MOST_BEARABLE
 
     def data(self, window: Data, total: int, faded: bool, estimated: bool) -> Data:
@@ -103,6 +109,12 @@ class MotionLearner:
             self._bearable = self._bearable if raw is self._raw else _MOST_BEARABLE
             self._raw = raw
             self._data = (estimated and estimator.sliding(raw)) or window
+            if estimator.joints or not (estimated and self._learned):
+                self.band = None
+            elif not faded:
+                self.band = find_dead_band(raw)
+            if self.band is not None:
+                self._data = beyond_band(raw, self.band)
             self._known = estimator.mechanics(raw, feedforward=False)
             if self._known and self._known.rigid_body:
                 self._data = self._known.linearised_data(self._data.excerpt())
@@ -131,7 +143,7 @@ class MotionLearner:
     def misfit(self) -> str | None:
         """Say so, if ample motion shows that the URDF does not describe the robot."""
         ample = len(self._estimator.rows or ()) >= AMPLE_ROWS
-        reason = ample and misfit(self._estimator, self._settings.inputs)
+        reason = ample and misfit(self._estimator, self.settings.inputs)
         return f"robot_description is not used: {reason}" if reason else None
 
     def findings(self) -> Findings | None:
@@ -172,7 +184,7 @@ class MotionLearner:
             return None
         assert design.K is not None
         effective = EffectiveInput(Gain(design.K, design.memory, design))
-        block = self._settings.block
+        block = self.settings.block
         errors = []
         for x, u in self._raw.episodes or ():
             count = len(u) - design.memory.depth
@@ -195,6 +207,11 @@ class MotionLearner:
         return was.shape != now.shape or bool(
             (np.abs(now - was) > _FRICTION_MOVED * abs(now)).any()
         )
+
+    def band_moved(self, old: Gain) -> bool:
+        """Tell the same of the dead band."""
+        was, now = (0.0 if band is None else band for band in (old.dead_band, self.band))
+        return bool(np.any(np.abs(now - was) > _FRICTION_MOVED * np.maximum(now, was)))
 
     def news(self, old: Gain) -> str | None:
         """Return why the mechanics of ``old`` are out of date, if they are."""

@@ -104,8 +104,8 @@ def reason_to_wait(
     """
     assert result.K is not None
     memory = result.memory
-    tuned = settings.objective_type == "lqr" and not settings.objective_worst_case
-    reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
+    tuned = result.objective.centred
+    reach = settings.reach
     if total >= min(_PATIENCE if present else _PATIENCE // 4, settings.synthesis_window):
         return None
     if present is None:

@@ -109,7 +109,7 @@ def initial_design(settings: Settings) -> Gain | None:
         gain = verified_gain(parse_design(text, settings, running=False), text)
     except (OSError, UnicodeError, InputError) as error:
         raise InputError(f"initial_design cannot be used: {error}") from None
-    given = np.array(settings.initial_gain)
+    given = np.array(() if settings.starts_cold else settings.initial_gain)
     if given.size and (
         given.size != gain.K.size or not np.allclose(given, gain.K.ravel(), 1e-9, 0)
     ):

@@ -15,8 +15,11 @@ import numpy as np
 from ...arrays import Array, diagonal_scale, root, spectral_radius, unit_diagonal
 from ...data import ArxStructure
 from ...mechanics import Mechanics
+from ...mechanics.dead_band import compensated, effective
 from ...mechanics.dynamics import Linearisation
 from ...settings import Settings
+from ...validation.following import Following
+from .rough_model import RoughModel
 
 if TYPE_CHECKING:
     from ...certificate.document import Design
@@ -49,12 +52,14 @@ class Gain:
     """The document as it came."""
     lyapunov: Array | None = None
     """The design's P, or one that falls faster where that hardly falls at all."""
+    rough: RoughModel | None = None
+    """What a cold start has found, if this is its law."""
 
     @classmethod
     def initial(cls, settings: Settings) -> Gain:
-        """Return `initial_gain`, which is zero if that is not set."""
-        n = settings.n
-        K = np.reshape(settings.initial_gain or np.zeros(settings.m * n), (settings.m, -1))
+        """Return `initial_gain`, which is zero if that holds no numbers."""
+        n, given = settings.n, () if settings.starts_cold else settings.initial_gain
+        K = np.reshape(given or np.zeros(settings.m * n), (settings.m, -1))
         return cls(K, ArxStructure(n, settings.m) if K.shape[1] == n else settings.memory())
 
     @property
@@ -75,6 +80,34 @@ class Gain:
     def follows_pose(self) -> bool:
         """Whether K gives a rigid body's linearised input, and not the command itself."""
         return bool(self.design and self.design.follows_pose)
+
+    @cached_property
+    def dead_band(self) -> Array | None:
+        """The design's, beyond which K's input begins."""
+        return self.design.dead_band if self.design else None
+
+    @cached_property
+    def following(self) -> Following | None:
+        """How the centre plant follows a reference, if the design has a pace."""
+        design = self.design
+        if not (design and design.pace and design.sample_time):
+            return None
+        return Following(self.plants, design.sample_time)
+
+    @property
+    def move_time(self) -> float | None:
+        """The seconds in which a step of the setpoint is taken, or None for at once."""
+        if self.design and self.design.pace:
+            return self.design.pace.seconds
+        return self.rough.seconds if self.rough else None
+
+    @property
+    def move_inputs(self) -> Array:
+        """The inputs for each integrated state's way, rate and acceleration: 3 × m × p."""
+        if self.following:
+            return self.following.series[:, self.memory.n :]
+        assert self.rough, "only a gain with a `move_time` has them"
+        return self.rough.terms
 
     @cached_property
     def expected(self) -> PlantSet:
@@ -100,6 +133,8 @@ class Gain:
 
     def linearised(self, x: Array, u: Array) -> Array:
         """Return the input of the design's plant, for the command ``u`` at the states ``x``."""
+        if self.dead_band is not None:
+            return effective(u, self.dead_band)
         at = self.mechanics.linearisation(x) if self.mechanics else None
         return at.linearised(u) if at else u
 
@@ -249,6 +284,8 @@ class Law:
 
     def command(self, xi: Array) -> Array:
         w = self.gain.K.dot(xi) + self.bias
+        if self.gain.dead_band is not None:
+            return compensated(w, self.gain.dead_band)
         return self.linearisation.command(w) if self.linearisation else w
 
     def at(self, x: Array) -> Law:
@@ -260,6 +297,8 @@ class Law:
 
     def linearised(self, u: Array) -> Array:
         """Return the input of the design's plant for the command ``u``."""
+        if self.gain.dead_band is not None:
+            return effective(u, self.gain.dead_band)
         return self.linearisation.linearised(u) if self.linearisation else u
 
     def scaled(self, w: Array) -> Array:

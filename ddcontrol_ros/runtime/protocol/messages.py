@@ -11,7 +11,7 @@ import hashlib
 import json
 import zlib
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -138,6 +138,13 @@ def pack_row(starts: bool, x: Array, u: Array) -> bytes:
     return np.concatenate((_FLAGS[bool(starts)], x, u), dtype="<f8").tobytes()
 
 
+class Focus(NamedTuple):
+    """For an `auto` amplitude: the samples in a hold, or 0; and which inputs are to grow."""
+
+    hold: int
+    inputs: tuple[bool, ...]
+
+
 @dataclass(frozen=True)
 class LearnerRequest:
     """What the learner asks of the other two. It never holds a gain."""
@@ -158,6 +165,7 @@ class LearnerRequest:
     """The run of the controller that reached that verdict."""
     spoilt: tuple[str, int] | None = None
     """A clearing of the window, and how many of the samples since then are to be dropped."""
+    focus: Focus | None = None
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -179,12 +187,20 @@ class LearnerRequest:
                 _two_texts(fields.get("discredited")),
                 str(fields.get("judged_in", "")),
                 _spoilt(fields.get("spoilt")),
+                _focus(fields.get("focus")),
             )
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(f"the advice is damaged: {error}") from None
         if advice.signals != signals:
             raise Foreign("the advice is for other signals or another sample time")
         return advice
+
+
+def _focus(value: Any) -> Focus | None:
+    if value is None:
+        return None
+    hold, inputs = value
+    return Focus(whole(hold, "focus", 0, MAX_WINDOW), tuple(map(bool, inputs)))
 
 
 def _spoilt(value: Any) -> tuple[str, int] | None:

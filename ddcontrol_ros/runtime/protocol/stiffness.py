@@ -69,7 +69,7 @@ class Stiffness:
         across = (pulls * np.where(pulls > 0, width / 2, 0.0)).sum(axis=1)
         usual = gain.usual_commands if gain.design else settings.vector("excitation.amplitude")
         across = np.where(across > 0, across, np.inf)
-        reach = (settings.vector("input_max") - settings.vector("input_min")) / 2
+        reach = settings.reach
         for substitute in (across, np.where(usual > 0, _USUAL_COMMANDS * usual, np.inf)):
             reach = np.where(np.isfinite(reach), reach, substitute)
         jointed = spring[:, [joint.position for joint in joints]].any(axis=1)

@@ -160,12 +160,14 @@ class Ledger:
     def _weaker_first_law(self, swinging: int | None) -> Gain | None:
         """Weaken one input of several, up to twice, where the first law has held this robot.
 
-        An arm at a pose of little inertia swings in one joint, and the others still carry it.
+        An arm at a pose of little inertia swings in one joint, and the others still carry it. The
+        law of a cold start is weakened too, since it is nobody's choice.
         """
         gain = self.latest
-        if swinging is None or not self._has_held or gain.memory.m == 1:
+        if swinging is None or not (gain.rough or (self._has_held and gain.memory.m > 1)):
             return None
         K = gain.K.copy()
         K[swinging] *= _SOFTER
+        K[swinging, gain.memory.measured :] *= _SOFTER
         least = _SOFTER**2.5 * np.linalg.norm(self.plain.K[swinging])
         return replace(gain, K=K) if np.linalg.norm(K[swinging]) > least else None

@@ -32,6 +32,8 @@ class Event(enum.Enum):
     FREE = "it follows again"
     SWINGS = "swings do not die away"
     WILD_SWINGS = "they reach a limit or leave the box"
+    # From the cold start.
+    UNCAUGHT = "no first law holds the robot"
     # From the monitors that use a design's model.
     PASSED = "the gain has served its probation"
     GROWTH = "the state grows under it"

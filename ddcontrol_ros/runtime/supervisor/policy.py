@@ -87,6 +87,12 @@ class Policy:
         self.counters["designs"] += 1
         self.switch(cause)
 
+    def start_with(self, gain: Gain) -> None:
+        """Run the first law that a cold start has found, in the place of `initial_gain`."""
+        self._ledger.plain = gain
+        self._ledger.enter(gain, proven=True)
+        self.switch("the cold start has found it", blend=False)
+
     def rollback(self) -> tuple[bool, str]:
         """Go back to the gain before this one, on a person's request."""
         ledger = self._ledger
@@ -240,6 +246,7 @@ POLICY: dict[Event, tuple[Callable[[Policy, Report], None], ...]] = {
     Event.ENABLE: (Policy.go_on, Policy.resume),
     Event.FALL: (Policy.note_fall,),
     Event.FALLS: (Policy.latch,),
+    Event.UNCAUGHT: (Policy.latch,),
     Event.STALL: (Policy.give_way,),
     Event.RUNAWAY: (Policy.latch,),
     Event.FREE: (Policy.go_on,),

@@ -134,7 +134,6 @@ class Supervisor:
         gain, probation = self.gain, self._probation
         self._stiffness = stiffness
         self._dwell.switch(gain)
-        self.configure(self._settings)
         # A gain that has only grown stale goes on being judged, unless a model vouched for it.
         judged = self.standing is Standing.PROBATION and not self._settings.passive
         if probation and probation.gain is gain:
@@ -187,11 +186,9 @@ class Supervisor:
         if change and not (probation and probation.strikes and not probation.vouched_for):
             self.report(change)
 
-    def configure(self, settings: Settings) -> None:
-        """Take new values of `excitation.*`."""
-        self._settings = settings
+    def expect(self, amplitude: Array) -> None:
+        """Take the excitation's amplitude, after `follow` and whenever that changes."""
         stale = self.standing is Standing.CONTRADICTED and not self.gain.weakened
-        amplitude = settings.vector("excitation.amplitude")
         self.swings.use(self._stiffness, amplitude, suspect=stale or self.blocked)
 
     def vet(self, xi: Array) -> None:

@@ -6,7 +6,7 @@ from ...errors import InputError
 from ...mechanics.arm import Arm
 from ...mechanics.urdf import Urdf, topic_in
 from ...settings import Settings
-from ..protocol.law import Gain
+from .law import Gain
 
 
 class Description:
@@ -14,6 +14,7 @@ class Description:
 
     Attributes:
         topic: The topic that is to carry it, or None.
+        awaited: Whether nothing has come on that yet.
 
     Raises:
         InputError: The URDF cannot be read, or is not of these joints, or the extra is missing.
@@ -24,6 +25,7 @@ class Description:
         self._arm: Arm | None = None
         self._missing: str | None = None
         self.topic = topic_in(settings.robot_description)
+        self.awaited = bool(self.topic)
         if self.topic:
             self._missing = f"it is no file, and no URDF has come on the topic {self.topic} yet"
         elif settings.robot_description.strip():
@@ -31,6 +33,7 @@ class Description:
 
     def hear(self, text: str) -> bool:
         """Take the topic's URDF, and return whether it is the first that serves."""
+        self.awaited = False
         if self._arm:
             return False
         try:
@@ -39,8 +42,11 @@ class Description:
             self._missing = str(error).removeprefix("robot_description: ")
         return self._arm is not None
 
-    def arm(self, settings: Settings, known: Gain | None) -> tuple[Arm | None, str | None]:
-        """Return the arm to learn, starting from a ``known`` design; or a warning on why not."""
+    def arm(self, settings: Settings | None, known: Gain | None) -> tuple[Arm | None, str | None]:
+        """Return the arm to learn, starting from a ``known`` design; or a warning on why not.
+
+        Without ``settings``, the law and the noise model are no reason against it.
+        """
         arm, mechanics = self._arm, known and known.mechanics
         if mechanics and (model := mechanics.rigid_body):
             arm = (
@@ -48,8 +54,8 @@ class Description:
             )
         reason = self._missing
         if arm:
-            law, noise = settings.objective_law, settings.noise_type
-            reason = arm.objection(settings.inputs, law, noise, settings.holds_position)
+            kinds = (settings.objective_law, settings.noise_type) if settings else ("state", "estimated")
+            reason = arm.objection(self._settings.inputs, *kinds, self._settings.holds_position)
         return (None, f"robot_description is not used: {reason}") if reason else (arm, None)
 
     def _tied(self, urdf: Urdf) -> Arm:

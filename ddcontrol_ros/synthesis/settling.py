@@ -1,0 +1,185 @@
+"""A settling time in place of weights, with two degrees of freedom.
+
+The feedback is an LQR whose weights come from the plant and one number, its bandwidth. That is as
+high as the settling time makes worthwhile, and as the peak, the noise and the data allow. The
+reference then moves at the pace that gives the settling time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array, root
+from ..certificate.search import Search
+from ..data import ArxStructure
+from ..plants import Estimated, NoSet, PlantSet
+from ..signals.joints import named_joints
+from ..solvers import Goal, Settling
+from ..validation.figures import SETTLED, held_apart
+from ..validation.following import Following, Pace, stretched
+from ..validation.loop import Loop, Predictor
+from .tuner import AMPLE_ROOM
+
+if TYPE_CHECKING:
+    from .result import Result
+
+# Bandwidths, times the settling time. With less than the first, a step rests on the feedforward
+# alone. With the second, what friction leaves of a step is gone within its time.
+_LEAST = 3.0
+_AMPLE = 16.0
+_BRISK = 8.0  # where no time is asked for
+_HIGHEST = 0.6  # radians a sample; no loop with a sample's delay has a peak of 2 beyond it
+_RUNG = 1.25  # the factor from one bandwidth to the next
+_HOPELESS = 4  # rungs in a row that do no better, after which the search ends
+_TO_CLIMB = 0.95  # of its limits, for a bandwidth above the last design's, lest they take turns
+_SUMS = 0.3  # of the bandwidth: the integrators' own
+_JITTER = 0.03  # of half an input's range: the RMS noise of a command that is quiet
+_JITTER_OF_DATA = 0.5  # of its standard deviation in the data, where it has no range
+_MOVES = 1.15 ** np.arange(-4, 12)  # the lengths of a move that are tried, over the time wanted
+_IN_TIME = 0.9  # of the time that is asked for; the rest is for what the model does not know
+
+
+@dataclass(frozen=True)
+class Bandwidth:
+    """Radians a second, and which of `LIMITS` forbids more, if any."""
+
+    rate: float
+    limit: str | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """A law's `Pace`, and the settling time and the overshoot that it gives."""
+
+    pace: Pace
+    settling_time: float
+    overshoot: float
+
+
+def outputs_of(request: Result) -> tuple[int, ...]:
+    """Return the states that are to settle: those that are asked for, then one for each input.
+
+    Those are the joints' positions or else the first states that the inputs can hold apart, where
+    one with a measured rate goes first.
+    """
+    data, given = request.data, request.memory.integral
+    positions = [joint.position for joint in named_joints(request.names[0])]
+    rates = request.validator.velocities
+    if data.n <= data.m or (len(positions) == data.m and set(rates) <= set(positions)):
+        found: Sequence[int] = positions if data.n > data.m else range(data.n)
+    else:
+        order = sorted(range(data.n), key=lambda i: (i in rates.values(), i not in rates))
+        memory = replace(request.memory, integral=())
+        longer = replace(memory, lags=max(2, memory.lags))
+        plants = Estimated().plants(data, longer if data.covers(longer) else memory)
+        found = order
+        if not isinstance(plants, NoSet):
+            rests = Loop(Predictor.of(plants), np.zeros((1, 0)), memory).equilibria()
+            found = [order[i] for i in held_apart(rests[order])] or order
+    return tuple(dict.fromkeys([*given, *found]))[: max(data.m, len(given))]
+
+
+def chosen_search(request: Result, search: Search) -> tuple[Search, Bandwidth]:
+    """Return the search for the highest bandwidth within the limits, or else for the nearest."""
+    objective, step = request.objective, request.validator.sample_time
+    assert isinstance(objective, Settling) and step
+    top = min(_HIGHEST / step, _AMPLE / objective.seconds if objective.seconds else np.inf)
+    earlier = request.bandwidth and request.bandwidth.rate
+    rate = min(top, earlier * _RUNG) if earlier else top
+    best = np.inf, _at(search, rate * step), Bandwidth(rate)
+    limit, worse = None if rate == top else "data", 0
+    while worse < _HOPELESS and rate * step * search.plants.samples > 1:
+        trial = _at(search, rate * step)
+        shares = _shares(replace(request, search=trial), objective)
+        worst = max(shares.values()) / (_TO_CLIMB if earlier and rate > earlier else 1.0)
+        worse = 0 if worst < best[0] or best[0] == np.inf else worse + 1
+        if worst < best[0]:
+            best = worst, trial, Bandwidth(rate, limit or ("delay" if rate * step >= _HIGHEST else None))
+        if worst <= 1:
+            break
+        limit, rate = max(shares, key=shares.__getitem__), rate / _RUNG
+    return best[1], best[2]
+
+
+def step_of(result: Result) -> Step | None:
+    """Return the gentlest move that settles in time under a result's gain, or the quickest."""
+    objective, step = result.objective, result.validator.sample_time
+    if not (isinstance(objective, Settling) and result.bandwidth and result.plants and step):
+        return None
+    assert result.K is not None
+    loop, following = Loop(result.likeliest, result.K, result.memory), Following(result.plants, step)
+    rate, asked = result.bandwidth.rate, objective.seconds
+    shortest = _LEAST / rate
+    wanted = max(asked or _BRISK / rate, shortest)
+    lengths = np.array([each for each in wanted * _MOVES if each >= shortest])
+    possible = max(lengths[0], _within_limits(following, result.plants, objective, lengths[0]))
+    times, overshoots = following.responses(loop, lengths.clip(min=possible).tolist())
+    in_time = np.flatnonzero((times <= _IN_TIME * wanted) & (overshoots <= SETTLED))
+    place = int(in_time[-1] if len(in_time) else times.argmin())
+    limit = None
+    if asked and times[place] > asked:
+        limit = "input" if possible > lengths[place] else result.bandwidth.limit or "delay"
+    # A smaller step needs no more time than was asked for, so the law keeps the shorter move.
+    seconds = min(lengths[place], wanted) if possible > lengths[place] else lengths[place]
+    return Step(Pace(float(seconds), asked, limit), float(times[place]), float(overshoots[place]))
+
+
+def _at(search: Search, angle: float) -> Search:
+    """Return the search for a bandwidth of ``angle`` radians a sample.
+
+    An input costs as much as the motion that it causes at that frequency. So every output gets the
+    same bandwidth, whatever the units and the coupling.
+    """
+    plants = search.plants
+    memory, outputs = plants.memory, list(plants.memory.integral)
+    # Off the unit circle, no resonance or notch distorts the weights.
+    z = np.exp(angle * np.exp(0.25j * np.pi))
+    A, B = plants.A[: memory.measured, : memory.measured], plants.B[: memory.measured]
+    sizes = plants.units[outputs, None]
+    answer = np.linalg.solve(z * np.eye(len(A)) - A, B)[outputs] / sizes
+    R = (answer.conj().T @ answer).real
+    rows = np.eye(memory.size + memory.m)
+    output = [
+        rows[outputs] / sizes,
+        _SUMS * angle * rows[memory.measured : memory.size] / sizes,
+        root(R + 1e-3 * np.diag(R.diagonal())).T @ rows[memory.size :],
+    ]
+    goal = Goal("h2", np.vstack(output), search.goal.E, pattern=search.goal.pattern)
+    return replace(search, goal=goal)
+
+
+def _shares(trial: Result, objective: Settling) -> dict[str, float]:
+    """Return how much of each limit the centre's best gain takes."""
+    K, plants = trial.unhindered, trial.plants
+    assert plants is not None and objective.peak
+    loop = None if K is None else Loop(Predictor.of(plants), K, plants.memory)
+    if K is None or loop is None or not loop.stable:
+        return {"data": np.inf}
+    quiet = _JITTER_OF_DATA * trial.data.std[plants.memory.n :]
+    if objective.input_range is not None:
+        reach = np.diff(objective.input_range, axis=0)[0] / 2
+        quiet = np.where(np.isfinite(reach), _JITTER * reach, quiet)
+    tuner = trial.tuner
+    return {
+        "delay": max(tuner.peak_of(K) / objective.peak, _RUNG * (not tuner.survives(K))),
+        "noise": float((Loop(trial.likeliest, K, plants.memory).jitter() / quiet).max()),
+        "data": np.sqrt(AMPLE_ROOM) / max(loop.clearance, 1e-9),
+    }
+
+
+def _within_limits(
+    following: Following, plants: PlantSet, objective: Settling, seconds: float
+) -> float:
+    """Return the time, from ``seconds`` on, that the inputs need for the objective's step."""
+    if objective.input_range is None or objective.step is None:
+        return seconds
+    memory: ArxStructure = plants.memory
+    low, high = objective.input_range
+    usual = plants.average[-memory.m :].clip(low, high)
+    sizes = objective.step[following.outputs]
+    needs = following.series[:, memory.n :] * np.where(np.isfinite(sizes), sizes, 0.0)
+    return max(stretched(seconds, each, usual - low, high - usual) for each in needs.transpose(2, 0, 1))
