@@ -7,13 +7,16 @@ inertia seem smaller, which only softens the law.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
 from ...arrays import Array
 
-_DELAYS = 9  # that are tried, from none to two pulses, or to four samples
+SURE = 7.0  # the evidence that settles a question: odds of a thousand to one
+_DELAYS = np.linspace(0, 1, 11) ** 1.5  # that are tried, over two pulses or four samples
 _EXPLAINS = 0.75  # the least share of the input's variance that a fit must explain
 
 
@@ -30,6 +33,15 @@ class PulseFit:
     load: float
     delay: float
     evidence: float
+
+
+class _Trial(NamedTuple):
+    share: float  # of the input's variance, that is left
+    sign: int
+    inertial: bool  # with no damper and no spring
+    delay: float
+    values: Array
+    target: Array
 
 
 def fit_pulses(
@@ -69,28 +81,36 @@ def fit_pulses(
     sizes = np.linalg.norm(left, axis=0).clip(min=1e-300)
     # A command is held for a sample, so the one in the middle of two is their mean.
     middles = np.arange(len(u) - len(steps) + 0.5, len(u) - 1)
-    fits: dict[int, list[tuple[float, float, Array, Array]]] = {1: [], -1: []}
-    for delay in np.linspace(0, max(4, 2 * length), _DELAYS):
+    trials = []
+    for delay in max(4, 2 * length) * _DELAYS:
         sent = smooth(np.interp(middles - delay, np.arange(len(u)), u))
-        for sign, found in fits.items():
+        for sign, inertial in product((1, -1), (True, False) if coupling is None else (True,)):
             target = sent - sign * taken
             rest = target - free @ (project @ target)
-            values, error = nnls(left / sizes, sign * rest)
-            share = (error**2 + 1e-300) / (rest @ rest + 1e-300)
-            found.append((max(share, 1e-12), float(delay), sign * values / sizes, target))
-    bests = {sign: min(found, key=lambda fit: fit[0]) for sign, found in fits.items()}
-    sign = min(bests, key=lambda each: bests[each][0])
-    share, delay, values, target = bests[sign]
-    if share > 1 - _EXPLAINS or not values[:3].any():
+            values, error = nnls(left / sizes * [not inertial, not inertial, 1, 1], sign * rest)
+            share = max((error**2 + 1e-300) / (rest @ rest + 1e-300), 1e-12)
+            trials.append(_Trial(share, sign, inertial, delay, sign * values / sizes, target))
+    trials.sort(key=lambda trial: trial.share)
+    best = trials[0]
+
+    def against(trial: _Trial) -> float:
+        return float(freedom / 2 * np.log(trial.share / best.share))
+
+    evidence = against(next(trial for trial in trials if trial.sign != best.sign))
+    # A law for a mass is merely slow on a damper or a spring, and one for those topples a mass.
+    mass = next(trial for trial in trials if trial.sign == best.sign and trial.inertial)
+    _, sign, _, delay, values, target = mass if against(mass) < SURE else best
+    if best.share > 1 - _EXPLAINS or not values[:3].any():
         return None
-    load, *crossed = project @ (target - signed @ values)
+    # A joint that slides one way cannot tell its friction from its load.
+    load, *crossed = project @ (target - signed[:, :3] @ values[:3])
     terms = np.zeros((3, m))
     if coupling is None:
         terms[1:, others] = np.reshape(crossed, (2, -1))
     else:
         terms[2] = sign * coupling
     terms[:, own] = values[:3]
-    return PulseFit(terms, float(load), delay, freedom / 2 * np.log(bests[-sign][0] / share))
+    return PulseFit(terms, float(load), float(delay), evidence)
 
 
 def smoothing(length: int) -> int:
