@@ -43,7 +43,7 @@ class Narrator:
 
     def __enter__(self) -> Narrator:
         s = self._plan.settings
-        start = "a soft starting gain" if any(s.initial_gain) else "no gain"
+        start = "a soft starting gain" if any(s.initial_gain) and not s.starts_cold else "no gain"
         start = "the design that it was given" if s.initial_design else f"{start} and no model"
         self.console.print(
             Text.assemble(

@@ -26,7 +26,7 @@ def effective(u: Array, band: Array) -> Array:
 
 
 def compensated(w: Array, band: Array) -> Array:
-    """Return the commands whose effect is ``w``. Near zero it is less, since a step would chatter."""
+    """Return the commands whose effect is ``w``. Near zero it is less, lest they chatter."""
     return w + np.clip(_SETS_IN * w, -band, band)
 
 

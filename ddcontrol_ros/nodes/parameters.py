@@ -16,7 +16,7 @@ from ddcontrol_ros import settings as table
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import NAMESPACE
 from ddcontrol_ros.settings import PARAMETERS, Settings
-from ddcontrol_ros.settings.kinds import numbers_from_text
+from ddcontrol_ros.settings.kinds import is_word, numbers_from_text
 
 _CLOCK = "use_sim_time"  # which rclpy declares and follows by itself
 
@@ -25,8 +25,8 @@ class ConfiguredNode(Node):
     """Has `settings`, checked as a whole at the start and at each change.
 
     Values pass through `Settings` before ROS sees them, so `5` and `[0, 0]` are taken where floats
-    are meant, and every parameter still has one fixed type. A parameter that can be set on another
-    node is not declared here, where it would go stale.
+    are meant, and every parameter that takes no ``auto`` has one fixed type. A parameter that can
+    be set on another node is not declared here, where it would go stale.
     """
 
     def __init__(self, role: str) -> None:
@@ -95,7 +95,11 @@ class ConfiguredNode(Node):
 def _value(parameter: Any) -> Any:
     """`ros2 param set` sends a list such as [25, 0.5], which no ROS array holds, as its text."""
     row = PARAMETERS.get(parameter.name)
-    if row and row.kind.startswith(("double array", "integer array")):
+    if (
+        row
+        and row.kind.startswith(("double array", "integer array"))
+        and not is_word(parameter.value)
+    ):
         return numbers_from_text(parameter.value)
     return parameter.value
 
@@ -104,6 +108,7 @@ def _descriptor(row: table.Parameter, kind: int) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
         name=row.name, type=kind, description=row.description, read_only=row.live_on is None
     )
+    descriptor.dynamic_typing = row.kind.endswith(" or auto")
     if row.choices:
         descriptor.additional_constraints = "one of: " + ", ".join(row.choices)
     if row.low is None or row.high is None:

@@ -200,7 +200,8 @@ class Settings(Table):
         """
         low, high, setpoint = map(self.vector, ("state_min", "state_max", "setpoint"))
         near, far = np.sort([np.abs(setpoint - low), np.abs(high - setpoint)], axis=0)
-        return _STEP * np.where(near > _STEP**2 * np.where(far < np.inf, far, 0.0), near, far)
+        at_an_edge = near <= _STEP**2 * np.nan_to_num(far, posinf=0.0)
+        return _STEP * np.where(at_an_edge, far, near)
 
     @property
     def block(self) -> int:

@@ -82,7 +82,7 @@ class Diagnosis:
             )
             loop, step = self.loop, result.validator.sample_time
             lead = [describe_loop(loop, step)] if loop and loop.stable else []
-            lead += filter(None, [self.step and describe_pace(self.step.pace)])
+            lead += filter(None, [describe_pace(self.step.pace) if self.step else None])
             return " ".join([*lead, verdict, *self.findings.caveats(loop)])
         found = self._refusal(result.search.plants, result.search.goal)
         if result.status == "best_effort":

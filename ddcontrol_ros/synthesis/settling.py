@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, root
+from ..arrays import root
 from ..certificate.search import Search
 from ..data import ArxStructure
 from ..plants import Estimated, NoSet, PlantSet
@@ -98,7 +98,11 @@ def chosen_search(request: Result, search: Search) -> tuple[Search, Bandwidth]:
         worst = max(shares.values()) / (_TO_CLIMB if earlier and rate > earlier else 1.0)
         worse = 0 if worst < best[0] or best[0] == np.inf else worse + 1
         if worst < best[0]:
-            best = worst, trial, Bandwidth(rate, limit or ("delay" if rate * step >= _HIGHEST else None))
+            best = (
+                worst,
+                trial,
+                Bandwidth(rate, limit or ("delay" if rate * step >= _HIGHEST else None)),
+            )
         if worst <= 1:
             break
         limit, rate = max(shares, key=shares.__getitem__), rate / _RUNG
@@ -111,7 +115,10 @@ def step_of(result: Result) -> Step | None:
     if not (isinstance(objective, Settling) and result.bandwidth and result.plants and step):
         return None
     assert result.K is not None
-    loop, following = Loop(result.likeliest, result.K, result.memory), Following(result.plants, step)
+    loop, following = (
+        Loop(result.likeliest, result.K, result.memory),
+        Following(result.plants, step),
+    )
     rate, asked = result.bandwidth.rate, objective.seconds
     shortest = _LEAST / rate
     wanted = max(asked or _BRISK / rate, shortest)
@@ -182,4 +189,6 @@ def _within_limits(
     usual = plants.average[-memory.m :].clip(low, high)
     sizes = objective.step[following.outputs]
     needs = following.series[:, memory.n :] * np.where(np.isfinite(sizes), sizes, 0.0)
-    return max(stretched(seconds, each, usual - low, high - usual) for each in needs.transpose(2, 0, 1))
+    return max(
+        stretched(seconds, each, usual - low, high - usual) for each in needs.transpose(2, 0, 1)
+    )

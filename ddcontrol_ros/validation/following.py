@@ -138,7 +138,9 @@ class Following:
         samples = min(_LONGEST, 1 + round(_WATCHED * times.max() / self._step))
         move = least_jerk(self._step * np.arange(samples)[:, None], times)
         past, on_sums = self.past(), loop.K[:, self._memory.measured :]
-        bias = (past[self._memory.size :] - loop.K @ past[: self._memory.size]).reshape(-1, 3, count)
+        bias = (past[self._memory.size :] - loop.K @ past[: self._memory.size]).reshape(
+            -1, 3, count
+        )
         pushes = np.einsum("mkp,ktl->tmlp", bias, move)
         pushes -= np.einsum("mp,tl->tmlp", on_sums, np.cumsum(move[0], axis=0) - move[0])
         A, B, law, states = loop.realised

@@ -63,7 +63,9 @@ class Start:
     def command(self, x: Array) -> Array:
         """Return the pulse, within the limits."""
         feedback = self._tracking.feedback
-        return feedback.limits.apply(feedback.observe(x), self._cold.command, 0 * feedback.dither, False)
+        return feedback.limits.apply(
+            feedback.observe(x), self._cold.command, 0 * feedback.dither, False
+        )
 
     def watch(self, x: Array) -> None:
         """Stop a robot that its first law does not hold."""
@@ -72,7 +74,9 @@ class Start:
 
     @property
     def _due(self) -> bool:
-        return self._settings.starts_cold and not (self._supervisor.gain.design or self._trusts_its_law)
+        return self._settings.starts_cold and not (
+            self._supervisor.gain.design or self._trusts_its_law
+        )
 
     def _conclude(self, x: Array) -> None:
         model, failure = self._cold.model, self._cold.failure

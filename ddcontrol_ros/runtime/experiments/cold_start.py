@@ -31,10 +31,14 @@ _LONGEST_OF_A_MOTOR = 0.1
 _LONGEST = 15.0
 _LEAST_ROUNDS = 5  # before it gives up, however slow the sampling
 _RIPE = 3  # times the pulses that first showed the sign: the longest that are needed
-_URGENT = 3.0  # the evidence, twenty to one, for a robot that has gone the following share of its room
+_URGENT = (
+    3.0  # the evidence, twenty to one, for a robot that has gone the following share of its room
+)
 _FALLING = 0.2
 _LOST = 0.75  # of the way to the box's edge
-_RATE = 0.17  # over the loop's delay: the law's rate, which leaves 45° of phase and 3 times the gain
+_RATE = (
+    0.17  # over the loop's delay: the law's rate, which leaves 45° of phase and 3 times the gain
+)
 _FASTEST = 15.0  # rad/s, below the resonances of gears and links
 _ASSUMED_DELAY = 5  # samples, of a position servo
 
@@ -107,9 +111,11 @@ class ColdStart:
         if grown or gone > _FALLING:
             self._conclude(gone, bool(large.any()))
         unclear = [not (fit and fit.evidence > SURE) for fit in self._fits]
-        most = _MOST if gone > SMALL else min(_MOST, _USUAL * _LONGER ** (self._rounds // 2))
-        most = np.where(np.array(unclear) & grown, most, _USUAL)
-        self._share = np.where(large, self._share, (2 * self._share).clip(max=most.clip(self._share)))
+        allowed = _MOST if gone > SMALL else min(_MOST, _USUAL * _LONGER ** (self._rounds // 2))
+        most = np.where(np.array(unclear) & grown, allowed, _USUAL)
+        self._share = np.where(
+            large, self._share, (2 * self._share).clip(max=most.clip(self._share))
+        )
         self._count += 1
         self._rounds += grown and self._count % _ROUND == 0
         self._pulse()
@@ -199,7 +205,14 @@ class ColdStart:
         for term, power in ((C, 1), (K, 2)):
             most = np.where(inertial[:, None], np.abs(M) * rate**power, np.inf)
             term[:] = term.clip(-most, most)
-        return RoughModel(tuple(self._outputs), pose, load.clip(*self._limits), terms, rate, min(width, MAX_LAGS - 1))
+        return RoughModel(
+            tuple(self._outputs),
+            pose,
+            load.clip(*self._limits),
+            terms,
+            rate,
+            min(width, MAX_LAGS - 1),
+        )
 
     def _from_the_urdf(self, arm: Arm, pose: Array) -> RoughModel:
         body = arm.model(arm.prior(self._settings.reach).likeliest)[0]
@@ -211,7 +224,7 @@ class ColdStart:
         settings = self._settings
         own = int(np.argmin([fit.evidence if fit else 0.0 for fit in self._fits]))
         return (
-            f"{settings.states[self._outputs[own]]} gives no clear answer to pulses of {settings.inputs[own]}. See that the "
-            "robot is powered and free, set objective.pair if that input moves another state, or "
-            "give an initial_gain"
+            f"{settings.states[self._outputs[own]]} gives no clear answer to pulses of "
+            f"{settings.inputs[own]}. See that the robot is powered and free, set objective.pair "
+            "if that input moves another state, or give an initial_gain"
         )

@@ -67,7 +67,9 @@ def fit_pulses(
         return np.apply_along_axis(np.convolve, 0, signals, kernel, "valid")
 
     steps = np.diff(y, axis=0)
-    motion = smooth(np.stack([y[1:-1] - y[-1], (steps[1:] + steps[:-1]) / 2, np.diff(steps, axis=0)], 1))
+    motion = smooth(
+        np.stack([y[1:-1] - y[-1], (steps[1:] + steps[:-1]) / 2, np.diff(steps, axis=0)], 1)
+    )
     sliding = smooth(np.sign(steps[1:, own]) + np.sign(steps[:-1, own])) / 2
     others = np.arange(m) != own
     free, taken = np.ones((len(motion), 1)), np.zeros(len(motion))

@@ -1,4 +1,4 @@
-"""`auto` for the excitation and the wander: sizes from the robot's answer, the limits and the box."""
+"""`auto` for the excitation and the wander: sizes from the robot's answer, limits and box."""
 
 from __future__ import annotations
 
@@ -79,7 +79,9 @@ class Sizing:
             self._own[:] = False
             for own, place in zip(self._own, controlled(settings), strict=True):
                 for joint in joints:
-                    own[[joint.position, joint.velocity or joint.position]] |= joint.position == place
+                    own[[joint.position, joint.velocity or joint.position]] |= (
+                        joint.position == place
+                    )
 
     def start_from(self, model: RoughModel) -> None:
         """Take what a cold start has found."""
@@ -98,7 +100,9 @@ class Sizing:
         settings = self._settings
         errors, commands = np.split(self._rows.take(), [len(error)], axis=1)
         motion = (self._own * (errors.std(axis=0) / self._small)).max(axis=1)
-        spare = np.minimum(commands - settings.vector("input_min"), settings.vector("input_max") - commands)
+        spare = np.minimum(
+            commands - settings.vector("input_min"), settings.vector("input_max") - commands
+        )
         grows = self.wanted & (motion < 1) & (spare.min(axis=0) > 0)
         factor = np.where(motion > _TOO_LARGE, 1 / _GROWTH, np.where(grows, _GROWTH, 1.0))
         self.amplitude = np.minimum(factor * self.amplitude, _MOST * settings.reach)

@@ -54,7 +54,11 @@ class Description:
             )
         reason = self._missing
         if arm:
-            kinds = (settings.objective_law, settings.noise_type) if settings else ("state", "estimated")
+            kinds = (
+                (settings.objective_law, settings.noise_type)
+                if settings
+                else ("state", "estimated")
+            )
             reason = arm.objection(self._settings.inputs, *kinds, self._settings.holds_position)
         return (None, f"robot_description is not used: {reason}") if reason else (arm, None)
 

@@ -28,13 +28,16 @@ class Easing:
         self._moves = []
 
     def add(self, way: Array, now: float, law: Law, fastest: Array) -> None:
-        """Begin a move by the n distances ``way``, no faster than the limits and ``fastest`` allow."""
+        """Begin a move by the n distances ``way``, within the limits and ``fastest``."""
         gain = law.gain
         if not (gain.move_time and way.any()):
             return
         seconds = max(gain.move_time, (_QUICKEST * np.abs(way) / fastest).max())
         friction = gain.mechanics.friction_size if gain.mechanics else 0.0
-        below, above = law.holding - self._range[0] - friction, self._range[1] - law.holding - friction
+        below, above = (
+            law.holding - self._range[0] - friction,
+            self._range[1] - law.holding - friction,
+        )
         needs = law.scaled((gain.move_inputs @ way[list(gain.memory.integral)]).T).T
         if len(self._moves) == _MOST_MOVES:
             start, length, oldest = self._moves.pop(0)
