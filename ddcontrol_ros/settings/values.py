@@ -199,7 +199,8 @@ class Settings(Table):
         That is a fifth of the way from the setpoint to the nearer edge of the box.
         """
         low, high, setpoint = map(self.vector, ("state_min", "state_max", "setpoint"))
-        near, far = np.sort([np.abs(setpoint - low), np.abs(high - setpoint)], axis=0)
+        ways = np.abs([setpoint - low, high - setpoint])
+        near, far = ways.min(axis=0), ways.max(axis=0)
         at_an_edge = near <= _STEP**2 * np.nan_to_num(far, posinf=0.0)
         return _STEP * np.where(at_an_edge, far, near)
 
