@@ -19,6 +19,7 @@ from .history import history
 from .init import init
 from .run import run
 from .summary import say
+from .tune import tune
 from .watch import watch
 
 app = typer.Typer(
@@ -29,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (demo, design, check, dissipativity, init, run, watch, history, export)
+_COMMANDS = (demo, design, check, dissipativity, init, tune, run, watch, history, export)
 _CONTROLS = (enable, disable, freeze, unfreeze, rollback, set_parameter, setpoint)
 for command in (*_COMMANDS, *_CONTROLS):
     # typer 0.9, which Jazzy installs, finds no option in an annotation that is still a string.

@@ -42,7 +42,7 @@ def watch(
         scene = watcher.scene
         if console.is_terminal and not once:
             live = Live(console=console, screen=True, auto_refresh=False)
-            with _keyboard() as typed, live:
+            with keyboard() as typed, live:
                 drawn = 0.0
                 while not stop and (key := typed()) != "q":
                     watcher.press(key)
@@ -61,7 +61,7 @@ def watch(
 
 
 @contextmanager
-def _keyboard() -> Iterator[Callable[[], str]]:
+def keyboard() -> Iterator[Callable[[], str]]:
     """A function that returns the key pressed since its last call, without waiting."""
     if not sys.stdin.isatty():
         yield str

@@ -35,6 +35,7 @@ class Client:
         self.namespace = "/" + namespace.strip("/")
         self.status: dict[str, Any] = {}
         self.design: dict[str, Any] = {}
+        self.designs: dict[Any, str] = {}
         self.diagnostics: dict[str, Any] = {}
         self.heard: dict[str, float] = {}  # when each node last reported, on the monotonic clock
         self.check: Callable[[], None] = lambda: None  # raises to end a wait early
@@ -61,6 +62,20 @@ class Client:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
+
+    @property
+    def advice(self) -> str:
+        """What synthesis last reported."""
+        report = self.diagnostics.get("synthesis")
+        return report.message if report else ""
+
+    def keep_designs(self) -> None:
+        """From now on, keep each design's document in `designs`, by its version."""
+
+        def keep(message: String) -> None:
+            self.designs[_document(message.data).get("version")] = message.data
+
+        self.node.create_subscription(String, "design", keep, qos.LATCHED_STREAM)
 
     def spin(self, seconds: float) -> None:
         """Take in messages for the given number of seconds."""

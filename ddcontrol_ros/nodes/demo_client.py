@@ -17,12 +17,12 @@ from ddcontrol_ros.nodes.process.processes import NODES
 
 
 class DemoClient(Client):
-    """`robot` is the simulator's newest status, and `designs` each document by its version."""
+    """`robot` is the simulator's newest status."""
 
     def __init__(self) -> None:
         super().__init__(name="demo")
         self.robot: dict[str, Any] = {}
-        self.designs: dict[Any, str] = {}
+        self.keep_designs()
         self.node.create_subscription(String, "simulator/status", self._on_robot, qos.LATCHED)
         self._push = self.node.create_publisher(Vector3, "simulator/push", qos.STREAM)
         self._setpoint = self.node.create_publisher(Float64MultiArray, "setpoint", qos.STREAM)
@@ -30,12 +30,6 @@ class DemoClient(Client):
 
     def __enter__(self) -> "DemoClient":
         return self
-
-    @property
-    def advice(self) -> str:
-        """What synthesis last reported."""
-        report = self.diagnostics.get("synthesis")
-        return report.message if report else ""
 
     def start(self, timeout: float) -> None:
         """Let a paused simulator go, once every node is up.
@@ -94,7 +88,3 @@ class DemoClient(Client):
 
     def _on_robot(self, message: String) -> None:
         self.robot = json.loads(message.data)
-
-    def _on_design(self, message: String) -> None:
-        super()._on_design(message)
-        self.designs[self.design.get("version")] = message.data

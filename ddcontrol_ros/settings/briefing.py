@@ -10,6 +10,7 @@ from ..signals.writer import Constant
 from .values import Settings
 
 _POSITION = re.compile(r"(?<![a-z])(positions?|pos|pose|angles?)(?![a-z])")
+_OTHER = re.compile("effort|torque|force|current|vel|speed")
 
 
 def limits_in_force(settings: Settings, safe_constants: Sequence[Constant] = ()) -> str:
@@ -43,6 +44,12 @@ def limits_in_force(settings: Settings, safe_constants: Sequence[Constant] = ())
         + (f", or {hang}" if settings.watchdog_timeout else "; NO WATCHDOG")
     )
     return "\n".join(lines)
+
+
+def names_positions(settings: Settings) -> bool:
+    """Tell whether the name of every input says that it commands a position, and nothing else."""
+    names = [name.lower() for name in settings.inputs]
+    return all(_POSITION.search(name) and not _OTHER.search(name) for name in names)
 
 
 def doubtful_safe_input(settings: Settings) -> str | None:
