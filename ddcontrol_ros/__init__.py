@@ -25,6 +25,7 @@ from .synthesis.dissipativity import Dissipativity, dissipativity
 from .synthesis.pipeline import audit, certify, design
 from .synthesis.result import Result
 from .validation.figures import LoopFigures
+from .validation.following import Pace
 from .validation.pid_loop import PidFigures
 
 #: The same as in package.xml, which a test holds it to.
@@ -45,6 +46,7 @@ __all__ = [
     "InputError",
     "LoopFigures",
     "Margins",
+    "Pace",
     "PidFigures",
     "PidGains",
     "PlantSet",

@@ -26,6 +26,8 @@ RENAMED = {
     "certificate.causes": "validation.causes",
     "certificate.diagnosis": "synthesis.diagnosis",
     "certificate.dissipativity": "synthesis.dissipativity",
+    "certificate.document:MAX_BYTES": "certificate.document_json:MAX_BYTES",
+    "certificate.document:MAX_DEPTH": "certificate.document_json:MAX_DEPTH",
     "certificate.findings": "synthesis.findings",
     "certificate.longer_memory": "validation.checks",
     "certificate.longer_memory:better_memory": "synthesis.structure_choice:better_memory",

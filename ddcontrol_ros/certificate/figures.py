@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..arrays import Array
 from ..solvers import PidGains
 from ..validation.figures import LoopFigures
 from ..validation.pid_loop import PidFigures
@@ -49,6 +50,30 @@ def loop_texts(loop: LoopFigures, sample_time: float | None) -> dict[str, str]:
         "delay": delay if loop.delay_margin < math.inf else "any",
         "peak": f"{loop.peak:.3g}",
     }
+
+
+def law_texts(design: Design) -> dict[str, str]:
+    """Write what a law holds beside its K: a pace, with the step that it gives, and a dead band."""
+    texts, pace, loop = {}, design.pace, design.loop
+    if pace and loop and loop.stable:
+        asked = f"{pace.asked:g} s asked for" if pace.asked else "chosen"
+        held = f"; limited by the {pace.limit}" if pace.limit else ""
+        texts["Settling time"] = f"{duration(loop.settling_time, 1.0)} ({asked}{held})"
+    if pace:
+        names = ", ".join(design.states[i] for i in design.memory.integral)
+        texts["Pace"] = (
+            f"a step of {names} is taken as a smooth move of {duration(pace.seconds, 1.0)}, or a "
+            "longer one if the limits need that"
+        )
+    if design.dead_band is not None:
+        texts["Dead band"] = f"{band_text(design.dead_band, design.inputs)}, added to the command"
+    return texts
+
+
+def band_text(band: Array, inputs: Sequence[str]) -> str:
+    """Write the dead band of each input that has one."""
+    sizes = [f"±{size:.3g} of {name}" for size, name in zip(band, inputs, strict=True) if size]
+    return ", ".join(sizes) or "none"
 
 
 def aligned(rows: Sequence[Sequence[str]], gap: int) -> list[str]:

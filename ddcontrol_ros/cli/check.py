@@ -64,7 +64,7 @@ def check(
         log = corrected(
             log, design.notes.get("input_shift", 0) if input_shift is None else input_shift
         )
-        log = _as_sliding(log, design)
+        log = _beyond_the_band(_as_sliding(log, design), design)
         agreement = effect(design, log.data, stride)
     agrees = None if agreement is None else bool(agreement.holds)
     if as_json:
@@ -86,6 +86,7 @@ def check(
         if agreement is not None:
             word, colour = ("DATA AGREE", "green") if agrees else ("DATA DO NOT AGREE", "red")
             summary.headline(word, agreement.reason, colour)
+        summary.say(summary.law_lines(design))
     if log is not None:
         summary.say(summary.data_lines(log), aside=as_json)
     raise typer.Exit(0 if certified and agrees is not False else NO_CERTIFICATE)
@@ -106,6 +107,21 @@ def _as_sliding(log: Log, design: Design) -> Log:
         return replace(log, notes=(*log.notes, note))
     notes = friction_notes(sliding, log.data, log.states, log.inputs)
     return replace(log, data=sliding.data, notes=(*log.notes, *notes))
+
+
+def _beyond_the_band(log: Log, design: Design) -> Log:
+    """Take the design's dead band out of the inputs, since its law makes up for just that one."""
+    from ..certificate.figures import band_text
+    from ..mechanics.dead_band import beyond_band
+    from .corrections import dead_band_in
+
+    if design.dead_band is None:
+        return log
+    own = dead_band_in(log.data, design.states, log.sample_time)
+    shown = "none" if own is None else band_text(own, log.inputs)
+    note = f"Took the design's dead band out of the inputs. These data show {shown}."
+    data = beyond_band(log.data.excerpt(), design.dead_band)
+    return replace(log, data=data, notes=(*log.notes, note))
 
 
 def _read(logs: list[Path], request: Request, design: Design) -> tuple[Log, int]:

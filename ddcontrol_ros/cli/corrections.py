@@ -1,23 +1,37 @@
-"""What `design` and `check` correct in a log after reading it: late inputs and dry friction."""
+"""What `design` and `check` correct in a log: late inputs, friction, a dead band."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from ..arrays import whole
+import numpy as np
+
+from ..arrays import Array, whole
+from ..certificate.figures import band_text
 from ..data import ArxStructure, Data
 from ..data.structure import MAX_DELAY
 from ..data.transforms import shifted
 from ..logs import Log
+from ..mechanics.dead_band import beyond_band, find_dead_band
 from ..mechanics.hindsight import smoothed_afterwards
+from ..mechanics.kinematics import find_joints
 from ..mechanics.recorded import SlidingLog, sliding_log
 from ..synthesis.attempt import too_large
 from ..validation.validator import Validator
 
 if TYPE_CHECKING:
     from .. import Design
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """Data to design from, sentences on what was taken out, and `Choice.carried` for that."""
+
+    data: Data
+    notes: tuple[str, ...] = ()
+    carried: dict[str, Any] = field(default_factory=dict)
 
 
 def corrected(log: Log, input_shift: int) -> Log:
@@ -60,8 +74,50 @@ def without_friction(
     found = sliding_log(data, states, sample_time, feedforward, expected)
     if found is None:
         return None
-    validator = Validator.of(data.excerpt(), ArxStructure(data.n, data.m))
-    return None if validator.fault else found
+    return None if _faulty(data) else found
+
+
+def dead_band_in(data: Data, states: Sequence[str], sample_time: float) -> Array | None:
+    """Return each input's dead band, or None. In a joint, the same effect counts as friction."""
+    if too_large(data):
+        return None
+    raw = data.excerpt()
+    with np.errstate(all="ignore"):
+        if find_joints(states, [x for x, _ in raw.episodes or ()], sample_time):
+            return None
+        band = find_dead_band(raw)
+    return None if band is None or _faulty(data) else band
+
+
+def without_band(data: Data, band: Array, inputs: Sequence[str]) -> Corrected:
+    """Return the data with the part of each input that lies beyond its ``band``."""
+    note = (
+        f"Commands within a dead band do nothing: {band_text(band, inputs)}. It is taken out of "
+        "the inputs, so the verdict is for the plant beyond it."
+    )
+    return Corrected(
+        beyond_band(data.excerpt(), band), (note, *_excerpt_notes(data)), {"dead_band": band}
+    )
+
+
+def as_the_learner_would(
+    data: Data,
+    names: tuple[Sequence[str], Sequence[str]],
+    sample_time: float,
+    feedforward: str,
+    expected: bool = False,
+) -> Corrected:
+    """Take out the joints' dry friction or else, for a learned feedforward, a dead band."""
+    learned = feedforward == "learned"
+    if sliding := without_friction(data, names[0], sample_time, learned, expected):
+        notes = tuple(friction_notes(sliding, data, *names))
+        return Corrected(sliding.data, notes, carried_by(sliding, feedforward))
+    band = dead_band_in(data, names[0], sample_time) if learned else None
+    return Corrected(data) if band is None else without_band(data, band, names[1])
+
+
+def _faulty(data: Data) -> bool:
+    return bool(Validator.of(data.excerpt(), ArxStructure(data.n, data.m)).fault)
 
 
 def has_friction(design: Design) -> bool:
@@ -93,7 +149,10 @@ def friction_notes(
         f"Found dry friction, in the input's unit: {', '.join(sizes)}. It is taken out of the "
         "inputs, so the verdict is for the plant while its joints slide."
     ]
-    raw = logged.excerpt()
-    if raw.samples < logged.samples:
-        notes.append(f"That needs raw samples, so only the newest {raw.samples:,} are used.")
-    return notes
+    return [*notes, *_excerpt_notes(logged)]
+
+
+def _excerpt_notes(logged: Data) -> list[str]:
+    count = logged.excerpt().samples
+    note = f"That needs raw samples, so only the newest {count:,} are used."
+    return [note] * (count < logged.samples)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Optional
 
@@ -80,8 +81,9 @@ def design(
         "P,I,D", "The gains that run now, once for each input: judge them, and compare.")] = None,
     pair: Annotated[Names, _option(
         "A,B", "PID: the state that each input controls. Default: in order.")] = None,
-    settling_time: Annotated[Optional[float], _option(
-        "S", "PID: the gentlest gains with which a step stays within 5 % by then.")] = None,
+    settling_time: Annotated[Text, _option(
+        "S|auto", "In place of weights: a step stays within 5 % by then, and a load leaves no "
+        "error. auto chooses a brisk time.")] = None,
     derivative_filter: Annotated[Optional[float], _option(
         "S", "PID: the time constant of the derivative's filter. Default: none.")] = None,
     robot_description: Annotated[Text, _option(
@@ -95,6 +97,7 @@ def design(
     import ddcontrol_ros as dd
 
     from ..logs import Request, read_log
+    from ..synthesis.settling import _LEAST, Bandwidth
     from ..validation.validator import Background
     from . import corrections, problem, summary
     from .arm import linearised_log
@@ -108,14 +111,14 @@ def design(
     asked: dict[str, Any] = {"gamma": gamma, "decay": decay, "peak": peak}
     asked |= {k: numbers_in(text, f"--{k}") for k, text in texts.items() if text is not None}
     present = typed_gains(pid)
-    if gain and (present or law not in (None, "state")):
-        raise InputError("--gain designs nothing, so give it without --law and --pid")
+    if gain and (present or settling_time or law not in (None, "state")):
+        raise InputError("--gain designs nothing: give it without --law, --pid or --settling-time")
     asked |= {"law": "state" if gain else law or given.get("objective.law") or law_of(present)}
-    asked |= {"pair": names_in(pair) or None, "settling_time": settling_time}
-    asked |= {"derivative_filter": derivative_filter}
+    asked |= {"pair": names_in(pair) or None, "derivative_filter": derivative_filter}
+    asked |= {"settling_time": problem.settling_time_in(settling_time)}
     goal = problem.Goal(
         objective, **asked, spare_delay=spare_delay, worst_case=worst_case or None
-    ).over(given)
+    ).over(given, settles=bool(settings and settings.settles and not gain))
     if pair and goal.law == "state" and not present:
         raise InputError("--pair needs --law pi, pd or pid")
     stored = problem.stored_design(Path(gain)) if gain and gain.endswith(".json") else None
@@ -129,7 +132,8 @@ def design(
         given |= {"states": stored.states, "inputs": stored.inputs}
         given["sample_time"] = stored.sample_time
         given.setdefault("wrap", stored.notes.get("wrap"))
-    if auto or ((urdf or goal.law != "state") and noise is None and "noise.type" not in given):
+    free = urdf or goal.law != "state" or goal.settles
+    if auto or (free and noise is None and "noise.type" not in given):
         given = {"lags": "auto", "delay": "auto"} | given
     memory: dict[str, Any] = {
         "lags": count_in(given.get("lags", 1) if lags is None else lags, "--lags"),
@@ -166,9 +170,12 @@ def design(
     how_run = settings, goal.law or "state", model.name
     arm, of_arm = linearised_log(log, urdf, *how_run) if urdf else (None, [])
     data = arm.data if arm else data
+    fits = settings and (settings.n, settings.m) == (data.n, data.m)
+    if stored and stored.pace and not (objective or texts["q"] or texts["r"]):
+        goal = replace(goal, settling_time=stored.pace.asked or stored.pace.seconds)
     task: dict[str, Any] = {
         "noise": model,
-        "objective": goal.objective(data, log.states),
+        "objective": goal.objective(data, log.states, settings if fits else None),
         "integral": problem.integrated(names_in(integral) or given.get("integral", ()), log.states),
         "names": (log.states, log.inputs),
         "sample_time": log.sample_time,
@@ -176,7 +183,7 @@ def design(
     }
     notes, tried, stride = [*corrections.hindsight_notes(log), *goal.notes(), *of_arm], [], 1
     carried: dict[str, Any] = {}
-    feedforward = "learned" if urdf else given.get("feedforward", "steady")
+    feedforward = "learned" if urdf or goal.settles else given.get("feedforward", "steady")
     if gain is None:
         best_effort = best_effort or given.get("synthesis.accept") == "best_effort"
         solver = solver or given.get("synthesis.solver", "auto")
@@ -202,15 +209,20 @@ def design(
         if K is None:
             raise InputError(f"{gain} holds no gain")
         expected = bool(stored and corrections.has_friction(stored))
-        if (auto or expected) and model.name == "estimated":
-            how = (log.states, log.sample_time, feedforward == "learned", expected)
-            if sliding := corrections.without_friction(data, *how):
-                notes += corrections.friction_notes(sliding, data, log.states, log.inputs)
-                carried = corrections.carried_by(sliding, feedforward)
-                data = sliding.data
-        result = dd.certify(data, K, **task)
+        plain = corrections.Corrected(data)
+        if stored and stored.dead_band is not None:
+            plain = corrections.without_band(data, stored.dead_band, log.inputs)
+        elif (auto or expected) and model.name == "estimated":
+            how = task["names"], log.sample_time, feedforward, expected
+            plain = corrections.as_the_learner_would(data, *how)
+        notes += plain.notes
+        carried = plain.carried
+        result = dd.certify(plain.data, K, **task)
+        if stored and stored.pace:
+            behind = Bandwidth(_LEAST / stored.pace.seconds, stored.pace.limit)
+            result = replace(result, bandwidth=behind)
 
-    notes += summary.left_out_notes(result)
+    notes += [*summary.left_out_notes(result), *problem.step_notes(result)]
     step = float(f"{log.sample_time * stride:.12g}") if stride > 1 else log.sample_time
     if result.outliers:
         notes.insert(0, f"Left out {result.outliers:,} outlier{'s' * (result.outliers > 1)}.")
@@ -218,8 +230,10 @@ def design(
     done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
     done |= {"wrap": list(log.wrap)} if log.wrap else {}
     done |= summary.diagnosis_notes(result) | summary.model_notes(result)
-    mechanics = carried.pop("mechanics", None)
-    document = document.replace(notes={**document.notes, **done, **carried}, mechanics=mechanics)
+    done |= {"feedforward": feedforward} if result.pace else {}
+    law_parts = {name: carried.get(name) for name in ("mechanics", "dead_band")}
+    done |= {name: value for name, value in carried.items() if name not in law_parts}
+    document = document.replace(notes=document.notes | done, **law_parts)
     if present:
         document = with_audit(document, audited(result, present, goal.pair_in(log.states)))
     if out:

@@ -159,7 +159,7 @@ def _document(path: Path) -> tuple[Design, str]:
 
 
 def _text(path: Path) -> str:
-    from ..certificate.document import MAX_BYTES
+    from ..certificate.document_json import MAX_BYTES
 
     with path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)

@@ -59,10 +59,14 @@ def history(
             line = {"entry": number, **vars(entry), "status": status, "design": document}
             typer.echo(json.dumps(line))
     else:
-        say([f"{'entry':>5}  {'time (UTC)':<19}  {'version':>7}  {'status':<12}  cause"])
+        times = [_settling_time(entry.design) for entry in entries]
+        settles = [f"{time:>9}  " * any(times) for time in ("settles", *times)]
+        say(
+            [f"{'entry':>5}  {'time (UTC)':<19}  {'version':>7}  {'status':<12}  {settles[0]}cause"]
+        )
         say(
             f"{number:>5}  {entry.time[:19].replace('T', ' ')}  {entry.version:>7}  "
-            f"{status:<12}  " + " ".join(entry.cause.split())
+            f"{status:<12}  {settles[number]}" + " ".join(entry.cause.split())
             for number, (entry, status) in enumerate(zip(entries, statuses, strict=True), 1)
         )
 
@@ -110,6 +114,14 @@ def _status(design: dict[str, Any] | None, verdicts: Verdicts) -> str:
         return str(verdicts.of(design.get("K")) or design["status"])
     except (TypeError, ValueError):
         return "damaged"
+
+
+def _settling_time(design: Any) -> str:
+    """Return the predicted time of a design with a pace, and nothing for any other."""
+    try:
+        return f"{design['loop']['settling_time']:.3g} s" if design["pace"] else ""
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return ""
 
 
 def require_sound(design: dict[str, Any], verdicts: Verdicts) -> None:

@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import ddcontrol_ros as dd
 
-from ..arrays import Array
+from ..arrays import Array, number
 from ..errors import InputError
 from ..solvers.pid import LAWS
 from .options import numbers_in
+
+if TYPE_CHECKING:
+    from ..settings import Settings
 
 _APPLIES = {
     "lqr": ("q", "r", "worst_case"),
@@ -22,6 +25,8 @@ _APPLIES = {
     "hinf": ("q", "r", "c", "d", "e", "gamma"),
     "stabilize": ("decay",),
 }
+# What a settling time takes the place of.
+_OF_WEIGHTS = ("type", "q", "r", "c", "d", "e", "gamma", "decay", "worst_case")
 _OF_A_PID = ("pair", "settling_time", "derivative_filter")
 
 
@@ -43,11 +48,19 @@ class Goal:
     spare_delay: float | None = None
     law: str | None = None
     pair: Sequence[str | int] | None = None
-    settling_time: float | None = None
+    settling_time: float | str | None = None
     derivative_filter: float | None = None
 
-    def over(self, config: dict[str, Any]) -> Goal:
-        """Fill in from a config what the options leave open, and refuse what does not apply."""
+    @property
+    def settles(self) -> bool:
+        """Whether a gain on all of ξ is to meet a settling time."""
+        return self.law == "state" and self.settling_time is not None
+
+    def over(self, config: dict[str, Any], settles: bool = False) -> Goal:
+        """Fill in from a config what the options leave open, and refuse what does not apply.
+
+        If the config ``settles``, so does the goal, unless an option asks for weights.
+        """
         implied = "stabilize" if self.decay is not None else "lqr"
         kind = (self.type or config.get("objective.type", implied)).strip().lower()
         kind = "stabilize" if kind == "stabilise" else kind
@@ -60,6 +73,16 @@ class Goal:
             raise InputError(f"--objective is for --law state; a {law.upper()} rejects a load")
         values: dict[str, Any] = {"type": kind, "law": law}
         own = (*_APPLIES[kind], "pattern") if law == "state" else _OF_A_PID
+        weights = [name for name in _OF_WEIGHTS if getattr(self, name) is not None]
+        if law == "state" and weights and self.settling_time:
+            option = {"type": "objective"}.get(weights[0], weights[0]).replace("_", "-")
+            raise InputError(f"--settling-time takes the place of --{option}: give one of them")
+        if law != "state" and self.settling_time == "auto":
+            raise InputError(
+                f"--settling-time auto is for --law state; a {law.upper()} needs seconds"
+            )
+        if timed := law == "state" and (self.settling_time or (settles and not weights)):
+            own = ("settling_time", "pattern")
         for name in (field.name for field in fields(self)[1:]):
             applies = name in (*own, "peak", "spare_delay")
             if name == "law":
@@ -76,6 +99,8 @@ class Goal:
             raise InputError("give the weights --q and --r, or the output --c and --d, not both")
         if self.d is not None and self.c is None:
             raise InputError("--d needs --c")
+        if timed and not self.settling_time:
+            values["settling_time"] = values["settling_time"] or "auto"
         if self.peak is None:  # In a config, 0 asks for none.
             values["peak"] = values["peak"] or None
         return replace(self, **values)
@@ -84,17 +109,28 @@ class Goal:
         """Return the place of each input's state, or nothing for the usual pairing."""
         return _places_of([] if self.pair is None else list(self.pair), states, "--pair")
 
-    def objective(self, data: dd.Data, states: Sequence[str] = ()) -> Any:
-        """Build the objective. A weight that is not given is 1/variance of its signal."""
+    def objective(
+        self, data: dd.Data, states: Sequence[str] = (), robot: Settings | None = None
+    ) -> Any:
+        """Build the objective. A weight that is not given is 1/variance of its signal.
+
+        A settling time keeps to the input limits of ``robot``, for a usual step in its box.
+        """
         n, m = data.n, data.m
         shared: dict[str, Any] = {
             "pattern": shaped(self.pattern, "--pattern", rows=m),
             "peak": self.peak,
             "spare_delay": self.spare_delay,
         }
+        seconds = None if isinstance(self.settling_time, str) else self.settling_time
         if self.law in LAWS:
-            times = self.settling_time, self.derivative_filter or 0.0
+            times = seconds or None, self.derivative_filter or 0.0
             return dd.PID(self.law, self.pair_in(states), *times, **shared)
+        if self.settles and robot:
+            limits = [robot.vector("input_min"), robot.vector("input_max")]
+            return dd.Settling(seconds, limits, robot.usual_step, **shared)
+        if self.settles:
+            return dd.Settling(seconds, **shared)
         if self.type == "stabilize":
             return dd.Stabilize(1.0 if self.decay is None else self.decay, **shared)
         usual = np.where(data.std > 0, data.std, 1.0) ** -2.0
@@ -113,6 +149,8 @@ class Goal:
     def notes(self) -> list[str]:
         """Say which weights were assumed or ignored."""
         given = {"--q": self.q is not None, "--r": self.r is not None}
+        if self.settles:
+            return []
         if self.type == "stabilize" or self.law in LAWS:
             what = "a PID" if self.law in LAWS else "stabilize"
             return [f"Weights play no part in {what}."] * any(given.values())
@@ -120,6 +158,39 @@ class Goal:
         return [f"Without {unset}, signals are weighted by 1/variance."] * (
             bool(unset) and self.c is None
         )
+
+
+def settling_time_in(text: str | None) -> float | str | None:
+    """Read ``--settling-time``: seconds, or auto."""
+    if text is None or text.strip().lower() == "auto":
+        return text and "auto"
+    try:
+        return number(float(text), "--settling-time", strict=True)
+    except ValueError:
+        raise InputError(
+            f"--settling-time takes seconds above 0, or auto, got {text!r:.40}"
+        ) from None
+
+
+def step_notes(result: dd.Result) -> list[str]:
+    """Say which step a settling time speaks of."""
+    objective, outputs = result.objective, list(result.memory.integral)
+    if not (isinstance(objective, dd.Settling) and result.pace):
+        return []
+    limited = objective.input_range is not None and np.isfinite(objective.input_range).any()
+    sizes = [
+        f"{objective.step[i]:.3g} in {result.names[0][i]}"
+        for i in outputs
+        if limited and np.isfinite(objective.step[i])
+    ]
+    if sizes:
+        return [
+            f"The settling time allows for the input limits up to a step of {', '.join(sizes)}."
+        ]
+    return [
+        "The settling time is that of a step which reaches no input limit. To allow for those, "
+        "give a --config with input_min, input_max, state_min and state_max."
+    ]
 
 
 def noise_model(text: str, subspace: Array | None, n: int) -> Any:

@@ -14,7 +14,7 @@ from ..data.transforms import shifted
 from ..errors import InputError
 from ..synthesis.automatic import Choice, design_automatically
 from ..validation.causes import CURABLE, Cause
-from .corrections import carried_by, friction_notes, without_friction
+from .corrections import Corrected, as_the_learner_would
 
 #: Factors on the inputs' weights.
 _PRICES = (10, 100)
@@ -41,20 +41,17 @@ class Task:
     prepared: bool = False
 
     def run(self) -> Choice:
-        """Design. Under `--auto`, that is for the sliding plant if the log shows dry friction."""
-        if not self.auto:
-            return Choice(dd.design(self.data, **self.arguments), 1, ())
-        names = self.arguments["names"]
-        sliding = None
-        if self.arguments["noise"].name == "estimated" and not self.prepared:
-            learned = self.feedforward == "learned"
-            sliding = without_friction(self.data, names[0], self.arguments["sample_time"], learned)
-        data = sliding.data if sliding else self.data
-        choice = design_automatically(data, may_slow=self.may_slow, **self.arguments)
-        if sliding is None:
-            return choice
-        notes = (*friction_notes(sliding, self.data, *names), *choice.notes)
-        return replace(choice, notes=notes, carried=carried_by(sliding, self.feedforward))
+        """Design. `--auto` and a settling time first take friction or a dead band out."""
+        arguments, plain = self.arguments, Corrected(self.data)
+        corrects = self.auto or isinstance(arguments["objective"], dd.Settling)
+        if corrects and arguments["noise"].name == "estimated" and not self.prepared:
+            how = arguments["names"], arguments["sample_time"], self.feedforward
+            plain = as_the_learner_would(self.data, *how)
+        if self.auto:
+            choice = design_automatically(plain.data, may_slow=self.may_slow, **arguments)
+        else:
+            choice = Choice(dd.design(plain.data, **arguments), 1, ())
+        return replace(choice, notes=(*plain.notes, *choice.notes), carried=plain.carried)
 
     def changed(self, **arguments: Any) -> Task:
         """Return the task with other arguments, and without best effort."""

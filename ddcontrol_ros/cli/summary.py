@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..certificate.figures import aligned, bound_text, margin_text
+from ..certificate.figures import aligned, bound_text, law_texts, margin_text
 from .arm import arm_lines
 from .margins import margin_lines
 from .pid import pid_lines
@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _PLAIN_LAW = "u = Kx about the operating point (python-control's u = -Kx has the other sign)"
+_NOT_THE_LAW = (
+    "K alone is not this law. Write it with --out, and run it by `ddcontrol export` or as "
+    "initial_design."
+)
 _COLOURS = {"certified": "green", "best_effort": "yellow"}
 
 
@@ -66,11 +70,17 @@ def show_design(
     word += f" ({design.status})" * (design.K is None)
     headline(word, design.reason, _COLOURS.get(design.status, "red"))
     sections = [] if design.pid else [_gain(design)]
-    sections += [pid_lines(design), arm_lines(design), _model(design)]
+    sections += [law_lines(design), pid_lines(design), arm_lines(design), _model(design)]
     sections += [_figures(design), margin_lines(design)]
     sections += [_witness(result)] if verbose else []
     sections += [data_lines(log, notes), advice_lines(result, remedies, verbose)]
     say(line for section in sections if section for line in ("", *section))
+
+
+def law_lines(design: Design) -> list[str]:
+    """Describe what the law holds beside its K."""
+    texts = {} if design.K is None else law_texts(design)
+    return [f"{name}: {text}" for name, text in texts.items()]
 
 
 def advice_lines(result: Result, remedies: Sequence[str] = (), verbose: bool = True) -> list[str]:
@@ -133,12 +143,11 @@ def _gain(design: Design) -> list[str]:
     ]
     flat = ", ".join(repr(float(f"{k:.8g}")) for k in design.K.ravel())
     law = "w = Kx, the arm's linearised input" if design.follows_pose else _PLAIN_LAW
+    last = _NOT_THE_LAW if law_texts(design) else f"K, row by row: [{flat}]"
     return [
         f"Gain, for {law}:",
         *aligned(table, 2),
-        *textwrap.wrap(
-            f"K, row by row: [{flat}]", _WIDTH, initial_indent="  ", subsequent_indent="    "
-        ),
+        *textwrap.wrap(last, _WIDTH, initial_indent="  ", subsequent_indent="    "),
     ]
 
 
@@ -151,7 +160,7 @@ def _figures(design: Design) -> list[str]:
     lines = []
     if design.margin is not None and not math.isnan(design.margin):
         lines.append(f"Margin: {margin_text(design.margin)} (the data are informative above 1)")
-    if design.gamma is not None and design.certified:
+    if design.gamma is not None and design.certified and not design.pace:
         lines.append(f"Guaranteed norm: {bound_text(design.gamma)}")
     if (design.lags > 1 or design.delay) and not design.pid:
         lines.append(f"Memory: lags {design.lags}, delay {design.delay}")

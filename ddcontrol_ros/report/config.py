@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..certificate.document import FORMAT, Design
 from ..errors import InputError
 from ..plants import QuadraticBound
 from ..settings import Settings, write_parameters
 from ..settings.table import MAX_WINDOW, MAX_WINDOW_VALUES
 from ..signals import Signal
-from ..solvers import H2, LQR, PID, Hinf, Stabilize
+from ..solvers import H2, LQR, PID, Hinf, Settling, Stabilize
 from .context import ReportContext
 from .drawing import printable
 
@@ -34,11 +36,13 @@ def config(context: ReportContext, settings: Settings | None) -> str:
     offers: list[tuple[str, dict[str, Any]]] = []
     if design.K is not None:
         law = {"lags": memory.lags, "delay": memory.delay, "integral": memory.integral}
-        if design.follows_pose:  # Its K is no law without the rigid body.
-            remarks.append("To run this design, set initial_design to the file that --out wrote.")
-        elif context.certified:
+        if context.certified and design.format == FORMAT:
             values |= law | {"initial_gain": design.K.ravel().tolist(), "initial_design": None}
-        elif settings is None:
+        elif context.certified:
+            values |= law | _whole_law(design, values)
+            if tuple(values["states"]) != design.states or tuple(values["inputs"]) != design.inputs:
+                remarks.append("Replace each of them throughout: initial_design names them too.")
+        elif settings is None and design.format == FORMAT:
             warning = "Not certified: the controller would apply this gain as it stands."
             offers.append((warning, {"initial_gain": design.K.ravel().tolist()}))
     if settings is None and context.tractable and not design.follows_pose:
@@ -51,6 +55,15 @@ def config(context: ReportContext, settings: Settings | None) -> str:
         lines = write_parameters(offered).splitlines()[2:]
         text += f"\n    # {remark}\n" + "".join(f"    # {line[4:]}\n" for line in lines)
     return "".join(f"# {printable(remark)}\n" for remark in remarks) + text
+
+
+def _whole_law(design: Design, values: dict[str, Any]) -> dict[str, Any]:
+    """Return the parameters that run a design whose K alone would be another law."""
+    named = design.replace(states=tuple(values["states"]), inputs=tuple(values["inputs"]))
+    document = json.dumps(json.loads(named.to_json()), separators=(",", ":"))
+    feedforward = "learned" if design.pace else design.notes.get("feedforward")
+    law = {"initial_gain": None, "initial_design": document}
+    return law | ({"feedforward": feedforward} if feedforward else {})
 
 
 def _of_design(name: str) -> bool:
@@ -104,6 +117,8 @@ def _objective(context: ReportContext) -> dict[str, Any]:
     if isinstance(objective, PID):
         values = {name: getattr(objective, name) for name in ("law", "pair", "settling_time")}
         values["derivative_filter"] = objective.derivative_filter
+    elif isinstance(objective, Settling):
+        values = {"settling_time": objective.seconds or "auto"}
     elif isinstance(objective, Stabilize):
         values["decay"] = objective.decay
     elif isinstance(objective, LQR):
@@ -148,6 +163,8 @@ def _offers(context: ReportContext) -> list[tuple[str, dict[str, Any]]]:
         u = samples.values[:, n:]
         low = _rounded(np.nanmin(u, axis=0))
         high = _rounded(np.nanmax(u, axis=0))
+        if (band := context.design.dead_band) is not None:  # The samples are of what lies beyond.
+            low, high = (_rounded(each + np.sign(each) * band) for each in (low, high))
         if all(a < b and a <= c <= b for a, b, c in zip(low, high, mean[n:], strict=True)):
             limits = {"input_min": low, "input_max": high}
             offers.append(("The range of the recorded inputs. Set your robot's limits.", limits))

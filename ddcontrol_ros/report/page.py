@@ -26,6 +26,7 @@ from .poles import poles
 from .residuals import residuals
 from .response import response
 from .signals import signals
+from .step import step_picture
 from .verdict import head
 from .witness import witness
 
@@ -97,6 +98,7 @@ def _sections(context: ReportContext, settings: Settings | None) -> dict[str, An
             "excitation": stepwise and excitation(context),
             "poles": None,
             "response": None,
+            "step": step_picture(context),
             "frequency": None,
             "growth": stepwise and growth(context),
             "config": config(context, settings),
@@ -107,7 +109,8 @@ def _sections(context: ReportContext, settings: Settings | None) -> dict[str, An
             sections["poles"] = poles(context, members, gain, found)
             if context.gain is not None:
                 sections["frequency"] = frequency(context, plants, context.gain)
-            if (context.certified or not context.blind) and not context.design.pid:
+            drawn = context.design.pid or sections["step"]
+            if (context.certified or not context.blind) and not drawn:
                 sections["response"] = response(context, plants, members, gain, found)
     return sections
 

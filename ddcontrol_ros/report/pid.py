@@ -60,7 +60,7 @@ def steps_figure(context: ReportContext) -> Figure | None:
     # A loop that hardly settles must not squeeze the other into a corner.
     times = [time for _, time, _ in stable]
     time = np.linspace(0, max(min(1.5 * max(times), 5 * min(times)), 20 * context.step), _POINTS)
-    members = [PidPlant(plant, context.step) for plant in _members(context, plants)]
+    members = [PidPlant(plant, context.step) for plant in members_of(context, plants)]
     count = min(len(design.inputs), _MOST_LOOPS)
     figure, axes = grid(count, [1, 1], 2.2 if count == 1 else 1.4, gap=0.6)
     for loops, _, colour in stable:
@@ -71,7 +71,7 @@ def steps_figure(context: ReportContext) -> Figure | None:
             for each, curves, cause in zip(
                 row, answers[:, :, j].swapaxes(0, 1), causes, strict=True
             ):
-                _band(each, time, curves, colour)
+                band(each, time, curves, colour)
                 each.set(title=f"{state} after a step of 1 in {cause}", xlim=(0, time[-1]))
     for row in axes:
         row[0].axhspan(0.95, 1.05, color=GREY, alpha=0.12, linewidth=0)
@@ -81,7 +81,7 @@ def steps_figure(context: ReportContext) -> Figure | None:
     return figure
 
 
-def _members(context: ReportContext, plants: PlantSet) -> list[Predictor]:
+def members_of(context: ReportContext, plants: PlantSet) -> list[Predictor]:
     """Return the likeliest plant, then plants on the set's boundary."""
     centre, n = Predictor.of(plants), plants.memory.n
     drawn = plants.sample(np.random.default_rng(0), _MEMBERS)
@@ -105,7 +105,7 @@ def _answers(members: list[PidPlant], loops: Sequence[PidGains], samples: Array)
     )
 
 
-def _band(axes: Axes, time: Array, curves: Array, colour: str) -> None:
+def band(axes: Axes, time: Array, curves: Array, colour: str) -> None:
     reach = 2 * np.abs(curves[0]).max()  # A plant that is barely stable must not stretch the axes.
     low, high = (each.clip(-reach, reach) for each in (curves.min(axis=0), curves.max(axis=0)))
     axes.fill_between(time, low, high, color=colour, alpha=0.2, linewidth=0)

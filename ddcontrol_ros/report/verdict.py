@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..certificate import Design
-from ..certificate.figures import bound_text, loop_texts, margin_text
-from ..solvers import LQR, PID, Stabilize
+from ..certificate.figures import bound_text, duration, law_texts, loop_texts, margin_text
+from ..solvers import LQR, PID, Settling, Stabilize
 from .context import ReportContext
 from .drawing import figure_text, radius_text
 
@@ -146,12 +146,15 @@ def _likeliest_tiles(design: Design) -> list[tuple[str, str, str]]:
 def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
     design = context.design
     tiles = []
+    if design.pace and design.loop and design.loop.stable:
+        remark = f"{design.pace.asked:g} s asked for" if design.pace.asked else "chosen"
+        tiles.append(("Settling time", duration(design.loop.settling_time, 1.0), remark))
     if design.plants is not None and design.margin is not None:
         remark = "above 1 is needed"
         if design.margin > 1 and not context.certified:
             remark = "enough; the obstacle is another"
         tiles.append(("Margin", margin_text(design.margin), remark))
-    if context.certified and design.gamma and design.goal:
+    if context.certified and design.gamma and design.goal and not design.pace:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
         tiles.append((f"Guaranteed {norm} norm", bound_text(design.gamma), "for every plant"))
     if context.radius is not None:
@@ -185,6 +188,9 @@ def _request(context: ReportContext) -> list[tuple[str, str]]:
         time = objective.settling_time
         goal = f"the {objective.law.upper()} that rejects a load best"
         goal = f"the gentlest {objective.law.upper()} that settles in {time:g} s" if time else goal
+    elif isinstance(objective, Settling):
+        time = objective.seconds
+        goal = f"a step settles in {time:g} s" if time else "a brisk settling time"
     elif isinstance(objective, Stabilize):
         goal = f"spectral radius below {objective.decay:g}"
     else:
@@ -202,6 +208,7 @@ def _request(context: ReportContext) -> list[tuple[str, str]]:
         pairs = zip(friction, design.inputs, strict=True)
         sizes = ", ".join(f"{figure_text(size, 3)} of {name}" for size, name in pairs if size)
         lines.append(("Dry friction", f"{sizes}, in the input's unit; taken out of the inputs"))
+    lines += law_texts(design).items()
     if design.memory.integral:
         lines.append(
             ("Integral action", ", ".join(design.states[i] for i in design.memory.integral))

@@ -33,7 +33,7 @@ _SPARE = 5
 class Choice:
     """A result, for a sample time ``stride`` times the log's, with sentences on each choice.
 
-    ``carried`` holds the "mechanics" of its design, and further entries for its notes.
+    ``carried`` holds the "mechanics" or "dead_band" of its design, and entries for its notes.
     """
 
     result: Result

@@ -49,9 +49,10 @@ class Pace:
         """Read what `to_dict` gave. Raises `InputError`."""
         if not isinstance(values, dict) or values.get("limit") not in (None, *LIMITS):
             raise InputError(f"pace must be a dict with a known limit, got {values!r:.60}")
-        asked = values.get("asked") and number(values["asked"], "pace.asked", strict=True)
-        seconds = number(values["seconds"], "pace.seconds", strict=True)
-        return cls(seconds, asked or None, values.get("limit"))
+        asked = values.get("asked")
+        asked = None if asked is None else number(asked, "pace.asked", strict=True)
+        seconds = number(values.get("seconds"), "pace.seconds", strict=True)
+        return cls(seconds, asked, values.get("limit"))
 
 
 def least_jerk(elapsed: Array | float, seconds: Array | float) -> Array:
@@ -134,22 +135,30 @@ class Following:
 
         Each is the worst over a step of each output alone.
         """
-        count, times = len(self.outputs), np.array(lengths)
-        samples = min(_LONGEST, 1 + round(_WATCHED * times.max() / self._step))
-        move = least_jerk(self._step * np.arange(samples)[:, None], times)
-        past, on_sums = self.past(), loop.K[:, self._memory.measured :]
-        bias = (past[self._memory.size :] - loop.K @ past[: self._memory.size]).reshape(
-            -1, 3, count
-        )
-        pushes = np.einsum("mkp,ktl->tmlp", bias, move)
-        pushes -= np.einsum("mp,tl->tmlp", on_sums, np.cumsum(move[0], axis=0) - move[0])
-        A, B, law, states = loop.realised
-        closed, read = A + B @ law, states[self.outputs]
-        state, seen = np.zeros((len(A), len(times) * count)), []
-        for push in pushes.reshape(samples, B.shape[1], -1):
-            seen.append(read @ state)
-            state = closed @ state + B @ push
-        error = np.einsum("tplp->tlp", np.reshape(seen, (samples, count, -1, count))) - 1
+        samples = min(_LONGEST, 1 + round(_WATCHED * max(lengths) / self._step))
+        outputs = self.paths(loop, lengths, samples)[:, : len(self.outputs)]
+        error = np.einsum("tplp->tlp", outputs) - 1
         outside = (np.abs(error) > SETTLED).any(axis=2)
         settled = samples - outside[::-1].argmax(axis=0)
         return self._step * settled, error.max(axis=(0, 2)).clip(min=0)
+
+    def paths(self, loop: Loop, lengths: Sequence[float], samples: int) -> Array:
+        """Return the p outputs and then the m inputs of ``loop``, as each output moves by 1.
+
+        The axes are the samples, those signals, the move's lengths, and the output that moves.
+        """
+        count, size = len(self.outputs), self._memory.size
+        move = least_jerk(self._step * np.arange(samples)[:, None], np.array(lengths))
+        past, on_sums = self.past(), loop.K[:, self._memory.measured :]
+        bias = (past[size:] - loop.K @ past[:size]).reshape(-1, 3, count)
+        pushes = np.einsum("mkp,ktl->tmlp", bias, move)
+        pushes -= np.einsum("mp,tl->tmlp", on_sums, np.cumsum(move[0], axis=0) - move[0])
+        A, B, law, states = loop.realised
+        closed, read = A + B @ law, np.vstack([states[self.outputs], law])
+        state, seen = np.zeros((len(A), len(lengths) * count)), []
+        for push in pushes.reshape(samples, B.shape[1], -1):
+            seen.append(read @ state)
+            state = closed @ state + B @ push
+        paths = np.reshape(seen, (samples, len(read), -1, count))
+        paths[:, count:] += pushes
+        return paths

@@ -49,6 +49,7 @@ CHAPTERS = {
         Entry("LQR"),
         Entry("H2", "from_weights"),
         Entry("Hinf", "from_weights"),
+        Entry("Settling"),
         Entry("PID"),
         Entry("PidGains"),
     ],
@@ -57,7 +58,7 @@ CHAPTERS = {
             "Result",
             "status certified K P gamma margin margins loop loop_of reason advice details witness "
             "slater final plants memory lags delay left_out samples outliers input_price cost "
-            "least_cost cost_of pid figures_of process",
+            "least_cost cost_of pid figures_of process pace",
             constructed=False,
         ),
         Entry("PlantSet", "A B offset S H contains sample", constructed=False),
@@ -68,13 +69,14 @@ CHAPTERS = {
             "stable warning",
             constructed=False,
         ),
+        Entry("Pace", "seconds asked limit", constructed=False),
         Entry("PidFigures", "load_error integrated_error command_noise", constructed=False),
         Entry("Dissipativity", "gain passivity holds reason plants doubtful", constructed=False),
         Entry(
             "Design",
             "status certified reason K P gamma margin margins states inputs sample_time samples "
             "lags delay plants loop present pid from_result from_json to_json verify agrees_with "
-            "to_control follows_pose",
+            "to_control follows_pose pace dead_band",
             constructed=False,
         ),
         Entry("Verdict", "holds reason decay", constructed=False),
