@@ -17,10 +17,11 @@
             <topic>advice</topic>
             <topic>setpoint</topic>
             <topic>trajectory</topic>
+            <topic>/robot_description</topic>
             <topic>/clock</topic>
           </topics>
           <topics publish="ALLOW">
-            <topic>/effort/commands</topic> <!-- ROBOT: those of `inputs`; above, if passive -->
+            <topic>/effort/commands</topic> <!-- ROBOT: those of `inputs`; above too, to use `passive` -->
             <topic>/effort/commands/_controller</topic> <!-- ROBOT -->
             <topic>samples</topic>
             <topic>status</topic>

@@ -57,10 +57,11 @@ class ControllerNode(RuntimeNode):
     def __init__(self, stderr: int | None = None) -> None:
         super().__init__("controller")
         settings = self.settings
+        self._stderr = stderr
         self._output = None if settings.passive else OutputStage(self, stderr)
         deadline = None if self.time.simulated else _FILTER_SHARE * settings.sample_time
-        # Without commands, or in simulated time, nothing is gained by checking designs elsewhere.
-        self._worker = None if settings.passive or self.time.simulated else DesignWorker(settings)
+        # In simulated time, nothing is gained by checking designs elsewhere.
+        self._worker = None if self.time.simulated else DesignWorker(settings)
         reader = self._worker.read if self._worker else None
         self._controller = Controller(settings, self.directory, deadline, True, reader)
         self._journal = self._controller.journal
@@ -97,11 +98,21 @@ class ControllerNode(RuntimeNode):
             self._worker.close()
 
     def retune(self, settings: Settings) -> None:
-        self._controller.update(settings)
+        controller = self._controller
+        if not (settings.passive or self._output):
+            self._output = OutputStage(self, self._stderr)
+            controller.await_output(True)
+            controller.journal.say(limits_in_force(settings, self._output.safe_constants))
+        drove = not controller.listening
+        controller.update(settings)
+        self._journal.complain("safe_input", doubtful_safe_input(settings))
+        if drove and controller.listening:
+            self._sensors.hear(inputs=True)  # only now, so that none of our commands is heard
+            self._sensors.listeners.search()
 
     def _join(self) -> None:
         """Offer the topics and services, once this is known to be the robot's only controller."""
-        if self._output and not self._output.try_to_open():
+        if self._output and not (self.settings.passive or self._output.try_to_open()):
             self.alarm(self._patience, self._join)
             return
         self._samples = self.create_publisher(UInt8MultiArray, "samples", qos.STREAM)
@@ -109,6 +120,8 @@ class ControllerNode(RuntimeNode):
         self._references = ReferenceTopics(self, self._controller)
         self.create_subscription(String, "design", self._on_design, qos.LATCHED_STREAM)
         self.create_subscription(String, "advice", self._on_advice, qos.LATCHED)
+        if topic := self._controller.topic:
+            self.create_subscription(String, topic, self._on_description, qos.LATCHED)
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_service(SetBool, "freeze", self._on_freeze)
         self.create_service(Trigger, "rollback", self._on_rollback)
@@ -126,16 +139,19 @@ class ControllerNode(RuntimeNode):
         output = self._output
         arrival = self.lean.arrival
         now = self.time.now(ago=max(0, time.time_ns() - arrival) * 1e-9)
-        if output is None:
-            self._controller.sense(topic, *reading, now)
-            self.time.beat()
-            return
         self._recover()
-        admitted = self._backlog.admit(topic, reading, self.lean.behind)
+        listening = self._controller.listening
+        admitted = reading if listening else self._backlog.admit(topic, reading, self.lean.behind)
         if admitted is None:
             return
         u = self._controller.sense(topic, *admitted, now, self.time.paused)
-        if u is None or self._recover():
+        if listening and u is None:
+            self.time.beat()
+            if output:  # the watchdog must not stand in for us against a successor
+                output.beat(self._controller.safe_input)
+        if listening and not self._controller.listening:
+            self._sensors.hear(inputs=False)
+        if u is None or output is None or self._recover():
             return
         sent = time.time_ns()
         output.send(u, not self._controller.driving)
@@ -151,12 +167,22 @@ class ControllerNode(RuntimeNode):
         self._recover()
         if self.time.overdue():
             self._send_safe(self._controller.tick(self.time.now()))
+        if self._output and self._controller.listening:
+            self._hand_over(self._output)
         self._do_chores()
+
+    def _hand_over(self, output: OutputStage) -> None:
+        """Open the way to the robot for a takeover, or leave it once nothing is left to send."""
+        if not self.settings.passive:
+            self._controller.await_output(not (output.try_to_open() and output.guarded()))
+        elif self._controller.safe_input is None:
+            self._output = None
+            output.leave()
 
     def _recover(self) -> bool:
         """If the watchdog has stood in for this loop, end the episode and return true."""
         seconds = self._output.outage() if self._output else 0.0
-        if not seconds:
+        if not seconds or (self._controller.listening and self._controller.safe_input is None):
             return False
         if seconds < _LONG_OUTAGE:
             self._journal.say("The loop stood still, and the watchdog sent safe_input.", Level.WARN)
@@ -167,8 +193,7 @@ class ControllerNode(RuntimeNode):
 
     def _latch(self, cause: str) -> None:
         """Switch off with a warning, which `enable` withdraws. An earlier cause stays the cause."""
-        if self._controller.mode != "disabled":
-            self._controller.enable(False)
+        if self._controller.mode != "disabled" and self._controller.enable(False)[0]:
             self._journal.complain("latch", f"{cause}, and stays off until `ddcontrol enable`")
         self._send_safe(self._controller.stop())
         self._publish_status()
@@ -278,6 +303,12 @@ class ControllerNode(RuntimeNode):
                 self._worker.give_up()
             self._take_a_slice()
         self._designs.append(self._controller.offering(text))
+
+    def _on_description(self, message: String) -> None:
+        """Read the URDF, which can take longer than the watchdog waits. No law drives before."""
+        self._controller.describe(message.data)
+        if self._output and not self._controller.driving:
+            self._output.outage()
 
     def _on_advice(self, message: String) -> None:
         self._controller.advise(message.data, self._queue_design)

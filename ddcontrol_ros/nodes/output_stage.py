@@ -29,7 +29,11 @@ class OutputStage:
         settings = node.settings
         topics = [node.resolve_topic_name(topic) for topic in settings.input_topics()]
         self._ownership = Ownership(node, topics)
-        self._commands = Commands(node, settings)
+        try:
+            self._commands = Commands(node, settings)
+        except InputError:
+            self._ownership.release()
+            raise
         self.safe_constants = self._commands.safe_constants
         self._unheard_since: float | None = None
         self._watchdog = None
@@ -39,6 +43,8 @@ class OutputStage:
     def try_to_open(self) -> bool:
         """Return whether commands may now be sent. Ask until they may."""
         watchdog = self._watchdog
+        if self._ownership.driving:
+            return True
         if watchdog and watchdog.deaths:
             raise InputError(
                 "the watchdog could not start; `watchdog_timeout: 0` runs the robot without one"
@@ -95,3 +101,11 @@ class OutputStage:
             self.flush()
         if self._watchdog:
             self._watchdog.close()
+
+    def leave(self) -> None:
+        """Give up the robot and its topics, in a process that goes on."""
+        if self._ownership.driving:
+            self.flush()
+        self.close(None)
+        self._commands.destroy()
+        self._ownership.release()

@@ -1,4 +1,4 @@
-"""The topics that the controller measures: those of `states`, and of `inputs` if it is passive."""
+"""The topics that the controller measures: those of `states`, and of `inputs` while it listens."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,12 +22,22 @@ class SensorTopics:
     """
 
     def __init__(self, node: Any, take: Callable[[str, Reading], None]) -> None:
-        settings = node.settings
-        heard = settings.states + (settings.inputs if settings.passive else ())
+        self._settings = node.settings
         self._take = take
-        self._decoders = {t: Decoder(own, merge=True) for t, own in by_topic(heard).items()}
-        self._usable = set(self._decoders)  # the topics that gave values since the last review
-        self.listeners = Listeners(node, self._decoders, self._on_message, raw=True)
+        self._signals: dict[str, Any] = {}
+        self._decoders: dict[str, Decoder] = {}
+        self.listeners = Listeners(node, (), self._on_message, raw=True)
+        self.hear(inputs=node.settings.passive)
+
+    def hear(self, inputs: bool) -> None:
+        """Listen to the states, with or without the ``inputs``."""
+        signals = by_topic(self._settings.states + (self._settings.inputs if inputs else ()))
+        for topic, own in signals.items():
+            if own != self._signals.get(topic):
+                self._decoders[topic] = Decoder(own, merge=True)
+        self._signals = signals
+        self._usable = set(signals)  # the topics that gave values since the last review
+        self.listeners.keep(signals)
 
     def reset(self) -> None:
         """Forget the turns that angles have made."""
@@ -40,7 +50,7 @@ class SensorTopics:
             reader = decoder.reader
             if topic in self._usable:
                 reader.problem = ""  # skipping some messages is normal on a shared topic
-            problem = reader.missing or reader.problem
+            problem = topic in self._signals and (reader.missing or reader.problem)
             journal.complain(
                 f"reading {topic}", f"no usable message: {problem}" if problem else None
             )

@@ -152,6 +152,13 @@ class Listeners:
         """Whether every topic has its subscription."""
         return all(self._subscriptions.values())
 
+    def keep(self, topics: Iterable[str]) -> None:
+        """Listen best effort to just these topics. New ones wait for the next `search`."""
+        kept = {topic: self._subscriptions.pop(topic, None) for topic in topics}
+        for subscription in filter(None, self._subscriptions.values()):
+            self._node.destroy_subscription(subscription)
+        self._subscriptions = kept
+
     def search(self) -> None:
         """Subscribe where the graph shows a new type, and note what is amiss."""
         self.errors = []
@@ -258,6 +265,12 @@ class Commands:
     def subscribers(self) -> int:
         """How many subscriptions the command topics have together."""
         return sum(publisher.get_subscription_count() for publisher, *_ in self._ports)
+
+    def destroy(self) -> None:
+        """Leave the topics."""
+        for publisher, *_ in self._ports:
+            self._node.destroy_publisher(publisher)
+        self._ports = []
 
     def flush(self) -> None:
         """Wait, briefly, until the last command has reached its subscribers."""

@@ -46,9 +46,10 @@ def reference() -> str:
     for group, members in groupby(PARAMETERS.values(), lambda p: p.name.rpartition(".")[0]):
         rows = list(members)
         node = rows[0].live_on
+        singles = "".join(f", but for `{row.name}`" for row in rows if row.live_on)
         parts += [
             f"## {group.capitalize() or 'The robot'}\n",
-            f"Can be set on the running `{node}` node.\n" if node else "Read-only.\n",
+            f"Can be set on the running `{node}` node.\n" if node else f"Read-only{singles}.\n",
             "| Name | Type | Default | Meaning |\n|---|---|---|---|",
             "\n".join(map(_row, rows)) + "\n",
         ]

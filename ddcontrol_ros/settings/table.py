@@ -19,6 +19,7 @@ MAX_WINDOW_VALUES = 250_000_000
 
 _GROUPS = ("excitation", "objective", "noise", "synthesis", "supervisor", "storage")
 _LIVE_ON = {
+    "passive": "controller",
     "excitation": "controller",
     "objective": "synthesis",
     "noise": "synthesis",
@@ -63,7 +64,8 @@ class Table:
         (), "The n periods after which a reading wraps, such as 4096; 0 for a state that does not. "
         "If it is empty, `supervisor.wrap_angles` finds the usual ones.")
     passive: bool = _row(
-        False, "Send no command: something else drives, and the nodes only learn and advise.")
+        False, "Send no command: something else drives, and the nodes only learn and advise. "
+        "It can be set on the running `controller`, which then takes over without a bump.")
     enabled: bool = _row(True, "Whether the controller starts on. The `enable` service switches.")
     frozen: bool = _row(
         False, "Start with the gain held and no excitation. The `freeze` service switches.")

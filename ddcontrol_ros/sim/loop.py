@@ -145,7 +145,8 @@ class Loop:
         plant: A `Robot` or a `LinearPlant`.
         seed: Of the excitation, unless the settings give one.
         directory: Where checkpoints and the history go, if anywhere.
-        driver: In passive mode, gives the m commands for each measurement.
+        driver: The other controller. While ours is passive, it gives the m commands for each
+            measurement, or None to send nothing.
 
     Attributes:
         controller: The `Controller`.
@@ -162,7 +163,7 @@ class Loop:
         plant: Plant,
         seed: int = 0,
         directory: Path | None = None,
-        driver: Callable[[Array], Array] | None = None,
+        driver: Callable[[Array], Array | None] | None = None,
     ) -> None:
         self.settings = settings.updated({"excitation.seed": settings.excitation_seed or seed + 1})
         self.plant, self._directory, self._driver = plant, directory, driver
@@ -266,7 +267,7 @@ class Loop:
             InputError: A name is unknown, or a value is wrong.
         """
         self.settings = self.settings.updated(changes)
-        if any(name.startswith("excitation") for name in changes):
+        if any(name.startswith(("excitation", "passive")) for name in changes):
             self.controller.update(self.settings)
         if self.learner:
             self.learner.update(self.settings)
@@ -308,8 +309,11 @@ class Loop:
         if now < self._queue.held_until:
             return
         self._hold(self._queue.work_off(controller, now))
-        if x is not None and self._driver:
-            self.u = np.asarray(self._driver(x), dtype=float)
+        theirs = (
+            self._driver(x) if x is not None and self._driver and controller.listening else None
+        )
+        if theirs is not None:
+            self.u = np.asarray(theirs, dtype=float)
             for topic, places in self._inputs.items():
                 controller.sense(topic, self.u[places], None, now)
         self._hold(controller.tick(now))

@@ -159,7 +159,7 @@ def test_a_pattern_reaches_the_objective():
 def test_only_what_can_change_is_live():
     live = {name.partition(".")[0]: p.live_on for name, p in PARAMETERS.items() if p.live_on}
     assert live == {
-        "excitation": "controller",
+        **dict.fromkeys(("excitation", "passive"), "controller"),
         **dict.fromkeys(("objective", "noise", "synthesis"), "synthesis"),
     }
 

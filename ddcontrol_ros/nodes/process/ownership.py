@@ -58,9 +58,21 @@ class Ownership:
         self._since = time.time_ns()
         self._listening_since = time.monotonic()
         self._publishers = [node.create_publisher(String, t, qos.COMMAND) for t in self.topics]
-        for topic in topics:
-            hear = partial(self._hear, topic)
-            node.create_subscription(String, topic + _SUFFIX, hear, qos.SENSOR)
+        self._subscriptions = [
+            node.create_subscription(String, t + _SUFFIX, partial(self._hear, t), qos.SENSOR)
+            for t in topics
+        ]
+        self._node = node
+
+    def release(self) -> None:
+        """Leave the robot to any other controller."""
+        self.driving = False
+        for publisher in self._publishers:
+            self._node.destroy_publisher(publisher)
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
+        for lock in self.locks:
+            os.close(lock)
 
     @property
     def unopposed(self) -> bool:

@@ -41,6 +41,7 @@ class Watchdog:
         ports = commands.describe()
         descriptor = _memory_file(SharedPage.size_for(sum(port["bytes"] for port in ports)))
         self._page = SharedPage(descriptor)
+        self._descriptor = descriptor
         self._trips = 0
         self._safe: list[float] | None = None
         self._closing = threading.Event()
@@ -104,6 +105,7 @@ class Watchdog:
                 with suppress(OSError):
                     self._process.stdin.close()
         self._keeper.join(_PARTING)
+        os.close(self._descriptor)
 
     def _keep(self, orders: dict[str, Any], descriptors: list[int], stderr: int | None) -> None:
         while True:

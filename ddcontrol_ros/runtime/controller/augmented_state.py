@@ -126,9 +126,9 @@ class AugmentedState:
         self._integrators = after = Integrators(law, *self._bounds)
         if before.sums.any() and after.places:
             usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
-            excess = _at_rest(old, law.setpoint, usual) + before.gain @ before.sums
+            excess = before.gain @ before.sums - shortfall(old, law.setpoint, usual)
             supplied = usual + old.scaled(old.gain.amplification @ excess)
-            lacking = -_at_rest(law, law.setpoint, supplied)
+            lacking = shortfall(law, law.setpoint, supplied)
             after.start_at(np.linalg.lstsq(after.gain, lacking, rcond=None)[0])
         self._prepare()
 
@@ -141,7 +141,7 @@ class AugmentedState:
             self._past = np.concatenate((*states, *inputs, self._integrators.sums))
 
 
-def _at_rest(law: Law, x: Array, u: Array) -> Array:
-    """Return how much more input the law asks for, if the robot has long been at x under u."""
+def shortfall(law: Law, x: Array, u: Array) -> Array:
+    """Return how much less input the law asks for, if the robot has long been at x under u."""
     held = law.linearised(u)
-    return law.gain.K.dot(law.gain.memory.at_rest(x, held)) + law.bias - held
+    return held - law.gain.K.dot(law.gain.memory.at_rest(x, held)) - law.bias

@@ -77,7 +77,7 @@ class Controller:
 
         Args:
             topic: The message's topic.
-            values: Its states (in passive mode followed by its inputs); None if it lacked one.
+            values: Its states (while `listening`, followed by its inputs); None if it lacked one.
             stamp: Its own time in seconds, if it has one.
             now: When it came, in seconds.
             paused: Simulated time has not moved since the last message.
@@ -201,6 +201,14 @@ class Controller:
         """
         self._cycle.learner_awaited = waiting
 
+    def await_output(self, waiting: bool) -> None:
+        """Say whether the way to the robot has yet to open.
+
+        Args:
+            waiting: While true, a controller that is `listening` does not take over.
+        """
+        self._parts.handover.blocked = waiting
+
     def set_setpoint(self, values: Any) -> None:
         """Take the n setpoints: a step, or one message of a stream at up to the loop's rate.
 
@@ -277,7 +285,7 @@ class Controller:
             Whether it was done, and a sentence for the user.
         """
         parts = self._parts
-        if parts.sensing.passive:
+        if self._settings.passive:
             return False, "the controller is passive, and sends no commands"
         self._cycle.settle()
         if on:
@@ -319,13 +327,15 @@ class Controller:
         return answer
 
     def update(self, settings: Settings) -> None:
-        """Take new values of `excitation.*`.
+        """Take new values of `excitation.*` and `passive`.
 
         Args:
             settings: The parameters, with only live ones changed.
         """
         parts = self._parts
         self._cycle.settle()
+        if settings.passive != self._settings.passive:
+            self._cycle.set_passive(settings.passive)
         self._settings = settings
         parts.tracking.configure(settings)
         parts.supervisor.expect(parts.tracking.feedback.excitation.amplitude)
@@ -369,6 +379,11 @@ class Controller:
     def driving(self) -> bool:
         """Whether the latest command came from the law, and is not `safe_input`."""
         return self._parts.supervisor.policy.mode is Mode.DRIVING
+
+    @property
+    def listening(self) -> bool:
+        """Whether something else drives: it is passive, or has yet to take over."""
+        return self._parts.sensing.passive is not None
 
     @property
     def version(self) -> int:

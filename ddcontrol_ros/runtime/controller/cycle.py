@@ -45,21 +45,29 @@ class Cycle:
         if self._unsettled:
             self.settle()
         sensing, clock, supervisor = parts.sensing, parts.clock, parts.supervisor
+        state = sensing.push(topic, values, stamp, now)
         if sensing.passive:
-            self._overhear(sensing.passive.push(topic, values, stamp, now))
-            return None
-        state = sensing.states.push(topic, values, now if stamp is None else stamp, now)
+            self._overhear(sensing.passive.push(topic, values, stamp, now), now)
+            parts.handover.hear(topic, values, now)
+            if not (state and self._may_take_over()):
+                return self._release(now)
+            self.settle()
         if state is None:
             return None
         time, reading, fresh = state
         paused = paused and time == clock.stamp
         x = sensing.screen(reading, fresh, parts.tracking.reference.setpoint, paused)
+        held = None
+        if sensing.passive:
+            if x is None or not self._may_take_over(x):
+                return self._release(now)
+            held = self._take_over(x, now)
         if x is None or sensing.frozen:
             return self._without_a_state()
         inside = parts.box.holds(x)
         clock.step(time, now, fresh)
         if not (inside and clock.follows and self._was_inside):
-            self._resume(x, inside)
+            self._resume(x, inside, held)
         elif parts.start.running:
             parts.start.take(x)
             self.act()
@@ -69,7 +77,7 @@ class Cycle:
         self._law_was_last = supervisor.policy.mode is Mode.DRIVING
         u = parts.safe.value
         if self._law_was_last and parts.start.running:
-            u = parts.start.command(x)
+            u = parts.start.command(x) if held is None else held
         elif self._law_was_last:
             u = parts.tracking.command(x, inside, clock.now)
         self._unsettled = x, u, inside
@@ -112,6 +120,8 @@ class Cycle:
         """Do `Controller.tick`."""
         parts = self._parts
         self.settle()
+        if parts.sensing.passive:
+            return self._release(now)
         if not parts.clock.timed_out(now):
             return None
         mode = parts.supervisor.policy.mode
@@ -124,11 +134,29 @@ class Cycle:
 
     def stop(self) -> Array | None:
         """Do `Controller.stop`."""
+        parts = self._parts
         self.settle()
-        self._parts.outbox.end_episode()
+        if parts.sensing.passive:
+            return parts.handover.parting(parts.safe_input)
+        parts.outbox.end_episode()
         self._law_was_last = False
         self._rest()
-        return self._parts.safe_input
+        return parts.safe_input
+
+    def set_passive(self, on: bool) -> None:
+        """Stop commanding now, or take over at the next state that allows it."""
+        parts = self._parts
+        if on and not parts.sensing.passive:
+            self.settle()
+            ours = parts.tracking.feedback.limits.last if self._law_was_last else None
+            self.stop()
+            parts.handover.listen(ours)
+            parts.sensing.listen(True)
+            self.report(Report(Event.LISTEN))
+            parts.journal.say("The controller is passive now.")
+        parts.supervisor.policy.passive = on
+        parts.journal.complain("takeover", None)
+        self.announce()
 
     def report(self, report: Report | None) -> None:
         """Tell the supervisor of an event, and carry out what it decides."""
@@ -193,8 +221,11 @@ class Cycle:
         else:
             parts.outbox.skip()
 
-    def _resume(self, x: Array, inside: bool) -> None:
-        """Handle a state that does not simply follow its predecessor inside the box."""
+    def _resume(self, x: Array, inside: bool, held: Array | None) -> None:
+        """Handle a state that does not simply follow its predecessor inside the box.
+
+        At a takeover, ``held`` is the other controller's last command.
+        """
         parts = self._parts
         supervisor, clock = parts.supervisor, parts.clock
         if parts.safe.value is None:
@@ -215,8 +246,11 @@ class Cycle:
                 supervisor.take_pending()
                 self.act()
             parts.tracking.restart(x)
-            parts.start.begin(x)
+            usual = None if held is None else parts.handover.usual(x, held)
+            parts.start.begin(x, usual and usual[1])
             self.act()
+            if usual and not parts.start.running:
+                parts.tracking.take_over(parts.handover, *usual, clock.now)
         elif parts.start.running:
             parts.start.take(x)
             self.act()
@@ -280,10 +314,53 @@ class Cycle:
         self._was_inside = self._parts.start.running = False
         self._parts.tracking.rest(self._parts.safe.value)
 
-    def _overhear(self, sample: Sample | None) -> None:
+    def _may_take_over(self, x: Array | None = None) -> bool:
+        """Tell whether all is ready. Until then, a command of ours would only fight the other."""
+        parts = self._parts
+        policy = parts.supervisor.policy
+        if policy.passive or parts.handover.blocked or parts.start.waits:
+            return False
+        if policy.mode is Mode.DISABLED:
+            awaited = "`enable`"
+        elif x is None or parts.box.holds(x):
+            return True
+        else:
+            awaited = "the state to be inside its box"
+        parts.journal.complain("takeover", f"sending nothing: the takeover waits for {awaited}")
+        return False
+
+    def _take_over(self, x: Array, now: float) -> Array | None:
+        """End the listening. Return the command to go on from, if one is known."""
+        parts = self._parts
+        held = parts.handover.last(x, now)
+        parts.sensing.listen(False)
+        parts.clock.end_episode()
+        self._rest()
+        if held is None:
+            parts.safe.forget()
+        else:
+            parts.safe.sent(held)
+            parts.tracking.feedback.limits.sent(held)
+        self.report(Report(Event.TAKE_OVER))
+        parts.journal.complain("takeover", None)
+        if held is None:
+            parts.journal.say("Taking over with no recent command to continue.", Level.WARN)
+        else:
+            parts.journal.say("Taking over from the last command heard.")
+        return held
+
+    def _release(self, now: float) -> Array | None:
+        """Return `safe_input` once, if the robot was left with our command and nobody has come."""
+        if not self._parts.handover.abandoned(now):
+            return None
+        self._parts.journal.say("No other controller has taken over: sending safe_input.")
+        return self.stop()
+
+    def _overhear(self, sample: Sample | None, now: float) -> None:
         parts = self._parts
         if sample:
             parts.clock.overhear(sample.fresh)
             parts.tracking.overhear(sample)
             sane = parts.box.holds(sample.x) and bool(np.abs(sample.u).max() < HUGE)
+            parts.handover.add(sample.x, sample.u, now)
             self._unsettled = sample.x, sample.u, sane

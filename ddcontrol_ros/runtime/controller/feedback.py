@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -50,6 +51,11 @@ class Blend:
             jump = jump - offset
         self._ramps.append((jump / self._length, self._length))
 
+    def bridge(self, jump: Array) -> None:
+        """Ramp ``jump`` away, of which the next command has all, however short the blend."""
+        length = max(1, self._length)
+        self._ramps = [(jump / length, length)] if np.isfinite(jump).all() else []
+
     def clear(self) -> None:
         self._ramps = []
 
@@ -74,6 +80,7 @@ class FeedbackLaw:
         self._friction: FrictionCompensation | None = None
         self._compensation: Array | None = None
         self._nothing = np.zeros(settings.m)
+        self._continues = False  # the next command is to be the last one again
         self._bounds: tuple[Array, Array] | None = None
         self._dithers: Array  # the excitation of the past commands in ξ
         self.xi = self.memory.xi(law.setpoint)
@@ -92,6 +99,11 @@ class FeedbackLaw:
             self._compensation = self._friction(self._aimed, x, u)
             u += self._compensation
         self.asked = u = u if self._bounds is None else u.clip(*self._bounds)
+        if self._continues:
+            self._continues = False
+            self._blend.bridge(self.limits.last - u)
+            self.calm()
+            inside = False  # the safety filter would plan without the blend
         return self.limits.apply(xi, u + self._offset, self.dither, inside, law)
 
     def observe(self, x: Array) -> Array:
@@ -134,7 +146,14 @@ class FeedbackLaw:
         self.excitation.restart()
         self.limits.restart()
         self._blend.clear()
+        self._continues = False
         self._prepare()
+
+    def take_over(self, past: Iterable[tuple[Array, Array]]) -> None:
+        """After `restart`, go on from another controller's states and commands, without a step."""
+        for x, u in past:
+            self.memory.remember(x, u)
+        self._continues = True
 
     def bridge(self, x: Array, missed: int) -> None:
         self.memory.bridge(x, missed)

@@ -41,7 +41,7 @@ class Limits:
         self._rated = bool(self._step.min() < HUGE)
         self._box, self._deadline = box, deadline
         any_limit = self._rated or len(box.limited) or min(-self.low.min(), self.high.max()) < HUGE
-        self._horizon = settings.supervisor_horizon if any_limit and not settings.passive else 0
+        self._horizon = settings.supervisor_horizon if any_limit else 0
         if self._horizon:
             importlib.import_module("osqp")  # now, and not while a command is awaited
         self._law: Law

@@ -13,6 +13,7 @@ from ..protocol.messages import fingerprint
 from ..protocol.verdicts import Verdicts
 from ..supervisor import Supervisor
 from .gain_log import GainLog
+from .handover import Handover
 from .outbox import Outbox
 from .safe_input import SafeInput
 from .sensing import Sensing
@@ -40,12 +41,13 @@ class Parts:
         angles = self.sensing.angles
         self.tracking = Tracking(settings, self.supervisor.gain, box, journal, deadline, angles)
         self.safe = SafeInput(settings)
+        self.handover = Handover(settings)
         self.start = Start(settings, self.supervisor, self.tracking, journal)
 
     @property
     def safe_input(self) -> Array | None:
         """What the robot gets while no law drives it, (m,), or None if it is to get nothing."""
-        return None if self.sensing.passive else self.safe.value
+        return None if self.sensing.passive and not self.handover.releasing else self.safe.value
 
     @property
     def exciting(self) -> bool:

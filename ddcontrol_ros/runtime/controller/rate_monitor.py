@@ -65,6 +65,10 @@ class RateMonitor:
         self.period = pacer.sample_time
         self.mismatch: str | None = None
 
+    def ask(self, pacer: Pacer) -> None:
+        """Go on with another pacer of the same messages."""
+        self._pacer = pacer
+
     @property
     def known(self) -> bool:
         return self.rate is not None

@@ -43,6 +43,11 @@ class SafeInput:
         if not self._holds:
             self.value = self._settings.vector("safe_input")
 
+    def forget(self) -> None:
+        """Note that the robot may no longer hold the last command."""
+        if self._holds:
+            self.value = None
+
     def measured(self, x: Array) -> None:
         """Take a state while the law does not drive. ``hold`` stays wherever the robot is put.
 
@@ -74,6 +79,6 @@ class SafeInput:
     def sent(self, u: Array) -> None:
         """Take a command of the law."""
         if self._holds:
-            self.value = u
+            self.value = u.clip(*self._range)
             self._pose = None
             self._age.fill(0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...arrays import Array
 from ...settings import Settings
 from ...signals import Pairer, Sample, Signal, StatePairer
 from ...signals.joints import Joint, named_joints
+from ...signals.states import State
 from ...signals.wraps import period_text, whole_periods
 from ..protocol.health import Journal, Level
 from ..protocol.rows import stacked
@@ -22,18 +24,18 @@ class Sensing:
     """`screen` is quick, and comes before each command. `review` does the rest afterwards.
 
     Attributes:
-        states, passive: What joins the topics' messages into samples; the second with their inputs.
+        states, passive: What joins the topics' messages into samples; the second with their inputs,
+            and only while something else drives.
         joints: Which velocity belongs to which position.
         frozen: Whether a reading is known to be frozen.
         spikes: How many readings were not acted on.
     """
 
     def __init__(self, settings: Settings, box: Box, journal: Journal) -> None:
-        states, inputs = (
-            [Signal.parse(text).topic for text in settings[side]] for side in ("states", "inputs")
-        )
-        self.states = StatePairer(states, settings.sample_time)
-        self.passive = _Listener(states, inputs, settings, self) if settings.passive else None
+        topics = _topics(settings.states)
+        self._widths = Counter(topics)
+        self.states = StatePairer(topics, settings.sample_time)
+        self.passive = _Listener(settings, self) if settings.passive else None
         self.rate = RateMonitor(
             (self.passive or self.states).pacer,
             settings.supervisor_rate_tolerance,
@@ -51,6 +53,23 @@ class Sensing:
         self._freeze = FreezeDetector(settings)
         self._rows: list[Array] = []  # accepted since the last review, after its last one
         self._waited = False
+
+    def listen(self, on: bool) -> None:
+        """Begin to pair the states with another's commands, or end that."""
+        self.passive = _Listener(self._settings, self) if on else None
+        self.rate.ask((self.passive or self.states).pacer)
+        self.frozen = False
+
+    def push(
+        self, topic: str, values: Array | None, stamp: float | None, now: float
+    ) -> State | None:
+        """Take a message, without any inputs that it has. Return the state that it makes due."""
+        width = self._widths.get(topic)
+        if not width:
+            return None
+        if values is not None and len(values) > width:
+            values = values[:width]
+        return self.states.push(topic, values, now if stamp is None else stamp, now)
 
     def screen(self, reading: Array, fresh: bool, setpoint: Array, paused: bool) -> Array | None:
         """Return the state, unwrapped, or None if the reading is a spike.
@@ -160,13 +179,15 @@ class Sensing:
         return None
 
 
+def _topics(signals: Sequence[str]) -> list[str]:
+    return [Signal.parse(text).topic for text in signals]
+
+
 class _Listener(Pairer):
     """A `Pairer` whose states are screened. A spike or a shift by whole turns ends an episode."""
 
-    def __init__(
-        self, states: Sequence[str], inputs: Sequence[str], settings: Settings, sensing: Sensing
-    ) -> None:
-        super().__init__(states, inputs, settings.sample_time)
+    def __init__(self, settings: Settings, sensing: Sensing) -> None:
+        super().__init__(_topics(settings.states), _topics(settings.inputs), settings.sample_time)
         self._sensing = sensing
         self._setpoint = settings.vector("setpoint")
         self._previous: Array | None = None

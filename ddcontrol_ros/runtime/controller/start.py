@@ -43,12 +43,12 @@ class Start:
         """Start anew next time, unless a design is in force."""
         self._trusts_its_law = False
 
-    def begin(self, x: Array) -> None:
-        """Take the first state of an episode."""
+    def begin(self, x: Array, load: Array | None = None) -> None:
+        """Take the first state of an episode, with the input that has held it, if that is known."""
         self.running = self._due
         if self.running and self.description:
             self._cold.arm = self.description.arm(None, None)[0]
-            self._cold.begin(x, self._tracking.feedback.limits.last)
+            self._cold.begin(x, self._tracking.feedback.limits.last, load)
             self._conclude(x)
 
     def take(self, x: Array) -> None:

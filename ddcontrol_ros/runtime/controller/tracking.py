@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -25,11 +26,13 @@ from ..supervisor.monitors.envelope import PATIENCE
 from ..supervisor.monitors.response import ResponseMonitor
 from .feedback import FeedbackLaw
 from .feedforward import Feedforward
+from .handover import Handover
 from .readings import AngleUnwrapper
 from .state_box import Box
 
 # s after a move, for which an arm does not wander: its work shows its dynamics, pauses and all.
 _AT_WORK = 3.0
+_GLIDE = 1.0  # s from a takeover to the setpoint: some periods of even a soft joint's loop
 _ERROR_MEMORY = 1.0  # s over which the tracking error is averaged
 
 
@@ -66,6 +69,7 @@ class Tracking:
         self._stale = True  # the reference has been told something since the law was made
         self._at_work_until = -np.inf
         self._resting = False
+        self._trim: tuple[Gain, Array] | None = None  # the load at a takeover, for that gain
         self._stopped = 0  # samples for which a blocked robot has stopped the reference
         self.wanted = self._target = self.reference.setpoint  # the second before the easing
         self.feedback = FeedbackLaw(settings, self.resting_law, box, deadline)
@@ -151,6 +155,20 @@ class Tracking:
         self._stale, self._resting = True, False
         self.feedback.restart(x)
 
+    def take_over(self, handover: Handover, x: Array, usual: Array, now: float) -> None:
+        """After `restart`, bear the load that the ``usual`` command has held at ``x``."""
+        setpoint, joints = self.reference.setpoint, self.reference.joints
+        pose, way = x.copy(), setpoint - self._target
+        pose[paired(joints)[1]] = way[paired(joints)[1]] = 0.0
+        law = self._feedforward.at_rest(pose)
+        trim = handover.trim(law, usual, setpoint, self.stiffness)
+        self._trim = None if trim is None else (law.gain, trim)
+        self.feedback.take_over(handover.past)
+        # A robot that balances must not be kept at its tilt.
+        if len(joints) == self._settings.m and not law.gain.move_time:
+            self._easing.glide(way, now, _GLIDE, self._governor.fastest)
+            self._target = setpoint
+
     def overhear(self, sample: Sample) -> None:
         """Take a state with the command that something else gave."""
         if sample.fresh:
@@ -160,6 +178,7 @@ class Tracking:
 
     def rest(self, u: Array | None) -> None:
         """Note that the law does not drive, and that the robot holds ``u``, if anything."""
+        self._trim = None
         if self.reference.active:
             self.reference.halt()
         if u is not None:
@@ -263,8 +282,12 @@ class Tracking:
 
     def _law(self, motion: Array) -> Law:
         if np.count_nonzero(motion[1:]):
-            return self._feedforward.moving(motion)
-        return self._feedforward.at_rest(motion[0])
+            law = self._feedforward.moving(motion)
+        else:
+            law = self._feedforward.at_rest(motion[0])
+        if self._trim and self._trim[0] is law.gain:
+            return replace(law, bias=law.bias + self._trim[1])
+        return law
 
 
 class _Review:

@@ -64,8 +64,8 @@ class ColdStart:
         self.failure: str | None = None
         self.command = settings.vector("initial_input")
 
-    def begin(self, x: Array, u: Array) -> None:
-        """Start at ``x``, where the robot has held the command ``u``."""
+    def begin(self, x: Array, u: Array, load: Array | None = None) -> None:
+        """Start at ``x``, where the robot has held the command ``u``, and needs any ``load``."""
         settings, arm = self._settings, self.arm
         self.model = self.failure = None
         self._outputs = [joint.position for joint in arm.joints] if arm else controlled(settings)
@@ -75,6 +75,7 @@ class ColdStart:
         if arm:
             self._described = self._from_the_urdf(arm, x[self._outputs])
             self._centre = self._centre if settings.initial_input else self._described.load
+        self._centre = self._centre if load is None else load
         self._x, self._u = [x], [u]
         speeds = [joint.velocity for joint in self._joints]
         self._bystanders = [i for i in range(len(x)) if i not in (*self._outputs, *speeds)]

@@ -44,6 +44,10 @@ class Easing:
             way = way + oldest * (1 - least_jerk(now - start, length)[0])
         self._moves.append((now, stretched(seconds, needs, below, above), way))
 
+    def glide(self, way: Array, now: float, seconds: float, fastest: Array) -> None:
+        """Do `add` in no less than ``seconds``, for a law that has no pace."""
+        self._moves = [(now, max(seconds, (_QUICKEST * np.abs(way) / fastest).max()), way)]
+
     def offset(self, now: float) -> Array | None:
         """Return the motion to add to the reference, 3 × n, or None once it has arrived."""
         self._moves = [move for move in self._moves if now < move[0] + move[1]]

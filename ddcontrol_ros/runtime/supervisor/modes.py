@@ -12,7 +12,6 @@ class Mode(enum.Enum):
     WAITING = "waiting"
     DISABLED = "disabled"
     FALLEN = "fallen"
-    PASSIVE = "passive"
     DRIVING = "driving"
 
 
@@ -24,6 +23,8 @@ class Event(enum.Enum):
     TIMEOUT = "states stop"
     DISABLE = "disable"
     ENABLE = "enable"
+    LISTEN = "something else is to drive"
+    TAKE_OVER = "it no longer does"
     # From the envelope monitor.
     FALL = "too long outside"
     FALLS = "it falls again and again"
@@ -58,6 +59,8 @@ TRANSITIONS = {
     (Mode.DRIVING, Event.TIMEOUT): Mode.WAITING,
     (Mode.DRIVING, Event.FALL): Mode.FALLEN,
     (Mode.DRIVING, Event.DISABLE): Mode.DISABLED,
+    (Mode.DRIVING, Event.LISTEN): Mode.WAITING,
+    (Mode.FALLEN, Event.LISTEN): Mode.WAITING,
     (Mode.FALLEN, Event.STATE): Mode.DRIVING,
     (Mode.FALLEN, Event.DISABLE): Mode.DISABLED,
     (Mode.DISABLED, Event.ENABLE): Mode.WAITING,

@@ -46,6 +46,8 @@ class Policy:
 
     Attributes:
         gain: The gain in force: the ledger's latest, or a stand-in while that must not run.
+        passive: The parameter.
+        listening: Something else drives, as it does until the takeover. The mode is that to come.
         silent: The robot does not answer its commands.
         stalled: It does not follow them, though an input has been at its limit.
         latched: The controller has switched itself off.
@@ -56,7 +58,8 @@ class Policy:
         self._ledger = ledger
         self._stops = settings.supervisor_on_no_response == "stop"
         self._off_rate = False
-        self.mode = Mode.PASSIVE if settings.passive else Mode.WAITING
+        self.mode = Mode.WAITING
+        self.passive = self.listening = settings.passive
         self.gain = ledger.latest
         self.source = Source(secrets.token_hex(8))
         self.silent = False
@@ -211,7 +214,7 @@ class Policy:
         )
         self._disregard()
         self.switch("the robot does not answer")
-        if self._stops and self.mode is not Mode.PASSIVE:
+        if self._stops and not self.listening:
             self.latch(Report(report.event, "the robot does not answer its commands"))
 
     def resume(self, _: Report) -> None:
@@ -232,6 +235,15 @@ class Policy:
             ledger.enter(proven)
             self.switch("the robot is as this design says again")
 
+    def listen(self, _: Report) -> None:
+        self.listening = True
+        self._journal.complain("states", None)
+
+    def take_over(self, _: Report) -> None:
+        self.listening = False
+        if self.gain.design:
+            self.decisions.append(Decision(self.gain, "taken over from another controller"))
+
     def note_fall(self, _: Report) -> None:
         self._journal.complain("fall", "the state is outside its box: sending safe_input")
 
@@ -244,6 +256,8 @@ class Policy:
 
 POLICY: dict[Event, tuple[Callable[[Policy, Report], None], ...]] = {
     Event.ENABLE: (Policy.go_on, Policy.resume),
+    Event.LISTEN: (Policy.listen, Policy.go_on),
+    Event.TAKE_OVER: (Policy.take_over,),
     Event.FALL: (Policy.note_fall,),
     Event.FALLS: (Policy.latch,),
     Event.UNCAUGHT: (Policy.latch,),

@@ -73,8 +73,11 @@ class Supervisor:
     @property
     def mode(self) -> str:
         """The mode as the status topic gives it."""
-        if self.policy.mode is not Mode.DRIVING:
-            return self.policy.mode.value
+        policy = self.policy
+        if policy.passive or (policy.listening and policy.mode is not Mode.DISABLED):
+            return "passive"
+        if policy.mode is not Mode.DRIVING:
+            return policy.mode.value
         if self.blocked:
             return "holding"
         return "frozen" if self.frozen else self.standing.value
@@ -127,6 +130,9 @@ class Supervisor:
         if report.event is Event.ENABLE:
             self.limits.restart()
             self.plant.accept()
+        if report.event is Event.LISTEN:
+            self.limits.restart()
+            self.falls.outside = self.falls.fallen = False
         self.policy.act(report)
 
     def follow(self, law: Law, stiffness: Stiffness) -> None:
@@ -135,7 +141,7 @@ class Supervisor:
         self._stiffness = stiffness
         self._dwell.switch(gain)
         # A gain that has only grown stale goes on being judged, unless a model vouched for it.
-        judged = self.standing is Standing.PROBATION and not self._settings.passive
+        judged = self.standing is Standing.PROBATION and not self.policy.listening
         if probation and probation.gain is gain:
             judged |= self.standing is Standing.CONTRADICTED and not probation.vouched_for
         if not judged:
@@ -161,7 +167,7 @@ class Supervisor:
         """
         settings = self._settings
         self.report(self.plant.respond(x, u, clock, law))
-        if settings.passive:
+        if self.policy.listening:
             return
         if settings.supervisor_detect_no_response:
             self.report(self.limits.step(x, asked, law, wanted, self._stiffness))
