@@ -7,8 +7,9 @@ reference then moves at the pace that gives the settling time.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,6 +35,7 @@ _AMPLE = 16.0
 _BRISK = 8.0  # where no time is asked for
 _HIGHEST = 0.6  # radians a sample; no loop with a sample's delay has a peak of 2 beyond it
 _RUNG = 1.25  # the factor from one bandwidth to the next
+_EXCESS = 10.0  # percent of bandwidth that one percent beyond a limit is worth
 _HOPELESS = 4  # rungs in a row that do no better, after which the search ends
 _TO_CLIMB = 0.95  # of its limits, for a bandwidth above the last design's, lest they take turns
 _SUMS = 0.3  # of the bandwidth: the integrators' own
@@ -87,26 +89,57 @@ def chosen_search(request: Result, search: Search) -> tuple[Search, Bandwidth]:
     """Return the search for the highest bandwidth within the limits, or else for the nearest."""
     objective, step = request.objective, request.validator.sample_time
     assert isinstance(objective, Settling) and step
-    top = min(_HIGHEST / step, _AMPLE / objective.seconds if objective.seconds else np.inf)
-    earlier = request.bandwidth and request.bandwidth.rate
-    rate = min(top, earlier * _RUNG) if earlier else top
-    best = np.inf, _at(search, rate * step), Bandwidth(rate)
-    limit, worse = None if rate == top else "data", 0
-    while worse < _HOPELESS and rate * step * search.plants.samples > 1:
-        trial = _at(search, rate * step)
-        shares = _shares(replace(request, search=trial), objective)
-        worst = max(shares.values()) / (_TO_CLIMB if earlier and rate > earlier else 1.0)
-        worse = 0 if worst < best[0] or best[0] == np.inf else worse + 1
-        if worst < best[0]:
-            best = (
-                worst,
-                trial,
-                Bandwidth(rate, limit or ("delay" if rate * step >= _HIGHEST else None)),
-            )
-        if worst <= 1:
+    top = _top(request) / step
+    earlier = request.bandwidth.rate if request.bandwidth else top
+    start = max(0, round(np.log(top / earlier) / np.log(_RUNG)))
+
+    @cache
+    def shares(rung: int) -> dict[str, float]:
+        return _shares(replace(request, search=_at(search, step * top / _RUNG**rung)), objective)
+
+    def loss(rung: int) -> float:
+        worst = max(shares(rung).values()) / (_TO_CLIMB if rung < start else 1.0)
+        return float(_EXCESS * np.log(max(worst, 1.0)) + rung * np.log(_RUNG))
+
+    best = start
+    while best and loss(best - 1) < loss(best):
+        best -= 1
+    lowest = int(np.log(top * step * search.plants.samples) / np.log(_RUNG))
+    for rung in range(best + 1, lowest):
+        if loss(best) < np.inf and (max(shares(best).values()) <= 1 or rung > best + _HOPELESS):
             break
-        limit, rate = max(shares, key=shares.__getitem__), rate / _RUNG
-    return best[1], best[2]
+        best = min(best, rung, key=loss)
+    rate, above = top / _RUNG**best, shares(max(0, best - 1))
+    limit = "delay" if rate * step >= _HIGHEST else None
+    if best or max(above.values()) > 1:
+        limit = max(above, key=above.__getitem__)
+    return _at(search, rate * step), Bandwidth(rate, limit)
+
+
+def goal_for_ranking(request: Result, tried: Iterable[Result]) -> Goal:
+    """Return the goal on the request's ξ by which the gains of all structures are compared.
+
+    For a settling time it is that of the highest bandwidth among those ``tried``, so that a
+    structure which allows less loses.
+    """
+    memory, goal = request.memory, request.objective.goal(request.memory)
+    reached = [(each.bandwidth.rate, each.search) for each in tried if each.bandwidth and each.search]
+    if not reached:
+        return goal
+    rate, search = max(reached, key=lambda pair: pair[0])
+    angle = max(rate * (request.validator.sample_time or 1.0), _top(request) * _BRISK / _AMPLE)
+    output, own = _at(search, angle).goal.output, search.plants.memory
+    return replace(goal, output=np.insert(
+        np.delete(output, range(own.n, own.measured), axis=1), [own.n] * (memory.measured - own.n), 0.0, axis=1
+    ))
+
+
+def wants_data(result: Result) -> bool:
+    """Tell whether only the data keep the feedback from a bandwidth that the time calls for."""
+    objective, bandwidth = result.objective, result.bandwidth
+    if not (isinstance(objective, Settling) and bandwidth and bandwidth.limit == "data"):
+        return False
+    return bandwidth.rate * (objective.seconds or 0.0) < _BRISK
 
 
 def step_of(result: Result) -> Step | None:
@@ -133,6 +166,13 @@ def step_of(result: Result) -> Step | None:
     # A smaller step needs no more time than was asked for, so the law keeps the shorter move.
     seconds = min(lengths[place], wanted) if possible > lengths[place] else lengths[place]
     return Step(Pace(float(seconds), asked, limit), float(times[place]), float(overshoots[place]))
+
+
+def _top(request: Result) -> float:
+    """Return the highest bandwidth that is worth having, in radians a sample."""
+    objective, step = request.objective, request.validator.sample_time
+    assert isinstance(objective, Settling) and step
+    return min(_HIGHEST, _AMPLE * step / objective.seconds if objective.seconds else np.inf)
 
 
 def _at(search: Search, angle: float) -> Search:
@@ -163,17 +203,18 @@ def _shares(trial: Result, objective: Settling) -> dict[str, float]:
     """Return how much of each limit the centre's best gain takes."""
     K, plants = trial.unhindered, trial.plants
     assert plants is not None and objective.peak
-    loop = None if K is None else Loop(Predictor.of(plants), K, plants.memory)
+    centre = Predictor.of(plants)
+    loop = None if K is None else Loop(centre, K, plants.memory)
     if K is None or loop is None or not loop.stable:
         return {"data": np.inf}
     quiet = _JITTER_OF_DATA * trial.data.std[plants.memory.n :]
     if objective.input_range is not None:
         reach = np.diff(objective.input_range, axis=0)[0] / 2
         quiet = np.where(np.isfinite(reach), _JITTER * reach, quiet)
-    tuner = trial.tuner
+    tuner, noisy = trial.tuner, replace(centre, noise=root(plants.residual))
     return {
         "delay": max(tuner.peak_of(K) / objective.peak, _RUNG * (not tuner.survives(K))),
-        "noise": float((Loop(trial.likeliest, K, plants.memory).jitter() / quiet).max()),
+        "noise": float((Loop(noisy, K, plants.memory).jitter() / quiet).max()),
         "data": np.sqrt(AMPLE_ROOM) / max(loop.clearance, 1e-9),
     }
 

@@ -15,6 +15,7 @@ from ..validation.causes import CURABLE, OBJECTIONS, Cause
 from .attempt import attempt, confirmed_by_more_lags
 from .result import Result
 from .retuning import gentler
+from .settling import goal_for_ranking
 from .structure_choice import Ranking, Structure, candidates, memories_to_try, readings_of
 
 #: Gains that are designed and validated for one choice. Structures without a proof cost little.
@@ -263,7 +264,7 @@ class StructureSearch:
         request, least = self._request, self._request.memory
         if not any(self._free):
             return None
-        ranking = Ranking.of(request.validator, least, request.objective.goal(least))
+        ranking = Ranking.of(request.validator, least, goal_for_ranking(request, self._tried.values()))
         if ranking is None:
             return next((result for result in self._tried.values() if result.certified), None)
         earlier = self._earlier()

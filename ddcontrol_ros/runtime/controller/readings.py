@@ -21,7 +21,7 @@ _IMPOSSIBLE = 1000.0  # times the state's whole range, or its unit: such a readi
 _STANDING = 0.6  # s for which a reading must repeat; a joint that reverses sticks for less
 _NEVER_REPEATS = 200  # samples without a repeat: the sensor is noisier than its resolution
 _MISSED_COUNTS = 4.0  # encoder steps that a standing position lacks, going by its velocity
-_ABRUPT = 1e-9  # of a value; a smaller last step is a noiseless simulation coming to rest
+_ABRUPT = 1e-9  # of a reading's largest size; a smaller last step is a filter coming to rest
 
 
 class AngleUnwrapper:
@@ -174,6 +174,7 @@ class FreezeDetector:
         self._standing = np.zeros(n, int)
         self._resolution = np.full(n, np.inf)
         self._last_step = np.zeros(n)
+        self._largest = np.zeros(n)
         self._recent = np.zeros((0, n))
 
     def step(self, rows: Array, steps: Array, joints: Sequence[Joint]) -> int | None:
@@ -189,6 +190,7 @@ class FreezeDetector:
         self._standing = np.where(moved, since, self._standing + len(steps))
         last_step = steps[len(steps) - 1 - since, np.arange(len(since))]
         self._last_step = np.where(moved, last_step, self._last_step)
+        self._largest = np.maximum(self._largest, np.abs(rows).max(axis=0))
         self._recent = np.vstack([self._recent, rows])[-self._enough :]
         suspects = (self._standing >= self._enough) & (self.changes >= KNOWN_AFTER)
         return next((i for i in np.flatnonzero(suspects).tolist() if self._frozen(i, joints)), None)
@@ -203,6 +205,6 @@ class FreezeDetector:
         return bool(
             self._repeats[place] == self._standing[place]
             and self.changes[place] >= _NEVER_REPEATS
-            and self._last_step[place] > _ABRUPT * abs(latest[place])
+            and self._last_step[place] > _ABRUPT * self._largest[place]
             and latest.all()
         )

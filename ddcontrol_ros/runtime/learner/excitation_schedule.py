@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...arrays import Array
 from ...synthesis.result import Result
+from ...synthesis.settling import wants_data
 
 _GROWTH = 1.5  # the factor on the samples from one look to the next; the error falls by a third
 _LITTLE = 0.01  # of the cost; more data cannot gain more than was lost
@@ -38,7 +39,7 @@ class ExcitationSchedule:
         if result.K is None or not result.certified:
             return
         costly = result.objective.centred and result.cost_ratio > _COSTLY
-        costly |= bool(result.bandwidth and result.bandwidth.limit == "data")
+        costly |= wants_data(result) and total < window
         if (costly or unfinished) and total < _TRIES * window:
             return
         if total >= _OVERFLOW * window:

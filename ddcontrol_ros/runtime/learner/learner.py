@@ -15,6 +15,7 @@ from ...data import Data
 from ...errors import InputError
 from ...settings import Settings
 from ...synthesis.result import Result
+from ...synthesis.settling import wants_data
 from ...validation.causes import Cause
 from ..protocol.description import Description
 from ..protocol.health import Health, Journal, Level
@@ -319,8 +320,8 @@ class Learner:
             unfinished |= result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
         self._schedule.step(result, total, settings.synthesis_window, unfinished)
         if settings.excitation_amplitude == "auto" and self._schedule.level:
-            narrow = result.bandwidth and result.bandwidth.limit == "data"
-            self._focus = focus_for(result, bool(unfinished or narrow or not unhindered(result)))
+            wanting = unfinished or wants_data(result) or not unhindered(result)
+            self._focus = focus_for(result, wanting)
         if not unhindered(result):
             self._motion.ask_less()
         if requested and not result.certified:
