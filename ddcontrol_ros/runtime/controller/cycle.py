@@ -209,7 +209,7 @@ class Cycle:
         if law.gain.rough:
             parts.start.watch(x)
         sound = inside and parts.exciting and not supervisor.blocked
-        if sound and feedback.excitation.answered(x - law.setpoint, u):
+        if sound and feedback.excitation.answered(x, x - law.setpoint, u):
             supervisor.expect(feedback.excitation.amplitude)
         supervisor.watch(x, u, feedback.asked, tracking.wanted, law, parts.clock)
         feedback.restrict(supervisor.limits.bounds.values)

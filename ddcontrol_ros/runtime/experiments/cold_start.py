@@ -69,7 +69,8 @@ class ColdStart:
         settings, arm = self._settings, self.arm
         self.model = self.failure = None
         self._outputs = [joint.position for joint in arm.joints] if arm else controlled(settings)
-        self._start, self._room = x, room_of(settings, x)
+        self._way = np.sort([x, settings.vector("setpoint")], axis=0)
+        self._room = np.maximum(*(room_of(settings, end) for end in self._way))
         self._centre = settings.vector("initial_input") if settings.initial_input else u
         self._described: RoughModel | None = None
         if arm:
@@ -106,7 +107,7 @@ class ColdStart:
         bends = np.abs(np.diff(ends, min(2, len(ends) - 1), axis=0)).max(axis=0) / self._room
         large = bends[self._outputs] > SMALL
         large |= (bends[self._bystanders] > SMALL).any()
-        gone = float((np.abs(x - self._start) / self._room)[self._outputs].max())
+        gone = float((np.abs(x - x.clip(*self._way)) / self._room)[self._outputs].max())
         # Small pulses show mostly friction.
         grown = (large | (self._share >= _USUAL)).all()
         if grown or gone > _FALLING:
@@ -125,8 +126,7 @@ class ColdStart:
 
     def astray(self, x: Array, everything: bool = False) -> str | None:
         """Say so, if a state that no input controls is getting away. Or any, for ``everything``."""
-        settings = self._settings
-        ends = np.sort([self._start, settings.vector("setpoint")], axis=0)
+        settings, ends = self._settings, self._way
         edges = np.where(np.isfinite(self._box), self._box, ends + np.outer([-1, 1], self._room))
         low, high = _LOST * edges + (1 - _LOST) * ends
         away = (x < low) | (x > high)
@@ -182,7 +182,8 @@ class ColdStart:
         fits = [fit if fit and fit.evidence > needed else None for fit in self._fits]
         if all(fits) and not self._sure_at:
             self._sure_at = self._length
-        ripe = large or gone > 2 * SMALL or 0 < _RIPE * self._sure_at <= self._length
+        shown = large or 0 < _RIPE * self._sure_at <= self._length
+        ripe = gone > 2 * SMALL or (shown and self._count >= min(_KEPT, _ROUND * len(fits)))
         # The URDF stands in for joints that have not shown themselves, where time is short.
         enough = known and any(fits) and (gone > _FALLING or self._rounds > _LEAST_ROUNDS / 2)
         if not (enough or (all(fits) and (ripe or known or self._overdue))):

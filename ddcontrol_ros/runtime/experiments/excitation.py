@@ -56,9 +56,9 @@ class Excitation:
         if focus and self._auto and len(focus.inputs) == len(self._left):
             self._focus, self._sizing.wanted = focus.hold, np.array(focus.inputs)
 
-    def answered(self, error: Array, u: Array) -> bool:
+    def answered(self, x: Array, error: Array, u: Array) -> bool:
         """Take a sample of a robot that answers as it should. Return whether the sizes changed."""
-        if changed := self._auto and self.level == 1 and self._sizing.take(error, u):
+        if changed := self._auto and self.level == 1 and self._sizing.take(x, error, u):
             self._resize()
         return changed
 

@@ -18,6 +18,7 @@ from ...arrays import Array
 SURE = 7.0  # the evidence that settles a question: odds of a thousand to one
 _DELAYS = np.linspace(0, 1, 11) ** 1.5  # that are tried, over two pulses or four samples
 _EXPLAINS = 0.75  # the least share of the input's variance that a fit must explain
+_MOST_FRICTION = 0.6  # of the input. Beyond it, friction stands in for a damper
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class PulseFit:
 class _Trial(NamedTuple):
     share: float  # of the input's variance, that is left
     sign: int
-    inertial: bool  # with no damper and no spring
+    inertial: bool  # with friction, and with no damper and no spring
     delay: float
     values: Array
     target: Array
@@ -89,7 +90,10 @@ def fit_pulses(
         for sign, inertial in product((1, -1), (True, False) if coupling is None else (True,)):
             target = sent - sign * taken
             rest = target - free @ (project @ target)
-            values, error = nnls(left / sizes * [not inertial, not inertial, 1, 1], sign * rest)
+            terms = left / sizes * [not inertial, not inertial, 1, inertial]
+            values, error = nnls(terms, sign * rest)
+            if values[3] > _MOST_FRICTION * np.linalg.norm(rest):
+                values, error = nnls(terms * [1, 1, 1, 0], sign * rest)
             share = max((error**2 + 1e-300) / (rest @ rest + 1e-300), 1e-12)
             trials.append(_Trial(share, sign, inertial, delay, sign * values / sizes, target))
     trials.sort(key=lambda trial: trial.share)

@@ -19,7 +19,7 @@ _LEAST_ROOM = 0.1  # of the box's width, for a state that starts near an edge
 _UNKNOWN = 0.02
 _USUAL = 0.1
 _MOST = 0.2
-_GROWTH = 1.2  # in each look
+_GROWTH = (1.2, 2.0)  # in each look: near a small motion, and far below one
 _LOOK = 5  # blocks
 _TOO_LARGE = 3.0  # times a small motion, from which the amplitude shrinks
 _FAST = 0.15  # of a box's speed: the RMS speed that counts as a small motion
@@ -92,18 +92,24 @@ class Sizing:
         most = _FOR_WANDER / np.linalg.norm(needs, axis=0)
         self.wander[outputs] = np.minimum(_WANDER * self._room[outputs], most)
 
-    def take(self, error: Array, u: Array) -> bool:
+    def take(self, x: Array, error: Array, u: Array) -> bool:
         """Take a sample under the whole amplitude. Return whether that has changed."""
-        self._rows.add(error, u)
+        self._rows.add(x, error, u)
         if not self._rows.full:
             return False
         settings = self._settings
-        errors, commands = np.split(self._rows.take(), [len(error)], axis=1)
-        motion = (self._own * (errors.std(axis=0) / self._small)).max(axis=1)
+        motions, commands = np.split(self._rows.take(), [2 * len(x)], axis=1)
+        # A robot that follows the wander moves much, and one that does not errs much. Neither is
+        # an answer to the excitation, and nor is a drift.
+        times = np.linspace(-1, 1, len(motions))
+        motions = motions - np.outer(times, times @ motions / (times @ times))
+        answer = motions.std(axis=0).reshape(2, -1).min(axis=0)
+        motion = (self._own * (answer / self._small)).max(axis=1).clip(min=1e-9)
         spare = np.minimum(
             commands - settings.vector("input_min"), settings.vector("input_max") - commands
         )
         grows = self.wanted & (motion < 1) & (spare.min(axis=0) > 0)
-        factor = np.where(motion > _TOO_LARGE, 1 / _GROWTH, np.where(grows, _GROWTH, 1.0))
+        factor = np.where(grows, (0.25 / motion).clip(*_GROWTH), 1.0)
+        factor[motion > _TOO_LARGE] = 1 / _GROWTH[0]
         self.amplitude = np.minimum(factor * self.amplitude, _MOST * settings.reach)
         return bool((factor != 1).any())

@@ -41,6 +41,7 @@ _RELOADED = "the payload has changed"
 # The margin that an arm's data are to have, for the errors of poses that it has yet to visit.
 # On five simulated arms, the whole workspace took up to four fifths of it.
 _ROOM_FOR_POSES = 8.0
+_WANDERED = 20.0  # s, three of the wander's longest periods
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -315,12 +316,15 @@ class Learner:
         settings = self.settings
         publisher = self._publisher
         total = self._window.total - self._motion.first
-        unfinished = self._motion.wants_motion and any(settings.excitation_wander)  # "auto" too
-        if self._motion.follows_pose and self._schedule.level and total < settings.synthesis_window:
-            unfinished |= result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
-        self._schedule.step(result, total, settings.synthesis_window, unfinished)
+        window, narrow = settings.synthesis_window, False
+        if self._motion.follows_pose and self._schedule.level and total < window:
+            narrow = result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
+        unmeasured = self._motion.wants_motion and any(settings.excitation_wander)
+        if settings.excitation_wander == "auto":  # as large as it may be, so it shows all at once
+            unmeasured &= total * settings.sample_time < _WANDERED
+        self._schedule.step(result, total, window, narrow or unmeasured)
         if settings.excitation_amplitude == "auto" and self._schedule.level:
-            wanting = unfinished or wants_data(result) or not unhindered(result)
+            wanting = narrow or wants_data(result) or not unhindered(result)
             self._focus = focus_for(result, wanting)
         if not unhindered(result):
             self._motion.ask_less()
