@@ -56,6 +56,15 @@ class LoggedExcitation:
         return known is not None and bool(known.any(axis=0).all())
 
     @cached_property
+    def dominant(self) -> bool:
+        """Whether a recorded excitation makes most of each input's steps, and feedback the rest."""
+        if not self.recorded:
+            return False
+        k = np.flatnonzero(self.data.samples_and_ages()[1] > 1) - 1
+        steps, own = np.subtract(*self._steps), self.values[k] - self.values[k - 1]
+        return bool((((steps - own) ** 2).sum(axis=0) < (own**2).sum(axis=0)).all())
+
+    @cached_property
     def open_loop(self) -> bool:
         """Whether the input shows that no feedback acted: it is held, and no state predicts it.
 

@@ -57,9 +57,11 @@ def attempt(
             if not isinstance(noise, Estimated):
                 plants = noise.plants(data, request.memory)
             elif structure.process:
-                found = request.validator.as_a_process(
-                    structure.process, request.memory, noise.confidence
-                )
+                least = request.memory
+                if isinstance(request.objective, Settling):  # one more reading, for a filter
+                    order = max(model.order for model in structure.process.models)
+                    least = replace(least, lags=max(least.lags, order + 1))
+                found = request.validator.as_a_process(structure.process, least, noise.confidence)
                 plants = found or NoSet("not_informative", _TOO_LATE)
             elif structure.loaded:
                 loaded = request.validator.under_load(

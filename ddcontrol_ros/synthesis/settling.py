@@ -19,10 +19,11 @@ from ..certificate.search import Search
 from ..data import ArxStructure
 from ..plants import Estimated, NoSet, PlantSet
 from ..signals.joints import named_joints
-from ..solvers import Goal, Settling
+from ..solvers import Goal, Problem, Settling, riccati
 from ..validation.figures import SETTLED, held_apart
 from ..validation.following import Following, Pace, stretched
 from ..validation.loop import Loop, Predictor
+from ..validation.pid_loop import sensor_noise
 from .tuner import AMPLE_ROOM
 
 if TYPE_CHECKING:
@@ -39,8 +40,12 @@ _EXCESS = 10.0  # percent of bandwidth that one percent beyond a limit is worth
 _HOPELESS = 4  # rungs in a row that do no better, after which the search ends
 _TO_CLIMB = 0.95  # of its limits, for a bandwidth above the last design's, lest they take turns
 _SUMS = 0.3  # of the bandwidth: the integrators' own
+_OBSERVER = 3.0  # times the bandwidth: where the filter of a process's readings sets in
+_SMOOTHING = 2  # its highest order
 _JITTER = 0.03  # of half an input's range: the RMS noise of a command that is quiet
 _JITTER_OF_DATA = 0.5  # of its standard deviation in the data, where it has no range
+_SLOW = 50  # samples in a process's settling time, at least
+_SLOWLY_SAMPLED = 0.1  # s, where no time is asked for
 _MOVES = 1.15 ** np.arange(-4, 12)  # the lengths of a move that are tried, over the time wanted
 _IN_TIME = 0.9  # of the time that is asked for; the rest is for what the model does not know
 
@@ -92,28 +97,37 @@ def chosen_search(request: Result, search: Search) -> tuple[Search, Bandwidth]:
     top = _top(request) / step
     earlier = request.bandwidth.rate if request.bandwidth else top
     start = max(0, round(np.log(top / earlier) / np.log(_RUNG)))
+    problem = Problem.of(search.plants, Goal.stability(search.plants.memory))
+    if not (problem and riccati.feasible(problem)):  # no gain at all has a proof
+        rate = min(earlier, top * _BRISK / _AMPLE)
+        return _at(search, rate * step), Bandwidth(rate, "data")
+
+    # A process model is free of the sensor's noise, so its best gain would not filter that.
+    process = request.validator.process_of(search.plants)
+    smoothing = min(_SMOOTHING, search.plants.memory.lags - 1) if process else 0
 
     @cache
     def shares(rung: int) -> dict[str, float]:
-        return _shares(replace(request, search=_at(search, step * top / _RUNG**rung)), objective)
+        trial = _at(search, step * top / _RUNG**rung, smoothing)
+        return _shares(replace(request, search=trial), objective)
 
     def loss(rung: int) -> float:
         worst = max(shares(rung).values()) / (_TO_CLIMB if rung < start else 1.0)
         return float(_EXCESS * np.log(max(worst, 1.0)) + rung * np.log(_RUNG))
 
     best = start
-    while best and loss(best - 1) < loss(best):
-        best -= 1
     lowest = int(np.log(top * step * search.plants.samples) / np.log(_RUNG))
-    for rung in range(best + 1, lowest):
+    for rung in range(start + 2, lowest, 2):
         if loss(best) < np.inf and (max(shares(best).values()) <= 1 or rung > best + _HOPELESS):
             break
         best = min(best, rung, key=loss)
+    while best and loss(best - 1) < loss(best):
+        best -= 1
     rate, above = top / _RUNG**best, shares(max(0, best - 1))
     limit = "delay" if rate * step >= _HIGHEST else None
     if best or max(above.values()) > 1:
         limit = max(above, key=above.__getitem__)
-    return _at(search, rate * step), Bandwidth(rate, limit)
+    return _at(search, rate * step, smoothing), Bandwidth(rate, limit)
 
 
 def goal_for_ranking(request: Result, tried: Iterable[Result]) -> Goal:
@@ -123,15 +137,34 @@ def goal_for_ranking(request: Result, tried: Iterable[Result]) -> Goal:
     structure which allows less loses.
     """
     memory, goal = request.memory, request.objective.goal(request.memory)
-    reached = [(each.bandwidth.rate, each.search) for each in tried if each.bandwidth and each.search]
+    reached = [
+        (each.bandwidth.rate, each.search) for each in tried if each.bandwidth and each.search
+    ]
     if not reached:
         return goal
     rate, search = max(reached, key=lambda pair: pair[0])
     angle = max(rate * (request.validator.sample_time or 1.0), _top(request) * _BRISK / _AMPLE)
     output, own = _at(search, angle).goal.output, search.plants.memory
-    return replace(goal, output=np.insert(
-        np.delete(output, range(own.n, own.measured), axis=1), [own.n] * (memory.measured - own.n), 0.0, axis=1
-    ))
+    return replace(
+        goal,
+        output=np.insert(
+            np.delete(output, range(own.n, own.measured), axis=1),
+            [own.n] * (memory.measured - own.n),
+            0.0,
+            axis=1,
+        ),
+    )
+
+
+def is_a_process(request: Result) -> bool:
+    """Tell whether a plant without joints is to settle over so many samples that noise hides each.
+
+    A fit one step ahead then sees mostly the sensor, and a process model does not.
+    """
+    objective, step = request.objective, request.validator.sample_time
+    if not (isinstance(objective, Settling) and step) or named_joints(request.names[0]):
+        return False
+    return objective.seconds >= _SLOW * step if objective.seconds else step >= _SLOWLY_SAMPLED
 
 
 def wants_data(result: Result) -> bool:
@@ -175,11 +208,12 @@ def _top(request: Result) -> float:
     return min(_HIGHEST, _AMPLE * step / objective.seconds if objective.seconds else np.inf)
 
 
-def _at(search: Search, angle: float) -> Search:
+def _at(search: Search, angle: float, smoothing: int = 0) -> Search:
     """Return the search for a bandwidth of ``angle`` radians a sample.
 
     An input costs as much as the motion that it causes at that frequency. So every output gets the
-    same bandwidth, whatever the units and the coupling.
+    same bandwidth, whatever the units and the coupling. With ``smoothing``, the cost is that of
+    the signals through (1 − a/z) to that power, which puts so many of the observer's poles at a.
     """
     plants = search.plants
     memory, outputs = plants.memory, list(plants.memory.integral)
@@ -189,11 +223,19 @@ def _at(search: Search, angle: float) -> Search:
     sizes = plants.units[outputs, None]
     answer = np.linalg.solve(z * np.eye(len(A)) - A, B)[outputs] / sizes
     R = (answer.conj().T @ answer).real
-    rows = np.eye(memory.size + memory.m)
+    states, sent, sums, now = np.split(
+        np.eye(memory.size + memory.m), [memory.n * memory.lags, memory.measured, memory.size]
+    )
+    pole = np.exp(-_OBSERVER * angle)
+    taps = np.atleast_1d(np.poly([pole] * smoothing)) / (1 - pole) ** smoothing
+    y = states.reshape(memory.lags, memory.n, -1)[: len(taps), outputs]
+    u = np.vstack([now, sent]).reshape(memory.depth + 1, memory.m, -1)[: len(taps)]
+    summed = sums - (y.cumsum(axis=0) - y[0])
+    y, summed, u = (np.tensordot(taps, each, 1) for each in (y, summed, u))
     output = [
-        rows[outputs] / sizes,
-        _SUMS * angle * rows[memory.measured : memory.size] / sizes,
-        root(R + 1e-3 * np.diag(R.diagonal())).T @ rows[memory.size :],
+        y / sizes,
+        _SUMS * angle * summed / sizes,
+        root(R + 1e-3 * np.diag(R.diagonal())).T @ u,
     ]
     goal = Goal("h2", np.vstack(output), search.goal.E, pattern=search.goal.pattern)
     return replace(search, goal=goal)
@@ -203,20 +245,21 @@ def _shares(trial: Result, objective: Settling) -> dict[str, float]:
     """Return how much of each limit the centre's best gain takes."""
     K, plants = trial.unhindered, trial.plants
     assert plants is not None and objective.peak
-    centre = Predictor.of(plants)
-    loop = None if K is None else Loop(centre, K, plants.memory)
+    loop = None if K is None else Loop(Predictor.of(plants), K, plants.memory)
     if K is None or loop is None or not loop.stable:
         return {"data": np.inf}
     quiet = _JITTER_OF_DATA * trial.data.std[plants.memory.n :]
     if objective.input_range is not None:
         reach = np.diff(objective.input_range, axis=0)[0] / 2
         quiet = np.where(np.isfinite(reach), _JITTER * reach, quiet)
-    tuner, noisy = trial.tuner, replace(centre, noise=root(plants.residual))
-    return {
-        "delay": max(tuner.peak_of(K) / objective.peak, _RUNG * (not tuner.survives(K))),
-        "noise": float((Loop(noisy, K, plants.memory).jitter() / quiet).max()),
+    shares = {
+        "noise": float((loop.command_noise(sensor_noise(plants)) / quiet).max()),
         "data": np.sqrt(AMPLE_ROOM) / max(loop.clearance, 1e-9),
     }
+    if max(shares.values()) <= _RUNG:  # or else the next rung is due, whatever the judges say
+        tuner = trial.tuner
+        shares["delay"] = max(tuner.peak_of(K) / objective.peak, _RUNG * (not tuner.survives(K)))
+    return shares
 
 
 def _within_limits(

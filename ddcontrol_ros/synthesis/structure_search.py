@@ -15,7 +15,7 @@ from ..validation.causes import CURABLE, OBJECTIONS, Cause
 from .attempt import attempt, confirmed_by_more_lags
 from .result import Result
 from .retuning import gentler
-from .settling import goal_for_ranking
+from .settling import goal_for_ranking, is_a_process
 from .structure_choice import Ranking, Structure, candidates, memories_to_try, readings_of
 
 #: Gains that are designed and validated for one choice. Structures without a proof cost little.
@@ -109,13 +109,14 @@ class StructureSearch:
         return isinstance(plants, PlantSet) and request.validator.in_doubt(plants)
 
     def _of_the_process(self) -> Result | None:
-        """Return the verdict on a PID from the process model, where that is the best there is.
+        """Return the verdict from the process model, where that is the best there is.
 
         Sensor noise biases the other fits of a step test, so they do not overrule it.
         """
         request, validator = self._request, self._request.validator
         plain = request.data.n == request.data.m and request.noise.name == "estimated"
-        if not (request.units and plain) or validator.excitation.recorded:
+        stepped = request.units and not validator.excitation.recorded
+        if not (plain and (stepped or (all(self._free) and is_a_process(request)))):
             return None
         if validator.process_fault or validator.better_than_the_process:
             return None
@@ -123,13 +124,16 @@ class StructureSearch:
         # Several states share modes, which a model of each holds twice, and less precisely.
         unproved = found and (found.cause is Cause.TOO_WIDE or found.asked is not None)
         retry = unproved and request.data.n > 1 and self._gain is None
+        retry = retry or not (stepped or (found and found.certified))
         return found if found and found.plants and not retry else None
 
     def _process(self) -> Result | None:
         """Take the process model, which needs no more of the inputs than a few steps."""
         request, validator = self._request, self._request.validator
         few_moves = validator.smooth_inputs and not validator.excitation.recorded
-        if not ((request.units or (few_moves and all(self._free))) and validator.process):
+        stepped = request.units and not validator.excitation.dominant
+        settles = all(self._free) and is_a_process(request)
+        if not ((stepped or settles or (few_moves and all(self._free))) and validator.process):
             return None
         best = self._try(Structure(request.memory, process=validator.process))
         if best.cause in CURABLE and not request.units:
@@ -264,7 +268,9 @@ class StructureSearch:
         request, least = self._request, self._request.memory
         if not any(self._free):
             return None
-        ranking = Ranking.of(request.validator, least, goal_for_ranking(request, self._tried.values()))
+        ranking = Ranking.of(
+            request.validator, least, goal_for_ranking(request, self._tried.values())
+        )
         if ranking is None:
             return next((result for result in self._tried.values() if result.certified), None)
         earlier = self._earlier()

@@ -171,23 +171,8 @@ class Loop:
 
     def cost(self, output: Array) -> float:
         """Return the mean of ‖output · [x; u]‖² under the fit's own noise; infinite if unstable."""
-        if self._covariance is None:
-            return np.inf
         _, _, law, states = self.realised
-        C = output @ np.vstack([states, law])
-        return float(np.vdot(C @ self._covariance, C))
-
-    def jitter(self) -> Array:
-        """Return the RMS of the white noise that would change each command as that noise does."""
-        law = self.realised[2]
-        if self._covariance is None:
-            return np.full(len(law), np.inf)
-        changes = law @ (np.eye(len(self._matrix)) - self._matrix) @ self._covariance @ law.T
-        return np.sqrt(np.abs(changes.diagonal()))
-
-    @cached_property
-    def _covariance(self) -> Array | None:
-        n, A = self.memory.n, self._matrix
+        n, A = len(states), self._matrix
         noise = self.plant.noise / self.plant.sizes[:n, None]
         covariance = np.pad(noise @ noise.T, (0, len(A) - n))
         for _ in range(DOUBLINGS):
@@ -195,10 +180,19 @@ class Loop:
             A = A @ A
             left = np.vdot(A, A)
             if left < 1e-6:
-                return covariance
+                C = output @ np.vstack([states, law])
+                return float(np.vdot(C @ covariance, C))
             if not left < 1e30:
                 break
-        return None
+        return np.inf
+
+    def command_noise(self, sensor: Array) -> Array:
+        """Return each command's RMS under white noise of these n sizes on the readings."""
+        n, sizes = self.memory.n, self.plant.sizes
+        response = self.response
+        answer = response.to_sensor[:, n:] * sizes[n:, None] * (sensor / sizes[:n])
+        power = (np.abs(answer) ** 2).sum(axis=2)
+        return np.sqrt(np.diff(response.angles) @ (power[1:] + power[:-1]) / (2 * np.pi))
 
     def equilibria(self) -> Array:
         """Return m orthonormal columns [x; u], in the signals' sizes, at which the plant rests."""
@@ -252,6 +246,12 @@ class Response:
         self.to_error = inverse[:, :, :n]
         self.to_command = inverse[:, :, n:]
         self.to_load = self.to_command @ system[:, n:, n:]
+        self._own_past = system[:, :n, :n]
+
+    @property
+    def to_sensor(self) -> Array:
+        """The answer of [x; u], as read, to an addition to the readings."""
+        return self.to_error @ self._own_past
 
     @cached_property
     def to_noise(self) -> Array:

@@ -240,7 +240,8 @@ class Validator:
     def process(self) -> ProcessModel | None:
         """The output-error models of the states, if the inputs are those of a test."""
         kinds = (kind_of(self.data.excerpt(), j) for j in range(self.data.m))
-        return None if InputKind.OTHER in kinds else ProcessModel.of(self.data)
+        tested = self.excitation.dominant or InputKind.OTHER not in kinds
+        return ProcessModel.of(self.data) if tested else None
 
     @cached_property
     def process_fault(self) -> Finding | None:

@@ -214,13 +214,15 @@ class ColdStart:
             terms,
             rate,
             min(width, MAX_LAGS - 1),
+            self._share * self._settings.reach,
+            self._length,
         )
 
     def _from_the_urdf(self, arm: Arm, pose: Array) -> RoughModel:
         body = arm.model(arm.prior(self._settings.reach).likeliest)[0]
         weight = arm.described(np.concatenate([pose, 0 * pose, 0 * pose]))
         terms = np.multiply.outer([0.0, 0.0, 1.0], body.inertia(pose))
-        return RoughModel(tuple(self._outputs), pose, weight, terms, _FASTEST, 1)
+        return RoughModel(tuple(self._outputs), pose, weight, terms, _FASTEST, 1, 0 * weight, 1)
 
     def _unanswered(self) -> str:
         settings = self._settings

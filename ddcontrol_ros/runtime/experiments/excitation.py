@@ -36,7 +36,7 @@ class Excitation:
     def configure(self, settings: Settings) -> None:
         if settings.excitation_seed not in (0, self._seed):
             self._random.seed(settings.excitation_seed)
-        self._seed, self._hold = settings.excitation_seed, settings.excitation_hold
+        self._seed = settings.excitation_seed
         sizes = settings.excitation_amplitude, settings.excitation_wander
         if self.level < 1 and sizes != self._given:
             self._unfaded = _UNFADED
@@ -66,6 +66,7 @@ class Excitation:
         settings, sizing = self._settings, self._sizing
         self.amplitude = sizing.amplitude if self._auto else settings.vector("excitation.amplitude")
         """The m largest sizes of the signal."""
+        self._hold = max(settings.excitation_hold, sizing.hold * self._auto)
         auto = settings.excitation_wander == "auto"
         self._wander = sizing.wander if auto else settings.vector("excitation.wander")
         self._wanders = bool(self._wander.any())

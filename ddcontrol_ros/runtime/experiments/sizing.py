@@ -19,6 +19,7 @@ _LEAST_ROOM = 0.1  # of the box's width, for a state that starts near an edge
 _UNKNOWN = 0.02
 _USUAL = 0.1
 _MOST = 0.2
+_OF_A_PULSE = 0.7  # of its size and its length: what a plant that is slow to answer gets
 _GROWTH = (1.2, 2.0)  # in each look: near a small motion, and far below one
 _LOOK = 5  # blocks
 _TOO_LARGE = 3.0  # times a small motion, from which the amplitude shrinks
@@ -56,6 +57,7 @@ class Sizing:
     Attributes:
         amplitude: m.
         wander: n.
+        hold: The least samples for which most values are to be held.
         wanted: For each input, whether the learner asks for more of it.
     """
 
@@ -69,6 +71,8 @@ class Sizing:
         self.amplitude = _UNKNOWN * settings.reach
         self.wander = np.zeros(settings.n)
         self.wanted = np.zeros(settings.m, bool)
+        self.hold = 1
+        self._most = _MOST * settings.reach
         joints = named_joints(settings.states)
         for joint in joints:
             if len(joints) <= settings.m or joint.position in settings.integral:
@@ -88,6 +92,8 @@ class Sizing:
         settings, outputs = self._settings, list(model.outputs)
         pull = np.abs(model.impedance(model.rate).diagonal()) * self._small[outputs]
         self.amplitude = np.minimum(_USUAL * settings.reach, 2 * pull)
+        self._most = np.maximum(self._most, _OF_A_PULSE * model.pulse)
+        self.hold = round(_OF_A_PULSE * model.pulse_length)
         needs = np.abs(model.impedance(1j * quickest(settings))) / settings.reach[:, None]
         most = _FOR_WANDER / np.linalg.norm(needs, axis=0)
         self.wander[outputs] = np.minimum(_WANDER * self._room[outputs], most)
@@ -111,5 +117,5 @@ class Sizing:
         grows = self.wanted & (motion < 1) & (spare.min(axis=0) > 0)
         factor = np.where(grows, (0.25 / motion).clip(*_GROWTH), 1.0)
         factor[motion > _TOO_LARGE] = 1 / _GROWTH[0]
-        self.amplitude = np.minimum(factor * self.amplitude, _MOST * settings.reach)
+        self.amplitude = np.minimum(factor * self.amplitude, self._most)
         return bool((factor != 1).any())

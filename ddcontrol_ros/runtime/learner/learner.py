@@ -42,6 +42,10 @@ _RELOADED = "the payload has changed"
 # On five simulated arms, the whole workspace took up to four fifths of it.
 _ROOM_FOR_POSES = 8.0
 _WANDERED = 20.0  # s, three of the wander's longest periods
+# Of the last solve's samples: the new ones that are worth another. They move its estimate by about
+# a third of a standard error, and by a sixth.
+_NEWS = 0.12
+_NEWS_WITHOUT_A_GAIN = 0.03
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -83,6 +87,7 @@ class Learner:
         self._robot = RobotStatus(settings.vector("setpoint"), settings.sample_time)
         self._falls_before = 0  # the robot's count when the data were last dropped
         self._clock = SolveClock()
+        self._solved_at = 0  # the window's total at the last solve
         self._solver = Solver()
         self._recency = Recency()
         self._description = Description(settings)
@@ -252,11 +257,17 @@ class Learner:
         self._tally["solves"] += 1
         try:
             newest = None
-            if self._stuck and not requested:
+            if self._stuck and not requested and self._worth_solving:
                 newest = self._recency.part(data, self.settings.synthesis_window)
             self._choose_arm()
             motion = self._motion.successor() if newest else self._motion
-            result = self._design(newest or data, motion)
+            data = self._prepared(newest or data, motion)
+            if not (requested or newest or self._worth_solving):
+                self._refresh()
+                return False
+            self._solved_at = self._window.total
+            step = self._robot.sample_time
+            result = self._solver.solve(data, self.settings, step, motion.background)
             sound = self.gain if self._robot.certified else None
             if newest and not (as_good(sound, result) if sound else result.certified):
                 return False
@@ -291,7 +302,20 @@ class Learner:
         spoilt = result.status == "inconsistent" and result.cause is not Cause.POSE
         return spoilt or not self._robot.certified
 
-    def _design(self, window: Data, motion: MotionLearner) -> Result:
+    @property
+    def _worth_solving(self) -> bool:
+        """Whether so much has come since the last solve that its answer may be another."""
+        result, publisher, motion = self.result, self._publisher, self._motion
+        fresh = self._window.total - self._solved_at
+        if not (result and self.settings.synthesis_improvement) or fresh < 0 or self._window.urgent:
+            return True
+        gain = publisher.sound_gain if self._robot.certified and not publisher.void else None
+        if gain and motion.outdates(gain):
+            return True
+        samples = min(result.samples, self._window.total - motion.first)
+        return fresh >= (_NEWS if gain else _NEWS_WITHOUT_A_GAIN) * samples
+
+    def _prepared(self, window: Data, motion: MotionLearner) -> Data:
         frozen = not (self._robot.excited or self._robot.passive)
         faded = self._schedule.level == 0 or bool(frozen and self.gain)
         estimated = self.settings.noise_type == "estimated"
@@ -300,7 +324,7 @@ class Learner:
         if motion.first != first:
             self._publisher.void = _RELOADED
             self._schedule.restart()
-        return self._solver.solve(data, self.settings, self._robot.sample_time, motion.background)
+        return data
 
     def _choose_arm(self, anew: bool = False) -> None:
         """Begin anew with an arm, or without, if the settings or a stored design now say so."""
@@ -338,12 +362,11 @@ class Learner:
         if objection or requested:
             return (None if objection else requested), objection
         if publisher.gain and not publisher.void:
-            if self._motion.friction_moved(publisher.gain) and as_good(publisher.gain, result):
-                return "the friction is known better", None
-            if self._motion.band_moved(publisher.gain) and as_good(publisher.gain, result):
-                return "the dead band is known better", None
-            if news := self._motion.body_news(publisher.gain.mechanics):
-                return (news if as_good(publisher.gain, result) else None), None
+            news = self._motion.outdates(publisher.gain)
+            if news and as_good(publisher.gain, result):
+                return news, None
+            if self._motion.body_news(publisher.gain.mechanics):
+                return None, None
             return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
         if publisher.gain and publisher.void == _RELOADED and not as_good(publisher.gain, result):
             return None, "the payload has changed, and the data since give only a poor gain so far"

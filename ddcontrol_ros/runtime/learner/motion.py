@@ -208,10 +208,14 @@ class MotionLearner:
             (np.abs(now - was) > _FRICTION_MOVED * abs(now)).any()
         )
 
-    def band_moved(self, old: Gain) -> bool:
-        """Tell the same of the dead band."""
+    def outdates(self, old: Gain) -> str | None:
+        """Return why the data of ``old`` would now be read otherwise, which takes a new design."""
+        if self.friction_moved(old):
+            return "the friction is known better"
         was, now = (0.0 if band is None else band for band in (old.dead_band, self.band))
-        return bool(np.any(np.abs(now - was) > _FRICTION_MOVED * np.maximum(now, was)))
+        if np.any(np.abs(now - was) > _FRICTION_MOVED * np.maximum(now, was)):
+            return "the dead band is known better"
+        return self.body_news(old.mechanics)
 
     def news(self, old: Gain) -> str | None:
         """Return why the mechanics of ``old`` are out of date, if they are."""

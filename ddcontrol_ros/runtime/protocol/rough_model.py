@@ -26,6 +26,8 @@ class RoughModel:
         terms: 3 × m × m: K, C and M.
         rate: Radians a second, by which the law moves all poles to the left.
         smoothing: The samples over which it takes a derivative.
+        pulse: The m sizes of the pulses that showed all this.
+        pulse_length: Their samples.
     """
 
     outputs: tuple[int, ...]
@@ -34,6 +36,8 @@ class RoughModel:
     terms: Array
     rate: float
     smoothing: int
+    pulse: Array
+    pulse_length: int
 
     @property
     def seconds(self) -> float:
