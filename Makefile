@@ -46,7 +46,7 @@ PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plug
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
 
-demo: $(RUN) ## A simulated cart-pole learns to balance, over real ROS 2
+demo: $(RUN) $(if $(filter --tune,$(ARGS)),$(VENV)/.has-urdf) ## A simulated cart-pole learns to balance, over real ROS 2
 	@$(BIN)/python -m ddcontrol_ros demo $(ARGS)
 
 test: $(RUN) $(VENV)/.has-test $(VENV)/.has-urdf ## The everyday tests

@@ -2,7 +2,7 @@
 
 python -m benchmarks.mishaps [--first SEED] [--seeds N]
 
-Each joint learns under the config of docs/your-robot.md. Then, four times over: something goes
+Each joint learns under the config of docs/learning.md. Then, four times over: something goes
 wrong, the operator asks for something meanwhile, the mishap ends, and the operator switches the
 controller on again and asks for a plain move.
 """

@@ -8,6 +8,7 @@ from typing import Annotated, Optional
 import typer
 
 from ddcontrol_ros.cli.run import require_ros
+from ddcontrol_ros.cli.tune import carry_out
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.sim.catalog import ROBOTS
 
@@ -65,6 +66,15 @@ def demo(
             "the tracking errors.",
         ),
     ] = False,
+    tune: Annotated[
+        bool,
+        typer.Option(
+            "--tune", help="Run `ddcontrol tune` on it, with only its signals, limits and box."
+        ),
+    ] = False,
+    settling_time: Annotated[
+        Optional[float], typer.Option(metavar="S", help="For --tune. Default: a brisk one.")
+    ] = None,
 ) -> None:
     """Watch a simulated robot learn a certified gain, with no model.
 
@@ -81,17 +91,26 @@ def demo(
     from ddcontrol_ros.demo.files import prepare, write_results
     from ddcontrol_ros.demo.plan import make_plan
     from ddcontrol_ros.demo.terminal import Narrator
+    from ddcontrol_ros.demo.tuned import robot_to_tune
 
-    if duration is None:
-        duration = FOLLOW_DURATION if follow else HARDWARE_DURATION if hardware else DURATION
+    if tune and follow:
+        raise InputError("give --tune or --follow, not both")
+    if settling_time is not None and not tune:
+        raise InputError("--settling-time needs --tune")
+    usual = FOLLOW_DURATION if follow else HARDWARE_DURATION if hardware else DURATION
     choices: dict[str, object] = {
-        "duration": duration,
+        "duration": usual if duration is None else duration,
         "speed": speed,
         "seed": seed,
         "hardware": hardware or None,
     }
     choices |= {"sensors": sensors or None, "view": view or None}
     plan = make_plan(plant, config, out, choices, follow)
+    if tune:
+        changes = {} if settling_time is None else {"objective.settling_time": settling_time}
+        with robot_to_tune(plan, config, changes, duration) as tuning:
+            carry_out(tuning, ask=False)
+        return
     prepare(plan)
     with Narrator(plan) as narrator:
         outcome = play(plan, narrator.show)

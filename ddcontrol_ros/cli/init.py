@@ -34,8 +34,8 @@ def init(
 ) -> None:
     """Write a commented first config from a bag or the live graph.
 
-    It only listens, and the config that it writes sends no command until you edit it. For a log
-    that is no bag, it lists the signals and suggests a design command.
+    It only listens. Fill in the limits, and `tune` takes the config; under `run` it sends no
+    command. For a log that is no bag, it lists the signals and suggests a design command.
     """
     from ..logs import Request
     from ..logs.description import TOPIC, description_in
@@ -46,7 +46,7 @@ def init(
 
     if out and out.exists():
         raise InputError(f"{out} exists: remove it, or choose another name")
-    advice = f" Check its signals, then: ddcontrol run {out}"
+    advice = f" Check its signals, fill in the limits, then: ddcontrol tune {out}"
     urdfs: dict[str, str] = {}
     if bag is None or is_bag(files_in(bag)[0]):
         topics = inventory_of(bag) if bag else _live_topics(duration, urdfs)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Optional
 
 import typer
 
-from ..errors import Error, InputError
+from ..errors import InputError
 from .history import Config, Namespace
 from .margins import margin_lines
 from .pid import pid_lines
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from ..tuning.plan import Plan
 
 NOT_TUNED = 3  # the exit status
-_QUIET = 5.0  # s of the robot's time between lines on one phase, where no bar can be drawn
+_QUIET = 10.0  # s between lines on one phase, where no bar can be drawn
 
 
 def tune(
@@ -143,14 +144,16 @@ def _progress() -> Iterator[Callable[[Progress], None]]:
     bar = progress.Progress(progress.BarColumn(20), text, console=console, transient=True)
     task = bar.add_task("", total=1)
     said: Progress | None = None
+    spoke = 0.0
 
     def show(now: Progress) -> None:
-        nonlocal said
+        nonlocal said, spoke
         line = f"{now.seconds:6.1f} s  {now.phase}" + f": {printable(now.news)}" * bool(now.news)
         bar.update(task, description=line, completed=now.seconds / now.total if now.total else 0)
-        due = said and not console.is_terminal and now.seconds >= said.seconds + _QUIET
+        due = said and not console.is_terminal and time.monotonic() >= spoke + _QUIET
         if due or not said or now.phase != said.phase:
             said = now
+            spoke = time.monotonic()
             console.print(line, soft_wrap=True)
 
     if console.is_terminal:
@@ -162,7 +165,7 @@ def _progress() -> Iterator[Callable[[Progress], None]]:
 
 def _write(plan: Plan, tuned: Tuned, settings: Settings, directory: Path, ending: str) -> None:
     from ..report.stored import write_stored_report
-    from ..tuning.results import facts, run_command, write_config
+    from ..tuning.results import facts, run_command, step_picture, write_config
 
     write_config(plan, tuned)
     rows = facts(plan, tuned)
@@ -173,8 +176,9 @@ def _write(plan: Plan, tuned: Tuned, settings: Settings, directory: Path, ending
     say(line for section in sections if section for line in ("", *section))
     say([f"Wrote {plan.out}. This drives the robot with it, at once: {run_command(plan)}"])
     try:
-        write_stored_report(plan.report, settings, directory, tuned.design, rows)
-    except Error as error:
+        pictures = [step_picture(tuned.step)]
+        write_stored_report(plan.report, settings, directory, tuned.design, rows, pictures)
+    except Exception as error:  # The robot is tuned, whatever becomes of its report.
         say([f"warning: there is no report: {error}"], aside=True)
     else:
         say([f"Wrote {plan.report}"])

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..mechanics.urdf import Urdf
+from ..signals.joints import is_speed
 from .description import input_limits, state_limits, without_mimics
 from .inventory import Topic
 
@@ -28,10 +29,6 @@ _USUAL = {
     "VehicleAttitude": (r"q\.(roll|pitch)",),
 }
 _MOST_LISTED = 40  # signals listed for a topic in the config's comments
-# rad. Friction shows once a joint slides by the first; the second is ample.
-_LEAST_WANDER = 0.1
-_MOST_WANDER = 0.2
-_SLIDING = re.compile(r"slid|prismatic|linear|cart|rail|lift|torso|finger|grip", re.I)
 
 _TEMPLATE = """\
 # A first config for ddcontrol_ros. The signals are guesses: check them against the list below.
@@ -49,49 +46,34 @@ _TEMPLATE = """\
 {inputs}
     input_type: {input_type}
 
-    # While this is true no command is sent: drive the robot as you do now, and the nodes learn
-    # and advise. Before you set it to false, check safe_input and fill in the limits.
-    passive: true
-    # With passive false, the controller still waits for `ddcontrol enable`.
-    enabled: false
+    # FILL IN the limits: one number for each input.{seen}
+    {no_limits}input_min: {input_min}
+    {no_limits}input_max: {input_max}
+
+    # FILL IN the box, in which the robot is free to move: one number for each state. `tune` uses
+    # about half of it. A joint's velocity may stay open.{why_box}
+    {no_box}state_min: {lows}
+    {no_box}state_max: {highs}
+
+    # Where the robot is tuned and held. This is where it was seen, at rest.
+    setpoint: {setpoint}
 
     # Sent when states stop, after a fall, on disabling and on shutdown.
     # {why_safe}
     safe_input: {safe}
 {constants}
-    # One number for each input.{seen}
-    {no_limits}input_min: {input_min}
-    {no_limits}input_max: {input_max}
-
-    # One number for each state. Leaving the box ends an episode.{why_box}
-    {no_box}setpoint: {setpoint}
-    {no_box}state_min: {lows}
-    {no_box}state_max: {highs}
-
-    # A gain that already holds the robot, for u = K(x - setpoint), row by row.
-    # initial_gain: {gain}
-
-    excitation:
-      # The random signal that makes the data informative. It shakes the robot: start small.
-      # amplitude: {m_zeros}
-      # hold: 3
-      # While it learns, the setpoint drifts by up to this much, so that joints slide and show
-      # their friction. This moves the robot: check that there is room, and set the box above.
-      # About 0.2 rad suits a directly driven joint; velocities and passive joints get 0.
-      # {why_wander}
-      wander: {wander}
-
-    objective:
-      # With this sensitivity peak, the loop survives twice its gain and 29 degrees of phase.
-      peak: 2.0
-      # Weights default to 1/variance. A good choice is 1/(largest acceptable value)^2.
-      # q: {n_ones}
-      # r: {m_ones}
+    # `ddcontrol tune` sets these two aside, once you agree. Under `ddcontrol run`, a passive
+    # controller sends no command: drive the robot as you do now, and the nodes learn and advise.
+    passive: true
+    # With passive false, the controller still waits for `ddcontrol enable`.
+    enabled: false
 
     # Real joints have late commands, encoders and friction. These find them in the data.
     delay: auto
     lags: auto
     feedforward: learned{description}
+    # With this sensitivity peak, the loop survives twice its gain and 29 degrees of phase.
+    objective: {{peak: 2.0}}
 
 # Every signal that was found, with the range seen:
 {listing}
@@ -142,7 +124,8 @@ def first_config(topics: Sequence[Topic], description: tuple[Urdf, str] | None =
     n = len(states)
     m = max(1, len(inputs))
     safe, why_safe = _safe_input(command, paths)
-    wander, why_wander = _wander(sources, states, command, len(inputs))
+    first = {f"{t.name}:{path}": value for t in sources for path, value in t.first.items()}
+    pose = [0.0 if is_speed(state) else first.get(state, 0.0) for state in states]
     parts = dict(  # noqa: C408  (names read better than quoted keys)
         rate=f"{as_comment(sources[0].name)} comes at {1 / period:.4g} Hz. Any whole multiple of "
         f"{period:g} s will do.",
@@ -157,41 +140,31 @@ def first_config(topics: Sequence[Topic], description: tuple[Urdf, str] | None =
         safe=safe,
         why_safe=why_safe,
         constants=_constants(command, stride * period) if inputs else "",
-        wander=_numbers(wander),
-        why_wander=why_wander,
-        m_zeros=[0.0] * m,
-        setpoint=[0.0] * n,
+        setpoint=_numbers(np.nan_to_num(pose).tolist()),
         no_limits="# ",
         no_box="# ",
         why_box="",
         description="",
-        m_ones=[1.0] * m,
-        n_ones=[1.0] * n,
-        gain=[0.0] * (m * n),
         lows=f"[{', '.join(['-.inf'] * n)}]",
         highs=f"[{', '.join(['.inf'] * n)}]",
         listing="\n".join(f"# {as_comment(line)}" for topic in topics for line in _listing(topic)),
     )
     if description:
-        first = {f"{t.name}:{path}": value for t in sources for path, value in t.first.items()}
         kind = "position" if safe == "hold" else "effort"
         kind = "velocity" if command and re.search("vel|speed", " ".join(inputs), re.I) else kind
-        parts |= _described(*description, states, inputs, kind, [first.get(s, 0.0) for s in states])
+        parts |= _described(*description, states, inputs, kind, pose)
     return _TEMPLATE.format(**parts)
 
 
 def _described(
-    urdf: Urdf, source: str, states: list[str], inputs: list[str], kind: str, first: list[float]
+    urdf: Urdf, source: str, states: list[str], inputs: list[str], kind: str, pose: list[float]
 ) -> dict[str, str]:
-    """Return the parts of the template that a URDF fills in. ``first`` are the states as seen."""
+    """Return the parts of the template that a URDF fills in. ``pose`` is the setpoint as seen."""
     box = state_limits(urdf, states)
-    pose = np.zeros(len(states))
-    for joint in urdf.measured(states).values():
-        pose[joint.position] = first[joint.position]
     parts = {
         "no_box": "",
-        "why_box": "\n    # The setpoint is the pose seen. The URDF's box knows of no obstacle.",
-        "setpoint": _numbers(pose.clip(*box).tolist()),
+        "why_box": "\n    # This is the URDF's whole range, which knows of no obstacle: narrow it.",
+        "setpoint": _numbers(np.nan_to_num(pose).clip(*box).tolist()),
         "lows": _numbers(box[0].tolist()),
         "highs": _numbers(box[1].tolist()),
     }
@@ -231,23 +204,6 @@ def _safe_input(command: Topic | None, paths: list[str]) -> tuple[str, str]:
     else:
         why = "Zero is a guess: zero effort lets an arm drop. For positions, write hold."
     return _numbers(values), why
-
-
-def _wander(
-    sources: list[Topic], names: list[str], command: Topic | None, inputs: int
-) -> tuple[list[float], str]:
-    """Return a size for each state, and a sentence on why."""
-    states = [(t, path) for t in sources for path in t.ranges if f"{t.name}:{path}" in names]
-    states.sort(key=lambda state: names.index(f"{state[0].name}:{state[1]}"))
-    joints = [_kind(t) == "JointState" and path.startswith("position[") for t, path in states]
-    if command is None or "Twist" in command.type or sum(joints) != inputs:
-        return [0.0] * len(states), "It is not known which joints are driven, so all are 0 here."
-    sizes = []
-    for (topic, path), joint in zip(states, joints, strict=True):
-        low, high = topic.ranges[path] or (0.0, 0.0)
-        size = round(min(max((high - low) / 2, _LEAST_WANDER), _MOST_WANDER), 2)
-        sizes.append(size if joint and not _SLIDING.search(path) else 0.0)
-    return sizes, "Here: 0.1 to 0.2, by the motion seen. For a sliding joint that would be metres."
 
 
 def _constants(command: Topic | None, sample_time: float) -> str:

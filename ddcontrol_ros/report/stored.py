@@ -30,6 +30,7 @@ def write_stored_report(
     directory: Path,
     design: Design | None = None,
     facts: Sequence[tuple[str, str]] = (),
+    pictures: Sequence[tuple[str, bytes]] = (),
 ) -> None:
     """Write the report of the run whose files are in ``directory``.
 
@@ -39,6 +40,7 @@ def write_stored_report(
         directory: What `storage_directory` gives for them.
         design: By default, the last one that the controller applied.
         facts: As for `write_report`.
+        pictures: Likewise.
 
     Raises:
         InputError: The run stored no samples or no design, or the robot has spoken against it.
@@ -65,10 +67,11 @@ def write_stored_report(
         path,
         result=dd.certify(data, design.pid or design.K, **task),
         design=design,
-        data=window,
+        data=data.excerpt(),
         title=path.stem,
         settings=settings,
         facts=facts,
+        pictures=pictures,
     )
 
 

@@ -17,7 +17,7 @@ from ..errors import Error
 from ..nodes.process.processes import NODES, Processes
 from ..nodes.tune_client import TuneClient
 from ..settings import Settings
-from .plan import Plan
+from .plan import SPANS, Plan
 from .step import Step, noise_of
 
 _START = 60.0  # s for the nodes to come up on a busy machine
@@ -28,6 +28,7 @@ _STALL_SAMPLES = 10
 _REST = 2.0
 _WATCH = 3.0
 _LONGEST_WATCH = 12.0
+_TOO_SLOW = 2.0  # times the settling time that is wanted
 _WANDER_RETURN = (1.5, 60)  # s, and samples, in which the wander has died out
 
 
@@ -122,9 +123,11 @@ class _Course:
             status = self._listen()
             certified = status["certified"] and status["version"]
             ended = not status["excitation"] and status["mode"] == "running"
-            if certified and (ended or client.seconds >= plan.enough):
+            late = client.seconds >= plan.limit
+            due = ended or client.seconds >= plan.enough
+            if certified and due and (late or ended or not self._needs_data()):
                 return
-            if client.seconds >= plan.limit:
+            if late:
                 raise Untuned(_because(f"no gain was certified in {plan.limit:.0f} s", client))
             if status["starting"] or not client.seconds:
                 self._show(Progress("finding a first law", client.seconds))
@@ -132,15 +135,30 @@ class _Course:
                 news = f"gain {status['version']} is certified"
                 self._show(Progress("improving the gain", client.seconds, plan.enough, news))
             else:
-                self._show(Progress("learning", client.seconds, plan.enough, client.advice))
+                # What is lacking, without the advice on a log that follows it.
+                lacks = client.values("synthesis").get("status") != "certified"
+                need = client.advice.partition(": ")[0] * lacks
+                self._show(Progress("learning", client.seconds, plan.enough, need))
+
+    def _needs_data(self) -> bool:
+        """Tell whether the newest gain is far too slow, and richer data would help."""
+        design = self._client.design
+        pace, loop = design.get("pace") or {}, design.get("loop") or {}
+        wanted = self._plan.settings.settling_time or self._plan.enough / SPANS
+        slow = (loop.get("settling_time") or np.inf) > _TOO_SLOW * wanted
+        return slow and pace.get("limit") == "data"
 
     def _try(self, design: Design) -> Step:
         """Come to rest, take a step, and come back."""
         plan, client, settings = self._plan, self._client, self._plan.settings
         home, step = settings.vector("setpoint"), plan.step
         places = np.flatnonzero(step)
-        predicted = design.loop.settling_time if design.loop else np.inf
-        span = settings.samples_in(min(predicted, plan.enough / _WATCH), settings.block)
+        assert design.loop
+        predicted = design.loop.settling_time
+        if _WATCH * predicted > plan.enough:
+            slow = f"the certified gain is of no use: a step would take {predicted:.3g} s"
+            raise Untuned(_because(slow, client))
+        span = settings.samples_in(predicted, settings.block)
         calm = settings.samples_in(*_WANDER_RETURN)
         rest = self._record("coming to rest", design, client.samples, calm + round(_REST * span))
         noise = noise_of(rest[-span:, places])
@@ -150,7 +168,7 @@ class _Course:
             x = self._record("taking a step", design, first, round(length * span))
             errors = (x - home - step)[:, places]
             taken = Step(names, step[places], errors, noise, client.status["sample_time"])
-            if taken.settling_time:
+            if taken.settling_time or length * predicted > plan.enough:
                 break
         self._record("stepping back", design, client.move(home), round(_REST * span))
         integrates = bool(design.memory.integral)

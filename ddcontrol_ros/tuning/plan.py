@@ -31,10 +31,10 @@ _FIXED = {
 }
 # Learning usually ends by itself. Otherwise a certified gain is taken after so many seconds for
 # the first input and for each further one, and no fewer samples than validation wants.
-_FIRST_INPUT = 35.0
-_FURTHER_INPUT = 12.0
+_FIRST_INPUT = 30.0
+_FURTHER_INPUT = 15.0
 _LEAST_SAMPLES = 1000
-_SPANS = 20  # settling times: a slow plant shows little in fewer
+SPANS = 20  # settling times: a slow plant shows little in fewer
 _PATIENCE = 3.0  # times as long, for a first certificate
 
 
@@ -94,7 +94,7 @@ class Plan:
         """Seconds after which a certified gain is taken, though more data might improve it."""
         s = self.settings
         usual = _FIRST_INPUT + _FURTHER_INPUT * (s.m - 1)
-        slow = max(_LEAST_SAMPLES * s.sample_time, _SPANS * (s.settling_time or 0.0))
+        slow = max(_LEAST_SAMPLES * s.sample_time, SPANS * (s.settling_time or 0.0))
         return self.duration or max(usual, slow)
 
     @property
@@ -139,7 +139,7 @@ class Plan:
             )
         lines.append(
             f"It learns for up to {self.enough:.0f} s"
-            + f", or {self.limit:.0f} s while no gain is certified" * (self.limit > self.enough)
+            + f", or {self.limit:.0f} s until a gain serves" * (self.limit > self.enough)
             + ". Space or Ctrl-C stops it."
         )
         return [*lines, f"When it ends, in any way, the robot is sent {self.parting}."]

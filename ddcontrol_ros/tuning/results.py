@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import io
 import os
 import shlex
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..errors import InputError
 from ..namespace import NAMESPACE
 from ..runtime.controller.gain_log import frozen_settings
 from ..synthesis.wording import describe_pace
+from ..validation.figures import SETTLED
 from .plan import Plan
+from .step import Step
 
 if TYPE_CHECKING:
     from .course import Tuned
@@ -80,3 +85,22 @@ def facts(plan: Plan, tuned: Tuned) -> list[tuple[str, str]]:
     ]
     pace = design.pace and describe_pace(design.pace)
     return [*rows, ("Note", pace)] if pace else rows
+
+
+def step_picture(step: Step) -> tuple[str, bytes]:
+    """Return a caption and a PNG of the step."""
+    from matplotlib.figure import Figure
+
+    from ..report.drawing import FAINT, WIDTH, label, style
+
+    with style():
+        figure = Figure((WIDTH, 2.8), layout="constrained")
+        axes = figure.subplots()
+        axes.axhspan(1 - SETTLED, 1 + SETTLED, color=FAINT)
+        lines = axes.plot(
+            step.sample_time * np.arange(len(step.errors)), 1 + step.errors / step.sizes
+        )
+        axes.legend(lines, [label(name, 60) for name in step.names], loc="lower right")
+        axes.set(xlabel="s", ylabel="share of the step")
+        figure.savefig(stream := io.BytesIO(), format="png", dpi=160)
+    return "The step that the robot took. The band is 5 % either way.", stream.getvalue()

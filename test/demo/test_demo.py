@@ -203,3 +203,16 @@ def test_bad_input_starts_nothing(ddcontrol, monkeypatch, tmp_path, arguments, m
     assert ended.status == 2
     assert message in ended.err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_an_arm_is_caught_with_no_guess_and_a_tuning_that_is_cut_short_writes_nothing(tmp_path):
+    pytest.importorskip("pinocchio")
+    out = tmp_path / "out"
+    status, text = demo(out, "arm", "--tune", "--hardware", "--duration", 1.5)
+    assert status == 3
+    assert "no gain was certified" in text
+    assert not (out / "tuned.yaml").exists()
+    assert Settings.from_file(out / "logs" / "demo.yaml").starts_cold
+    trace = Trace.load(out / "run.npz")
+    assert not trace.outside[trace.time < 1.5].any()

@@ -1,11 +1,16 @@
 """What `init` recommends for a robot that it does not know."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from ddcontrol_ros import InputError
 from ddcontrol_ros.logs.first_config import first_config
 from ddcontrol_ros.logs.inventory import Topic
-from ddcontrol_ros.settings import Settings
+from ddcontrol_ros.settings import Settings, read_parameters
+from ddcontrol_ros.tuning.plan import Plan
 
 ARRAY = "std_msgs/msg/Float64MultiArray"
 
@@ -38,11 +43,21 @@ def test_an_arm_starts_off_with_what_suits_real_joints(settings):
     arm = settings(joints(shoulder=2.0, elbow=0.01, finger=0.04), commands("/effort/commands", 3))
     assert (arm.enabled, arm.passive, arm.safe_input) == (False, True, (0.0, 0.0, 0.0))
     assert (arm.lags, arm.delay, arm.feedforward) == ("auto", "auto", "learned")
-    assert arm.excitation_wander == (0.2, 0.1, 0.0, 0.0, 0.0, 0.0)
 
 
-def test_nothing_wanders_where_a_joint_may_be_passive(settings):
-    assert not any(settings(joints(arm=1.0, pole=1.0), commands("/u", 1)).excitation_wander)
+def test_tune_takes_the_config_once_its_limits_are_filled_in(tmp_path):
+    seen = replace(joints(a=1.0), first={"position[a]": 0.7, "velocity[a]": 0.1})
+    text = first_config([seen, commands("/effort/commands", 1)])
+    config = tmp_path / "robot.yaml"
+    config.write_text(text)
+    with pytest.raises(InputError, match="input_min"):
+        Plan.of(read_parameters(config), "/ddcontrol", tmp_path / "tuned.yaml")
+    text = re.sub(r"# (input|state)_m", r"\1_m", text)
+    config.write_text(text.replace("[-.inf,", "[0.2,").replace("[.inf,", "[1.5,"))
+    tuned = Plan.of(read_parameters(config), "/ddcontrol", tmp_path / "tuned.yaml").settings
+    assert tuned.setpoint == (0.7, 0.0)
+    assert tuned.starts_cold and tuned.settles and not tuned.passive
+    assert tuned.excitation_amplitude == tuned.excitation_wander == "auto"
 
 
 def test_position_commands_are_held(settings):
