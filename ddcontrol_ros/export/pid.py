@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 from typing import Any
 
+import numpy as np
+
 from .. import __version__
 from ..certificate.document import Design
 from ..errors import InputError
+from ..mechanics.dead_band import SETS_IN, effective
 from ..runtime.protocol.messages import HUGE
 from ..settings import Settings
 from ..signals.joints import is_speed, joint_name
@@ -59,7 +62,13 @@ def pid_text(design: Design, target: str, settings: Settings) -> str:
     if not proofs:
         raise InputError(". ".join(f"{name} is refused: {why}" for name, why in refused.items()))
     return template(TARGETS[target]).render(
-        version=__version__, design=design, axes=axes, proofs=proofs, refused=refused, huge=HUGE
+        version=__version__,
+        design=design,
+        axes=axes,
+        proofs=proofs,
+        refused=refused,
+        huge=HUGE,
+        sets_in=SETS_IN,
     )
 
 
@@ -71,6 +80,9 @@ def _axes(design: Design, settings: Settings) -> list[dict[str, Any]]:
     joints = [re.sub(r"[^A-Za-z0-9_/.-]+", "_", name or "").strip("_") for name in names]
     if "" in joints or len(set(joints)) < len(joints):
         joints = [f"joint{j + 1}" for j in range(len(joints))]
+    band = np.zeros(len(joints)) if design.dead_band is None else design.dead_band
+    least, most = (settings.vector(name).clip(-HUGE, HUGE) for name in ("input_min", "input_max"))
+    low, high, start = effective(np.array([least, most, settings.vector("initial_input")]), band)
     return [
         {
             **vars(loop),
@@ -83,9 +95,12 @@ def _axes(design: Design, settings: Settings) -> list[dict[str, Any]]:
             if is_speed(states[j]) or is_speed(design.states[loop.state])
             else "position",
             "command": "position" if settings.holds_position else _command(settings.inputs[j]),
-            "low": max(settings.vector("input_min")[j], -HUGE),
-            "high": min(settings.vector("input_max")[j], HUGE),
-            "start": settings.vector("initial_input")[j],
+            "low": low[j],
+            "high": high[j],
+            "start": start[j],
+            "band": band[j],
+            "least": least[j],
+            "most": most[j],
             "setpoint": settings.vector("setpoint")[loop.state],
             "wrap": settings.vector("wrap")[loop.state],
         }
@@ -109,6 +124,8 @@ def _require_fit(controller: str, axes: list[dict[str, Any]]) -> None:
     mixed = any(axis["sign"] * axis[term] < 0 for axis in axes for term in "pid")
     if controller in ("arduino", "wpilib") and mixed:
         raise InputError("it takes no p, i and d of different signs. Export --to c")
+    if controller in ("gazebo", *_ROS_CONTROLLERS) and any(axis["band"] for axis in axes):
+        raise InputError("it cannot add the design's dead band to its command. Export --to c")
     if controller == "gazebo" and commands != {"effort"}:
         raise InputError("its PID commands a force, and this design does not. Export --to c")
     if controller in _ROS_CONTROLLERS and "position" in commands:

@@ -11,17 +11,19 @@ import numpy as np
 from ..arrays import Array
 from ..data.regressors import triangle
 from ..mechanics import Mechanics
+from ..mechanics.dead_band import SETS_IN
 from ..mechanics.inverse_dynamics import product_places
 from ..runtime.controller.feedforward import Feedforward
 from ..runtime.controller.friction import FrictionCompensation
 from ..runtime.controller.state_box import _MARGIN, Box
-from ..runtime.protocol.law import Gain, SteadyInput
+from ..runtime.protocol.law import Gain, Law, SteadyInput
 from ..runtime.protocol.messages import HUGE
 from ..runtime.protocol.stiffness import Stiffness
-from ..runtime.reference import governor
+from ..runtime.reference import easing, governor, stream
 from ..settings import Settings
 from ..signals.joints import Joint, named_joints
 from ..signals.wraps import LARGEST_STEP, box_centres
+from ..validation import following
 
 _SINGULAR = 1e-6  # the share of the largest singular value below which the controller drops one
 
@@ -34,7 +36,8 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
         settings: Those under which the controller would run it.
 
     Returns:
-        Values by the templates' names. "dynamics", "friction" and "wrap" may be None.
+        Values by the templates' names. "dynamics", "friction", "wrap", "pace" and "band" may be
+        None.
     """
     joints = gain.mechanics.joints if gain.mechanics else named_joints(settings.states)
     pairs = [[joint.position, joint.velocity] for joint in joints if joint.velocity is not None]
@@ -43,6 +46,11 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
     mechanics = gain.mechanics if settings.learns_feedforward else None
     dynamics = _dynamics(mechanics, settings.n)
     feedforward = Feedforward(gain, settings, joints)
+    outputs = gain.following is not None and not dynamics
+    if dynamics:
+        motion = _beside_dynamics(feedforward)
+    else:
+        motion = _of_the_outputs(feedforward) if outputs else _beside_pose(feedforward, is_pose)
     return {
         "limits": _limits(settings),
         "wrap": _wrap(settings),
@@ -52,7 +60,11 @@ def law_tables(gain: Gain, settings: Settings) -> dict[str, Any]:
         "governor": _governor(gain, settings, joints),
         "tested": gain.steady,
         "steady": _steady_input(gain, settings.vector("initial_input")),
-        "motion": _beside_dynamics(feedforward) if dynamics else _beside_pose(feedforward, is_pose),
+        "motion": motion,
+        "outputs": outputs,
+        "pace": _pace(gain, settings.sample_time) if gain.following else None,
+        "band": gain.dead_band,
+        "sets_in": SETS_IN,
         "dynamics": dynamics,
         "follows_plant": settings.learns_feedforward or len(joints) > settings.m,
         "friction": _friction(gain, settings.friction_compensation) if mechanics else None,
@@ -120,13 +132,48 @@ def _friction(gain: Gain, share: float) -> dict[str, Any] | None:
     }
 
 
+def _pace(gain: Gain, sample_time: float) -> dict[str, Any]:
+    n = gain.memory.n
+    of_way = gain.move_inputs @ np.eye(n)[list(gain.memory.integral)]
+    return {
+        "seconds": gain.move_time,
+        "inputs": of_way.swapaxes(0, 1).reshape(-1, n),
+        "friction": gain.mechanics.friction_size if gain.mechanics else np.zeros(gain.memory.m),
+        "moves": easing._MOST_MOVES,
+        "quickest": easing._QUICKEST,
+        "spared": following._SPARED,
+        "intervals": following._SHAPE.shape[1] - 1,
+        "stretch": following._STRETCHES[1],
+        "stretches": len(following._STRETCHES),
+        # Calls in which a stream's rates die away, and then those after which it is overdue.
+        "patience": stream._MESSAGES + int(stream._OVERDUE + stream._JITTER / sample_time),
+    }
+
+
+def _holding(law: Law) -> Array:
+    """Return `Law.holding` without the dead band, and so linear in the motion."""
+    return law.gain.K @ law.equilibrium + law.bias
+
+
+def _of_the_outputs(feedforward: Feedforward) -> dict[str, Array]:
+    """Return the tables on [motion; 1] of the bias and the holding input of a law with a pace."""
+    n = feedforward.gain.memory.n
+    sizes = np.tile(feedforward.gain.plants.scale[:n], 3)
+    motions = np.vstack([np.diag(sizes), 0 * sizes])
+    laws = [feedforward.moving(motion.reshape(3, n)) for motion in motions]
+    return {
+        "command": _affine(np.transpose([law.bias for law in laws]), sizes),
+        "holding": _affine(np.transpose([_holding(law) for law in laws]), sizes),
+    }
+
+
 def _beside_dynamics(feedforward: Feedforward) -> dict[str, Array]:
     """Return the m × 3n table of what rates and accelerations add to the feedback."""
     gain = feedforward.gain
     n = gain.memory.n
     sizes = np.tile(gain.plants.scale[:n], 3)
     laws = [feedforward.moving(motion.reshape(3, n)) for motion in np.diag(sizes)]
-    shifts = [law.equilibrium - gain.memory.at_rest(law.setpoint, law.holding) for law in laws]
+    shifts = [law.equilibrium - gain.memory.at_rest(law.setpoint, _holding(law)) for law in laws]
     return {"command": -gain.K @ np.transpose(shifts) / sizes}
 
 
@@ -139,7 +186,7 @@ def _beside_pose(feedforward: Feedforward, is_pose: Array) -> dict[str, Array]:
     laws = [feedforward.moving(motion.reshape(3, n)) for motion in motions]
     return {
         "command": np.transpose([law.bias - rest.bias for law in laws]) / sizes,
-        "holding": np.transpose([law.holding - rest.holding for law in laws]) / sizes,
+        "holding": np.transpose([_holding(law) - _holding(rest) for law in laws]) / sizes,
     }
 
 

@@ -17,7 +17,7 @@ _WIDEST = 0.9  # the quantile of the commands' sizes, beyond which too few would
 _EXPLAINS = 0.8  # the most of the error's variance that a true band leaves
 _TRIED = 9  # widths in each of the searches, of which each is a quarter as wide as the last
 _SEARCHES = 3
-_SETS_IN = 4.0  # the compensation for each unit of the law's input, until it is whole
+SETS_IN = 4.0  # the compensation for each unit of the law's input, until it is whole
 
 
 def effective(u: Array, band: Array) -> Array:
@@ -27,7 +27,7 @@ def effective(u: Array, band: Array) -> Array:
 
 def compensated(w: Array, band: Array) -> Array:
     """Return the commands whose effect is ``w``. Near zero it is less, lest they chatter."""
-    return w + np.clip(_SETS_IN * w, -band, band)
+    return w + np.clip(SETS_IN * w, -band, band)
 
 
 def beyond_band(data: Data, band: Array) -> Data:

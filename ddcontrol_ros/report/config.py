@@ -54,7 +54,9 @@ def config(context: ReportContext, settings: Settings | None) -> str:
     for remark, offered in offers:
         lines = write_parameters(offered).splitlines()[2:]
         text += f"\n    # {remark}\n" + "".join(f"    # {line[4:]}\n" for line in lines)
-    return "".join(f"# {printable(remark)}\n" for remark in remarks) + text
+    # A design document would hide all that stands below it.
+    lines = sorted(text.splitlines(True), key=lambda line: line.startswith("    initial_design:"))
+    return "".join([*(f"# {printable(remark)}\n" for remark in remarks), *lines])
 
 
 def _whole_law(design: Design, values: dict[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,6 @@ from .drawing import AMBER, BLUE, GREEN, GREY, Picture, figure_text, grid, label
 from .pid import band, members_of
 
 _MOST_OUTPUTS = 6  # that fit a page
-_MOST_SAMPLES = 20_000  # simulated, for a loop that hardly settles
 _POINTS = 400  # on each curve
 _SHOWN = 1.6  # times the move or the settling time, whichever is longer
 
@@ -52,18 +51,13 @@ class PacedStep:
             sizes = np.where(np.isfinite(usual), usual, sizes)
             seconds = _within_limits(following, plants, objective, seconds)
         span = _SHOWN * max(seconds, figures.settling_time)
-        samples = min(_MOST_SAMPLES, 2 + round(span / context.step))
-        drawn = slice(None, None, 1 + samples // _POINTS)
         loops = [Loop(plant, K, design.memory) for plant in members_of(context, plants)]
-        paths = [
-            following.paths(loop, [seconds], samples)[drawn, :, 0] for loop in loops if loop.stable
-        ]
-        time = context.step * np.arange(samples)[drawn]
-        return (
-            cls(time, sizes, least_jerk(time, seconds)[0], np.array(paths) * sizes)
-            if paths
-            else None
-        )
+        runs = [following.paths(loop, [seconds], span) for loop in loops if loop.stable]
+        if not runs:
+            return None
+        drawn = slice(None, None, 1 + len(runs[0][0]) // _POINTS)
+        time, paths = runs[0][0][drawn], np.array([each[drawn, :, 0] for _, each in runs])
+        return cls(time, sizes, least_jerk(time, seconds)[0], paths * sizes)
 
 
 def step_picture(context: ReportContext) -> Picture | None:

@@ -15,6 +15,7 @@ _LIMITS = {
     "delay": "the plant's delay allows no quicker loop within the peak",
     "noise": "a quicker loop would pass too much of the sensor's noise to the command",
     "data": "the data are too noisy to certify a quicker loop, and richer ones would help",
+    "plant": "the plant's own motion, such as a swing, dies away no sooner",
 }
 
 

@@ -19,11 +19,11 @@ from .figures import SETTLED
 from .loop import Loop, Predictor
 
 #: What can keep a step from being as quick as was asked for.
-LIMITS = ("input", "delay", "noise", "data")
+LIMITS = ("input", "delay", "noise", "data", "plant")
 _SPARED = 0.15  # of the way to an input's limit, which a move leaves to the feedback
 _STRETCHES = 1.1 ** np.arange(80)  # the factors on a move's time that are tried, up to 2,000
-_WATCHED = 4  # times a move's length, for which its response is simulated
-_LONGEST = 20_000  # samples of that
+_WATCHED = 4.0 ** np.arange(1, 6)  # times the longest move, in turn, until a response has settled
+_LONGEST = 10_000  # strides of a simulation; the shortest move then spans 300 or more
 
 
 @dataclass(frozen=True)
@@ -135,30 +135,37 @@ class Following:
 
         Each is the worst over a step of each output alone.
         """
-        samples = min(_LONGEST, 1 + round(_WATCHED * max(lengths) / self._step))
-        outputs = self.paths(loop, lengths, samples)[:, : len(self.outputs)]
-        error = np.einsum("tplp->tlp", outputs) - 1
-        outside = (np.abs(error) > SETTLED).any(axis=2)
-        settled = samples - outside[::-1].argmax(axis=0)
-        return self._step * settled, error.max(axis=(0, 2)).clip(min=0)
+        for factor in _WATCHED:
+            time, paths = self.paths(loop, lengths, factor * max(lengths))
+            error = np.einsum("tplp->tlp", paths[:, : len(self.outputs)]) - 1
+            outside = (np.abs(error) > SETTLED).any(axis=2)
+            settled = len(time) - outside[::-1].argmax(axis=0)
+            if settled.min() < len(time) / 2:
+                break
+        return time[1] * settled, error.max(axis=(0, 2)).clip(min=0)
 
-    def paths(self, loop: Loop, lengths: Sequence[float], samples: int) -> Array:
-        """Return the p outputs and then the m inputs of ``loop``, as each output moves by 1.
+    def paths(self, loop: Loop, lengths: Sequence[float], seconds: float) -> tuple[Array, Array]:
+        """Return times, and the p outputs and m inputs of ``loop`` as each output moves by 1.
 
-        The axes are the samples, those signals, the move's lengths, and the output that moves.
+        The axes are the times, those signals, the move's lengths, and the output that moves.
         """
         count, size = len(self.outputs), self._memory.size
-        move = least_jerk(self._step * np.arange(samples)[:, None], np.array(lengths))
+        samples = 2 + round(seconds / self._step)
+        stride = 1 + samples // _LONGEST
+        time, middle = self._step * np.arange(0, samples, stride), (stride - 1) / 2
+        move = least_jerk((time + self._step * middle)[:, None], np.array(lengths))
+        sums = stride * (np.cumsum(move[0], axis=0) - move[0]) + middle * move[0]
         past, on_sums = self.past(), loop.K[:, self._memory.measured :]
         bias = (past[size:] - loop.K @ past[:size]).reshape(-1, 3, count)
-        pushes = np.einsum("mkp,ktl->tmlp", bias, move)
-        pushes -= np.einsum("mp,tl->tmlp", on_sums, np.cumsum(move[0], axis=0) - move[0])
+        pushes = np.einsum("mkp,ktl->tmlp", bias, move) - np.einsum("mp,tl->tmlp", on_sums, sums)
         A, B, law, states = loop.realised
-        closed, read = A + B @ law, np.vstack([states[self.outputs], law])
+        held = np.vstack([np.hstack([A + B @ law, B]), np.eye(len(A) + len(law))[len(A) :]])
+        closed, B = np.hsplit(np.linalg.matrix_power(held, stride)[: len(A)], [len(A)])
+        read = np.vstack([states[self.outputs], law])
         state, seen = np.zeros((len(A), len(lengths) * count)), []
-        for push in pushes.reshape(samples, B.shape[1], -1):
+        for push in pushes.reshape(len(time), len(law), -1):
             seen.append(read @ state)
             state = closed @ state + B @ push
-        paths = np.reshape(seen, (samples, len(read), -1, count))
+        paths = np.reshape(seen, (len(time), len(read), -1, count))
         paths[:, count:] += pushes
-        return paths
+        return time, paths

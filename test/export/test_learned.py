@@ -23,9 +23,10 @@ SIZES = {"arm": [0.15, -0.1, 0.12], "cartpole": [0.1, 0.0]}  # how far each posi
 
 
 @cache
-def live(name):
+def live(name, settling_time=0.0):
     robot = Robot(name, hardware=True)
-    loop = Loop(robot.settings.updated(real_joint_parameters(robot) | MEMORY[name]), robot)
+    timed = {"objective.settling_time": settling_time}
+    loop = Loop(robot.settings.updated(real_joint_parameters(robot) | MEMORY[name] | timed), robot)
 
     def learned():
         mechanics = loop.controller.law.gain.mechanics
@@ -111,6 +112,15 @@ def test_the_header_obeys_the_config(name, changes, compiled):
         for each in (settings, usual)
     ]
     assert np.abs(commands[0] - commands[1]).max() > 0.05
+
+
+@pytest.mark.slow
+def test_a_pace_beside_learned_dynamics_and_friction_is_in_the_header(compiled):
+    loop = live("arm", settling_time=0.8)
+    gain = loop.controller.law.gain
+    assert gain.design.pace and gain.mechanics.dynamics
+    settings = frozen_settings(loop.settings.updated({"supervisor.horizon": 0}), gain.text)
+    compare(settings, compiled(c_header(settings)), "arm", "steps", False)
 
 
 def test_the_header_stops_a_path_at_the_state_limits(compiled):

@@ -16,6 +16,16 @@ const double Ki{{ n }} = {{ axis.i | abs | real }};
 const double Kd{{ n }} = {{ axis.d | abs | real }};
 PID pid{{ n }}(&input{{ n }}, &output{{ n }}, &setpoint{{ n }}, Kp{{ n }}, Ki{{ n }}, Kd{{ n }}, {{ "REVERSE" if axis.sign < 0 else "DIRECT" }});
 
+{% if axis.band %}
+// Send this in place of output{{ n }}.
+double command{{ n }}()
+{
+  const double band = {{ axis.band | real }};
+  const double crossed = output{{ n }} + constrain({{ sets_in }} * output{{ n }}, -band, band);
+  return constrain(crossed, {{ axis.least | real }}, {{ axis.most | real }});
+}
+
+{% endif %}
 {% endfor %}
 void startPid()
 {

@@ -1,4 +1,19 @@
 {# `Feedforward` and `FrictionCompensation` of the controller. #}
+/* Add K (xi - xi at rest on the target under these inputs) to u. */
+static inline void {{ p }}_feedback_(
+    const double *xi, const double *target, const double *inputs, double *u)
+{
+    for (int i = 0; i < {{ P }}_SIZE; ++i) {
+        double error = xi[i];
+        if (i < {{ P }}_FIRST_INPUT)
+            error -= target[i % {{ P }}_N];
+        else if (i < {{ P }}_FIRST_SUM)
+            error -= inputs[(i - {{ P }}_FIRST_INPUT) % {{ P }}_M];
+        for (int j = 0; j < {{ P }}_M; ++j) u[j] += {{ p }}_K[j][i] * error;
+    }
+}
+
+{% if not pace %}
 /* row . [target; 1] */
 static inline double {{ p }}_affine_(const double *row, const double *target)
 {
@@ -92,32 +107,22 @@ static inline void {{ p }}_relieve_(const double *holding, double *u)
 }
 
 {% endif %}
-/* Add K (xi - xi at rest on the target under these inputs) to u. */
-static inline void {{ p }}_feedback_(
-    const double *xi, const double *target, const double *inputs, double *u)
-{
-    for (int i = 0; i < {{ P }}_SIZE; ++i) {
-        double error = xi[i];
-        if (i < {{ P }}_FIRST_INPUT)
-            error -= target[i % {{ P }}_N];
-        else if (i < {{ P }}_FIRST_SUM)
-            error -= inputs[(i - {{ P }}_FIRST_INPUT) % {{ P }}_M];
-        for (int j = 0; j < {{ P }}_M; ++j) u[j] += {{ p }}_K[j][i] * error;
-    }
-}
-
 /* The command u that holds the target on the fitted plant. */
 static inline void {{ p }}_steady_(const double *xi, const double *target, double *holding, double *u)
 {
     {{ p }}_steady_input_(target, u);
     {{ p }}_settle_(target, u, holding);
 {% if not sums %}
+{% if band is not none %}
+    {{ p }}_cross_band_(holding);
+{% endif %}
     {{ p }}_relieve_(holding, u);
     {{ p }}_settle_(target, u, holding);
 {% endif %}
     {{ p }}_feedback_(xi, target, {{ p }}_initial_input, u);
 }
 
+{% endif %}
 {% if dynamics %}
 /* The learned inverse dynamics, within the input limits. z holds the joints' positions, velocities
  * and accelerations. Their products see z only as far as the data reached. */
@@ -159,6 +164,23 @@ static inline void {{ p }}_moving_(const double *xi, const double *motion, doubl
     }
     {{ p }}_feedback_(xi, motion, holding, u);
 }
+{% elif outputs %}
+/* The command u under which the fitted plant's integrated states make the motion. Each table has a
+ * column for each entry of the motion, and then a constant. */
+static inline void {{ p }}_moving_(const double *xi, const double *motion, double *holding, double *u)
+{
+    {{ motion.command | table("of_motion") | indent }}
+    {{ motion.holding | table("holding_of_motion") | indent }}
+    for (int j = 0; j < {{ P }}_M; ++j) {
+        u[j] = of_motion[j][3 * {{ P }}_N];
+        holding[j] = holding_of_motion[j][3 * {{ P }}_N];
+        for (int i = 0; i < 3 * {{ P }}_N; ++i) {
+            u[j] += of_motion[j][i] * motion[i];
+            holding[j] += holding_of_motion[j][i] * motion[i];
+        }
+        for (int i = 0; i < {{ P }}_SIZE; ++i) u[j] += {{ p }}_K[j][i] * xi[i];
+    }
+}
 {% else %}
 /* The command u that holds the motion's pose, plus what its velocities and accelerations need. */
 static inline void {{ p }}_moving_(const double *xi, const double *motion, double *holding, double *u)
@@ -181,7 +203,7 @@ static inline void {{ p }}_moving_(const double *xi, const double *motion, doubl
 /* The command u for a setpoint that rests. */
 static inline void {{ p }}_resting_(const double *xi, const double *motion, double *holding, double *u)
 {
-{% if dynamics %}
+{% if dynamics or outputs %}
     {{ p }}_moving_(xi, motion, holding, u);
 {% else %}
     {{ p }}_steady_(xi, motion, holding, u);

@@ -47,6 +47,8 @@
  * for a setpoint that rests, steps, or moves on at every call:
 {% if dynamics %}
  *   - The learned inverse dynamics: gravity, inertia and velocity-dependent forces.
+{% elif outputs %}
+ *   - The input under which the fitted plant's integrated states follow the setpoint's motion.
 {% else %}
  *   - The steady input that holds the setpoint.
 {% if follows_plant %}
@@ -56,6 +58,12 @@
 {% if friction %}
  *   - Dry friction: all of it where the setpoint moves, and {{ friction.share }} of it as the gain pulls where
  *     the setpoint rests. The certificate is for the joints while they slide.
+{% endif %}
+{% if pace %}
+ * A step of the setpoint is taken as a smooth move of {{ "%.3g" % pace.seconds }} s, or a longer one if the limits need that.
+{% endif %}
+{% if band is not none %}
+ * The dead band is added to the command. K, and the certificate, are of the input beyond it.
 {% endif %}
 {% if wrap %}
  * Readings are unwrapped by the periods in {{ p }}_wrap, and setpoints taken the short way round.
@@ -74,6 +82,9 @@
 #define {{ P }}_LAW_H
 
 #define {{ P }}_SAMPLE_TIME {{ design.sample_time }} /* seconds */
+{% if pace %}
+#define {{ P }}_PACE {{ pace.seconds | real }} /* seconds that a step takes at least */
+{% endif %}
 
 enum {
     {{ P }}_N = {{ memory.n }}, /* states */
@@ -81,6 +92,9 @@ enum {
     {{ P }}_LAGS = {{ memory.lags }}, /* measurements in xi */
     {{ P }}_DEPTH = {{ memory.depth }}, /* past inputs in xi */
     {{ P }}_STREAM = 3, /* setpoints that it takes to tell a motion from a step */
+{% if pace %}
+    {{ P }}_MOVES = {{ pace.moves }}, /* steps that can be under way at once */
+{% endif %}
     {{ P }}_SUMS = {{ sums }}, /* integrators */
     {{ P }}_FIRST_INPUT = {{ memory.n * memory.lags }}, /* where the past inputs begin in xi */
     {{ P }}_FIRST_SUM = {{ memory.measured }}, /* where the integrators begin */
@@ -113,8 +127,27 @@ typedef struct {
     int held_back; /* whether it fell short of the setpoint */
 } {{ p }}_governor;
 
+{% if pace %}
+typedef struct {
+    double way[{{ P }}_N];
+    double seconds; /* its length */
+    double samples; /* since it began */
+} {{ p }}_move;
+
+typedef struct {
+    {{ p }}_move moves[{{ P }}_MOVES]; /* those under way, the oldest first */
+    double target[{{ P }}_N]; /* where they end */
+    int count;
+    int quiet; /* calls since the setpoint last changed */
+    int fresh; /* whether the target is only where the robot stood at the start */
+} {{ p }}_easing;
+
+{% endif %}
 typedef struct {
     {{ p }}_reference reference;
+{% if pace %}
+    {{ p }}_easing easing;
+{% endif %}
     {{ p }}_governor governor;
     double xi[{{ P }}_SIZE]; /* x(k), x(k-1), ..., u(k-1), u(k-2), ..., the integrators */
     double last[{{ P }}_M]; /* the command that the robot holds */
@@ -142,6 +175,9 @@ static inline void {{ p }}_forget_({{ p }}_state *s)
         r->width[i] = {{ p }}_state_width[i];
     }
     r->seen = 0;
+{% if pace %}
+    s->easing.quiet = s->governor.held_back = 0;
+{% endif %}
 {% if wrap %}
     for (int i = 0; i < {{ P }}_N; ++i) s->position[i] = 0.0;
 {% endif %}
@@ -182,6 +218,23 @@ static inline int {{ p }}_finite_(const double *values, int count)
     return 1;
 }
 
+{% if band is not none %}
+{{ band | table(p ~ "_dead_band") }}
+
+/* Turn the law's inputs into commands with that effect. Near zero they get less, lest they chatter. */
+static inline void {{ p }}_cross_band_(double *u)
+{
+    for (int j = 0; j < {{ P }}_M; ++j)
+        u[j] += {{ p }}_clip_({{ sets_in }} * u[j], -{{ p }}_dead_band[j], {{ p }}_dead_band[j]);
+}
+
+/* The part of a command that lies beyond the dead band. */
+static inline double {{ p }}_effective_(int j, double u)
+{
+    return u - {{ p }}_clip_(u, -{{ p }}_dead_band[j], {{ p }}_dead_band[j]);
+}
+
+{% endif %}
 {% if wrap %}
 {% include "wrap.h" %}
 
@@ -192,6 +245,10 @@ static inline int {{ p }}_finite_(const double *values, int count)
 
 {% include "feedforward.h" %}
 
+{% if pace %}
+{% include "easing.h" %}
+
+{% endif %}
 /* Clip to the rate limits, and then to the input limits. */
 static inline double {{ p }}_limit_(int j, double wanted, double last)
 {
@@ -221,6 +278,9 @@ static inline void {{ p }}_remember_({{ p }}_state *s, const double *friction)
     for (int i = {{ P }}_FIRST_SUM - 1; i >= {{ P }}_FIRST_INPUT; --i) {
         const int place = i - {{ P }}_FIRST_INPUT;
         s->xi[i] = place < {{ P }}_M ? s->last[place] - friction[place] : s->xi[i - {{ P }}_M];
+{% if band is not none %}
+        if (place < {{ P }}_M) s->xi[i] = {{ p }}_effective_(place, s->xi[i]);
+{% endif %}
     }
 }
 
@@ -256,6 +316,15 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         for (int i = 0; i < {{ P }}_FIRST_INPUT; ++i) s->xi[i] = x[i % {{ P }}_N];
         for (int i = {{ P }}_FIRST_INPUT; i < {{ P }}_FIRST_SUM; ++i)
             s->xi[i] = s->last[(i - {{ P }}_FIRST_INPUT) % {{ P }}_M];
+{% if band is not none %}
+        for (int i = {{ P }}_FIRST_INPUT; i < {{ P }}_FIRST_SUM; ++i)
+            s->xi[i] = {{ p }}_effective_((i - {{ P }}_FIRST_INPUT) % {{ P }}_M, s->xi[i]);
+{% endif %}
+{% if pace %}
+        for (int i = 0; i < {{ P }}_N; ++i) s->easing.target[i] = x[i];
+        s->easing.count = 0;
+        s->easing.fresh = 1;
+{% endif %}
         for (int i = 0; i < {{ P }}_N; ++i) {
             g->x[i] = x[i];
             g->position[i] = {{ p }}_clip_(x[i], {{ p }}_state_min[i], {{ p }}_state_max[i]);
@@ -268,11 +337,19 @@ static inline int {{ p }}_step({{ p }}_state *s, const double *x, const double *
         s->xi[i] = x[i];
         if (x[i] < {{ p }}_state_min[i] || x[i] > {{ p }}_state_max[i]) flags |= {{ P }}_OUTSIDE;
     }
+{% if pace %}
+    {{ p }}_ease_(s, setpoint, motion);
+{% else %}
     {{ p }}_follow_(&s->reference, setpoint, motion);
+{% endif %}
     if ({{ p }}_govern_(g, x, motion))
         {{ p }}_moving_(s->xi, motion, holding, wanted);
     else
         {{ p }}_resting_(s->xi, motion, holding, wanted);
+{% if band is not none %}
+    {{ p }}_cross_band_(holding);
+    {{ p }}_cross_band_(wanted);
+{% endif %}
 {% if friction %}
     {{ p }}_friction_(x, motion, holding, wanted, friction);
     for (int j = 0; j < {{ P }}_M; ++j) wanted[j] += friction[j];

@@ -32,7 +32,11 @@ class TunedPid{{ axis.suffix }} {
     // The design's gains are negative, which WPILib refuses. The minus sign here stands for that.
 {% endif %}
     double command = {{ axis.start | real }} {{ "-" if axis.sign < 0 else "+" }} pid.calculate(measurement);
-    return Math.max({{ axis.low | real }}, Math.min({{ axis.high | real }}, command));
+{% if axis.band %}
+    double band = {{ axis.band | real }};
+    command += Math.max(-band, Math.min(band, {{ sets_in }} * command));
+{% endif %}
+    return Math.max({{ axis.least | real }}, Math.min({{ axis.most | real }}, command));
   }
 }
 {% endfor %}

@@ -273,7 +273,7 @@ class Tracking:
     def _ease(self, now: float) -> None:
         """Make a move of the setpoint's step, from where the governor is if that lags behind."""
         governor, start = self._governor, self._target
-        if governor.held_back:
+        if self.feedback.memory.waiting or governor.gentle:  # as last sent, not as looked ahead
             self._easing.clear()
             start = governor.motion[0] - (0.0 if self._drift is None else self._drift[0])
         way = self.reference.setpoint - start
