@@ -191,8 +191,9 @@ def step_of(result: Result) -> Step | None:
     lengths = np.array([each for each in wanted * _MOVES if each >= shortest])
     possible = max(lengths[0], _within_limits(following, result.plants, objective, lengths[0]))
     times, overshoots = following.responses(loop, lengths.clip(min=possible).tolist())
-    in_time = np.flatnonzero((times <= _IN_TIME * wanted) & (overshoots <= SETTLED))
-    place = int(in_time[-1] if len(in_time) else times.argmin())
+    calm = overshoots <= max(SETTLED, overshoots.min())
+    in_time = np.flatnonzero(calm & (times <= _IN_TIME * wanted))
+    place = int(in_time[-1] if len(in_time) else np.where(calm, times, np.inf).argmin())
     limit = None
     if asked and times[place] > asked:
         limit = "input" if possible > lengths[place] else result.bandwidth.limit or "delay"

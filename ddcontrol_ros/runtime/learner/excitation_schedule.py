@@ -45,8 +45,10 @@ class ExcitationSchedule:
         if total >= _OVERFLOW * window:
             self.level = 0.0
         elif total >= self._next:
-            if self._earlier is not None and self._earlier.shape == result.K.shape:
-                if result.cost is None:
+            # The weights of a settling time change with the data, so its costs do not compare.
+            priced = result.cost is not None and not result.bandwidth
+            if self._earlier is not None and (self._earlier.shape == result.K.shape or not priced):
+                if not (priced and result.cost):
                     settled = (result.margin or 0.0) >= _AMPLE_MARGIN
                 else:
                     settled = (result.cost_of(self._earlier) or 0.0) <= (1 + _LITTLE) * result.cost

@@ -73,5 +73,6 @@ class Stiffness:
         for substitute in (across, np.where(usual > 0, _USUAL_COMMANDS * usual, np.inf)):
             reach = np.where(np.isfinite(reach), reach, substitute)
         jointed = spring[:, [joint.position for joint in joints]].any(axis=1)
-        seconds = seconds.clip(min=_QUICKEST)
+        # A law with a pace closes a gap within it, even where one state's spring cancels another's.
+        seconds = seconds.clip(max=(gain.move_time or np.inf) / 2).clip(min=_QUICKEST)
         return cls(spring, damper, seconds, jointed, reach, np.minimum(reach, across))
