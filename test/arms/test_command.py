@@ -70,3 +70,14 @@ def test_the_report_shows_the_findings_and_offers_no_bare_gain(designed, tmp_pat
     page = (tmp_path / "arm.html").read_text()
     assert f">{found['urdf_errors'][0]:.3g}<" in page
     assert "initial_design" in page and "initial_gain" not in page
+
+
+@pytest.mark.slow
+def test_an_arms_log_gives_a_settling_time_that_holds_at_its_poses(designed, tmp_path):
+    real, folder, _, _ = designed
+    words = ["design", folder / "log.csv", *OPTIONS, "--robot-description", folder / "arm.urdf"]
+    answer = run(*words, "--settling-time", 0.6, "--out", tmp_path / "timed.json")
+    design = dd.Design.from_json((tmp_path / "timed.json").read_text())
+    assert answer.exit_code == 0 and design.follows_pose and design.memory.integral == (0, 1)
+    assert design.pace and design.loop.settling_time <= 0.6
+    assert all(real.radius(design, q) < 1 for q in design.mechanics.poses)

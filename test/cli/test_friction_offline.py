@@ -148,3 +148,11 @@ def test_causal_velocities_are_not_suspected():
     logs = [np.column_stack([x[:, 0], v]) for v in (x[:, 1], backward, filtered)]
     logs.append(np.column_stack([STEP * (np.cumsum(x[:, 1]) - x[:, 1]), x[:, 1]]))  # Euler's rule
     assert not any(smoothed_afterwards(dd.Data(log, u), NAMES, STEP) for log in logs)
+
+
+def test_a_settling_time_takes_a_joints_friction_for_friction_and_not_for_a_dead_band(tmp_path):
+    log, out = written(tmp_path / "log.csv", *joint(0.3, 0)), tmp_path / "design.json"
+    assert run("design", log, *COLUMNS, "--settling-time", 0.5, "--out", out).exit_code == 0
+    design = dd.Design.from_json(out.read_text())
+    assert design.pace and design.dead_band is None and design.notes["feedforward"] == "learned"
+    assert design.mechanics.friction_size == pytest.approx([0.3], rel=0.15)
