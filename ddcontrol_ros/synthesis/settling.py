@@ -43,6 +43,8 @@ _SUMS = 0.3  # of the bandwidth: the integrators' own
 _OBSERVER = 3.0  # times the bandwidth: where the filter of a process's readings sets in
 _SMOOTHING = 2  # its highest order
 _JITTER = 0.03  # of half an input's range: the RMS noise of a command that is quiet
+_NEEDED = 1.5  # times that, from so many rungs below the top on, where the time is at stake
+_SURPLUS = 3
 _JITTER_OF_DATA = 0.5  # of its standard deviation in the data, where it has no range
 _SLOW = 50  # samples in a process's settling time, at least
 _SLOWLY_SAMPLED = 0.1  # s, where no time is asked for
@@ -109,7 +111,7 @@ def chosen_search(request: Result, search: Search) -> tuple[Search, Bandwidth]:
     @cache
     def shares(rung: int) -> dict[str, float]:
         trial = _at(search, step * top / _RUNG**rung, smoothing)
-        return _shares(replace(request, search=trial), objective)
+        return _shares(replace(request, search=trial), objective, needed=rung >= _SURPLUS)
 
     def loss(rung: int) -> float:
         worst = max(shares(rung).values()) / (_TO_CLIMB if rung < start else 1.0)
@@ -242,8 +244,10 @@ def _at(search: Search, angle: float, smoothing: int = 0) -> Search:
     return replace(search, goal=goal)
 
 
-def _shares(trial: Result, objective: Settling) -> dict[str, float]:
-    """Return how much of each limit the centre's best gain takes."""
+def _shares(trial: Result, objective: Settling, needed: bool) -> dict[str, float]:
+    """Return how much of each limit the centre's best gain takes, at a bandwidth that the time
+    has ``needed`` or not.
+    """
     K, plants = trial.unhindered, trial.plants
     assert plants is not None and objective.peak
     loop = None if K is None else Loop(Predictor.of(plants), K, plants.memory)
@@ -254,7 +258,7 @@ def _shares(trial: Result, objective: Settling) -> dict[str, float]:
         reach = np.diff(objective.input_range, axis=0)[0] / 2
         quiet = np.where(np.isfinite(reach), _JITTER * reach, quiet)
     shares = {
-        "noise": float((loop.command_noise(sensor_noise(plants)) / quiet).max()),
+        "noise": float((loop.command_noise(sensor_noise(plants)) / quiet).max()) / _NEEDED**needed,
         "data": np.sqrt(AMPLE_ROOM) / max(loop.clearance, 1e-9),
     }
     if max(shares.values()) <= _RUNG:  # or else the next rung is due, whatever the judges say

@@ -45,13 +45,15 @@ class ExcitationSchedule:
         if total >= _OVERFLOW * window:
             self.level = 0.0
         elif total >= self._next:
-            # The weights of a settling time change with the data, so its costs do not compare.
-            priced = result.cost is not None and not result.bandwidth
-            if self._earlier is not None and (self._earlier.shape == result.K.shape or not priced):
-                if not (priced and result.cost):
+            settled = None
+            if pace := result.pace:  # Its weights change with the data, so no costs compare.
+                settled = (result.margin or 0.0) >= _AMPLE_MARGIN or not pace.limit
+            elif self._earlier is not None and self._earlier.shape == result.K.shape:
+                if result.cost is None:
                     settled = (result.margin or 0.0) >= _AMPLE_MARGIN
                 else:
                     settled = (result.cost_of(self._earlier) or 0.0) <= (1 + _LITTLE) * result.cost
+            if settled is not None:
                 self.level = max(0.0, self.level - 0.5) if settled else 1.0
             self._earlier = result.K
             self._next = _GROWTH * total if self.level else float("inf")

@@ -41,7 +41,7 @@ _RELOADED = "the payload has changed"
 # The margin that an arm's data are to have, for the errors of poses that it has yet to visit.
 # On five simulated arms, the whole workspace took up to four fifths of it.
 _ROOM_FOR_POSES = 8.0
-_WANDERED = 20.0  # s, three of the wander's longest periods
+_WANDERED = 10.0  # s: the wander's onset and its longest period. Unseen friction gets twice that
 # Of the last solve's samples: the new ones that are worth another. They move its estimate by about
 # a third of a standard error, and by a sixth.
 _NEWS = 0.12
@@ -345,7 +345,7 @@ class Learner:
             narrow = result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
         unmeasured = self._motion.wants_motion and any(settings.excitation_wander)
         if settings.excitation_wander == "auto":  # as large as it may be, so it shows all at once
-            unmeasured &= total * settings.sample_time < _WANDERED
+            unmeasured = total * settings.sample_time < _WANDERED * (1 + unmeasured)
         self._schedule.step(result, total, window, narrow or unmeasured)
         if settings.excitation_amplitude == "auto" and self._schedule.level:
             wanting = narrow or wants_data(result) or not unhindered(result)
@@ -374,7 +374,7 @@ class Learner:
         if self._robot.falls == self._falls_before and not self._window.urgent:
             present = publisher.sound_gain or Gain.initial(settings)
         if present and self._motion.young and total < settings.synthesis_window:
-            return None, "a gain is found, but waits for more of the arm's motion"
+            return None, "a gain is found, but waits for more of the joints' motion"
         changed = publisher.void in (_CHANGED, _RELOADED)
         if wait := reason_to_wait(present, result, settings, total, changed):
             return None, f"a gain is found, but waits for more data: {wait}"

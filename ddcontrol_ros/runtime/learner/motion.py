@@ -130,10 +130,15 @@ class MotionLearner:
 
     @property
     def young(self) -> bool:
-        """Whether an arm's motion is still too short to tell its friction from its inertia."""
-        identifier = self._estimator.identifier
-        short = len(self._estimator.rows or ()) < _YOUNG
-        return bool(identifier and short and not identifier.remembers)
+        """Whether the motion is still too short to tell friction from inertia.
+
+        That holds up the design of an arm, and of joints that a cold start's law holds meanwhile.
+        """
+        estimator = self._estimator
+        if identifier := estimator.identifier:
+            return len(estimator.rows or ()) < _YOUNG and not identifier.remembers
+        waits = self.settings.starts_cold and estimator.imperfect
+        return waits and len(estimator.rows or ()) < _YOUNG
 
     def ask_less(self) -> None:
         """Note that the last data cannot bear the errors of so many poses."""

@@ -14,6 +14,7 @@ from ...settings import Settings
 from ...synthesis.attempt import refused
 from ...synthesis.result import Result
 from ...validation.checks import OF_THE_MACHINE, Proposal, first_finding
+from ...validation.following import Pace
 from ..protocol.law import Gain, SteadyInput
 
 # Factors on the radius of the plant set, which falls with the square root of the samples.
@@ -51,7 +52,8 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
     if result.memory != old.memory:
         # Data that have grown poor cannot see a delay that richer data have shown.
         poorer = _VAGUER * result.samples < design.samples and result.memory.size <= old.memory.size
-        if poorer or (_held_back(result) and old.radius_on(result.plants) < 1):
+        slower = _misses(result.pace) and not _misses(design.pace)
+        if poorer or ((slower or _held_back(result)) and old.radius_on(result.plants) < 1):
             return None
         return f"lags {result.lags} and delay {result.delay} fit better"
     ratio = _size(result.plants, old) / _size(old.plants, old)
@@ -138,6 +140,10 @@ def _falls_short(K: Array, result: Result) -> bool:
         return False
     peaked = was.peak > _LESS_ROBUST * max(objective.peak or math.inf, now.peak)
     return peaked or was.delay_margin < (objective.spare_delay or 0.0)
+
+
+def _misses(pace: Pace | None) -> bool:
+    return bool(pace and pace.limit)
 
 
 def _held_back(result: Result) -> bool:
