@@ -97,7 +97,7 @@ def design(
     import ddcontrol_ros as dd
 
     from ..logs import Request, read_log
-    from ..synthesis.settling import _LEAST, Bandwidth
+    from ..synthesis.settling import Bandwidth
     from ..validation.validator import Background
     from . import corrections, problem, summary
     from .arm import linearised_log
@@ -219,8 +219,7 @@ def design(
         carried = plain.carried
         result = dd.certify(plain.data, K, **task)
         if stored and stored.pace:
-            behind = Bandwidth(_LEAST / stored.pace.seconds, stored.pace.limit)
-            result = replace(result, bandwidth=behind)
+            result = replace(result, bandwidth=Bandwidth.behind(stored.pace))
 
     notes += [*summary.left_out_notes(result), *problem.step_notes(result)]
     step = float(f"{log.sample_time * stride:.12g}") if stride > 1 else log.sample_time

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..solvers import Settling
-from ..synthesis.settling import _within_limits
+from ..synthesis.settling import within_limits
 from ..validation.figures import SETTLED
 from ..validation.following import Following, least_jerk
 from ..validation.loop import Loop
@@ -49,7 +49,7 @@ class PacedStep:
         if isinstance(objective, Settling) and objective.step is not None:
             usual = objective.step[following.outputs]
             sizes = np.where(np.isfinite(usual), usual, sizes)
-            seconds = _within_limits(following, plants, objective, seconds)
+            seconds = within_limits(following, plants, objective, seconds)
         span = _SHOWN * max(seconds, figures.settling_time)
         loops = [Loop(plant, K, design.memory) for plant in members_of(context, plants)]
         runs = [following.paths(loop, [seconds], span) for loop in loops if loop.stable]

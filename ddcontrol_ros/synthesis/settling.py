@@ -59,6 +59,11 @@ class Bandwidth:
     rate: float
     limit: str | None = None
 
+    @classmethod
+    def behind(cls, pace: Pace) -> Bandwidth:
+        """Return the one under which no move is shorter than that of ``pace``."""
+        return cls(_LEAST / pace.seconds, pace.limit)
+
 
 @dataclass(frozen=True)
 class Step:
@@ -191,14 +196,14 @@ def step_of(result: Result) -> Step | None:
     shortest = _LEAST / rate
     wanted = max(asked or _BRISK / rate, shortest)
     lengths = np.array([each for each in wanted * _MOVES if each >= shortest])
-    possible = max(lengths[0], _within_limits(following, result.plants, objective, lengths[0]))
+    possible = max(lengths[0], within_limits(following, result.plants, objective, lengths[0]))
     times, overshoots = following.responses(loop, lengths.clip(min=possible).tolist())
     calm = overshoots <= max(SETTLED, overshoots.min())
     in_time = np.flatnonzero(calm & (times <= _IN_TIME * wanted))
     place = int(in_time[-1] if len(in_time) else np.where(calm, times, np.inf).argmin())
     limit = None
     if asked and times[place] > asked:
-        limit = "input" if possible > lengths[place] else result.bandwidth.limit or "delay"
+        limit = "input" if possible > lengths[place] else result.bandwidth.limit or "plant"
     # A smaller step needs no more time than was asked for, so the law keeps the shorter move.
     seconds = min(lengths[place], wanted) if possible > lengths[place] else lengths[place]
     return Step(Pace(float(seconds), asked, limit), float(times[place]), float(overshoots[place]))
@@ -267,7 +272,7 @@ def _shares(trial: Result, objective: Settling, needed: bool) -> dict[str, float
     return shares
 
 
-def _within_limits(
+def within_limits(
     following: Following, plants: PlantSet, objective: Settling, seconds: float
 ) -> float:
     """Return the time, from ``seconds`` on, that the inputs need for the objective's step."""

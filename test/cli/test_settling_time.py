@@ -58,7 +58,7 @@ def test_the_machine_settles_in_the_time_asked_for(name, seed, tmp_path):
     [
         ("joint without a velocity", 0.1, {"delay"}),
         ("heater with dead time", 15, {"delay", "data", "noise"}),
-        ("cart-pole", 2.0, {"plant", "delay"}),
+        ("cart-pole", 2.0, {"plant"}),
     ],
 )
 def test_a_time_that_cannot_be_met_gets_a_true_one_and_a_reason(name, seconds, limits, tmp_path):
