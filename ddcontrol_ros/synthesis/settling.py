@@ -48,7 +48,7 @@ _SURPLUS = 3
 _JITTER_OF_DATA = 0.5  # of its standard deviation in the data, where it has no range
 _SLOW = 50  # samples in a process's settling time, at least
 _SLOWLY_SAMPLED = 0.1  # s, where no time is asked for
-_MOVES = 1.15 ** np.arange(-4, 12)  # the lengths of a move that are tried, over the time wanted
+_MOVES = 1.07 ** np.arange(-8, 24)  # the lengths of a move that are tried, over the time wanted
 _IN_TIME = 0.9  # of the time that is asked for; the rest is for what the model does not know
 
 

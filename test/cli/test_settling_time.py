@@ -150,7 +150,7 @@ def test_the_history_lists_the_settling_time(ddcontrol, wheel, tmp_path):
     ("name", "states", "inputs", "seconds"),
     [
         ("dc_motor.csv", "y", "u", 0.5),
-        ("tclab.txt", "Temperature 1,Temperature 2", "Heater 1,Heater 2", 300),
+        ("tclab.txt", "Temperature 1,Temperature 2", "Heater 1,Heater 2", 250),
     ],
 )
 def test_a_real_log_gets_its_time(name, states, inputs, seconds, shared, ddcontrol):

@@ -134,18 +134,22 @@ class ColdStart:
         place = next((place for place in watched if away[place]), None)
         if place is None:
             return None
-        return (
-            f"{settings.states[place]} gets away before the start can catch it, as in "
-            "a robot that has to balance. Give an initial_gain that holds it up"
-        )
+        text = f"{settings.states[place]} gets away before the start can catch it"
+        if place in self._bystanders:
+            return (
+                f"{text}, as in a robot that has to balance. Give an initial_gain that holds it up"
+            )
+        of_an_arm = ", or its URDF as robot_description" * (settings.m > 1 and not self.arm)
+        return f"{text}. Give an initial_gain that holds it{of_an_arm}"
 
     @property
     def _length(self) -> int:
         return round(self._shortest * _LONGER**self._rounds)
 
     def _pulse(self) -> None:
-        """Begin the next pulse. Each input reads the sequence at a pace of its own."""
-        places = (self._count * (2 * i + 1) + i for i in range(self._settings.m))
+        """Begin the next pulse. Each input leaves out other bits of the count, so no two are alike."""
+        ignored = ((0, 4, 2, 1)[i % 4] + 8 * (i // 4) for i in range(self._settings.m))
+        places = (self._count & ~bits for bits in ignored)
         signs = np.array([1 - 2 * (place.bit_count() % 2) for place in places])
         size = self._share * self._settings.reach
         # An input that rests at a limit, as a heater does, has both its pulses on the other side.
@@ -158,7 +162,7 @@ class ColdStart:
         sudden = last > SMALL / 2 * self._room[self._outputs]
         if not sudden.any() or len(self._x) < self._length + 3:
             return False
-        before = np.ptp(self._x[-self._length - 3 : -3], axis=0)[self._outputs]
+        before = np.ptp(self._x[:-3], axis=0)[self._outputs]
         return bool((sudden & (before < last / 4)).any())
 
     @property

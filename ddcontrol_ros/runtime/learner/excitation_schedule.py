@@ -47,7 +47,8 @@ class ExcitationSchedule:
         elif total >= self._next:
             settled = None
             if pace := result.pace:  # Its weights change with the data, so no costs compare.
-                settled = (result.margin or 0.0) >= _AMPLE_MARGIN or not pace.limit
+                ample = (result.margin or 0.0) >= _AMPLE_MARGIN and total >= _TRIES * self._least
+                settled = ample or pace.limit in (None, "input")
             elif self._earlier is not None and self._earlier.shape == result.K.shape:
                 if result.cost is None:
                     settled = (result.margin or 0.0) >= _AMPLE_MARGIN

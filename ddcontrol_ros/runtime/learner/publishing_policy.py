@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ...arrays import Array, root
+from ...certificate import Design
 from ...data import ArxStructure
 from ...data.regressors import centred
 from ...plants import PlantSet
@@ -14,7 +15,6 @@ from ...settings import Settings
 from ...synthesis.attempt import refused
 from ...synthesis.result import Result
 from ...validation.checks import OF_THE_MACHINE, Proposal, first_finding
-from ...validation.following import Pace
 from ..protocol.law import Gain, SteadyInput
 
 # Factors on the radius of the plant set, which falls with the square root of the samples.
@@ -26,6 +26,7 @@ _COSTLIER = 1.5  # that of the gain that is holding the robot
 _FAR_COSTLIER = 8.0  # the optimum, for a robot that keeps falling; such gains saturate at once
 _UNHINDERED = 1.02  # the optimum, for an arm: one at 1.07 had half its stiffness, and chattered
 _LESS_ROBUST = 1.1  # the factor on a peak that is beyond its scatter from one window to the next
+_LATER = 1.2  # likewise on a settling time
 _PATIENCE = 1000  # samples for which it waits at most: 20 s at 50 Hz; a quarter of it when falling
 _AFTER_A_CHANGE = 100  # samples; an unstable gain has been certified on the first 15
 
@@ -49,11 +50,14 @@ def reason_to_replace(old: Gain, result: Result, settings: Settings, setpoint: A
     assert design and result.plants
     if result.certified != design.certified:
         return "a certificate for what was best effort" if result.certified else None
+    if _settles_sooner(result, design):
+        return "a step settles sooner"
+    if _settles_sooner(design, result) and old.radius_on(result.plants) < 1:
+        return None
     if result.memory != old.memory:
         # Data that have grown poor cannot see a delay that richer data have shown.
         poorer = _VAGUER * result.samples < design.samples and result.memory.size <= old.memory.size
-        slower = _misses(result.pace) and not _misses(design.pace)
-        if poorer or ((slower or _held_back(result)) and old.radius_on(result.plants) < 1):
+        if poorer or (_held_back(result) and old.radius_on(result.plants) < 1):
             return None
         return f"lags {result.lags} and delay {result.delay} fit better"
     ratio = _size(result.plants, old) / _size(old.plants, old)
@@ -114,6 +118,8 @@ def reason_to_wait(
         ratio = result.cost_ratio if tuned else 1.0
         too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
         return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
+    if (late := _lateness(result)) > _COSTLIER**2:
+        return f"a step would take {late:.3g} times as long as was asked for"
     if changed and total < min(_AFTER_A_CHANGE, settings.synthesis_window):
         return "the first samples after a change are too few to validate it"
     fits = present.memory in (memory, ArxStructure(memory.n, memory.m))
@@ -142,8 +148,18 @@ def _falls_short(K: Array, result: Result) -> bool:
     return peaked or was.delay_margin < (objective.spare_delay or 0.0)
 
 
-def _misses(pace: Pace | None) -> bool:
-    return bool(pace and pace.limit)
+def _settles_sooner(law: Design | Result, other: Design | Result) -> bool:
+    """Tell whether only ``law`` meets its settling time, or misses it by clearly less."""
+    own = _lateness(law)
+    return _lateness(other) > (1.0 if own == 1 else _LATER * own)
+
+
+def _lateness(law: Design | Result) -> float:
+    """Return a step's settling time over the one that was asked for; 1 if that is met."""
+    pace = law.pace
+    if not (pace and pace.asked and pace.limit and law.loop):
+        return 1.0
+    return law.loop.settling_time / pace.asked
 
 
 def _held_back(result: Result) -> bool:
