@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..certificate.figures import aligned
 from ..errors import InputError
 from ..logs import Log
-from ..logs.description import description_in
+from ..logs.survey.description import description_in
 from ..mechanics.arm import Arm
 from ..mechanics.findings import Findings
 from ..mechanics.recorded import SlidingLog, arm_log

@@ -38,10 +38,10 @@ def init(
     command. For a log that is no bag, it lists the signals and suggests a design command.
     """
     from ..logs import Request
-    from ..logs.description import TOPIC, description_in
-    from ..logs.inventory import inventory_of
-    from ..logs.listing import listing_of
     from ..logs.runs import files_in, is_bag
+    from ..logs.survey.description import TOPIC, description_in
+    from ..logs.survey.inventory import inventory_of
+    from ..logs.survey.listing import listing_of
     from ..mechanics.urdf import topic_in
 
     if out and out.exists():
@@ -71,7 +71,7 @@ def init(
 
 def _config(topics: list[Any], given: str | None, urdfs: dict[str, str]) -> str:
     """Return the config, with the URDF that is ``given`` or else with one that was heard."""
-    from ..logs.first_config import first_config
+    from ..logs.survey.first_config import first_config
     from ..mechanics.urdf import Urdf, topic_in
     from .summary import say
 

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from .catalog import Catalog, Place
-from .columns import Part, label
 from .formats import parts_of
-from .joining import joined
-from .matrices import MatrixTable
+from .formats.matrices import MatrixTable
 from .source import Request, Source
-from .tables import TableSource
+from .table.catalog import Catalog, Place
+from .table.columns import Part, label
+from .table.joining import joined
+from .table.rows import TableSource
 
 MOST_SIGNALS = 256
 """States and inputs together. A humanoid has about a hundred."""
@@ -98,7 +98,7 @@ def runs_of(files: Sequence[Path], request: Request) -> list[Run]:
 
 def _held(path: Path, request: Request) -> tuple[str, ...]:
     if is_bag(path):
-        from .bags import signals_held  # rosbags takes long to import
+        from .rosbag.bag import signals_held  # rosbags takes long to import
 
         return signals_held(path, request.names)
     catalog = Catalog(_named_parts(path, request))
@@ -108,7 +108,7 @@ def _held(path: Path, request: Request) -> tuple[str, ...]:
 def _named_parts(path: Path, request: Request) -> list[Part]:
     """Open a file for a join, in which its name may qualify its columns."""
     if is_bag(path):
-        from .bags import bag_parts
+        from .rosbag.bag import bag_parts
 
         return bag_parts(path, _held(path, request))
     prefix = f"{path.stem}:"
@@ -119,7 +119,7 @@ def _named_parts(path: Path, request: Request) -> list[Part]:
 
 def _open(path: Path, request: Request) -> tuple[Source, Request]:
     if is_bag(path):
-        from .bags import BagSource
+        from .rosbag.bag import BagSource
 
         return BagSource(path, request), request
     places, request = _places(parts_of(path, request), request)

@@ -10,8 +10,8 @@ from typing import Any
 from std_msgs.msg import String
 
 from ..errors import InputError
-from ..logs.description import TOPIC
-from ..logs.inventory import MOST_MESSAGES, Topic, described, is_of_interest
+from ..logs.survey.description import TOPIC
+from ..logs.survey.inventory import MOST_MESSAGES, Topic, described, is_of_interest
 from ..signals.fields import paths_in
 from . import NAMESPACE, qos
 from .client import Client

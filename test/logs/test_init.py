@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ddcontrol_ros import InputError
-from ddcontrol_ros.logs.first_config import first_config
-from ddcontrol_ros.logs.inventory import Topic
+from ddcontrol_ros.logs.survey.first_config import first_config
+from ddcontrol_ros.logs.survey.inventory import Topic
 from ddcontrol_ros.settings import Settings, read_parameters
 from ddcontrol_ros.tuning.plan import Plan
 

@@ -5,8 +5,10 @@ import pytest
 from scipy.signal import lfilter
 
 from ddcontrol_ros import InputError
-from ddcontrol_ros.logs import Request, read_log, tables, text
-from ddcontrol_ros.logs.listing import listing_of
+from ddcontrol_ros.logs import Request, read_log
+from ddcontrol_ros.logs.formats import text
+from ddcontrol_ros.logs.survey.listing import listing_of
+from ddcontrol_ros.logs.table import rows as tables
 
 
 @pytest.fixture

@@ -7,7 +7,8 @@ import pytest
 from scipy.signal import lfilter
 
 import ddcontrol_ros as dd
-from ddcontrol_ros.logs import Request, gathering, read_log, text
+from ddcontrol_ros.logs import Request, gathering, read_log
+from ddcontrol_ros.logs.formats import text
 
 
 def saved(path, t, u, y):

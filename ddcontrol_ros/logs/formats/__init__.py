@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...errors import InputError
-from ..columns import Part
-from ..decoding import unpacked
-from ..matrices import MatrixTable
 from ..source import Request
-from ..text import TextFile, TextTable
+from ..table.columns import Part
 from . import ardupilot, keyed, labelled, parquet, records, ulog, workbook, wpilog
+from .decoding import unpacked
+from .matrices import MatrixTable
+from .text import TextFile, TextTable
 
 _MATRICES = (".npz", ".npy", ".mat")
 _BY_FIRST_BYTES = {

@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array
 from ...errors import InputError
-from ..columns import Part
+from ..table.columns import Part
+from ..table.memory import timed_part
 from .libraries import library
-from .memory import timed_part
 
 _HEADER = 3  # bytes before a message's fields
 _PADDING = 528  # bytes that a flash page may leave unused at the end

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ..clock import find_clock, is_time_name
-from ..columns import Part, Table, check_parts, folded, matches
-from ..layout import KEY_NAMES, VALUE_NAMES
 from ..source import Request
-from .memory import ColumnTable, timed_part
+from ..table.clock import find_clock, is_time_name
+from ..table.columns import Part, Table, check_parts, folded, matches
+from ..table.memory import ColumnTable, timed_part
+from .layout import KEY_NAMES, VALUE_NAMES
 
 _MOST_COLUMNS = 12  # a time, a key and a value, with a few such as unit and device
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..cells import value_of
-from ..columns import Part, check_width, matches
 from ..source import Request
-from ..text import TextFile
+from ..table.cells import value_of
+from ..table.columns import Part, check_width, matches
+from ..table.memory import ColumnTable, table_of
 from .keyed import split_by_key
-from .memory import ColumnTable, table_of
+from .text import TextFile
 
 _RECEIVED = "received"  # the name of the column that holds the monitor's clock
 _LINES_ASKED = 200  # from which the format is told, past a device's greeting

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..clock import UNITS
-from ..columns import CHUNK_ROWS, HEAD_ROWS, Part, check_width, label
+from ..table.clock import UNITS
+from ..table.columns import CHUNK_ROWS, HEAD_ROWS, Part, check_width, label
 from .libraries import library
 
 _LIBRARY = ("parquet", "a Parquet file")

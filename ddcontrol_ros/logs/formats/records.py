@@ -9,9 +9,9 @@ from itertools import chain
 from typing import Any
 
 from ...errors import InputError
-from ..columns import SAMPLE_TIME_NAMES, Part, check_parts, check_width
-from ..text import TextFile
-from .memory import MOST_DEPTH, table_of
+from ..table.columns import SAMPLE_TIME_NAMES, Part, check_parts, check_width
+from ..table.memory import MOST_DEPTH, table_of
+from .text import TextFile
 
 _SUFFIXES = {".json", ".jsonl", ".ndjson"}
 _START = re.compile(r'\s*(\[\s*)*\{\s*"|\s*\[\s*\[')

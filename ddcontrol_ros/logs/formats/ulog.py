@@ -9,9 +9,9 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...signals.orientation import euler_angles, is_quaternion_name
-from ..columns import Part
+from ..table.columns import Part
+from ..table.memory import timed_part
 from .libraries import library
-from .memory import timed_part
 
 
 def read(path: Path) -> list[Part]:

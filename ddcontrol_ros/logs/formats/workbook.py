@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...errors import InputError
-from ..columns import Part, check_parts, check_width
 from ..source import Request
-from ..text import TextTable
+from ..table.columns import Part, check_parts, check_width
 from .libraries import library
+from .text import TextTable
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FIRST_BYTES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..columns import MOST_COLUMNS, Part, check_parts
+from ..table.columns import MOST_COLUMNS, Part, check_parts
+from ..table.memory import MOST_DEPTH, timed_part
 from .libraries import library
-from .memory import MOST_DEPTH, timed_part
 
 _NUMBERS = {"double": "<f8", "float": "<f4", "float64": "<f8", "float32": "<f4"}
 _NUMBERS |= {"boolean": "u1", "bool": "u1", "char": "u1"}

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..signals.timing.pacing import period_of
+from ...arrays import Array
+from ...errors import InputError
+from ...signals.timing.pacing import period_of
+from ..source import Request
 from .columns import Table, find_column, folded, label, split_unit
-from .source import Request
 
 UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 

@@ -17,9 +17,9 @@ from typing import Any
 import yaml
 from rosbags import rosbag2
 
-from ..errors import InputError
+from ...errors import InputError
+from ..source import counted
 from .cut_mcap import CutMcap, decompressed, is_whole_mcap
-from .source import counted
 
 _PATTERNS = ("*.db3", "*.mcap", "*.db3.zstd", "*.mcap.zstd")
 _NUMBERED = re.compile(r"(_\d+)?\.(db3|mcap)$")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..mechanics.urdf import Urdf
+from ...arrays import Array
+from ...errors import InputError
+from ...mechanics.urdf import Urdf
 
 TOPIC = "robot_description"
 """The last part of the name under which `robot_state_publisher` latches the URDF."""
@@ -17,8 +17,8 @@ TOPIC = "robot_description"
 
 def description_in(paths: Sequence[Path], topic: str = TOPIC) -> tuple[str, str] | None:
     """Return the first topic of these logs that ends like ``topic``, and its URDF; or None."""
-    from .bags import Bag
-    from .runs import is_bag
+    from ..rosbag.bag import Bag
+    from ..runs import is_bag
 
     for bag in (Bag(path) for path in paths if is_bag(path)):
         for name, kind in sorted(bag.types.items(), key=lambda each: len(each[0])):

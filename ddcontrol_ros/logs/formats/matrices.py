@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from .columns import CHUNK_ROWS, HEAD_ROWS, SAMPLE_TIME_NAMES, check_width, entries_of
+from ...arrays import Array
+from ...errors import InputError
+from ..table.columns import CHUNK_ROWS, HEAD_ROWS, SAMPLE_TIME_NAMES, check_width, entries_of
 
 
 class MatrixTable:

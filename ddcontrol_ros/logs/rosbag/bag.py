@@ -17,16 +17,16 @@ import numpy as np
 from rosbags import rosbag1
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from ..errors import InputError
-from ..signals import MessageReader, Partial, Signal, by_topic, stamp_of
-from ..signals.fields import paths_in
-from ..signals.timing.retiming import Retimer
-from .clock import measured_period
-from .columns import Part, choices_for
+from ...errors import InputError
+from ...signals import MessageReader, Partial, Signal, by_topic, stamp_of
+from ...signals.fields import paths_in
+from ...signals.timing.retiming import Retimer
+from ..source import Message, Request, counted
+from ..table.clock import measured_period
+from ..table.columns import Part, choices_for
+from ..table.memory import timed_part
 from .cut_mcap import decompressed
-from .formats.memory import timed_part
 from .salvage import Storage
-from .source import Message, Request, counted
 
 _HEAD = 2000  # messages from which a rate is measured
 _LISTED = 20  # messages whose signals are listed in an error

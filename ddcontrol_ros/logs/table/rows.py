@@ -7,11 +7,12 @@ from itertools import chain
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..signals.pairing import JUST_AFTER
-from ..signals.timing.pacing import suits
-from ..signals.timing.timebase import Smoother, steady_rate
+from ...arrays import Array
+from ...errors import InputError
+from ...signals.pairing import JUST_AFTER
+from ...signals.timing.pacing import suits
+from ...signals.timing.timebase import Smoother, steady_rate
+from ..source import Message, Request, Rows, counted
 from .clock import (
     PERIOD_ROWS,
     Clock,
@@ -23,7 +24,6 @@ from .clock import (
     unbroken_period,
 )
 from .columns import CHUNK_ROWS, Table, find_column, folded, label
-from .source import Message, Request, Rows, counted
 
 _ROWS = "rows"  # the topic of the columns that are filled together with the first state
 _MOST_AHEAD = 4_000_000  # values read ahead to find the first state: 32 MB

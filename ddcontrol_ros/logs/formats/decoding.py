@@ -8,7 +8,7 @@ import io
 from collections.abc import Sequence
 from typing import IO, cast
 
-from ..errors import InputError
+from ...errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
 from .columns import Part, choices_for, entries_of, find_column, matches
 
 

@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
-from .cells import is_text, is_value
-from .clock import is_time_name, is_time_unit
-from .columns import check_width, matches
+from ...errors import InputError
+from ..table.cells import is_text, is_value
+from ..table.clock import is_time_name, is_time_unit
+from ..table.columns import check_width, matches
 
 _SEPARATORS = ("\t", ";", "|", ",", None)  # None stands for runs of spaces
 # A spreadsheet's error, such as #N/A, starts no comment.

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..cells import value_of
-from ..columns import CHUNK_ROWS, HEAD_ROWS, Part, check_width, label
+from .cells import value_of
+from .columns import CHUNK_ROWS, HEAD_ROWS, Part, check_width, label
 
 MOST_DEPTH = 32
 """Levels of nesting in a record. A ROS message as deep as Odometry has four."""

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from .catalog import Catalog
-from .clock import find_clock, is_time_name, measured_period
-from .columns import HEAD_ROWS, Part
+from ...errors import InputError
+from ..formats import parts_of
+from ..reading import check_request
+from ..runs import files_in, named
+from ..source import Request
+from ..table.catalog import Catalog
+from ..table.clock import find_clock, is_time_name, measured_period
+from ..table.columns import HEAD_ROWS, Part
 from .first_config import COMMANDING, as_comment
-from .formats import parts_of
-from .reading import check_request
-from .runs import files_in, named
-from .source import Request
 
 _INPUT = re.compile(r"(^|[:/.])u(\[?\d+\]?)?$|goal|action|cmd|command|pwm|duty", re.I)
 _PERHAPS_INPUT = re.compile(r"volt|tau|heater|output", re.I)

@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from ..arrays import Array
-from ..errors import InputError
+from ...arrays import Array
+from ...errors import InputError
 
 _UNIT = re.compile(r"(.+?)\s*(?:\((?!\d+\))([^()]*)\)|\[(?!\d+\])([^\[\]]*)\]|(?: / | in )(\S+))")
 _MOST_LISTED = 60  # names in an error message: about a screen

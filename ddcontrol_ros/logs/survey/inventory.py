@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..signals import MessageReader, Signal, stamp_of
-from ..signals.fields import paths_in
-from ..signals.timing.retiming import Message, Retimer
-from .clock import measured_period
+from ...errors import InputError
+from ...signals import MessageReader, Signal, stamp_of
+from ...signals.fields import paths_in
+from ...signals.timing.retiming import Message, Retimer
+from ..table.clock import measured_period
 
 MOST_MESSAGES = 2000
 """How many messages of a topic are worth looking at."""
@@ -95,8 +95,8 @@ def _period(name: str, readings: list[tuple[Any, float | None, float]]) -> float
 
 def inventory_of(path: Path) -> list[Topic]:
     """Describe the topics of a bag."""
-    from .bags import Bag
-    from .runs import is_bag, named
+    from ..rosbag.bag import Bag
+    from ..runs import is_bag, named
 
     topics = []
     with named(path):

@@ -19,8 +19,8 @@ from typing import IO, Any, NamedTuple
 from lz4.frame import LZ4FrameDecompressor
 from rosbags.interfaces import MessageDefinition, MessageDefinitionFormat
 
-from ..errors import InputError
-from .source import counted
+from ...errors import InputError
+from ..source import counted
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..mechanics.urdf import Urdf
-from ..signals.joints import is_speed
+from ...errors import InputError
+from ...mechanics.urdf import Urdf
+from ...signals.joints import is_speed
 from .description import input_limits, state_limits, without_mimics
 from .inventory import Topic
 

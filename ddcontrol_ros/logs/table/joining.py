@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..signals.pairing import JUST_AFTER, JUST_BEFORE
-from ..signals.timing.timebase import Smoother, steady_rate
+from ...arrays import Array
+from ...errors import InputError
+from ...signals.pairing import JUST_AFTER, JUST_BEFORE
+from ...signals.timing.timebase import Smoother, steady_rate
+from ..source import Request
 from .catalog import Place
 from .clock import PERIOD_ROWS, Clock, find_clock, measured_period
 from .columns import HEAD_ROWS, Part
-from .formats.memory import ColumnTable
-from .source import Request
-from .tables import TableSource
+from .memory import ColumnTable
+from .rows import TableSource
 
 _IN_STEP = 0.9  # the share of a signal's values that must lie at a state's time, or none is moved
 _RESTART = 1.0  # s: a clock that runs back further has restarted; less is a late message

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from .cells import is_text, is_value, marks_in, value_of
-from .columns import HEAD_ROWS, label
+from ...arrays import Array
+from ...errors import InputError
+from ..source import Request, counted
+from ..table.cells import is_text, is_value, marks_in, value_of
+from ..table.columns import HEAD_ROWS, label
 from .decoding import encoding_of, unpacked
 from .layout import find_layout, is_filler
-from .source import Request, counted
 
 _CHUNK = 1 << 21  # characters read at a time; also the longest line
 _CELLS_ASKED = 200  # cells from which a column shows its decimal mark, and whether it is text

@@ -1,0 +1,1 @@
+"""ROS bags, whole or as a killed recorder left them."""

@@ -1,0 +1,1 @@
+"""What a log or a live robot holds, for `ddcontrol init`."""

@@ -1,0 +1,1 @@
+"""Named columns, whatever format they came from: finding signals and times, and joining them."""
