@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,9 +27,11 @@ from .document_json import (
     FORMAT,
     FORMAT_BEYOND_THE_GAIN,
     FORMAT_WITH_FEEDFORWARD,
+    PARTS,
+    PLANT_ARRAYS,
     Status,
-    read,
-    written,
+    fields_in,
+    wrong_format,
 )
 from .margins import LARGEST_ROUTINE_SIZE, Margins
 from .systems import Systems, to_systems
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
 
 #: The share by which a PID's law may differ from K: the rounding of a sample time of 12 digits.
 _SAME_LAW = 1e-9
+_LONGEST_MOVE = 1e30  # s; the most that `objective.settling_time` takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -281,7 +285,36 @@ class Design:
             indent: Spaces for each level, or None for one line.
             margins: Work out `routine_margins`, and state them under the key "margins".
         """
-        return written(self, indent, margins)
+        document: dict[str, Any] = {"format": self.format}
+        for key in ("status", "reason", "K", "P", "gamma", "margin", "states", "inputs"):
+            document[key] = getattr(self, key)
+        for key in ("sample_time", "samples", "lags", "delay", "noise", "multiplier", "shrink"):
+            document[key] = getattr(self, key)
+        if margins:
+            document["margins"] = self.routine_margins and self.routine_margins.to_dict()
+        for key in PARTS:
+            if figures := getattr(self, key):
+                document[key] = figures.to_dict()
+        if self.dead_band is not None:
+            document["dead_band"] = self.dead_band
+        if self.pid:
+            document["pid"] = [loop.to_dict(self.states) for loop in self.pid]
+        goal = self.goal
+        plants = self.plants
+        document |= {
+            "integral": self.memory.integral,
+            "convention": "u = Kx",
+            "goal": goal
+            and {"type": goal.kind, "decay": goal.decay, "output": goal.output, "E": goal.E},
+            "plants": plants and {key: getattr(plants, key) for key in (*PLANT_ARRAYS, "slater")},
+            "notes": {key: value for key, value in self.notes.items() if key != "mechanics"},
+        }
+        if self.mechanics:
+            holder = document if self.format == FORMAT_BEYOND_THE_GAIN else document["notes"]
+            holder["mechanics"] = self.mechanics.to_dict()
+        if self.version is not None:
+            document["version"] = self.version
+        return json.dumps(document, indent=indent, allow_nan=False, default=lambda v: v.tolist())
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Design:
@@ -293,4 +326,27 @@ class Design:
         Raises:
             InputError: The text is no design, or is beyond `MAX_BYTES` or `MAX_DEPTH`.
         """
-        return read(cls, text)
+        stated, fields = fields_in(text)
+        design = cls(**fields)
+        _check_law(design)
+        plain = design.format != FORMAT_BEYOND_THE_GAIN
+        if stated not in (design.format, *[FORMAT] * plain):
+            raise InputError(wrong_format(stated))
+        return design
+
+
+def _check_law(design: Design) -> None:
+    """Refuse a pace or a dead band that no controller could run."""
+    band, pace, step = design.dead_band, design.pace, design.sample_time
+    if band is not None and band.min() < 0:
+        raise InputError(f"dead_band must be at least 0, got {band.min():g}")
+    if band is not None and design.follows_pose:
+        raise InputError("a design with a rigid body cannot have a dead_band")
+    if pace is None:
+        return
+    if not (design.memory.integral and step):
+        raise InputError("a design with a pace needs integrators and a sample time")
+    if not step <= pace.seconds <= _LONGEST_MOVE:
+        raise InputError(
+            f"pace.seconds must be from a sample time to {_LONGEST_MOVE:g}, got {pace.seconds:g}"
+        )

@@ -1,9 +1,9 @@
-"""The JSON form of a `Design`: its formats, its writer, and a reader that trusts no value."""
+"""The JSON form of a `Design`: its formats, and a reader that trusts no value."""
 
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from typing import Any, Literal, get_args
 
 from ..arrays import Array, finite, number, whole
 from ..data import ArxStructure
@@ -16,9 +16,6 @@ from ..validation.confirmation import Confirmed
 from ..validation.following import Pace
 from ..validation.pid_loop import PidFigures
 
-if TYPE_CHECKING:
-    from .document import Design
-
 Status = Literal["certified", "best_effort", "not_informative", "inconsistent", "solver_failed"]
 
 FORMAT = 1
@@ -30,10 +27,9 @@ FORMAT_BEYOND_THE_GAIN = 3
 MAX_BYTES = 32_000_000
 #: The deepest nesting of lists and objects. The format itself needs 6; the rest is for notes.
 MAX_DEPTH = 32
-_LONGEST_MOVE = 1e30  # s; the most that `objective.settling_time` takes
 _TOO_DEEP = f"the design is nested too deeply; the limit is {MAX_DEPTH} levels"
-_PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
-_PARTS: dict[str, Any] = {
+PLANT_ARRAYS = ("centre", "spread", "shape", "unseen", "scale", "constant", "average", "residual")
+PARTS: dict[str, Any] = {
     "loop": PidFigures,
     "present": PidFigures,
     "confirmed": Confirmed,
@@ -41,54 +37,21 @@ _PARTS: dict[str, Any] = {
 }
 
 
-def written(design: Design, indent: int | None, margins: bool) -> str:
-    """Do `Design.to_json`."""
-    document: dict[str, Any] = {"format": design.format}
-    for key in ("status", "reason", "K", "P", "gamma", "margin", "states", "inputs"):
-        document[key] = getattr(design, key)
-    for key in ("sample_time", "samples", "lags", "delay", "noise", "multiplier", "shrink"):
-        document[key] = getattr(design, key)
-    if margins:
-        document["margins"] = design.routine_margins and design.routine_margins.to_dict()
-    for key in _PARTS:
-        if figures := getattr(design, key):
-            document[key] = figures.to_dict()
-    if design.dead_band is not None:
-        document["dead_band"] = design.dead_band
-    if design.pid:
-        document["pid"] = [loop.to_dict(design.states) for loop in design.pid]
-    goal = design.goal
-    plants = design.plants
-    document |= {
-        "integral": design.memory.integral,
-        "convention": "u = Kx",
-        "goal": goal
-        and {"type": goal.kind, "decay": goal.decay, "output": goal.output, "E": goal.E},
-        "plants": plants and {key: getattr(plants, key) for key in (*_PLANT_ARRAYS, "slater")},
-        "notes": {key: value for key, value in design.notes.items() if key != "mechanics"},
-    }
-    if design.mechanics:
-        holder = document if design.format == FORMAT_BEYOND_THE_GAIN else document["notes"]
-        holder["mechanics"] = design.mechanics.to_dict()
-    if design.version is not None:
-        document["version"] = design.version
-    return json.dumps(document, indent=indent, allow_nan=False, default=lambda v: v.tolist())
-
-
-def read(kind: type[Design], text: str | bytes) -> Design:
-    """Do `Design.from_json`."""
+def fields_in(text: str | bytes) -> tuple[int, dict[str, Any]]:
+    """Return the format that a document states, and the arguments of its `Design`."""
     document = _parsed(text)
     try:
-        if document["format"] in (FORMAT, FORMAT_WITH_FEEDFORWARD, FORMAT_BEYOND_THE_GAIN):
-            design = kind(**_fields(document))
-            _check_law(design)
-            plain = design.format != FORMAT_BEYOND_THE_GAIN
-            if document["format"] in (design.format, *[FORMAT] * plain):
-                return design
+        if document["format"] not in (FORMAT, FORMAT_WITH_FEEDFORWARD, FORMAT_BEYOND_THE_GAIN):
+            raise InputError(wrong_format(document["format"]))
+        return document["format"], _fields(document)
     except KeyError as error:
         raise InputError(f"the design lacks the key {error}") from None
-    raise InputError(
-        f"the design has format {document['format']!r:.40}, and this version reads {FORMAT}, "
+
+
+def wrong_format(stated: Any) -> str:
+    """Return the message for a format that is unknown, or is not that of the document's law."""
+    return (
+        f"the design has format {stated!r:.40}, and this version reads {FORMAT}, "
         f"{FORMAT_WITH_FEEDFORWARD} with a learned feedforward, or {FORMAT_BEYOND_THE_GAIN} "
         "with a rigid body, a pace or a dead band"
     )
@@ -109,23 +72,6 @@ def _parsed(text: str | bytes) -> dict[str, Any]:
     return document
 
 
-def _check_law(design: Design) -> None:
-    """Refuse a pace or a dead band that no controller could run."""
-    band, pace, step = design.dead_band, design.pace, design.sample_time
-    if band is not None and band.min() < 0:
-        raise InputError(f"dead_band must be at least 0, got {band.min():g}")
-    if band is not None and design.follows_pose:
-        raise InputError("a design with a rigid body cannot have a dead_band")
-    if pace is None:
-        return
-    if not (design.memory.integral and step):
-        raise InputError("a design with a pace needs integrators and a sample time")
-    if not step <= pace.seconds <= _LONGEST_MOVE:
-        raise InputError(
-            f"pace.seconds must be from a sample time to {_LONGEST_MOVE:g}, got {pace.seconds:g}"
-        )
-
-
 def _fields(document: dict[str, Any]) -> dict[str, Any]:
     states, inputs = (_typed(document[key], list, key) for key in ("states", "inputs"))
     integral = tuple(_typed(document.get("integral", []), list, "integral"))
@@ -139,7 +85,7 @@ def _fields(document: dict[str, Any]) -> dict[str, Any]:
     mechanics = document.get("mechanics")
     pid = _typed(document.get("pid") or [], list, "pid")
     band = document.get("dead_band")
-    parts = {key: document[key] for key in _PARTS if document.get(key) is not None}
+    parts = {key: document[key] for key in PARTS if document.get(key) is not None}
 
     def optional(key: str, strict: bool = True) -> float | None:
         return None if document.get(key) is None else number(document[key], key, strict=strict)
@@ -166,7 +112,7 @@ def _fields(document: dict[str, Any]) -> dict[str, Any]:
         mechanics=Mechanics.from_dict(mechanics, memory.n, memory.m) if mechanics else None,
         dead_band=None if band is None else _array(band, "dead_band", memory.m),
         pid=tuple(PidGains.from_dict(loop, states) for loop in pid) or None,
-        **{key: _PARTS[key].from_dict(part) for key, part in parts.items()},
+        **{key: PARTS[key].from_dict(part) for key, part in parts.items()},
     )
 
 
@@ -188,7 +134,7 @@ def _plants(part: dict[str, Any], memory: ArxStructure, samples: int) -> PlantSe
     shapes = ((n, p), (n, n), (rank, p), (p - rank, p), (p,), (n,), (p,), (n, n))
     arrays = {
         key: _array(part[key], f"plants.{key}", *shape)
-        for key, shape in zip(_PLANT_ARRAYS, shapes, strict=True)
+        for key, shape in zip(PLANT_ARRAYS, shapes, strict=True)
     }
     if arrays["scale"].min() <= 0:
         raise InputError("plants.scale must be positive")

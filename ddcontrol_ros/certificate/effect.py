@@ -6,7 +6,6 @@ Two logs of one real machine always differ significantly, so significance is no 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,9 +22,7 @@ from ..validation.figures import Locus
 from ..validation.loop import Loop, Predictor
 from ..validation.validator import Background, Validator
 from .agreement import agreement
-
-if TYPE_CHECKING:
-    from .document import Design
+from .document import Design
 
 #: The factor on the promised cost or peak from which a gain is much worse. Logs of one rotary
 #: pendulum differ by a tenth. Where the model does not explain the new data, its costs are rough.

@@ -111,7 +111,7 @@ def _as_sliding(log: Log, design: Design) -> Log:
 
 def _beyond_the_band(log: Log, design: Design) -> Log:
     """Take the design's dead band out of the inputs, since its law makes up for just that one."""
-    from ..certificate.figures import band_text
+    from ..certificate.law_text import band_text
     from ..mechanics.dead_band import beyond_band
     from .corrections import dead_band_in
 

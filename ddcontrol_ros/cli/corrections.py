@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array, whole
-from ..certificate.figures import band_text
+from ..certificate.law_text import band_text
 from ..data import ArxStructure, Data
 from ..data.structure import MAX_DELAY
 from ..data.transforms import shifted

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import ddcontrol_ros as dd
 
-from ..certificate.figures import aligned, pid_rows, present_pid
+from ..certificate.figures import aligned
+from ..certificate.law_text import pid_rows, present_pid
 from ..errors import InputError
 from .options import numbers_in
 

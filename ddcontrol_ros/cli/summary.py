@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..certificate.figures import aligned, bound_text, law_texts, margin_text
+from ..certificate.figures import aligned, bound_text, margin_text
+from ..certificate.law_text import law_texts
 from .arm import arm_lines
 from .margins import margin_lines
 from .pid import pid_lines

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..arrays import Array, whole
 from ..errors import InputError
+from .lagged import LaggedData
 from .outliers import count_events, without
-from .regressors import LaggedData, RegressorLayout, transitions, upper_part
+from .regressors import RegressorLayout, transitions
 from .stretch import Stretch
 from .structure import MAX_DELAY, MAX_LAGS, MAX_SIGNALS
+from .triangles import upper_part
 
 FORMAT = 1
 _EXTREMES = 48

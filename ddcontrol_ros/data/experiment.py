@@ -12,10 +12,12 @@ import numpy as np
 from ..arrays import Array, finite
 from ..errors import InputError
 from .compressed import Compressed
+from .lagged import LaggedData
 from .outliers import count_events, find_outliers, without
-from .regressors import LaggedData, RegressorLayout, ages, centred, transitions
+from .regressors import RegressorLayout, ages, transitions
 from .stretch import Stretch
 from .structure import ArxStructure
+from .triangles import centred
 
 #: The most entries of the rows that a long fit takes: 32 MB.
 _MOST_LONG_ENTRIES = 4_000_000

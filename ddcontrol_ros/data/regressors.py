@@ -1,62 +1,28 @@
-"""Transitions with their past, compressed to triangular factors whose size is free of T.
+"""The columns of a transition with its past. Each transition k → k+1 is one row
 
-Each transition k → k+1 is one row
-
-    [1, x(k+1), x(k), u(k), x(k−1), u(k−1), …]
-
-and any matrix F with the same FᵀF as those rows serves every later stage as well as they do.
-QR gives such an F without squaring the data. Near the start of an episode a row has less past,
-so rows are grouped into tiers by their depth: the number of earlier samples that they have.
+[1, x(k+1), x(k), u(k), x(k−1), u(k−1), …]
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from .products import factor_from_products, factor_of_rows
 from .structure import ArxStructure
+from .triangles import LEAST_COLUMNS, accurate_root, triangle
 
-_T = TypeVar("_T")
-
-_CHUNK_ENTRIES = 4_000_000
 #: Samples. The time constants of the averages that stand for the older past: they double, so
 #: that six columns a signal reach some hundred samples back.
 _TIME_CONSTANTS = (3, 6, 12, 24, 48, 96)
-_WIDE = 100  # columns, from which it pays to skip the zeros of factors that are joined
-
-
-def triangle(rows: Array, overwrite: bool = False) -> Array:
-    """Return the upper trapezoidal R of a QR factorisation, so that RᵀR = rowsᵀ rows."""
-    size = min(rows.shape)
-    if size == 0:
-        return np.zeros((0, rows.shape[1]))
-    block = min(size, 8) if size < 64 else 16 if size < 160 else 32 if size < 1000 else 128
-    packed = lapack.dgeqrt(block, rows, overwrite)[0][:size]
-    return packed * upper_part(*packed.shape)
-
-
-def statistical_triangle(rows: Array, overwrite: bool = False) -> Array:
-    """Return `triangle`, exact to a millionth of each sum of squares where that is faster."""
-    factor = factor_of_rows(rows)
-    return triangle(rows, overwrite) if factor is None else factor
-
-
-def ridged_triangle(rows: Array, ridge: Array) -> Array:
-    """Return `triangle` of the rows and diag(``ridge``) together, skipping the latter's zeros."""
-    return lapack.dtpqrt(0, min(len(ridge), 16), np.diag(ridge).T, rows, overwrite_a=True)[0]
-
-
-@lru_cache(maxsize=64)
-def upper_part(rows: int, columns: int) -> Array:
-    """Return the mask of the entries on and above the diagonal."""
-    return ~np.tri(rows, columns, -1, dtype=bool)
+#: Rows for each column, below which QR is as fast as sums of products.
+_ROWS_PER_COLUMN = 3
+#: The share of the samples spanned that must be rows. Gaps are multiplied out as zeros.
+_LEAST_FILLED = 0.5
 
 
 @dataclass(frozen=True)
@@ -201,127 +167,6 @@ def averaged(samples: Array, age: Array, pole: float) -> Array:
     return lapack.dtbtrs(bands, driven, uplo="L", diag="U", overwrite_b=True)[0]
 
 
-@dataclass(frozen=True, eq=False)
-class LaggedData:
-    """One factor and one count of transitions for each depth; the last takes all deeper ones."""
-
-    reach: RegressorLayout
-    tiers: tuple[Array, ...]
-    counts: tuple[int, ...]
-
-    @classmethod
-    def of(
-        cls,
-        samples: Array,
-        age: Array,
-        reach: RegressorLayout,
-        first: int = 0,
-        statistical: bool = False,
-    ) -> LaggedData:
-        """Compress the transitions that arrive at sample ``first`` or later.
-
-        ``statistical`` is as for `RegressorLayout.factor`.
-        """
-        leaving = transitions(age, first)
-        step = max(_CHUNK_ENTRIES // reach.width(reach.inputs), 8 * reach.width(reach.inputs))
-        chunks = np.array_split(leaving, max(1, len(leaving) // step))
-        return cls.merge([cls._of_chunk(samples, age, reach, k, statistical) for k in chunks])
-
-    @classmethod
-    def _of_chunk(
-        cls, samples: Array, age: Array, reach: RegressorLayout, k: Array, statistical: bool
-    ) -> LaggedData:
-        depth = np.minimum(age[k], reach.inputs)
-        deep = depth == reach.inputs
-        early = reach.rows(samples, age, k[~deep])
-        depth = depth[~deep]
-        groups = [early[depth == d, : reach.width(d)] for d in range(reach.inputs)]
-        tiers = [triangle(group, overwrite=True) if len(group) > 1 else group for group in groups]
-        tiers.append(reach.factor(samples, age, k[deep], statistical))
-        return cls(reach, tuple(tiers), (*map(len, groups), len(k) - len(early)))
-
-    @classmethod
-    def merge(cls, parts: Sequence[LaggedData]) -> LaggedData:
-        """Return the history of all the parts' transitions."""
-        if len(parts) == 1:
-            return parts[0]
-        tiers = zip(*(part.tiers for part in parts), strict=True)
-        counts = zip(*(part.counts for part in parts), strict=True)
-        return cls(
-            parts[0].reach,
-            tuple(map(_joined, tiers)),
-            tuple(map(sum, counts)),
-        )
-
-    def narrowed(self, reach: RegressorLayout) -> LaggedData:
-        """Return the same transitions with less past, for statistical use."""
-        columns = [0, *self.reach.x(-1)]
-        for lag in range(reach.inputs + 1):
-            columns += [*(self.reach.x(lag) if lag <= reach.states else ()), *self.reach.u(lag)]
-        groups = [self.tiers[d][:, columns[: reach.width(d)]] for d in range(reach.inputs)]
-        groups.append(self.factor(reach.inputs)[:, columns])
-        tiers = tuple(statistical_triangle(each) if len(each) > 1 else each for each in groups)
-        return LaggedData(reach, tiers, (*self.counts[: reach.inputs], self.count(reach.inputs)))
-
-    def remembered(self, key: Hashable, compute: Callable[[], _T]) -> _T:
-        """Return ``compute()``, which is worked out once for each key.
-
-        The value must not refer to this history, or both would outlive their use.
-        """
-        if key not in self._remembered:
-            self._remembered[key] = compute()
-        return self._remembered[key]
-
-    @cached_property
-    def _remembered(self) -> dict[Hashable, Any]:
-        return {}
-
-    def centred(self, depth: int) -> tuple[Array, Array]:
-        """Return `factor` with each column's mean removed, and the columns' norms before that."""
-        factor = self.factor(depth)
-        return self.remembered(
-            ("centred", depth),
-            lambda: (centred(factor), np.sqrt(np.einsum("ij,ij->j", factor, factor))),
-        )
-
-    def count(self, depth: int = 0) -> int:
-        """Return the number of transitions with at least ``depth`` earlier samples."""
-        return sum(self.counts[depth:])
-
-    def factor(self, depth: int = 0) -> Array:
-        """Return a factor F of those transitions. It is tall, and not triangular."""
-        return self._stacked[sum(map(len, self.tiers[:depth])) :]
-
-    @cached_property
-    def _stacked(self) -> Array:
-        """All tiers at full width, with the oldest sample standing in for the missing past."""
-        reach = self.reach
-        signal, lag, _ = reach.origins()
-        place = np.zeros((reach.inputs + 1, reach.n + reach.m), dtype=int)
-        place[lag[reach.n + 1 :], signal[reach.n + 1 :]] = np.arange(reach.n + 1, len(lag))
-        padded = []
-        for depth, tier in enumerate(self.tiers[:-1]):
-            if len(tier):
-                columns = np.where(lag > depth, place[depth, signal], np.arange(len(lag)))
-                padded.append(tier[:, columns])
-        return np.vstack([*padded, self.tiers[-1]]) if padded else self.tiers[-1]
-
-
-def _joined(factors: Sequence[Array]) -> Array:
-    """Return one upper trapezoidal factor for several."""
-    filled = [factor for factor in factors if len(factor)] or factors[:1]
-    if len(filled) == 1:
-        return filled[0]
-    width = filled[0].shape[1]
-    if width < _WIDE or sum(map(len, filled)) < width:
-        return triangle(np.concatenate(filled))
-    joined = np.zeros((width, width), order="F")
-    joined[: len(filled[0])] = filled[0]
-    for factor in filled[1:]:
-        joined = lapack.dtpqrt(len(factor), 16, joined, factor, overwrite_a=True)[0]
-    return joined
-
-
 def transitions(age: Array, first: int = 0) -> Array:
     """Return each k whose successor, at ``first`` or later, is in the same episode."""
     first = max(first, 1)
@@ -334,11 +179,85 @@ def ages(starts: Array) -> Array:
     return index - np.maximum.accumulate(np.where(starts, index, 0))
 
 
-def centred(factor: Array) -> Array:
-    """Return the factor of the same rows with each column's mean removed."""
-    ones = factor[:, :1]
-    # In a triangular factor only the first row holds any of the constant.
-    holding = np.flatnonzero(ones)
-    result = factor.copy(order="K")
-    result[holding] -= ones[holding] * (ones.T @ factor) / (ones.T @ ones)
-    return result
+def factor_from_products(layout: RegressorLayout, samples: Array, k: Array) -> Array | None:
+    """Return an upper triangular R whose RᵀR is the rows' sums of products, without the rows.
+
+    A column is its neighbour one sample later, so two columns have the same sum of products as
+    their neighbours, but for the ends of each run of samples. Only the newest column of each signal
+    is multiplied out, and the cost is linear in the order where that of QR is quadratic.
+
+    Args:
+        layout: The columns of the rows.
+        samples: [x, u] by row.
+        k: The samples that the transitions leave, ascending. Each has all of the layout's past.
+
+    Returns:
+        None where QR is needed for accuracy, as for an unstable run, data without noise, or
+        averages, which nearly repeat the lags; and where it is as fast.
+    """
+    if layout.columns < LEAST_COLUMNS or len(k) < _ROWS_PER_COLUMN * layout.columns:
+        return None
+    if layout.averages or len(k) < _LEAST_FILLED * (k[-1] - k[0]):
+        return None
+    signal = layout.origins()[0]
+    first = k[0] - layout.inputs
+    with np.errstate(all="ignore"):
+        spanned = samples[first : k[-1] + 2]
+        mean = np.ones(len(spanned)) @ spanned / len(spanned)
+        products = _products(layout, np.subtract(spanned, mean, order="F"), k - first)
+        # A column inherits its neighbours' rounding, so it is scaled by the largest of them.
+        largest = np.zeros(len(mean))
+        np.maximum.at(largest, signal[1:], products.diagonal()[1:])
+        scale = np.sqrt(np.append(len(k), largest[signal[1:]]))
+    R = accurate_root(products, scale)
+    if R is not None:
+        R[0, 1:] += R[0, 0] * mean[signal[1:]]
+    return R
+
+
+def _products(layout: RegressorLayout, samples: Array, k: Array) -> Array:
+    """Return rowsᵀ rows."""
+    n = layout.n
+    width = layout.columns
+    signal, lag, _ = layout.origins()
+    direct = [0, *layout.x(-1), *layout.u(0)]
+    products = np.empty((width, width))
+    products[direct] = _direct_products(layout, samples, k)
+    products[:, direct] = products[direct].T
+
+    place = np.zeros((layout.inputs + 2, samples.shape[1]), dtype=int)
+    place[lag[1:] + 1, signal[1:]] = np.arange(1, width)
+    older = np.flatnonzero(lag >= (signal >= n))[1:]
+    newer = place[lag[older], signal[older]]
+    gaps = np.flatnonzero(np.diff(k) > 1)
+    heads = samples[k[np.append(0, gaps + 1), None] - lag[older], signal[older]]
+    tails = samples[k[np.append(gaps, -1), None] - lag[newer], signal[newer]]
+    ends = np.vstack([heads, tails]).T @ np.vstack([heads, -tails])
+    # The older columns are x(k), and then all from the first lag on.
+    present = layout.x(0)
+    past = layout.width(0)
+    bounds = np.searchsorted(lag[older], np.arange(layout.inputs + 2))
+    for start, end in pairwise(bounds):
+        block = products[newer[start:end]].take(newer, axis=1) + ends[start:end]
+        rows = slice(older[start], older[end - 1] + 1)
+        products[rows, present.start : present.stop] = block[:, :n]
+        products[rows, past:] = block[:, n:]
+    return products
+
+
+def _direct_products(layout: RegressorLayout, samples: Array, k: Array) -> Array:
+    """Return the products of [1, x(k+1), u(k)] with all columns."""
+    n = layout.n
+    start = k[0]
+    end = k[-1] + 1
+    newest = np.zeros((1 + samples.shape[1], end - start))
+    newest[0, k - start] = 1.0
+    newest[1 : n + 1] = samples[start + 1 : end + 1, :n].T
+    newest[n + 1 :] = samples[start:end, n:].T
+    if len(k) < end - start:
+        newest *= newest[0].copy()
+    blocks = [newest @ newest[: n + 1].T]
+    for lag in range(layout.inputs + 1):
+        first = 0 if lag <= layout.states else n
+        blocks.append(newest @ samples[start - lag : end - lag, first:])
+    return np.hstack(blocks)

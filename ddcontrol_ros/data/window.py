@@ -17,8 +17,9 @@ from ..threads import on_one_thread
 from .compressed import Compressed
 from .experiment import Data
 from .outliers import find_outliers
-from .regressors import RegressorLayout, ages, centred, triangle
+from .regressors import RegressorLayout, ages
 from .stretch import Stretch, excerpt_length
+from .triangles import centred, triangle
 
 MAX_LENGTH = 10_000_000
 _BLOCKS = 24

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.regressors import triangle
+from ..data.triangles import triangle
 from ..mechanics import Mechanics
 from ..mechanics.dead_band import SETS_IN
 from ..mechanics.inverse_dynamics import product_places

@@ -15,7 +15,8 @@ from scipy import special
 
 from ..arrays import Array, number
 from ..data import ArxStructure, Data
-from ..data.regressors import LaggedData, RegressorLayout
+from ..data.lagged import LaggedData
+from ..data.regressors import RegressorLayout
 from ..errors import InputError
 from .ellipsoid import LEFT_OUT_WIDTH, PlantSet
 from .excitation import SAMPLES_PER_INSTRUMENT

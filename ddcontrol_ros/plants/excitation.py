@@ -12,7 +12,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import Data
-from ..data.regressors import RegressorLayout, averaged, ridged_triangle
+from ..data.regressors import RegressorLayout, averaged
+from ..data.triangles import ridged_triangle
 
 #: Samples of the past from which a feedback law is taken to compute its command.
 LAW_MEMORY = 3

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import centred, statistical_triangle, triangle
+from ..data.triangles import centred, statistical_triangle, triangle
 from .ellipsoid import PlantSet
 
 EPS = float(np.finfo(float).eps)

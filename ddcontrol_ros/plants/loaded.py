@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import RegressorLayout, triangle
+from ..data.regressors import RegressorLayout
+from ..data.triangles import triangle
 from .ellipsoid import PlantSet
 from .estimated import on_all_columns, squared_radius
 from .excitation import LAW_MEMORY, SAMPLES_PER_INSTRUMENT, LoggedExcitation

@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import LaggedData
+from ..data.lagged import LaggedData
 from .fit import Fit, Regression, error_root, least_squares
 
 _LONGEST_TAPER = 7

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from ..data.regressors import ridged_triangle
+from ..data.triangles import ridged_triangle
 from .record import Record
 
 #: The logarithm of the factor by which a mode may grow over the log, so that the pole of an

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, diagonal_scale, number
 from ..data import ArxStructure, Data
-from ..data.regressors import triangle
+from ..data.triangles import triangle
 from ..panics import without_panic_text
 from .bounds import Bound
 from .ellipsoid import PlantSet

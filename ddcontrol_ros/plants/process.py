@@ -10,8 +10,9 @@ from scipy import special
 
 from ..arrays import Array
 from ..data import ArxStructure, Data
-from ..data.regressors import ages, triangle
+from ..data.regressors import ages
 from ..data.structure import MAX_DELAY
+from ..data.triangles import triangle
 from .ellipsoid import PlantSet
 from .output_error import OutputError
 from .process_search import Models

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, finite, semidefinite, square, symmetric, unit_diagonal
 from ..data import ArxStructure, Data
-from ..data.regressors import triangle
+from ..data.triangles import triangle
 from ..errors import InputError
 from .bounds import Bound
 from .fit import Regression

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, linalg, ndimage, optimize
 
 from ..arrays import Array, diagonal_scale
-from ..data.regressors import statistical_triangle
+from ..data.triangles import statistical_triangle
 
 #: The errors' power at a frequency is their mean over this many rows to each side, or over this
 #: share of the frequency if that is more. Twenty rows leave the weights' own error under a third.

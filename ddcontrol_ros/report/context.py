@@ -13,7 +13,8 @@ from ..bisection import bisect
 from ..certificate import Design, Verdict
 from ..certificate.search import Search
 from ..data import Data
-from ..data.regressors import LaggedData, RegressorLayout
+from ..data.lagged import LaggedData
+from ..data.regressors import RegressorLayout
 from ..errors import InputError
 from ..plants import CovarianceBound, Estimated, PlantSet
 from ..solvers import Goal

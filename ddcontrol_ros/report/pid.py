@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays import Array, spectral_radius
-from ..certificate.figures import pid_rows, present_pid
+from ..certificate.law_text import pid_rows, present_pid
 from ..plants import PlantSet
 from ..plants.process import MOST_SAMPLES
 from ..solvers import PidGains

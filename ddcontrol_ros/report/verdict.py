@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..certificate import Design
-from ..certificate.figures import bound_text, duration, law_texts, loop_texts, margin_text
+from ..certificate.figures import bound_text, duration, loop_texts, margin_text
+from ..certificate.law_text import law_texts
 from ..solvers import LQR, PID, Settling, Stabilize
 from .context import ReportContext
 from .drawing import figure_text, radius_text

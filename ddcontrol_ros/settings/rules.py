@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,21 +11,10 @@ from ..arrays import Array, semidefinite, unit_diagonal
 from ..errors import InputError
 from ..signals import Signal
 from ..solvers import PID
+from .derived import PER_INPUT, PER_STATE, Derived
 from .kinds import is_word
 from .table import MAX_INPUTS, MAX_STATES, MAX_WINDOW_VALUES
 
-if TYPE_CHECKING:
-    from .values import Settings
-
-PER_STATE = ("setpoint", "state_min", "state_max", "wrap", "excitation.wander")
-PER_INPUT = (
-    "initial_input",
-    "input_min",
-    "input_max",
-    "input_rate",
-    "safe_input",
-    "excitation.amplitude",
-)
 _NEEDS = {
     "energy": "noise.phi",
     "covariance": "noise.phi",
@@ -37,7 +25,7 @@ _NEEDS = {
 }
 
 
-def check(settings: Settings) -> None:
+def check(settings: Derived) -> None:
     """Raise InputError, naming the parameter, if the values do not fit together."""
     for rule in (_signals, _sizes, _limits, _objective, _noise):
         rule(settings)
@@ -51,7 +39,7 @@ def square_or_diagonal(values: Sequence[float], size: int, name: str) -> Array:
     return np.array(values) if len(values) == size else np.reshape(values, (size, size))
 
 
-def _signals(s: Settings) -> None:
+def _signals(s: Derived) -> None:
     for name, most in (("states", MAX_STATES), ("inputs", MAX_INPUTS)):
         if not 1 <= len(s[name]) <= most:
             raise InputError(f"{name} must list 1 to {most} signals, got {len(s[name])}")
@@ -82,7 +70,7 @@ def _signals(s: Settings) -> None:
         )
 
 
-def _sizes(s: Settings) -> None:
+def _sizes(s: Derived) -> None:
     for names, size, each in ((PER_STATE, s.n, "state"), (PER_INPUT, s.m, "input")):
         for name in names:
             if not is_word(s[name]) and len(s[name]) not in (0, size):
@@ -104,7 +92,7 @@ def _sizes(s: Settings) -> None:
         )
 
 
-def _limits(s: Settings) -> None:
+def _limits(s: Derived) -> None:
     for kind, names in (("input", s.inputs), ("state", s.states)):
         for name, low, high in zip(
             names, s.vector(f"{kind}_min"), s.vector(f"{kind}_max"), strict=True
@@ -137,7 +125,7 @@ def _limits(s: Settings) -> None:
         )
 
 
-def _objective(s: Settings) -> None:
+def _objective(s: Derived) -> None:
     if 0 < s.objective_peak <= 1:
         raise InputError(f"objective.peak must be above 1, or 0 for none, got {s.objective_peak:g}")
     if s.objective_q:
@@ -161,7 +149,7 @@ def _objective(s: Settings) -> None:
         raise InputError("objective.pattern needs synthesis.solver `auto` or `lmi`")
 
 
-def _noise(s: Settings) -> None:
+def _noise(s: Derived) -> None:
     needed = _NEEDS.get(s.noise_type)
     if needed and not s[needed]:
         raise InputError(f"noise.type `{s.noise_type}` needs {needed}; set that first")

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -14,19 +13,10 @@ import numpy as np
 from ..arrays import Array, finite
 from ..errors import InputError
 from ..settings import Settings
-from .catalog import config_path, model_path
-from .drive import Drive
-from .encoders import Encoders
-from .faults import Faults
+from .assembly import Assembly
 from .hardware import Hardware
-from .joints import Joints
-from .model import load_model
-from .readout import Readout
-from .sensors import Sensors
 from .surroundings import Surroundings
-
-if TYPE_CHECKING:
-    from .truth import Linearisation
+from .truth import Linearisation, linearise
 
 PUSH_TIME = 0.1  # s over which a push is spread: a tap with the hand
 PAUSE_TIME = 0.2  # s of silence at a reset
@@ -34,7 +24,7 @@ PAUSE_SAMPLES = 8  # the least silence at a reset: beyond the default state time
 GLITCH_SIZE = 1000.0  # in standard deviations of a good sensor
 
 
-class Robot:
+class Robot(Assembly):
     """A MuJoCo plant with noisy sensors and random forces, the same for the same seed.
 
     The model starts in its first keyframe. docs/simulator.md lists what else a model may declare.
@@ -68,59 +58,14 @@ class Robot:
         hardware: bool | Hardware = False,
         **faults: Any,
     ) -> None:
-        path = model_path(robot)
-        self.settings = settings or Settings.from_file(config_path(robot))
-        self.model = load_model(path, self.sample_time, motors)
-        self.data = mujoco.MjData(self.model)
-        if isinstance(hardware, bool):
-            hardware = Hardware(preset=hardware)
-        if not isinstance(hardware, Hardware):
-            raise InputError(f"hardware must be True, False or a Hardware, got {hardware!r}")
-        all_sensors = Sensors(self.model)
-        self.hardware = hardware.filled_in(self.model, all_sensors.joints)
-        encoders = Encoders(self.hardware, self.sample_time)
-        self._readout = Readout(all_sensors, self.settings.states, sensors, encoders)
-        if self.settings.m != self.model.nu:
-            names = ", ".join(self.model.actuator(i).name for i in range(self.model.nu))
-            raise InputError(
-                f"the config has {self.settings.m} inputs, but {path.name} has "
-                f"{self.model.nu} actuators ({names}); `motors` chooses the driven joints of a URDF"
-            )
-        self.drive = Drive(self.model, self.substeps, self.hardware)
-        self._joints = Joints(self.model, self.sensors.joints, self.hardware.friction)
+        super().__init__(robot, sensors, settings, motors, hardware)
         self._random = np.random.default_rng(seed)
         self._surroundings = Surroundings(self.model, self._random)
         self._box = (self.settings.vector("state_min"), self.settings.vector("state_max"))
         self._steps = 0
         self.falls = 0
-        self.faults = Faults()
         self.change(**faults)
         self._place(np.zeros(self.model.nv))
-
-    @property
-    def sensors(self) -> Sensors:
-        """All the channels that the model measures."""
-        return self._readout.sensors
-
-    @property
-    def channels(self) -> Array:
-        """The places of the n states in a reading of `sensors`."""
-        return self._readout.channels
-
-    @property
-    def encoders(self) -> Encoders:
-        """The encoders of the joints that have a step."""
-        return self._readout.encoders
-
-    @property
-    def sample_time(self) -> float:
-        """Seconds in one `step`."""
-        return self.settings.sample_time
-
-    @property
-    def substeps(self) -> int:
-        """Physics steps in one `step`."""
-        return round(self.sample_time / self.model.opt.timestep)
 
     @property
     def time(self) -> float:
@@ -296,31 +241,7 @@ class Robot:
         Raises:
             InputError: No command holds the robot at rest there.
         """
-        from .truth import linearise
-
         return linearise(self, setpoint)
-
-    def sliding_model(self) -> mujoco.MjModel:
-        """Return a copy of the model with its faults, powered, and with every joint sliding.
-
-        It has no dry friction, brake or hand.
-        """
-        model = copy.copy(self.model)
-        self._joints.free(model)
-        self.drive.scale(model, self.faults.strength)
-        return model
-
-    def at_start(self) -> mujoco.MjData:
-        """Return a new simulation state in the starting pose."""
-        data = mujoco.MjData(self.model)
-        self._start(data)
-        return data
-
-    def _start(self, data: mujoco.MjData) -> None:
-        if self.model.nkey:
-            mujoco.mj_resetDataKeyframe(self.model, data, 0)
-        else:
-            mujoco.mj_resetData(self.model, data)
 
     def _place(self, offset: Array) -> None:
         self._start(self.data)

@@ -6,7 +6,7 @@ The nodes never see any of this.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -15,10 +15,8 @@ import scipy.linalg
 from ..arrays import Array, finite, matrix, spectral_radius, square, symmetric
 from ..data.structure import ArxStructure
 from ..errors import InputError
+from .assembly import Assembly
 from .sensors import Sensors
-
-if TYPE_CHECKING:
-    from .robot import Robot
 
 STEP = 1e-6  # of central differences, in SI units: near the cube root of the rounding error
 FAST = 0.2  # a mode that shrinks by this factor in a sample is over before a gain could act on it
@@ -172,7 +170,7 @@ class Linearisation:
         return np.vstack([plant, memory.known_rows()[n:] @ np.vstack([xi, gain])]), gain
 
 
-def linearise(robot: Robot, setpoint: Any = None) -> Linearisation:
+def linearise(robot: Assembly, setpoint: Any = None) -> Linearisation:
     """Differentiate one sample of the sliding robot, at the rest where it is at ``setpoint``.
 
     Args:
@@ -209,7 +207,7 @@ def linearise(robot: Robot, setpoint: Any = None) -> Linearisation:
     return _with_hardware(robot, mechanism, np.hstack([motion, inputs]))
 
 
-def _with_hardware(robot: Robot, mechanism: Linearisation, motion: Array) -> Linearisation:
+def _with_hardware(robot: Assembly, mechanism: Linearisation, motion: Array) -> Linearisation:
     """Add the motors' outputs, the previous command and the filtered velocities to the state.
 
     The columns of the mechanism's B, and those of ``motion`` after the state's, are for the
@@ -264,7 +262,7 @@ class _Sample:
     z holds the distance from the starting pose, the velocities and the actuators' own states.
     """
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Assembly) -> None:
         self._robot = robot
         self._model = robot.sliding_model()
         self._start = robot.at_start()

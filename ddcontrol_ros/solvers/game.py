@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array
-from ..data.regressors import triangle
+from ..data.triangles import triangle
 from .problem import Problem
 from .recursion import DOUBLINGS, ShiftRecursion, identity, solve_riccati
 

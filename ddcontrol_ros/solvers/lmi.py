@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import Array
-from ..data.regressors import triangle
+from ..data.triangles import triangle
 from ..panics import without_panic_text
 from .game import Game
 from .objectives import Goal

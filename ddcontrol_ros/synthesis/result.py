@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from ..arrays import Array, matrix, spectral_radius
-from ..certificate.document import Status
+from ..certificate.document_json import Status
 from ..certificate.margins import Margins
 from ..certificate.search import Search
 from ..data import ArxStructure, Data

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure, Data
-from ..data.regressors import LaggedData, RegressorLayout
+from ..data.lagged import LaggedData
+from ..data.regressors import RegressorLayout
 from ..plants import Estimated, PlantSet
 from ..plants.process import ProcessModel
 from ..solvers import Goal, Problem, riccati

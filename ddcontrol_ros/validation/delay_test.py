@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import LaggedData
+from ..data.lagged import LaggedData
 from ..plants.fit import error_root, least_squares
 
 _FEW = 400  # transitions; with more, the longer-memory fits see as much

@@ -14,7 +14,8 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure, Data
-from ..data.regressors import RegressorLayout, average_poles, ridged_triangle, triangle
+from ..data.regressors import RegressorLayout, average_poles
+from ..data.triangles import ridged_triangle, triangle
 from ..plants.ellipsoid import PlantSet
 from ..plants.weighted import smoothed
 from .loop import Loop, Predictor, filters

@@ -10,7 +10,8 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..data import ArxStructure
-from ..data.regressors import LaggedData, RegressorLayout
+from ..data.lagged import LaggedData
+from ..data.regressors import RegressorLayout
 from ..data.structure import MAX_LAGS
 from ..plants.ellipsoid import PlantSet
 from ..plants.fit import Fit, Regression, error_root, least_squares

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..data.regressors import LaggedData, centred
+from ..data.lagged import LaggedData
+from ..data.triangles import centred
 
 #: An error below this share of what a signal's own past leaves is rounding. Logs with six digits
 #: reach 0.002; a measured signal seldom gets below 0.02.

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data import ArxStructure, Data
-from ..data.regressors import LaggedData, RegressorLayout
+from ..data.lagged import LaggedData
+from ..data.regressors import RegressorLayout
 from ..data.transforms import reading_period
 from ..mechanics.estimator import poses_in
 from ..mechanics.kinematics import find_joints

@@ -6,8 +6,9 @@ import pytest
 import ddcontrol_ros as dd
 from benchmarks.linear import Plant
 from ddcontrol_ros.data import regressors
-from ddcontrol_ros.data.products import factor_from_products
-from ddcontrol_ros.data.regressors import LaggedData, RegressorLayout, ages, triangle
+from ddcontrol_ros.data.lagged import LaggedData
+from ddcontrol_ros.data.regressors import RegressorLayout, ages, factor_from_products
+from ddcontrol_ros.data.triangles import triangle
 
 
 def experiment(n, m, level=0.05, radius=0.9, samples=900):

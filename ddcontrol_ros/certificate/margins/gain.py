@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ...arrays import Array, spectral_radius
-from ...data.regressors import triangle
+from ...data.triangles import triangle
 from ...solvers import Candidate, Goal, Problem
 from ...solvers.game import Game, factored_gramian, gramian
 from ..verify import verify

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array, root
 from ...certificate import Design
 from ...data import ArxStructure
-from ...data.regressors import centred
+from ...data.triangles import centred
 from ...plants import PlantSet
 from ...settings import Settings
 from ...synthesis.attempt import refused
