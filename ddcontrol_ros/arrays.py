@@ -15,6 +15,8 @@ from .errors import InputError
 
 Array = npt.NDArray[Any]
 
+#: The most entries of an array that is built in one piece: 32 MB.
+MOST_ENTRIES = 4_000_000
 #: On a unit diagonal, the asymmetry and the negative eigenvalue that pass as rounding. The first
 #: allows for numbers that were printed with eight digits.
 _ASYMMETRY = 1e-8

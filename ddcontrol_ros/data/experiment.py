@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, finite
+from ..arrays import MOST_ENTRIES, Array, finite
 from ..errors import InputError
 from .compressed import Compressed
 from .lagged import LaggedData
@@ -18,9 +18,6 @@ from .regressors import RegressorLayout, ages, transitions
 from .stretch import Stretch
 from .structure import ArxStructure
 from .triangles import centred
-
-#: The most entries of the rows that a long fit takes: 32 MB.
-_MOST_LONG_ENTRIES = 4_000_000
 
 
 class Data:
@@ -237,7 +234,7 @@ class Data:
     def with_past(self, layout: RegressorLayout) -> Array:
         """Return the places in raw data of the transitions that `rows` holds."""
         k = np.flatnonzero(self._clean_age > layout.inputs) - 1
-        return k[:: 1 + len(k) * layout.columns // _MOST_LONG_ENTRIES]
+        return k[:: 1 + len(k) * layout.columns // MOST_ENTRIES]
 
     @cached_property
     def _clean_age(self) -> Array:
@@ -272,11 +269,8 @@ class Data:
 
     def _reach(self, memory: ArxStructure) -> RegressorLayout:
         reach = RegressorLayout(self.n, self.m, memory.lags - 1, memory.depth)
-        if self._compressed and not self._compressed.whole.reach.covers(reach):
-            raise InputError(
-                f"these data were compressed with too little past for lags={memory.lags} and "
-                f"delay={memory.delay}; give the window the same lags and delay"
-            )
+        if self._compressed:
+            self._compressed.whole.reach.require(reach, memory)
         return reach
 
     def _present(self) -> tuple[Array, int]:

@@ -14,11 +14,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import MOST_ENTRIES, Array
 from .regressors import RegressorLayout, transitions
 from .triangles import centred, joined_triangle, statistical_triangle, triangle
 
-_CHUNK_ENTRIES = 4_000_000
 _T = TypeVar("_T")
 
 
@@ -44,7 +43,7 @@ class LaggedData:
         ``statistical`` is as for `RegressorLayout.factor`.
         """
         leaving = transitions(age, first)
-        step = max(_CHUNK_ENTRIES // reach.width(reach.inputs), 8 * reach.width(reach.inputs))
+        step = max(MOST_ENTRIES // reach.width(reach.inputs), 8 * reach.width(reach.inputs))
         chunks = np.array_split(leaving, max(1, len(leaving) // step))
         return cls.merge([cls._of_chunk(samples, age, reach, k, statistical) for k in chunks])
 

@@ -18,7 +18,7 @@ _SUSPICION = 4.0  # the same, for the first fit, which outliers side by side pul
 _LONE = 5.5  # the same, for the only suspect, with room for what a second fit would change
 _NEIGHBOURS = 10  # on each side
 _MEDIAN_TO_SIGMA = 1.4826
-_STRETCH = 20_000  # samples judged together
+JUDGED_TOGETHER = 20_000  # samples, to which one model is fitted
 _ROUNDS = 6
 
 
@@ -33,7 +33,7 @@ def find_outliers(samples: Array, age: Array, n: int, known: Array | None = None
     leaving = leaving[(leaving + 1 >= judged) | ~(flags[leaving] | flags[leaving + 1])]
     m = samples.shape[1] - n
     longer = RegressorLayout(n, m, 0, RegressorLayout.beyond(n, m).inputs)
-    for k in np.array_split(leaving, 1 + len(leaving) // _STRETCH):
+    for k in np.array_split(leaving, 1 + len(leaving) // JUDGED_TOGETHER):
         suspect = _misfits(RegressorLayout(n, m).rows(samples, age, k), n) & (k + 1 >= judged)
         if suspect.any():
             depth = min(longer.inputs, len(k) // (8 * m))

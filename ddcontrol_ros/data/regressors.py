@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
+from ..errors import InputError
 from .structure import ArxStructure
 from .triangles import LEAST_COLUMNS, accurate_root, triangle
 
@@ -59,6 +60,14 @@ class RegressorLayout:
             and self.inputs >= other.inputs
             and self.averages >= other.averages
         )
+
+    def require(self, needed: RegressorLayout, memory: ArxStructure) -> None:
+        """Raise InputError if data compressed to these rows lack the past that is ``needed``."""
+        if not self.covers(needed):
+            raise InputError(
+                f"these data were compressed with too little past for lags={memory.lags} and "
+                f"delay={memory.delay}; give the window the same lags and delay"
+            )
 
     @property
     def columns(self) -> int:

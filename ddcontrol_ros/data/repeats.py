@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..signals.timing.pacing import NEARLY_ALL
 
 #: Changes of the states, below which a rhythm may be chance.
 _LEAST_CHANGES = 12
-#: The share of the gaps between changes that must keep the rhythm. The rest allows for jitter.
-_REGULAR_SHARE = 0.9
 #: Samples for each new reading, below which repeats are too few to matter.
 _LEAST_PERIOD = 1.1
 #: An encoder that creeps also changes in a rhythm, but by one count. A reading that is held
@@ -46,7 +45,7 @@ def repeat_period(x: Array, ticks: Array | None = None) -> float:
         return float(shortest)  # a coarse sensor may read the same again
     usual = np.median(gaps)
     regular = gaps[np.abs(gaps - usual) <= max(1, 0.25 * usual)]
-    if len(regular) < _REGULAR_SHARE * len(gaps) or not _changes_by_several_counts(x, fresh):
+    if len(regular) < NEARLY_ALL * len(gaps) or not _changes_by_several_counts(x, fresh):
         return 1.0
     period = float(regular.mean())
     if period < 2 and np.mean(gaps[1:] + gaps[:-1] <= np.ceil(2 * period)) < 0.99:

@@ -20,6 +20,8 @@ from ..arrays import Array
 _LEAST_EIGENVALUE = 1e-9
 #: Columns below which QR is as fast as sums of products.
 LEAST_COLUMNS = 48
+#: Added to each column, as a share of its size, for columns that repeat each other.
+_RIDGE = 1e-9
 _WIDE = 100  # columns, from which it pays to skip the zeros of factors that are joined
 
 
@@ -42,6 +44,12 @@ def statistical_triangle(rows: Array, overwrite: bool = False) -> Array:
 def ridged_triangle(rows: Array, ridge: Array) -> Array:
     """Return `triangle` of the rows and diag(``ridge``) together, skipping the latter's zeros."""
     return lapack.dtpqrt(0, min(len(ridge), 16), np.diag(ridge).T, rows, overwrite_a=True)[0]
+
+
+def scaled_triangle(columns: Array) -> tuple[Array, Array]:
+    """Return the triangular factor of the columns, each divided by its size, and those sizes."""
+    sizes = np.sqrt(np.einsum("ij,ij->j", columns, columns)).clip(min=1e-150)
+    return ridged_triangle(columns / sizes, np.full(len(sizes), _RIDGE)), sizes
 
 
 @lru_cache(maxsize=64)

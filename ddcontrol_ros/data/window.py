@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..threads import on_one_thread
 from .compressed import Compressed
 from .experiment import Data
-from .outliers import find_outliers
+from .outliers import JUDGED_TOGETHER, find_outliers
 from .regressors import RegressorLayout, ages
 from .stretch import Stretch, excerpt_length
 from .triangles import centred, triangle
@@ -24,7 +24,6 @@ from .triangles import centred, triangle
 MAX_LENGTH = 10_000_000
 _BLOCKS = 24
 _CONTEXT = 600  # earlier samples against which new ones are screened
-_STREAM_STEP = 20_000
 
 
 @dataclass(eq=False)
@@ -53,7 +52,7 @@ class Window:
         self._reach = RegressorLayout.beyond(n, m, lags, delay)
         self._length = None if length is None else whole(length, "the window", 4, MAX_LENGTH)
         if self._length is None:
-            self._block, self._step, self._unsettled = 0, _STREAM_STEP, _CONTEXT
+            self._block, self._step, self._unsettled = 0, JUDGED_TOGETHER, _CONTEXT
         else:
             # A kept block may stand alone, and must still be long enough to show a delay.
             least = min(2 * self._reach.inputs, self._length // 4)

@@ -12,6 +12,7 @@ from ..signals import Sample, Samples
 from ..signals.wraps import box_centres, whole_periods
 from .log import Break, Preview
 from .source import Request
+from .table.clock import SAME_RATE
 
 MOST_RAW_SAMPLES = 200_000  # a longer log is compressed as it is read: an hour at 55 Hz
 _MOST_RAW_VALUES = 3_000_000  # and so is one with more values than this: 24 MB
@@ -19,7 +20,6 @@ _MOST_DRAWN = 20_000  # samples kept for the pictures: far more than these have 
 _MOST_BREAKS = 1000  # breaks between episodes that are kept for the pictures
 _BATCH = 8192  # samples handled at a time
 _STRETCH = 64  # transitions over which the rate is checked
-_OFF_RATE = 0.05  # the share by which a stretch's spacing may be off, besides two standard errors
 
 
 class Gatherer:
@@ -156,7 +156,8 @@ def _on_rate(times: Array, starts: Array, sample_time: float) -> Array:
     error = (times[stretches] - times[stretches - 1]) / sample_time - 1
     good = np.ones(len(times), dtype=bool)
     if len(stretches):
-        allowed = _OFF_RATE + 2 * error.std(axis=1) / np.sqrt(_STRETCH)
+        # A stretch's mean spacing may be off by two of its standard errors besides.
+        allowed = SAME_RATE + 2 * error.std(axis=1) / np.sqrt(_STRETCH)
         off = np.minimum(np.abs(error.mean(axis=1)), np.abs(np.median(error, axis=1))) > allowed
         good[stretches[off]] = False
         good[stretches[-1, -1] :] = not off[-1]

@@ -13,12 +13,13 @@ from ..errors import InputError
 from ..signals import Counters, Pairer
 from ..signals.timing.pacing import RATE_TOLERANCE, THINNING, suits
 from ..signals.wraps import period_text
+from ..wording import counted
 from .formats import parts_of
 from .gathering import Gatherer
 from .log import Log
 from .resampling import interpolated, split_topic
 from .runs import check_signals, files_in, is_bag, named, runs_of
-from .source import Message, Request, Source, counted
+from .source import Message, Request, Source
 from .table.catalog import Catalog
 from .table.clock import UNITS
 

@@ -9,11 +9,11 @@ import numpy as np
 from ..data.jumps import Unwrapper
 from ..errors import InputError
 from ..signals import Partial
+from ..signals.pairing import MOST_WAITING
+from ..signals.timing.pacing import OFF_BEAT
 from ..signals.wraps import whole_periods
 from .source import Message, Rows
 
-_MOST_WAITING = 10_000  # messages held for the next state; more means that the states have stopped
-_GAP = 1.5  # periods: a longer interval is nearer to two, so a message was lost
 _VISIBLE_BREAK = 0.6  # sample times of lateness; `Pacer` sees a gap from 0.5
 
 
@@ -50,7 +50,7 @@ def interpolated(
     for message in _single(items, clock):
         if message.topic != clock:
             waiting.append(message)
-            if len(waiting) > _MOST_WAITING:
+            if len(waiting) > MOST_WAITING:
                 yield from waiting
                 waiting = []
             continue
@@ -63,7 +63,7 @@ def interpolated(
             )
         time = message.now if message.stamp is None else message.stamp
         x = message.values[:width]
-        if previous is None or not 0 <= time - before <= _GAP * period:
+        if previous is None or not 0 <= time - before <= (1 + OFF_BEAT) * period:
             # After a short gap the next instant is left out, so that the pacer sees the break.
             short = previous is not None and before < time < target + _VISIBLE_BREAK * sample_time
             made = [] if short else [Message(clock, x, time, message.now)]

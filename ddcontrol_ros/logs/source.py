@@ -69,8 +69,3 @@ class Source(Protocol):
         self, sample_time: float, progress: Callable[[float], None]
     ) -> Iterator[Message | Rows]:
         """Yield everything in the order recorded, reporting the share that is done."""
-
-
-def counted(count: int, noun: str) -> str:
-    """Return ``1 row`` or ``2,000 rows``."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -11,7 +11,8 @@ from std_msgs.msg import String
 
 from ..errors import InputError
 from ..logs.survey.description import TOPIC
-from ..logs.survey.inventory import MOST_MESSAGES, Topic, described, is_of_interest
+from ..logs.survey.inventory import Topic, described, is_of_interest
+from ..logs.table.clock import MOST_MESSAGES
 from ..signals.fields import paths_in
 from . import NAMESPACE, qos
 from .client import Client

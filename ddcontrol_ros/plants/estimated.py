@@ -65,13 +65,8 @@ class Estimated(NoiseModel):
         self, history: LaggedData, memory: ArxStructure, unread: Array | None = None
     ) -> PlantSet | NoSet:
         """Return the smaller of the least-squares set and the instrumental one."""
-        if not history.reach.covers(
-            RegressorLayout(memory.n, memory.m, memory.lags, memory.depth + 1)
-        ):
-            raise InputError(
-                f"these data were compressed with too little past for lags={memory.lags} and "
-                f"delay={memory.delay}; give the window the same lags and delay"
-            )
+        needed = RegressorLayout(memory.n, memory.m, memory.lags, memory.depth + 1)
+        history.reach.require(needed, memory)
         read = np.ones(memory.measured + memory.m, dtype=bool)
         if unread is not None:
             read[: memory.measured] = ~unread[: memory.measured]

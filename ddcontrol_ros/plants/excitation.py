@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..data import Data
 from ..data.regressors import RegressorLayout, averaged
-from ..data.triangles import ridged_triangle
+from ..data.triangles import scaled_triangle
 
 #: Samples of the past from which a feedback law is taken to compute its command.
 LAW_MEMORY = 3
@@ -26,8 +26,6 @@ _SLOWEST_SHARE = 0.1
 HELD = 0.4
 #: Standard errors within which the correlation of a white input with its last value stays.
 _BY_CHANCE = 3.0
-#: Added to each column, as a share of its size, for signals that repeat each other exactly.
-_RIDGE = 1e-9
 
 
 class LoggedExcitation:
@@ -124,8 +122,7 @@ class LoggedExcitation:
         causes = [column for lag in range(1, past + 1) for column in layout.u(lag)]
         causes += [column for lag in range(past + 1) for column in layout.x(lag)]
         terms = rows[:, [*causes, *layout.u(0)]]
-        sizes = np.linalg.norm(terms, axis=0).clip(min=1e-300)
-        R = ridged_triangle(terms / sizes, np.full(len(sizes), _RIDGE))
+        R, sizes = scaled_triangle(terms)
         counts = np.arange(m * past, len(causes) + 1, n)
         misfits = [np.log((R[count:, -m:] ** 2).sum(axis=0)).sum() for count in counts]
         lags = int(np.argmin(len(k) * np.array(misfits) + counts * m * np.log(len(k))))

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
-from ..data.triangles import ridged_triangle
+from ..data.triangles import ridged_triangle, scaled_triangle
 from .record import Record
 
 #: The logarithm of the factor by which a mode may grow over the log, so that the pole of an
@@ -23,8 +23,6 @@ from .record import Record
 _GROWTH = 0.5
 #: A mode outlasts the log if it has fewer time constants in it than this.
 _SLOW = 5.0
-#: Added to each column, as a share of its size, for columns that repeat each other.
-_RIDGE = 1e-9
 #: A step that raises twice the log-likelihood by less than this ends the descent.
 _CONVERGED = 0.05
 #: Later values of an input that stand for its future, up to a tenth of the log ahead.
@@ -151,7 +149,7 @@ class OutputError:
         leads = np.unique(np.geomspace(1, len(y) / 10, _LEADS).astype(int))
         k = np.flatnonzero(record.age[leads[-1] :] >= leads[-1])
         *known, errors = (part[k] for part in self._jacobian)
-        R, sizes = _scaled_triangle(np.hstack([*known, answer[k[:, None] + leads], errors]))
+        R, sizes = scaled_triangle(np.hstack([*known, answer[k[:, None] + leads], errors]))
         return float(np.sum((R[-1 - len(leads) : -1, -1] * sizes[-1] / self.noise) ** 2))
 
     def refined(self) -> OutputError:
@@ -164,7 +162,7 @@ class OutputError:
                 break
             columns = best._jacobian
             # With the linear unknowns first, the last rows speak of what those cannot do.
-            R, sizes = _scaled_triangle(np.hstack([columns[1], columns[0], *columns[2:]]))
+            R, sizes = scaled_triangle(np.hstack([columns[1], columns[0], *columns[2:]]))
             R, sizes = R[-free - 1 :, -free - 1 :], sizes[-free - 1 :]
             if len(self.record.y) * R[:-1, -1] @ R[:-1, -1] < _CONVERGED:
                 break
@@ -192,12 +190,12 @@ class OutputError:
         return replace(self, D=np.append(1.0, -(weights @ self.record.blocks)[1:])).refined()
 
     def _predicted(self, errors: Array, offsets: bool) -> tuple[Array, Array]:
-        """Return the `_scaled_triangle` of the errors' own past, and of the errors."""
+        """Return the `scaled_triangle` of the errors' own past, and of the errors."""
         record = self.record
         floor = record.floor * np.eye(record.blocks.shape[1], 1)
         constants = [np.pad(record.steps, ((0, len(floor)), (0, 0)))] * offsets
         columns = [*constants, record.past(errors), np.vstack([errors[:, None], floor])]
-        return _scaled_triangle(np.hstack(columns))
+        return scaled_triangle(np.hstack(columns))
 
     @property
     def _effects(self) -> int:
@@ -235,7 +233,7 @@ class OutputError:
     def _solved(self) -> tuple[Array, Array]:
         """The coefficients of those columns, and the whitened errors."""
         y, columns = self._white
-        R, sizes = _scaled_triangle(np.hstack([columns, y[:, None]]))
+        R, sizes = scaled_triangle(np.hstack([columns, y[:, None]]))
         found = lapack.dtrtrs(R[:-1, :-1], R[:-1, -1])[0] * sizes[-1] / sizes[:-1]
         return found, y - columns @ found
 
@@ -256,7 +254,7 @@ class OutputError:
 
     @cached_property
     def _factor(self) -> tuple[Array, Array]:
-        return _scaled_triangle(np.hstack(self._jacobian))
+        return scaled_triangle(np.hstack(self._jacobian))
 
 
 def _within_bounds(A: Array, samples: int) -> Array:
@@ -266,9 +264,3 @@ def _within_bounds(A: Array, samples: int) -> Array:
     if (np.abs(poles) <= most).all():
         return A
     return np.poly(poles * np.minimum(1.0, most / np.abs(poles).clip(min=1e-300))).real
-
-
-def _scaled_triangle(columns: Array) -> tuple[Array, Array]:
-    """Return the triangular factor of the columns, each divided by its size, and those sizes."""
-    sizes = np.sqrt(np.einsum("ij,ij->j", columns, columns)).clip(min=1e-150)
-    return ridged_triangle(columns / sizes, np.full(len(sizes), _RIDGE)), sizes

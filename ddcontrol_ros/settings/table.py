@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any
 
+from ..data.window import MAX_LENGTH
 from ..errors import InputError
 from .kinds import KINDS, Limit, Limits, Numbers, NumbersOrAuto, NumbersOrHold, Texts, Wholes
 
@@ -14,7 +15,7 @@ FORMAT = 1
 NODES = ("controller", "collector", "synthesis")
 MAX_STATES = 500
 MAX_INPUTS = 250
-MAX_WINDOW = 10_000_000
+MAX_WINDOW = MAX_LENGTH
 MAX_WINDOW_VALUES = 250_000_000
 
 _GROUPS = ("excitation", "objective", "noise", "synthesis", "supervisor", "storage")

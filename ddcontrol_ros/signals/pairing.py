@@ -14,7 +14,7 @@ from .sharing import Partial, Routes
 from .states import State, StatePairer
 from .timing.retiming import Message, Retimer
 
-_MOST_COMMANDS = 10_000  # commands kept for one sample; more means that the states have stopped
+MOST_WAITING = 10_000  # messages kept for the next state; more means that the states have stopped
 _SETTLING = 8  # rows at the start of a regular stretch that are paired one at a time
 JUST_AFTER = 0.25  # sample times: a command this soon after a state is the answer to it
 JUST_BEFORE = 0.1  # sample times: a command this shortly before a state is the answer to that one
@@ -234,7 +234,7 @@ class _Hold:
         self._latency: float | None = None
 
     def add(self, values: Array | None, stamp: float | None, now: float) -> None:
-        if len(self._commands) >= _MOST_COMMANDS:
+        if len(self._commands) >= MOST_WAITING:
             self.last()
         self._commands.append((values, stamp, now))
 

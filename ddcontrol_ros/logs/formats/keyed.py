@@ -46,7 +46,7 @@ def split_by_key(table: Table, request: Request) -> list[Part]:
         dated=[name for i, name in zip(others, names, strict=True) if i in table.dated],
     )
     clock = find_clock(busiest, replace(request, states=(), inputs=()), [])
-    if clock is None or np.isnan(clock.scales[0]):
+    if clock is None or not clock.timed:
         raise InputError("each row holds one value and its key, but no time: name one with --time")
     seconds = rows[:, [2 + column for column in clock.columns]] @ np.array(clock.scales)
     parts = [

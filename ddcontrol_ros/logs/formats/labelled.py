@@ -13,13 +13,12 @@ import numpy as np
 from ...errors import InputError
 from ..source import Request
 from ..table.cells import value_of
-from ..table.columns import Part, check_width, matches
+from ..table.columns import LINES_ASKED, Part, check_width, matches
 from ..table.memory import ColumnTable, table_of
 from .keyed import split_by_key
 from .text import TextFile
 
 _RECEIVED = "received"  # the name of the column that holds the monitor's clock
-_LINES_ASKED = 200  # from which the format is told, past a device's greeting
 _MOST_SHAPES = 16  # kinds of line that are remembered
 _LONGEST_ASKED = 500  # characters of each of them
 
@@ -49,7 +48,7 @@ def timed_lines(file: TextFile, request: Request) -> list[Part]:
     Returns:
         A part for each label and for each column of the other lines; nothing for any other file.
     """
-    lines = file.start.split("\n")[:_LINES_ASKED]
+    lines = file.start.split("\n")[:LINES_ASKED]
     start = (_TIMED.fullmatch(line.strip()) for line in lines if line.strip())
     # The first line without a label must be data too, and no header.
     headerless = next((match is not None for match in start if not match or not match[1]), True)
@@ -92,7 +91,7 @@ def is_labelled(file: TextFile, wanted: Sequence[str]) -> bool:
 
 
 def _pattern(file: TextFile, wanted: Sequence[str]) -> re.Pattern[str] | None:
-    lines = [line for line in file.start.split("\n")[:_LINES_ASKED] if re.search(r"\d", line)]
+    lines = [line for line in file.start.split("\n")[:LINES_ASKED] if re.search(r"\d", line)]
     lines = [_start_of(_without_clock(line)[1]) for line in lines[len(lines) // 2 :]]
     for pattern in (_PAIR, _PAIR_WITH_COMMA, _SPACED):
         fewest = 2 if pattern is _SPACED else 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..table.columns import CHUNK_ROWS, HEAD_ROWS, SAMPLE_TIME_NAMES, check_width, entries_of
+from ..table.columns import CHUNK_ROWS, HEAD_ROWS, SAMPLE_TIME_NAMES, check_width
 
 
 class MatrixTable:
@@ -47,10 +47,6 @@ class MatrixTable:
         if not self._columns:
             raise InputError("the file holds no vector or matrix of real numbers")
         self.first_row = [f"{column[0]:g}" for column in self._columns]
-
-    def expanded(self, names: Sequence[str]) -> list[str]:
-        """Replace the name of each matrix by those of its columns."""
-        return [entry for name in names for entry in entries_of(self.names, name) or [name]]
 
     def code(self, column: int) -> dict[str, int]:
         """Return nothing: these files hold no text."""

@@ -14,14 +14,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..source import Request, counted
+from ...wording import counted
+from ..source import Request
 from ..table.cells import is_text, is_value, marks_in, value_of
-from ..table.columns import HEAD_ROWS, label
+from ..table.columns import HEAD_ROWS, LINES_ASKED, label
 from .decoding import encoding_of, unpacked
 from .layout import find_layout, is_filler
 
 _CHUNK = 1 << 21  # characters read at a time; also the longest line
-_CELLS_ASKED = 200  # cells from which a column shows its decimal mark, and whether it is text
 _LABVIEW = re.compile(r"End_of_Header\*.*\s+X_Value([\t,;])")  # gives the separator
 # A Rigol oscilloscope counts its rows, and adds the seconds between them to its two headings.
 _RIGOL = re.compile(r"(.*),Start,Increment,*\n(.*),[^,\n]+,(\d[\d.]*(?:[eE][-+]?\d+)?),*\n")
@@ -112,7 +112,7 @@ class TextTable:
         cells = [row[column] for row in self._rows]
         mark = (
             ","
-            if "," in (self._decimal or marks_in(cells[:_CELLS_ASKED])[0] or self._file_marks)
+            if "," in (self._decimal or marks_in(cells[:LINES_ASKED])[0] or self._file_marks)
             else "."
         )
         return np.array([value_of(cell, mark) for cell in cells], dtype=float)
@@ -148,13 +148,13 @@ class TextTable:
 
     @cached_property
     def _file_marks(self) -> set[str]:
-        return marks_in(cell for row in self._rows[:_CELLS_ASKED] for cell in row)[0]
+        return marks_in(cell for row in self._rows[:LINES_ASKED] for cell in row)[0]
 
     def _mark(self, column: int) -> str:
         """Return a column's decimal mark. Raise InputError for text, or an ambiguous mark."""
         cells = [row[column] for row in self._rows]
-        texts = [cell for cell in cells[:_CELLS_ASKED] if is_text(cell)]
-        if not self._codes and len(texts) > sum(map(is_value, cells[:_CELLS_ASKED])):
+        texts = [cell for cell in cells[:LINES_ASKED] if is_text(cell)]
+        if not self._codes and len(texts) > sum(map(is_value, cells[:LINES_ASKED])):
             raise InputError(f"{label(self, column)} holds text, such as {texts[0][:40]!r}")
         if self._decimal:
             return self._decimal

@@ -21,14 +21,14 @@ from ...errors import InputError
 from ...signals import MessageReader, Partial, Signal, by_topic, stamp_of
 from ...signals.fields import paths_in
 from ...signals.timing.retiming import Retimer
-from ..source import Message, Request, counted
-from ..table.clock import measured_period
+from ...wording import counted
+from ..source import Message, Request
+from ..table.clock import MOST_MESSAGES, period_of_messages
 from ..table.columns import Part, choices_for
 from ..table.memory import timed_part
 from .cut_mcap import decompressed
 from .salvage import Storage
 
-_HEAD = 2000  # messages from which a rate is measured
 _LISTED = 20  # messages whose signals are listed in an error
 _ZSTD = b"\x28\xb5\x2f\xfd"  # starts a message that the recorder compressed; no CDR starts so
 # A bag from before Iron holds no definitions. These are tried in turn until one fits its bytes.
@@ -174,12 +174,7 @@ class BagSource:
         own = [message for message in self._heads if message.topic == clock]
         # Where one publisher has all the joints, the others do not count.
         own = [message for message in own if type(message.values) is not Partial] or own
-        times = [
-            now if stamp is None else stamp
-            for _, values, stamp, now in Retimer([clock], own).through(own)
-            if values is not None and np.isfinite(values[0])
-        ]
-        self.period = measured_period(np.array(times))
+        self.period = period_of_messages(own)
         if self.period is None:
             raise InputError(f"time never advances in the messages of {clock}")
 
@@ -220,7 +215,7 @@ class BagSource:
     def _head(self, topic: str) -> list[Message]:
         """Return a topic's first usable messages, refusing a topic that lacks a signal."""
         reader = MessageReader(self._groups[topic], merge=True)
-        wanted = _HEAD if topic in self._states else 1
+        wanted = MOST_MESSAGES if topic in self._states else 1
         usable: list[Message] = []
         paths: dict[str, None] = {}
         for count, (_, message, now) in enumerate(self._bag.messages([topic])):

@@ -20,7 +20,7 @@ from lz4.frame import LZ4FrameDecompressor
 from rosbags.interfaces import MessageDefinition, MessageDefinitionFormat
 
 from ...errors import InputError
-from ..source import counted
+from ...wording import counted
 
 if sys.version_info >= (3, 14):
     from compression import zstd

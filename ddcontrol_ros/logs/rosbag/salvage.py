@@ -18,7 +18,7 @@ import yaml
 from rosbags import rosbag2
 
 from ...errors import InputError
-from ..source import counted
+from ...wording import counted
 from .cut_mcap import CutMcap, decompressed, is_whole_mcap
 
 _PATTERNS = ("*.db3", "*.mcap", "*.db3.zstd", "*.mcap.zstd")

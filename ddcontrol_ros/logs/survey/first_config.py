@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...mechanics.urdf import Urdf
 from ...signals.joints import is_speed
+from ...wording import escaped
 from .description import input_limits, state_limits, without_mimics
 from .inventory import Topic
 
@@ -127,7 +128,7 @@ def first_config(topics: Sequence[Topic], description: tuple[Urdf, str] | None =
     first = {f"{t.name}:{path}": value for t in sources for path, value in t.first.items()}
     pose = [0.0 if is_speed(state) else first.get(state, 0.0) for state in states]
     parts = dict(  # noqa: C408  (names read better than quoted keys)
-        rate=f"{as_comment(sources[0].name)} comes at {1 / period:.4g} Hz. Any whole multiple of "
+        rate=f"{escaped(sources[0].name)} comes at {1 / period:.4g} Hz. Any whole multiple of "
         f"{period:g} s will do.",
         sample_time=np.format_float_positional(stride * period, 9, fractional=False, trim="0"),
         states=_items(states),
@@ -147,7 +148,7 @@ def first_config(topics: Sequence[Topic], description: tuple[Urdf, str] | None =
         description="",
         lows=f"[{', '.join(['-.inf'] * n)}]",
         highs=f"[{', '.join(['.inf'] * n)}]",
-        listing="\n".join(f"# {as_comment(line)}" for topic in topics for line in _listing(topic)),
+        listing="\n".join(f"# {escaped(line)}" for topic in topics for line in _listing(topic)),
     )
     if description:
         kind = "position" if safe == "hold" else "effort"
@@ -260,11 +261,6 @@ def _items(signals: list[str]) -> str:
 def _numbers(values: list[float]) -> str:
     texts = (np.format_float_positional(v, 4, fractional=False, trim="0") for v in values)
     return f"[{', '.join(texts)}]".replace("inf", ".inf")
-
-
-def as_comment(text: str) -> str:
-    """Escape what would end a comment or drive a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _listing(topic: Topic) -> list[str]:

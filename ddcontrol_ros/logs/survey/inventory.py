@@ -12,11 +12,8 @@ import numpy as np
 from ...errors import InputError
 from ...signals import MessageReader, Signal, stamp_of
 from ...signals.fields import paths_in
-from ...signals.timing.retiming import Message, Retimer
-from ..table.clock import measured_period
-
-MOST_MESSAGES = 2000
-"""How many messages of a topic are worth looking at."""
+from ...signals.timing.retiming import Message
+from ..table.clock import MOST_MESSAGES, measured_period, period_of_messages
 
 _BULKY = ("Image", "PointCloud", "LaserScan", "OccupancyGrid", "Marker", "CameraInfo", "Path")
 _PLUMBING = ("rcl_interfaces", "rosgraph_msgs", "diagnostic_msgs", "tf2_msgs", "rosbag2_interfaces")
@@ -80,17 +77,12 @@ def described(name: str, kind: str, messages: Sequence[tuple[Any, float]]) -> To
         # A second publisher's messages would distort the rate, so only one signal's are counted.
         moving = [path for path, extent in ranges.items() if extent and extent[0] < extent[1]]
         reader = MessageReader([Signal(name, (moving or list(ranges))[0])])
-        usable = [(message, now) for message, now in messages if reader.read(message) is not None]
-        period = _period(name, [(reader.read(m), stamp_of(m), now) for m, now in usable])
+        read = (Message(name, reader.read(each), stamp_of(each), now) for each, now in messages)
+        usable = [message for message in read if message.values is not None]
+        period = period_of_messages(usable)
         # The stamps of a paused simulator stand still.
-        period = period or measured_period(np.array([now for _, now in usable]))
+        period = period or measured_period(np.array([message.now for message in usable]))
     return Topic(name, kind, period, ranges, first=first)
-
-
-def _period(name: str, readings: list[tuple[Any, float | None, float]]) -> float | None:
-    messages = [Message(name, *reading) for reading in readings]
-    retimed = Retimer([name], messages).through(messages)
-    return measured_period(np.array([stamp or now for _, _, stamp, now in retimed]))
 
 
 def inventory_of(path: Path) -> list[Topic]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...wording import escaped
 from ..formats import parts_of
 from ..reading import check_request
 from ..runs import files_in, named
@@ -17,7 +18,7 @@ from ..source import Request
 from ..table.catalog import Catalog
 from ..table.clock import find_clock, is_time_name, measured_period
 from ..table.columns import HEAD_ROWS, Part
-from .first_config import COMMANDING, as_comment
+from .first_config import COMMANDING
 
 _INPUT = re.compile(r"(^|[:/.])u(\[?\d+\]?)?$|goal|action|cmd|command|pwm|duty", re.I)
 _PERHAPS_INPUT = re.compile(r"volt|tau|heater|output", re.I)
@@ -63,7 +64,7 @@ def listing_of(path: Path, request: Request) -> str:
         "To design from it, check or fill in the signals:",
         f"  {_command(path, moving)}",
     ]
-    return "".join(f"# {as_comment(line)}".rstrip() + "\n" for line in [heading, *lines, *closing])
+    return "".join(f"# {escaped(line)}".rstrip() + "\n" for line in [heading, *lines, *closing])
 
 
 def _rate(part: Part, request: Request) -> str:
@@ -73,7 +74,7 @@ def _rate(part: Part, request: Request) -> str:
         period = measured_period(part.table.head(0))
     else:
         with suppress(InputError):  # such as an open unit, which `design` will ask for
-            if (clock := find_clock(part.table, request, [])) and np.isfinite(clock.scales[0]):
+            if (clock := find_clock(part.table, request, [])) and clock.timed:
                 columns = zip(clock.columns, clock.scales, strict=True)
                 times = np.sum([scale * part.table.head(i) for i, scale in columns], axis=0)
                 period = measured_period(times)

@@ -11,7 +11,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...signals.timing.pacing import period_of
+from ...signals.timing.pacing import ENOUGH, NEARLY_ALL, OFF_BEAT, period_of
+from ...signals.timing.retiming import Message, Retimer
+from ...signals.timing.timebase import UNEVEN
 from ..source import Request
 from .columns import Table, find_column, folded, label, split_unit
 
@@ -39,30 +41,33 @@ _LONGEST_FRACTIONAL_STEP = 4.0
 _MOST_ROUNDING = 0.005  # of a period: well within what the nodes allow between rates
 _BOOTED = 1000  # whole numbers that start beyond this could be ms since boot, at 1 kHz
 PERIOD_ROWS = 20_000  # rows from which a period is measured: minutes of a usual log
+MOST_MESSAGES = 2000  # of a topic, from which its period and its ranges are measured
 _PART = 128  # steps over which the rate is taken to be constant
-_SAME_RATE = 0.05  # the share by which two measured periods may differ through jitter alone
+SAME_RATE = 0.05  # the share by which two measured periods may differ through jitter alone
 _SAME_UNIT = 0.1  # the share by which a step may miss the sample time; units differ by 1,000
 _FEWEST_FOR_GRID = 50  # steps; among fewer, rows lost at random could fit one grid by chance
 _ROUGH_STEP = 0.2  # the share by which a step must differ from the mean to count as uneven
-_ROUGH_SHARE = 0.1  # the share of such steps from which the usual step may mislead
 _GRID_BAND = 1.1  # periods: rounding keeps times within one, and a tenth allows for jitter
 _EVEN_STEP = 0.3  # the share by which a step of an even column may differ from the median
 _EVEN_SHARE = 0.8  # the share of such steps that makes a column even; the rest may be gaps
 _LEAST_NANOSECONDS = 1e5  # a column of nanoseconds soon passes this, and a counter does not
 _SPREADSHEET_DATES = (36_000, 73_000)  # days since 1900: the years 1998 to 2099
 _LONGEST_DATE_STEP = 2e-4  # days, or 17 s: longer than a robot's sample time
-_NEARLY_ALL = 0.9  # the share of steps that makes a rule: all on a grid, or a column never at rest
-_FEWEST_RESTS = 20  # long steps that show a log on change; it also repeats under one row in as many
 _SHORTEST_REST = 3.5  # periods: a rounded time and a lost row together make a step of three
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Time is the sum of these columns, each in units of its scale. None: rows count it."""
+    """Time is the sum of these columns, each in units of its scale. NaN: they count rows."""
 
     columns: tuple[int, ...]
     scales: tuple[float, ...]
     note: str
+
+    @property
+    def timed(self) -> bool:
+        """Whether the columns give seconds."""
+        return not np.isnan(self.scales[0])
 
 
 class Grid(NamedTuple):
@@ -134,16 +139,27 @@ def measured_period(times: Array) -> float | None:
     periods = [period_of(part.tolist()) for part in parts]
     usual = sorted(periods)[len(periods) // 2]
     alike = [
-        part for part, own in zip(parts, periods, strict=True) if abs(own / usual - 1) < _SAME_RATE
+        part for part, own in zip(parts, periods, strict=True) if abs(own / usual - 1) < SAME_RATE
     ]
     steps = np.concatenate(alike)
     period = period_of(steps.tolist())
     mean = unbroken_period(times)
-    if mean and abs(mean / period - 1) < _SAME_RATE:
+    if mean and abs(mean / period - 1) < SAME_RATE:
         period = mean
-    near = steps[np.abs(steps / period - 1) < 0.5]
+    near = steps[np.abs(steps / period - 1) < OFF_BEAT]
     scatter = float(np.std(near)) / period if len(near) else 0.0
     return round_period(period, min(max(scatter / 2, 1e-5), _MOST_ROUNDING))
+
+
+def period_of_messages(messages: Sequence[Message]) -> float | None:
+    """Return the `measured_period` of one topic's messages, by the times that deserve belief."""
+    retimer = Retimer({message.topic for message in messages}, messages)
+    times = [
+        now if stamp is None else stamp
+        for _, values, stamp, now in retimer.through(messages)
+        if values is not None and np.isfinite(values[0])
+    ]
+    return measured_period(np.array(times))
 
 
 def round_period(period: float, tolerance: float = _MOST_ROUNDING) -> float:
@@ -163,7 +179,7 @@ def unbroken_period(times: Array) -> float | None:
     steps = _steps(times)
     if len(steps) < _FEWEST_FOR_GRID or steps.min() <= 0:
         return None
-    if np.mean(np.abs(steps / steps.mean() - 1) > _ROUGH_STEP) < _ROUGH_SHARE:
+    if np.mean(np.abs(steps / steps.mean() - 1) > _ROUGH_STEP) < UNEVEN:
         return None
     rows = np.arange(len(steps))
     elapsed = np.cumsum(steps)
@@ -180,8 +196,8 @@ def grid_of_changes(table: Table, clock: Clock, states: Sequence[int]) -> Grid |
     """
     steps = np.diff(clock.scales @ np.array([table.head(i) for i in clock.columns]))
     period = _common_step(steps[steps > 0])
-    long = steps > 1.5 * period
-    moves = [np.abs(np.diff(table.head(i))) for i in states if long.sum() >= _FEWEST_RESTS]
+    long = steps > (1 + OFF_BEAT) * period
+    moves = [np.abs(np.diff(table.head(i))) for i in states if long.sum() >= ENOUGH]
     if {len(move) for move in moves} != {len(steps)}:
         return None
     counts = [move / move.min(where=move > 0, initial=np.inf) for move in moves]
@@ -192,12 +208,12 @@ def grid_of_changes(table: Table, clock: Clock, states: Sequence[int]) -> Grid |
     others = set(range(len(table.names))) - {*states, *clock.columns}
     moved = (np.abs(np.diff(table.head(i))) > 0 for i in others)
     # A column that always changes, such as a row's number, is not why a row was written.
-    causes = [own for own in moved if len(own) == len(steps) and own.mean() < _NEARLY_ALL]
+    causes = [own for own in moved if len(own) == len(steps) and own.mean() < NEARLY_ALL]
     changes = np.sum([move > 0 for move in moves] + causes, axis=0)
     # Some loggers write a row anyway after their longest wait.
     repeats = (changes == 0) & (steps > 0) & (steps < np.nanmax(steps) - period / 2)
     single = changes == 1
-    if 2 * (resting & single).sum() <= long.sum() or _FEWEST_RESTS * repeats.sum() > single.sum():
+    if 2 * (resting & single).sum() <= long.sum() or ENOUGH * repeats.sum() > single.sum():
         return None
     return Grid(period, min(longest, PERIOD_ROWS * period) + period / 2)
 
@@ -208,7 +224,7 @@ def _common_step(steps: Array) -> float:
         near = steps[np.abs(steps / guess - 1) < _EVEN_STEP]
         period = round_period(float(np.median(near)) if len(near) else guess)
         ratios = steps / period
-        if np.mean(np.abs(ratios - ratios.round().clip(min=1)) < _ROUGH_STEP) > _NEARLY_ALL:
+        if np.mean(np.abs(ratios - ratios.round().clip(min=1)) < _ROUGH_STEP) > NEARLY_ALL:
             return period
     return np.inf
 

@@ -23,6 +23,8 @@ SAMPLE_TIME_NAMES = ("sample_time", "dt", "ts", "t_s")
 CHUNK_ROWS = 1 << 16
 """Rows that a table gives at a time: half a megabyte for each column."""
 
+LINES_ASKED = 200
+"""Lines that show a format, a decimal mark or a column of text, past a device's greeting."""
 HEAD_ROWS = 3000
 """Rows from which a table's layout and times are judged."""
 

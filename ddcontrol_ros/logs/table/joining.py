@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...signals.pairing import JUST_AFTER, JUST_BEFORE
+from ...signals.timing.pacing import NEARLY_ALL
 from ...signals.timing.timebase import Smoother, steady_rate
 from ..source import Request
 from .catalog import Place
@@ -19,7 +20,6 @@ from .columns import HEAD_ROWS, Part
 from .memory import ColumnTable
 from .rows import TableSource
 
-_IN_STEP = 0.9  # the share of a signal's values that must lie at a state's time, or none is moved
 _RESTART = 1.0  # s: a clock that runs back further has restarted; less is a late message
 
 
@@ -78,7 +78,7 @@ def _series(part: Part, places: Sequence[Place], request: Request, notes: list[s
             clock = find_clock(part.table, replace(request, states=(), inputs=()), columns)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    if clock is None or np.isnan(clock.scales[0]):
+    if clock is None or not clock.timed:
         raise InputError(f"{name} has no time column, so it cannot be joined with the rest")
     rows = np.concatenate([rows for rows, _ in part.table.chunks([*columns, *clock.columns])])
     times = rows[:, len(columns) :] @ np.array(clock.scales)
@@ -152,4 +152,4 @@ def _rows_of(times: Array, ticks: Array, period: float) -> tuple[Array, Array]:
     in_step = (lag >= -JUST_BEFORE * period) & (lag <= JUST_AFTER * period)
     in_step[1:] &= ~(in_step[:-1] & (np.diff(rows) == 0))
     within = (times >= ticks[0]) & (times <= ticks[-1] + period)
-    return rows, in_step & (in_step[within].sum() >= _IN_STEP * within.sum())
+    return rows, in_step & (in_step[within].sum() >= NEARLY_ALL * within.sum())

@@ -7,14 +7,16 @@ from itertools import chain
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import MOST_ENTRIES, Array
 from ...errors import InputError
 from ...signals.pairing import JUST_AFTER
-from ...signals.timing.pacing import suits
+from ...signals.timing.pacing import ENOUGH, suits
 from ...signals.timing.timebase import Smoother, steady_rate
-from ..source import Message, Request, Rows, counted
+from ...wording import counted
+from ..source import Message, Request, Rows
 from .clock import (
     PERIOD_ROWS,
+    SAME_RATE,
     Clock,
     Grid,
     find_clock,
@@ -26,13 +28,10 @@ from .clock import (
 from .columns import CHUNK_ROWS, Table, find_column, folded, label
 
 _ROWS = "rows"  # the topic of the columns that are filled together with the first state
-_MOST_AHEAD = 4_000_000  # values read ahead to find the first state: 32 MB
 _EPISODE_NAMES = ("episode_index", "episode", "episode_id")
 _PAUSE = 10  # sample times put between two episodes; any more than two make a gap
 _ROWS_AHEAD = 500  # rows with the first state that are read ahead, to measure its period
 _MOST_SHARED_TIMES = 0.2  # the share of rows that may change a value under an unchanged time
-_MISSING_ROWS = 1.05  # mean step over usual step, from which rows seem to be missing
-_FEWEST_HOLDS = 20  # runs of repeated states, before their length says anything
 _ALIKE_HOLDS = 0.7  # the share of those runs that must be equally long: a sensor, and no standstill
 _MOST_ELSEWHERE = 0.25  # the share of a column's values outside the first state's rows
 _LEAST_TOGETHER = 0.65  # the share of its values that the next row follows; half the rate gives 0
@@ -66,13 +65,13 @@ class TableSource:
         episode = [i for i, name in enumerate(table.names) if folded(name) in _EPISODE_NAMES][:1]
         clock = clock or find_clock(table, request, [*self._columns, *episode])
         self._scales = np.array(clock.scales if clock else ())
-        self._timed = clock is not None and not np.isnan(self._scales[0])
+        self._timed = clock is not None and clock.timed
         self._chunks = table.chunks([*self._columns, *(clock.columns if clock else ()), *episode])
         self._first = next(self._chunks, (np.empty((0, len(self._columns))), 1.0))
         # The first state may be rare among the rows of other topics.
         while (
             np.isfinite(self._first[0][:, 0]).sum() < _ROWS_AHEAD
-            and self._first[0].size < _MOST_AHEAD
+            and self._first[0].size < MOST_ENTRIES
         ):
             if (more := next(self._chunks, None)) is None:
                 break
@@ -209,7 +208,7 @@ class TableSource:
             )
         if self._smoother:
             period = round_period(self._smoother.rate.period)
-        elif (mean := unbroken_period(times)) and mean > _MISSING_ROWS * period:
+        elif (mean := unbroken_period(times)) and mean > (1 + SAME_RATE) * period:
             self.notes.append(
                 "Rows seem to be missing at regular intervals. If the times are merely rounded, "
                 f"use --time none --sample-time {mean:.4g}."
@@ -217,7 +216,7 @@ class TableSource:
         states = head[:PERIOD_ROWS, : self._n][np.diff(times, prepend=-np.inf) != 0]
         holds = np.diff(np.flatnonzero(np.diff(states, axis=0).any(axis=1)))
         if (
-            len(holds) > _FEWEST_HOLDS
+            len(holds) > ENOUGH
             and (rows := int(np.median(holds))) > 1
             and np.mean(holds == rows) > _ALIKE_HOLDS
         ):

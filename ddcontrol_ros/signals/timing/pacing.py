@@ -17,18 +17,18 @@ RATE_TOLERANCE = 0.03
 RATE_HYSTERESIS = 0.01
 """Of the sample time, either side of a tolerance, so that a rate at its edge gets one verdict."""
 
-_HISTORY = 256  # intervals from which the reported rate is measured
-_ENOUGH = 20  # intervals before a rate is reported: a few late ones then move no median
+HISTORY = 256  # intervals from which a rate is measured, and stamps are judged
+ENOUGH = 20  # intervals that show a rhythm: a few odd ones then move no median
 _FINE = 5.0  # from this many messages a sample, the nearest message to each instant will do
+OFF_BEAT = 0.5  # periods that a time may be off: beyond, another instant is nearer
 THINNING = 1.5  # messages a sample from which some are skipped: halfway between one and two
-_SLACK = 0.5  # sample times that a sample may be off: beyond, another instant is nearer
-_THINNED_SLACK = 0.21  # the same when thinning: just over one period at `_FINE` messages a sample
+_THINNED_SLACK = 0.21  # `OFF_BEAT` when thinning: just over one period at `_FINE` messages a sample
 _RECENT = 48  # intervals from which the working period is measured, so that it follows a change
 _SURPRISE = 16  # an interval that is half a period off brings the next measurement this much nearer
 _LONGEST_LOSS = 4.5  # periods: up to three lost messages in a row; a longer interval is a pause
 _ON_THE_BEAT = 0.1  # periods of jitter up to which an interval still counts as a whole number
 _NO_LOSS = 1.4  # medians: intervals from half of this up to this hold no lost message
-_NEARLY_ALL = 0.9  # the share of whole-numbered intervals that shows a steady clock
+NEARLY_ALL = 0.9  # the share of intervals that makes a rule; the rest is jitter and loss
 _MAJORITY = 0.55  # the share of intervals near the median from which the median is trusted
 
 
@@ -79,7 +79,7 @@ def period_of(intervals: Sequence[float]) -> float:
     steps = [interval / low for interval in ordered]
     whole = sum(0.5 < step < 8 and abs(step - round(step)) < _ON_THE_BEAT for step in steps)
     steady = sum(0.9 * guess < interval < 1.1 * guess for interval in ordered)
-    if whole > _NEARLY_ALL * len(ordered):
+    if whole > NEARLY_ALL * len(ordered):
         guess = low  # a steady clock, however many messages are lost
     elif steady < _MAJORITY * len(ordered) and len(ordered) > 8:
         # A late message makes one interval long and the next short, so pairs jitter less.
@@ -100,7 +100,7 @@ class Pacer:
     def __init__(self, sample_time: float) -> None:
         self.sample_time = number(sample_time, "sample_time", strict=True)
         self.counters = Counters()
-        self._intervals: deque[float] = deque(maxlen=_HISTORY)
+        self._intervals: deque[float] = deque(maxlen=HISTORY)
         self._period = self.sample_time
         self._until_measured = 0
         self._heard = math.nan  # the time of the latest message
@@ -130,7 +130,7 @@ class Pacer:
         if math.isnan(elapsed):
             return self._begin(time)
         if THINNING * period > T:  # not thinning
-            tolerance = _SLACK
+            tolerance = OFF_BEAT
         elif time + period / 2 < self._target:
             counters.decimated += 1
             return Beat.SKIP
@@ -147,7 +147,7 @@ class Pacer:
     def step_through(self, times: list[float]) -> None:
         """Take messages that are known to be `Beat.NEXT` each, all at once."""
         self.counters.received += len(times)
-        recent = [self._heard, *times[-_HISTORY - 1 :]][-_HISTORY - 1 :]
+        recent = [self._heard, *times[-HISTORY - 1 :]][-HISTORY - 1 :]
         self._intervals.extend(later - earlier for earlier, later in pairwise(recent))
         self._begin(times[-1])
         self._heard = times[-1]
@@ -179,7 +179,7 @@ class Pacer:
     @property
     def rate(self) -> float | None:
         """The source's measured rate in Hz, or None until enough messages have come."""
-        return 1 / period_of(self._intervals) if len(self._intervals) >= _ENOUGH else None
+        return 1 / period_of(self._intervals) if len(self._intervals) >= ENOUGH else None
 
     @property
     def mismatch(self) -> str | None:

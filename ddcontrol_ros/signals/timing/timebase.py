@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from .pacing import ENOUGH, HISTORY, OFF_BEAT
 
-_FIRST_VERDICT = 20  # messages: a verdict must come before `Pacer` reports a rate
 _BETWEEN_VERDICTS = 64  # messages
-_WINDOW = 256  # messages that a verdict rests on, and after which sound stamps are trusted
-_UNEVEN = 0.1  # the share of intervals that must be over half a period off
+UNEVEN = 0.1  # the share of intervals that must be off for times to count as uneven
 _FEWEST_BURSTS = 4  # three whole bursts lie between them
 _BLOCK = 32  # bursts to one fitted line: few, so that most blocks hold no lost message
 _PAUSE = 2.5  # an interval this many times that between bursts is a pause
@@ -27,7 +26,6 @@ _ZIGZAG = 0.15  # white noise gives 0.45 and a flickering encoder 0.25, the leas
 _MOSTLY = 0.8  # a flickering encoder has a zero at just one end of half of its intervals
 _PULL = 0.05  # a smoothed step departs from the period by half of this share at most
 _BUNCHED = 0.25  # mean intervals: messages that are closer together came in one burst
-_OFF_BEAT = 0.5  # mean intervals: an interval that is off by more would round to another count
 
 
 class SteadyRate(NamedTuple):
@@ -75,7 +73,7 @@ def verdict_on(stamps: Array, arrivals: Array, values: Array) -> Verdict:
     if _has_sound_stretch(stamps):
         stuck[:] = False  # where such stamps stand still, the clock is paused
     # Duplicates and a second publisher repeat stamps too, but their values do not move on.
-    if len(steps) and stuck.mean() >= _UNEVEN and _moves_alike(values, ~stuck, _ALIKE_IF_BUNCHED):
+    if len(steps) and stuck.mean() >= UNEVEN and _moves_alike(values, ~stuck, _ALIKE_IF_BUNCHED):
         waits = np.diff(arrivals)
         if (waits[stuck] > 0).mean() > 0.5:
             return Verdict(True, steady_rate(arrivals, values))
@@ -83,9 +81,9 @@ def verdict_on(stamps: Array, arrivals: Array, values: Array) -> Verdict:
 
 
 def _has_sound_stretch(stamps: Array) -> bool:
-    """Tell whether the stamps advance with each of `_FIRST_VERDICT` messages in a row."""
+    """Tell whether the stamps advance with each of `ENOUGH` messages in a row."""
     stalls = np.flatnonzero(np.diff(stamps) <= 0)
-    return bool(np.diff([-1, *stalls, len(stamps) - 1]).max() >= _FIRST_VERDICT)
+    return bool(np.diff([-1, *stalls, len(stamps) - 1]).max() >= ENOUGH)
 
 
 def steady_rate(times: Array, values: Array) -> SteadyRate | None:
@@ -100,14 +98,12 @@ def steady_rate(times: Array, values: Array) -> SteadyRate | None:
     stretch = _longest_stretch(times[known])
     times = times[known][stretch]
     steps = np.diff(times)
-    if len(steps) < _FIRST_VERDICT - 1:
+    if len(steps) < ENOUGH - 1:
         return None
     ratios = steps / steps.mean()
     long = ratios > 1
-    bunched = np.mean(ratios < _BUNCHED) >= _UNEVEN
-    rounded = (
-        np.mean(np.abs(ratios - 1) > _OFF_BEAT) >= _UNEVEN and len(steps) >= _FEWEST_IF_ROUNDED
-    )
+    bunched = np.mean(ratios < _BUNCHED) >= UNEVEN
+    rounded = np.mean(np.abs(ratios - 1) > OFF_BEAT) >= UNEVEN and len(steps) >= _FEWEST_IF_ROUNDED
     alike = _ALIKE_IF_BUNCHED if bunched else _ALIKE_IF_ROUNDED
     if not (bunched or rounded) or long.sum() < _FEWEST_BURSTS:
         return None
@@ -200,8 +196,9 @@ class Timebase:
         self.verdict = verdict or Verdict()
         self.trusted = verdict == Verdict()
         self._smoother = Smoother(self.verdict.rate) if self.verdict.rate else None
-        self._recent: deque[tuple[float, float, float]] = deque(maxlen=_WINDOW)
-        self._until_verdict = _FIRST_VERDICT if verdict is None else math.inf
+        self._recent: deque[tuple[float, float, float]] = deque(maxlen=HISTORY)
+        # The first verdict must come before `Pacer` reports a rate.
+        self._until_verdict = ENOUGH if verdict is None else math.inf
         self._sound = False  # whether the stamps have been seen to advance with each message
 
     def step(self, stamp: float, arrival: float, value: float) -> float:
@@ -233,9 +230,9 @@ class Timebase:
         else:
             self._smoother = None
         self.verdict = verdict
-        self.trusted = len(stamps) == _WINDOW and self._sound and verdict == Verdict()
+        self.trusted = len(stamps) == HISTORY and self._sound and verdict == Verdict()
 
 
 def _is_uneven(times: Array) -> bool:
     steps = np.diff(times)
-    return bool(np.mean(np.abs(steps - steps.mean()) > _OFF_BEAT * steps.mean()) >= _UNEVEN / 2)
+    return bool(np.mean(np.abs(steps - steps.mean()) > OFF_BEAT * steps.mean()) >= UNEVEN / 2)
