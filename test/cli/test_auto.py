@@ -115,6 +115,5 @@ def test_a_real_pendulum_gets_only_gains_that_hold_on_another_log(
     assert ddcontrol("design", own, *QUBE, "--auto", "--out", out).status == 0
     assert radius_on_40_lags(json.loads(out.read_text()), other) < 1
     assert ddcontrol("check", out, other).status == 0
-    ddcontrol("design", own, *QUBE, "--lags", 4, "--delay", "auto", "--out", out)
-    document = json.loads(out.read_text())
-    assert document["K"] is None or radius_on_40_lags(document, other) < 1
+    too_short = ddcontrol("design", own, *QUBE, "--lags", 4, "--delay", "auto", "--out", out)
+    assert (too_short.status, json.loads(out.read_text())["K"]) == (3, None)

@@ -128,7 +128,7 @@ def test_each_robot_ends_near_its_optimal_cost(tmp_path, name, duration):
 def test_with_hardware_the_nodes_get_whole_counts_and_the_settings_for_them(tmp_path):
     out = tmp_path / "out"
     status, text = demo(out, "furuta", "--hardware", "--duration", 2, "--speed", 4)
-    assert status in (0, 3)
+    assert status == 3, "two seconds are too few for a certificate"
     assert "dry friction, encoder steps" in text
     assert Settings.from_file(out / "logs" / "demo.yaml").feedforward == "learned"
     counts = Trace.load(out / "run.npz").measured[:, :2] / (2 * np.pi / 4096)

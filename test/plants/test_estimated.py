@@ -4,6 +4,7 @@ import pytest
 import ddcontrol_ros as dd
 from benchmarks.coverage import KINDS, tally
 from benchmarks.linear import Plant, held, least_squares
+from ddcontrol_ros.validation.causes import Cause
 
 PLANT = Plant(np.array([[1.0, 0.05], [0.1, 1.0]]), np.array([[0.0], [0.1]]))
 GAIN = np.array([[-4.0, -4.0]])
@@ -59,7 +60,7 @@ def test_single_transitions_serve_when_they_stand_well_above_the_noise():
 
 def test_feedback_without_excitation_gives_no_gain_and_says_why():
     result = dd.design(dd.Data(*closed_loop(500, 0.002, excitation=0)), best_effort=True)
-    assert result.K is None and "add excitation" in result.reason
+    assert result.K is None and result.cause is Cause.UNSEEN
 
 
 def test_too_few_samples_are_a_result():

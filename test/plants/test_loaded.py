@@ -44,15 +44,13 @@ def test_hidden_states_are_not_taken_for_a_load():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_faint_excitation_under_a_strong_load_gives_no_unstable_gain(seed):
+def test_faint_excitation_under_a_strong_load_gives_no_gain(seed):
     rng = np.random.default_rng(seed)
     plant = Trial.draw("coloured", closed=True, seed=seed).plant
     pushes = load_of("coloured", rng, 1500) @ plant.B.T
     K, noise = plant.lqr(np.eye(2), np.eye(1)), 2e-3 * rng.standard_normal((1501, 2))
     x, u = plant.run(np.zeros(2), 0.01 * held(rng, 1500, 1, 3), pushes, K, noise)
-    trial = Trial(plant, dd.Data(x, u))
-    result = trial.design()
-    assert trial.radius(result) < 1 if result.certified else result.cause is not Cause.NUMERICS
+    assert Trial(plant, dd.Data(x, u)).design().cause in (Cause.TOO_WIDE, Cause.NO_EFFECT)
 
 
 def test_a_recorded_excitation_serves_where_the_input_answers_the_load():

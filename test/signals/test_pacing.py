@@ -38,7 +38,7 @@ def test_jitter_costs_no_command_and_raises_no_alarm(jitter):
         beats.append(pacer.step(0.02 * (k + random.uniform(0, jitter))))
         assert k % 25 or pacer.mismatch is None
     assert SKIP not in beats[50:]
-    assert jitter > 0.5 or beats.count(FRESH) == 1
+    assert (beats.count(FRESH) > 1) == (jitter > 0.5), "half a period off is a gap"
 
 
 def test_no_transition_crosses_a_lost_message_and_the_rate_still_reads_true():
@@ -68,7 +68,7 @@ def test_a_wrong_rate_is_named_with_both_rates(rate):
     pacer, beats = paced((np.arange(300) + noise) / rate, sample_time=0.01)
     assert f"{rate} Hz" in pacer.mismatch
     assert "100 Hz" in pacer.mismatch
-    assert rate > 110 or SKIP not in beats
+    assert (SKIP in beats) == (rate >= 150)
 
 
 def test_the_pace_follows_a_source_that_changes_its_rate():

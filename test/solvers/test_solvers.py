@@ -4,6 +4,7 @@ import pytest
 import ddcontrol_ros as dd
 from benchmarks.agreement import compare
 from benchmarks.linear import Plant
+from ddcontrol_ros.validation.causes import Cause
 
 SOLVERS = ["riccati", "lmi"]
 PLANT = Plant.random(np.random.default_rng(3), 3, 2, 1.15)
@@ -81,7 +82,7 @@ def test_a_given_gamma_is_met_or_refused_with_the_smallest(solver, norm):
         for share, best_effort in ((1.02, False), (0.98, False), (0.98, True))
     )
     assert met.certified and met.gamma <= 1.02 * least
-    assert refused.status == "not_informative" and f"smallest is {least:.5g}" in refused.reason
+    assert refused.cause is Cause.LEVEL and f"smallest is {least:.5g}" in refused.reason
     assert effort.status == "best_effort" and effort.gamma is None
 
 
@@ -91,7 +92,7 @@ def test_a_decay_holds_on_the_boundary_of_the_set(solver):
     plants = result.plants.sample(np.random.default_rng(0), 100)
     assert max(Plant(A, B).radius(result.K) for A, B in plants) < 0.5
     refused = dd.design(*experiment(0.05), dd.Stabilize(0.02), solver)
-    assert refused.status == "not_informative" and refused.margin > 1 and "decay" in refused.reason
+    assert refused.cause is Cause.DEMAND and refused.margin > 1
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -133,7 +134,7 @@ def test_a_pattern_keeps_its_zeros(objective):
     result = dd.design(*experiment(0.01, plant), goal)
     assert result.certified and not result.K[pattern == 0].any() and plant.radius(result.K) < 1
     refused = dd.design(*experiment(0.01, plant), dd.Stabilize(pattern=[[1, 1, 0], [0, 0, 0]]))
-    assert "sufficient only" in refused.reason and not refused.final
+    assert refused.cause is Cause.DEMAND and not refused.final
 
 
 def test_lqr_is_the_centres_own_gain_on_rich_data_and_cheaper_than_h2_on_poor():

@@ -5,6 +5,7 @@ import pytest
 
 import ddcontrol_ros as dd
 from benchmarks.linear import Plant, held
+from ddcontrol_ros.validation.causes import Cause
 
 TURN = 1.02 * np.array([[np.cos(0.8), -np.sin(0.8)], [np.sin(0.8), np.cos(0.8)]])
 NAMES = (["height", "speed"], ["fan", "valve"])
@@ -65,13 +66,13 @@ def test_a_constant_state_is_named(noise):
     x, u = run(Plant(np.diag([0.5, 0.5]), np.eye(2)), 200, 0.01)
     x[:, 1] = 3.7
     result = dd.design(dd.Data(x, u), noise, names=NAMES)
-    assert result.status == "not_informative" and "speed never moved" in result.reason
+    assert result.cause is Cause.UNSEEN and "speed never moved" in result.reason
 
 
 def test_a_state_that_drifts_out_of_reach_is_named():
     data = dd.Data(*run(Plant(np.diag([0.5, 1.0]), np.diag([1.0, 0.0])), 500, 0.01))
     result = dd.design(data, names=NAMES)
-    assert result.status == "not_informative" and "mostly in speed" in result.reason
+    assert result.cause is Cause.TOO_WIDE and "mostly in speed" in result.reason
 
 
 @pytest.mark.parametrize(
@@ -116,9 +117,13 @@ def delayed(delay, seed, samples=800):
 @pytest.mark.parametrize("delay", range(1, 11))
 def test_a_delay_never_gets_a_false_certificate_and_auto_finds_it(delay):
     data, radius = delayed(delay, seed=delay)
-    for weight in (1, 30, 1000):
+    for weight, longest_delay in ((1, 10), (30, 6), (1000, 1)):
         result = dd.design(data, objective=dd.LQR(weight, 1), best_effort=True)
-        assert radius(result) < 1 if result.K is not None else f"delay to {delay}" in result.reason
+        if delay <= longest_delay:
+            assert result.certified and radius(result) < 1
+        else:
+            assert result.cause is Cause.MEMORY and result.K is None
+            assert f"delay to {delay}" in result.reason
     found = dd.design(data, objective=dd.LQR(1000, 1), lags="auto", delay="auto")
     assert found.certified and (found.lags, found.delay) == (1, delay) and radius(found) < 1
     assert found.plants.contains([[0.98]], [[0.05]])

@@ -15,7 +15,7 @@ from ddcontrol_ros.data import ArxStructure, Window
 from ddcontrol_ros.data.transforms import shifted
 from ddcontrol_ros.synthesis.attempt import validated
 from ddcontrol_ros.synthesis.automatic import design_automatically
-from ddcontrol_ros.validation.causes import Cause
+from ddcontrol_ros.validation.causes import OBJECTIONS, Cause
 from ddcontrol_ros.validation.long_fit import LongData
 
 AUTO = {"lags": "auto", "delay": "auto"}
@@ -121,7 +121,11 @@ def test_repeated_readings_are_named_and_auto_takes_their_rate(phase):
     x, u = experiment(plant, 3000)
     data = dd.Data(x[np.arange(len(x)) // 4 * 4][phase:], u[phase:])
     refusal = dd.design(data, objective=WEIGHTS, sample_time=0.02)
-    assert not refusal.certified and "12.5 Hz" in refusal.reason and "0.08 s" in refusal.reason
+    assert (
+        refusal.cause is Cause.REPEATS
+        and "12.5 Hz" in refusal.reason
+        and "0.08 s" in refusal.reason
+    )
     choice = design_automatically(data, objective=WEIGHTS)
     trial = Trial(Machine(plant, np.eye(2), 1), 0.0, data, WEIGHTS)
     assert choice.stride == 4 and trial.radius(choice.result, 4) < 1
@@ -131,7 +135,7 @@ def test_an_input_a_row_late_is_named_and_serves_once_shifted():
     x, u = experiment(joint(), hold=1)
     late = dd.Data(x[1:], u)
     refusal = dd.design(late, objective=WEIGHTS, names=NAMES, **AUTO)
-    assert not refusal.certified and "one row late" in refusal.reason
+    assert refusal.cause is Cause.LATE_INPUT
     fixed, plain = (dd.design(d, objective=WEIGHTS) for d in (shifted(late, 1), dd.Data(x, u)))
     np.testing.assert_allclose(fixed.K, plain.K, rtol=0.01)
 
@@ -141,21 +145,20 @@ def test_strong_feedback_on_noise_is_no_late_input():
     pushes = [0, 0.05] * rng.standard_normal((4000, 2))
     shake = 0.02 * rng.standard_normal((4000, 1))
     x, u = plant.run(np.zeros(2), shake, pushes, np.array([[-8.0, -3.0]]))
-    assert "row late" not in dd.design(dd.Data(x, u), objective=WEIGHTS).reason
+    assert dd.design(dd.Data(x, u), objective=WEIGHTS).cause is not Cause.LATE_INPUT
 
 
 @pytest.mark.parametrize(
     ("actuator", "words"),
     [(lambda u: u - u.clip(-0.7, 0.7), "dead band"), (lambda u: u.clip(-0.15, 0.15), "clips")],
 )
-@pytest.mark.parametrize("weight", [1, 10_000])
-def test_a_knee_is_named_and_a_gain_is_stable_where_the_actuator_follows(actuator, words, weight):
+def test_a_knee_is_named_and_refuses_only_a_gain_that_it_makes_unstable(actuator, words):
     plant = joint()
     data = dd.Data(*experiment(plant, actuator=actuator))
-    result = dd.design(data, objective=dd.LQR([10 * weight, weight], 1))
-    assert words in result.reason
-    assert result.certified == (weight == 1)
-    assert not result.certified or plant.radius(result.K) < 1
+    soft, hard = (dd.design(data, objective=dd.LQR([10 * w, w], 1)) for w in (1, 10_000))
+    assert soft.certified and plant.radius(soft.K) < 1
+    assert hard.cause is Cause.ACTUATOR
+    assert words in soft.reason and words in hard.reason
 
 
 @pytest.mark.parametrize(("turn", "low"), [(2 * np.pi, -np.pi), (2 * np.pi, 0), (360, -180)])
@@ -179,7 +182,7 @@ def test_a_smooth_input_gives_real_feedback_and_never_a_gain_that_replays_it():
     ((on_state, on_command),) = result.K
     assert abs(np.linalg.eigvals([[0.9 + 0.1 * on_state, 0.1 * on_command], *result.K])).max() < 0.9
     replaying = validated(replace(result, claim=replace(result.claim, K=np.array([[-0.01, 0.99]]))))
-    assert replaying.cause is Cause.REPLAY and "too smooth" in replaying.reason
+    assert replaying.cause is Cause.REPLAY
     assert "more samples" not in " ".join([replaying.reason, *replaying.advice])
 
 
@@ -227,7 +230,6 @@ def test_no_certified_gain_is_unstable_on_plants_with_hidden_faults():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [505, 561, 10457, 10839, 15983, 26020, 26413, 50805, 50832, 50897])
-def test_a_slow_mode_that_the_states_hardly_show_gives_no_false_certificate(seed):
-    trial = Trial.draw(seed)
-    for result, stride in trial.designs().values():
-        assert not result.certified or trial.radius(result, stride) < 1
+def test_a_slow_mode_that_the_states_hardly_show_gives_no_certificate(seed):
+    for result, _ in Trial.draw(seed).designs().values():
+        assert result.cause in (Cause.TOO_WIDE, *OBJECTIONS)
