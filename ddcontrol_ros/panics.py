@@ -1,4 +1,4 @@
-"""Keep Clarabel's panics off the terminal.
+"""Run Clarabel, and keep its panics off the terminal.
 
 A panic reaches Python as an exception, but Rust has by then written its own lines to file
 descriptor 2, where `sys.stderr` cannot catch them.
@@ -10,8 +10,12 @@ import os
 import re
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import numpy as np
 
 _STDERR = 2
 #: The heading, the message, and the backtrace and note that may follow.
@@ -43,3 +47,15 @@ def without_panic_text() -> Iterator[None]:
             if rest := _PANIC.sub(b"", held.read()):
                 with suppress(OSError):
                     os.write(_STDERR, rest)
+
+
+def solve_on_clarabel(program: Any) -> None:
+    """Solve a problem of cvxpy's, in silence. A breakdown raises LinAlgError."""
+    with warnings.catch_warnings(), without_panic_text():
+        warnings.simplefilter("ignore")  # "may be inaccurate": the verifier decides that
+        try:
+            program.solve(solver="CLARABEL")
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # A panic inside Clarabel is no Exception.
+            raise np.linalg.LinAlgError(f"Clarabel broke down: {error}") from None

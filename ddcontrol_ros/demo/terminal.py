@@ -14,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..sim.hardware import Hardware
+from ..wording import counted
 from .outcome import Applied, Outcome
 from .plan import Plan
 
@@ -82,7 +83,7 @@ class Narrator:
         elif now - self._spoke >= QUIET and not outcome.applied:
             self._say(now, "learning", "dim", re.split("[,:] (?!above)", outcome.advice)[0])
         elif now - self._spoke >= 2 * QUIET:
-            self._say(now, "holding", "dim", f"with gain {outcome.applied[-1].design.version}")
+            self._say(now, "running", "dim", f"with gain {outcome.applied[-1].design.version}")
         state = _figures(outcome.applied[-1]) if outcome.applied else "no certificate yet"
         if outcome.over:
             state = "stopping the nodes and writing the results"
@@ -124,7 +125,7 @@ def headline(outcome: Outcome) -> str:
 
 def count(number: int, noun: str) -> str:
     """Return "no fall", "1 fall" or "2 falls"."""
-    return f"{number or 'no'} {noun}" + "s" * (number > 1)
+    return counted(number, noun) if number else f"no {noun}"
 
 
 def _effects(hardware: Hardware) -> list[str]:

@@ -19,7 +19,7 @@ from .gathering import Gatherer
 from .log import Log
 from .resampling import interpolated, split_topic
 from .runs import check_signals, files_in, is_bag, named, runs_of
-from .source import Message, Request, Source
+from .source import LogSource, Message, Request
 from .table.catalog import Catalog
 from .table.clock import UNITS
 
@@ -164,7 +164,7 @@ def _sample_time(request: Request, periods: list[float]) -> tuple[float, list[st
 
 
 def _pair_into(
-    source: Source, n: int, sample_time: float, into: Gatherer, progress: Callable[[float], None]
+    source: LogSource, n: int, sample_time: float, into: Gatherer, progress: Callable[[float], None]
 ) -> list[str]:
     """Pair one log's messages into samples, and return the notes on it."""
     states = source.topics[:n]

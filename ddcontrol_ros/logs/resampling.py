@@ -12,13 +12,13 @@ from ..signals import Partial
 from ..signals.pairing import MOST_WAITING
 from ..signals.timing.pacing import OFF_BEAT
 from ..signals.wraps import whole_periods
-from .source import Message, Rows
+from .source import Message, MessageRows
 
 _VISIBLE_BREAK = 0.6  # sample times of lateness; `Pacer` sees a gap from 0.5
 
 
 def interpolated(
-    items: Iterable[Message | Rows],
+    items: Iterable[Message | MessageRows],
     topics: list[str],
     n: int,
     period: float,
@@ -94,7 +94,7 @@ def split_topic(clock: str) -> str:
     return f"{clock} inputs"
 
 
-def _single(items: Iterable[Message | Rows], topic: str) -> Iterator[Message]:
+def _single(items: Iterable[Message | MessageRows], topic: str) -> Iterator[Message]:
     for item in items:
         if isinstance(item, Message):
             yield item

@@ -1,4 +1,4 @@
-"""Sort files into runs, and open each run as a `Source`."""
+"""Sort files into runs, and open each run as a `LogSource`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from .formats import parts_of
 from .formats.matrices import MatrixTable
-from .source import Request, Source
+from .source import LogSource, Request
 from .table.catalog import Catalog, Place
 from .table.columns import Part, label
 from .table.joining import joined
@@ -29,7 +29,7 @@ class Run(NamedTuple):
     """One recording: a file, or several that hold different signals of the same time."""
 
     paths: tuple[Path, ...]
-    open: Callable[[], tuple[Source, Request]]
+    open: Callable[[], tuple[LogSource, Request]]
     """Gives the source, and the request with each array named entry by entry."""
 
 
@@ -117,7 +117,7 @@ def _named_parts(path: Path, request: Request) -> list[Part]:
     return [part._replace(name=part.name or path.stem) for part in parts]
 
 
-def _open(path: Path, request: Request) -> tuple[Source, Request]:
+def _open(path: Path, request: Request) -> tuple[LogSource, Request]:
     if is_bag(path):
         from .rosbag.bag import BagSource
 
@@ -136,7 +136,7 @@ def _open(path: Path, request: Request) -> tuple[Source, Request]:
     return TableSource(table, request, columns), request
 
 
-def _open_joined(paths: Sequence[Path], request: Request) -> tuple[Source, Request]:
+def _open_joined(paths: Sequence[Path], request: Request) -> tuple[LogSource, Request]:
     parts = [part for path in paths for part in _named_parts(path, request)]
     places, request = _places(parts, request)
     source = joined(places, request, common_span=True)

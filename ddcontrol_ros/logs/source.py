@@ -47,14 +47,14 @@ class Request:
         return [*self.states, *self.inputs]
 
 
-class Rows(NamedTuple):
+class MessageRows(NamedTuple):
     """Many messages [x, u] of a source that has only one topic."""
 
     times: Array
     values: Array
 
 
-class Source(Protocol):
+class LogSource(Protocol):
     """An opened log."""
 
     topics: list[str]
@@ -67,5 +67,5 @@ class Source(Protocol):
 
     def read(
         self, sample_time: float, progress: Callable[[float], None]
-    ) -> Iterator[Message | Rows]:
+    ) -> Iterator[Message | MessageRows]:
         """Yield everything in the order recorded, reporting the share that is done."""

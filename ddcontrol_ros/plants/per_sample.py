@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -11,7 +10,7 @@ import numpy as np
 from ..arrays import Array, diagonal_scale, number
 from ..data import ArxStructure, Data
 from ..data.triangles import triangle
-from ..panics import without_panic_text
+from ..panics import solve_on_clarabel
 from .bounds import Bound
 from .ellipsoid import PlantSet
 from .fit import Fit, Regression
@@ -117,12 +116,7 @@ def _least_peak(errors: Array, regressors: Array, enough: float) -> float:
         delta = cp.Variable((regressors.shape[1], errors.shape[1]))
         misfit = cp.norm(errors[chosen] / peak - regressors[chosen] @ delta, axis=1)
         program = cp.Problem(cp.Minimize(cp.max(misfit)))
-        with warnings.catch_warnings(), without_panic_text():
-            warnings.simplefilter("ignore")
-            try:
-                program.solve(solver=cp.CLARABEL)
-            except cp.SolverError as error:
-                raise np.linalg.LinAlgError(str(error)) from None
+        solve_on_clarabel(program)
         if delta.value is None:
             raise np.linalg.LinAlgError(f"Clarabel ended as {program.status}")
         least = program.value * peak

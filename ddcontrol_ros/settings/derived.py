@@ -12,7 +12,7 @@ from ..data.structure import ArxStructure
 from ..signals import Signal
 from ..signals.joints import commanded_positions
 from .kinds import is_word
-from .table import PARAMETERS, Table
+from .table import PARAMETERS, ParameterTable
 
 PER_STATE = ("setpoint", "state_min", "state_max", "wrap", "excitation.wander")
 PER_INPUT = (
@@ -33,7 +33,7 @@ _UNSET = {
 }
 
 
-class Derived(Table):
+class Derived(ParameterTable):
     """The part of `Settings` that the rules read, before the values are known to fit together."""
 
     def __getitem__(self, name: str) -> Any:

@@ -42,7 +42,7 @@ def _row(
 
 # fmt: off
 @dataclass(frozen=True)
-class Table:
+class ParameterTable:
     """Every parameter. ``objective.q`` is the attribute ``objective_q``, and so on."""
 
     sample_time: float = _row(MISSING, "Seconds from one command to the next.", 1e-5, 86400)
@@ -311,4 +311,4 @@ def _parameter(row: Field[Any]) -> Parameter:
     )
 
 
-PARAMETERS = {_dotted(row.name): _parameter(row) for row in fields(Table)}
+PARAMETERS = {_dotted(row.name): _parameter(row) for row in fields(ParameterTable)}

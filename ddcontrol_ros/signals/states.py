@@ -99,9 +99,9 @@ class StatePairer:
         notes = []
         for key, feed in self._feeds.items():
             topic = key.partition(" ")[0]
-            if feed.timebase and (verdict := str(feed.timebase.verdict)):
-                notes.append(f"On {topic}, {verdict}.")
-            if feed.twinned and not (feed.timebase and feed.timebase.verdict.by_arrival):
+            if feed.timebase and (timing := str(feed.timebase.timing)):
+                notes.append(f"On {topic}, {timing}.")
+            if feed.twinned and not (feed.timebase and feed.timebase.timing.by_arrival):
                 notes.append(
                     f"A second publisher sends all zeros on {topic}, with the stamps of the real "
                     "messages. They are left out; stop that publisher."
@@ -145,7 +145,7 @@ class StatePairer:
         admitted = zeros.admits(values, time)
         timebase = feed.timebase
         feed.plain = zeros.idle and (timebase is None or timebase.trusted)
-        coarse = timebase is not None and timebase.verdict.by_arrival
+        coarse = timebase is not None and timebase.timing.by_arrival
         if not coarse and (zeros.corrects or not admitted):
             self.counters.zeros += 1
             feed.twinned = True
@@ -158,9 +158,9 @@ class StatePairer:
                 self._waiting = State(time, values, True)
                 return self._complete()
         if timebase is not None and not timebase.trusted:
-            before = timebase.verdict
+            before = timebase.timing
             time = timebase.step(time, now, values[0])
-            if key == self.clock and timebase.verdict.differs_in_kind(before):
+            if key == self.clock and timebase.timing.differs_in_kind(before):
                 self.pacer.forget()
         return self._take(key, values, time)
 

@@ -13,7 +13,6 @@ column. Importing this module loads cvxpy.
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +22,7 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..data.triangles import triangle
-from ..panics import without_panic_text
+from ..panics import solve_on_clarabel
 from .game import Game
 from .objectives import Goal
 from .problem import Candidate, Problem
@@ -200,12 +199,5 @@ class Inequality:
 def run(aim: Any, constraints: list[Any]) -> bool:
     """Solve on Clarabel, and say whether it gave a point. A breakdown raises LinAlgError."""
     program = cp.Problem(aim, constraints)
-    with warnings.catch_warnings(), without_panic_text():
-        warnings.simplefilter("ignore")  # "may be inaccurate": the verifier decides that
-        try:
-            program.solve(solver=cp.CLARABEL)
-        except (KeyboardInterrupt, SystemExit):
-            raise
-        except BaseException as error:  # A panic inside Clarabel is no Exception.
-            raise np.linalg.LinAlgError(f"Clarabel broke down: {error}") from None
+    solve_on_clarabel(program)
     return program.status in cp.settings.SOLUTION_PRESENT

@@ -40,7 +40,7 @@ _HEADER_LINES = 40  # lines above the data among which the header is sought
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """Where a table's names and numbers are."""
 
     separator: str | None
@@ -81,7 +81,7 @@ def is_filler(line: str) -> bool:
     return not line.strip(' \t,;|"\0\x1a') or bool(_COMMENT.match(line))
 
 
-def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
+def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> TextLayout:
     """Find a table's separator, header and first row.
 
     Args:
@@ -108,7 +108,7 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
     first = [cell.strip() for cell in split(lines[filled[0]], separator)]
     if len(first) == width and is_keyed(first):
         # With one value to a row, many values may be text, so rows cannot be told by their numbers.
-        return Layout(separator, first, filled[0] + 1, False)
+        return TextLayout(separator, first, filled[0] + 1, False)
     numeric = {i for row in rows for i, cell in enumerate(row) if is_value(cell)}
     if not numeric:
         raise InputError(f"no column holds numbers, as in {sample[0][:80]!r}")
@@ -128,7 +128,7 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
     start = next((i for i in filled if i > header and is_data(lines[i])), body)
     ragged = separator is not None and sum(len(row) != width for row in rows) > len(rows) / 10
     if header < 0:
-        return Layout(separator, [""] * width, start, False)
+        return TextLayout(separator, [""] * width, start, False)
     extra = sum(bool("".join(row[len(names) :]).strip()) for row in rows) > len(rows) / 2
     if extra or (separator is None and len(names) > width):
         hint = ": are decimal commas used between commas? Save it with ; or with decimal points"
@@ -142,7 +142,7 @@ def find_layout(lines: Sequence[str], wanted: Sequence[str]) -> Layout:
             for i, unit in enumerate(cell.strip(" ()[]") for cell in units[: len(names)]):
                 name = names[i] or "time" * is_time_unit(unit)
                 names[i] = name + f" ({unit})" * bool(unit and name)
-    return Layout(separator, names, start, ragged or len(names) > width)
+    return TextLayout(separator, names, start, ragged or len(names) > width)
 
 
 def _fitness(lines: Sequence[str], separator: str | None) -> float:

@@ -154,7 +154,7 @@ class _Decoder:
 
 
 class BagSource:
-    """A `Source` over a bag."""
+    """A `LogSource` over a bag."""
 
     def __init__(self, path: Path, request: Request) -> None:
         self._bag = bag = Bag(path)

@@ -42,7 +42,7 @@ _PIECE = 1 << 14  # bytes decompressed at a time, and lost at most where the dat
 _OWN_ZEROS = 512  # bytes: a loss of power leaves at least a disk sector of zeros
 
 
-class Channel(NamedTuple):
+class McapChannel(NamedTuple):
     """What `Bag` needs of a rosbags connection."""
 
     id: int
@@ -111,7 +111,7 @@ class CutMcap:
             raise InputError("it holds no whole message")
         kind = MessageDefinitionFormat.MSG  # `Bag` tells IDL by its text
         self.connections = [
-            Channel(number, topic, name, MessageDefinition(kind, definition), counts[number])
+            McapChannel(number, topic, name, MessageDefinition(kind, definition), counts[number])
             for number, (topic, name, definition) in channels.items()
         ]
         self.note = (
@@ -125,7 +125,9 @@ class CutMcap:
     def __exit__(self, *_: Any) -> None:
         """Nothing stays open."""
 
-    def messages(self, connections: Collection[Channel]) -> Iterator[tuple[Channel, int, bytes]]:
+    def messages(
+        self, connections: Collection[McapChannel]
+    ) -> Iterator[tuple[McapChannel, int, bytes]]:
         """Yield the channel, the time of logging in ns and the bytes of each message.
 
         A damaged chunk gives one empty message on each channel.

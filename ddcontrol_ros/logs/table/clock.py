@@ -57,7 +57,7 @@ _SHORTEST_REST = 3.5  # periods: a rounded time and a lost row together make a s
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeColumns:
     """Time is the sum of these columns, each in units of its scale. NaN: they count rows."""
 
     columns: tuple[int, ...]
@@ -78,7 +78,7 @@ class Grid(NamedTuple):
     """The most seconds for which a row is held. A longer step is a gap."""
 
 
-def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | None:
+def find_clock(table: Table, request: Request, taken: Sequence[int]) -> TimeColumns | None:
     """Return the clock that was asked for, or else the likeliest one.
 
     Args:
@@ -117,7 +117,9 @@ def find_clock(table: Table, request: Request, taken: Sequence[int]) -> Clock | 
             _refuse_backwards(table, column)
         if column not in named and _is_even(steps):
             if np.median(steps) == 1 and not request.time_unit and column not in in_units:
-                return Clock((column,), (np.nan,), f"Rows are counted by {label(table, column)}.")
+                return TimeColumns(
+                    (column,), (np.nan,), f"Rows are counted by {label(table, column)}."
+                )
             return _single(table, column, request)
     for column in named:
         if _is_plainly_time(table.names[column]) and np.isnan(table.head(column)).all():
@@ -188,7 +190,7 @@ def unbroken_period(times: Array) -> float | None:
 
 
 @np.errstate(invalid="ignore")  # of infinite cells
-def grid_of_changes(table: Table, clock: Clock, states: Sequence[int]) -> Grid | None:
+def grid_of_changes(table: Table, clock: TimeColumns, states: Sequence[int]) -> Grid | None:
     """Return the grid of a table that has a row only where a value changes; None for any other.
 
     Over a long step its states move by one count at most, as they may where rows are lost. But
@@ -285,17 +287,17 @@ def _is_split_stamp(table: Table, column: int, taken: Sequence[int]) -> bool:
     return bool(whole and within and _rises(np.diff(seconds + 1e-9 * nanos)))
 
 
-def _split_stamp(table: Table, seconds: int, nanos: int) -> Clock:
+def _split_stamp(table: Table, seconds: int, nanos: int) -> TimeColumns:
     note = f"Time is {label(table, seconds)} in seconds plus {label(table, nanos)} in nanoseconds."
-    return Clock((seconds, nanos), (1.0, 1e-9), note)
+    return TimeColumns((seconds, nanos), (1.0, 1e-9), note)
 
 
-def _single(table: Table, column: int, request: Request) -> Clock:
+def _single(table: Table, column: int, request: Request) -> TimeColumns:
     words = _words(table.names[column])
     unit = "s" if column in table.dated else request.time_unit
     unit = unit or next((_UNIT_OF[word] for word in reversed(words) if word in _UNIT_OF), None)
     if unit:
-        return Clock((column,), (UNITS[unit],), f"Time is {label(table, column)}, in {unit}.")
+        return TimeColumns((column,), (UNITS[unit],), f"Time is {label(table, column)}, in {unit}.")
     unit = _likely_unit(table.head(column), request.sample_time or table.sample_time)
     if unit is None:
         step = measured_period(table.head(column)) or 0.0
@@ -305,7 +307,7 @@ def _single(table: Table, column: int, request: Request) -> Clock:
             "its unit with --time-unit"
         )
     note = f"Time is {label(table, column)}, assumed to be in {unit} (see --time-unit)."
-    return Clock((column,), (UNITS[unit],), note)
+    return TimeColumns((column,), (UNITS[unit],), note)
 
 
 def _likely_unit(values: Array, sample_time: float | None) -> str | None:

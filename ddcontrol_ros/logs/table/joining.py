@@ -15,7 +15,7 @@ from ...signals.timing.pacing import NEARLY_ALL
 from ...signals.timing.timebase import Smoother, steady_rate
 from ..source import Request
 from .catalog import Place
-from .clock import PERIOD_ROWS, Clock, find_clock, measured_period
+from .clock import PERIOD_ROWS, TimeColumns, find_clock, measured_period
 from .columns import HEAD_ROWS, Part
 from .memory import ColumnTable
 from .rows import TableSource
@@ -61,7 +61,7 @@ def joined(places: Sequence[Place], request: Request, common_span: bool = False)
     rows = runs[0] if len(runs) == 1 else np.concatenate(runs)
     table = ColumnTable(dict(zip(["", *request.names], rows.T, strict=True)))
     table.notes += dict.fromkeys(notes)
-    return TableSource(table, request, range(1, rows.shape[1]), Clock((0,), (1.0,), ""))
+    return TableSource(table, request, range(1, rows.shape[1]), TimeColumns((0,), (1.0,), ""))
 
 
 def _identity(place: Place) -> tuple[int, int]:
@@ -72,7 +72,7 @@ def _series(part: Part, places: Sequence[Place], request: Request, notes: list[s
     signals = [i for i, place in enumerate(places) if place.part is part]
     columns = [places[i].column for i in signals]
     name = repr(part.name or request.names[signals[0]])
-    clock: Clock | None = Clock((0,), (1.0,), "")
+    clock: TimeColumns | None = TimeColumns((0,), (1.0,), "")
     if not part.timed:
         try:
             clock = find_clock(part.table, replace(request, states=(), inputs=()), columns)

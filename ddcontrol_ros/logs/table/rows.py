@@ -13,12 +13,12 @@ from ...signals.pairing import JUST_AFTER
 from ...signals.timing.pacing import ENOUGH, suits
 from ...signals.timing.timebase import Smoother, steady_rate
 from ...wording import counted
-from ..source import Message, Request, Rows
+from ..source import Message, MessageRows, Request
 from .clock import (
     PERIOD_ROWS,
     SAME_RATE,
-    Clock,
     Grid,
+    TimeColumns,
     find_clock,
     grid_of_changes,
     measured_period,
@@ -38,7 +38,7 @@ _LEAST_TOGETHER = 0.65  # the share of its values that the next row follows; hal
 
 
 class TableSource:
-    """A `Source` over a table. A column with rows of its own is a topic of its own.
+    """A `LogSource` over a table. A column with rows of its own is a topic of its own.
 
     Args:
         table: The rows.
@@ -52,7 +52,7 @@ class TableSource:
         table: Table,
         request: Request,
         columns: Sequence[int] | None = None,
-        clock: Clock | None = None,
+        clock: TimeColumns | None = None,
     ) -> None:
         self._table = table
         self._n = len(request.states)
@@ -108,7 +108,7 @@ class TableSource:
 
     def read(
         self, sample_time: float, progress: Callable[[float], None]
-    ) -> Iterator[Message | Rows]:
+    ) -> Iterator[Message | MessageRows]:
         """Yield the table's messages in the order of its rows."""
         width = len(self._columns)
         incomplete = 0
@@ -122,7 +122,7 @@ class TableSource:
             whole = filled[:, together].all(axis=1)
             if len(together) == width:
                 incomplete += int((~(whole & timed)).sum())
-                yield Rows(times[timed], rows[timed, :width])
+                yield MessageRows(times[timed], rows[timed, :width])
             else:
                 incomplete += int((~timed | (filled[:, together].any(axis=1) & ~whole)).sum())
                 yield from self._messages(times[timed], rows[timed, :width], together)

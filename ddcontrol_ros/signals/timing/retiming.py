@@ -64,8 +64,8 @@ class Retimer:
     @property
     def notes(self) -> list[str]:
         """A sentence for each topic whose stamps are not taken as they are."""
-        verdicts = ((topic, str(own.verdict)) for (topic, _), own in self._timebases.items())
-        return list(dict.fromkeys(f"On {topic}, {text}." for topic, text in verdicts if text))
+        timings = ((topic, str(own.timing)) for (topic, _), own in self._timebases.items())
+        return list(dict.fromkeys(f"On {topic}, {text}." for topic, text in timings if text))
 
     def add(self, message: Message) -> None:
         """Take the next message."""
@@ -78,12 +78,12 @@ class Retimer:
                 self._timebases[publisher] = Timebase()
             timebase = self._timebases[publisher]
             if not timebase.trusted:
-                verdict = timebase.verdict
+                timing = timebase.timing
                 stamp = now if stamp is None else stamp
                 time = timebase.step(stamp, now, value)
-                moved = time - (now if timebase.verdict.by_arrival else stamp)
+                moved = time - (now if timebase.timing.by_arrival else stamp)
                 message = Message(topic, values, time, now + moved)
-                if verdict is not timebase.verdict:
+                if timing is not timebase.timing:
                     self._review()
         elif self.kinds:
             message = Message(topic, values, None, now)  # its stamp is on another clock by now
@@ -110,13 +110,13 @@ class Retimer:
         yield from self.due(everything=True)
 
     def _review(self) -> None:
-        verdicts = [timebase.verdict for timebase in self._timebases.values()]
-        spans = [verdict.rate.spread + verdict.rate.period for verdict in verdicts if verdict.rate]
+        timings = [timebase.timing for timebase in self._timebases.values()]
+        spans = [timing.rate.spread + timing.rate.period for timing in timings if timing.rate]
         self._wait = max(spans, default=0.0)
         self.kinds = frozenset(
-            (topic, verdict.by_arrival, verdict.rate is not None)
-            for (topic, _), verdict in zip(self._timebases, verdicts, strict=True)
-            if verdict.by_arrival or verdict.rate
+            (topic, timing.by_arrival, timing.rate is not None)
+            for (topic, _), timing in zip(self._timebases, timings, strict=True)
+            if timing.by_arrival or timing.rate
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from .pacing import ENOUGH, HISTORY, OFF_BEAT
 
-_BETWEEN_VERDICTS = 64  # messages
+_JUDGED_EVERY = 64  # messages
 UNEVEN = 0.1  # the share of intervals that must be off for times to count as uneven
 _FEWEST_BURSTS = 4  # three whole bursts lie between them
 _BLOCK = 32  # bursts to one fitted line: few, so that most blocks hold no lost message
@@ -43,14 +43,14 @@ class SteadyRate(NamedTuple):
         )
 
 
-class Verdict(NamedTuple):
+class Timing(NamedTuple):
     """How to time a topic's messages. The default is by their stamps, as they are."""
 
     by_arrival: bool = False
     rate: SteadyRate | None = None
 
-    def differs_in_kind(self, other: Verdict) -> bool:
-        """Tell whether times under the two verdicts cannot be compared."""
+    def differs_in_kind(self, other: Timing) -> bool:
+        """Tell whether times under the two timings cannot be compared."""
         return self.by_arrival != other.by_arrival or (self.rate is None) != (other.rate is None)
 
     def __str__(self) -> str:
@@ -60,7 +60,7 @@ class Verdict(NamedTuple):
         return "; ".join(sentences)
 
 
-def verdict_on(stamps: Array, arrivals: Array, values: Array) -> Verdict:
+def verdict_on(stamps: Array, arrivals: Array, values: Array) -> Timing:
     """Judge the times of consecutive messages.
 
     Args:
@@ -76,8 +76,8 @@ def verdict_on(stamps: Array, arrivals: Array, values: Array) -> Verdict:
     if len(steps) and stuck.mean() >= UNEVEN and _moves_alike(values, ~stuck, _ALIKE_IF_BUNCHED):
         waits = np.diff(arrivals)
         if (waits[stuck] > 0).mean() > 0.5:
-            return Verdict(True, steady_rate(arrivals, values))
-    return Verdict(False, steady_rate(stamps, values))
+            return Timing(True, steady_rate(arrivals, values))
+    return Timing(False, steady_rate(stamps, values))
 
 
 def _has_sound_stretch(stamps: Array) -> bool:
@@ -185,52 +185,52 @@ class Timebase:
     stands still counts as a paused simulator.
 
     Args:
-        verdict: How to time the messages. Default: judge that as they come.
+        timing: How to time the messages. Default: judge that as they come.
 
     Attributes:
-        verdict: The one in force.
+        timing: The one in force.
         trusted: Whether stamps are now taken as they are, so that `step` need not be called.
     """
 
-    def __init__(self, verdict: Verdict | None = None) -> None:
-        self.verdict = verdict or Verdict()
-        self.trusted = verdict == Verdict()
-        self._smoother = Smoother(self.verdict.rate) if self.verdict.rate else None
+    def __init__(self, timing: Timing | None = None) -> None:
+        self.timing = timing or Timing()
+        self.trusted = timing == Timing()
+        self._smoother = Smoother(self.timing.rate) if self.timing.rate else None
         self._recent: deque[tuple[float, float, float]] = deque(maxlen=HISTORY)
-        # The first verdict must come before `Pacer` reports a rate.
-        self._until_verdict = ENOUGH if verdict is None else math.inf
+        # Times must first be judged before `Pacer` reports a rate.
+        self._until_judged = ENOUGH if timing is None else math.inf
         self._sound = False  # whether the stamps have been seen to advance with each message
 
     def step(self, stamp: float, arrival: float, value: float) -> float:
         """Return a message's time in seconds, given one of its measured values."""
         self._recent.append((stamp, arrival, value))
-        self._until_verdict -= 1
-        if self._until_verdict <= 0:
+        self._until_judged -= 1
+        if self._until_judged <= 0:
             self._judge()
-        time = arrival if self.verdict.by_arrival else stamp
+        time = arrival if self.timing.by_arrival else stamp
         return self._smoother.step(time) if self._smoother else time
 
     def _judge(self) -> None:
         stamps, arrivals, values = np.array(self._recent).T
-        self._until_verdict = min(len(stamps), _BETWEEN_VERDICTS)
+        self._until_judged = min(len(stamps), _JUDGED_EVERY)
         self._sound |= _has_sound_stretch(stamps)
-        verdict = verdict_on(stamps, stamps if self._sound else arrivals, values)
-        if self.verdict.by_arrival and not verdict.by_arrival and not self._sound:
-            verdict = Verdict(True, steady_rate(arrivals, values))  # the robot stands still
-        times = arrivals if verdict.by_arrival else stamps
-        if verdict.by_arrival != self.verdict.by_arrival:
+        timing = verdict_on(stamps, stamps if self._sound else arrivals, values)
+        if self.timing.by_arrival and not timing.by_arrival and not self._sound:
+            timing = Timing(True, steady_rate(arrivals, values))  # the robot stands still
+        times = arrivals if timing.by_arrival else stamps
+        if timing.by_arrival != self.timing.by_arrival:
             self._smoother = None
-        if verdict.rate and self._smoother:
-            self._smoother.rate = verdict.rate
-        elif verdict.rate:
-            self._smoother = Smoother(verdict.rate)
+        if timing.rate and self._smoother:
+            self._smoother.rate = timing.rate
+        elif timing.rate:
+            self._smoother = Smoother(timing.rate)
             self._smoother.step_through(times[:-1])
-        elif self._smoother and _is_uneven(times[-_BETWEEN_VERDICTS:]):
-            verdict = verdict._replace(rate=self._smoother.rate)
+        elif self._smoother and _is_uneven(times[-_JUDGED_EVERY:]):
+            timing = timing._replace(rate=self._smoother.rate)
         else:
             self._smoother = None
-        self.verdict = verdict
-        self.trusted = len(stamps) == HISTORY and self._sound and verdict == Verdict()
+        self.timing = timing
+        self.trusted = len(stamps) == HISTORY and self._sound and timing == Timing()
 
 
 def _is_uneven(times: Array) -> bool:
