@@ -15,7 +15,6 @@ from .regressors import RegressorLayout, ages, transitions
 #: Standard deviations. Gaussian noise exceeds this once in 500 million samples.
 _THRESHOLD = 6.0
 _SUSPICION = 4.0  # the same, for the first fit, which outliers side by side pull towards them
-_LONE = 5.5  # the same, for the only suspect, with room for what a second fit would change
 _NEIGHBOURS = 10  # on each side
 _MEDIAN_TO_SIGMA = 1.4826
 JUDGED_TOGETHER = 20_000  # samples, to which one model is fitted
@@ -81,9 +80,6 @@ def _misfits(rows: Array, n: int) -> Array:
         # The first fit only names suspects, where they are few enough to fit without.
         if attempt or new.mean() > 0.2:
             new = _above_neighbours(errors, large)
-        # A lone suspect was already judged by a fit without it, and no other can have hidden it.
-        elif new.sum() == 1 and (errors < sigma * _LONE).all():
-            break
         if (new == flags).all() or new.mean() > 0.4:
             break
         flags = new
