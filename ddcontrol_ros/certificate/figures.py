@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from ..validation.figures import LoopFigures
+from ..wording import counted
 
 #: Four significant digits round by at most this factor, so a bound times it holds as printed.
 _ROUNDING_UP = 1.0005
@@ -30,7 +31,7 @@ def duration(samples: float, sample_time: float | None) -> str:
     """
     if sample_time:
         return f"{float(f'{samples * sample_time:.3g}'):,g} s"
-    return f"{round(samples):,} sample{'s' * (round(samples) != 1)}"
+    return counted(round(samples), "sample")
 
 
 def loop_texts(loop: LoopFigures, sample_time: float | None) -> dict[str, str]:

@@ -20,6 +20,7 @@ from ..mechanics.kinematics import find_joints
 from ..mechanics.recorded import SlidingLog, sliding_log
 from ..synthesis.attempt import too_large
 from ..validation.validator import Validator
+from ..wording import counted
 
 if TYPE_CHECKING:
     from .. import Design
@@ -40,11 +41,11 @@ def corrected(log: Log, input_shift: int) -> Log:
     Raises:
         InputError: The shift is negative, or longer than every episode.
     """
-    data, notes = log.data, []
-    if whole(input_shift, "--input-shift", 0, MAX_DELAY):
-        data = shifted(data, input_shift)
-        notes.append(f"Moved the inputs up by {input_shift} row{'s' * (input_shift > 1)}.")
-    if notes and log.data.excerpt() is not log.data:
+    if not whole(input_shift, "--input-shift", 0, MAX_DELAY):
+        return log
+    data = shifted(log.data, input_shift)
+    notes = [f"Moved the inputs up by {counted(input_shift, 'row')}."]
+    if log.data.excerpt() is not log.data:
         notes.append(f"That needs raw samples, so only the newest {data.samples:,} are used.")
     return replace(log, data=data, notes=(*log.notes, *notes))
 

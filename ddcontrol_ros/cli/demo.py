@@ -7,6 +7,7 @@ from typing import Annotated, Optional
 
 import typer
 
+from ddcontrol_ros.cli.options import NO_CERTIFICATE
 from ddcontrol_ros.cli.run import require_ros
 from ddcontrol_ros.cli.tune import carry_out
 from ddcontrol_ros.errors import InputError
@@ -14,7 +15,6 @@ from ddcontrol_ros.sim.catalog import ROBOTS
 
 # Exit statuses
 FAILED = 1
-NO_CERTIFICATE = 3
 INTERRUPTED = 130
 
 DURATION = 30.0  # s

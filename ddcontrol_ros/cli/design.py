@@ -11,82 +11,79 @@ from typing import Annotated, Any, Optional
 import typer
 
 from ..errors import InputError
+from ..wording import counted
 from . import options
-from .options import NO_CERTIFICATE, Names, Text, count_in, names_in, numbers_in
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+from .options import NO_CERTIFICATE, Names, Text, count_in, names_in, numbers_in, option
 
 
 # fmt: off
 def design(
     logs: Annotated[list[Path], typer.Argument(
         metavar="LOG", help="Tables, .npz or .mat files, or ROS bags: an episode each.")],
-    states: Annotated[Names, _option(
+    states: Annotated[Names, option(
         "A,B", "The measured signals: columns, or TOPIC:PATH in a bag.")] = None,
-    inputs: Annotated[Names, _option("U,V", "The commanded signals.")] = None,
-    config: Annotated[Optional[Path], _option(
+    inputs: Annotated[Names, option("U,V", "The commanded signals.")] = None,
+    config: Annotated[Optional[Path], option(
         "FILE", "The nodes' parameter file, for whatever no option says.")] = None,
-    sample_time: Annotated[Optional[float], _option(
+    sample_time: Annotated[Optional[float], option(
         "S", "Resample to this many seconds. Default: the log's own.")] = None,
     time: options.Time = None,
     time_unit: options.TimeUnit = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
-    objective: Annotated[Text, _option("KIND", "lqr (default), h2, hinf or stabilize.")] = None,
-    q: Annotated[Text, _option("1,2", "State weights. Default: 1/variance.")] = None,
-    r: Annotated[Text, _option("1,2", "Input weights. Default: 1/variance.")] = None,
+    objective: Annotated[Text, option("KIND", "lqr (default), h2, hinf or stabilize.")] = None,
+    q: Annotated[Text, option("1,2", "State weights. Default: 1/variance.")] = None,
+    r: Annotated[Text, option("1,2", "Input weights. Default: 1/variance.")] = None,
     worst_case: Annotated[bool, typer.Option(
         "--worst-case", help="Tune lqr for the worst plant, not the likeliest.")] = False,
-    c: Annotated[Text, _option("MATRIX", "h2, hinf: C of z = Cx + Du, for the weights.")] = None,
-    d: Annotated[Text, _option("MATRIX", "h2, hinf: D of z = Cx + Du. Default: zero.")] = None,
-    e: Annotated[Text, _option("MATRIX", "h2, hinf: where w enters. Default: identity.")] = None,
-    gamma: Annotated[Optional[float], _option(
+    c: Annotated[Text, option("MATRIX", "h2, hinf: C of z = Cx + Du, for the weights.")] = None,
+    d: Annotated[Text, option("MATRIX", "h2, hinf: D of z = Cx + Du. Default: zero.")] = None,
+    e: Annotated[Text, option("MATRIX", "h2, hinf: where w enters. Default: identity.")] = None,
+    gamma: Annotated[Optional[float], option(
         "G", "h2, hinf: the norm to guarantee. Default: the smallest.")] = None,
-    decay: Annotated[Optional[float], _option(
+    decay: Annotated[Optional[float], option(
         "RHO", "stabilize: the bound on every spectral radius. Default: 1.")] = None,
-    pattern: Annotated[Text, _option("MATRIX", "0 where K must be zero, as in '1,0;0,1'.")] = None,
-    noise: Annotated[Text, _option(
+    pattern: Annotated[Text, option("MATRIX", "0 where K must be zero, as in '1,0;0,1'.")] = None,
+    noise: Annotated[Text, option(
         "MODEL", "estimated[=CONFIDENCE] (default), energy=PHI, sample=EPS, covariance=PHI, "
         "relative=GAMMA, sensor=EPS_X[,EPS_U], quadratic=PHI11:PHI12:PHI22 or transposed=Q:S:R.",
     )] = None,
-    subspace: Annotated[Text, _option("MATRIX", "E of w = Ev; the bound is then on v.")] = None,
-    lags: Annotated[Text, _option("N|auto", "Measurements that the gain sees. Default: 1.")] = None,
-    delay: Annotated[Text, _option("N|auto", "Samples before an input acts. Default: 0.")] = None,
-    integral: Annotated[Names, _option("A,B", "States that get integral action.")] = None,
-    solver: Annotated[Text, _option("NAME", "auto (default), riccati or lmi.")] = None,
+    subspace: Annotated[Text, option("MATRIX", "E of w = Ev; the bound is then on v.")] = None,
+    lags: Annotated[Text, option("N|auto", "Measurements that the gain sees. Default: 1.")] = None,
+    delay: Annotated[Text, option("N|auto", "Samples before an input acts. Default: 0.")] = None,
+    integral: Annotated[Names, option("A,B", "States that get integral action.")] = None,
+    solver: Annotated[Text, option("NAME", "auto (default), riccati or lmi.")] = None,
     best_effort: Annotated[bool, typer.Option(
         "--best-effort", help="Give a gain even where none can be certified.")] = False,
-    gain: Annotated[Text, _option(
+    gain: Annotated[Text, option(
         "MATRIX", "Certify this K of u = Kx, or that of a design.json, and design none.")] = None,
     as_json: options.Json = False,
-    out: Annotated[Optional[Path], _option("FILE", "Write the design document here.")] = None,
-    report: Annotated[Optional[Path], _option("FILE", "Write an HTML report here.")] = None,
+    out: Annotated[Optional[Path], option("FILE", "Write the design document here.")] = None,
+    report: Annotated[Optional[Path], option("FILE", "Write an HTML report here.")] = None,
     auto: Annotated[bool, typer.Option(
         "--auto", help="Choose lags, delay, the states to use and a slower sample time, where no "
         "option fixes them. Take dry friction out of the data, and aim at a peak of 2.")] = False,
     input_shift: options.InputShift = None,
     wrap: options.Wrap = None,
-    peak: Annotated[Optional[float], _option(
+    peak: Annotated[Optional[float], option(
         "MS", "The most that the sensitivity's peak is to be. Default: 2 with --auto.")] = None,
-    spare_delay: Annotated[Optional[float], _option(
+    spare_delay: Annotated[Optional[float], option(
         "S", "Seconds of further delay with which the loop must stay stable.")] = None,
     verbose: Annotated[bool, typer.Option(
         "--verbose", help="Also say why a refusal is final, with its witness.")] = False,
-    law: Annotated[Text, _option(
+    law: Annotated[Text, option(
         "LAW", "pi, pd or pid: one loop for each input, within a peak of 1.6. Default: state.",
     )] = None,
-    pid: Annotated[Names, _option(
+    pid: Annotated[Names, option(
         "P,I,D", "The gains that run now, once for each input: judge them, and compare.")] = None,
-    pair: Annotated[Names, _option(
+    pair: Annotated[Names, option(
         "A,B", "PID: the state that each input controls. Default: in order.")] = None,
-    settling_time: Annotated[Text, _option(
+    settling_time: Annotated[Text, option(
         "S|auto", "In place of weights: a step stays within 5 % by then, and a load leaves no "
         "error. auto chooses a brisk time.")] = None,
-    derivative_filter: Annotated[Optional[float], _option(
+    derivative_filter: Annotated[Optional[float], option(
         "S", "PID: the time constant of the derivative's filter. Default: none.")] = None,
-    robot_description: Annotated[Text, _option(
+    robot_description: Annotated[Text, option(
         "URDF", "Of an arm that takes torques: fit its dynamics, and follow the pose.")] = None,
 ) -> None:
     # fmt: on
@@ -116,7 +113,7 @@ def design(
     asked |= {"law": "state" if gain else law or given.get("objective.law") or law_of(present)}
     asked |= {"pair": names_in(pair) or None, "derivative_filter": derivative_filter}
     asked |= {"settling_time": problem.settling_time_in(settling_time)}
-    goal = problem.Goal(
+    goal = problem.ObjectiveOptions(
         objective, **asked, spare_delay=spare_delay, worst_case=worst_case or None
     ).over(given, settles=bool(settings and settings.settles and not gain))
     if pair and goal.law == "state" and not present:
@@ -224,7 +221,7 @@ def design(
     notes += [*summary.left_out_notes(result), *problem.step_notes(result)]
     step = float(f"{log.sample_time * stride:.12g}") if stride > 1 else log.sample_time
     if result.outliers:
-        notes.insert(0, f"Left out {result.outliers:,} outlier{'s' * (result.outliers > 1)}.")
+        notes.insert(0, f"Left out {counted(result.outliers, 'outlier')}.")
     document = dd.Design.from_result(result, log.states, log.inputs, step)
     done = {"data": [*log.notes, *notes], "stride": stride, "input_shift": input_shift or 0}
     done |= {"wrap": list(log.wrap)} if log.wrap else {}

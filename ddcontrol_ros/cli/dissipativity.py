@@ -12,27 +12,23 @@ import typer
 from ..arrays import Array
 from ..errors import InputError
 from . import options
-from .options import NO_CERTIFICATE, Names, Text, names_in, numbers_in
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+from .options import NO_CERTIFICATE, Names, Text, names_in, numbers_in, option
 
 
 # fmt: off
 def dissipativity(
     logs: Annotated[list[Path], typer.Argument(metavar="LOG", help="Logs, as for `design`.")],
-    states: Annotated[Names, _option("A,B", "The measured signals.")] = None,
-    inputs: Annotated[Names, _option("U,V", "The commanded signals.")] = None,
-    outputs: Annotated[Names, _option("A,B", "The states that make up z. Default: all.")] = None,
-    c: Annotated[Text, _option("MATRIX", "C of z = Cx + Du, in place of --outputs.")] = None,
-    d: Annotated[Text, _option("MATRIX", "D of z = Cx + Du. Default: zero.")] = None,
-    supply: Annotated[Text, _option("Q:S:R", "Test the supply z'Qz + 2z'Su + u'Ru.")] = None,
-    noise: Annotated[Text, _option("MODEL", "As for `design`. Default: estimated.")] = None,
-    subspace: Annotated[Text, _option("MATRIX", "E of w = Ev; the bound is then on v.")] = None,
-    lags: Annotated[Optional[int], _option("N", "Measurements in the model.")] = None,
-    delay: Annotated[Optional[int], _option("N", "Samples before an input acts.")] = None,
-    sample_time: Annotated[Optional[float], _option("S", "Resample to this many seconds.")] = None,
+    states: Annotated[Names, option("A,B", "The measured signals.")] = None,
+    inputs: Annotated[Names, option("U,V", "The commanded signals.")] = None,
+    outputs: Annotated[Names, option("A,B", "The states that make up z. Default: all.")] = None,
+    c: Annotated[Text, option("MATRIX", "C of z = Cx + Du, in place of --outputs.")] = None,
+    d: Annotated[Text, option("MATRIX", "D of z = Cx + Du. Default: zero.")] = None,
+    supply: Annotated[Text, option("Q:S:R", "Test the supply z'Qz + 2z'Su + u'Ru.")] = None,
+    noise: Annotated[Text, option("MODEL", "As for `design`. Default: estimated.")] = None,
+    subspace: Annotated[Text, option("MATRIX", "E of w = Ev; the bound is then on v.")] = None,
+    lags: Annotated[Optional[int], option("N", "Measurements in the model.")] = None,
+    delay: Annotated[Optional[int], option("N", "Samples before an input acts.")] = None,
+    sample_time: Annotated[Optional[float], option("S", "Resample to this many seconds.")] = None,
     time: options.Time = None,
     time_unit: options.TimeUnit = None,
     decimal: options.Decimal = None,

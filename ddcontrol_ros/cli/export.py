@@ -112,8 +112,9 @@ def _with_config(
 ) -> tuple[Design, Settings]:
     """Return the design at ``path`` or in the history, and the settings that run it frozen."""
     from ..certificate.document import Design
-    from ..export.robot import is_ros_signal, named_for
+    from ..export.robot import named_for
     from ..runtime.controller.gain_log import frozen_settings
+    from ..signals.syntax import is_ros_signal
 
     settings, namespace = settings_in(config, namespace)
     if path:

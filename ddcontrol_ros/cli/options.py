@@ -17,7 +17,9 @@ from ..arrays import Array, finite
 from ..errors import InputError
 from ..plants.factory import matrix_from_text
 
-NO_CERTIFICATE = 3
+NO_CERTIFICATE = 3  # the exit status
+#: Seconds to wait for a node, and then for its answer. Finding it alone can take several.
+DISCOVERY = 10.0
 
 # typer 0.9, which Jazzy installs, cannot read `X | None`.
 Names = Optional[list[str]]
@@ -46,6 +48,11 @@ Wrap = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+
+def option(metavar: str, text: str) -> Any:
+    """Return an option whose help ``text`` states its default itself."""
+    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def names_in(options: Sequence[str] | None) -> list[str]:

@@ -31,7 +31,7 @@ _OF_A_PID = ("pair", "settling_time", "derivative_filter")
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class ObjectiveOptions:
     """The objective's options, named as the nodes' ``objective.*`` are. None: not given."""
 
     type: str | None = None
@@ -56,7 +56,7 @@ class Goal:
         """Whether a gain on all of ξ is to meet a settling time."""
         return self.law == "state" and self.settling_time is not None
 
-    def over(self, config: dict[str, Any], settles: bool = False) -> Goal:
+    def over(self, config: dict[str, Any], settles: bool = False) -> ObjectiveOptions:
         """Fill in from a config what the options leave open, and refuse what does not apply.
 
         If the config ``settles``, so does the goal, unless an option asks for weights.

@@ -109,4 +109,4 @@ def _line(options: str, found: Choice, what: str = "") -> str:
     result = found.result
     if found.stride > 1:
         what += f"at a sample time of {result.validator.sample_time:g} s, "
-    return f"{options.strip()}   ({what}margin {result.margin:.3g})"
+    return f"{options.strip()}   ({what}data margin {result.margin:.3g})"

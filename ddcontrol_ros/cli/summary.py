@@ -12,6 +12,7 @@ import typer
 
 from ..certificate.figures import aligned, bound_text, margin_text
 from ..certificate.law_text import law_texts
+from ..wording import escaped
 from .arm import arm_lines
 from .margins import margin_lines
 from .pid import pid_lines
@@ -31,7 +32,7 @@ _COLOURS = {"certified": "green", "best_effort": "yellow"}
 
 def printable(text: str) -> str:
     """Show control characters from a file as escapes, so that they cannot drive the terminal."""
-    return "".join(c if c.isprintable() or c in "\n " else ascii(c)[1:-1] for c in text)
+    return escaped(text, kept="\n")
 
 
 def say(lines: Iterable[str], aside: bool = False) -> None:
@@ -160,7 +161,9 @@ def _model(design: Design) -> list[str]:
 def _figures(design: Design) -> list[str]:
     lines = []
     if design.margin is not None and not math.isnan(design.margin):
-        lines.append(f"Margin: {margin_text(design.margin)} (the data are informative above 1)")
+        lines.append(
+            f"Data margin: {margin_text(design.margin)} (the data are informative above 1)"
+        )
     if design.gamma is not None and design.certified and not design.pace:
         lines.append(f"Guaranteed norm: {bound_text(design.gamma)}")
     if (design.lags > 1 or design.delay) and not design.pid:

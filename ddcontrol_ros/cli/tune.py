@@ -15,6 +15,7 @@ import typer
 from ..errors import InputError
 from .history import Config, Namespace
 from .margins import margin_lines
+from .options import NO_CERTIFICATE
 from .pid import pid_lines
 from .run import checked_namespace, require_ros
 from .summary import headline, say
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from ..tuning.course import Progress, Tuned
     from ..tuning.plan import Plan
 
-NOT_TUNED = 3  # the exit status
 _QUIET = 10.0  # s between lines on one phase, where no bar can be drawn
 
 
@@ -101,7 +101,7 @@ def carry_out(plan: Plan, ask: bool) -> None:
         except Untuned as reason:
             headline("NOT TUNED", str(reason), "red")
             say([ending, f"{plan.out} was not written."])
-            raise typer.Exit(NOT_TUNED) from None
+            raise typer.Exit(NO_CERTIFICATE) from None
         _write(plan, tuned, settings, directory, ending)
 
 

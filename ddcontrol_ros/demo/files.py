@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..nodes.process.processes import NODES
 from ..settings import write_parameters
 from .outcome import Outcome
-from .plan import Plan
+from .plan import DemoPlan
 from .terminal import headline, summary
 
 PICTURE = "run.png"
@@ -20,7 +20,7 @@ DESIGN = "design.json"
 REPORT = "report.html"
 
 
-def prepare(plan: Plan) -> None:
+def prepare(plan: DemoPlan) -> None:
     """Make the folder, without any result of an earlier demo that could pass for this one's.
 
     Raises:

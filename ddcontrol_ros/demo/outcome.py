@@ -12,7 +12,7 @@ from ..settings.rules import square_or_diagonal
 from ..sim.trace import Trace
 from ..sim.truth import Linearisation
 from .figure import Drawing
-from .plan import Plan
+from .plan import DemoPlan
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Applied:
 class Outcome:
     """Filled in while the demo runs."""
 
-    plan: Plan
+    plan: DemoPlan
     time: float = 0.0
     falls: int = 0
     applied: list[Applied] = field(default_factory=list)

@@ -128,7 +128,7 @@ def draw_gains(axes: Any, outcome: Outcome) -> None:
         label = "{:g} %"
     else:
         values = [each.design.margin or np.nan for each in outcome.applied]
-        axes.set_title("Margin of the certificate")
+        axes.set_title("Data margin")
         label = "{:g}"
     axes.step([*times, outcome.time], [*values, values[-1]], where="post", color=GREEN)
     axes.plot(times, values, "o", color=GREEN, markersize=4)

@@ -26,7 +26,7 @@ LEAST_LEARNING = 5.0  # s between the figures: a first certificate takes 3 on re
 
 
 @dataclass(frozen=True)
-class Plan:
+class DemoPlan:
     """Everything that a demo needs in order to start.
 
     Attributes:
@@ -64,7 +64,7 @@ def make_plan(
     out: Path | None,
     choices: Mapping[str, Any],
     follow: bool = False,
-) -> Plan:
+) -> DemoPlan:
     """Join a config with the options of the command line.
 
     Args:
@@ -122,4 +122,6 @@ def make_plan(
         raise InputError(
             f"--follow needs a duration of at least {shortest:g} s, got {options.duration:g}"
         )
-    return Plan(model.stem, settings, options, robot, running.to_dict() | simulator, out, figure)
+    return DemoPlan(
+        model.stem, settings, options, robot, running.to_dict() | simulator, out, figure
+    )

@@ -16,7 +16,7 @@ from ..runtime.protocol.designs import initial_design
 from ..sim.trace import Trace
 from .follow import FollowScript
 from .outcome import Outcome
-from .plan import PUSHES, SETPOINTS, TRIAL_AFTER, TRIAL_AT, Plan
+from .plan import PUSHES, SETPOINTS, TRIAL_AFTER, TRIAL_AT, DemoPlan
 
 START_PATIENCE = 120.0  # seconds for the nodes to come up
 STALL_PATIENCE = 60.0  # seconds for which simulated time may stand still
@@ -26,7 +26,7 @@ class _Ended(Exception):
     """The run cannot go on, or was asked not to."""
 
 
-def play(plan: Plan, show: Callable[[Outcome], None]) -> Outcome:
+def play(plan: DemoPlan, show: Callable[[Outcome], None]) -> Outcome:
     """Run a demo. No process outlives this call.
 
     Args:

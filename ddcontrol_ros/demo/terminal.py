@@ -16,7 +16,7 @@ from rich.text import Text
 from ..sim.hardware import Hardware
 from ..wording import counted
 from .outcome import Applied, Outcome
-from .plan import Plan
+from .plan import DemoPlan
 
 QUIET = 3.0  # simulated seconds between lines that tell of nothing new in kind
 WIDEST_GAIN = 12  # columns of K that fit in a terminal
@@ -28,7 +28,7 @@ class Narrator:
     Use it in a `with` block, and pass its `show` to `play`.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: DemoPlan) -> None:
         self.console = Console(markup=False, highlight=False, emoji=False)
         self._plan = plan
         self._bar = Progress(
@@ -142,7 +142,7 @@ def _figures(applied: Applied) -> str:
     design = applied.design
     parts = [f"gain {design.version} from {design.samples} samples"]
     if design.margin is not None and math.isfinite(design.margin):
-        parts.append(f"margin {_figure(design.margin)}")
+        parts.append(f"data margin {_figure(design.margin)}")
     if applied.unstable:
         parts.append("UNSTABLE on the true robot")
     elif applied.cost is not None:

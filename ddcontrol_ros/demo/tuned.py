@@ -17,8 +17,8 @@ from ..nodes.process.processes import Processes
 from ..settings import read_parameters, write_parameters
 from ..sim.catalog import config_path
 from ..sim.options import PREFIX
-from ..tuning.plan import Plan as TuningPlan
-from .plan import Plan
+from ..tuning.plan import Plan
+from .plan import DemoPlan
 
 # What a shipped config guesses, which `tune` is to do without.
 _GUESSES = ("initial_", "excitation.", "objective.", "synthesis.", "lags", "delay")
@@ -26,8 +26,8 @@ _GUESSES = ("initial_", "excitation.", "objective.", "synthesis.", "lags", "dela
 
 @contextmanager
 def robot_to_tune(
-    demo: Plan, config: Path | None, changes: Mapping[str, Any], duration: float | None
-) -> Iterator[TuningPlan]:
+    demo: DemoPlan, config: Path | None, changes: Mapping[str, Any], duration: float | None
+) -> Iterator[Plan]:
     """Run the simulator on a private ROS domain, and give the plan that tunes it.
 
     Args:
@@ -50,7 +50,7 @@ def robot_to_tune(
             known["robot_description"] = str(urdf)
     for name in ("use_sim_time", "storage.directory", "excitation.seed"):
         known[name] = demo.parameters[name]
-    plan = TuningPlan.of({**known, **changes}, NAMESPACE, demo.out / "tuned.yaml", duration)
+    plan = Plan.of({**known, **changes}, NAMESPACE, demo.out / "tuned.yaml", duration)
     try:
         demo.config.parent.mkdir(parents=True, exist_ok=True)
         demo.config.write_text(write_parameters(plan.settings.to_dict() | simulator), "utf-8")

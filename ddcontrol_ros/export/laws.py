@@ -33,7 +33,7 @@ Loops = tuple[PidGains, ...]
 
 
 @dataclass(frozen=True)
-class Law:
+class LibraryLaw:
     """How a library turns p, i and d into a command. None of them filters its derivative.
 
     Attributes:
@@ -56,24 +56,24 @@ def _whole_milliseconds(sample_time: float) -> float:
     return min(max(count, 1), _LONGEST_ARDUINO_PERIOD) / 1000
 
 
-def _control_toolbox(velocity: bool) -> list[tuple[Law, ...]]:
+def _control_toolbox(velocity: bool) -> list[tuple[LibraryLaw, ...]]:
     """Serve every release or else only Humble and Jazzy. From Kilted on, the integral lags."""
-    law = Law(_whole_hertz, velocity)
+    law = LibraryLaw(_whole_hertz, velocity)
     return [(law, replace(law, present_error=False)), (law,)]
 
 
 # Over a step this much shorter than a sample, the difference of a position is its velocity.
-_SHORT_STEP = Law(lambda sample_time: sample_time / 10, velocity=True)
-_SHORTEST_STEP = Law(lambda sample_time: 0.0, velocity=True)
+_SHORT_STEP = LibraryLaw(lambda sample_time: sample_time / 10, velocity=True)
+_SHORTEST_STEP = LibraryLaw(lambda sample_time: 0.0, velocity=True)
 
 #: The ways to set each controller up, best first. A way lists every law that it may then run.
-WAYS: dict[str, list[tuple[Law, ...]]] = {
+WAYS: dict[str, list[tuple[LibraryLaw, ...]]] = {
     "pid_controller": _control_toolbox(velocity=True) + _control_toolbox(velocity=False),
     "joint_trajectory_controller": _control_toolbox(velocity=True),
-    "gazebo": [(Law(), _SHORTEST_STEP), (_SHORT_STEP, _SHORTEST_STEP), (Law(),)],
-    "arduino": [(Law(_whole_milliseconds),)],
-    "wpilib": [(Law(),)],
-    "simple-pid": [(Law(),)],
+    "gazebo": [(LibraryLaw(), _SHORTEST_STEP), (_SHORT_STEP, _SHORTEST_STEP), (LibraryLaw(),)],
+    "arduino": [(LibraryLaw(_whole_milliseconds),)],
+    "wpilib": [(LibraryLaw(),)],
+    "simple-pid": [(LibraryLaw(),)],
 }
 
 
@@ -88,7 +88,7 @@ class Proof:
         own_peak: The design's.
     """
 
-    laws: tuple[Law, ...]
+    laws: tuple[LibraryLaw, ...]
     periods: list[float]
     peak: float
     own_peak: float
@@ -132,7 +132,7 @@ def gain_for(loops: Sequence[PidGains], plants: PlantSet, step: float, lead: flo
     return np.linalg.solve(np.eye(memory.m) - D @ plants.B, K)
 
 
-def _checked_peak(design: Design, law: Law, limit: float) -> float:
+def _checked_peak(design: Design, law: LibraryLaw, limit: float) -> float:
     """Return the peak of one law. Raises `InputError` if it has no proof, or is above ``limit``."""
     assert design.pid and design.sample_time
     sample_time = design.sample_time
@@ -163,7 +163,7 @@ def _checked_peak(design: Design, law: Law, limit: float) -> float:
     raise InputError(f"run every {period:g} s, its law {fault}. Design at that sample time")
 
 
-def _as_run(loop: PidGains, law: Law, period: float, states: Sequence[str]) -> PidGains:
+def _as_run(loop: PidGains, law: LibraryLaw, period: float, states: Sequence[str]) -> PidGains:
     """Return the loop, in our own terms, that a library makes of this one's p, i and d."""
     velocity = None
     if law.velocity and loop.d:

@@ -14,8 +14,8 @@ from ..mechanics.dead_band import SETS_IN, effective
 from ..runtime.protocol.messages import HUGE
 from ..settings import Settings
 from ..signals.joints import is_speed, joint_name
+from ..signals.syntax import is_ros_signal
 from .laws import Proof, prove
-from .robot import is_ros_signal
 from .text import template
 
 #: Each target's template.

@@ -7,16 +7,7 @@ from dataclasses import replace
 from ..certificate.document import Design
 from ..errors import InputError
 from ..settings import Settings
-from ..signals import Signal
 from ..signals.joints import named_joints
-
-
-def is_ros_signal(name: str) -> bool:
-    """Tell a TOPIC:PATH from the name of a table's column."""
-    try:
-        return bool(Signal.parse(name))
-    except InputError:
-        return False
 
 
 def settings_of(design: Design) -> Settings:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..plants import QuadraticBound
 from ..settings import Settings, write_parameters
 from ..settings.table import MAX_WINDOW, MAX_WINDOW_VALUES
 from ..signals import Signal
+from ..signals.syntax import is_ros_signal
 from ..solvers import H2, LQR, PID, Hinf, Settling, Stabilize
 from .context import ReportContext
 from .drawing import printable
@@ -81,7 +81,7 @@ def _from_design(context: ReportContext) -> tuple[dict[str, Any], list[str]]:
         remarks.append("The data have no sample time. Set the one at which they were recorded.")
     for side, topic in (("states", "/your/state"), ("inputs", "/your/command")):
         values[side] = names = getattr(design, side)
-        if not _are_signals(names):
+        if not all(map(_is_written_as_a_signal, names)):
             values[side] = [f"{topic}:data[{i}]" for i in range(len(names))]
             remarks.append(f"Replace the {side} by the TOPIC:PATH of: {', '.join(names)}")
     if wrap := design.notes.get("wrap"):
@@ -104,11 +104,8 @@ def _from_design(context: ReportContext) -> tuple[dict[str, Any], list[str]]:
     return values, remarks
 
 
-def _are_signals(names: Sequence[str]) -> bool:
-    try:
-        return all(printable(str(Signal.parse(name))) == name for name in names)
-    except InputError:
-        return False
+def _is_written_as_a_signal(name: str) -> bool:
+    return is_ros_signal(name) and printable(str(Signal.parse(name))) == name
 
 
 def _objective(context: ReportContext) -> dict[str, Any]:

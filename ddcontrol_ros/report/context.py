@@ -29,7 +29,7 @@ _HALVINGS = 10  # leave a thousandth of the way from the centre's radius to the 
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class DrawnSamples:
     """Rows [x, u] end to end. An episode's last input, which acts on nothing, may be NaN."""
 
     time: Array
@@ -166,7 +166,7 @@ class ReportContext:
         return self.design.status == "inconsistent" and self.result.cause is Cause.MEMORY
 
     @cached_property
-    def raw(self) -> Samples | None:
+    def raw(self) -> DrawnSamples | None:
         """Every sample, unless only their compression is held."""
         episodes = self.data.episodes
         if episodes is None:
@@ -181,13 +181,15 @@ class ReportContext:
             drawn = np.minimum(place // preview.stride, len(preview.time) - 1)
             time = preview.time[drawn] + (place - drawn * preview.stride) * self.step
         screened = self.screens_outliers and self.tractable
-        return Samples(time, values, episode, self.data.flags if screened else place < 0)
+        return DrawnSamples(time, values, episode, self.data.flags if screened else place < 0)
 
     @cached_property
-    def drawable(self) -> Samples | None:
+    def drawable(self) -> DrawnSamples | None:
         """Every sample, or the evenly spread ones that a long log has kept."""
         if self.raw is not None or self.log is None:
             return self.raw
         preview = self.log.preview
         values = np.hstack([preview.x, preview.u])
-        return Samples(preview.time, values, preview.episode, np.zeros(len(values), dtype=bool))
+        return DrawnSamples(
+            preview.time, values, preview.episode, np.zeros(len(values), dtype=bool)
+        )

@@ -28,6 +28,8 @@ AMBER = "#c9761b"
 RED = "#cf3447"
 GREEN = "#15805a"
 WIDTH = 10.0  # inches
+MOST_ROWS = 6  # of plots that fit a page
+CURVE_POINTS = 400  # on each simulated curve
 
 _FONTS = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
 _MOST_POINTS = 1600  # across the page: about one for each pixel

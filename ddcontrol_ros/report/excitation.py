@@ -13,7 +13,7 @@ _NOTHING = 1e-7  # a relative motion that is only rounding
 
 
 @dataclass(frozen=True)
-class Excitation:
+class ExcitationSection:
     """Both lists run from the poorest to the richest."""
 
     signals: list[tuple[str, float]]
@@ -22,7 +22,7 @@ class Excitation:
     """The principal directions of the signals, each divided by its own size, and their spread."""
 
 
-def excitation(context: ReportContext) -> Excitation | None:
+def excitation(context: ReportContext) -> ExcitationSection | None:
     """Measure how independently the regressors moved. None if no transition is usable."""
     memory = context.design.memory
     if not context.tractable or not (count := context.history.count(memory.depth)):
@@ -39,7 +39,7 @@ def excitation(context: ReportContext) -> Excitation | None:
     alone = 1 / np.linalg.norm(directions / spread.clip(min=1e-12)[:, None], axis=0)
     alone, spread = (np.where(each > _NOTHING, each, 0.0) for each in (alone, spread))
     names = [*context.columns[: memory.measured], *context.design.inputs]
-    return Excitation(
+    return ExcitationSection(
         [(names[i], float(alone[i])) for i in np.argsort(alone, kind="stable")],
         [
             (_combination(direction, names), float(value / (spread[0] or 1.0)))

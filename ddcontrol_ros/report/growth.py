@@ -37,7 +37,7 @@ def growth(context: ReportContext) -> Growth | None:
     figure, axes = grid(1, [1], 2.3)
     plot = axes[0, 0]
     key = []
-    plot.set(xscale="log", yscale="log", xlabel="samples used", title="Margin")
+    plot.set(xscale="log", yscale="log", xlabel="samples used", title="Data margin")
     if (margins > 0).any():
         plot.plot(counts, np.where(margins > 0, margins, np.nan), "o-", color=BLUE, ms=4, lw=1.5)
         key.append(("line", BLUE, "the first samples alone"))
@@ -64,7 +64,9 @@ def growth(context: ReportContext) -> Growth | None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: figure_text(value)))
         axis.set_minor_formatter(NullFormatter())
     key.append(("band", f"{RED}22", "below 1: no certificate"))
-    return Growth(Picture.of(figure, "Margin against the number of samples", key), len(counts) > 0)
+    return Growth(
+        Picture.of(figure, "Data margin against the number of samples", key), len(counts) > 0
+    )
 
 
 def margins_of_prefixes(context: ReportContext) -> tuple[Array, Array]:

@@ -17,11 +17,9 @@ from ..solvers import PidGains
 from ..validation.loop import Predictor
 from ..validation.pid_loop import PidPlant
 from .context import ReportContext
-from .drawing import AMBER, BLUE, GREY, Picture, grid, label, lanes, trace
+from .drawing import AMBER, BLUE, CURVE_POINTS, GREY, MOST_ROWS, Picture, grid, label, lanes, trace
 
 _MEMBERS = 40  # plants from the set's boundary that make a band
-_POINTS = 400  # on each curve
-_MOST_LOOPS = 6  # that fit a page
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,11 @@ def steps_figure(context: ReportContext) -> Figure | None:
         return None
     # A loop that hardly settles must not squeeze the other into a corner.
     times = [time for _, time, _ in stable]
-    time = np.linspace(0, max(min(1.5 * max(times), 5 * min(times)), 20 * context.step), _POINTS)
+    time = np.linspace(
+        0, max(min(1.5 * max(times), 5 * min(times)), 20 * context.step), CURVE_POINTS
+    )
     members = [PidPlant(plant, context.step) for plant in members_of(context, plants)]
-    count = min(len(design.inputs), _MOST_LOOPS)
+    count = min(len(design.inputs), MOST_ROWS)
     figure, axes = grid(count, [1, 1], 2.2 if count == 1 else 1.4, gap=0.6)
     for loops, _, colour in stable:
         answers = _answers(members, loops, time / context.step)
@@ -124,7 +124,7 @@ def fit_figure(context: ReportContext) -> Figure | None:
         simulated = _simulated(plants, samples[places], age[places])
     else:
         return None
-    figure, axes = lanes(context.signals[: min(n, _MOST_LOOPS)], 1, 1.5, context.time_label)
+    figure, axes = lanes(context.signals[: min(n, MOST_ROWS)], 1, 1.5, context.time_label)
     time, episode = places * context.step, np.cumsum(age == 0)[places]
     for i, each in enumerate(axes):
         trace(each, time, samples[places, i], episode, color=GREY, linewidth=0.7)

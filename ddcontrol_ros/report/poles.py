@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ..arrays import Array
 from .context import ReportContext
 from .drawing import BLUE, GREEN, GREY, INK, RED, WIDTH, Picture, grid
-from .witness import Witness
+from .witness import WitnessSection
 
 _FARTHEST = 4.0  # the largest radius shown, so that the unit circle stays visible
 _NAVY = "#0b3a8c"
@@ -28,7 +28,7 @@ class Poles:
 
 
 def poles(
-    context: ReportContext, members: Array, gain: Array | None, witness: Witness | None
+    context: ReportContext, members: Array, gain: Array | None, witness: WitnessSection | None
 ) -> Poles:
     """Draw the poles of an `ensemble`, and those under ``gain``, which is in the same units."""
     A, B = np.split(members, [members.shape[1]], axis=2)

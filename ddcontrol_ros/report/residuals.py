@@ -10,11 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..data.regressors import ages, transitions
 from ..plants import PlantSet
-from .context import ReportContext, Samples
-from .drawing import AMBER, BLUE, FAINT, Picture, figure_text, grid, label, trace
+from .context import DrawnSamples, ReportContext
+from .drawing import AMBER, BLUE, FAINT, MOST_ROWS, Picture, figure_text, grid, label, trace
 
 _LAGS = 30  # samples of past in the correlation plots
-_MOST_STATES = 6  # rows of plots that fit a page
 _CHANCE = 0.01  # that pure noise puts a given correlation outside the grey band
 
 
@@ -49,7 +48,7 @@ def residuals(context: ReportContext) -> Residuals | None:
         (name, figure_text(spread[i]), figure_text(size[i]), float(ratio[i]))
         for i, name in enumerate(context.design.states)
     ]
-    shown = sorted(np.argsort(-ratio)[:_MOST_STATES])
+    shown = sorted(np.argsort(-ratio)[:MOST_ROWS])
     errors = None if context.raw is None else prediction_errors(context.raw, plants)
     found = correlations(context, plants, errors)
     if errors is None and not len(found.inputs):
@@ -57,7 +56,7 @@ def residuals(context: ReportContext) -> Residuals | None:
     return Residuals(_draw(context, errors, found, shown), rows, len(shown))
 
 
-def prediction_errors(samples: Samples, plants: PlantSet) -> Array:
+def prediction_errors(samples: DrawnSamples, plants: PlantSet) -> Array:
     """Return x(k+1) − Θ̂[ξ(k); u(k)] − c in row k, and NaN where that transition is not used."""
     memory = plants.memory
     x, u = np.hsplit(samples.values, [plants.memory.n])
@@ -112,7 +111,7 @@ def _from_compression(context: ReportContext, plants: PlantSet) -> Correlations:
     return Correlations(np.array(own), np.array(inputs), count)
 
 
-def _ages(samples: Samples) -> Array:
+def _ages(samples: DrawnSamples) -> Array:
     """Count the samples since each episode began. An outlier is an episode of its own."""
     starts = (np.diff(samples.episode, prepend=-1) != 0) | samples.outlier
     starts[1:] |= samples.outlier[:-1]

@@ -10,18 +10,15 @@ from matplotlib.axes import Axes
 from ..arrays import Array, spectral_radius
 from ..plants import PlantSet
 from .context import ReportContext
-from .drawing import AMBER, BLUE, GREY, RED, Picture, lanes
-from .witness import Witness
+from .drawing import AMBER, BLUE, CURVE_POINTS, GREY, MOST_ROWS, RED, Picture, lanes
+from .witness import WitnessSection
 
-_MOST_STATES = 12  # with the inputs, the plots that fit a page
-_MOST_INPUTS = 6
-_POINTS = 240  # on each curve
 _LONGEST = 100_000  # samples simulated, for a loop that hardly decays
 _FAR = 1e9  # in the signals' own sizes; far off any plot
 
 
 @dataclass(frozen=True)
-class Response:
+class ResponseSection:
     """The section on the predicted response."""
 
     picture: Picture
@@ -33,8 +30,8 @@ def response(
     plants: PlantSet,
     members: Array,
     gain: Array | None,
-    witness: Witness | None,
-) -> Response:
+    witness: WitnessSection | None,
+) -> ResponseSection:
     """Draw the return from an offset under ``gain`` or, without one, the answer to a step.
 
     ``members`` is an `ensemble`, and ``gain`` is in the same units.
@@ -61,8 +58,9 @@ def response(
     )
     steps, paths = simulate(members, K, start, push, horizon)
     free = simulate(members[:1], 0 * K, start, push, horizon)[1]
-    shown = [*range(min(n, _MOST_STATES))]
-    shown += range(n, n + min(m, _MOST_INPUTS) * (gain is not None))
+    # A page has three columns, so the states get two thirds of its plots.
+    shown = [*range(min(n, 2 * MOST_ROWS))]
+    shown += range(n, n + min(m, MOST_ROWS) * (gain is not None))
     columns = 2 if len(shown) in (2, 4) else min(len(shown), 3)
     height = 2.0 if len(shown) <= columns else 1.3 if len(shown) <= 6 else 0.9
     figure, axes = lanes([context.signals[i] for i in shown], columns, height, context.time_label)
@@ -80,7 +78,7 @@ def response(
     key += [("line", AMBER, "input"), ("dash", GREY, "without feedback")] * (gain is not None)
     key += [("line", RED, "the witness")] * bool(witness)
     picture = Picture.of(figure, "Predicted states against time, with their spread", key)
-    return Response(picture, n <= _MOST_STATES and (gain is None or m <= _MOST_INPUTS))
+    return ResponseSection(picture, n <= 2 * MOST_ROWS and (gain is None or m <= MOST_ROWS))
 
 
 def simulate(
@@ -88,7 +86,7 @@ def simulate(
 ) -> tuple[Array, Array]:
     """Return the steps drawn, and [ξ; u] at each for each plant, under u = Kξ + ``push``."""
     size = len(start)
-    stride = -(-horizon // _POINTS)
+    stride = -(-horizon // CURVE_POINTS)
     output = np.block([[np.eye(size), np.zeros((size, 1))], [K, push[:, None]]])  # from [ξ; 1]
     loops = np.zeros((len(members), size + 1, size + 1))
     loops[:, :size] = members @ output
@@ -96,7 +94,8 @@ def simulate(
     leap = np.nan_to_num(np.linalg.matrix_power(loops, stride), nan=_FAR).clip(-(_FAR**2), _FAR**2)
     # Each of the first steps is kept, since the fast modes and the largest command lie there.
     steps = np.union1d(
-        np.arange(stride * max(1, min(8, _POINTS // stride))), np.arange(0, horizon + 1, stride)
+        np.arange(stride * max(1, min(8, CURVE_POINTS // stride))),
+        np.arange(0, horizon + 1, stride),
     )
     states = [np.tile(np.append(start, 1.0), (len(members), 1))]
     for apart in np.diff(steps):

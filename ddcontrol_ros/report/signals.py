@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .context import ReportContext, Samples
+from ..wording import counted
+from .context import DrawnSamples, ReportContext
 from .drawing import AMBER, BLUE, FAINT, GREY, RED, Picture, lanes, trace
 
 _MOST_SIGNALS = 90  # plots; more take seconds, and nobody reads them
@@ -34,7 +35,7 @@ def signals(context: ReportContext) -> Signals:
         notes.append("The plots show the inputs less that friction.")
     if context.screens_outliers and context.tractable and (count := context.data.outliers):
         notes.append(
-            f"Left out {count:,} outlier{'s' * (count > 1)}: samples whose prediction error is far "
+            f"Left out {counted(count, 'outlier')}: samples whose prediction error is far "
             "above that of their neighbours."
         )
     if context.design.plants is not context.result.plants and context.design.plants is not None:
@@ -58,7 +59,7 @@ def _within_reach(values: Array, outlier: Array) -> Array:
     return values.clip(low - (high - low) / 4, high + (high - low) / 4) if high > low else values
 
 
-def _draw(context: ReportContext, samples: Samples, shown: list[int]) -> Picture:
+def _draw(context: ReportContext, samples: DrawnSamples, shown: list[int]) -> Picture:
     columns = 1 if len(shown) <= 6 else 2 if len(shown) <= 16 else 3
     height = 1.25 if len(shown) <= 3 else 0.75 if columns < 3 else 0.5
     figure, axes = lanes(

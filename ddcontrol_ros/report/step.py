@@ -13,11 +13,20 @@ from ..validation.figures import SETTLED
 from ..validation.following import Following, least_jerk
 from ..validation.loop import Loop
 from .context import ReportContext
-from .drawing import AMBER, BLUE, GREEN, GREY, Picture, figure_text, grid, label
+from .drawing import (
+    AMBER,
+    BLUE,
+    CURVE_POINTS,
+    GREEN,
+    GREY,
+    MOST_ROWS,
+    Picture,
+    figure_text,
+    grid,
+    label,
+)
 from .pid import band, members_of
 
-_MOST_OUTPUTS = 6  # that fit a page
-_POINTS = 400  # on each curve
 _SHOWN = 1.6  # times the move or the settling time, whichever is longer
 
 
@@ -55,7 +64,7 @@ class PacedStep:
         runs = [following.paths(loop, [seconds], span) for loop in loops if loop.stable]
         if not runs:
             return None
-        drawn = slice(None, None, 1 + len(runs[0][0]) // _POINTS)
+        drawn = slice(None, None, 1 + len(runs[0][0]) // CURVE_POINTS)
         time, paths = runs[0][0][drawn], np.array([each[drawn, :, 0] for _, each in runs])
         return cls(time, sizes, least_jerk(time, seconds)[0], paths * sizes)
 
@@ -66,7 +75,7 @@ def step_picture(context: ReportContext) -> Picture | None:
     if step is None or design.loop is None or design.plants is None:
         return None
     count = len(step.sizes)
-    figure, axes = grid(min(count, _MOST_OUTPUTS), [1, 1], 2.2 if count == 1 else 1.4, gap=0.6)
+    figure, axes = grid(min(count, MOST_ROWS), [1, 1], 2.2 if count == 1 else 1.4, gap=0.6)
     for j, (left, right) in enumerate(axes):
         size, state = step.sizes[j], label(design.states[design.memory.integral[j]], 30)
         left.axhspan(

@@ -154,7 +154,7 @@ def _tiles(context: ReportContext) -> list[tuple[str, str, str]]:
         remark = "above 1 is needed"
         if design.margin > 1 and not context.certified:
             remark = "enough; the obstacle is another"
-        tiles.append(("Margin", margin_text(design.margin), remark))
+        tiles.append(("Data margin", margin_text(design.margin), remark))
     if context.certified and design.gamma and design.goal and not design.pace:
         norm = "H∞" if design.goal.kind == "hinf" else "H2"
         tiles.append((f"Guaranteed {norm} norm", bound_text(design.gamma), "for every plant"))

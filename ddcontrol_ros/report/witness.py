@@ -14,7 +14,7 @@ from .verdict import Matrix
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
+class WitnessSection:
     """A plant in the set that no gain stabilises, with the mode that no input reaches."""
 
     theta: Array  # [A B] on ξ
@@ -37,7 +37,7 @@ class Witness:
         return json.dumps({"A": self.theta[:, :size].tolist(), "B": self.theta[:, size:].tolist()})
 
 
-def witness(context: ReportContext) -> Witness | None:
+def witness(context: ReportContext) -> WitnessSection | None:
     """Return the result's witness, with its mode found anew by the Hautus test."""
     result = context.result
     plants = context.result.plants
@@ -57,4 +57,4 @@ def witness(context: ReportContext) -> Witness | None:
     rows = [f"next {name}" for name in context.design.states]
     columns = [*context.columns[: memory.measured], *context.design.inputs]
     matrix = Matrix.of(told, rows, columns, np.zeros(len(columns)))
-    return Witness(theta, complex(mode), defect(mode), plants.distance(told), matrix)
+    return WitnessSection(theta, complex(mode), defect(mode), plants.distance(told), matrix)

@@ -78,6 +78,14 @@ class Signal:
         return f"{self.topic}:{self.path}"
 
 
+def is_ros_signal(name: str) -> bool:
+    """Tell a TOPIC:PATH from the name of a table's column."""
+    try:
+        return bool(Signal.parse(name))
+    except InputError:
+        return False
+
+
 def by_topic(signals: Iterable[str | Signal]) -> dict[str, list[Signal]]:
     """Group signals by topic, keeping the order of both."""
     groups: dict[str, list[Signal]] = {}

@@ -25,7 +25,7 @@ def test_the_account_the_document_and_the_report_agree(ddcontrol, tmp_path):
     page = html.unescape(report.read_text(encoding="utf-8"))
     for pattern in (
         r"Data: (\S+) transitions",
-        r"Margin: (\S+)",
+        r"Data margin: (\S+)",
         r"Guaranteed norm: (\S+)",
         r"  gain +(.*)",
         r"  phase +(\S+)",

@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...plants import PlantSet
 from ...threads import on_one_thread
 from ...validation.confirmation import Confirmed
+from ...wording import counted
 from .delay import LONGEST_DELAY, delay_limit
 from .gain import gain_limit
 from .loop import OpenLoop
@@ -101,7 +102,7 @@ class Margins:
         """
         low, high = self.gain
         upper = "∞" if high == math.inf else f"{_rounded(high, math.floor):g}"
-        delay = f"{self.delay} sample{'s' * (self.delay != 1)}"
+        delay = counted(self.delay, "sample")
         if sample_time and self.delay:
             seconds = self.delay * sample_time
             delay += f" ({1e3 * seconds:.4g} ms)" if seconds < 1 else f" ({seconds:.4g} s)"
