@@ -18,8 +18,6 @@ from ..errors import InputError
 from ..plants.factory import matrix_from_text
 
 NO_CERTIFICATE = 3  # the exit status
-#: Seconds to wait for a node, and then for its answer. Finding it alone can take several.
-DISCOVERY = 10.0
 
 # typer 0.9, which Jazzy installs, cannot read `X | None`.
 Names = Optional[list[str]]

@@ -10,13 +10,13 @@ from typing import Annotated
 
 import typer
 
-from ddcontrol_ros.cli.options import DISCOVERY
 from ddcontrol_ros.cli.run import checked_namespace, require_ros
 from ddcontrol_ros.nodes import NAMESPACE
 
 _KEYS = 0.02  # seconds between looks at the keyboard
 _FRAME = 0.2  # seconds between views
 _PAGE = 1.2  # seconds between views where the output is no terminal
+_DISCOVERY = 10.0  # seconds to wait for the nodes before a first view
 
 
 def watch(
@@ -52,7 +52,7 @@ def watch(
                         live.update(draw(scene, console), refresh=True)
             return
         with suppress(TimeoutError):
-            watcher.until(lambda: stop or scene.parameters, timeout=DISCOVERY)
+            watcher.until(lambda: stop or scene.parameters, timeout=_DISCOVERY)
         while not stop:
             watcher.spin(_PAGE)
             console.print(draw(scene, console, keys=False))
