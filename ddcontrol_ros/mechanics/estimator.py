@@ -25,7 +25,7 @@ from .sliding_plant import sliding_data, standing
 
 _MOST_ROWS = 2400  # two minutes of motion at the usual rates
 _MOST_JOINTS = 30  # beyond which a fit would take longer than the design
-_REFIT = 0.04  # the share of new rows that is worth a new fit
+_REFIT = 0.1  # the share of new rows that is worth a new fit
 _FITS = 0.25  # of an input's standard deviation: the most error of a feedforward
 _CURVED = 0.1  # of it: the curvature of gravity from which it is taken out of the data
 _ONLY_STICKS = 0.6  # the share of the time standing, from which a fit sees mostly the stuck joint

@@ -13,6 +13,9 @@ from ..validation.checks import NO_BETTER
 from .attempt import proved, refused, validated
 from .result import Result
 
+#: Entries of K up to which a descent takes some tenths of a second. For seven joints it takes 3 s.
+_QUICKLY_TUNED = 100
+
 
 def robust(result: Result, start: Result | None = None) -> Result:
     """Return a certified result with the best gain that meets the objective's peak and delay.
@@ -28,13 +31,19 @@ def robust(result: Result, start: Result | None = None) -> Result:
     if K is None or not (result.certified and result.search):
         return result
     designed = result.search.gain is None and result.asked is None and not result.pid
-    if designed and _falls_short(result, K):
+    if designed and _falls_short(result, K) and not (_can_wait(result) and result.tuner.meets(K)):
         found = _retuned(result, K, start)
         if found.K is not None:
             result, K = found, found.K
     if result.objective.spare_delay and not result.tuner.survives(K):
         return refused(result, Finding(Cause.SPARE_DELAY))
     return result
+
+
+def _can_wait(result: Result) -> bool:
+    """Say whether more data will come sooner than a descent would end, and may make it needless."""
+    memory = result.memory
+    return result.validator.background.growing and memory.m * memory.size > _QUICKLY_TUNED
 
 
 def _falls_short(result: Result, K: Array) -> bool:
@@ -62,6 +71,8 @@ def gentler(refusal: Result, start: Result | None = None) -> Result:
     """
     search, asked = refusal.search, refusal.asked
     if search is None or asked is None or search.gain is not None or refusal.cause not in CURABLE:
+        return refusal
+    if _can_wait(refusal):
         return refusal
     # A gain that is fitted to the judges is no longer tested by them for what they may all miss.
     if refusal.validator.scrutiny(search.plants).hiding:

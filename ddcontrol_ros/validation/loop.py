@@ -266,27 +266,26 @@ class Response:
 
     def uncertain(self, signals: Array) -> Array:
         """Return ``shape`` φ for an answer of [x; u]: how far the fit's error acts on it."""
-        plant = self._plant
-        phi = self._filtered(plant.entries, signals) * plant.sizes[plant.signal, None]
-        flat = phi.transpose(1, 0, 2).reshape(len(plant.signal), -1)
-        product = plant.shape @ flat.real + 1j * (plant.shape @ flat.imag)
-        return product.reshape(-1, len(phi), phi.shape[2]).transpose(1, 0, 2)
+        return self._shape @ signals
+
+    @cached_property
+    def _shape(self) -> Array:
+        return self._rows(self._plant.shape, self._plant.entries)
 
     def xi(self, signals: Array) -> Array:
         """Return ξ for an answer of [x; u]."""
-        return self._filtered(self._xi, signals)
-
-    def _filtered(self, entries: list[Entry], signals: Array) -> Array:
-        return (
-            filters(entries, self.angles)[:, :, None] * signals[:, [entry[0] for entry in entries]]
-        )
+        read = signals[:, [entry[0] for entry in self._xi]]
+        return filters(self._xi, self.angles)[:, :, None] * read
 
     def _rows(self, coefficients: Array, entries: list[Entry]) -> Array:
         """Return rows on these entries as rows on [x; u]."""
         sizes = self._plant.sizes
-        signal = [entry[0] for entry in entries]
-        by_signal = coefficients.T[:, :, None] * (np.eye(len(sizes)) * sizes)[signal][:, None]
-        rows = filters(entries, self.angles) @ by_signal.reshape(len(entries), -1)
+        signal = np.array([entry[0] for entry in entries])
+        # Signals are read through the same few filters, so each filter is worked out once.
+        kinds = {kind: place for place, kind in enumerate({e[1:]: None for e in entries})}
+        weights = np.zeros((len(kinds), len(coefficients), len(sizes)))
+        weights[[kinds[e[1:]] for e in entries], :, signal] = (coefficients * sizes[signal]).T
+        rows = filters([(0, *kind) for kind in kinds], self.angles) @ weights.reshape(len(kinds), -1)
         return rows.reshape(len(rows), len(coefficients), len(sizes))
 
 

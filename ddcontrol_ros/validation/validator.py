@@ -55,12 +55,14 @@ class Background:
         stride: How many of that log's samples make one of the data's.
         input_errors: How differently the inputs may act at other poses. The plant set is widened to
             hold all of those plants.
+        growing: Whether the samples are growing quickly, so that a costly retry can wait.
     """
 
     poses: Sequence[Pose] | None = None
     faster: Validator | None = None
     stride: int = 1
     input_errors: InputErrors | None = None
+    growing: bool = False
 
 
 class Validator:

@@ -43,8 +43,8 @@ _RELOADED = "the payload has changed"
 _ROOM_FOR_POSES = 8.0
 _WANDERED = 10.0  # s: the wander's onset and its longest period. Unseen friction gets twice that
 # Of the last solve's samples: the new ones that are worth another. They move its estimate by about
-# a third of a standard error, and by a sixth.
-_NEWS = 0.12
+# half a standard error, and by a sixth.
+_NEWS = 0.25
 _NEWS_WITHOUT_A_GAIN = 0.03
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
@@ -265,9 +265,11 @@ class Learner:
             if not (requested or newest or self._worth_solving):
                 self._refresh()
                 return False
-            self._solved_at = self._window.total
-            step = self._robot.sample_time
-            result = self._solver.solve(data, self.settings, step, motion.background)
+            fresh, self._solved_at = self._window.total - self._solved_at, self._window.total
+            growing = not requested and _NEWS * data.samples < fresh
+            growing &= self._window.total < self.settings.synthesis_window
+            background = replace(motion.background, growing=growing)
+            result = self._solver.solve(data, self.settings, self._robot.sample_time, background)
             sound = self.gain if self._robot.certified else None
             if newest and not (as_good(sound, result) if sound else result.certified):
                 return False
