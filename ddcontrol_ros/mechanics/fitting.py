@@ -15,6 +15,7 @@ from .friction import LIKELY, OVERLAP
 from .inverse_dynamics import InverseDynamics, product_places
 from .kinematics import MotionRows
 
+_PRUNED = 1e8  # the precision of a term that is dropped: it is under 10⁻⁴ of the input
 _ROUNDS = 12  # of MacKay's updates, after which the predictions move by under 1 % of the residual
 SLIDING_ROW = 0.3  # the share of a row for which its joint may stick; more shows in the residual
 _LEAST_ROWS = 20  # beyond one for each linear term
@@ -67,19 +68,22 @@ def _relevance_fit(
     precisions = np.full(len(sizes), 100.0)
     precisions[:linear] = precisions[-1] = 0.1
     variance = 0.01
+    coefficients, determined = np.zeros((2, len(sizes)))
     for _ in range(_ROUNDS):
-        covariance = np.linalg.inv(gram / (OVERLAP * variance) + np.diag(precisions))
-        coefficients = covariance @ products / (OVERLAP * variance)
-        determined = (1 - precisions * covariance.diagonal()).clip(1e-12, 1)
-        precisions = (determined / (coefficients**2 + 1e-30)).clip(1e-4, 1e12)
+        kept = np.flatnonzero(precisions < _PRUNED)
+        information = gram[np.ix_(kept, kept)] / (OVERLAP * variance) + np.diag(precisions[kept])
+        covariance = np.linalg.inv(information)
+        coefficients[:] = determined[:] = 0.0
+        coefficients[kept] = own = covariance @ products[kept] / (OVERLAP * variance)
+        determined[kept] = (1 - precisions[kept] * covariance.diagonal()).clip(1e-12, 1)
+        precisions[kept] = (determined[kept] / (own**2 + 1e-30)).clip(min=1e-4)
         precisions[0] = 1e-4
         squares = np.sum((target - terms @ coefficients) ** 2)
         freedom = max(len(target) - OVERLAP * determined.sum(), 0.1 * len(target))
         variance = max(squares / freedom, 1e-10)
     # Wald's test, since similar terms share an effect and none need be significant alone.
-    wald = coefficients[tested] @ np.linalg.solve(
-        covariance[np.ix_(tested, tested)], coefficients[tested]
-    )
+    among = np.isin(kept, tested)
+    wald = own[among] @ np.linalg.solve(covariance[np.ix_(among, among)], own[among])
     significant = bool(wald > LIKELY**2 * max(1.0, determined[tested].sum()))
     coefficients = coefficients * scale / sizes
     coefficients[0] += mean

@@ -285,7 +285,9 @@ class Response:
         kinds = {kind: place for place, kind in enumerate({e[1:]: None for e in entries})}
         weights = np.zeros((len(kinds), len(coefficients), len(sizes)))
         weights[[kinds[e[1:]] for e in entries], :, signal] = (coefficients * sizes[signal]).T
-        rows = filters([(0, *kind) for kind in kinds], self.angles) @ weights.reshape(len(kinds), -1)
+        rows = filters([(0, *kind) for kind in kinds], self.angles) @ weights.reshape(
+            len(kinds), -1
+        )
         return rows.reshape(len(rows), len(coefficients), len(sizes))
 
 
