@@ -52,6 +52,7 @@ class RobotStatus:
     falls: int = 0
     excited: bool = True
     certified: bool = False
+    passive: bool = False
 
     @classmethod
     def from_dict(cls, status: dict[str, Any], n: int, declared: float) -> RobotStatus:
@@ -62,6 +63,7 @@ class RobotStatus:
             status["counters"]["falls"],
             bool(status["excitation"]),
             bool(status["certified"]),
+            status.get("mode") == "passive",
         )
 
 

@@ -290,7 +290,7 @@ class Learner:
         return spoilt or not self._robot.certified
 
     def _design(self, window: Data, motion: MotionLearner) -> Result:
-        frozen = not (self._robot.excited or self.settings.passive)
+        frozen = not (self._robot.excited or self._robot.passive)
         faded = self._schedule.level == 0 or bool(frozen and self.gain)
         estimated = self.settings.noise_type == "estimated"
         first = motion.first
