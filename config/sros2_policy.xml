@@ -25,6 +25,8 @@
             <topic>/effort/commands/_controller</topic> <!-- ROBOT -->
             <topic>samples</topic>
             <topic>status</topic>
+            <topic>telemetry</topic>
+            <topic>~/transition_event</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -108,6 +110,7 @@
             <topic>design</topic>
             <topic>gain</topic>
             <topic>status</topic>
+            <topic>telemetry</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
           </topics>

@@ -52,7 +52,8 @@ def export(
         str,
         typer.Option(
             help="yaml: a config that runs the gain frozen. c: a C99 header. "
-            "For a PID also ros2_control, gazebo, arduino, wpilib and simple-pid.",
+            "For a PID also ros2_control, gazebo, arduino, wpilib and simple-pid. "
+            "plotjuggler: a layout for the telemetry, which needs no gain.",
             metavar="FORMAT",
         ),
     ] = "yaml",
@@ -61,12 +62,12 @@ def export(
     ] = "ddcontrol",
 ) -> None:
     """Write a gain as a config for the controller alone, a C header, or another library's PID."""
-    from ..export import c_header
-    from ..export.pid import TARGETS, pid_text
+    from ..export.pid import TARGETS
 
     to = to.lower()
-    if to not in ("yaml", "c", *TARGETS):
-        raise InputError(f"--to must be yaml or c, or one of {', '.join(TARGETS)}; got {to!r:.40}")
+    if to not in ("yaml", "c", *TARGETS, "plotjuggler"):
+        others = ", ".join((*TARGETS, "plotjuggler"))
+        raise InputError(f"--to must be yaml or c, or one of {others}; got {to!r:.40}")
     try:
         if out and out.exists() and any(out.samefile(path) for path in (config, design) if path):
             raise InputError(f"--out would overwrite {out}, which the export is made from")
@@ -77,20 +78,35 @@ def export(
             config = None
         if design and entry:
             raise InputError("give --entry or --design, not both")
-        if config:
-            chosen, settings = _with_config(config, namespace, design, entry, to)
+        if to == "plotjuggler":
+            text = _layout(config, namespace)
+        elif config:
+            text = _gain_text(*_with_config(config, namespace, design, entry, to), to, prefix)
         else:
-            chosen, settings = _without_config(design, to)
-        if to in TARGETS:
-            text = pid_text(chosen, to, settings)
-        else:
-            text = c_header(settings, prefix) if to == "c" else _FROZEN_HEAD + settings.to_yaml()
+            text = _gain_text(*_without_config(design, to), to, prefix)
         if out:
             out.write_text(text, encoding="utf-8")
         else:
             typer.echo(text, nl=False)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
+def _gain_text(design: Design, settings: Settings, to: str, prefix: str) -> str:
+    from ..export import c_header
+    from ..export.pid import TARGETS, pid_text
+
+    if to in TARGETS:
+        return pid_text(design, to, settings)
+    return c_header(settings, prefix) if to == "c" else _FROZEN_HEAD + settings.to_yaml()
+
+
+def _layout(config: Path | None, namespace: str) -> str:
+    from ..export.plotjuggler import layout
+
+    if config is None:
+        raise InputError("a layout is made from the robot's parameter file: give its CONFIG")
+    return layout(*settings_in(config, namespace))
 
 
 def _without_config(path: Path | None, to: str) -> tuple[Design, Settings]:

@@ -13,6 +13,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.lifecycle import Lifecycle
 from ddcontrol_ros.nodes.output_stage import OutputStage
 from ddcontrol_ros.nodes.process import priority
 from ddcontrol_ros.nodes.process.design_worker import DesignWorker
@@ -22,6 +23,7 @@ from ddcontrol_ros.nodes.process.ownership import CLAIM_PERIOD
 from ddcontrol_ros.nodes.references import ReferenceTopics
 from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
 from ddcontrol_ros.nodes.sensors import SensorTopics
+from ddcontrol_ros.nodes.telemetry import TelemetryTopic
 from ddcontrol_ros.nodes.topics import unheard
 from ddcontrol_ros.runtime import Controller, Level
 from ddcontrol_ros.runtime.controller.backlog import Backlog, Reading
@@ -43,7 +45,7 @@ _FILTER_SHARE = 0.4
 _CHORE_PARTS = 10  # chores take one part in this many of a sample time, so no state waits long
 
 
-class ControllerNode(RuntimeNode):
+class ControllerNode(RuntimeNode, Lifecycle):
     """Runs a `Controller`.
 
     Chores (checking a design, status, diagnostics, the graph) have no ROS timers, which would fire
@@ -71,6 +73,7 @@ class ControllerNode(RuntimeNode):
         self._due = {chore: Timer(period) for chore, period in _PERIODS.items()}
         self._started = time.monotonic()
         self._revision = -1
+        self._telemetry = TelemetryTopic(self, self._controller)
         self._status: Any = None  # its publisher, once the node has joined the graph
         self._patience = min(_IDLE, settings.timeout / 2, (settings.watchdog_timeout or 1) / 4)
 
@@ -110,6 +113,12 @@ class ControllerNode(RuntimeNode):
             self._sensors.hear(inputs=True)  # only now, so that none of our commands is heard
             self._sensors.listeners.search()
 
+    def set_active(self, on: bool) -> None:
+        self._recover()
+        self._controller.set_active(on)
+        self._send_safe(None if on else self._controller.stop())
+        self._publish_status()
+
     def _join(self) -> None:
         """Offer the topics and services, once this is known to be the robot's only controller."""
         if self._output and not (self.settings.passive or self._output.try_to_open()):
@@ -122,6 +131,8 @@ class ControllerNode(RuntimeNode):
         self.create_subscription(String, "advice", self._on_advice, qos.LATCHED)
         if topic := self._controller.topic:
             self.create_subscription(String, topic, self._on_description, qos.LATCHED)
+        if self.settings.managed:
+            self.offer_lifecycle()
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_service(SetBool, "freeze", self._on_freeze)
         self.create_service(Trigger, "rollback", self._on_rollback)
@@ -158,6 +169,7 @@ class ControllerNode(RuntimeNode):
         self.time.beat()
         late = self._backlog.answered(arrival * 1e-9, sent * 1e-9, not self.time.simulated)
         self._controller.settle(late=late)
+        self._telemetry.show(u)
         if self.lean.behind or (not self.time.simulated and self._backlog.overran(time.time())):
             output.beat(self._controller.safe_input)
         else:
@@ -201,6 +213,7 @@ class ControllerNode(RuntimeNode):
     def _send_safe(self, u: Array | None) -> None:
         if self._output:
             self._output.send(u, safe=True)
+            self._telemetry.show(u)
             self._output.beat(self._controller.safe_input)
 
     def _do_chores(self) -> None:

@@ -20,7 +20,8 @@ def limits_in_force(settings: Settings, safe_constants: Sequence[Constant] = ())
     """
     if settings.passive:
         return "The controller is passive: it sends no commands."
-    lines = [f"Limits in force (enabled: {str(settings.enabled).lower()}):"]
+    start = "once activated" if settings.managed else f"enabled: {str(settings.enabled).lower()}"
+    lines = [f"Limits in force ({start}):"]
     low, high, rate, safe = (
         settings.vector(name) for name in ("input_min", "input_max", "input_rate", "safe_input")
     )

@@ -35,7 +35,7 @@ __all__ = [
 
 _MOST_NAMES = 300  # twice all of ours and the simulator's; explaining an unknown one takes 3 ms
 # Left blank, these would take defaults that let the robot do more than the file seems to say.
-_SWITCHES = ("enabled", "passive", "frozen")
+_SWITCHES = ("enabled", "managed", "passive", "frozen")
 _LIMITS = ("input_min", "input_max", "input_rate", "state_min", "state_max", "safe_input")
 
 

@@ -67,6 +67,9 @@ class Table:
         False, "Send no command: something else drives, and the nodes only learn and advise. "
         "It can be set on the running `controller`, which then takes over without a bump.")
     enabled: bool = _row(True, "Whether the controller starts on. The `enable` service switches.")
+    managed: bool = _row(
+        False, "The node `controller` offers the standard lifecycle services, and sends nothing "
+        "before it is first activated. Activating takes the place of `enabled`.")
     frozen: bool = _row(
         False, "Start with the gain held and no excitation. The `freeze` service switches.")
     use_sim_time: bool = _row(False, "Follow /clock, as any ROS node does.")

@@ -24,6 +24,7 @@ _OF_A_DESIGN = ("initial_design", "initial_gain", "lags", "delay", "integral")
 _FIXED = {
     "passive": False,
     "enabled": True,
+    "managed": False,
     "frozen": False,
     "excitation.floor": 0.0,
     "synthesis.accept": "certified",

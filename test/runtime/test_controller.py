@@ -159,3 +159,12 @@ def test_excitation_shrinks_near_a_limit_and_stops_when_frozen(kit):
     desk.controller.freeze(False)
     desk.controller.update(desk.controller.settings.updated({"excitation.amplitude": [0.1]}))
     assert 0.07 < np.abs(desk.feed([0, 0], 100)).max() <= 0.1
+
+
+def test_a_managed_controller_holds_no_position_before_it_is_activated(kit):
+    signals = {"states": ["/s:position[a]", "/s:velocity[a]"], "inputs": ["/u:position[a]"]}
+    desk = kit.Desk(signals | {"managed": True, "safe_input": "hold"})
+    assert not len(desk.feed([0.3, 0], 5)) and desk.controller.stop() is None
+    desk.controller.set_active(True)
+    desk.controller.set_active(False)
+    assert desk.feed([0.3, 0]) == [0.3]

@@ -218,3 +218,11 @@ def test_a_controller_that_has_stopped_goes_passive_without_a_command(mode):
     loop.retune({"passive": False})
     assert np.abs(trace(loop, 2)[1]).max() < 0.01
     assert loop.controller.mode == ("disabled" if mode == "disabled" else "exploring")
+
+
+def test_a_managed_controller_takes_over_only_while_it_is_active():
+    loop, _ = listening(PLAIN | {"managed": True})
+    loop.retune({"passive": False})
+    assert SAFE not in trace(loop, 0.5)[0] and not loop.controller.driving
+    loop.controller.set_active(True)
+    assert np.abs(trace(loop, 1)[1]).max() < 0.01 and loop.controller.driving

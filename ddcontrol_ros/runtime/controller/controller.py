@@ -20,7 +20,7 @@ from ..protocol.law import Law
 from ..protocol.messages import LearnerRequest
 from ..supervisor.ledger import Standing
 from ..supervisor.modes import Event, Mode, Report
-from . import status
+from . import status, telemetry
 from .cycle import Cycle
 from .parts import Parts
 
@@ -63,7 +63,8 @@ class Controller:
         self._most_held_back = settings.samples_in(_HELD_BACK, 15 * settings.block)
         if reader:
             parts.supervisor.admission.reader = reader
-        self._cycle.report(None if settings.enabled else Report(Event.DISABLE))
+        self._active = not settings.managed
+        self._cycle.report(None if settings.enabled and self._active else Report(Event.DISABLE))
 
     def sense(
         self,
@@ -284,16 +285,30 @@ class Controller:
         Returns:
             Whether it was done, and a sentence for the user.
         """
-        parts = self._parts
         if self._settings.passive:
             return False, "the controller is passive, and sends no commands"
+        if on and not self._active:
+            return False, "the controller is managed, and is not active: activate it"
+        return self._switch(on)
+
+    def set_active(self, on: bool) -> None:
+        """Do `enable` for a lifecycle manager, also while passive. Only an active one is enabled.
+
+        Args:
+            on: True on activating. After False, send what `stop` returns.
+        """
+        self._active = on
+        self._switch(on)
+
+    def _switch(self, on: bool) -> tuple[bool, str]:
+        parts = self._parts
         self._cycle.settle()
         if on:
             parts.safe.allow()
             parts.sensing.forget()
             parts.tracking.clear_way()
         self._cycle.report(Report(Event.ENABLE if on else Event.DISABLE))
-        if not self.driving:
+        if not (self.driving or self.listening):
             self.stop()
         sending = "nothing" if parts.safe_input is None else "safe_input"
         return True, "enabled" if on else f"disabled: sending {sending}"
@@ -408,6 +423,26 @@ class Controller:
     def status(self) -> dict[str, Any]:
         """Return the content of the `status` topic: strict JSON values."""
         return status.status(self._parts, self._cycle)
+
+    @property
+    def telemetry_names(self) -> list[str]:
+        """``KIND/SIGNAL``, for each entry of `telemetry`."""
+        return telemetry.names(self._settings)
+
+    def telemetry(self, u: Array) -> Array:
+        """Return the content of the `telemetry` topic. Call it after `settle`.
+
+        Args:
+            u: The latest command, the very array that `sense`, `tick` or `stop` returned.
+
+        Returns:
+            (3n + 4m,), in the order of `telemetry_names` and in the signals' units.
+        """
+        tracking = self._parts.tracking
+        terms = tracking.feedback.terms
+        if terms is None or terms.command is not u:
+            terms = telemetry.Terms(u, u, np.zeros(len(u)))
+        return telemetry.values(self._cycle.x, tracking.reference.setpoint, terms)
 
     def health(self) -> Health:
         """Return the level, message and figures for the diagnostics."""

@@ -15,6 +15,7 @@ from .augmented_state import AugmentedState
 from .friction import FrictionCompensation
 from .limits import Limits
 from .state_box import Box
+from .telemetry import Terms
 
 
 class Blend:
@@ -88,6 +89,8 @@ class FeedbackLaw:
         """The excitation in the next command, or in the latest until `advance`."""
         self.asked = self._nothing
         """The law's latest command, without the blend, the excitation and the limits."""
+        self.terms: Terms | None = None
+        """Of the latest command, unless that was `safe_input`."""
         self.switch(law, blend=False)
 
     def command(self, x: Array, inside: bool) -> Array:
@@ -104,7 +107,11 @@ class FeedbackLaw:
             self._blend.bridge(self.limits.last - u)
             self.calm()
             inside = False  # the safety filter would plan without the blend
-        return self.limits.apply(xi, u + self._offset, self.dither, inside, law)
+        unlimited = u + self._offset
+        u = self.limits.apply(xi, unlimited, self.dither, inside, law)
+        push = self._friction.push if self._friction else None
+        self.terms = Terms(u, unlimited, self.dither, law, push)
+        return u
 
     def observe(self, x: Array) -> Array:
         """Set and return `xi`, without a command."""

@@ -32,6 +32,7 @@ class FrictionCompensation:
         stiffness: m × n, from x − setpoint to the pull; None if that is the whole feedback.
         threshold: For each input, the pull up to which nothing is added.
         slope: Of the compensation against the pull beyond that.
+        push: The part for the reference's way, or None while that rests.
     """
 
     def __init__(self, gain: Gain, share: float) -> None:
@@ -52,15 +53,15 @@ class FrictionCompensation:
             self.stiffness = own * on_states.sum(axis=1)
         self._law: Law | None = None
         self._most = self._shares.sum(axis=1)
-        self._push: Array | None = None
+        self.push: Array | None = None
 
     def aim(self, law: Law) -> None:
         """Work out ahead all that depends on ``law`` alone."""
         self._most = self._shares.sum(axis=1)
-        self._push = None
+        self.push = None
         if law.sliding is not None:
             self._most = self._most - self._shares.dot(np.abs(law.sliding))
-            self._push = self._friction.dot(law.sliding)
+            self.push = self._friction.dot(law.sliding)
         self._law = law
 
     def __call__(self, law: Law, x: Array, u: Array) -> Array:
@@ -70,4 +71,4 @@ class FrictionCompensation:
         pull = u - law.holding if self.stiffness is None else self.stiffness.dot(x - law.setpoint)
         size = np.maximum((np.abs(pull) - self.threshold) * self.slope, 0.0)
         extra = np.copysign(np.minimum(size, self._most), pull)
-        return extra if self._push is None else extra + self._push
+        return extra if self.push is None else extra + self.push

@@ -21,7 +21,7 @@ class SafeInput:
 
     Attributes:
         value: The command, or None while nothing may be sent: a guess before the first `enable`,
-            and ``hold`` before a position is known.
+            ``hold`` before a position is known, and any before a managed controller is activated.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -35,11 +35,13 @@ class SafeInput:
         self._age = np.zeros(settings.m)  # samples since each command last changed
         self._sag = np.full(settings.m, np.inf)  # the most that this change can move the robot
         self.value: Array | None = None
-        if settings.enabled or settings.safe_input:
+        self._allowed = False
+        if (settings.enabled or settings.safe_input) and not settings.managed:
             self.allow()
 
     def allow(self) -> None:
         """Note that a person has switched the controller on."""
+        self._allowed = True
         if not self._holds:
             self.value = self._settings.vector("safe_input")
 
@@ -55,7 +57,7 @@ class SafeInput:
         moves only once the robot has come to rest elsewhere, and by that same distance. What the
         robot does just after a change of the command is its sag, and is not followed.
         """
-        if not self._holds or self._positions is None:
+        if not (self._holds and self._allowed) or self._positions is None:
             return
         pose = x[self._positions]
         if self.value is None:

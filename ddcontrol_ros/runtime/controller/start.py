@@ -10,6 +10,7 @@ from ..protocol.health import Journal
 from ..protocol.law import Gain
 from ..supervisor import Supervisor
 from ..supervisor.modes import Event, Report
+from .telemetry import Terms
 from .tracking import Tracking
 
 
@@ -63,9 +64,10 @@ class Start:
     def command(self, x: Array) -> Array:
         """Return the pulse, within the limits."""
         feedback = self._tracking.feedback
-        return feedback.limits.apply(
-            feedback.observe(x), self._cold.command, 0 * feedback.dither, False
-        )
+        cold = self._cold
+        u = feedback.limits.apply(feedback.observe(x), cold.command, 0 * feedback.dither, False)
+        feedback.terms = Terms(u, cold.command, cold.pulse)
+        return u
 
     def watch(self, x: Array) -> None:
         """Stop a robot that its first law does not hold."""

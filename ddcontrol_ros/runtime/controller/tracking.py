@@ -178,7 +178,7 @@ class Tracking:
 
     def rest(self, u: Array | None) -> None:
         """Note that the law does not drive, and that the robot holds ``u``, if anything."""
-        self._trim = None
+        self._trim = self.feedback.terms = None
         if self.reference.active:
             self.reference.halt()
         if u is not None:

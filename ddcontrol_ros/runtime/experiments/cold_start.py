@@ -140,6 +140,11 @@ class ColdStart:
         )
 
     @property
+    def pulse(self) -> Array:
+        """The part of `command` that is not the steady input."""
+        return self.command - self._centre
+
+    @property
     def _length(self) -> int:
         return round(self._shortest * _LONGER**self._rounds)
 
