@@ -89,7 +89,7 @@ class OutputStage:
     def problems(self) -> tuple[list[str], list[str]]:
         """The errors and the warnings that stand."""
         errors, warnings = self._commands.problems()
-        if self._watchdog and not self._watchdog.ready:
+        if self._watchdog and self._watchdog.deaths and not self._watchdog.ready:
             errors.append("the watchdog has died, and is being started again")
         return errors, warnings
 

@@ -63,6 +63,7 @@ def test_a_running_controller_takes_over_and_hands_back(puppet, probe):
     assert probe.set_parameters("controller", {"passive": True}).successful
     probe.until(lambda: sample(False) or publishers() == 1, "the topic to be left")
     assert heard().count(SAFE) == 1 and puppet.last == SAFE
+    assert "[ERROR]" not in puppet.processes.output("controller")
 
 
 def test_a_takeover_that_cannot_be_is_refused(puppet, probe):
