@@ -17,6 +17,7 @@ from .dissipativity import dissipativity
 from .export import export
 from .history import history
 from .init import init
+from .report import report
 from .run import run
 from .summary import say
 from .tune import tune
@@ -30,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = (demo, design, check, dissipativity, init, tune, run, watch, history, export)
+_COMMANDS = (demo, design, check, dissipativity, init, tune, run, watch, history, report, export)
 _CONTROLS = (enable, disable, freeze, unfreeze, rollback, set_parameter, setpoint)
 for command in (*_COMMANDS, *_CONTROLS):
     # typer 0.9, which Jazzy installs, finds no option in an annotation that is still a string.

@@ -104,7 +104,7 @@ def design(
     from .pid import audited, law_of, typed_gains, with_audit
     from .remedies import Task, remedies
 
-    _check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
+    check_outputs([path for path in (out, report) if path], [*logs, *filter(None, [config])])
     settings = _settings(config)
     given = settings.to_dict() if settings else {}
     texts = {"q": q, "r": r, "c": c, "d": d, "e": e, "pattern": pattern}
@@ -267,7 +267,7 @@ def _settings(config: Path | None) -> Any:
     return Settings.from_file(config)
 
 
-def _check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
     """Refuse at once what would fail after all the work, or destroy its input."""
     parts = ("*.db3", "*.mcap", "metadata.yaml")
     read = [*inputs, *(file for bag in inputs for part in parts for file in bag.glob(part))]

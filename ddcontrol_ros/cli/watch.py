@@ -55,6 +55,7 @@ def watch(
             watcher.until(lambda: stop or scene.parameters, timeout=_DISCOVERY)
         while not stop:
             watcher.spin(_PAGE)
+            scene.margins.read(scene.status, patience=_DISCOVERY)
             console.print(draw(scene, console, keys=False))
             if once:
                 raise typer.Exit(0 if scene.status or scene.reports else 1)

@@ -8,6 +8,7 @@ import pytest
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.export import c_header
+from ddcontrol_ros.mechanics.findings import Findings
 from ddcontrol_ros.runtime import Controller, Learner
 from ddcontrol_ros.runtime.controller.gain_log import frozen_settings, read_history
 from ddcontrol_ros.runtime.protocol.designs import read_design
@@ -189,3 +190,16 @@ def test_a_first_law_that_swings_in_one_joint_is_cut_there_before_the_arm_is_dro
         ledger.enter(ledger.softer(1), proven=True)
         assert pytest.approx(ledger.plain.K * [[1], [share]]) == ledger.latest.K
     assert ledger.softer(1) is None and ledger.softer(0) is not None
+
+
+@pytest.mark.slow
+def test_the_runs_report_shows_the_rigid_body_without_its_urdf(learned, ddcontrol, tmp_path):
+    loop, folder = learned
+    loop.collector.save()
+    changes = {"storage.directory": str(folder), "robot_description": "gone.urdf"}
+    config, out = tmp_path / "arm.yaml", tmp_path / "report.html"
+    config.write_text(loop.settings.updated(changes).to_yaml())
+    assert ddcontrol("report", config, "--out", out).status == 0
+    section = out.read_text(encoding="utf-8").split('id="arm"')[1].split("</section>")[0]
+    rows = Findings(**loop.controller.law.gain.design.notes["arm"]).table()
+    assert len(rows) == 3 and all(cell in section for row in rows[1:] for cell in row[1:])

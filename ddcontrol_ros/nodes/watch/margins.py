@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import json
 import threading
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ddcontrol_ros.certificate import Design
+from ddcontrol_ros.certificate.document_json import MAX_BYTES
+from ddcontrol_ros.certificate.figures import duration, loop_texts
 from ddcontrol_ros.errors import InputError
 
 _KEPT = 20  # documents, so that the gain after a rollback is still known
@@ -29,11 +33,22 @@ class MarginWatch:
             self._documents.pop(version, None)
             self._documents[version] = document
             for old in list(self._documents)[:-_KEPT]:
-                if self._documents[old] is not self._found[0]:
+                if old and self._documents[old] is not self._found[0]:
                     del self._documents[old]
 
+    def take_initial(self, text: str) -> None:
+        """Take the parameter `initial_design`, which runs as version 0 and is on no topic."""
+        with suppress(OSError, ValueError, RuntimeError):  # Its file may be on another machine.
+            if not text.lstrip().startswith("{"):
+                path = Path(text.strip()).expanduser()
+                if not (path.is_file() and path.stat().st_size <= MAX_BYTES):
+                    return
+                text = path.read_text(encoding="utf-8")
+            if isinstance(document := json.loads(text), dict):
+                self.take_design(document | {"version": 0})
+
     def read(self, status: dict[str, Any], patience: float = 0.1) -> tuple[str, list[str]]:
-        """Return a line on the margins of the gain in force, and their warnings.
+        """Return lines on the gain in force, guaranteed and of the likeliest plant, and warnings.
 
         Both are empty while no certified gain with a known document runs, and until a thread
         has worked them out.
@@ -59,13 +74,22 @@ class MarginWatch:
             design = Design.from_json(json.dumps(document))
             margins = design.routine_margins
         except (InputError, RecursionError):
-            margins = None
-        if margins is None:
             self._found = document, "", []
             return
-        text = margins.describe(design.sample_time)
-        line = f"gain {text['gain']}   phase {text['phase']}   delay {text['delay']}"
-        self._found = document, line, margins.warnings
+        lines, loop = [], design.loop
+        if margins:
+            text = margins.describe(design.sample_time)
+            lines.append(
+                f"margins    gain {text['gain']}  phase {text['phase']}  delay {text['delay']}"
+            )
+        if loop and loop.stable:
+            text = loop_texts(loop, design.sample_time)
+            settles = duration(loop.settling_time / (design.sample_time or 1.0), design.sample_time)
+            lines.append(
+                f"likeliest  gain {text['gain']}  phase {text['phase']}  peak {text['peak']}  "
+                f"settles in {settles}"
+            )
+        self._found = document, "\n".join(lines), margins.warnings if margins else []
 
 
 def _same_gain(first: Any, second: Any) -> bool:

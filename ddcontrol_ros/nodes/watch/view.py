@@ -62,7 +62,7 @@ def _headline(scene: Scene) -> RenderableType:
         if count or name in _COUNTERS[:2]:
             counts.append(f"{count:,.0f}", "yellow" if count and name != "commands" else "")
             counts.append(f" {name.removesuffix('s') if count == 1 else name}   ", "dim")
-    margins = [Text(f"margins: {text}") for text in scene.margins.read(status)[:1] if text]
+    margins = [Text(text) for text in scene.margins.read(status)[0].splitlines()]
     return _panel(Group(line, *margins, counts), scene.namespace, colour)
 
 

@@ -20,7 +20,7 @@ class Watcher(Client):
     def __init__(self, namespace: str) -> None:
         super().__init__(namespace, "watch")
         self.scene = Scene(self.namespace)
-        self._named: object = None  # the signals for which the scene has names
+        self._named: object = None  # the run whose parameters the scene has
         self._asked = 0.0
         self._names = self.service(GetParameters, "controller/get_parameters")
         self._stop_wanted = False
@@ -69,16 +69,19 @@ class Watcher(Client):
     def _on_status(self, message: String) -> None:
         super()._on_status(message)
         self.scene.take_status(self.status)
-        due = self._named != self.status.get("signals") and time.monotonic() > self._asked + 2
+        due = self._named != self.status.get("run") and time.monotonic() > self._asked + 2
         if due and self._names.service_is_ready():
             self._asked = time.monotonic()
-            request = GetParameters.Request(names=list(_NAMES))
+            request = GetParameters.Request(names=[*_NAMES, "initial_design"])
             self._names.call_async(request).add_done_callback(self._on_names)
 
     def _on_names(self, future: Any) -> None:
-        values = (list(value.string_array_value) for value in future.result().values)
-        self.scene.parameters = dict(zip(_NAMES, values, strict=False))
-        self._named = self.status.get("signals")
+        values = future.result().values
+        names = (list(value.string_array_value) for value in values)
+        self.scene.parameters = dict(zip(_NAMES, names, strict=False))
+        for value in values[len(_NAMES) :]:
+            self.scene.margins.take_initial(value.string_value)
+        self._named = self.status.get("run")
 
     def _on_design(self, message: String) -> None:
         super()._on_design(message)
