@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Float64MultiArray
 
-from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.topics import Listeners, ReliableTopic, message_type
 from ddcontrol_ros.nodes.wire.decoder import Decoder
@@ -87,21 +86,9 @@ class ReferenceTopics:
         self._offer("trajectory", "trajectory", self._follow, message)
 
     def _follow(self, message: Any) -> None:
-        names = list(message.joint_names)
-        points = message.points
-        times = np.array([_seconds(point.time_from_start) for point in points])
-        positions = _rows(points, "positions", len(names))
-        if positions is None and points:
-            raise InputError("its points have no positions")
-        stamp = _seconds(message.header.stamp)
-        self._controller.follow(
-            names,
-            times,
-            np.empty((0, len(names))) if positions is None else positions,
-            _rows(points, "velocities", len(names)),
-            _rows(points, "accelerations", len(names)),
-            stamp - self._node.get_clock().now().nanoseconds * 1e-9 if stamp else 0.0,
-        )
+        *fields, effort = points_of(message)
+        start = start_of(seconds(message.header.stamp), self._node)
+        self._controller.follow(*fields, start, effort)
 
     def _offer(self, topic: str, what: str, take: Callable[..., None], *arguments: Any) -> None:
         try:
@@ -115,16 +102,20 @@ class ReferenceTopics:
             self._mended.add(topic)
 
 
-def _seconds(time: Any) -> float:
+def points_of(message: Any) -> tuple[Any, ...]:
+    """Return a `JointTrajectory` as the arguments of `Trajectory`."""
+    points = message.points
+    fields = ("positions", "velocities", "accelerations", "effort")
+    times = [seconds(point.time_from_start) for point in points]
+    rows = [[getattr(point, field) for point in points] for field in fields]
+    return list(message.joint_names), times, *rows
+
+
+def start_of(stamp: float, node: Any) -> float:
+    """Return the seconds from now to a stamp on the node's clock. One of zero means now."""
+    return stamp - node.get_clock().now().nanoseconds * 1e-9 if stamp else 0.0
+
+
+def seconds(time: Any) -> float:
+    """Return a `Time` or a `Duration` as a number."""
     return float(time.sec + time.nanosec * 1e-9)
-
-
-def _rows(points: Any, field: str, joints: int) -> Array | None:
-    """Return one field of all points, a row for each; None unless every point gives it."""
-    rows = [getattr(point, field) for point in points]
-    for place, row in enumerate(rows):
-        if len(row) not in (0, joints):
-            raise InputError(f"point {place} has {len(row)} {field} for {joints} joint names")
-    if field == "positions" and any(rows) and not all(rows):
-        raise InputError("some of its points have no positions")
-    return np.array(rows, dtype=float) if rows and all(rows) else None

@@ -17,7 +17,7 @@ MAX_INPUTS = 250
 MAX_WINDOW = 10_000_000
 MAX_WINDOW_VALUES = 250_000_000
 
-_GROUPS = ("excitation", "objective", "noise", "synthesis", "supervisor", "storage")
+_GROUPS = ("excitation", "objective", "noise", "synthesis", "supervisor", "constraints", "storage")
 _LIVE_ON = {
     "excitation": "controller",
     "objective": "synthesis",
@@ -245,6 +245,15 @@ class Table:
     supervisor_rate_tolerance: float = _row(
         0.1, "The share by which a steady rate of the states may differ from `sample_time` and "
         "still be learned at. 0 learns only at the declared rate.", 0, 0.25)
+
+    constraints_trajectory: float = _row(
+        0.0, "How far a joint may be from its trajectory, in rad or m, before a goal is aborted. "
+        "Each of these is the default for a goal that states none, and 0 sets no bound.", 0)
+    constraints_goal: float = _row(0.0, "How near to its last point each joint must come.", 0)
+    constraints_stopped_velocity_tolerance: float = _row(
+        0.01, "How slow each joint must be there, in rad/s or m/s.", 0)
+    constraints_goal_time: float = _row(
+        0.0, "Seconds after the last point, by which those two must hold.", 0)
 
     storage_directory: str = _row(
         "", "Folder for checkpoints and the history. Default: one for this robot under "

@@ -14,6 +14,7 @@ from ..arrays import Array
 _POSITION = re.compile(r"(?<![a-z])(positions?|pos|angle|q)(?![a-z])", re.IGNORECASE)
 _VELOCITY = re.compile(r"(?<![a-z])(velocity|velocities|vel|speed|dq|qd)(?![a-z])", re.IGNORECASE)
 _SPEED = re.compile(rf"{_VELOCITY.pattern}|twist|linear\.|angular\.", re.IGNORECASE)
+_EFFORT = re.compile(r"(?<![a-z])(effort|torque|force)s?(?![a-z])", re.IGNORECASE)
 _NAME_IN_BRACKETS = re.compile(r"\[\s*['\"]?([^\]'\"]*[^\]'\"\d\s][^\]'\"]*?)['\"]?\s*\]")
 
 
@@ -60,6 +61,11 @@ def is_speed(signal: str) -> bool:
 def is_position(signal: str) -> bool:
     """Tell whether a signal's name says that it is a position."""
     return bool(_POSITION.search(_field(signal)))
+
+
+def is_effort(signal: str) -> bool:
+    """Tell whether a signal's topic or field says that it is a torque or a force."""
+    return bool(_EFFORT.search(signal.partition("[")[0]))
 
 
 def names_a_speed(text: str) -> bool:

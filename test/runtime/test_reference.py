@@ -88,7 +88,7 @@ def test_a_trajectory_is_joined_by_lines_cubics_or_quintics(kit, order):
         (["a"], [1], [[np.nan]], "finite"),
         (["a"], [1], [[3.0]], "out of the box"),
         (["a"], [1, 1], [[0.1], [0.2]], "must rise"),
-        (["a"], [1], [[0.1, 0.2]], "1 values"),
+        (["a"], [1], [[0.1, 0.2]], "2 positions for 1 joint"),
         (["a"], [-1], [[0.1]], "ended"),
     ],
 )

@@ -18,10 +18,13 @@ from ..protocol.designs import DesignReader
 from ..protocol.health import Health, Level
 from ..protocol.law import Law
 from ..protocol.messages import LearnerRequest
+from ..reference.goal import Ending, Goal
+from ..reference.trajectory import Trajectory
 from ..supervisor.ledger import Standing
 from ..supervisor.modes import Event, Mode, Report
 from . import status
 from .cycle import Cycle
+from .joint_report import JointReport
 from .parts import Parts
 
 _HELD_BACK = 3.0  # s for which samples may wait for the verdict on the robot's response
@@ -239,6 +242,7 @@ class Controller:
         velocities: Any = None,
         accelerations: Any = None,
         start: float = 0.0,
+        effort: Any = None,
     ) -> None:
         """Follow a joint trajectory, in place of any other. One without points stops the motion.
 
@@ -246,23 +250,84 @@ class Controller:
             names: The joints, as named in the brackets of `states`. Others stay where they are.
             times: Seconds from the start, for each point.
             positions: Points × joints.
-            velocities: Likewise, if known.
+            velocities: Likewise, if known. The row of a point that gives none is empty.
             accelerations: Likewise. They count only together with velocities.
             start: Seconds from now to the start.
+            effort: Like ``velocities``. It replaces the feedforward of inputs that are efforts.
 
         Raises:
             InputError: It is malformed, not finite, leaves the box, or the controller does not
                 drive. Nothing has changed.
         """
-        parts = self._parts
+        if len(times):
+            trajectory = Trajectory(names, times, positions, velocities, accelerations, effort)
+            list(self._following(trajectory, start, None))
+            return
         self._cycle.settle()
-        if len(times) and not self.driving:
+        tracking = self._parts.tracking
+        tracking.reference.end_goal(Ending.REPLACED)
+        tracking.reference.halt()
+        tracking.reconsider()
+
+    def pursue(self, goal: Goal, start: float = 0.0) -> None:
+        """Do `follow` for a goal, which gets its `ending` when it is reached or fails.
+
+        Args:
+            goal: The trajectory and its tolerances.
+            start: Seconds from now to the start.
+
+        Raises:
+            InputError: As for `follow`, or a tolerance is wrong. Nothing has changed.
+        """
+        list(self.pursuing(goal, start))
+
+    def pursuing(self, goal: Goal, start: float = 0.0) -> Iterator[None]:
+        """Do `pursue` in slices, between which commands may go out.
+
+        Args:
+            goal: The trajectory and its tolerances.
+            start: Seconds from now to the start. With 0, it starts after the last slice.
+
+        Yields:
+            None after each slice but the last.
+        """
+        yield from self._following(goal.trajectory, start, goal)
+
+    def cancel(self, goal: Goal) -> None:
+        """End a goal, unless it is over, and hold its joints where they are.
+
+        Args:
+            goal: One that `pursue` has taken.
+        """
+        self._cycle.settle()
+        tracking = self._parts.tracking
+        if tracking.reference.goal is goal and self._cycle.x is not None:
+            tracking.reference.end_goal(Ending.CANCELED)
+            tracking.reference.hold(self._cycle.x, goal.places)
+            tracking.reconsider()
+
+    def joints(self) -> JointReport | None:
+        """Return where the named joints are and should be, or None before the first state."""
+        self._cycle.settle()
+        return None if self._cycle.x is None else JointReport.of(self._parts, self._cycle.x)
+
+    def _following(self, trajectory: Trajectory, start: float, goal: Goal | None) -> Iterator[None]:
+        parts = self._parts
+        reference = parts.tracking.reference
+        self._cycle.settle()
+        begin = parts.clock.next + float(finite(start, "the trajectory's start"))
+        if (ago := -start - trajectory.duration) > 0:
+            raise InputError(f"the trajectory ended {ago:.3g} s ago")
+        yield from reference.vet(trajectory)
+        self._cycle.settle()
+        if not self.driving:
             raise InputError(f"a trajectory cannot start while the controller is {self.mode}")
-        derivatives = [positions, velocities, accelerations]
-        derivatives = derivatives[: 1 if velocities is None else 2 if accelerations is None else 3]
-        now = parts.clock.next
-        start = now + float(finite(start, "the trajectory's start"))
-        parts.tracking.reference.follow(list(names), times, derivatives, start, now)
+        if goal:
+            if parts.start.running:
+                raise InputError("a goal cannot start before the cold start has ended")
+            goal.bind(reference.named, self._settings)
+            parts.tracking.stand_still()
+        reference.follow(trajectory, begin if start else parts.clock.next, goal)
         parts.tracking.reconsider()
 
     def enable(self, on: bool) -> tuple[bool, str]:

@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...signals import Sample
 from ..protocol.health import Level
 from ..protocol.messages import HUGE
+from ..reference.goal import Ending
 from ..supervisor.modes import Event, Mode, Report
 from .parts import Parts
 
@@ -104,6 +105,7 @@ class Cycle:
         if parts.supervisor.ledger.pending and inside:
             parts.supervisor.take_pending()
         self.act()
+        parts.tracking.judge(x, inside)
         if parts.sensing.turn_towards(x, parts.tracking.feedback.law.setpoint) is not None:
             parts.clock.end_episode()
         parts.tracking.look_ahead(parts.clock.next)
@@ -278,7 +280,11 @@ class Cycle:
     def _rest(self) -> None:
         """Note that the robot has `safe_input`. No trajectory goes on by itself afterwards."""
         self._was_inside = self._parts.start.running = False
-        self._parts.tracking.rest(self._parts.safe.value)
+        parts = self._parts
+        if parts.tracking.reference.goal:
+            causes = [f"it is {parts.supervisor.mode}", *parts.journal.complaints]
+            parts.tracking.reference.end_goal(Ending.STOPPED, "; ".join(causes))
+        parts.tracking.rest(parts.safe.value)
 
     def _overhear(self, sample: Sample | None) -> None:
         parts = self._parts

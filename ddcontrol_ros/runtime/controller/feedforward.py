@@ -17,6 +17,7 @@ its integrated states need, and the first law of a cold start what its rough mod
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -100,6 +101,15 @@ class Feedforward:
         shift = self.of_motion.dot(beyond)
         bias = rest.bias + self._bias_of_motion.dot(beyond)
         return Law(gain, motion[0], bias, rest.equilibrium + shift, sliding)
+
+    def with_effort(self, law: Law, inputs: list[int], share: float, effort: Array) -> Law:
+        """Return ``law`` with ``effort`` in the place of a ``share`` of what those inputs hold."""
+        holding = law.holding.copy()
+        holding[inputs] += effort - share * holding[inputs]
+        more = law.linearised(holding.clip(*self._range)) - law.linearised(law.holding)
+        shift = self.of_input.dot(more)
+        bias = law.bias + more - self.gain.K.dot(shift)
+        return replace(law, bias=bias, equilibrium=law.equilibrium + shift)
 
     def _steady(self, setpoint: Array) -> Law:
         """Return `Law.aim`'s law, with a learned input no further out than the limits."""

@@ -76,6 +76,11 @@ class Tracking:
         """The law that would hold the setpoint."""
         return self._feedforward.at_rest(self.reference.setpoint)
 
+    @property
+    def governed(self) -> Array:
+        """The motion that the latest command followed, 3 × n."""
+        return self._governor.motion
+
     def configure(self, settings: Settings) -> None:
         """Take new values of `excitation.*`."""
         self.feedback.excitation.configure(settings)
@@ -127,8 +132,10 @@ class Tracking:
         # Small commands get no answer from a free joint with friction either.
         friction = bool(gain.mechanics and gain.mechanics.dead_zone.any())
         feedback.excitation.probe(response.holding, response.unclear or friction)
-        feedback.advance(x, u, excite)
-        if gain.follows_pose and np.count_nonzero(self.reference.motion[1]):
+        feedback.advance(x, u, excite and not self.reference.arriving)
+        if self.reference.goal or (
+            gain.follows_pose and np.count_nonzero(self.reference.motion[1])
+        ):
             self._at_work_until = self._time + _AT_WORK
         wanders = excite and not (governor.gentle or self._time < self._at_work_until)
         self._sizes = feedback.excitation.wander if wanders else None
@@ -140,6 +147,20 @@ class Tracking:
             self.reference.end_trajectory(governor.motion[0])
         if self._review.add(x - feedback.law.setpoint, self.reference.setpoint, gain):
             self._follow_pose(feedback.law)
+
+    def judge(self, x: Array, inside: bool) -> None:
+        """Judge the goal, if there is one, by the state that `advance` has just taken."""
+        self.reference.judge(x, self.governed[0], inside, self._governor.gentle)
+
+    def stand_still(self) -> None:
+        """End any wander and easing where they are, so that nothing is added to a goal's path."""
+        self._sizes = None
+        if self._drift is not None or self._easing.active:
+            self.reference.hold(self._governor.planned[0], range(self._settings.n))
+            self._wander.restart()
+            self._drift = None
+            self._easing.clear()
+            self._target = self.reference.setpoint
 
     def restart(self, x: Array) -> None:
         """Begin an episode at ``x``, which is where the reference starts from."""
@@ -247,7 +268,10 @@ class Tracking:
         wanted = reference.motion if self._drift is None else reference.motion + self._drift
         wanted = wanted if left is None else wanted + left
         self.wanted = wanted[0] if moving else reference.setpoint
-        self.feedback.aim(self._law(governor.plan(wanted, seconds)))
+        law = self._law(governor.plan(wanted, seconds))
+        if reference.effort and not governor.held_back:  # it was worked out for the wanted motion
+            law = self._feedforward.with_effort(law, *reference.effort)
+        self.feedback.aim(law)
         self._resting = not (moving or governor.held_back)
         return None
 
