@@ -16,11 +16,13 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.executor import FAST
 from ddcontrol_ros.nodes.process.lifetime import run_node
 
 
 def build() -> Node:
     node = Node("echo")
+    node.runs_fast = True
     zeros = [0.0] * int(sys.argv[2])
     raw = sys.argv[1] == "bytes"
     ready = serialize_message(Float64MultiArray(data=zeros))
@@ -29,7 +31,7 @@ def build() -> Node:
     def answer(_: object) -> None:
         commands.publish(ready if raw else Float64MultiArray(data=zeros))
 
-    node.create_subscription(JointState, "states", answer, qos.SENSOR, raw=raw)
+    node.create_subscription(JointState, "states", answer, qos.SENSOR, raw=raw, callback_group=FAST)
     return node
 
 

@@ -6,8 +6,9 @@ import sys
 import tempfile
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,9 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks.spring_arm import SpringArm
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.executor import LeanExecutor
+from ddcontrol_ros.nodes.executor import FAST, LeanExecutor
 from ddcontrol_ros.nodes.process.domain import private_domain
 from ddcontrol_ros.nodes.process.processes import Processes
-from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.settings import write_parameters
 
 
@@ -51,9 +51,10 @@ class Plant:
         self.arm = SpringArm(m, rate)
         self._states = node.create_publisher(JointState, f"/{name}/states", qos.SENSOR)
         self._path = node.create_publisher(JointTrajectory, f"/{name}/trajectory", qos.STREAM)
-        node.create_subscription(Float64MultiArray, f"/{name}/commands", self._take, qos.STREAM)
+        subscribe = partial(node.create_subscription, callback_group=FAST)
+        subscribe(Float64MultiArray, f"/{name}/commands", self._take, qos.STREAM)
         self._status = "{}"
-        node.create_subscription(String, f"/{name}/status", self._note, qos.LATCHED)
+        subscribe(String, f"/{name}/status", self._note, qos.LATCHED)
 
     @property
     def connected(self) -> bool:
@@ -162,10 +163,8 @@ class Rig:
             turns[0].step()
             turns.rotate(-1)
 
-        timer = every(self.node, 1 / plants[0].rate / len(plants), step)
-        self._spin(seconds)
-        self.node.destroy_timer(timer)
-        self._spin(0.1)  # for the last answers
+        self._spin(seconds, 1 / plants[0].rate / len(plants), step)
+        self._spin(0.1, 0.1, lambda: None)  # for the last answers
 
     def run_in_lockstep(self, plant: Plant, seconds: float) -> None:
         """Step a plant as fast as it is answered, for so much simulated time, with /clock."""
@@ -186,13 +185,13 @@ class Rig:
         def recover() -> None:
             if time.perf_counter() - plant.sent[-1] > 5:
                 step()
+            executor.alarm(time.monotonic() + 1.0, recover)
 
         plant.on_command = step
-        timer = every(self.node, 1.0, recover)
+        executor.alarm(time.monotonic() + 1.0, recover)
         step()
         executor.spin()
         plant.on_command = lambda: None
-        self.node.destroy_timer(timer)
         self.node.destroy_publisher(clock)
 
     def cpu_seconds(self, name: str) -> float:
@@ -209,11 +208,21 @@ class Rig:
         )
         return (int(resident) - int(shared)) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
-    def _spin(self, seconds: float) -> None:
+    def _spin(self, seconds: float, period: float, step: Callable[[], None]) -> None:
+        """Call `step` on a beat. As with a timer, a beat that is missed is left out."""
         executor = LeanExecutor(self.node)
-        timer = every(self.node, max(seconds, 0.01), executor.stop)
+        start = time.monotonic()
+
+        def beat() -> None:
+            if time.monotonic() - start >= seconds:
+                executor.stop()
+                return
+            beats = (time.monotonic() - start) // period + 1
+            executor.alarm(start + beats * period, beat)
+            step()
+
+        executor.alarm(start + period, beat)
         executor.spin()
-        self.node.destroy_timer(timer)
 
 
 @contextmanager

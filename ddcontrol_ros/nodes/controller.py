@@ -54,6 +54,8 @@ class ControllerNode(RuntimeNode):
         stderr: The descriptor on which the watchdog prints. Default: ours.
     """
 
+    runs_fast = True
+
     def __init__(self, stderr: int | None = None) -> None:
         super().__init__("controller")
         settings = self.settings

@@ -1,16 +1,16 @@
-"""The executors that run one node: a lean one, and rclpy's own where that does not fit.
+"""The executors that run one node: rclpy's own, and a lean one for the fast loop's messages.
 
 rclpy's executor builds a wait set twice for every callback and wraps each in a task, which costs
-more than all the rest of a control step. The lean one keeps its wait set, for which it calls
-rclpy's private C module. Both hand over messages in their order of arrival, and tell their age.
+more than all the rest of a control step. So the subscriptions in the callback group `FAST` get a
+wait set that is kept, for which rclpy's private C module is called. rclpy serves all else.
 """
 
 import math
 import os
-import traceback
+import sys
+import threading
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -18,17 +18,23 @@ from operator import itemgetter
 from time import monotonic, time_ns
 from typing import Any, NamedTuple
 
-from rclpy.clock import ClockType
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.exceptions import InvalidHandle
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import ConditionReachedException, SingleThreadedExecutor, TimeoutException
+from rclpy.guard_condition import GuardCondition
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
 
 from ddcontrol_ros.nodes.arrival import ArrivalEstimator
 
+FAST = ReentrantCallbackGroup()
+"""For messages at the loop's rate. They come in their order of arrival, and with their age."""
+
 _PROMPT = 1_000_000  # ns; others may have queued up behind a message that waited longer
 _SLEPT = 200_000  # ns; a wait that finds work at once returns in a tenth of this
 _MOST_AT_ONCE = 500  # messages gathered before any is handled: five full queues of states
+_TURN = 2e-4  # s for which rclpy's thread may keep the interpreter from the loop; Python's is 5 ms
 _UNREADABLE = (RuntimeError, ValueError, SystemError)  # what rclpy raises for bytes that do not fit
 
 
@@ -42,14 +48,33 @@ class _Taken(NamedTuple):
     message: Any
 
 
-class NodeExecutor:
-    """Runs one node's callbacks, in one thread, until `stop`.
+class _Rclpy(SingleThreadedExecutor):
+    """rclpy's executor, less the subscriptions that its owner reads itself."""
 
-    A service callback may return a `concurrent.futures.Future` of its response, which is sent once
-    that is done; meanwhile the node goes on. The node finds its executor as ``lean``.
+    def __init__(self, node: Node, owner: "NodeExecutor") -> None:
+        super().__init__(context=node.context)
+        self._owner = owner
+        self.changed = True  # the node has gained or lost an entity
+        for name in ("_take_subscription", "_take_service"):
+            setattr(self, name, partial(owner.readable, getattr(self, name)))
+        self.add_node(node)
+
+    def can_execute(self, entity: Any) -> bool:
+        ours = isinstance(entity, Subscription) and self._owner.reads(entity)
+        return not ours and super().can_execute(entity)
+
+    def wake(self) -> None:
+        self.changed = True
+        super().wake()
+
+
+class NodeExecutor:
+    """Runs one node's callbacks, all in the thread that calls `spin`, until `stop`.
+
+    The node finds this as ``lean``, and rclpy's executor as ``executor``.
 
     Attributes:
-        arrival: When the message now being handled reached us, in ns of system time.
+        arrival: When the `FAST` message now being handled reached us, in ns of system time.
         sent: When it was sent, in ns of its sender's system time.
         behind: How many seconds before the newest waiting message of its topic it was sent.
     """
@@ -64,7 +89,9 @@ class NodeExecutor:
         self._stopped = False
         self._earliest = 0  # no message that is taken now can have arrived before this
         self._estimators: dict[Any, ArrivalEstimator] = defaultdict(ArrivalEstimator)
-        self._warned: set[str] = set()
+        self._warned: set[Any] = set()
+        self._private = LeanExecutor.fits(node)
+        self._rclpy = _Rclpy(node, self)
         self._node.lean = self  # type: ignore[attr-defined]
 
     def spin(self) -> None:
@@ -73,7 +100,7 @@ class NodeExecutor:
 
     def wake(self) -> None:
         """End the present wait. Any thread may call this."""
-        raise NotImplementedError
+        self._rclpy.wake()
 
     def stop(self) -> None:
         """Make `spin` return. Any thread may call this."""
@@ -88,10 +115,37 @@ class NodeExecutor:
         self._alarm_at = at
         self._alarm = callback
 
+    def reads(self, subscription: Any) -> bool:
+        """Whether a subscription is kept from rclpy's executor.
+
+        A simulator's /clock ticks far more often than anything needs the time, so it is read only
+        when something else wakes us. No timer may run on it.
+        """
+        return self._private and subscription.msg_type is Clock
+
+    def readable(self, take: Callable[[Any], Any], entity: Any) -> Any:
+        """Return what is taken, or None. A message that does not fit its type must end no node."""
+        try:
+            return take(entity)
+        except _UNREADABLE as error:
+            if entity not in self._warned:
+                self._warned.add(entity)
+                name = getattr(entity, "topic", None) or entity.srv_name
+                self._node.get_logger().warning(f"dropping unreadable messages on {name}: {error}")
+            return None
+
     def _ring(self, now: float) -> None:
         if now >= self._alarm_at:
             self._alarm_at = math.inf
             self._alarm()
+
+    def _clocks(self) -> list[Any]:
+        return [each for each in self._node.subscriptions if NodeExecutor.reads(self, each)]
+
+    def _take(self, subscription: Any) -> _Taken | None:
+        asked = time_ns()
+        taken = self.readable(_take_message, subscription)
+        return None if taken is None else self._dated(subscription, taken[0], taken[1], asked)
 
     def _dated(self, subscription: Any, message: Any, info: Any, asked: int) -> _Taken:
         """Date a message for which the middleware was asked at the time ``asked``."""
@@ -101,6 +155,19 @@ class NodeExecutor:
             return _Taken(received, received, sent, subscription, message)
         estimate = self._estimators[subscription].estimate(sent, received, self._earliest)
         return _Taken(estimate, max(estimate, self._earliest), sent, subscription, message)
+
+    def _deliver(self, ready: list[Any]) -> None:
+        """Hand over one message of each subscription, and any that have queued up behind it."""
+        taken = [found for each in ready if (found := self._take(each))]
+        if len(taken) == 1:
+            _, self.arrival, self.sent, subscription, message = taken[0]
+            if time_ns() - min(self.arrival, self.sent) <= _PROMPT:
+                self.behind = 0.0
+                subscription.callback(message)
+                return
+        for each in ready:
+            taken += islice(iter(partial(self._take, each), None), each.qos_profile.depth)
+        self._hand_over(taken, lambda subscription, message: subscription.callback(message))
 
     def _hand_over(self, taken: list[_Taken], call: Callable[[Any, Any], None]) -> None:
         # A reliable message that was sent again arrives after its successors, and still goes first.
@@ -116,30 +183,79 @@ class NodeExecutor:
             self.behind = (newest[subscription] - self.sent) * 1e-9
             call(subscription, message)
 
-    def _unreadable(self, name: str, error: Exception) -> None:
-        """Somebody else's message, whose bytes do not fit its type, must not end this node."""
-        if name not in self._warned:
-            self._warned.add(name)
-            self._node.get_logger().warning(f"dropping unreadable messages on {name}: {error}")
+
+class StockExecutor(NodeExecutor):
+    """Leaves all waiting to rclpy's executor. `FAST` messages are gathered, to put them in order."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(node)
+        self._callbacks: dict[Any, Callable[[Any], None]] = {}
+        self._taken: list[_Taken] = []
+
+    def spin(self) -> None:
+        while not self._stopped and self._node.context.ok():
+            for subscription in set(_fast(self._node)) - self._callbacks.keys():
+                self._adopt(subscription)
+            left = self._alarm_at - monotonic()
+            woken = self._spin_once(None if left == math.inf else max(0.0, left))
+            gathered = 0
+            while gathered < len(self._taken) < _MOST_AT_ONCE:
+                gathered = len(self._taken)
+                self._spin_once(0.0)
+                self._spin_once(0.0)  # the first may only finish rclpy's previous round
+            taken = self._taken
+            self._taken = []
+            self._hand_over(taken, lambda each, message: self._callbacks[each](message))
+            self._ring(woken)
+
+    def _spin_once(self, timeout: float | None) -> float:
+        """Run one callback, if one is ready in time. Return when the wait ended."""
+        self._earliest = time_ns()
+        with suppress(TimeoutException, ConditionReachedException):
+            # rclpy offers a suspended task first, and then waits only if it is asked alike again.
+            while True:
+                task, *_ = self._rclpy.wait_for_ready_callbacks(timeout, None, self._is_stopped)
+                woken = monotonic()
+                self._deliver(self._clocks())
+                _run(task)
+                if task.done():
+                    return woken
+        self._deliver(self._clocks())
+        return monotonic()
+
+    def _is_stopped(self) -> bool:
+        return self._stopped
+
+    def _adopt(self, subscription: Any) -> None:
+        def gather(message: Any, info: Any) -> None:
+            self._taken.append(self._dated(subscription, message, info, self._earliest))
+
+        self._callbacks[subscription] = subscription.callback
+        tells_info = hasattr(subscription, "CallbackType")  # Humble's rclpy does not
+        subscription.callback = gather if tells_info else partial(gather, info={})
 
 
 class LeanExecutor(NodeExecutor):
-    """Serves subscriptions, services, timers and guard conditions, in that order.
+    """Waits for the `FAST` subscriptions itself.
 
-    It has no clients, actions or coroutines.
+    rclpy's executor waits for all else in a second thread, which only passes on its tasks. They
+    run between two messages, so that no callback needs a lock.
     """
 
     def __init__(self, node: Node) -> None:
-        from rclpy.guard_condition import GuardCondition
-
         super().__init__(node)
         self._guard: Any = GuardCondition(None, None, context=node.context)  # type: ignore[arg-type]
-        self._changed = True
-        self._node.executor = self
+        self._job: Callable[[], None] | None = None
+        self._job_done = threading.Event()
 
     @staticmethod
     def fits(node: Node) -> bool:
-        """Whether this rclpy's private module has all that is called here, in the same form."""
+        """Whether rclpy's private module is allowed, and has all that is called here, in that form.
+
+        The environment variable ``DDCONTROL_EXECUTOR=stock`` forbids it.
+        """
+        if os.environ.get("DDCONTROL_EXECUTOR") == "stock":
+            return False
         guard: Any = node.create_guard_condition(lambda: None)
         try:
             private = _private_module()
@@ -149,57 +265,65 @@ class LeanExecutor(NodeExecutor):
             guard.trigger()
             waiting.wait(0)
             woken = guard.handle.pointer in waiting.get_ready_entities("guard_condition")
-            return woken and all(
-                hasattr(getattr(private, kind), name)
-                for kind, names in _PRIVATE_NAMES.items()
-                for name in names
-            )
+            return bool(woken and waiting.add_subscription and private.Subscription.take_message)
         except (ImportError, AttributeError, TypeError, RuntimeError):
             return False
         finally:
             node.destroy_guard_condition(guard)
 
-    def add_node(self, node: Node) -> bool:
-        """Called by rclpy when the node is given its executor."""
-        return node is self._node
+    def reads(self, subscription: Any) -> bool:
+        return subscription.callback_group is FAST or super().reads(subscription)
 
     def wake(self) -> None:
-        """Also called by rclpy when the node gains or loses an entity."""
-        self._changed = True
+        super().wake()
         self._guard.trigger()
 
     def spin(self) -> None:
-        while not self._stopped and self._node.context.ok():
-            self._changed = False
-            self._spin_until_changed()
+        ended = threading.Event()
+        thread = threading.Thread(target=self._relay, args=[ended], name="rclpy", daemon=True)
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(_TURN)
+        thread.start()
+        try:
+            while not self._stopped and self._node.context.ok():
+                self._rclpy.changed = False
+                self._spin_until_changed()
+        finally:
+            ended.set()
+            self._job_done.set()
+            self._rclpy.wake()
+            thread.join()
+            self._job = None  # rclpy keeps a task that has not run
+            sys.setswitchinterval(usual)
+
+    def _relay(self, ended: threading.Event) -> None:
+        """Give each of rclpy's tasks to the loop, and wait until it has run."""
+        ending = ended.is_set
+        while not ending():
+            try:
+                task, *_ = self._rclpy.wait_for_ready_callbacks(None, None, ending)
+                job = partial(_run, task)
+            except (ConditionReachedException, InvalidHandle):  # the loop has destroyed an entity
+                continue
+            except Exception as error:
+                job = partial(_raise, error)
+            self._job_done.clear()
+            self._job = job
+            self._guard.trigger()
+            if not ending():
+                self._job_done.wait()
 
     def _spin_until_changed(self) -> None:
-        node = self._node
-        services = list(node.services)
-        timers = list(node.timers)
-        guards = [*node.guards, self._guard]
-        # A simulator's /clock ticks far more often than anything needs the time. Unless a timer
-        # runs on it, it is read when something else wakes us.
-        clocks = [each for each in node.subscriptions if each.msg_type is Clock]
-        if any(timer.clock.clock_type == ClockType.ROS_TIME for timer in timers):
-            clocks = []
-        subscriptions = [each for each in node.subscriptions if each not in clocks]
-        sizes = (len(subscriptions), len(guards), len(timers), 0, len(services), 0)
-        waiting = _private_module().WaitSet(*sizes, node.context.handle)
-        kinds = [
-            ("service", waiting.add_service, services, self._serve),
-            ("timer", waiting.add_timer, timers, self._fire),
-            ("guard_condition", waiting.add_guard_condition, guards, self._notify),
-        ]
-        handles = [(waiting.add_subscription, each.handle) for each in subscriptions]
-        handles += [(add, entity.handle) for _, add, group, _ in kinds for entity in group]
-        listening = _by_pointer(subscriptions)
-        others = [(kind, _by_pointer(group), run) for kind, _, group, run in kinds if group]
+        clocks = self._clocks()
+        listening = {each.handle.pointer: each for each in _fast(self._node)}
+        handles = [each.handle for each in listening.values()]
+        waiting = _private_module().WaitSet(len(handles), 1, 0, 0, 0, 0, self._node.context.handle)
         woken_ns = self._earliest
-        while not (self._changed or self._stopped):
+        while not (self._rclpy.changed or self._stopped):
             waiting.clear_entities()
-            for add, handle in handles:
-                add(handle)
+            waiting.add_guard_condition(self._guard.handle)
+            for handle in handles:
+                waiting.add_subscription(handle)
             left = self._alarm_at - monotonic()
             self._earliest = woken_ns
             began_ns = time_ns()
@@ -211,133 +335,20 @@ class LeanExecutor(NodeExecutor):
             if clocks:
                 self._deliver(clocks)
             self._deliver([listening[each] for each in waiting.get_ready_entities("subscription")])
-            for kind, table, run in others:
-                for pointer in waiting.get_ready_entities(kind):
-                    with suppress(InvalidHandle):  # destroyed by an earlier callback
-                        run(table[pointer])
+            if job := self._job:
+                self._job = None
+                job()
+                self._job_done.set()
             self._ring(woken)
-
-    def _deliver(self, ready: list[Any]) -> None:
-        """Hand over one message of each subscription, and any that have queued up behind it."""
-        taken = [found for each in ready if (found := self._take(each))]
-        if len(taken) == 1:
-            _, self.arrival, self.sent, subscription, message = taken[0]
-            if time_ns() - min(self.arrival, self.sent) <= _PROMPT:
-                self.behind = 0.0
-                subscription.callback(message)
-                return
-        for each in ready:
-            taken += islice(iter(partial(self._take, each), None), each.qos_profile.depth)
-        self._hand_over(taken, lambda subscription, message: subscription.callback(message))
-
-    def _take(self, subscription: Any) -> _Taken | None:
-        asked = time_ns()
-        try:
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        except InvalidHandle:
-            return None
-        except _UNREADABLE as error:
-            self._unreadable(subscription.topic, error)
-            return None
-        return None if taken is None else self._dated(subscription, taken[0], taken[1], asked)
-
-    def _serve(self, service: Any) -> None:
-        try:
-            with service.handle:
-                request, header = service.handle.service_take_request(service.srv_type.Request)
-        except _UNREADABLE as error:
-            self._unreadable(service.srv_name, error)
-            return
-        if header is not None:
-            response = service.callback(request, service.srv_type.Response())
-            _respond(service.send_response, response, header)
-
-    def _fire(self, timer: Any) -> None:
-        with timer.handle:
-            if not timer.handle.is_timer_ready():
-                return
-            timer.handle.call_timer()
-        timer.callback()
-
-    def _notify(self, guard: Any) -> None:
-        if guard.callback is not None:
-            guard.callback()
-
-
-class StockExecutor(NodeExecutor):
-    """The same service from rclpy's `SingleThreadedExecutor`, at about three times the latency."""
-
-    def __init__(self, node: Node) -> None:
-        super().__init__(node)
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(node)
-        self._callbacks: dict[Any, Callable[[Any], None]] = {}
-        self._services: set[Any] = set()
-        self._taken: list[_Taken] = []
-        self._asked = 0
-
-    def wake(self) -> None:
-        self._executor.wake()
-
-    def spin(self) -> None:
-        while not self._stopped and self._node.context.ok():
-            self._adopt()
-            left = self._alarm_at - monotonic()
-            self._spin_once(None if left == math.inf else max(0.0, left))
-            woken = monotonic()
-            gathered = -1
-            while gathered < len(self._taken) < _MOST_AT_ONCE:
-                gathered = len(self._taken)
-                self._spin_once(0.0)
-                self._spin_once(0.0)  # the first may only finish rclpy's previous round
-            taken = self._taken
-            self._taken = []
-            self._hand_over(taken, lambda each, message: self._callbacks[each](message))
-            self._ring(woken)
-
-    def _spin_once(self, timeout: float | None) -> None:
-        self._asked = self._earliest = time_ns()
-        try:
-            self._executor.spin_once(timeout_sec=timeout)
-        except _UNREADABLE as error:
-            if not traceback.extract_tb(error.__traceback__)[-1].name.startswith("_take_"):
-                raise
-            self._unreadable("a topic or service", error)
-
-    def _adopt(self) -> None:
-        """Make new subscriptions only gather their messages, and let new services answer late."""
-        for subscription in self._node.subscriptions:
-            if subscription not in self._callbacks:
-                self._callbacks[subscription] = subscription.callback
-                gather = partial(self._gather, subscription)
-                tells_info = hasattr(subscription, "CallbackType")  # Humble's rclpy does not
-                subscription.callback = gather if tells_info else partial(gather, info={})
-        for service in set(self._node.services) - self._services:
-            self._services.add(service)
-            service.send_response = partial(_respond, service.send_response)
-
-    def _gather(self, subscription: Any, message: Any, info: Any) -> None:
-        self._taken.append(self._dated(subscription, message, info, self._asked))
 
 
 def executor_for(node: Node) -> NodeExecutor:
-    """Give a node the lean executor, or rclpy's if that does not fit or is asked for.
-
-    The environment variable ``DDCONTROL_EXECUTOR=stock`` asks for it.
-    """
-    if os.environ.get("DDCONTROL_EXECUTOR") != "stock" and LeanExecutor.fits(node):
-        return LeanExecutor(node)
-    node.get_logger().info("Running on rclpy's own executor, which adds latency.")
+    """Give a node rclpy's executor, or the lean one if it says that it ``runs_fast``."""
+    if getattr(node, "runs_fast", False):
+        if LeanExecutor.fits(node):
+            return LeanExecutor(node)
+        node.get_logger().info("Running on rclpy's own executor, which adds latency.")
     return StockExecutor(node)
-
-
-_PRIVATE_NAMES = {
-    "WaitSet": ("add_subscription", "add_service", "add_timer"),
-    "Subscription": ("take_message", "pointer"),
-    "Service": ("service_take_request", "pointer"),
-    "Timer": ("is_timer_ready", "call_timer", "pointer"),
-}
 
 
 def _private_module() -> Any:
@@ -346,12 +357,23 @@ def _private_module() -> Any:
     return rclpy_implementation
 
 
-def _respond(send: Callable[[Any, Any], None], response: Any, header: Any) -> None:
-    if isinstance(response, Future):
-        response.add_done_callback(lambda done: send(done.result(), header))
-    else:
-        send(response, header)
+def _fast(node: Node) -> list[Any]:
+    return [each for each in node.subscriptions if each.callback_group is FAST]
 
 
-def _by_pointer(entities: list[Any]) -> dict[int, Any]:
-    return {entity.handle.pointer: entity for entity in entities}
+def _take_message(subscription: Any) -> Any:
+    try:
+        with subscription.handle:
+            return subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    except InvalidHandle:  # destroyed by an earlier callback
+        return None
+
+
+def _run(task: Any) -> None:
+    task()
+    if (error := task.exception()) is not None:
+        raise error
+
+
+def _raise(error: Exception) -> None:
+    raise error

@@ -18,6 +18,7 @@ from std_srvs.srv import SetBool, Trigger
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import NAMESPACE, qos
+from ddcontrol_ros.nodes.executor import FAST
 from ddcontrol_ros.nodes.process.lifetime import run_node
 from ddcontrol_ros.nodes.readings import Readings, set_time
 from ddcontrol_ros.nodes.topics import message_type
@@ -39,6 +40,8 @@ class SimulatorNode(Node):
     Raises:
         InputError: A parameter is wrong, or the model does not fit the states and inputs.
     """
+
+    runs_fast = True  # it is the other half of the controller's loop
 
     def __init__(self) -> None:
         super().__init__("simulator", namespace=NAMESPACE)
@@ -132,7 +135,7 @@ class SimulatorNode(Node):
         for topic, name in settings.input_topics().items():
             own = by_topic(signals)[topic]
             take = partial(self._on_command, MessageReader(own), [signals.index(s) for s in own])
-            self.create_subscription(message_type(name), topic, take, profile)
+            self.create_subscription(message_type(name), topic, take, profile, callback_group=FAST)
 
     def _on_command(self, reader: MessageReader, places: list[int], message: Any) -> None:
         values = reader.read(message)

@@ -5,11 +5,12 @@ import json
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String, UInt8MultiArray
 from std_srvs.srv import Trigger
 
@@ -39,7 +40,7 @@ class SynthesisNode(RuntimeNode):
         self._health = self._learner.health()
         self._assessed = 0.0
         self._jobs: dict[str, Callable[[], None]] = {}
-        self._callers: list[Future[Any]] = []
+        self._callers: list[Any] = []
         self._posted = threading.Condition()
         self._busy_since: float | None = None
         self._publishing = threading.Lock()
@@ -50,7 +51,9 @@ class SynthesisNode(RuntimeNode):
         self.create_subscription(UInt8MultiArray, "window", self._on_window, qos.LATCHED)
         if topic := self._learner.topic:
             self.create_subscription(String, topic, self._on_description, qos.LATCHED)
-        self.create_service(Trigger, "synthesize", self._on_synthesize)
+        self.create_service(
+            Trigger, "synthesize", self._on_synthesize, callback_group=ReentrantCallbackGroup()
+        )
         every(self, 1.0, self._report)
         self._worker = threading.Thread(target=self._work, name="solver", daemon=True)
         self._worker.start()
@@ -73,12 +76,12 @@ class SynthesisNode(RuntimeNode):
         with suppress(ValueError, RecursionError):
             self._post("status", partial(self._learner.hear, json.loads(message.data)))
 
-    def _on_synthesize(self, _: Any, __: Any) -> "Future[Any]":
-        response: Future[Any] = Future()
+    async def _on_synthesize(self, _: Any, __: Any) -> Any:
+        response: Any = Future()
         with self._posted:
             self._callers.append(response)
             self._posted.notify()
-        return response
+        return await response
 
     def _report(self) -> None:
         if not self._worker.is_alive():
@@ -109,6 +112,7 @@ class SynthesisNode(RuntimeNode):
                 self._publish(design)
                 for caller in callers:
                     caller.set_result(answer(Trigger.Response(), outcome))
+                    self.lean.wake()
             # The health includes the margin, which costs solves, so it is not assessed each time.
             if callers or time.monotonic() - self._assessed > _HEALTH_PERIOD:
                 self._health = self._learner.health()

@@ -14,10 +14,16 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.executor import FAST
 from ddcontrol_ros.nodes.wire.encoder import Encoder
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import Signal, by_topic
 from ddcontrol_ros.signals.writer import Constant, at_rest
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
 
 WATCHDOG_NAME = "watchdog"
 _LINGER = 0.1  # seconds for subscribers to take a last command before its publisher disappears
@@ -73,8 +79,12 @@ class ReliableTopic:
     ) -> None:
         self._node = node
         self._take = take
-        self._subscribe = partial(node.create_subscription, kind, topic, raw=raw)
-        self._reliable = self._subscribe(self._on_reliable, qos.STREAM)
+        self._subscribe = partial(
+            node.create_subscription, kind, topic, raw=raw, callback_group=FAST
+        )
+        # rclpy would warn that a best-effort publisher is not heard, though it is.
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        self._reliable = self._subscribe(self._on_reliable, qos.STREAM, event_callbacks=quiet)
         self._best_effort: Any = None
         self._taken: deque[int] = deque(maxlen=qos.STREAM.depth + qos.SENSOR.depth)
         self._overtaking = 0  # when the latest message was sent, if it came best effort
@@ -187,7 +197,7 @@ class Listeners:
                 if current is not None:
                     self._node.destroy_subscription(current)
                 current = self._node.create_subscription(
-                    kind, topic, take, qos.SENSOR, raw=self._raw
+                    kind, topic, take, qos.SENSOR, raw=self._raw, callback_group=FAST
                 )
             self._subscriptions[topic] = current
         if self._reliable:

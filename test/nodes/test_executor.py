@@ -1,6 +1,6 @@
 """The executors: the order and age of messages on any middleware, and the fallback."""
 
-from concurrent.futures import Future
+import threading
 from time import monotonic, sleep, time_ns
 
 import pytest
@@ -8,17 +8,20 @@ import pytest
 pytest.importorskip("rclpy")
 
 import rclpy
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.duration import Duration
+from rclpy.qos import QoSPolicyKind
 from rclpy.serialization import serialize_message
+from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from ddcontrol_ros.nodes import executor as executors
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.arrival import ArrivalEstimator
-from ddcontrol_ros.nodes.executor import LeanExecutor, StockExecutor, executor_for
+from ddcontrol_ros.nodes.executor import FAST, LeanExecutor, StockExecutor, executor_for
 from ddcontrol_ros.nodes.repeats import RepeatFilter
-from ddcontrol_ros.nodes.topics import ReliableTopic
+from ddcontrol_ros.nodes.topics import ReliableTopic, SubscriptionEventCallbacks
 
 pytestmark = pytest.mark.ros
 MS = 10**6
@@ -63,7 +66,7 @@ def test_queued_messages_come_in_order_and_with_their_age(node, probe, monkeypat
     publishers = []
     for topic in ("a", "b"):
         note = lambda m: heard.append((m.data, executor.behind))  # noqa: E731
-        node.create_subscription(String, topic, note, qos.STREAM)
+        node.create_subscription(String, topic, note, qos.STREAM, callback_group=FAST)
         publishers.append(probe.publisher(String, topic))
     for k in range(1, 21):  # from which it learns the time in transit
         publishers[k % 2].publish(String())
@@ -148,6 +151,7 @@ def test_a_senders_clock_may_differ_and_may_be_set():
 
 @pytest.mark.parametrize("change", ["no module", "another constructor", "a method is gone"])
 def test_another_private_module_gets_the_stock_executor(node, monkeypatch, change):
+    node.runs_fast = True
     assert LeanExecutor.fits(node)
     real = executors._private_module()
 
@@ -155,7 +159,7 @@ def test_another_private_module_gets_the_stock_executor(node, monkeypatch, chang
         def __getattr__(self, name):
             if change == "another constructor" and name == "WaitSet":
                 return lambda context: None
-            return object if name == "Timer" else getattr(real, name)
+            return object if name == "Subscription" else getattr(real, name)
 
     def find():
         if change == "no module":
@@ -166,13 +170,26 @@ def test_another_private_module_gets_the_stock_executor(node, monkeypatch, chang
     assert isinstance(executor_for(node), StockExecutor)
 
 
+def test_only_a_node_with_a_fast_loop_gets_the_lean_executor(node):
+    assert isinstance(executor_for(node), StockExecutor)
+    node.runs_fast = True
+    assert isinstance(executor_for(node), LeanExecutor)
+
+
+@pytest.mark.parametrize("group", [FAST, None], ids=["fast", "other"])
 @pytest.mark.parametrize("kind", [LeanExecutor, StockExecutor])
-def test_a_node_goes_on_past_a_late_answer_and_an_unreadable_message(node, probe, kind):
+def test_a_node_goes_on_past_a_late_answer_and_an_unreadable_message(node, probe, kind, group):
     executor = kind(node)
     pending = []
     heard = []
-    node.create_service(Trigger, "slow", lambda *_: pending.append(Future()) or pending[-1])
-    node.create_subscription(String, "news", lambda m: heard.append(m.data), qos.STREAM)
+
+    async def later(*_):
+        pending.append(Future())
+        return await pending[-1]
+
+    node.create_service(Trigger, "slow", later, callback_group=ReentrantCallbackGroup())
+    note = lambda m: heard.append((m.data, threading.current_thread()))  # noqa: E731
+    node.create_subscription(String, "news", note, qos.STREAM, callback_group=group)
     client = probe.service(Trigger, "slow")
     probe.until(client.service_is_ready)
     call = client.call_async(Trigger.Request())
@@ -182,10 +199,23 @@ def test_a_node_goes_on_past_a_late_answer_and_an_unreadable_message(node, probe
     news.publish(serialize_message(String(data="abc")).replace(b"\x04\0\0\0", b"\x7f\0\0\0"))
     news.publish(String(data="fine"))
     spin_until(executor, lambda: heard)
-    assert heard == ["fine"]
+    assert heard == [("fine", threading.current_thread())]
     pending[0].set_result(Trigger.Response(message="done"))
-    probe.until(call.done)
+    spin_until(executor, call.done, lambda: probe.spin(0.01))
     assert call.result().message == "done"
+
+
+@pytest.mark.parametrize("kind", [LeanExecutor, StockExecutor])
+def test_rclpy_hears_of_an_incompatible_qos(node, probe, kind):
+    executor = kind(node)
+    events = []
+    callbacks = SubscriptionEventCallbacks(incompatible_qos=events.append)
+    node.create_subscription(
+        String, "news", print, qos.STREAM, callback_group=FAST, event_callbacks=callbacks
+    )
+    probe.node.create_publisher(String, "news", qos.SENSOR)
+    spin_until(executor, lambda: events)
+    assert events[0].last_policy_kind == QoSPolicyKind.RELIABILITY
 
 
 def test_a_warning_that_keeps_coming_is_logged_once():
