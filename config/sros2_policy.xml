@@ -38,6 +38,18 @@
             <service>~/*</service>
           </services>
         </profile>
+        <profile ns="/ddcontrol" node="trajectory_server">
+          <actions execute="ALLOW">
+            <action>follow_joint_trajectory</action>
+          </actions>
+          <topics publish="ALLOW">
+            <topic>controller_state</topic>
+            <topic>/parameter_events</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
+        </profile>
         <profile ns="/ddcontrol" node="watchdog">
           <topics subscribe="ALLOW">
             <topic>/clock</topic>
@@ -111,9 +123,13 @@
             <topic>gain</topic>
             <topic>status</topic>
             <topic>telemetry</topic>
+            <topic>controller_state</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
           </topics>
+          <actions call="ALLOW">
+            <action>follow_joint_trajectory</action>
+          </actions>
           <topics publish="ALLOW">
             <topic>setpoint</topic>
             <topic>trajectory</topic>

@@ -13,6 +13,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.action.link import ActionLink
 from ddcontrol_ros.nodes.lifecycle import Lifecycle
 from ddcontrol_ros.nodes.output_stage import OutputStage
 from ddcontrol_ros.nodes.process import priority
@@ -76,6 +77,7 @@ class ControllerNode(RuntimeNode, Lifecycle):
         self._started = time.monotonic()
         self._revision = -1
         self._telemetry = TelemetryTopic(self, self._controller)
+        self._action = ActionLink(self, self._controller, stderr)
         self._status: Any = None  # its publisher, once the node has joined the graph
         self._patience = min(_IDLE, settings.timeout / 2, (settings.watchdog_timeout or 1) / 4)
 
@@ -90,6 +92,7 @@ class ControllerNode(RuntimeNode, Lifecycle):
         """Leave the robot with `safe_input` before Ctrl-Z stops the process."""
         if self._output and self._status:
             self._latch("the controller was suspended by Ctrl-Z")
+            self._action.flush()
             self._output.flush()
 
     def close(self) -> None:
@@ -99,6 +102,7 @@ class ControllerNode(RuntimeNode, Lifecycle):
         if self._status:
             self._controller.enable(False)
             self._publish_status()
+        self._action.close()
         if self._worker:
             self._worker.close()
 
@@ -138,6 +142,7 @@ class ControllerNode(RuntimeNode, Lifecycle):
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_service(SetBool, "freeze", self._on_freeze)
         self.create_service(Trigger, "rollback", self._on_rollback)
+        self._action.open()
         # A full garbage collection over everything imported so far would miss several samples.
         gc.collect()
         gc.freeze()
@@ -241,6 +246,8 @@ class ControllerNode(RuntimeNode, Lifecycle):
             self._output.announce()
         elif batch := self._batch(now):
             self._samples.publish(parcel(batch))
+        elif self._action.step():
+            pass
         elif self._designs and not (self._worker and self._worker.waiting()):
             self._take_a_slice()
         elif self._controller.revision != self._revision or timers["status"].due(now):

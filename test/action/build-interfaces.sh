@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the tests' own small control_msgs into a virtual environment that has rclpy from PyPI,
-# which has no such package. Needs cmake, a C++ compiler, and the extra `interfaces` of setup.py.
+# which has no such package. Needs cmake, a C++ compiler, and requirements.txt in it.
 #     bash test/action/build-interfaces.sh VENV
 set -euo pipefail
 prefix=$(realpath "$1")

@@ -19,7 +19,7 @@ WITH_ROSBAGS = dict.fromkeys(["backports", "compression", "lz4"], "rosbags")
 PIP |= WITH_ROSBAGS
 ROSDEP = {"PIL": "pil", "osqp": "cvxpy", "clarabel": "cvxpy", "glfw": "mujoco"} | WITH_ROSBAGS
 WITH_RCLPY = {"ament_index_python", "builtin_interfaces", "rcl_interfaces", "rosgraph_msgs"}
-ONLY_IN_ROS = {"launch", "launch_ros"}
+ONLY_IN_ROS = {"launch", "launch_ros", "control_msgs"}
 # rosdep has no key for threadpoolctl, and the others are extras.
 OPTIONAL = {"threadpoolctl", "control", "pinocchio"}
 OPTIONAL |= {"pyarrow", "python_calamine", "pyulog", "pymavlink", "wpiutil"}

@@ -51,7 +51,7 @@ class Watchdog:
         orders = {
             "name": WATCHDOG_NAME,
             "namespace": node.get_namespace(),
-            "ros_arguments": _ros_arguments(node, any(port["stamp"] for port in ports)),
+            "ros_arguments": ros_arguments(node, any(port["stamp"] for port in ports)),
             "ports": ports,
             "claim_topics": ownership.topics,
             "claim": ownership.claim(Standing.ESTABLISHED),
@@ -152,7 +152,7 @@ def _memory_file(size: int) -> int:
     return descriptor
 
 
-def _ros_arguments(node: Any, stamped: bool) -> list[str]:
+def ros_arguments(node: Any, stamped: bool) -> list[str]:
     """The controller's security enclave and, if commands carry a stamp, its clock."""
     arguments = ["--ros-args", "--disable-external-lib-logs"]
     for name, namespace, enclave in node.get_node_names_and_namespaces_with_enclaves():

@@ -316,9 +316,10 @@ class Controller:
             tracking.reconsider()
 
     def joints(self) -> JointReport | None:
-        """Return where the named joints are and should be, or None before the first state."""
+        """Return where the named joints are and should be, or None while no states come."""
         self._cycle.settle()
-        return None if self._cycle.x is None else JointReport.of(self._parts, self._cycle.x)
+        x = self._cycle.x
+        return None if x is None or self.mode == "waiting" else JointReport.of(self._parts, x)
 
     def _following(self, trajectory: Trajectory, start: float, goal: Goal | None) -> Iterator[None]:
         parts = self._parts
