@@ -185,7 +185,7 @@ class NodeExecutor:
 
 
 class StockExecutor(NodeExecutor):
-    """Leaves all waiting to rclpy's executor. `FAST` messages are gathered, to put them in order."""
+    """Leaves all waiting to rclpy's executor. It gathers `FAST` messages, to order them."""
 
     def __init__(self, node: Node) -> None:
         super().__init__(node)

@@ -165,7 +165,7 @@ class ActionLink:
         self._outgoing += packed("answer", number, number in self._goals)
 
     def _warn(self, reason: str | None) -> None:
-        """Say why a goal was rejected, which ROS cannot tell its client. It stands until the next."""
+        """Say why the latest goal was rejected, which ROS cannot tell its client."""
         journal = self._controller.journal
         journal.complain("goal", None)
         journal.complain("goal", reason and f"rejected a goal: {reason}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...arrays import Array
+from ...signals.joints import paired
 from .parts import Parts
 
 
@@ -34,7 +35,7 @@ class JointReport:
         goal = reference.goal
         names = list(reference.named)
         positions = [joint.position for joint in reference.named.values()]
-        velocities = [joint.velocity for joint in reference.named.values()]
+        velocities = paired(list(reference.named.values()))[1]
         motion = tracking.governed.copy()
         elapsed = 0.0
         if goal and goal.desired is not None:
@@ -42,7 +43,7 @@ class JointReport:
             elapsed = parts.clock.now - goal.start
         motion[0] = parts.sensing.as_read(motion[0])
         actual = [parts.sensing.as_read(x)[positions].tolist()]
-        if None not in velocities:
+        if len(velocities) == len(positions):
             actual.append(x[velocities].tolist())
         effort = tracking.feedback.limits.last[reference.efforts(names) or []].tolist()
         return cls(names, motion[:, positions].tolist(), actual, effort, elapsed)

@@ -189,14 +189,14 @@ class Reference:
         if self._move:
             goal.judge_path(x, self._sampled)
         elif blocked:
-            return self.end_trajectory(governed)
+            self.end_trajectory(governed)
+            return
         else:
             goal.judge_end(x, governed, inside)
         if goal.ending:
             self.goal = None
             if goal.ending is not Ending.SUCCEEDED:
                 self.hold(x, goal.places)
-        return None
 
     def step(self, now: float, seconds: float, governed: Array | None) -> bool:
         """Bring `motion` to the time ``now``, ``seconds`` on. Return whether it moves.
