@@ -123,15 +123,23 @@ def goal_for_ranking(request: Result, tried: Iterable[Result]) -> Goal:
     structure which allows less loses.
     """
     memory, goal = request.memory, request.objective.goal(request.memory)
-    reached = [(each.bandwidth.rate, each.search) for each in tried if each.bandwidth and each.search]
+    reached = [
+        (each.bandwidth.rate, each.search) for each in tried if each.bandwidth and each.search
+    ]
     if not reached:
         return goal
     rate, search = max(reached, key=lambda pair: pair[0])
     angle = max(rate * (request.validator.sample_time or 1.0), _top(request) * _BRISK / _AMPLE)
     output, own = _at(search, angle).goal.output, search.plants.memory
-    return replace(goal, output=np.insert(
-        np.delete(output, range(own.n, own.measured), axis=1), [own.n] * (memory.measured - own.n), 0.0, axis=1
-    ))
+    return replace(
+        goal,
+        output=np.insert(
+            np.delete(output, range(own.n, own.measured), axis=1),
+            [own.n] * (memory.measured - own.n),
+            0.0,
+            axis=1,
+        ),
+    )
 
 
 def wants_data(result: Result) -> bool:

@@ -264,7 +264,9 @@ class StructureSearch:
         request, least = self._request, self._request.memory
         if not any(self._free):
             return None
-        ranking = Ranking.of(request.validator, least, goal_for_ranking(request, self._tried.values()))
+        ranking = Ranking.of(
+            request.validator, least, goal_for_ranking(request, self._tried.values())
+        )
         if ranking is None:
             return next((result for result in self._tried.values() if result.certified), None)
         earlier = self._earlier()

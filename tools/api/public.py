@@ -98,8 +98,12 @@ CHAPTERS = {
         Entry(
             "runtime.Controller",
             "mode certified version safe_input sense settle tick stop batch offer advise "
-            "set_setpoint follow enable freeze rollback update status health",
+            "set_setpoint follow pursue cancel enable freeze rollback update status health",
         ),
+        Entry("runtime.Goal", "ending reason"),
+        Entry("runtime.Trajectory"),
+        Entry("runtime.Tolerances"),
+        Entry("runtime.Ending", constructed=False),
         Entry("runtime.Collector", "samples take advise window reset save health"),
         Entry(
             "runtime.Learner",

@@ -22,7 +22,11 @@ _NONE = -1.0  # as a tolerance: there is none, whatever the default
 
 
 class Ending(enum.Enum):
-    """Why a goal is over."""
+    """Why a goal is over.
+
+    It is one of `SUCCEEDED`, `CANCELED`, `REPLACED`, `STOPPED` (the controller drives no more),
+    `BLOCKED` (the robot does not follow), `OFF_PATH` and `OFF_GOAL` (a tolerance is violated).
+    """
 
     SUCCEEDED = "the goal is reached"
     CANCELED = "the goal is canceled"
@@ -37,7 +41,7 @@ class Ending(enum.Enum):
 class Tolerances:
     """Each is 0 for the default of the parameters `constraints.*`, and −1 for none.
 
-    Attributes:
+    Args:
         path: By a joint's name, how far its position and its velocity may be off on the way.
         goal: Likewise, at the end.
         time: Seconds after the end, by which it must be within ``goal``.
@@ -51,9 +55,14 @@ class Tolerances:
 class Goal:
     """A trajectory with tolerances. Give it to `Controller.pursue`, and wait for its `ending`.
 
+    Args:
+        trajectory: What the joints are to follow.
+        tolerances: By default, those of the parameters `constraints.*`.
+
     Attributes:
         ending: Why it is over, or None until then.
         reason: That, as a sentence with its figures.
+        places: Of its joints' positions among the states, once it is bound.
         start: Of the trajectory, in seconds on the loop's clock.
         elapsed: Seconds from then to the latest sample.
         desired: 3 × joints, where the trajectory is at that sample; None before its start.
@@ -66,15 +75,17 @@ class Goal:
         self.reason = ""
         self.start = self.elapsed = 0.0
         self.desired: Array | None = None
+        self.places: list[int] = []
         self._away_at = 0.0  # the latest time at which the governed reference had not arrived
 
     def bind(self, joints: Mapping[str, Joint], settings: Settings) -> None:
         """Work out the tolerances for a controller with these joints, or raise `InputError`."""
+        if self.places:
+            raise InputError("a goal can be pursued only once")
         given, names = self.tolerances, self.trajectory.names
         if unknown := [name for name in (*given.path, *given.goal) if name not in joints]:
             raise InputError(f"the tolerances name unknown joints {unknown!r:.200}")
         own = [joints[name] for name in names]
-        self.places = [joint.position for joint in own]
         self._measured = np.array([joint.velocity is not None for joint in own])
         self._velocities = paired(own)[1]
         on_path = settings.constraints_trajectory, 0.0
@@ -82,6 +93,7 @@ class Goal:
         self._path = _bounds([given.path.get(name, (0, 0)) for name in names], on_path).T
         self._goal = _bounds([given.goal.get(name, (0, 0)) for name in names], at_goal).T
         self._patience = float(_bounds(given.time, settings.constraints_goal_time))
+        self.places = [joint.position for joint in own]
 
     def end(self, ending: Ending, detail: str = "") -> None:
         """Record why it is over."""
