@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...signals import Sample
 from ..protocol.health import Level
 from ..protocol.messages import HUGE
+from ..reference.goal import Ending
 from ..supervisor.modes import Event, Mode, Report
 from .parts import Parts
 
@@ -112,6 +113,7 @@ class Cycle:
         if parts.supervisor.ledger.pending and inside:
             parts.supervisor.take_pending()
         self.act()
+        parts.tracking.judge(x, inside)
         if parts.sensing.turn_towards(x, parts.tracking.feedback.law.setpoint) is not None:
             parts.clock.end_episode()
         parts.tracking.look_ahead(parts.clock.next)
@@ -312,7 +314,11 @@ class Cycle:
     def _rest(self) -> None:
         """Note that the robot has `safe_input`. No trajectory goes on by itself afterwards."""
         self._was_inside = self._parts.start.running = False
-        self._parts.tracking.rest(self._parts.safe.value)
+        parts = self._parts
+        if parts.tracking.reference.goal:
+            causes = [f"it is {parts.supervisor.mode}", *parts.journal.complaints]
+            parts.tracking.reference.end_goal(Ending.STOPPED, "; ".join(causes))
+        parts.tracking.rest(parts.safe.value)
 
     def _may_take_over(self, x: Array | None = None) -> bool:
         """Tell whether all is ready. Until then, a command of ours would only fight the other."""
