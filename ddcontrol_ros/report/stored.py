@@ -33,6 +33,7 @@ def write_stored_report(
     directory: Path,
     design: Design | None = None,
     facts: Sequence[tuple[str, str]] = (),
+    pictures: Sequence[tuple[str, bytes]] = (),
     title: str | None = None,
 ) -> None:
     """Write the report of the run whose files are in ``directory``, and change none of them.
@@ -44,6 +45,7 @@ def write_stored_report(
         design: By default, the last one that the controller applied. If it applied none, the page
             says what the stored samples allow.
         facts: As for `write_report`. By default, the last changes of the gain.
+        pictures: As for `write_report`.
         title: The heading. By default, the name of ``path``.
 
     Raises:
@@ -78,8 +80,16 @@ def write_stored_report(
     else:
         result = dd.design(data, background=motion.background, **task)
         design = _document(result, motion)
-    title = title or path.stem
-    write_report(path, result=result, design=design, title=title, settings=settings, facts=facts)
+    write_report(
+        path,
+        result=result,
+        design=design,
+        data=data.excerpt(),
+        title=title or path.stem,
+        settings=settings,
+        facts=facts,
+        pictures=pictures,
+    )
 
 
 def _document(result: dd.Result, motion: MotionLearner) -> Design:
