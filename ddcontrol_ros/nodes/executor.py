@@ -54,14 +54,21 @@ class _Rclpy(SingleThreadedExecutor):
     def __init__(self, node: Node, owner: "NodeExecutor") -> None:
         super().__init__(context=node.context)
         self._owner = owner
+        self._node = node
         self.changed = True  # the node has gained or lost an entity
         for name in ("_take_subscription", "_take_service"):
             setattr(self, name, partial(owner.readable, getattr(self, name)))
         self.add_node(node)
 
     def can_execute(self, entity: Any) -> bool:
-        ours = isinstance(entity, Subscription) and self._owner.reads(entity)
-        return not ours and super().can_execute(entity)
+        reads = self._owner.reads
+        if isinstance(entity, Subscription):
+            left_out = reads(entity)
+        else:  # Under Fast DDS, a wait for a subscription's events also ends while it has messages.
+            left_out = any(
+                entity in each.event_handlers for each in filter(reads, self._node.subscriptions)
+            )
+        return not left_out and super().can_execute(entity)
 
     def wake(self) -> None:
         self.changed = True

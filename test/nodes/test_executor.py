@@ -13,6 +13,7 @@ from rclpy.duration import Duration
 from rclpy.qos import QoSPolicyKind
 from rclpy.serialization import serialize_message
 from rclpy.task import Future
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -210,12 +211,26 @@ def test_rclpy_hears_of_an_incompatible_qos(node, probe, kind):
     executor = kind(node)
     events = []
     callbacks = SubscriptionEventCallbacks(incompatible_qos=events.append)
-    node.create_subscription(
-        String, "news", print, qos.STREAM, callback_group=FAST, event_callbacks=callbacks
-    )
+    node.create_subscription(String, "news", print, qos.STREAM, event_callbacks=callbacks)
     probe.node.create_publisher(String, "news", qos.SENSOR)
     spin_until(executor, lambda: events)
     assert events[0].last_policy_kind == QoSPolicyKind.RELIABILITY
+
+
+@pytest.mark.parametrize("kind", [LeanExecutor, StockExecutor])
+def test_a_message_that_we_have_yet_to_read_does_not_keep_rclpy_awake(node, probe, kind):
+    executor = kind(node)
+    rounds = []
+    nodes = node.executor.get_nodes
+    node.executor.get_nodes = lambda: rounds.append(1) or nodes()
+    heard = []
+    node.create_subscription(Clock, "/clock", heard.append, qos.STREAM)
+    ticks = probe.publisher(Clock, "/clock")
+    ticks.publish(Clock())
+    ticks.wait_for_all_acked(Duration(seconds=5))
+    executor.alarm(monotonic() + 0.2, executor.stop)
+    executor.spin()
+    assert len(heard) == 1 and len(rounds) < 5
 
 
 def test_a_warning_that_keeps_coming_is_logged_once():
