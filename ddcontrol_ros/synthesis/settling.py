@@ -43,6 +43,8 @@ _SUMS = 0.3  # of the bandwidth: the integrators' own
 _OBSERVER = 3.0  # times the bandwidth: where the filter of a process's readings sets in
 _SMOOTHING = 2  # its highest order
 _JITTER = 0.03  # of half an input's range: the RMS noise of a command that is quiet
+_NEEDED = 1.5  # times that, from so many rungs below the top on, where the time is at stake
+_SURPLUS = 3
 _JITTER_OF_DATA = 0.5  # of its standard deviation in the data, where it has no range
 _SLOW = 50  # samples in a process's settling time, at least
 _SLOWLY_SAMPLED = 0.1  # s, where no time is asked for
@@ -56,6 +58,11 @@ class Bandwidth:
 
     rate: float
     limit: str | None = None
+
+    @classmethod
+    def behind(cls, pace: Pace) -> Bandwidth:
+        """Return the one under which no move is shorter than that of ``pace``."""
+        return cls(_LEAST / pace.seconds, pace.limit)
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,7 @@ def chosen_search(request: Result, search: Search) -> tuple[Search, Bandwidth]:
     @cache
     def shares(rung: int) -> dict[str, float]:
         trial = _at(search, step * top / _RUNG**rung, smoothing)
-        return _shares(replace(request, search=trial), objective)
+        return _shares(replace(request, search=trial), objective, needed=rung >= _SURPLUS)
 
     def loss(rung: int) -> float:
         worst = max(shares(rung).values()) / (_TO_CLIMB if rung < start else 1.0)
@@ -189,14 +196,14 @@ def step_of(result: Result) -> Step | None:
     shortest = _LEAST / rate
     wanted = max(asked or _BRISK / rate, shortest)
     lengths = np.array([each for each in wanted * _MOVES if each >= shortest])
-    possible = max(lengths[0], _within_limits(following, result.plants, objective, lengths[0]))
+    possible = max(lengths[0], within_limits(following, result.plants, objective, lengths[0]))
     times, overshoots = following.responses(loop, lengths.clip(min=possible).tolist())
     calm = overshoots <= max(SETTLED, overshoots.min())
     in_time = np.flatnonzero(calm & (times <= _IN_TIME * wanted))
     place = int(in_time[-1] if len(in_time) else np.where(calm, times, np.inf).argmin())
     limit = None
     if asked and times[place] > asked:
-        limit = "input" if possible > lengths[place] else result.bandwidth.limit or "delay"
+        limit = "input" if possible > lengths[place] else result.bandwidth.limit or "plant"
     # A smaller step needs no more time than was asked for, so the law keeps the shorter move.
     seconds = min(lengths[place], wanted) if possible > lengths[place] else lengths[place]
     return Step(Pace(float(seconds), asked, limit), float(times[place]), float(overshoots[place]))
@@ -242,8 +249,10 @@ def _at(search: Search, angle: float, smoothing: int = 0) -> Search:
     return replace(search, goal=goal)
 
 
-def _shares(trial: Result, objective: Settling) -> dict[str, float]:
-    """Return how much of each limit the centre's best gain takes."""
+def _shares(trial: Result, objective: Settling, needed: bool) -> dict[str, float]:
+    """Return how much of each limit the centre's best gain takes, at a bandwidth that the time
+    has ``needed`` or not.
+    """
     K, plants = trial.unhindered, trial.plants
     assert plants is not None and objective.peak
     loop = None if K is None else Loop(Predictor.of(plants), K, plants.memory)
@@ -254,7 +263,7 @@ def _shares(trial: Result, objective: Settling) -> dict[str, float]:
         reach = np.diff(objective.input_range, axis=0)[0] / 2
         quiet = np.where(np.isfinite(reach), _JITTER * reach, quiet)
     shares = {
-        "noise": float((loop.command_noise(sensor_noise(plants)) / quiet).max()),
+        "noise": float((loop.command_noise(sensor_noise(plants)) / quiet).max()) / _NEEDED**needed,
         "data": np.sqrt(AMPLE_ROOM) / max(loop.clearance, 1e-9),
     }
     if max(shares.values()) <= _RUNG:  # or else the next rung is due, whatever the judges say
@@ -263,7 +272,7 @@ def _shares(trial: Result, objective: Settling) -> dict[str, float]:
     return shares
 
 
-def _within_limits(
+def within_limits(
     following: Following, plants: PlantSet, objective: Settling, seconds: float
 ) -> float:
     """Return the time, from ``seconds`` on, that the inputs need for the objective's step."""
