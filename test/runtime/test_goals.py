@@ -180,6 +180,28 @@ def test_a_robot_that_does_not_answer_aborts_the_goal(joint):
     assert again.ending is Ending.BLOCKED
 
 
+@pytest.mark.parametrize("braked_after", [0.0, 0.5])
+def test_a_braked_joint_is_at_rest_but_has_not_arrived(joint, braked_after):
+    """Its command stays within the limits, and there is no design, so no monitor notices."""
+    loop = joint()
+    goal = move(loop)
+    loop.run(braked_after)
+    loop.plant.B = 0 * loop.plant.B
+    loop.plant.state[1] = 0.0
+    finish(loop, goal)
+    assert goal.ending is Ending.BLOCKED and rests_near(loop, loop.plant.state[0], 0.01)
+    assert abs(loop.u[0]) < 0.5
+
+
+def test_a_short_move_succeeds_for_a_joint_that_sags_by_more(joint):
+    loop = joint()
+    loop.plant.offset = -2 * loop.plant.B[:, 0]
+    loop.run(3)
+    goal = move(loop, -0.05)
+    finish(loop, goal)
+    assert goal.ending is Ending.SUCCEEDED
+
+
 def test_a_robot_that_is_learning_keeps_to_the_goals_path_and_comes_to_rest(joint):
     loop = joint({"excitation.amplitude": 0.5, "excitation.wander": [0.5, 0]})
     assert loop.run(20, until=lambda: abs(loop.plant.state[0]) > 0.15)

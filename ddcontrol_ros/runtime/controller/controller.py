@@ -333,9 +333,10 @@ class Controller:
         if not self.driving:
             raise InputError(f"a trajectory cannot start while the controller is {self.mode}")
         if goal:
-            if parts.start.running:
+            if parts.start.running or self._cycle.x is None:
                 raise InputError("a goal cannot start before the cold start has ended")
             goal.bind(reference.named, self._settings)
+            goal.begin(self._cycle.x, parts.tracking.governed[0])
             parts.tracking.stand_still()
         reference.follow(trajectory, begin if start else parts.clock.next, goal)
         parts.tracking.reconsider()

@@ -18,6 +18,11 @@ from .trajectory import Trajectory
 # this near to it (rad or m), for so many seconds. By then a joint that has yet to follow is moving.
 _NEAR = 1e-3
 _DWELL = 0.1
+# It has not while it is short by this share of the way, and by more than MoveIt lets a plan's start
+# be off (rad or m). A braked joint is at rest too, and the supervisor needs longer to find it out.
+_SHORT = 0.25
+_HARMLESS = 0.01
+_STUCK = 2.0  # s for which it may then come no nearer: twice the supervisor's patience
 _NONE = -1.0  # as a tolerance: there is none, whatever the default
 
 
@@ -100,10 +105,18 @@ class Goal:
         self.ending = ending
         self.reason = f"{ending.value}: {detail}" if detail else ending.value
 
+    def begin(self, x: Array, governed: Array) -> None:
+        """Note where the robot sets out from, and how far it rests from its reference there."""
+        self._origin = x[self.places]
+        self._sag = governed[self.places] - self._origin
+        self._way = np.abs(self.trajectory.positions[-1] - self._origin).max()
+        self._nearest = np.inf, 0.0  # the least that it has been short by, and when
+
     def judge_path(self, x: Array, desired: Array) -> None:
         """Judge the state ``x`` on the way, where the trajectory is at ``desired``."""
         self.desired = desired
         self._away_at = self.elapsed
+        self._way = max(self._way, np.abs(desired[0] - self._origin).max())
         if fault := self._fault(x, desired, self._path):
             self.end(Ending.OFF_PATH, fault)
 
@@ -113,9 +126,18 @@ class Goal:
         self.desired = np.array([end, 0 * end, 0 * end])
         fault = self._fault(x, self.desired, self._goal)
         unbounded = np.isinf(self._goal[0])
+        error = end - x[self.places]
+        short = np.minimum(np.abs(error), np.abs(error - self._sag))[unbounded].max(initial=0)
         if (np.abs(governed[self.places] - end)[unbounded] > _NEAR).any():
             fault = fault or "the limits on speed and input have held the reference back"
             self._away_at = self.elapsed
+        elif short > max(_SHORT * self._way, _HARMLESS):
+            fault = f"it is {short:.3g} short of the last point"
+            if short < self._nearest[0] - _HARMLESS:
+                self._nearest = short, self.elapsed
+            elif self.elapsed - self._nearest[1] > _STUCK:
+                self.end(Ending.BLOCKED, fault)
+                return
         if not inside:
             fault = fault or "the robot is outside its box"
         settled = not unbounded.any() or self.elapsed - self._away_at >= _DWELL
