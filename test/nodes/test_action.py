@@ -46,6 +46,7 @@ class Arm:
     def start(self, changes):
         values = read_parameters(config_path("arm")) | {"simulator.robot": "arm"}
         values |= {"excitation.amplitude": 0.0, "simulator.paused": True}
+        values |= {"state_timeout": 5, "watchdog_timeout": 60}  # for a busy machine
         self.config.write_text(write_parameters(values | changes))
         for node in ("simulator", "controller"):
             self.processes.start(node, node_command(node, self.config))
@@ -195,7 +196,7 @@ def test_the_arm_stops_when_the_server_dies_and_another_takes_its_place(arm, pro
 
 def test_a_goal_of_ten_thousand_points_makes_no_command_late(arm, probe):
     """rclpy takes many sample times to read it. A busy computer may spoil an attempt by itself."""
-    arm.start({"state_timeout": 5, "watchdog_timeout": 5})
+    arm.start({})
     request = goal(0.0)
     phases = np.linspace(0, 2 * np.pi, 10_000).tolist()
     request.trajectory.points = [

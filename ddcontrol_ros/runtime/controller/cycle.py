@@ -316,7 +316,11 @@ class Cycle:
         self._was_inside = self._parts.start.running = False
         parts = self._parts
         if parts.tracking.reference.goal:
-            causes = [f"it is {parts.supervisor.mode}", *parts.journal.complaints]
+            mode = parts.supervisor.policy.mode
+            cause = (
+                "it was held up or made passive" if mode is Mode.DRIVING else f"it is {mode.value}"
+            )
+            causes = [cause, *parts.journal.complaints]
             parts.tracking.reference.end_goal(Ending.STOPPED, "; ".join(causes))
         parts.tracking.rest(parts.safe.value)
 
