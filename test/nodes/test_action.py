@@ -16,6 +16,7 @@ from control_msgs.action import FollowJointTrajectory
 from control_msgs.msg import JointTolerance, JointTrajectoryControllerState
 from rclpy.action import ActionClient
 from rclpy.duration import Duration
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectoryPoint
 
@@ -27,6 +28,7 @@ pytestmark = pytest.mark.ros
 
 JOINTS = ["waist", "shoulder", "elbow"]
 HOME = np.array([0.0, 0.5, 1.2])
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 SUCCEEDED, ABORTED = GoalStatus.STATUS_SUCCEEDED, GoalStatus.STATUS_ABORTED
 MOVEIT = Path(__file__).resolve().parents[2] / "config/moveit/moveit_controllers.yaml"
 
@@ -40,7 +42,7 @@ class Arm:
         (name,) = manager["controller_names"]
         action = f"/{name}/{manager[name]['action_ns']}"
         self.client = ActionClient(probe.node, FollowJointTrajectory, action)
-        self.joints = probe.listen(JointState, "/joint_states")
+        self.joints = probe.listen(JointState, "/joint_states", NEWEST)
         self.feedback = []
 
     def start(self, changes):
@@ -69,10 +71,12 @@ class Arm:
         self.reason = future.result().result.error_string
         return future.result().status, future.result().result.error_code
 
-    def under_way(self, to=0.5):
+    def under_way(self, seconds=30):
         """Return the handle of a slow goal, once the waist has moved."""
         began = self.waist
-        handle = self.send(goal(to, seconds=20))
+        request = goal(0.5, seconds)
+        request.trajectory.points[0].velocities = []  # so that its speed is constant
+        handle = self.send(request)
         self.probe.until(lambda: abs(self.waist - began) > 0.01 and self.feedback, "the motion")
         return handle
 
@@ -84,7 +88,8 @@ class Arm:
 
     @property
     def waist(self):
-        latest = self.joints[-1]
+        count = len(self.joints)
+        latest = self.probe.until(lambda: self.joints[count + 1 :], "a new state")[-1]
         return latest.position[latest.name.index("waist")]
 
 
@@ -115,7 +120,7 @@ def point(positions, seconds, speed=0.0):
 
 def test_a_client_gets_every_kind_of_result(arm, probe, processes):
     arm.start(IN_LOCKSTEP)
-    states = probe.listen(JointTrajectoryControllerState, "controller_state")
+    states = probe.listen(JointTrajectoryControllerState, "controller_state", NEWEST)
 
     assert arm.result(arm.send(goal(0.3, seconds=2))) == (SUCCEEDED, 0)
     assert arm.waist == pytest.approx(0.3, abs=0.01)
@@ -128,7 +133,7 @@ def test_a_client_gets_every_kind_of_result(arm, probe, processes):
         assert list(each.error.positions) == error.tolist()
 
     states.clear()
-    state = probe.until(lambda: states and states[-1], "controller_state without a goal")
+    state = probe.until(lambda: states[2:], "controller_state without a goal")[-1]
     assert state.joint_names == JOINTS and list(state.reference.positions) == [0.3, *HOME[1:]]
     assert state.feedback.positions[0] == pytest.approx(arm.waist, abs=0.01)
     assert state.output.effort[1] < -3  # which holds the shoulder against gravity
@@ -155,7 +160,7 @@ def test_a_client_gets_every_kind_of_result(arm, probe, processes):
     assert arm.result(first) == (ABORTED, -1)
     assert arm.result(second) == (SUCCEEDED, 0) and arm.waist == pytest.approx(-0.2, abs=0.01)
 
-    handle = arm.under_way()
+    handle = arm.under_way(seconds=200)
     old, ragged = goal(0.0), goal(0.0)
     old.trajectory.header.stamp.sec = 1
     ragged.trajectory.points[0].velocities = [0.0]
