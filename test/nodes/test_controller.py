@@ -231,7 +231,10 @@ def test_parameters_are_forgiving_typed_described_and_guarded(puppet, probe):
     assert [value.type for value in values] == [row.type for row in rows]
     ours = {row.name: row for row in rows if row.description}
     assert set(names) - set(ours) <= {"use_sim_time", "start_type_description_service"}
-    assert {name.partition(".")[0] for name in ours if not ours[name].read_only} == {"excitation"}
+    assert {name.partition(".")[0] for name in ours if not ours[name].read_only} == {
+        "excitation",
+        "passive",
+    }
     assert ours["state_min"].type == ParameterType.PARAMETER_DOUBLE_ARRAY
     assert ours["excitation.floor"].floating_point_range[0].to_value == 1
 
