@@ -366,3 +366,16 @@ def test_a_feedforward_that_was_learned_against_an_obstacle_does_not_lift_the_bo
     for _ in range(round(3 / T)):
         watch.step(x, 1.1 * limit, pressing, law.setpoint, stiffness)
     assert watch.bounds.values[1] < 0.5 * limit
+
+
+@pytest.mark.slow
+def test_a_balancer_that_sways_on_a_weak_motor_keeps_the_gain_that_holds_it_up(monkeypatch):
+    pytest.importorskip("mujoco")
+    from benchmarks import closed_loop
+
+    monkeypatch.setattr(closed_loop, "hardware", True)
+    loop, robot = closed_loop.settled("cartpole", 7, 60)
+    falls = len(loop.falls)
+    robot.change(strength=0.4)
+    loop.run(25)
+    assert len(loop.falls) == falls and not loop.controller.law.gain.weakened

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from ...arrays import spectral_radius
 from ...settings import Settings
 from ..protocol.health import Journal, Level
 from ..protocol.law import Gain
@@ -174,8 +175,12 @@ class Policy:
         self._journal.complain("envelope", None)
 
     def soften(self, report: Report) -> None:
-        """Step down, unless only `safe_input` is left, which would be the greater harm."""
-        if self._ledger.softer(report.input):
+        """Step down, unless the next rung would drop the robot, which is the greater harm.
+
+        That is `safe_input`, or a gain that is too weak to hold its own design's plant up.
+        """
+        softer = self._ledger.softer(report.input)
+        if softer and not (softer.weakened and spectral_radius(softer.loop) >= 1):
             self.step_down(report)
         else:
             self._journal.say_once(f"The softest gain goes on, though {report.reason}.")
