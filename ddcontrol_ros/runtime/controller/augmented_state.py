@@ -113,8 +113,11 @@ class AugmentedState:
         self._linearised.appendleft(self.law.gain.linearised(x, u))
         self._prepare()
 
-    def switch(self, law: Law) -> None:
-        """Lay ξ out for another law. Its integrators take over what the old ones supplied."""
+    def switch(self, law: Law, sound: bool = True) -> None:
+        """Lay ξ out for another law. Its integrators take over what the old ones supplied.
+
+        Those of a law that was not ``sound`` may be wound up, so the mean command stands in.
+        """
         old, self.law = self.law, law
         if law.gain is old.gain:
             return
@@ -127,7 +130,7 @@ class AugmentedState:
         if before.sums.any() and after.places:
             usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
             excess = before.gain @ before.sums - shortfall(old, law.setpoint, usual)
-            supplied = usual + old.scaled(old.gain.amplification @ excess)
+            supplied = usual + sound * old.scaled(old.gain.amplification @ excess)
             lacking = shortfall(law, law.setpoint, supplied)
             after.start_at(np.linalg.lstsq(after.gain, lacking, rcond=None)[0])
         self._prepare()

@@ -170,7 +170,7 @@ class FeedbackLaw:
         x = self.xi[: len(law.setpoint)]
         old, law = self.law.at(x), law.at(x)
         before = old.command(self.memory.xi(x)) + self._blend.value
-        self.memory.switch(law)
+        self.memory.switch(law, sound=blend)
         if law.gain is not old.gain:
             limits = self.limits.low, self.limits.high
             jump = before.clip(*limits) - law.command(self.memory.xi(x)).clip(*limits)

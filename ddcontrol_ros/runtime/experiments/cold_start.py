@@ -96,10 +96,13 @@ class ColdStart:
         self._u.append(u)
         self._left -= 1
         self.failure = self.astray(x, everything=True)
+        gone = float((np.abs(x - x.clip(*self._way)) / self._room)[self._outputs].max())
         if self._rounds and self._freed():
             self._rounds, self._share = 0, self._share.clip(max=_USUAL)
             del self._x[:-3]
         elif self._left or self.failure:
+            if gone > _FALLING and not self.failure:
+                self._conclude(gone, large=True)
             return
         length = self._length
         del self._x[: -_KEPT * length - 1], self._u[: -(_KEPT + 2) * length - 4]
@@ -107,7 +110,6 @@ class ColdStart:
         bends = np.abs(np.diff(ends, min(2, len(ends) - 1), axis=0)).max(axis=0) / self._room
         large = bends[self._outputs] > SMALL
         large |= (bends[self._bystanders] > SMALL).any()
-        gone = float((np.abs(x - x.clip(*self._way)) / self._room)[self._outputs].max())
         # Small pulses show mostly friction.
         grown = (large | (self._share >= _USUAL)).all()
         if grown or gone > _FALLING:
