@@ -116,7 +116,7 @@ MACHINES: dict[str, Callable[[int], Trial]] = {
 }
 
 
-def main(first: int = 200, seeds: int = 5) -> None:
+def main(first: int = 300, seeds: int = 5) -> None:
     print(
         "| Machine | Tuned | After (s) | Strays | Asked (s) | Measured (s) | Noise (%) | Alarms |"
     )

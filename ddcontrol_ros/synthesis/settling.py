@@ -49,7 +49,6 @@ _JITTER_OF_DATA = 0.5  # of its standard deviation in the data, where it has no 
 _SLOW = 50  # samples in a process's settling time, at least
 _SLOWLY_SAMPLED = 0.1  # s, where no time is asked for
 _MOVES = 1.07 ** np.arange(-8, 24)  # the lengths of a move that are tried, over the time wanted
-_RECOVERED = 6.0  # times it, for the integrators; with slower ones, a step rests on the model alone
 _IN_TIME = 0.9  # of the time that is asked for; the rest is for what the model does not know
 
 
@@ -202,8 +201,6 @@ def step_of(result: Result) -> Step | None:
     calm = overshoots <= max(SETTLED, overshoots.min())
     in_time = np.flatnonzero(calm & (times <= _IN_TIME * wanted))
     place = int(in_time[-1] if len(in_time) else np.where(calm, times, np.inf).argmin())
-    if (recovery := following.recovery(result.K)) > _RECOVERED * wanted:
-        times[place] = max(times[place], recovery)
     limit = None
     if asked and times[place] > asked:
         limit = "input" if possible > lengths[place] else result.bandwidth.limit or "plant"

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, number, spectral_radius
+from ..arrays import Array, number
 from ..errors import InputError
 from ..plants import PlantSet
 from .figures import SETTLED
@@ -129,14 +129,6 @@ class Following:
         states = [before(lag, slice(memory.n)) for lag in range(memory.lags)]
         now, *sent = (before(lag, slice(memory.n, None)) for lag in range(memory.depth + 1))
         return np.vstack([*states, *sent, np.zeros((len(self.outputs), now.shape[1])), now])
-
-    def recovery(self, K: Array) -> float:
-        """Return the seconds in which the integrators take up what the feedforward gets wrong."""
-        memory = self._memory
-        held = self.past()[:, : len(self.outputs)]
-        lacking = held[memory.size :] - K @ held[: memory.size]
-        sums = np.linalg.lstsq(K[:, memory.measured :], lacking, rcond=None)[0]
-        return self._step * spectral_radius(sums)
 
     def responses(self, loop: Loop, lengths: Sequence[float]) -> tuple[Array, Array]:
         """Return the settling time and the overshoot of ``loop``, for a move of each length.

@@ -119,3 +119,11 @@ def test_a_filtered_speed_that_dies_away_is_not_frozen():
     steps = np.abs(np.diff(readings, axis=0, prepend=readings[:1]))
     blocks = zip(np.split(readings, 200), np.split(steps, 200), strict=True)
     assert all(detector.step(rows, sizes, ()) is None for rows, sizes in blocks)
+
+
+def test_a_design_from_the_first_few_samples_of_a_late_heater_is_not_run():
+    """Its dead time of five samples lets 25 of them certify a gain of the wrong sign."""
+    trial = MACHINES["heater with dead time"](202)
+    temperatures = []
+    trial.loop.run(420, each=lambda: temperatures.append(trial.truth()[0]))
+    assert np.abs(temperatures).max() < 8 and not trial.loop.designs

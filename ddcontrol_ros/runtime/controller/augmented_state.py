@@ -128,9 +128,12 @@ class AugmentedState:
         before = self._integrators
         self._integrators = after = Integrators(law, *self._bounds)
         if before.sums.any() and after.places:
-            usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
+            recent = np.array(list(islice(self._inputs, _USUAL_INPUTS)))
+            usual = recent.mean(axis=0)
             excess = before.gain @ before.sums - shortfall(old, law.setpoint, usual)
             supplied = usual + sound * old.scaled(old.gain.amplification @ excess)
+            # A gain on past commands can amplify that without bound.
+            supplied = supplied.clip(recent.min(axis=0), recent.max(axis=0))
             lacking = shortfall(law, law.setpoint, supplied)
             after.start_at(np.linalg.lstsq(after.gain, lacking, rcond=None)[0])
         self._prepare()
@@ -145,6 +148,12 @@ class AugmentedState:
 
 
 def shortfall(law: Law, x: Array, u: Array) -> Array:
-    """Return how much less input the law asks for, if the robot has long been at x under u."""
-    held = law.linearised(u)
-    return held - law.gain.K.dot(law.gain.memory.at_rest(x, held)) - law.bias
+    """Return how much less input the law asks for, if the robot has long been at x under u.
+
+    Both count from the law's own motion, so that a moving reference adds nothing.
+    """
+    K, memory, held = law.gain.K, law.gain.memory, law.linearised(u)
+    nominal = K.dot(law.equilibrium) + law.bias
+    xi = law.equilibrium + memory.at_rest(x - law.equilibrium[: memory.n], held - nominal)
+    xi[memory.measured :] = 0.0
+    return held - K.dot(xi) - law.bias

@@ -15,6 +15,7 @@ from ...settings import Settings
 from ...synthesis.attempt import refused
 from ...synthesis.result import Result
 from ...validation.checks import OF_THE_MACHINE, Proposal, first_finding
+from ...validation.scrutiny import SHORT
 from ..protocol.law import Gain, SteadyInput
 
 # Factors on the radius of the plant set, which falls with the square root of the samples.
@@ -118,6 +119,8 @@ def reason_to_wait(
         ratio = result.cost_ratio if tuned else 1.0
         too_strong = ratio > _FAR_COSTLIER and np.isfinite(reach).any()
         return f"it would cost {ratio:.3g} times the optimum" if too_strong else None
+    if settings.starts_cold and total < min(SHORT, settings.synthesis_window):
+        return "so few samples can hide a delay, and the first law holds the robot meanwhile"
     if (late := _lateness(result)) > _COSTLIER**2:
         return f"a step would take {late:.3g} times as long as was asked for"
     if changed and total < min(_AFTER_A_CHANGE, settings.synthesis_window):
