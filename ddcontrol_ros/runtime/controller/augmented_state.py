@@ -113,8 +113,11 @@ class AugmentedState:
         self._linearised.appendleft(self.law.gain.linearised(x, u))
         self._prepare()
 
-    def switch(self, law: Law) -> None:
-        """Lay ξ out for another law. Its integrators take over what the old ones supplied."""
+    def switch(self, law: Law, sound: bool = True) -> None:
+        """Lay ξ out for another law. Its integrators take over what the old ones supplied.
+
+        Those of a law that was not ``sound`` may be wound up, so the mean command stands in.
+        """
         old, self.law = self.law, law
         if law.gain is old.gain:
             return
@@ -125,9 +128,12 @@ class AugmentedState:
         before = self._integrators
         self._integrators = after = Integrators(law, *self._bounds)
         if before.sums.any() and after.places:
-            usual = np.mean(list(islice(self._inputs, _USUAL_INPUTS)), axis=0)
+            recent = np.array(list(islice(self._inputs, _USUAL_INPUTS)))
+            usual = recent.mean(axis=0)
             excess = before.gain @ before.sums - shortfall(old, law.setpoint, usual)
-            supplied = usual + old.scaled(old.gain.amplification @ excess)
+            supplied = usual + sound * old.scaled(old.gain.amplification @ excess)
+            # A gain on past commands can amplify that without bound.
+            supplied = supplied.clip(recent.min(axis=0), recent.max(axis=0))
             lacking = shortfall(law, law.setpoint, supplied)
             after.start_at(np.linalg.lstsq(after.gain, lacking, rcond=None)[0])
         self._prepare()
@@ -142,6 +148,12 @@ class AugmentedState:
 
 
 def shortfall(law: Law, x: Array, u: Array) -> Array:
-    """Return how much less input the law asks for, if the robot has long been at x under u."""
-    held = law.linearised(u)
-    return held - law.gain.K.dot(law.gain.memory.at_rest(x, held)) - law.bias
+    """Return how much less input the law asks for, if the robot has long been at x under u.
+
+    Both count from the law's own motion, so that a moving reference adds nothing.
+    """
+    K, memory, held = law.gain.K, law.gain.memory, law.linearised(u)
+    nominal = K.dot(law.equilibrium) + law.bias
+    xi = law.equilibrium + memory.at_rest(x - law.equilibrium[: memory.n], held - nominal)
+    xi[memory.measured :] = 0.0
+    return held - K.dot(xi) - law.bias
