@@ -25,6 +25,8 @@
             <topic>/effort/commands/_controller</topic> <!-- ROBOT -->
             <topic>samples</topic>
             <topic>status</topic>
+            <topic>telemetry</topic>
+            <topic>~/transition_event</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -33,6 +35,18 @@
             <service>enable</service>
             <service>freeze</service>
             <service>rollback</service>
+            <service>~/*</service>
+          </services>
+        </profile>
+        <profile ns="/ddcontrol" node="trajectory_server">
+          <actions execute="ALLOW">
+            <action>follow_joint_trajectory</action>
+          </actions>
+          <topics publish="ALLOW">
+            <topic>controller_state</topic>
+            <topic>/parameter_events</topic>
+          </topics>
+          <services reply="ALLOW">
             <service>~/*</service>
           </services>
         </profile>
@@ -108,9 +122,14 @@
             <topic>design</topic>
             <topic>gain</topic>
             <topic>status</topic>
+            <topic>telemetry</topic>
+            <topic>controller_state</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
           </topics>
+          <actions call="ALLOW">
+            <action>follow_joint_trajectory</action>
+          </actions>
           <topics publish="ALLOW">
             <topic>setpoint</topic>
             <topic>trajectory</topic>
