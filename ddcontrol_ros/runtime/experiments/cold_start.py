@@ -152,7 +152,7 @@ class ColdStart:
         return round(self._shortest * _LONGER**self._rounds)
 
     def _pulse(self) -> None:
-        """Begin the next pulse. Each input leaves out other bits of the count, so no two are alike."""
+        """Begin the next pulse. Each input ignores other bits of the count, so all differ."""
         ignored = ((0, 4, 2, 1)[i % 4] + 8 * (i // 4) for i in range(self._settings.m))
         places = (self._count & ~bits for bits in ignored)
         signs = np.array([1 - 2 * (place.bit_count() % 2) for place in places])
