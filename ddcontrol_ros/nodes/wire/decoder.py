@@ -1,4 +1,8 @@
-"""The signals of one topic, from each message's bytes."""
+"""The signals of one topic, from each message's bytes.
+
+rclpy still decodes angles from a quaternion, messages that hold only some of a topic's joints or
+very many values, and names that change order outside a `JointState`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""The robot changes hands: what we take over from another controller, and what we leave to one."""
+"""The robot changes hands: what we take over from another controller, and what we leave to one.
+
+The other's mean command gives the load. A cold start pulses around it, and any other law takes it
+as its steady input, until the gain changes or the law stops driving. A law without integrators
+keeps its own steady input where motion, friction or the way to the setpoint explain the difference.
+A gain of zero, or one on speeds alone without integrators, ramps to its own command.
+"""
 
 from __future__ import annotations
 

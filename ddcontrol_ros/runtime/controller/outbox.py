@@ -1,4 +1,9 @@
-"""The samples that wait to go to the collector."""
+"""The samples that wait to go to the collector.
+
+Under a proven design, the newest wait for the verdict on the robot's response, so that nothing is
+learned from a robot that turns out to be held. Learning that plant would give a gain that is
+violent once the robot is free.
+"""
 
 from __future__ import annotations
 

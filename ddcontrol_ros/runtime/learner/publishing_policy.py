@@ -1,4 +1,9 @@
-"""Whether a new result is worth publishing in place of the last design."""
+"""Whether a new result is worth publishing in place of the last design.
+
+It is if its gain is better, the last one no longer meets the peak or the spare delay, or the plant
+set has shrunk, has moved or knows the steady input better. A design from a much larger set never
+replaces one that the data still agree with, nor does a softened gain replace one that still serves.
+"""
 
 from __future__ import annotations
 

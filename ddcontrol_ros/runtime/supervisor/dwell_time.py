@@ -4,6 +4,9 @@ With every P scaled to determinant 1, a switch can raise ‖ξ‖_P by at most �
 and each sample lowers it by the certificate's decay. The debt is the logarithm of what the
 switches have added and the samples not yet taken back. As long as it is bounded, the switched
 loop is stable: an average dwell time. Gains that share a Lyapunov function add no debt.
+
+A switch waits while the debt is above log 10. One that a person asks for may take it to log 10⁶, so
+that it acts at once. A gain that has run calmly for five probations clears it.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""The envelope's edge: exits from the box, falls, and when to stop trying."""
+"""The envelope's edge: exits from the box, falls, and when to stop trying.
+
+A robot counts as learning if it is excited, and a `synthesis` node has been heard or may still be
+starting. One that comes back into the box by itself, soon after a fall, was held outside by the
+law, as under a wrong sign.
+"""
 
 from __future__ import annotations
 
