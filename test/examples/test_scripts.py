@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import ddcontrol_ros as dd
+from ddcontrol_ros.logs import Request, read_log
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
@@ -25,6 +28,15 @@ def test_gain_from_a_log():
     assert found["log"].sample_time == 0.02
     assert found["result"].certified
     assert found["radius"] < 1
+
+
+def test_step_log(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("step_log")
+    log = read_log([tmp_path / "step.csv"], Request(states=["temperature"], inputs=["power"]))
+    result = dd.design(log.data, objective=dd.PID("pi"), sample_time=log.sample_time)
+    assert result.certified
+    assert result.pid[0].p > 0 and result.pid[0].i > 0
 
 
 def test_stated_noise_bound():
