@@ -1,6 +1,10 @@
 """The storage files of a rosbag2, and what can be read of those that a killed recorder left.
 
 The user's files are only ever read. Whatever must be mended is copied to a temporary folder.
+
+Without metadata, each storage file in the folder is read. SQLite gives the committed rows of its
+``-wal`` file too, and a database that is cut gives the rows before the first that is missing. A
+``.zstd`` file is read up to where it is cut, and an empty last file is passed over.
 """
 
 from __future__ import annotations

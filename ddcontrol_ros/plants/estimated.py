@@ -3,6 +3,10 @@
 Sensor noise v makes the equation error e(k) = w(k) + v(k+1) − Av(k) correlated with the measured
 state, which biases least squares, and with its own neighbour, which makes sums of it smaller
 than a white noise's. Instruments remove the bias, and the set's shape allows for the neighbour.
+
+A state that the others determine is still a row of Θ, so it is predicted and weighed. Its columns
+are zero by choice, and get a width in H far below any that data give. K is zero there, and the
+verifier needs no special case.
 """
 
 from __future__ import annotations

@@ -1,7 +1,12 @@
 """The confidence set of a plant under a load that is periodic, drifts, or is coloured.
 
 Past states are no instruments for such a load, and a longer fit takes it for a mode that no input
-reaches. Here only the excitation vouches for the plant. docs/theory.md has the method.
+reaches. Here only the excitation vouches for the plant.
+
+The instruments are the excitation's last four values, one more for each sample of delay, and
+averages of older ones up to a tenth of the log. The set's size is that of `Estimated` times
+1 + 10w, where w is the largest share of noise in what the instruments explain. From w = 1 on there
+is no set. Of the n + 1 shapes that `weighted` offers, that of the largest margin is taken.
 """
 
 from __future__ import annotations

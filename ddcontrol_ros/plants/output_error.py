@@ -1,9 +1,13 @@
-"""One state's answer to the inputs, by the prediction-error method. docs/theory.md has the model.
+"""One state's answer to the inputs, by the prediction-error method.
 
     y = offset + (B/A) u(k − 1 − delay) + v,        D v = white noise
 
 The model is simulated from the inputs alone, so sensor noise does not bias it and a single step
 is enough. A and B are held in powers of Δ = 1 − 1/z, which keeps slow poles well conditioned.
+
+D predicts v from its last six values and four means of older ones. Without those means, a drift
+passes for a precisely known plant. Noise of 0.1 % of the range is always assumed. The start is at
+rest or free, whichever Schwarz's criterion prefers.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""A process model of each state, from a step test or the like, and the plant set that it makes."""
+"""A process model of each state, from a step test or the like, and the plant set that it makes.
+
+Each model's confidence ellipsoid is one row of Θ, on a ξ that is long enough, and one ellipsoid
+covers the rows of several states. If that set has no proof, those of the lower orders are tried.
+"""
 
 from __future__ import annotations
 

@@ -4,6 +4,8 @@ Sample t, with residual r and whitened regressor ṽ, adds τₜ (aaᵀ − diag
 the first two block rows of the LMI. Most multipliers are zero at the optimum, so the program
 starts from a few samples, beside one multiplier shared by all, and the LMI's dual says which
 others would help. Leaving a sample out sets its multiplier to zero, which is always sound.
+
+A design tries the energy bound T·eps first, so its result is never worse than that bound's.
 """
 
 from __future__ import annotations

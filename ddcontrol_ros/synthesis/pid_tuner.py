@@ -1,6 +1,10 @@
 """The best PID within `PidLimits`: for a load, or the gentlest that settles in time.
 
 It only proposes: the verifier and the validator have the last word.
+
+It starts from the best of a grid of crossovers and shapes, and descends on the logarithms of the
+gains with SLSQP. The peak must hold on the set's centre and on its rivals, and within a tenth at
+two standard errors from the centre.
 """
 
 from __future__ import annotations

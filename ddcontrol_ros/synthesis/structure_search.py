@@ -1,4 +1,18 @@
-"""The one loop of retries: other structures, a load, and a gentler gain, until one is certified."""
+"""The one loop of retries: other structures, a load, and a gentler gain, until one is certified.
+
+The order is:
+
+1. The smallest structure that predicts about as well as any, if its model is not in doubt.
+2. One lag with a load, if that explains the errors.
+3. The structures of `structure_choice`, ranked by the cost of plain LQR on the long fit.
+4. The other small structures, and then a load with a model that is still in doubt.
+5. With several declared lags, the same gain if it is certified with twice the lags.
+6. A gentler gain, unless the log may hide a mode.
+7. With lags and delay free and a smooth input, the process model.
+
+A PID skips 5 and 6, since it is tuned within the clearance from the start. With as many states as
+inputs it takes 7 first, unless a long fit predicts better or the nodes made the excitation.
+"""
 
 from __future__ import annotations
 

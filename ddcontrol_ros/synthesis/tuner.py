@@ -2,6 +2,11 @@
 
 All four are limits on a closed loop's peak gain, so one descent serves a requirement and poor data
 alike. It only proposes: the verifier and the validator have the last word.
+
+Newton's method lowers the H2 cost from the gain that the weights ask for. An `LQR` gain with lags
+that the set holds back by a tenth of its cost is tuned without being asked. If the tuned gain saves
+under a tenth, the plant is too quick for feedback to help against its noise, and it is tuned for a
+slow load instead.
 """
 
 from __future__ import annotations

@@ -1,4 +1,19 @@
-"""Which plants a gain is held against, and how strictly. docs/validation.md has the table."""
+"""Which plants a gain is held against, and how strictly.
+
+A model is in doubt if the long past predicts its errors. It is precise if it is not, and its errors
+are under a tenth of the inputs' effect. On the long fit that Akaike's criterion picks and on the
+next longer one, a gain needs this clearance, for T transitions:
+
+    precise, with one lag                        −2.5
+    precise, with several                        1, or 2.5 with few states under feedback
+    not in doubt, and no past states or inputs   1
+    any other, in open loop from 100 samples     2.5, and −2.5 on the longer fits
+    any other                                    2.5 + 500/T, and −2.5 on the longer fits
+
+In a log that may hide a mode, only a precise model escapes the last two rows, and the longer fits
+need 2.5. A set that allows for a load needs 2.5 on its own fit with later inputs, and −2.5 on the
+long fits.
+"""
 
 from __future__ import annotations
 
