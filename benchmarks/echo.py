@@ -16,7 +16,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.executor import FAST
+from ddcontrol_ros.nodes.base.executor import FAST
 from ddcontrol_ros.nodes.process.lifetime import run_node
 
 

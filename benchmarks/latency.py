@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rig import Plant, rig
-from ddcontrol_ros.nodes.client import Client
+from ddcontrol_ros.nodes.clients.client import Client
 from ddcontrol_ros.nodes.process.domain import private_domain
 from ddcontrol_ros.nodes.process.processes import Processes, node_command
 from ddcontrol_ros.sim.catalog import config_path

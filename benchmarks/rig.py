@@ -22,7 +22,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks.spring_arm import SpringArm
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.executor import FAST, LeanExecutor
+from ddcontrol_ros.nodes.base.executor import FAST, LeanExecutor
 from ddcontrol_ros.nodes.process.domain import private_domain
 from ddcontrol_ros.nodes.process.processes import Processes
 from ddcontrol_ros.settings import write_parameters

@@ -60,7 +60,7 @@ def processes(domain, tmp_path):
 @pytest.fixture
 def probe(processes):
     """A `Client` whose waits fail at once if a process dies."""
-    from ddcontrol_ros.nodes.client import Client
+    from ddcontrol_ros.nodes.clients.client import Client
 
     def all_alive():
         assert not processes.ended(), f"ended by themselves: {processes.ended()}"

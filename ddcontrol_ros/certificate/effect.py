@@ -19,7 +19,7 @@ from ..solvers.game import gramian
 from ..solvers.pid import PID_PEAK
 from ..validation.checks import STABILITY, Proposal, first_finding
 from ..validation.figures import Locus
-from ..validation.loop import Loop, Predictor
+from ..validation.loop import ClosedLoop, Predictor
 from ..validation.validator import Background, Validator
 from .agreement import agreement
 from .document import Design
@@ -79,7 +79,7 @@ def effect(design: Design, data: Data, stride: int = 1) -> Effect:
         shown = f"on the plant that the {new.samples:,} new samples show"
         finding = first_finding(validator, Proposal(new, K, proven=False), STABILITY)
         # Data that could not have confirmed the gain on its own plant say little by a bad fit.
-        telling = Loop(Predictor.of(replace(new, centre=old.centre)), K, memory).clearance > 1
+        telling = ClosedLoop(Predictor.of(replace(new, centre=old.centre)), K, memory).clearance > 1
         if finding or (radius >= 1 and telling):
             where = f" with the inertia at {finding.subject}" if finding and finding.subject else ""
             return Effect(False, False, f"The gain is unstable {shown}{where}: design again.")
@@ -105,7 +105,7 @@ def _on_a_process(design: Design, validator: Validator) -> Effect | None:
     new = process.plants(process.best, design.memory, Estimated().confidence)
     if new is None:
         return None
-    loop = Loop(Predictor.of(new), K, design.memory)
+    loop = ClosedLoop(Predictor.of(new), K, design.memory)
     shown = f"on the process that the {new.samples:,} new samples show"
     if not loop.stable:
         return Effect(False, False, f"The gain is unstable {shown}: design again.")
@@ -125,7 +125,7 @@ def _validator(design: Design, data: Data, slow: Data, stride: int) -> Validator
 
 
 def _radius(validator: Validator, plants: PlantSet, K: Array) -> float:
-    return Loop(validator.scrutiny(plants).likeliest, K, plants.memory).radius
+    return ClosedLoop(validator.scrutiny(plants).likeliest, K, plants.memory).radius
 
 
 def _shows_the_loop(new: PlantSet, K: Array, validator: Validator) -> bool:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..logs import Log
 from ..logs.survey.description import description_in
 from ..mechanics.arm import Arm
-from ..mechanics.findings import Findings
+from ..mechanics.findings import ArmFindings
 from ..mechanics.recorded import SlidingLog, arm_log
 from ..mechanics.urdf import Urdf, topic_in
 from ..synthesis.attempt import too_large
@@ -72,7 +72,7 @@ def arm_lines(design: Design) -> list[str]:
     """Return what was found of an arm, as a table with its summary."""
     if not (part := design.notes.get("arm")):
         return []
-    findings = Findings(**part)
+    findings = ArmFindings(**part)
     return [findings.sentence(), *aligned(findings.table(), 2)]
 
 

@@ -15,7 +15,7 @@ from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import NAMESPACE
 
 if TYPE_CHECKING:
-    from ddcontrol_ros.nodes.remote import Remote
+    from ddcontrol_ros.nodes.clients.remote import Remote
 
 Namespace = Annotated[str, typer.Option(help="Of the nodes.")]
 
@@ -100,7 +100,7 @@ def _tell(done: bool, message: str) -> None:
 def _remote(namespace: str) -> Iterator["Remote"]:
     namespace = checked_namespace(namespace)
     require_ros()
-    from ddcontrol_ros.nodes.remote import Remote
+    from ddcontrol_ros.nodes.clients.remote import Remote
 
     with Remote(namespace) as remote:
         yield remote

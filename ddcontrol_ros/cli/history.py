@@ -149,7 +149,7 @@ def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
     from std_msgs.msg import String
 
     from ..nodes import qos
-    from ..nodes.client import Client
+    from ..nodes.clients.client import Client
 
     with Client(namespace, "history") as client:
         try:

@@ -94,7 +94,7 @@ def _config(topics: list[Any], given: str | None, urdfs: dict[str, str]) -> str:
 
 def _live_topics(duration: float, urdfs: dict[str, str]) -> list[Any]:
     try:
-        from ..nodes.survey import survey
+        from ..nodes.clients.survey import survey
     except ImportError as error:
         raise InputError(
             f"the live graph needs ROS 2 ({error}): source it, install ddcontrol_ros[demo], "

@@ -107,8 +107,8 @@ def carry_out(plan: Plan, ask: bool) -> None:
 
 def _get_consent(plan: Plan, ask: bool) -> None:
     """Raise `Untuned` unless the robot is there, inside its box, and the user agrees."""
+    from ..nodes.clients.tune_client import first_state
     from ..nodes.process.processes import stop_requests
-    from ..nodes.tune_client import first_state
     from ..tuning.course import Untuned
 
     def check() -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..nodes.demo_client import DemoClient
+from ..nodes.clients.demo_client import DemoClient
 from .figure import SECONDS, Figure
 from .outcome import Outcome
 from .plan import SETTLING

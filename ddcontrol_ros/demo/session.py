@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..certificate.document import Design
-from ..nodes.demo_client import DemoClient
+from ..nodes.clients.demo_client import DemoClient
 from ..nodes.process.domain import private_domain
 from ..nodes.process.processes import NODES, Processes, stop_requests
 from ..runtime.protocol.designs import initial_design

@@ -18,7 +18,7 @@ from ..signals.joints import named_joints
 from ..solvers import Goal, PidGains
 from ..solvers.pid import gain_of, memory_for
 from ..validation.figures import Locus
-from ..validation.loop import Loop, Predictor
+from ..validation.loop import ClosedLoop, Predictor
 
 #: The factor by which a target's sensitivity peak may exceed the design's. It takes the default of
 #: 1.6 to 2, the usual limit of a robust loop.
@@ -188,4 +188,4 @@ def _certified_peak(design: Design, loops: Loops, step: float, lead: float) -> f
     proved = (loops, step, lead) == (design.pid, design.sample_time, 0.0)
     if not (proved or Search(plants, Goal.stability(memory), gain=K).best()):
         return math.inf
-    return Locus(Loop(Predictor.of(plants), K, memory)).peak
+    return Locus(ClosedLoop(Predictor.of(plants), K, memory)).peak

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from ..arrays import Array
 
 
-class Linearisation(NamedTuple):
+class FeedbackLinearisation(NamedTuple):
     """u = scale·w + offset at one state. Under that, the arm answers w alike at every pose.
 
     Attributes:

@@ -27,7 +27,7 @@ def misfit(estimator: MechanicsEstimator, inputs: Sequence[str]) -> str | None:
 
 
 @dataclass(frozen=True)
-class Findings:
+class ArmFindings:
     """Lists have an entry for each joint. Units are SI.
 
     Attributes:
@@ -54,7 +54,7 @@ class Findings:
     sizes: list[float]
 
     @classmethod
-    def of(cls, estimator: MechanicsEstimator) -> Findings | None:
+    def of(cls, estimator: MechanicsEstimator) -> ArmFindings | None:
         """Return the findings, or None unless a rigid body explains ample motion."""
         fit, identifier = estimator.rigid, estimator.identifier
         if not (fit and identifier and len(estimator.rows or ()) >= 2 * LEAST_ROWS):

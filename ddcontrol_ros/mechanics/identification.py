@@ -31,20 +31,26 @@ _UNEXPLAINED = 0.5  # of an input's standard deviation; a wrong geometry or unit
 _MOST_CORRELATED = 0.9  # from row to row: errors that last a second count as one
 
 
-class Evidence(NamedTuple):
+class NormalEquations(NamedTuple):
     """What rows say of the parameters θ, as the loss ½θᵀ·gram·θ − productsᵀθ."""
 
     gram: Array
     products: Array
 
-    def plus(self, other: Evidence | None) -> Evidence:
-        return Evidence(self.gram + other.gram, self.products + other.products) if other else self
+    def plus(self, other: NormalEquations | None) -> NormalEquations:
+        return (
+            NormalEquations(self.gram + other.gram, self.products + other.products)
+            if other
+            else self
+        )
 
-    def blurred(self, root: Array) -> Evidence:
+    def blurred(self, root: Array) -> NormalEquations:
         """Return what is left once θ has changed by root·(unit noise)."""
         along = self.gram @ root
         lost = np.linalg.solve(np.eye(root.shape[1]) + root.T @ along, along.T).T
-        return Evidence(self.gram - lost @ along.T, self.products - lost @ (root.T @ self.products))
+        return NormalEquations(
+            self.gram - lost @ along.T, self.products - lost @ (root.T @ self.products)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +87,11 @@ class _Rows(NamedTuple):
         huber = usual / np.maximum(np.abs(errors), usual)
         return self.used * huber / (inflation * residual**2)
 
-    def evidence(self, weights: Array) -> list[Evidence]:
+    def evidence(self, weights: Array) -> list[NormalEquations]:
         """Return that of each input."""
         scaled = (self.terms * np.sqrt(weights)[:, :, None]).swapaxes(0, 1)
         pairs = zip(scaled, (self.target * np.sqrt(weights)).T, strict=True)
-        return [Evidence(terms.T @ terms, terms.T @ target) for terms, target in pairs]
+        return [NormalEquations(terms.T @ terms, terms.T @ target) for terms, target in pairs]
 
 
 class Identifier:
@@ -102,7 +108,7 @@ class Identifier:
         self.fit: ArmFit | None = None
         self.explains = self._proven = False
         self.visited: Array | None = None
-        self._earlier: Evidence | None = None
+        self._earlier: NormalEquations | None = None
         # The largest torques and deviations so far: at rest, a fit has little to explain.
         self._seen, self._spread = np.zeros((2, len(arm.joints)))
 
@@ -182,13 +188,17 @@ class Identifier:
             rows.terms, rows.errors(theta), weights, root, self.arm.changes(theta)
         )
 
-    def _solved(self, new: Evidence, earlier: Evidence | None, start: Array) -> tuple[Array, Array]:
+    def _solved(
+        self, new: NormalEquations, earlier: NormalEquations | None, start: Array
+    ) -> tuple[Array, Array]:
         # A driver does not change its ways, and one that did could pass for a payload.
         drivers = [self.fit.model.carried.any()] if self.fit and self._proven else [False, True]
         evidence = new.plus(earlier and earlier.blurred(np.diag(DRIFT * np.abs(start))))
         return _likeliest(self.arm, self.arm.prior(self._seen), evidence, start, drivers)
 
-    def _fitted(self, rows: _Rows, direction: Array, earlier: Evidence | None = None) -> ArmFit:
+    def _fitted(
+        self, rows: _Rows, direction: Array, earlier: NormalEquations | None = None
+    ) -> ArmFit:
         counts = rows.used.sum(axis=0)
         spread = _deviation(rows.target, rows.used).clip(min=1e-9 * self._seen).clip(min=1e-150)
         theta = self.arm.prior(self._seen).likeliest if self.fit is None else self.fit.theta
@@ -216,7 +226,7 @@ class Identifier:
 
 
 def _likeliest(
-    arm: Arm, prior: Prior, evidence: Evidence, start: Array, drivers: list[Any]
+    arm: Arm, prior: Prior, evidence: NormalEquations, start: Array, drivers: list[Any]
 ) -> tuple[Array, Array]:
     """Return θ and the root of its covariance. ``drivers``: whether one may take the weight."""
     size, found = len(start), []
@@ -244,8 +254,8 @@ def _part(rows: _Rows, chosen: slice) -> _Rows:
     return _Rows(*(array[chosen] for array in rows))
 
 
-def _total(parts: list[Evidence]) -> Evidence:
-    return Evidence(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
+def _total(parts: list[NormalEquations]) -> NormalEquations:
+    return NormalEquations(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
 
 
 def _deviation(values: Array, used: Array) -> Array:

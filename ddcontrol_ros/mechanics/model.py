@@ -12,7 +12,7 @@ from ..arrays import Array, shaped, whole
 from ..data import Data
 from ..errors import InputError
 from ..signals.joints import Joint
-from .dynamics import Dynamics, Linearisation
+from .dynamics import Dynamics, FeedbackLinearisation
 from .inverse_dynamics import InverseDynamics
 from .rigid_body import RigidBody
 
@@ -72,7 +72,7 @@ class Mechanics:
         beyond = BEYOND * (self.pose_high - self.pose_low)
         return self.pose_low - beyond, self.pose_high + beyond
 
-    def linearisation(self, x: Array) -> Linearisation | None:
+    def linearisation(self, x: Array) -> FeedbackLinearisation | None:
         """Return the map between w and u at the n states ``x``; None where w is u."""
         if not isinstance(self.dynamics, RigidBody):
             return None

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..plants.input_errors import InputErrors
 from .arm import Arm
 from .estimator import MechanicsEstimator, newest_part
-from .findings import Findings, misfit
+from .findings import ArmFindings, misfit
 from .model import Mechanics
 from .poses import largest_share
 
@@ -32,7 +32,7 @@ class SlidingLog:
 
     data: Data
     mechanics: Mechanics
-    findings: Findings | None = None
+    findings: ArmFindings | None = None
     input_errors: InputErrors | None = None
 
 
@@ -81,7 +81,7 @@ def arm_log(
             short = "the log holds under a second in which a joint slides"
             raise InputError(misfit(estimator, names[1]) or short)
         errors = estimator.input_errors(raw)
-        return replace(found, findings=Findings.of(estimator), input_errors=errors)
+        return replace(found, findings=ArmFindings.of(estimator), input_errors=errors)
 
 
 def _sliding_log(estimator: MechanicsEstimator, raw: Data, feedforward: bool) -> SlidingLog | None:

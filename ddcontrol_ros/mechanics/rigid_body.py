@@ -20,7 +20,7 @@ from ..arrays import Array, shaped
 from ..errors import InputError
 from .chain import PARAMETERS, WEIGHTS, Bodies, Chain
 from .consistency import consistent
-from .dynamics import Linearisation
+from .dynamics import FeedbackLinearisation
 
 _LONGEST_LEAD = 10.0  # s; no arm answers so late, and a pose is not extrapolated further
 
@@ -79,7 +79,7 @@ class RigidBody:
         """Return the mass matrix M(q), J × J, which is positive definite."""
         return self._engine.inertia(self.chain.coupling.dot(q) + self.chain.shift)
 
-    def linearisation(self, state: Array) -> Linearisation:
+    def linearisation(self, state: Array) -> FeedbackLinearisation:
         """Return the map between w and u for a command that answers the measured [q, v]."""
         return self._engine.linearisation(state)
 
@@ -144,7 +144,9 @@ class _Engine:
         self._parts = [slice(k * len(chain.shift), (k + 1) * len(chain.shift)) for k in range(3)]
         self.home = self.inertia(chain.coupling.dot(model.home) + chain.shift)
         self._inverse_home = np.linalg.inv(self.home)
-        self._latest: tuple[bytes, Linearisation] | None = None  # each sample asks several times
+        self._latest: tuple[bytes, FeedbackLinearisation] | None = (
+            None  # each sample asks several times
+        )
 
     def inertia(self, bodies: Array) -> Array:
         coupling = self._coupling
@@ -154,7 +156,7 @@ class _Engine:
     def torques(self, motion: Array) -> Array:
         return self._torques(self._spread.dot(motion) + self._shift)
 
-    def linearisation(self, state: Array) -> Linearisation:
+    def linearisation(self, state: Array) -> FeedbackLinearisation:
         key = state.tobytes()
         if self._latest is None or self._latest[0] != key:
             spread = self._spread_state.dot(state) + self._shift
@@ -162,7 +164,7 @@ class _Engine:
             # Unlike numpy's solver, this one raises nothing for a wild reading.
             inverse = lapack.dposv(inertia, self.home)[1].T
             scale = inertia.dot(self._inverse_home)
-            self._latest = key, Linearisation(scale, inverse, self._torques(spread))
+            self._latest = key, FeedbackLinearisation(scale, inverse, self._torques(spread))
         return self._latest[1]
 
     def _torques(self, spread: Array) -> Array:

@@ -6,9 +6,9 @@ from std_msgs.msg import String, UInt8MultiArray
 from std_srvs.srv import Trigger
 
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.base.runtime_node import RuntimeNode, answer, parcel
+from ddcontrol_ros.nodes.base.timing import every
 from ddcontrol_ros.nodes.process.lifetime import run_node
-from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
-from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.runtime import Collector
 
 # Seconds between looks for a window to send, in case no batch comes to prompt one.

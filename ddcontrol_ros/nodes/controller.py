@@ -14,18 +14,18 @@ from std_srvs.srv import SetBool, Trigger
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.action.link import ActionLink
-from ddcontrol_ros.nodes.lifecycle import Lifecycle
-from ddcontrol_ros.nodes.output_stage import OutputStage
+from ddcontrol_ros.nodes.base.lifecycle import Lifecycle
+from ddcontrol_ros.nodes.base.runtime_node import RuntimeNode, answer, parcel
 from ddcontrol_ros.nodes.process import priority
 from ddcontrol_ros.nodes.process.design_worker import DesignWorker
 from ddcontrol_ros.nodes.process.lifetime import run_node
 from ddcontrol_ros.nodes.process.output import unblocked_output
 from ddcontrol_ros.nodes.process.ownership import CLAIM_PERIOD
-from ddcontrol_ros.nodes.references import ReferenceTopics
-from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer, parcel
-from ddcontrol_ros.nodes.sensors import SensorTopics
-from ddcontrol_ros.nodes.telemetry import TelemetryTopic
-from ddcontrol_ros.nodes.topics import unheard
+from ddcontrol_ros.nodes.robot.output_stage import OutputStage
+from ddcontrol_ros.nodes.robot.references import ReferenceTopics
+from ddcontrol_ros.nodes.robot.sensors import SensorTopics
+from ddcontrol_ros.nodes.robot.telemetry import TelemetryTopic
+from ddcontrol_ros.nodes.robot.topics import unheard
 from ddcontrol_ros.runtime import Controller, Level
 from ddcontrol_ros.runtime.controller.backlog import Backlog, Reading
 from ddcontrol_ros.runtime.protocol.timing import Timer

@@ -18,10 +18,10 @@ from std_srvs.srv import SetBool, Trigger
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import NAMESPACE, qos
-from ddcontrol_ros.nodes.executor import FAST
+from ddcontrol_ros.nodes.base.executor import FAST
 from ddcontrol_ros.nodes.process.lifetime import run_node
-from ddcontrol_ros.nodes.readings import Readings, set_time
-from ddcontrol_ros.nodes.topics import message_type
+from ddcontrol_ros.nodes.robot.readings import Readings, set_time
+from ddcontrol_ros.nodes.robot.topics import message_type
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import MessageReader, Signal, by_topic
 from ddcontrol_ros.sim.options import PREFIX, parameter_rows, read_options

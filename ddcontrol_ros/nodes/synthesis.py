@@ -16,9 +16,9 @@ from std_srvs.srv import Trigger
 
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.nodes import qos
+from ddcontrol_ros.nodes.base.runtime_node import RuntimeNode, answer
+from ddcontrol_ros.nodes.base.timing import every
 from ddcontrol_ros.nodes.process.lifetime import run_node
-from ddcontrol_ros.nodes.runtime_node import RuntimeNode, answer
-from ddcontrol_ros.nodes.timing import every
 from ddcontrol_ros.runtime import Learner
 from ddcontrol_ros.settings import Settings
 

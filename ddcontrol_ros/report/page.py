@@ -12,7 +12,7 @@ import numpy as np
 from ..certificate import Design
 from ..data import Data
 from ..errors import InputError
-from ..mechanics.findings import Findings
+from ..mechanics.findings import ArmFindings
 from ..synthesis.result import Result
 from .config import config
 from .context import ReportContext
@@ -92,7 +92,7 @@ def _sections(context: ReportContext, settings: Settings | None) -> dict[str, An
             "witness": found,
             "signals": signals(context),
             "pid": pid,
-            "arm": (part := context.design.notes.get("arm")) and Findings(**part),
+            "arm": (part := context.design.notes.get("arm")) and ArmFindings(**part),
             "fit": fit_picture(context) if pid or context.process else None,
             "residuals": stepwise and residuals(context),
             "excitation": stepwise and excitation(context),

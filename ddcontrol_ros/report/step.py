@@ -11,7 +11,7 @@ from ..solvers import Settling
 from ..synthesis.settling import within_limits
 from ..validation.figures import SETTLED
 from ..validation.following import Following, least_jerk
-from ..validation.loop import Loop
+from ..validation.loop import ClosedLoop
 from .context import ReportContext
 from .drawing import (
     AMBER,
@@ -60,7 +60,7 @@ class PacedStep:
             sizes = np.where(np.isfinite(usual), usual, sizes)
             seconds = within_limits(following, plants, objective, seconds)
         span = _SHOWN * max(seconds, figures.settling_time)
-        loops = [Loop(plant, K, design.memory) for plant in members_of(context, plants)]
+        loops = [ClosedLoop(plant, K, design.memory) for plant in members_of(context, plants)]
         runs = [following.paths(loop, [seconds], span) for loop in loops if loop.stable]
         if not runs:
             return None

@@ -10,18 +10,18 @@ from .controller import Controller
 from .learner import Learner
 from .protocol.health import Health, Level
 from .protocol.storage import storage_directory
-from .reference.goal import Ending, Goal, Tolerances
+from .reference.goal import Ending, Tolerances, TrajectoryGoal
 from .reference.trajectory import Trajectory
 
 __all__ = [
     "Collector",
     "Controller",
     "Ending",
-    "Goal",
     "Health",
     "Learner",
     "Level",
     "Tolerances",
     "Trajectory",
+    "TrajectoryGoal",
     "storage_directory",
 ]

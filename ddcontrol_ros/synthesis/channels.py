@@ -11,7 +11,7 @@ from ..arrays import Array, largest_gain
 from ..certificate.search import ROOM
 from ..plants import PlantSet
 from ..solvers.tuning import Channel
-from ..validation.loop import LOWEST_ANGLE, Loop, Response, entries_of
+from ..validation.loop import LOWEST_ANGLE, ClosedLoop, Response, entries_of
 
 #: Frequencies on a logarithmic scale, and further even ones for each sample that ξ reaches back.
 _ANGLES = 96
@@ -36,7 +36,7 @@ class Channels:
         plants: The set. A change of the gain is in its units, on the entries of ξ that it reads.
     """
 
-    def __init__(self, loop: Loop, plants: PlantSet) -> None:
+    def __init__(self, loop: ClosedLoop, plants: PlantSet) -> None:
         memory, sizes, units = loop.memory, loop.plant.sizes, plants.units
         self._read = ~plants.unread
         even = np.linspace(0, np.pi, _ANGLES // 4 + _ANGLES_PER_SAMPLE * memory.depth)[1:]
@@ -53,7 +53,7 @@ class Channels:
         load = self._response.to_load
         self._after_load = load - np.eye(len(sizes), memory.m, -memory.n)
 
-    def resolves(self, loop: Loop) -> bool:
+    def resolves(self, loop: ClosedLoop) -> bool:
         """Say whether a loop is stable, and each resonance is wider than the gap to a frequency."""
         gaps = np.abs(np.abs(np.angle(loop.poles))[:, None] - self.angles).min(axis=1)
         return bool((gaps < 1 - np.abs(loop.poles) + LOWEST_ANGLE).all() and loop.radius < 1)

@@ -16,7 +16,7 @@ from ..validation.checks import unanswered_inputs
 from ..validation.figures import LoopFigures
 from .findings import Findings
 from .poor_data import best_input_to_excite, describe_unseen, least_excited
-from .settling import Step, step_of
+from .settling import PacedStep, step_of
 from .witness import Witness, find_witness
 from .wording import describe_loop, describe_pace, pace
 
@@ -131,7 +131,7 @@ class Diagnosis:
         return loop
 
     @cached_property
-    def step(self) -> Step | None:
+    def step(self) -> PacedStep | None:
         with np.errstate(all="ignore"):
             return None if self.result.K is None else step_of(self.result)
 

@@ -14,7 +14,7 @@ from ..plants import Estimated, PlantSet
 from ..solvers import PID
 from ..validation.causes import Cause, Finding
 from ..validation.figures import LoopFigures
-from ..validation.loop import Loop, Predictor
+from ..validation.loop import ClosedLoop, Predictor
 from ..validation.scrutiny import SHORT
 from .pid_limits import PidLimits
 from .wording import experiment
@@ -141,7 +141,7 @@ class Findings:
         K = self._result.unhindered if search.gain is None else search.gain
         if K is None:
             return 0.0
-        response = Loop(Predictor.of(search.plants), K, search.plants.memory).response
+        response = ClosedLoop(Predictor.of(search.plants), K, search.plants.memory).response
         return float(response.angles[response.distances.argmin()])
 
     def caveats(self, loop: LoopFigures | None) -> list[str]:

@@ -22,7 +22,7 @@ from ..validation.causes import Cause, Finding
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
 from ..validation.following import Pace
-from ..validation.loop import Loop, Predictor
+from ..validation.loop import ClosedLoop, Predictor
 from ..validation.pid_loop import PidFigures, PidPlant, sensor_noise
 from ..validation.validator import Validator
 from .diagnosis import Diagnosis
@@ -187,7 +187,7 @@ class Result:
             return None
         with np.errstate(all="ignore"):
             try:
-                loop = Loop(self.likeliest, gain, self.memory)
+                loop = ClosedLoop(self.likeliest, gain, self.memory)
                 return LoopFigures.of(loop, self.validator.sample_time)
             except np.linalg.LinAlgError:
                 return None

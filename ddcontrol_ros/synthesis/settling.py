@@ -22,7 +22,7 @@ from ..signals.joints import named_joints
 from ..solvers import Goal, Problem, Settling, riccati
 from ..validation.figures import SETTLED, held_apart
 from ..validation.following import Following, Pace, stretched
-from ..validation.loop import Loop, Predictor
+from ..validation.loop import ClosedLoop, Predictor
 from ..validation.pid_loop import sensor_noise
 from .tuner import AMPLE_ROOM
 
@@ -66,7 +66,7 @@ class Bandwidth:
 
 
 @dataclass(frozen=True)
-class Step:
+class PacedStep:
     """A law's `Pace`, and the settling time and the overshoot that it gives."""
 
     pace: Pace
@@ -92,7 +92,7 @@ def outputs_of(request: Result) -> tuple[int, ...]:
         plants = Estimated().plants(data, longer if data.covers(longer) else memory)
         found = order
         if not isinstance(plants, NoSet):
-            rests = Loop(Predictor.of(plants), np.zeros((1, 0)), memory).equilibria()
+            rests = ClosedLoop(Predictor.of(plants), np.zeros((1, 0)), memory).equilibria()
             found = [order[i] for i in held_apart(rests[order])] or order
     return tuple(dict.fromkeys([*given, *found]))[: max(data.m, len(given))]
 
@@ -182,14 +182,14 @@ def wants_data(result: Result) -> bool:
     return bandwidth.rate * (objective.seconds or 0.0) < _BRISK
 
 
-def step_of(result: Result) -> Step | None:
+def step_of(result: Result) -> PacedStep | None:
     """Return the gentlest move that settles in time under a result's gain, or the quickest."""
     objective, step = result.objective, result.validator.sample_time
     if not (isinstance(objective, Settling) and result.bandwidth and result.plants and step):
         return None
     assert result.K is not None
     loop, following = (
-        Loop(result.likeliest, result.K, result.memory),
+        ClosedLoop(result.likeliest, result.K, result.memory),
         Following(result.plants, step),
     )
     rate, asked = result.bandwidth.rate, objective.seconds
@@ -206,7 +206,9 @@ def step_of(result: Result) -> Step | None:
         limit = "input" if possible > lengths[place] else result.bandwidth.limit or "plant"
     # A smaller step needs no more time than was asked for, so the law keeps the shorter move.
     seconds = min(lengths[place], wanted) if possible > lengths[place] else lengths[place]
-    return Step(Pace(float(seconds), asked, limit), float(times[place]), float(overshoots[place]))
+    return PacedStep(
+        Pace(float(seconds), asked, limit), float(times[place]), float(overshoots[place])
+    )
 
 
 def _top(request: Result) -> float:
@@ -255,7 +257,7 @@ def _shares(trial: Result, objective: Settling, needed: bool) -> dict[str, float
     """
     K, plants = trial.unhindered, trial.plants
     assert plants is not None and objective.peak
-    loop = None if K is None else Loop(Predictor.of(plants), K, plants.memory)
+    loop = None if K is None else ClosedLoop(Predictor.of(plants), K, plants.memory)
     if K is None or loop is None or not loop.stable:
         return {"data": np.inf}
     quiet = _JITTER_OF_DATA * trial.data.std[plants.memory.n :]

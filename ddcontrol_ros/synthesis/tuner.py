@@ -24,7 +24,7 @@ from ..solvers.tuning import Channel, PeakLimit, best_change
 from ..validation.causes import Cause, Finding
 from ..validation.figures import FRAGILE_PEAK, Locus
 from ..validation.judge import Judge
-from ..validation.loop import Loop, Predictor
+from ..validation.loop import ClosedLoop, Predictor
 from .channels import Channels
 
 #: The factor on S for which a robust gain still holds, so that margins can be guaranteed.
@@ -150,8 +150,8 @@ class Tuner:
         output = goal.output if goal.output.any() else np.diag(1 / units)[weighed]
         return Goal("h2", output, np.eye(memory.size, memory.n) * units[: memory.n])
 
-    def _loop(self, plant: Predictor, K: Array) -> Loop:
-        return Loop(plant, K, self.search.plants.memory)
+    def _loop(self, plant: Predictor, K: Array) -> ClosedLoop:
+        return ClosedLoop(plant, K, self.search.plants.memory)
 
     def _stable(self, K: Array) -> bool:
         plants = [self._centre, *(judge.plant for judge in self.judges if judge.needed >= 0)]

@@ -14,8 +14,8 @@ import numpy as np
 from ..arrays import Array
 from ..certificate.document import Design
 from ..errors import Error
+from ..nodes.clients.tune_client import TuneClient
 from ..nodes.process.processes import NODES, Processes
-from ..nodes.tune_client import TuneClient
 from ..settings import Settings
 from .plan import SPANS, Plan
 from .step import Step, noise_of

@@ -20,7 +20,7 @@ from ..plants import PlantSet
 from .causes import Cause, Finding
 from .delay_test import later_plants
 from .judge import Judge
-from .loop import LOWEST_ANGLE, Loop, Predictor, Response, held_radius
+from .loop import LOWEST_ANGLE, ClosedLoop, Predictor, Response, held_radius
 from .order_test import longer_fits
 from .process_test import LOUD
 from .scrutiny import SHORT, at_each_pose
@@ -210,7 +210,7 @@ def _effect(plant: Predictor, signal: int, rows: list[int]) -> Array:
 def _left_of_a_load(validator: Validator, gain: Proposal) -> float:
     """Return the share that the gain leaves of what a constant load does to the states."""
     plant, memory = validator.scrutiny(gain.plants).likeliest, gain.plants.memory
-    loops = (Loop(plant, K, memory) for K in (gain.K, 0 * gain.K))
+    loops = (ClosedLoop(plant, K, memory) for K in (gain.K, 0 * gain.K))
     answers = (Response(loop, np.array([LOWEST_ANGLE])).to_load[0, : memory.n] for loop in loops)
     closed, idle = map(np.linalg.norm, answers)
     return float(closed / idle)

@@ -11,7 +11,7 @@ from ..data import ArxStructure
 from ..errors import InputError
 from .figures import Locus
 from .judge import Judge
-from .loop import Loop
+from .loop import ClosedLoop
 from .scrutiny import CLEAR
 
 
@@ -39,7 +39,7 @@ class Confirmed:
         for judge in judges:
             if judge.needed < 0:
                 continue
-            loop = Loop(judge.plant, K, memory)
+            loop = ClosedLoop(judge.plant, K, memory)
             if not loop.stable:
                 return cls(1.0, 1.0, 0.0, 0.0)
             loci += [Locus(loop, min(judge.needed, CLEAR), cut) for cut in cuts]

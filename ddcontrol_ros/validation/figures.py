@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, largest_gain, number
 from ..errors import InputError
-from .loop import Loop, Response
+from .loop import ClosedLoop, Response
 
 #: A sensitivity peak above this guarantees less than 1.5 times the gain, and 19° of phase.
 FRAGILE_PEAK = 3.0
@@ -49,7 +49,7 @@ class LoopFigures:
     overshoot: float
 
     @classmethod
-    def of(cls, loop: Loop, sample_time: float | None = None) -> LoopFigures:
+    def of(cls, loop: ClosedLoop, sample_time: float | None = None) -> LoopFigures:
         if not loop.stable:
             return cls(math.inf, 1.0, 1.0, 0.0, 0.0, math.inf, math.inf)
         step = sample_time or 1.0
@@ -105,7 +105,7 @@ class Locus:
         at_actuator: Where the loop is cut: there, or right after K, so that ξ remembers the change.
     """
 
-    def __init__(self, loop: Loop, errors: float = 0.0, at_actuator: bool = True) -> None:
+    def __init__(self, loop: ClosedLoop, errors: float = 0.0, at_actuator: bool = True) -> None:
         n, m = loop.memory.n, loop.memory.m
         response = Response(loop, loop.angles(_ANGLES))
         signals = response.to_load if at_actuator else response.to_command
@@ -182,7 +182,7 @@ def held_apart(rests: Array) -> list[int]:
     return found
 
 
-def _step(loop: Loop) -> tuple[float, float]:
+def _step(loop: ClosedLoop) -> tuple[float, float]:
     """Return the samples that a step from one equilibrium to another takes, and its overshoot.
 
     The states that are stepped, one at a time, are the first m that the inputs can hold apart.

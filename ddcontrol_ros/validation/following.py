@@ -16,7 +16,7 @@ from ..arrays import Array, number
 from ..errors import InputError
 from ..plants import PlantSet
 from .figures import SETTLED
-from .loop import Loop, Predictor
+from .loop import ClosedLoop, Predictor
 
 #: What can keep a step from being as quick as was asked for.
 LIMITS = ("input", "delay", "noise", "data", "plant")
@@ -130,7 +130,7 @@ class Following:
         now, *sent = (before(lag, slice(memory.n, None)) for lag in range(memory.depth + 1))
         return np.vstack([*states, *sent, np.zeros((len(self.outputs), now.shape[1])), now])
 
-    def responses(self, loop: Loop, lengths: Sequence[float]) -> tuple[Array, Array]:
+    def responses(self, loop: ClosedLoop, lengths: Sequence[float]) -> tuple[Array, Array]:
         """Return the settling time and the overshoot of ``loop``, for a move of each length.
 
         Each is the worst over a step of each output alone.
@@ -144,7 +144,9 @@ class Following:
                 break
         return time[1] * settled, error.max(axis=(0, 2)).clip(min=0)
 
-    def paths(self, loop: Loop, lengths: Sequence[float], seconds: float) -> tuple[Array, Array]:
+    def paths(
+        self, loop: ClosedLoop, lengths: Sequence[float], seconds: float
+    ) -> tuple[Array, Array]:
         """Return times, and the p outputs and m inputs of ``loop`` as each output moves by 1.
 
         The axes are the times, those signals, the move's lengths, and the output that moves.

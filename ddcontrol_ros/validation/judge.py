@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..data import ArxStructure
 from .causes import Cause, Finding
-from .loop import LOWEST_ANGLE, Loop, Predictor, Response
+from .loop import LOWEST_ANGLE, ClosedLoop, Predictor, Response
 
 #: Radians a sample. No machine is unstable by itself at more than a twelfth of its sample rate.
 _FAST = 0.5
@@ -38,7 +38,7 @@ class Judge:
 
     def finding(self, K: Array, memory: ArxStructure) -> Finding | None:
         """Return what this plant has against the gain, or None."""
-        loop = Loop(self.plant, K, memory)
+        loop = ClosedLoop(self.plant, K, memory)
         if self.at_rest:
             drifts = (loop.poles[loop.poles.imag == 0].real >= 1).any()
             if drifts or Response(loop, np.array([LOWEST_ANGLE])).distances[0] < self.at_rest:
@@ -63,6 +63,6 @@ class Judge:
         """
         needed = np.full(len(angles), self.needed)
         fast = angles > _FAST
-        idle = Loop(self.plant, np.zeros((memory.m, memory.size)), memory)
+        idle = ClosedLoop(self.plant, np.zeros((memory.m, memory.size)), memory)
         needed[fast] = needed[fast].clip(max=_UNMOVED * Response(idle, angles[fast]).distances)
         return needed

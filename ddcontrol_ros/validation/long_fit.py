@@ -18,7 +18,7 @@ from ..data.regressors import RegressorLayout, average_poles
 from ..data.triangles import ridged_triangle, triangle
 from ..plants.ellipsoid import PlantSet
 from ..plants.weighted import smoothed
-from .loop import Loop, Predictor, filters
+from .loop import ClosedLoop, Predictor, filters
 from .order_test import surprise_of
 
 #: The orders of the fits, in past states. Each also has one more average than the one before. On
@@ -299,6 +299,6 @@ class LongFit:
         sizes = self.source.sizes[[*layout.x(0), *layout.u(0)]]
         return Predictor(signal, lag, pole, self.centre, self.noise, self.shape, sizes)
 
-    def loop(self, K: Array, memory: ArxStructure) -> Loop:
+    def loop(self, K: Array, memory: ArxStructure) -> ClosedLoop:
         """Return this fit's closed loop under u = Kξ, for ξ of the structure ``memory``."""
-        return Loop(self.predictor, K, memory)
+        return ClosedLoop(self.predictor, K, memory)

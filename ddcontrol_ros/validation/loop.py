@@ -73,7 +73,7 @@ def entries_of(memory: ArxStructure) -> list[Entry]:
     return entries + [(state, 1, 1.0) for state in memory.integral]
 
 
-class Loop:
+class ClosedLoop:
     """The predictor under u = Kξ.
 
     Args:
@@ -231,7 +231,7 @@ class Response:
             are the sensitivity at the input.
     """
 
-    def __init__(self, loop: Loop, angles: Array) -> None:
+    def __init__(self, loop: ClosedLoop, angles: Array) -> None:
         plant, n = loop.plant, loop.memory.n
         sizes = plant.sizes
         self.angles = angles
@@ -301,7 +301,7 @@ def filters(entries: list[Entry], angles: Array) -> Array:
 
 def held_radius(plant: Predictor, K: Array, memory: ArxStructure, stride: int) -> float:
     """Return the spectral radius under a law that runs at every ``stride``-th sample of the fit."""
-    A, B, _, states = Loop(plant, 0 * K, memory).realised
+    A, B, _, states = ClosedLoop(plant, 0 * K, memory).realised
     n, size = memory.n, len(A)
     state = np.eye(size + memory.size - n)
     fast = state[:size]

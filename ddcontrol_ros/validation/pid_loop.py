@@ -17,7 +17,7 @@ from ..plants import PlantSet
 from ..solvers import PidGains
 from ..solvers.pid import gain_of, memory_for
 from .figures import SETTLED, LoopFigures
-from .loop import DOUBLINGS, Loop, Predictor, Response
+from .loop import DOUBLINGS, ClosedLoop, Predictor, Response
 
 #: Times at which a response is taken in each doubling of the time. It is then read within 2 %.
 _PER_OCTAVE = 64
@@ -67,13 +67,13 @@ class PidPlant:
         self._plain = ArxStructure(n, len(plant.sizes) - n)
 
     @cached_property
-    def open_loop(self) -> Loop:
-        return Loop(self.plant, np.zeros((self._plain.m, self._plain.n)), self._plain)
+    def open_loop(self) -> ClosedLoop:
+        return ClosedLoop(self.plant, np.zeros((self._plain.m, self._plain.n)), self._plain)
 
-    def loop(self, loops: Sequence[PidGains]) -> Loop:
+    def loop(self, loops: Sequence[PidGains]) -> ClosedLoop:
         """Return the closed loop as that of a K on ξ."""
         memory = memory_for(loops, self._plain)
-        return Loop(self.plant, gain_of(loops, memory, self.step), memory)
+        return ClosedLoop(self.plant, gain_of(loops, memory, self.step), memory)
 
     def steps(self, loops: Sequence[PidGains]) -> Steps:
         """Return the answers of a stable loop. The last of the times stands for the end."""

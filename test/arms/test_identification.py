@@ -9,7 +9,7 @@ import ddcontrol_ros as dd
 from ddcontrol_ros.mechanics.arm import Arm
 from ddcontrol_ros.mechanics.consistency import consistent
 from ddcontrol_ros.mechanics.estimator import MechanicsEstimator
-from ddcontrol_ros.mechanics.findings import Findings, misfit
+from ddcontrol_ros.mechanics.findings import ArmFindings, misfit
 from ddcontrol_ros.mechanics.poses import spread_over
 from ddcontrol_ros.mechanics.urdf import Urdf
 from ddcontrol_ros.plants.input_errors import InputErrors
@@ -40,7 +40,7 @@ def three(record):
 def test_links_rotors_friction_and_the_drivers_gravity_are_found(record, name, carried):
     loop, data = record(name, carried=carried)
     real, estimator = loop.plant, fitted(loop, data)
-    findings = Findings.of(estimator)
+    findings = ArmFindings.of(estimator)
     assert findings.carried == carried
     assert findings.friction == pytest.approx(real.model.dof_frictionloss, rel=0.25)
     assert findings.viscous == pytest.approx(real.model.dof_damping, rel=0.4)

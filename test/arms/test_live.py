@@ -8,7 +8,7 @@ import pytest
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.export import c_header
-from ddcontrol_ros.mechanics.findings import Findings
+from ddcontrol_ros.mechanics.findings import ArmFindings
 from ddcontrol_ros.runtime import Controller, Learner
 from ddcontrol_ros.runtime.controller.gain_log import frozen_settings, read_history
 from ddcontrol_ros.runtime.protocol.designs import read_design
@@ -201,5 +201,5 @@ def test_the_runs_report_shows_the_rigid_body_without_its_urdf(learned, ddcontro
     config.write_text(loop.settings.updated(changes).to_yaml())
     assert ddcontrol("report", config, "--out", out).status == 0
     section = out.read_text(encoding="utf-8").split('id="arm"')[1].split("</section>")[0]
-    rows = Findings(**loop.controller.law.gain.design.notes["arm"]).table()
+    rows = ArmFindings(**loop.controller.law.gain.design.notes["arm"]).table()
     assert len(rows) == 3 and all(cell in section for row in rows[1:] for cell in row[1:])

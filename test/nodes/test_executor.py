@@ -17,12 +17,12 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from ddcontrol_ros.nodes import executor as executors
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.arrival import ArrivalEstimator
-from ddcontrol_ros.nodes.executor import FAST, LeanExecutor, StockExecutor, executor_for
-from ddcontrol_ros.nodes.repeats import RepeatFilter
-from ddcontrol_ros.nodes.topics import ReliableTopic, SubscriptionEventCallbacks
+from ddcontrol_ros.nodes.base import executor as executors
+from ddcontrol_ros.nodes.base.executor import FAST, LeanExecutor, StockExecutor, executor_for
+from ddcontrol_ros.nodes.base.repeats import RepeatFilter
+from ddcontrol_ros.nodes.robot.arrival import ArrivalEstimator
+from ddcontrol_ros.nodes.robot.topics import ReliableTopic, SubscriptionEventCallbacks
 
 pytestmark = pytest.mark.ros
 MS = 10**6

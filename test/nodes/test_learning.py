@@ -14,7 +14,7 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.client import Client
+from ddcontrol_ros.nodes.clients.client import Client
 from ddcontrol_ros.runtime.controller.gain_log import read_history
 
 pytestmark = pytest.mark.ros

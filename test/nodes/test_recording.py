@@ -32,7 +32,7 @@ def test_a_bag_of_a_live_run_gives_that_runs_design(foreign, processes, probe, d
     from std_msgs.msg import Float64MultiArray
 
     from ddcontrol_ros.nodes import qos
-    from ddcontrol_ros.nodes.topics import type_name
+    from ddcontrol_ros.nodes.robot.topics import type_name
 
     heard = {"joint_states": [], "effort/commands": []}
     kinds = {"joint_states": JointState, "effort/commands": Float64MultiArray}

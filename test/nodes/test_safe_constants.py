@@ -6,7 +6,7 @@ pytest.importorskip("rclpy")
 pytest.importorskip("trajectory_msgs")
 
 from ddcontrol_ros.errors import InputError
-from ddcontrol_ros.nodes.topics import Commands
+from ddcontrol_ros.nodes.robot.topics import Commands
 from ddcontrol_ros.settings import Settings
 
 pytestmark = pytest.mark.ros

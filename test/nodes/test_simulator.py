@@ -131,7 +131,7 @@ def test_on_the_wall_clock_it_runs_unasked_and_stamps_wall_time(processes, probe
 
 
 def test_a_misspelt_option_ends_it_with_the_nearest_name(processes):
-    from ddcontrol_ros.nodes.client import Client
+    from ddcontrol_ros.nodes.clients.client import Client
 
     start(processes, strenght=0.4)
     with Client() as client:

@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.ros, pytest.mark.root]
 WITNESS = """
 import json
 from std_msgs.msg import Float64MultiArray
-from ddcontrol_ros.nodes.client import Client
+from ddcontrol_ros.nodes.clients.client import Client
 with Client() as client:
     truth = client.listen(Float64MultiArray, "truth")
     while True:

@@ -7,7 +7,7 @@ pytest.importorskip("rclpy")
 from rclpy.parameter import Parameter
 from rclpy.time import Time
 
-from ddcontrol_ros.nodes import timing
+from ddcontrol_ros.nodes.base import timing
 
 pytestmark = pytest.mark.ros
 

@@ -16,7 +16,7 @@ from rich.console import Console
 
 from ddcontrol_ros.nodes import NAMESPACE
 from ddcontrol_ros.nodes.process.processes import NODES
-from ddcontrol_ros.nodes.watch.scene import Report, Scene
+from ddcontrol_ros.nodes.watch.scene import NodeHealth, Scene
 from ddcontrol_ros.nodes.watch.view import draw
 
 ROOT = Path(__file__).parents[2]
@@ -30,7 +30,7 @@ def scene_of(n, m, **changes):
         moving = {"x": [version] * n, "u": [-version] * m, "counters": {"commands": version}}
         scene.take_status(status | moving | {"version": version} | changes)
     for node in ("controller", "collector", "synthesis"):
-        scene.take_report(node, Report(0, "", {"margin": "43.2"}, time.monotonic() + 1000))
+        scene.take_report(node, NodeHealth(0, "", {"margin": "43.2"}, time.monotonic() + 1000))
     return scene
 
 
@@ -59,7 +59,7 @@ def test_text_from_topics_stays_text_and_nonsense_is_survived():
     scene.parameters = {"states": ["/j:position[red]", "[/bold]"]}
     scene.take_status({"mode": 5})
     scene.take_design({"version": 29, "notes": [], "gamma": "much"})
-    scene.take_report("collector", Report(1, "[blink]\x1b[2J", {}, time.monotonic() + 1000))
+    scene.take_report("collector", NodeHealth(1, "[blink]\x1b[2J", {}, time.monotonic() + 1000))
     text = screen(scene)
     assert all(part in text for part in ("/j:position[red]", "[/bold]", "[blink]", "not certified"))
     assert "\x1b" not in text
@@ -67,7 +67,7 @@ def test_text_from_topics_stays_text_and_nonsense_is_survived():
 
 def test_a_controller_that_fell_silent_is_not_shown_as_running():
     scene = scene_of(2, 1)
-    scene.take_report("controller", Report(0, "", {}, time.monotonic() - 10))
+    scene.take_report("controller", NodeHealth(0, "", {}, time.monotonic() - 10))
     text = screen(scene)
     assert "NO CONTROLLER" in text
     assert "RUNNING" not in text

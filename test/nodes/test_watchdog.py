@@ -31,7 +31,8 @@ DDCONTROL = [sys.executable, "-m", "ddcontrol_ros"]
 
 SLOW_IMPORT = """
 import time
-from ddcontrol_ros.nodes import controller, topics
+from ddcontrol_ros.nodes import controller
+from ddcontrol_ros.nodes.robot import topics
 
 load = topics.message_type
 topics.message_type = lambda name: time.sleep(1.5 * ("JointState" in name)) or load(name)

@@ -23,7 +23,7 @@ from std_msgs.msg import (
 )
 
 from ddcontrol_ros import InputError
-from ddcontrol_ros.nodes.topics import message_type
+from ddcontrol_ros.nodes.robot.topics import message_type
 from ddcontrol_ros.nodes.wire.decoder import Decoder
 from ddcontrol_ros.nodes.wire.encoder import Encoder, _stamp_of
 from ddcontrol_ros.signals import MessageReader, MessageWriter, Signal, stamp_of

@@ -29,7 +29,7 @@ def test_a_template_for_real_hardware_starts_switched_off(name):
 def test_ros_reads_a_config_as_we_do_and_its_inputs_fit_their_messages(config, domain):
     import rclpy
 
-    from ddcontrol_ros.nodes.topics import Commands
+    from ddcontrol_ros.nodes.robot.topics import Commands
 
     context = rclpy.Context()
     context.init(args=["--ros-args", "--params-file", str(config)], initialize_logging=False)

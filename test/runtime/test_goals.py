@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import BPoly
 
 from ddcontrol_ros import InputError
-from ddcontrol_ros.runtime import Ending, Goal, Tolerances, Trajectory
+from ddcontrol_ros.runtime import Ending, Tolerances, Trajectory, TrajectoryGoal
 
 JOINT = {
     "states": ["/s:position[a]", "/s:velocity[a]"],
@@ -32,7 +32,7 @@ def joint(kit):
 
 
 def move(loop, to=0.5, seconds=1.0, start=0.0, **tolerances):
-    goal = Goal(Trajectory(["a"], [seconds], [[to]], [[0.0]]), Tolerances(**tolerances))
+    goal = TrajectoryGoal(Trajectory(["a"], [seconds], [[to]], [[0.0]]), Tolerances(**tolerances))
     loop.controller.pursue(goal, start)
     return goal
 
@@ -207,7 +207,7 @@ def test_a_robot_that_is_learning_keeps_to_the_goals_path_and_comes_to_rest(join
     assert loop.run(20, until=lambda: abs(loop.plant.state[0]) > 0.15)
     points = [[loop.plant.state[0]], [0.5]]
     tolerances = Tolerances({"a": (0.04, 0)}, {"a": (0.002, 0)}, 1.0)
-    goal = Goal(Trajectory(["a"], [0, 2], points, np.zeros((2, 1))), tolerances)
+    goal = TrajectoryGoal(Trajectory(["a"], [0, 2], points, np.zeros((2, 1))), tolerances)
     loop.controller.pursue(goal)
     finish(loop, goal)
     assert goal.ending is Ending.SUCCEEDED
@@ -225,7 +225,7 @@ def test_a_goal_with_a_later_start_lets_the_present_motion_go_on_and_is_judged_f
 def test_a_long_goal_is_vetted_in_slices_and_starts_after_the_last(joint):
     loop = joint()
     times = np.linspace(0, 1, 10_000)
-    goal = Goal(Trajectory(["a"], times, 0.2 * times[:, None]))
+    goal = TrajectoryGoal(Trajectory(["a"], times, 0.2 * times[:, None]))
     assert len([loop.step() for _ in loop.controller.pursuing(goal)]) >= 10
     np.testing.assert_allclose(references(loop, 0.5)[0], 0.004 * np.arange(25), atol=1e-9)
 

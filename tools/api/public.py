@@ -100,7 +100,7 @@ CHAPTERS = {
             "mode certified version safe_input sense settle tick stop batch offer advise "
             "set_setpoint follow pursue cancel enable freeze rollback update status health",
         ),
-        Entry("runtime.Goal", "ending reason"),
+        Entry("runtime.TrajectoryGoal", "ending reason"),
         Entry("runtime.Trajectory"),
         Entry("runtime.Tolerances"),
         Entry("runtime.Ending", constructed=False),

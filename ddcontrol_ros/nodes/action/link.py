@@ -14,9 +14,9 @@ from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.action.channel import packed, received
 from ddcontrol_ros.nodes.process import priority
 from ddcontrol_ros.nodes.process.processes import child_environment
-from ddcontrol_ros.nodes.references import start_of
+from ddcontrol_ros.nodes.robot.references import start_of
 from ddcontrol_ros.nodes.watchdog.link import ros_arguments
-from ddcontrol_ros.runtime import Controller, Ending, Goal, Level
+from ddcontrol_ros.runtime import Controller, Ending, Level, TrajectoryGoal
 from ddcontrol_ros.runtime.protocol.timing import Timer
 
 _REPORT_PERIOD = 0.02  # s between reports of the joints, at the most
@@ -40,7 +40,7 @@ class ActionLink:
         self._controller = controller
         self._stderr = stderr
         self._process: subprocess.Popen[bytes] | None = None
-        self._goals: dict[int, Goal] = {}  # those whose ending the server has yet to hear
+        self._goals: dict[int, TrajectoryGoal] = {}  # those whose ending the server has yet to hear
         self._reports = Timer(_REPORT_PERIOD, slack=_REPORT_PERIOD / 4)
 
     def open(self) -> None:
@@ -153,7 +153,7 @@ class ActionLink:
                     self._controller.journal.complain("action", None)
             yield message is not None
 
-    def _take(self, number: int, goal: Goal, stamp: float) -> Iterator[bool]:
+    def _take(self, number: int, goal: TrajectoryGoal, stamp: float) -> Iterator[bool]:
         try:
             for _ in self._controller.pursuing(goal, start_of(stamp, self._node)):
                 yield True

@@ -30,8 +30,8 @@ from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.action.channel import packed, received
 from ddcontrol_ros.nodes.process import priority
-from ddcontrol_ros.nodes.references import points_of, seconds
-from ddcontrol_ros.runtime import Ending, Goal, Tolerances, Trajectory
+from ddcontrol_ros.nodes.robot.references import points_of, seconds
+from ddcontrol_ros.runtime import Ending, Tolerances, Trajectory, TrajectoryGoal
 from ddcontrol_ros.runtime.controller.joint_report import JointReport
 from ddcontrol_ros.runtime.protocol.timing import Timer
 
@@ -184,7 +184,7 @@ class TrajectoryServer:
                 self._goals[number].publish_feedback(feedback)
 
 
-def _goal_of(request: Any) -> Goal:
+def _goal_of(request: Any) -> TrajectoryGoal:
     planar = getattr(request, "multi_dof_trajectory", None)
     if planar and planar.points:
         raise InputError("planar and floating joints cannot be driven")
@@ -193,7 +193,7 @@ def _goal_of(request: Any) -> Goal:
         for tolerances in (request.path_tolerance, request.goal_tolerance)
     )
     tolerances = Tolerances(path, goal, seconds(request.goal_time_tolerance))
-    return Goal(Trajectory(*points_of(request.trajectory)), tolerances)
+    return TrajectoryGoal(Trajectory(*points_of(request.trajectory)), tolerances)
 
 
 def _point(rows: list[list[float]], elapsed: float) -> JointTrajectoryPoint:

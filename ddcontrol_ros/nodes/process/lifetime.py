@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ddcontrol_ros.errors import InputError
-from ddcontrol_ros.nodes.executor import NodeExecutor, executor_for
+from ddcontrol_ros.nodes.base.executor import NodeExecutor, executor_for
 from ddcontrol_ros.nodes.process.processes import BAD_INPUT, stop_signals
 
 

@@ -24,7 +24,7 @@ _ESTABLISHED = 10.0  # s after which no rival can be new to us: three rounds of 
 _SUFFIX = "/_controller"  # ROS's tools hide a topic with a name that begins with an underscore
 
 
-class Standing(enum.IntEnum):
+class ClaimRank(enum.IntEnum):
     """How strong a claim is. This ranks before the time of the start, as clocks may disagree."""
 
     LISTENING = 0
@@ -81,7 +81,7 @@ class Ownership:
             return True
         return time.monotonic() - self._listening_since > _LISTENING
 
-    def claim(self, standing: Standing) -> str:
+    def claim(self, standing: ClaimRank) -> str:
         """Return the text of our claim."""
         return json.dumps({"standing": standing, "since": self._since, "name": self._name})
 
@@ -90,11 +90,11 @@ class Ownership:
         for publisher in self._publishers:
             publisher.publish(String(data=self.claim(self._standing())))
 
-    def _standing(self) -> Standing:
+    def _standing(self) -> ClaimRank:
         if not self.driving:
-            return Standing.LISTENING
+            return ClaimRank.LISTENING
         established = time.monotonic() - self._listening_since > _ESTABLISHED
-        return Standing.ESTABLISHED if established else Standing.DRIVING
+        return ClaimRank.ESTABLISHED if established else ClaimRank.DRIVING
 
     def _hear(self, topic: str, message: String) -> None:
         """Give way to a controller of a higher standing, or else to one that started first."""

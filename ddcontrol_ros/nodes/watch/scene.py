@@ -14,7 +14,7 @@ _NEEDED = {"mode": str, "version": int, "K": list, "u": list, "setpoint": list, 
 
 
 @dataclass(frozen=True)
-class Report:
+class NodeHealth:
     """A node's newest diagnostics."""
 
     level: int
@@ -42,7 +42,7 @@ class Scene:
 
     namespace: str
     status: dict[str, Any] = field(default_factory=dict)
-    reports: dict[str, Report] = field(default_factory=dict)
+    reports: dict[str, NodeHealth] = field(default_factory=dict)
     parameters: dict[str, list[Any]] = field(default_factory=dict)
     designs: dict[int, dict[str, Any]] = field(default_factory=dict)
     switches: deque[Switch] = field(default_factory=lambda: deque(maxlen=50))
@@ -80,14 +80,14 @@ class Scene:
             for old in [each for each in self.designs if each not in shown][:-20]:
                 del self.designs[old]
 
-    def take_report(self, node: str, report: Report) -> None:
+    def take_report(self, node: str, report: NodeHealth) -> None:
         before = self.reports.get(node)
         self.reports[node] = report
         if node == "synthesis" and (before is None or before.values != report.values):
             for key in ("margin", "gamma"):
                 self._trace(key, report.number(key))
 
-    def alive(self, node: str) -> Report | None:
+    def alive(self, node: str) -> NodeHealth | None:
         """The node's report, unless it has fallen silent."""
         report = self.reports.get(node)
         return report if report and time.monotonic() - report.heard < _SILENT else None

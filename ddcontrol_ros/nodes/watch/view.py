@@ -119,7 +119,7 @@ def _learning(scene: Scene, width: int) -> RenderableType:
         table.add_row("samples", f"{samples:,.0f}", gauge.append(f" of {window:,.0f}", "dim"))
     if synthesis:
         for key, label, hint in (
-            ("margin", "margin", "above 1 certifies"),
+            ("margin", "data margin", "above 1 certifies"),
             ("gamma", "guaranteed cost", "γ, for every plant"),
         ):
             value = synthesis.number(key)

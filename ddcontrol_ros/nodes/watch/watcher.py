@@ -7,8 +7,8 @@ from rcl_interfaces.srv import GetParameters
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
-from ddcontrol_ros.nodes.client import Client
-from ddcontrol_ros.nodes.watch.scene import Report, Scene
+from ddcontrol_ros.nodes.clients.client import Client
+from ddcontrol_ros.nodes.watch.scene import NodeHealth, Scene
 
 _NAMES = ("states", "inputs")
 _CONFIRM = "press e again to enable"
@@ -90,5 +90,7 @@ class Watcher(Client):
     def _on_report(self, message: Any) -> None:
         super()._on_report(message)
         for node, report in self.diagnostics.items():
-            seen = Report(ord(report.level), report.message, self.values(node), self.heard[node])
+            seen = NodeHealth(
+                ord(report.level), report.message, self.values(node), self.heard[node]
+            )
             self.scene.take_report(node, seen)

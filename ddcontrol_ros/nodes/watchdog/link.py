@@ -10,9 +10,9 @@ from contextlib import suppress
 from typing import Any
 
 from ddcontrol_ros.arrays import Array
-from ddcontrol_ros.nodes.process.ownership import Ownership, Standing
+from ddcontrol_ros.nodes.process.ownership import ClaimRank, Ownership
 from ddcontrol_ros.nodes.process.processes import child_environment
-from ddcontrol_ros.nodes.topics import WATCHDOG_NAME, Commands
+from ddcontrol_ros.nodes.robot.topics import WATCHDOG_NAME, Commands
 from ddcontrol_ros.nodes.watchdog import process
 from ddcontrol_ros.nodes.watchdog.process import SharedPage
 
@@ -54,7 +54,7 @@ class Watchdog:
             "ros_arguments": ros_arguments(node, any(port["stamp"] for port in ports)),
             "ports": ports,
             "claim_topics": ownership.topics,
-            "claim": ownership.claim(Standing.ESTABLISHED),
+            "claim": ownership.claim(ClaimRank.ESTABLISHED),
             "page": descriptor,
             "timeout": node.settings.watchdog_timeout,
             "priority": min(priority + 1, 99) if priority else 0,

@@ -18,7 +18,7 @@ from ..protocol.designs import DesignReader
 from ..protocol.health import Health, Level
 from ..protocol.law import Law
 from ..protocol.messages import LearnerRequest
-from ..reference.goal import Ending, Goal
+from ..reference.goal import Ending, TrajectoryGoal
 from ..reference.trajectory import Trajectory
 from ..supervisor.ledger import Standing
 from ..supervisor.modes import Event, Mode, Report
@@ -278,7 +278,7 @@ class Controller:
         tracking.reference.halt()
         tracking.reconsider()
 
-    def pursue(self, goal: Goal, start: float = 0.0) -> None:
+    def pursue(self, goal: TrajectoryGoal, start: float = 0.0) -> None:
         """Do `follow` for a goal, which gets its `ending` when it is reached or fails.
 
         Args:
@@ -290,7 +290,7 @@ class Controller:
         """
         list(self.pursuing(goal, start))
 
-    def pursuing(self, goal: Goal, start: float = 0.0) -> Iterator[None]:
+    def pursuing(self, goal: TrajectoryGoal, start: float = 0.0) -> Iterator[None]:
         """Do `pursue` in slices, between which commands may go out.
 
         Args:
@@ -302,7 +302,7 @@ class Controller:
         """
         yield from self._following(goal.trajectory, start, goal)
 
-    def cancel(self, goal: Goal) -> None:
+    def cancel(self, goal: TrajectoryGoal) -> None:
         """End a goal, unless it is over, and hold its joints where they are.
 
         Args:
@@ -321,7 +321,9 @@ class Controller:
         x = self._cycle.x
         return None if x is None or self.mode == "waiting" else JointReport.of(self._parts, x)
 
-    def _following(self, trajectory: Trajectory, start: float, goal: Goal | None) -> Iterator[None]:
+    def _following(
+        self, trajectory: Trajectory, start: float, goal: TrajectoryGoal | None
+    ) -> Iterator[None]:
         parts = self._parts
         reference = parts.tracking.reference
         self._cycle.settle()

@@ -63,7 +63,7 @@ class Cycle:
             if x is None or not self._may_take_over(x):
                 return self._release(now)
             held = self._take_over(x, now)
-        if x is None or sensing.frozen:
+        if x is None or sensing.stuck:
             return self._without_a_state()
         inside = parts.box.holds(x)
         clock.step(time, now, fresh)
@@ -305,7 +305,7 @@ class Cycle:
         parts.clock.interrupt()
         parts.sensing.review()
         driving = parts.supervisor.policy.mode is Mode.DRIVING
-        if parts.sensing.frozen and driving:
+        if parts.sensing.stuck and driving:
             self.report(Report(Event.TIMEOUT))
             parts.outbox.clear()
             return self.stop()

@@ -57,4 +57,4 @@ class Parts:
     @property
     def certified(self) -> bool:
         """Whether the gain has a certificate, and nothing that is known of the robot denies it."""
-        return self.supervisor.certified and not self.sensing.frozen
+        return self.supervisor.certified and not self.sensing.stuck

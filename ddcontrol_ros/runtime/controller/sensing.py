@@ -27,7 +27,7 @@ class Sensing:
         states, passive: What joins the topics' messages into samples; the second with their inputs,
             and only while something else drives.
         joints: Which velocity belongs to which position.
-        frozen: Whether a reading is known to be frozen.
+        stuck: Whether a reading is known to be stuck.
         spikes: How many readings were not acted on.
     """
 
@@ -43,7 +43,7 @@ class Sensing:
         )
         self.joints: Sequence[Joint] = named_joints(settings.states)
         self.angles = AngleUnwrapper(settings)
-        self.frozen = False
+        self.stuck = False
         self.spikes = 0
         self._settings = settings
         self._box = box
@@ -58,7 +58,7 @@ class Sensing:
         """Begin to pair the states with another's commands, or end that."""
         self.passive = _Listener(self._settings, self) if on else None
         self.rate.ask((self.passive or self.states).pacer)
-        self.frozen = False
+        self.stuck = False
 
     def push(
         self, topic: str, values: Array | None, stamp: float | None, now: float
@@ -111,12 +111,12 @@ class Sensing:
         self.gate.learn(rows, steps, self._freeze.changes >= KNOWN_AFTER)
         self.angles.learn(rows, steps)
         watched = self._settings.supervisor_detect_frozen and not self.passive
-        self.frozen = culprit is not None and watched
+        self.stuck = culprit is not None and watched
         text = None
-        if self.frozen:
+        if self.stuck:
             name = self._settings.states[culprit or 0]
             text = f"the reading of {name} is frozen: sending safe_input until it moves"
-        self._journal.complain("frozen", text, Level.ERROR)
+        self._journal.complain("stuck", text, Level.ERROR)
 
     def report_messages(self) -> None:
         """Say what is amiss with the stamps or the publishers."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...synthesis.result import Result
-from ...validation.loop import Loop, Predictor
+from ...validation.loop import ClosedLoop, Predictor
 from ..protocol.messages import Focus
 
 _MATTERS = 0.5  # of the most useful input's effect
@@ -21,7 +21,7 @@ def focus_for(result: Result, wanting: bool) -> Focus:
     if plants is None or K is None:
         return Focus(0, (True,) * result.memory.m)
     with np.errstate(all="ignore"):
-        response = Loop(Predictor.of(plants), K, plants.memory).response
+        response = ClosedLoop(Predictor.of(plants), K, plants.memory).response
         place = int(response.distances.argmin())
         doubt = np.linalg.svd(response.uncertain(response.to_noise)[place])[0][:, 0]
         effects = np.abs(doubt.conj() @ response.uncertain(response.to_command)[place])

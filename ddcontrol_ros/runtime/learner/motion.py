@@ -14,7 +14,7 @@ from ...mechanics import Mechanics
 from ...mechanics.arm import Arm
 from ...mechanics.dead_band import beyond_band, find_dead_band
 from ...mechanics.estimator import MechanicsEstimator, newest_part
-from ...mechanics.findings import Findings, misfit
+from ...mechanics.findings import ArmFindings, misfit
 from ...mechanics.identification import AMPLE_ROWS
 from ...mechanics.kinematics import smooth
 from ...mechanics.poses import BEARABLE
@@ -151,9 +151,9 @@ class MotionLearner:
         reason = ample and misfit(self._estimator, self.settings.inputs)
         return f"robot_description is not used: {reason}" if reason else None
 
-    def findings(self) -> Findings | None:
+    def findings(self) -> ArmFindings | None:
         """Return what the motion has shown of the arm, if the last data rest on that."""
-        return Findings.of(self._estimator) if self.follows_pose else None
+        return ArmFindings.of(self._estimator) if self.follows_pose else None
 
     def hear(self, setpoint: Array) -> None:
         """Take the robot's setpoint."""

@@ -16,7 +16,7 @@ from ...arrays import Array, diagonal_scale, root, spectral_radius, unit_diagona
 from ...data import ArxStructure
 from ...mechanics import Mechanics
 from ...mechanics.dead_band import compensated, effective
-from ...mechanics.dynamics import Linearisation
+from ...mechanics.dynamics import FeedbackLinearisation
 from ...settings import Settings
 from ...validation.following import Following
 from .rough_model import RoughModel
@@ -261,7 +261,7 @@ class Law:
     equilibrium: Array
     sliding: Array | None = None
     """For each joint of the gain's mechanics, from −1 to 1: how the reference makes it slide."""
-    linearisation: Linearisation | None = None
+    linearisation: FeedbackLinearisation | None = None
 
     @classmethod
     def aim(cls, gain: Gain, setpoint: Array, guess: Array) -> Law:

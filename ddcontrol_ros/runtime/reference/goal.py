@@ -57,7 +57,7 @@ class Tolerances:
     time: float = 0.0
 
 
-class Goal:
+class TrajectoryGoal:
     """A trajectory with tolerances. Give it to `Controller.pursue`, and wait for its `ending`.
 
     Args:

@@ -16,7 +16,7 @@ from ..controller.readings import AngleUnwrapper
 from ..controller.state_box import Box
 from ..protocol.health import Journal, Level
 from ..protocol.messages import HUGE
-from .goal import Ending, Goal
+from .goal import Ending, TrajectoryGoal
 from .stream import Stream
 from .trajectory import Trajectory
 
@@ -57,7 +57,7 @@ class Reference:
         self._streams: dict[tuple[int, ...], Stream] = {}
         self._move: _Move | None = None
         self._coming: _Move | None = None  # one that starts in the future
-        self.goal: Goal | None = None
+        self.goal: TrajectoryGoal | None = None
         self.effort: tuple[list[int], float, Array] | None = None
         self.use_joints(named_joints(settings.states))
         self.rest_at(settings.vector("setpoint"))
@@ -130,7 +130,9 @@ class Reference:
                 raise InputError(f"the trajectory takes {name} out of the box")
             yield
 
-    def follow(self, trajectory: Trajectory, start: float, goal: Goal | None = None) -> None:
+    def follow(
+        self, trajectory: Trajectory, start: float, goal: TrajectoryGoal | None = None
+    ) -> None:
         """Follow a vetted trajectory from the time ``start`` on, for a ``goal`` or for nobody."""
         places = [self.named[name].position for name in trajectory.names]
         inputs = None

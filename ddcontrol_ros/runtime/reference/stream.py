@@ -26,7 +26,7 @@ def minmod(first: Array, second: Array) -> Array:
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), 0.0))
 
 
-class Pace:
+class MessagePeriod:
     """The period of the messages, counted in samples."""
 
     def __init__(self, sample_time: float) -> None:
@@ -68,7 +68,7 @@ class Stream:
     """Follows the messages for k states. ``joints`` are places among those k."""
 
     def __init__(self, size: int, joints: Sequence[Joint], sample_time: float) -> None:
-        self.pace = Pace(sample_time)
+        self.pace = MessagePeriod(sample_time)
         self.given = np.zeros(size)
         """The latest message."""
         self._sample_time = sample_time

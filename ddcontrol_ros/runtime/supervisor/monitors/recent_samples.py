@@ -12,7 +12,7 @@ from ...protocol.rows import Rows, filled_in
 _SOUND, _SPOILT = np.zeros(1), np.ones(1)
 
 
-class Stretch(NamedTuple):
+class EvenSamples(NamedTuple):
     """Samples one sample time apart, oldest first.
 
     Attributes:
@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
 
 
 class RecentSamples:
-    """Hands out a `Stretch` once a ``block``: that block, after up to ``earlier`` samples.
+    """Hands out `EvenSamples` once a ``block``: that block, after up to ``earlier`` samples.
 
     A short gap is filled in. If each began a new stretch, a fast loop would never have a long one:
     at 500 Hz with 1 % of its commands late, only one second in 150 is free of them.
@@ -42,7 +42,7 @@ class RecentSamples:
         self._earlier: Array | None = None
         self._last: tuple[Array, Array] | None = None
 
-    def add(self, x: Array, u: Array, follows: bool, lost: int | None) -> Stretch | None:
+    def add(self, x: Array, u: Array, follows: bool, lost: int | None) -> EvenSamples | None:
         """Take a sample, and return the stretch if a block is full.
 
         Args:
@@ -68,7 +68,7 @@ class RecentSamples:
         self._rows.clear()
         self._earlier = None
 
-    def _append(self, x: Array, u: Array, mark: Array) -> Stretch | None:
+    def _append(self, x: Array, u: Array, mark: Array) -> EvenSamples | None:
         self._rows.add(x, u, mark)
         if not self._rows.full:
             return None
@@ -76,4 +76,4 @@ class RecentSamples:
         if self._earlier is not None:
             rows = np.vstack([self._earlier[-self._kept :], rows])
         self._earlier = rows
-        return Stretch(rows[:, :-1], rows[:, -1])
+        return EvenSamples(rows[:, :-1], rows[:, -1])

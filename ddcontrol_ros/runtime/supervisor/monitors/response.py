@@ -19,7 +19,7 @@ from ...protocol.effective_input import EffectiveInput
 from ...protocol.law import Gain, Law
 from ..modes import Event
 from .evidence import Allowances, Evidence, SlowError
-from .recent_samples import RecentSamples, Stretch
+from .recent_samples import EvenSamples, RecentSamples
 
 _SPAN = 4  # blocks over which variations are compared
 _SILENT_FOR = 5  # blocks in a row; the two edges of a push can fill four
@@ -115,7 +115,7 @@ class ResponseMonitor:
         self.holding = True
         self._evidence.clear()
 
-    def _weigh(self, signals: Array, stretch: Stretch, law: Law) -> None:
+    def _weigh(self, signals: Array, stretch: EvenSamples, law: Law) -> None:
         assert self._model
         count = signals.shape[1]
         memory = self._model.gain.memory

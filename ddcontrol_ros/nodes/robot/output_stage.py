@@ -6,7 +6,7 @@ from typing import Any
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.process.ownership import Ownership
-from ddcontrol_ros.nodes.topics import Commands
+from ddcontrol_ros.nodes.robot.topics import Commands
 from ddcontrol_ros.nodes.watchdog.link import Watchdog
 from ddcontrol_ros.nodes.watchdog.process import DISCOVERY
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from ..errors import InputError
-from ..logs.survey.description import TOPIC
-from ..logs.survey.inventory import Topic, described, is_of_interest
-from ..logs.table.clock import MOST_MESSAGES
-from ..signals.fields import paths_in
-from . import NAMESPACE, qos
+from ...errors import InputError
+from ...logs.survey.description import TOPIC
+from ...logs.survey.inventory import Topic, described, is_of_interest
+from ...logs.table.clock import MOST_MESSAGES
+from ...signals.fields import paths_in
+from .. import NAMESPACE, qos
+from ..robot.topics import message_type
 from .client import Client
-from .topics import message_type
 
 _DISCOVERY = 10.0  # seconds to wait for a first message
 

@@ -10,11 +10,11 @@ from rclpy.logging import LoggingSeverity
 from std_msgs.msg import UInt8MultiArray
 
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.executor import NodeExecutor
-from ddcontrol_ros.nodes.parameters import ConfiguredNode
+from ddcontrol_ros.nodes.base.executor import NodeExecutor
+from ddcontrol_ros.nodes.base.parameters import ConfiguredNode
+from ddcontrol_ros.nodes.base.repeats import RepeatFilter
+from ddcontrol_ros.nodes.base.timing import LoopClock
 from ddcontrol_ros.nodes.process import priority
-from ddcontrol_ros.nodes.repeats import RepeatFilter
-from ddcontrol_ros.nodes.timing import LoopClock
 from ddcontrol_ros.runtime import Health, Level, storage_directory
 from ddcontrol_ros.runtime.protocol.health import Journal
 

@@ -7,7 +7,7 @@ import numpy as np
 from std_msgs.msg import Float64MultiArray
 
 from ddcontrol_ros.errors import InputError
-from ddcontrol_ros.nodes.topics import Listeners, ReliableTopic, message_type
+from ddcontrol_ros.nodes.robot.topics import Listeners, ReliableTopic, message_type
 from ddcontrol_ros.nodes.wire.decoder import Decoder
 from ddcontrol_ros.signals import Signal
 

@@ -11,8 +11,8 @@ from std_msgs.msg import Float64MultiArray, String, UInt8MultiArray
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.client import Client
-from ddcontrol_ros.nodes.topics import Listeners
+from ddcontrol_ros.nodes.clients.client import Client
+from ddcontrol_ros.nodes.robot.topics import Listeners
 from ddcontrol_ros.runtime.protocol.messages import Envelope, fingerprint
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import MessageReader, Signal, by_topic

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ddcontrol_ros.nodes.topics import Listeners
+from ddcontrol_ros.nodes.robot.topics import Listeners
 from ddcontrol_ros.nodes.wire.decoder import Decoder
 from ddcontrol_ros.runtime.controller.backlog import Reading
 from ddcontrol_ros.runtime.protocol.health import Journal

@@ -26,7 +26,7 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
 
-from ddcontrol_ros.nodes.arrival import ArrivalEstimator
+from ddcontrol_ros.nodes.robot.arrival import ArrivalEstimator
 
 FAST = ReentrantCallbackGroup()
 """For messages at the loop's rate. They come in their order of arrival, and with their age."""

@@ -14,7 +14,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.client import Client
+from ddcontrol_ros.nodes.clients.client import Client
 
 T = TypeVar("T")
 

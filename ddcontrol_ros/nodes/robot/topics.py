@@ -14,7 +14,7 @@ from rclpy.qos import QoSCompatibility, qos_check_compatible
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.executor import FAST
+from ddcontrol_ros.nodes.base.executor import FAST
 from ddcontrol_ros.nodes.wire.encoder import Encoder
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import Signal, by_topic

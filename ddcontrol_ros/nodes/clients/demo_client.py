@@ -12,7 +12,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ddcontrol_ros.arrays import Array
 from ddcontrol_ros.nodes import qos
-from ddcontrol_ros.nodes.client import PATIENCE, Client
+from ddcontrol_ros.nodes.clients.client import PATIENCE, Client
 from ddcontrol_ros.nodes.process.processes import NODES
 
 
