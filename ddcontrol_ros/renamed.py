@@ -142,7 +142,9 @@ RENAMED = {
     "runtime.controller.episode": "signals.timing.clock",
     "runtime.controller.episode:Episode": "signals.timing.clock:Clock",
     "runtime.controller.excitation": "runtime.experiments.excitation",
-    "runtime.controller.feedback:FeedbackLaw.shake": "runtime.controller.feedback:FeedbackLaw.dither",
+    "runtime.controller.feedback:FeedbackLaw.shake": (
+        "runtime.controller.feedback:FeedbackLaw.dither"
+    ),
     "runtime.controller.reference": "runtime.reference.reference",
     "runtime.controller.state_box:Excursion": "runtime.supervisor.monitors.falls:FallWatch",
     "runtime.controller.stream": "runtime.reference.stream",
@@ -192,7 +194,9 @@ RENAMED = {
     "runtime.supervisor.plant_watch": "runtime.supervisor.monitors.plant",
     "runtime.supervisor.probation": "runtime.supervisor.monitors.probation",
     "runtime.supervisor.recent_samples": "runtime.supervisor.monitors.recent_samples",
-    "runtime.supervisor.recent_samples:Stretch": "runtime.supervisor.monitors.recent_samples:EvenSamples",
+    "runtime.supervisor.recent_samples:Stretch": (
+        "runtime.supervisor.monitors.recent_samples:EvenSamples"
+    ),
     "runtime.supervisor.response": "runtime.supervisor.monitors.response",
     "runtime.supervisor.response:Response": "runtime.supervisor.modes:Event",
     "runtime.supervisor.rollback": "runtime.supervisor.ledger",

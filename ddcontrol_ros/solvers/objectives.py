@@ -13,8 +13,8 @@ from ..data import ArxStructure
 from ..errors import InputError
 
 Kind = Literal["stabilize", "h2", "hinf"]
-#: The sensitivity peak that goes with a settling time: twice the gain, and 29° of phase.
-SETTLING_PEAK = 2.0
+#: The sensitivity peak of a settling time and of `--auto`: twice the gain, and 29° of phase.
+USUAL_PEAK = 2.0
 _Self = TypeVar("_Self", bound="_Norm")
 
 
@@ -282,7 +282,7 @@ class Settling(Objective):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(peak=self.peak or SETTLING_PEAK)
+        self._set(peak=self.peak or USUAL_PEAK)
         if self.seconds is not None:
             self._set(seconds=number(self.seconds, "the settling time", strict=True))
         if self.step is not None:

@@ -11,14 +11,13 @@ from ..data import ArxStructure, Data
 from ..data.transforms import slower
 from ..plants.process import MOST_SAMPLES
 from ..solvers import PID, Objective, Stabilize
+from ..solvers.objectives import USUAL_PEAK
 from ..validation.causes import Cause
 from ..validation.scrutiny import few_states_under_feedback
 from ..validation.validator import Background, Validator
 from .pipeline import design
 from .result import Result
 
-#: The sensitivity peak that is aimed at unless another is asked for: twice the gain, and 29°.
-USUAL_PEAK = 2.0
 #: The factors by which the sample time may grow, tried in turn.
 _STRIDES = (2, 3, 5, 10, 20)
 #: Transitions that a slower sample time must leave. Fewer cannot confirm a structure.

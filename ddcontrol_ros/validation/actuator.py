@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from ..data import ArxStructure, Data
 from ..data.regressors import RegressorLayout
+from .long_fit import SAMPLES_PER_COLUMN
 
 #: Standard errors for a knee to be sought at all, and to count. Chance stays below 4 among the
 #: knees tried; the rest allows for errors that are not white.
@@ -33,8 +34,7 @@ _CLOSE_LOOK = (
 )
 #: The share of the strongest lag's effect, from which a lag is taken along.
 _MAIN_LAGS = 0.2
-#: Transitions for each column of the fit, at least, and the most that are looked at.
-_SAMPLES_PER_COLUMN = 3
+#: Transitions that are looked at, at most.
 _MOST_SAMPLES = 10_000
 #: Outliers from which they may have a common cause.
 SEVERAL_OUTLIERS = 5
@@ -115,7 +115,7 @@ def _knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
     states = [layout.x(lag)[i] for lag in range(memory.lags) for i in used]
     inputs = np.array([layout.u(lag) for lag in range(memory.depth + 1)])
     regressors = [*states, *inputs.ravel()]
-    if len(rows) < _SAMPLES_PER_COLUMN * (len(regressors) + len(used)):
+    if len(rows) < SAMPLES_PER_COLUMN * (len(regressors) + len(used)):
         return []
     raw = rows[:, inputs]
     rows -= np.ones(len(rows)) @ rows / len(rows)

@@ -29,8 +29,8 @@ _INPUTS_PER_ORDER = 3
 _MOST_INPUTS = 33
 #: Columns beyond which the order stops growing. It bounds the cost for a robot of many joints.
 _MOST_COLUMNS = 240
-#: Transitions for each column, below which a fit's poles are mostly its own noise.
-_SAMPLES_PER_COLUMN = 3
+#: Transitions for each column, below which a fit shows mostly its own noise.
+SAMPLES_PER_COLUMN = 3
 #: Added to each column, as a share of its size. Where columns repeat each other exactly, it
 #: picks the smallest coefficients; it is ten million times the rounding of a double.
 _RIDGE = 1e-9
@@ -74,7 +74,7 @@ class LongData:
             if own.states > _ORDERS[1] and own.columns > _MOST_COLUMNS:
                 continue
             count = raw.count(layout.inputs)
-            if count >= max(_SAMPLES_PER_COLUMN * layout.columns, 0.5 * raw.count(0)):
+            if count >= max(SAMPLES_PER_COLUMN * layout.columns, 0.5 * raw.count(0)):
                 used = tuple(i for i in range(data.n) if i not in left_out)
                 return cls(data, layout, used)
         return None

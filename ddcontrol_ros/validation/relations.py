@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..data.lagged import LaggedData
 from ..data.triangles import centred
+from .long_fit import SAMPLES_PER_COLUMN
 
 #: An error below this share of what a signal's own past leaves is rounding. Logs with six digits
 #: reach 0.002; a measured signal seldom gets below 0.02.
@@ -35,8 +36,6 @@ _NOTHING_ADDED = 0.9
 _PERSISTS = 0.3
 #: Standard errors from which the row above has an effect of its own.
 _SIGNIFICANT = 4.0
-#: Transitions for each column, below which chance alone makes close relations.
-_SAMPLES_PER_COLUMN = 3
 #: On the diagonal of the correlation matrix, so errors resolve to 3e-7 of a signal's size.
 _RIDGE = 1e-13
 #: States above which none is looked for that is derived: the search grows with their fifth power.
@@ -55,7 +54,7 @@ class Relations:
         self._layout = history.reach
         self._samples = history.count(_DEPTH)
         width = self._layout.width(_DEPTH)
-        self._enough = self._samples >= _SAMPLES_PER_COLUMN * width
+        self._enough = self._samples >= SAMPLES_PER_COLUMN * width
         self._moving: list[int] = []
         if self._enough:
             whole = history.factor(_DEPTH)[:, :width]

@@ -20,11 +20,11 @@ from ...signals.joints import is_speed
 from ..experiments.sizing import SMALL, room_of
 from ..protocol.law import Law
 from ..protocol.stiffness import Stiffness
+from ..protocol.timing import PATIENCE
 from .augmented_state import shortfall
 
 _STALE = 10.0  # s, in which a person stops one controller and switches to the other
 _GRACE = 0.25  # s for a successor's first command: discovery between running nodes takes less
-_USUAL = 5  # blocks over which the other's commands are averaged, to see through its excitation
 
 
 class Handover:
@@ -40,7 +40,7 @@ class Handover:
         self._settings = settings
         self._topics = np.array([Signal.parse(text).topic for text in settings.inputs])
         self._range = settings.vector("input_min"), settings.vector("input_max")
-        self.past: deque[tuple[Array, Array]] = deque(maxlen=_USUAL * settings.block)
+        self.past: deque[tuple[Array, Array]] = deque(maxlen=PATIENCE * settings.block)
         self.blocked = False
         self.listen(None)
 

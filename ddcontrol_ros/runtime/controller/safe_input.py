@@ -10,10 +10,10 @@ import numpy as np
 from ...arrays import Array
 from ...settings import Settings
 from ...signals.joints import commanded_positions
+from ..protocol.timing import PATIENCE
 
 _MOVED = 0.005  # of an input's range, or of a turn: a few steps of a hobby servo's encoder
 _AT_REST = 0.05  # of the way that it has come: less motion in half a block is a stop
-_SETTLES = 5  # blocks in which a servo answers a change of its command
 
 
 class SafeInput:
@@ -71,7 +71,7 @@ class SafeInput:
         way = np.abs(pose - self._pose)
         rests = np.ptp(self._recent, axis=0) < np.minimum(_AT_REST * way, self._least)
         moved = rests & (way > self._least)
-        sagged = (self._age <= _SETTLES * self._settings.block) & (way <= self._sag + self._least)
+        sagged = (self._age <= PATIENCE * self._settings.block) & (way <= self._sag + self._least)
         put = moved & ~sagged
         self.value = (self.value + put * (pose - self._pose)).clip(*self._range)
         self._pose = np.where(moved, pose, self._pose)

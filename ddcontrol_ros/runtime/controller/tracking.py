@@ -19,10 +19,10 @@ from ..protocol.law import Gain, Law
 from ..protocol.messages import Focus
 from ..protocol.rows import stacked
 from ..protocol.stiffness import Stiffness
+from ..protocol.timing import PATIENCE
 from ..reference.easing import Easing
 from ..reference.governor import Governor
 from ..reference.reference import Reference
-from ..supervisor.monitors.envelope import PATIENCE
 from ..supervisor.monitors.response import ResponseMonitor
 from .feedback import FeedbackLaw
 from .feedforward import Feedforward

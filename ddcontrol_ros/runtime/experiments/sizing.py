@@ -9,6 +9,7 @@ from ...settings import Settings
 from ...signals.joints import commanded_positions, is_speed, named_joints
 from ..protocol.rough_model import RoughModel
 from ..protocol.rows import Rows
+from ..protocol.timing import PATIENCE
 from .wander import quickest
 
 SMALL = 0.04  # of a state's room: a motion that shows the plant, and troubles nobody
@@ -21,7 +22,6 @@ _USUAL = 0.1
 _MOST = 0.2
 _OF_A_PULSE = 0.7  # of its size and its length: what a plant that is slow to answer gets
 _GROWTH = (1.2, 2.0)  # in each look: near a small motion, and far below one
-_LOOK = 5  # blocks
 _TOO_LARGE = 3.0  # times a small motion, from which the amplitude shrinks
 _FAST = 0.15  # of a box's speed: the RMS speed that counts as a small motion
 _WANDER = 0.4  # of a state's room
@@ -63,7 +63,7 @@ class Sizing:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._rows = Rows(_LOOK * settings.block)
+        self._rows = Rows(PATIENCE * settings.block)
         self._room = room_of(settings, settings.vector("setpoint"))
         self._small = SMALL * self._room
         # Which states each input answers for: its own, or all where that is not known.

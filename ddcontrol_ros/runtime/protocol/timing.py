@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 
 BATCH_PERIOD = 0.1  # s between batches: short beside a solve period, long beside a sample
+#: Blocks, a second at the usual rates. A push is over by then, a joint has braked from full speed,
+#: and a servo has answered its command. So what lasts this long is no transient.
+PATIENCE = 5
 _LONGEST_INTERVAL = 1.0  # s between windows, so that a solve never works on old data
 
 

@@ -12,9 +12,9 @@ from ....settings import Settings
 from ...protocol.law import Law
 from ...protocol.rows import Rows
 from ...protocol.stiffness import Stiffness
+from ...protocol.timing import PATIENCE
 from ..modes import Event, Report
 
-PATIENCE = 5  # blocks, a second at the usual rates; a joint brakes from full speed in less
 # The share of the time that an input may spend at a limit without progress: what a quick step or
 # a push takes, if one comes every second.
 _DUTY = 0.2

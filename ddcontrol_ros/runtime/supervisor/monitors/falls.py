@@ -12,8 +12,8 @@ import numpy as np
 from ....arrays import Array
 from ....settings import Settings
 from ...controller.state_box import Box
+from ...protocol.timing import PATIENCE
 from ..modes import Event, Report
-from .envelope import PATIENCE
 
 _NEARER = 0.95  # of the least distance from the box so far; less of a change may be noise
 _WHILE_LEARNING = 10  # times `supervisor.max_falls`; the ideal cart-pole needs a sixth of that

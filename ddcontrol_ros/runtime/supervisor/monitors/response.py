@@ -17,13 +17,12 @@ from ....data.structure import MAX_DELAY, MAX_LAGS
 from ....settings import Settings
 from ...protocol.effective_input import EffectiveInput
 from ...protocol.law import Gain, Law
+from ...protocol.timing import PATIENCE
 from ..modes import Event
 from .evidence import Allowances, Evidence, SlowError
 from .recent_samples import EvenSamples, RecentSamples
 
 _SPAN = 4  # blocks over which variations are compared
-_SILENT_FOR = 5  # blocks in a row; the two edges of a push can fill four
-_RECOVERED_FOR = 5  # blocks in a row, a second at the usual rates
 _NOISE_MEMORY = 50  # blocks over which a disturbance becomes the usual
 
 
@@ -43,7 +42,7 @@ class ResponseMonitor:
         self._smoothing = _smoothing(settings.block)
         self._model: EffectiveInput | None = None
         self._samples = RecentSamples(settings.block, _SPAN * settings.block + MAX_DELAY + MAX_LAGS)
-        self._evidence: deque[Evidence] = deque(maxlen=max(_SILENT_FOR, _RECOVERED_FOR) + 2)
+        self._evidence: deque[Evidence] = deque(maxlen=PATIENCE + 2)
         self._slow_noise = np.zeros(settings.m)
         self.silent = np.zeros(settings.m, bool)
         self._may_return = False
@@ -65,7 +64,7 @@ class ResponseMonitor:
     @property
     def loaded(self) -> Array:
         """For each input, whether all of the latest blocks show an error beyond the allowed."""
-        latest = [evidence.loaded for evidence in self._evidence][-_SILENT_FOR:]
+        latest = [evidence.loaded for evidence in self._evidence][-PATIENCE:]
         return np.all(latest, axis=0) if latest else np.zeros_like(self.silent)
 
     def expect_release(self) -> None:
@@ -138,17 +137,17 @@ class ResponseMonitor:
             self.unvetted = min(self.unvetted, self._settings.block)
 
     def _silence(self) -> Event | None:
-        latest = list(self._evidence)[-_SILENT_FOR:]
+        latest = list(self._evidence)[-PATIENCE:]
         lasting = np.all([evidence.silent for evidence in latest], axis=0)
-        if len(latest) < _SILENT_FOR or not lasting.any():
+        if len(latest) < PATIENCE or not lasting.any():
             return None
         self.declare_silent(lasting)
         return Event.NO_RESPONSE
 
     def _recovery(self) -> Event | None:
         blocks = list(self._evidence)
-        latest = blocks[-_RECOVERED_FOR:]
-        if len(latest) < _RECOVERED_FOR or any(evidence.silent.any() for evidence in latest):
+        latest = blocks[-PATIENCE:]
+        if len(latest) < PATIENCE or any(evidence.silent.any() for evidence in latest):
             return None
         verdict = None
         if not any(evidence.suspect for evidence in latest):
