@@ -27,7 +27,7 @@ class Jumps:
 
     def add(self, x: Array, starts: Array) -> None:
         """Take the next rows of readings, and which of them start an episode."""
-        x = np.vstack([self._tail[0], x])
+        x = np.asfortranarray(np.vstack([self._tail[0], x]))  # for the sums over each column
         starts = np.append(self._tail[1], starts)
         self._tail = x[-_FOLLOWING - 1 :], starts[-_FOLLOWING - 1 :]
         self._low = np.minimum(self._low, x.min(axis=0))
@@ -45,7 +45,8 @@ class Jumps:
         self._shortest = np.minimum(self._shortest, _least(steps, jumps))
         self._longest = np.maximum(self._longest, steps.max(axis=0, initial=0.0))
         self._following = np.maximum(self._following, _largest_after(jumps, steps))
-        self._signs.add(x, starts, self._high)
+        if (self._low >= 0).any():
+            self._signs.add(x, starts, self._high)
 
     def periods(self) -> Array:
         """Return each reading's period if all its jumps are wraps, and else 0."""

@@ -184,6 +184,20 @@ def factored_gramian(A: Array, F: Array) -> Array:
     return gramian(A, F.dot(F.T))
 
 
+def output_energy(A: Array, E: Array, C: Array) -> float:
+    """Return the squared H2 norm of ξ⁺ = Aξ + Ew and its output Cξ; infinite if unstable."""
+    with np.errstate(all="ignore"):
+        while 0 < 2 * E.shape[1] <= len(A):
+            E, A = np.concatenate((E, A.dot(E)), axis=1), A.dot(A)
+        X = E.dot(E.T)
+        for _ in range(DOUBLINGS):
+            left = np.vdot(A, A)
+            if not _GRAMIAN_TOLERANCE < left < np.inf:
+                break
+            X, A = X + A.dot(X).dot(A.T), A.dot(A)
+    return float(np.vdot(C.dot(X), C)) if left <= _GRAMIAN_TOLERANCE else np.inf
+
+
 def _roots(P: Array, N: Array) -> tuple[Array, Array] | None:
     """Return the Cholesky factors L of P and of I − LᵀNL, if both are positive definite.
 

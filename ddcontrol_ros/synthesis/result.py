@@ -8,9 +8,8 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
 
-from ..arrays import Array, matrix, spectral_radius
+from ..arrays import Array, matrix
 from ..certificate.document import Status
 from ..certificate.margins import Margins
 from ..certificate.search import Search
@@ -18,6 +17,7 @@ from ..data import ArxStructure, Data
 from ..errors import InputError
 from ..plants import NoiseModel, PlantSet
 from ..solvers import Candidate, Objective, PidGains
+from ..solvers.game import output_energy
 from ..validation.causes import Cause, Finding
 from ..validation.confirmation import Confirmed
 from ..validation.figures import LoopFigures
@@ -245,6 +245,8 @@ class Result:
             or (self.asked is not None and not self.finding)
         ):
             return 1.0
+        if np.allclose(self.K, self.unhindered, rtol=1e-6, atol=0):
+            return 1.0
         return self.cost_share(self.K, self.unhindered) or 1.0
 
     def cost_share(self, K: Array, other: Array) -> float:
@@ -323,12 +325,8 @@ class Result:
         close = np.vstack([np.eye(self.memory.size), gain_for(K, self.memory)])
         units = plants.units[: self.memory.size]
         loop = plants.theta @ close * units / units[:, None]
-        if spectral_radius(loop) >= 1 - 1e-12:
-            return np.inf
-        output = goal.output @ close * units
         E = np.eye(len(units), self.memory.n) if free_of_units else goal.E / units[:, None]
-        P = solve_discrete_lyapunov(loop.T, output.T @ output, method="bilinear")
-        return float(np.trace(E.T @ P @ E))
+        return output_energy(loop, E, goal.output @ close * units)
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
