@@ -1,7 +1,8 @@
 """A bare rclpy node that answers each state with zeros: `python -m benchmarks.echo KIND M`.
 
 KIND is an executor of rclpy, `LeanExecutor`, or `bytes`: the lean executor with no decoding and no
-encoding, which is the least that any Python node can take.
+encoding, which is the least that any Python node can take. The KIND `listener` only hears the
+controller's telemetry, as a plotter would.
 """
 
 import contextlib
@@ -23,6 +24,11 @@ from ddcontrol_ros.nodes.process.lifetime import run_node
 def build() -> Node:
     node = Node("echo")
     node.runs_fast = True
+    if sys.argv[1] == "listener":
+        node.create_subscription(
+            JointState, "telemetry", len, qos.STREAM, raw=True, callback_group=FAST
+        )
+        return node
     zeros = [0.0] * int(sys.argv[2])
     raw = sys.argv[1] == "bytes"
     ready = serialize_message(Float64MultiArray(data=zeros))
@@ -37,7 +43,7 @@ def build() -> Node:
 
 def main() -> None:
     kind = sys.argv[1]
-    if kind in ("LeanExecutor", "bytes"):
+    if kind in ("LeanExecutor", "bytes", "listener"):
         run_node(build)
         return
     rclpy.init()

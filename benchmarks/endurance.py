@@ -1,40 +1,61 @@
 """Each node's memory over an hour of simulated time: `python -m benchmarks.endurance [MINUTES]`.
 
-The robot has 4 states and 2 inputs at 50 Hz and runs as fast as it is answered. Synthesis publishes
-a design every two seconds, and checkpoints and the history are on.
+The robot is a `UrdfArm` at 100 Hz that runs as fast as it is answered. Synthesis is asked for a
+design every two seconds, and checkpoints and the history are on. Simulated time needs no design
+worker, so a last reading is of nodes that run in real time.
 """
 
 import sys
 
-from benchmarks.rig import Plant, rig
+from benchmarks.rig import Plant, Rig, rig
+from benchmarks.spring_arm import UrdfArm
 from ddcontrol_ros.nodes.process.processes import NODES
 
+RATE = 100.0  # Hz
+READINGS = 6
+REAL_SECONDS = 30.0
 
-def measure(minutes: float = 60.0, readings: int = 6) -> tuple[dict[str, list[float]], int]:
-    """Each node's own resident megabytes at even intervals, and the number of designs taken."""
-    memory: dict[str, list[float]] = {node: [] for node in NODES}
+
+def over_simulated_time(minutes: float) -> tuple[dict[str, list[float]], int]:
+    """The nodes' megabytes at even intervals, and the number of designs taken."""
+    readings = {}
     with rig() as bench:
-        plant = Plant(bench.node, "robot", 2, 50.0)
-        bench.start_nodes(plant, period=2.0, use_sim_time=True)
-        bench.connect([plant])
-        for _ in range(readings):
-            bench.run_in_lockstep(plant, 60 * minutes / readings)
-            for node, series in memory.items():
-                series.append(bench.megabytes(f"robot.{node}"))
-        return memory, plant.designs
+        plant = _start(bench, use_sim_time=True)
+        for done in range(1, READINGS + 1):
+            bench.run_in_lockstep(plant, 60 * minutes / READINGS)
+            readings[f"{minutes * done / READINGS:g} min"] = _megabytes(bench)
+        return readings, plant.designs
+
+
+def in_real_time() -> list[float]:
+    """The nodes' megabytes once the design worker has been at work."""
+    with rig() as bench:
+        plant = _start(bench, use_sim_time=False)
+        bench.learn([plant], most=60)
+        bench.run([plant], REAL_SECONDS)
+        return _megabytes(bench)
+
+
+def _start(bench: Rig, use_sim_time: bool) -> Plant:
+    plant = Plant(bench.node, "robot", 7, RATE, UrdfArm(RATE))
+    bench.start_nodes(plant, period=2.0, use_sim_time=use_sim_time)
+    bench.connect([plant])
+    return plant
+
+
+def _megabytes(bench: Rig) -> list[float]:
+    return [bench.megabytes(f"robot.{node}") for node in NODES]
 
 
 def main() -> None:
-    minutes = float(sys.argv[1]) if len(sys.argv) > 1 else 60.0
-    memory, designs = measure(minutes)
-    count = len(memory["controller"])
-    print(f"Megabytes, over {designs:,} designs:\n")
-    print(
-        "| Node | " + " | ".join(f"{minutes * (k + 1) / count:g} min" for k in range(count)) + " |"
-    )
-    print("|---" * (count + 1) + "|")
-    for node, series in memory.items():
-        print(f"| {node} | " + " | ".join(f"{value:.1f}" for value in series) + " |")
+    readings, designs = over_simulated_time(float(sys.argv[1]) if len(sys.argv) > 1 else 60.0)
+    readings["Real time"] = in_real_time()
+    print(f"| MB, over {designs:,} designs | {' | '.join(readings)} |")
+    print("|---" + "|--:" * len(readings) + "|")
+    rows = dict(zip(NODES, zip(*readings.values(), strict=True), strict=True))
+    rows["Together"] = tuple(map(sum, readings.values()))
+    for name, row in rows.items():
+        print(f"| {name} | {' | '.join(f'{value:.0f}' for value in row)} |")
 
 
 if __name__ == "__main__":

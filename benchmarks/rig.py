@@ -1,4 +1,4 @@
-"""Linear robots behind real ROS topics, which time each command that they get."""
+"""Robots behind real ROS topics, which time each command that they get."""
 
 import json
 import os
@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -29,32 +30,38 @@ from ddcontrol_ros.settings import write_parameters
 
 
 class Plant:
-    """An arm of m coupled joints on springs, with the topics of the namespace `name`.
+    """An arm of m joints, by default a `SpringArm`, with the topics of the namespace `name`.
 
     It publishes best effort.
 
     Attributes:
         shuffled: Whether each message lists the joints in a new order.
         sent, answered: When each state of the last run left, and each command came.
+        offered, reported: When each design, and each status, came.
     """
 
-    def __init__(self, node: Any, name: str, m: int, rate: float) -> None:
+    def __init__(
+        self, node: Any, name: str, m: int, rate: float, arm: SpringArm | None = None
+    ) -> None:
         self.name = name
         self.m = m
         self.rate = rate
         self.shuffled = False
         self.sent: list[float] = []
         self.answered: list[float] = []
+        self.offered: list[float] = []
+        self.reported: list[tuple[float, str]] = []
         self.on_command = lambda: None
         self.message = JointState()
         self.u = np.zeros(m)
-        self.arm = SpringArm(m, rate)
+        self.arm = arm or SpringArm(m, rate)
         self._states = node.create_publisher(JointState, f"/{name}/states", qos.SENSOR)
         self._path = node.create_publisher(JointTrajectory, f"/{name}/trajectory", qos.STREAM)
         subscribe = partial(node.create_subscription, callback_group=FAST)
         subscribe(Float64MultiArray, f"/{name}/commands", self._take, qos.STREAM)
         self._status = "{}"
         subscribe(String, f"/{name}/status", self._note, qos.LATCHED)
+        subscribe(String, f"/{name}/design", self._note_design, qos.LATCHED_STREAM, raw=True)
 
     @property
     def connected(self) -> bool:
@@ -79,6 +86,18 @@ class Plant:
             delays.append(answers.pop() - sent if answers and answers[-1] > sent else np.inf)
         return delays[::-1]
 
+    @property
+    def taking(self) -> np.ndarray:
+        """Which states of the last run left between a design and the status that told of it."""
+        sent = np.array(self.sent)
+        during = np.zeros(len(sent), dtype=bool)
+        newest = [(when, json.loads(text)["newest"]) for when, text in self.reported]
+        for (_, old), (end, new) in pairwise(newest):
+            if new > old:
+                start = max((when for when in self.offered if when < end), default=end)
+                during |= (start <= sent) & (sent <= end)
+        return during
+
     def step(self) -> None:
         """Move on by one sample under the newest command, and publish the state."""
         arm = self.arm
@@ -98,13 +117,17 @@ class Plant:
         path = JointTrajectory(joint_names=self.arm.joints)
         for second in range(1, seconds + 1):
             point = JointTrajectoryPoint(velocities=[0.0] * self.m)
-            point.positions = self.arm.random.uniform(-0.1, 0.1, self.m).tolist()
+            point.positions = (self.arm.home + self.arm.random.uniform(-0.1, 0.1, self.m)).tolist()
             point.time_from_start.sec = second
             path.points.append(point)
         self._path.publish(path)
 
     def _note(self, message: String) -> None:
         self._status = message.data
+        self.reported.append((time.perf_counter(), message.data))
+
+    def _note_design(self, _: bytes) -> None:
+        self.offered.append(time.perf_counter())
 
     def _take(self, message: Float64MultiArray) -> None:
         self.answered.append(time.perf_counter())
@@ -127,11 +150,11 @@ class Rig:
         config.write_text(write_parameters(plant.arm.parameters(period) | storage | more))
         self.processes.start_nodes(config, namespace=plant.name, prefix=f"{plant.name}.")
 
-    def start_echo(self, plant: Plant, kind: str) -> None:
-        """Start a bare node of `benchmarks.echo` in the place of a plant's controller."""
+    def start_echo(self, plant: Plant, kind: str, role: str = "controller") -> None:
+        """Start a bare node of `benchmarks.echo`, by default as a plant's controller."""
         echo = [sys.executable, "-m", "benchmarks.echo", kind, str(plant.m)]
         remap = ["--ros-args", "-r", f"__ns:=/{plant.name}"]
-        self.processes.start(f"{plant.name}.controller", [*echo, *remap])
+        self.processes.start(f"{plant.name}.{role}", [*echo, *remap])
 
     def learn(self, plants: list[Plant], most: int = 15) -> None:
         """Run the plants until each controller has a design, for at most so many seconds."""
@@ -157,6 +180,8 @@ class Rig:
         for plant in plants:
             plant.sent = []
             plant.answered = []
+            plant.offered = []
+            del plant.reported[:-1]
         turns = deque(plants)
 
         def step() -> None:
@@ -202,11 +227,12 @@ class Rig:
         return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) * 1e-9
 
     def megabytes(self, name: str) -> float:
-        """The resident memory of a process, less the pages that it shares."""
-        _, resident, shared, *_ = (
-            Path(f"/proc/{self.processes.pid(name)}/statm").read_text().split()
+        """The resident memory of a process and its children. Shared pages count for each."""
+        pages = sum(
+            int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+            for pid in family(self.processes.pid(name))
         )
-        return (int(resident) - int(shared)) * os.sysconf("SC_PAGE_SIZE") / 1e6
+        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     def _spin(self, seconds: float, period: float, step: Callable[[], None]) -> None:
         """Call `step` on a beat. As with a timer, a beat that is missed is left out."""
@@ -223,6 +249,14 @@ class Rig:
 
         executor.alarm(start + period, beat)
         executor.spin()
+
+
+def family(pid: int) -> Iterator[int]:
+    """Yield a process and all its descendants."""
+    yield pid
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        for child in listing.read_text().split():
+            yield from family(int(child))
 
 
 @contextmanager

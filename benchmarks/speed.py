@@ -151,6 +151,15 @@ def usual_design(x: Array, u: Array, options: dict[str, Any]) -> dd.Result:
     return dd.design(dd.Data(x, u), dd.Estimated(), dd.LQR(1, 1), **options)
 
 
+def unproven_design(x: Array, u: Array) -> Array:
+    return least_squares([(x, u)]).lqr(np.eye(14), np.eye(7))
+
+
+def unit_seconds(x: Array, u: Array) -> float:
+    """Return the time of the baseline just now."""
+    return timed({BASELINE: partial(unproven_design, x, u)}, seconds=0)[BASELINE]
+
+
 def usual_path(samples: int) -> dict[str, tuple[float, float, str]]:
     """Time `Estimated` and `LQR` for 14 states and 7 inputs, with each structure.
 
@@ -161,9 +170,7 @@ def usual_path(samples: int) -> dict[str, tuple[float, float, str]]:
     x, u = usual_data(samples)
     design = partial(usual_design, x, u)
     results = {name: design(options) for name, options in STRUCTURES.items()}
-    jobs: dict[str, Callable[[], Any]] = {
-        BASELINE: lambda: least_squares([(x, u)]).lqr(np.eye(14), np.eye(7))
-    }
+    jobs: dict[str, Callable[[], Any]] = {BASELINE: partial(unproven_design, x, u)}
     for name, result in results.items():
         jobs[name] = partial(design, STRUCTURES[name])
         jobs[f"{name} solver"] = result.search.centred if result.search else float
@@ -251,7 +258,7 @@ def main() -> None:
     print_usual_path()
     design = partial(usual_design, *usual_data(3_000))
     print_shares({name: partial(design, options) for name, options in STRUCTURES.items()})
-    print_live()
+    print_live(partial(unit_seconds, *usual_data(3_000)))
     times = {n: measure(n) for n in SIZES}
     print(
         "\n| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` "

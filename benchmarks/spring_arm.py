@@ -1,9 +1,15 @@
-"""The robot of the loop's benchmarks, and its parameters. Imports no ROS."""
+"""The robots of the loop's benchmarks, and their parameters. Imports no ROS."""
 
+from dataclasses import replace
 from typing import Any
 
+import mujoco
 import numpy as np
 from scipy.linalg import expm
+
+from .urdf_arms import ARMS, RealArm
+
+_RIPPLE = 0.002  # of each motor's greatest torque
 
 
 class SpringArm:
@@ -15,6 +21,7 @@ class SpringArm:
         self.m = m
         self.rate = rate
         self.ticks = 0
+        self.home = np.zeros(m)
         turn = np.linalg.qr(self.random.standard_normal((m, m)))[0]
         mobility = turn @ np.diag(np.linspace(5, 15, m)) @ turn.T  # the inverse of the inertia
         flow = np.zeros((3 * m, 3 * m))
@@ -47,3 +54,32 @@ class SpringArm:
             "synthesis.period": period,
             "synthesis.improvement": 0.0,
         }
+
+
+class UrdfArm(SpringArm):
+    """The seven joints of `urdf_arms` in MuJoCo, with a state box and a `robot_description`.
+
+    It has that arm's friction and wrong masses, but exact sensors and prompt motors.
+    """
+
+    def __init__(self, rate: float) -> None:
+        super().__init__(7, rate)
+        self._real = RealArm(replace(ARMS["seven joints"], sample_time=1 / rate))
+        self._real.model.opt.timestep = 1 / rate
+        self._real.model.dof_solref[:, 0] = 2 / rate
+        self.joints = self._real.spec.each("name").tolist()
+        self.home = self._real.home
+
+    def step(self, u: np.ndarray) -> np.ndarray:
+        real = self._real
+        if u.any():  # its brakes hold it until the first command
+            real.data.qfrc_applied = u + _RIPPLE * real.efforts * self.random.standard_normal(
+                self.m
+            )
+            mujoco.mj_step(real.model, real.data)
+        self.ticks += 1
+        return np.r_[real.data.qpos, real.data.qvel]
+
+    def parameters(self, period: float) -> dict[str, Any]:
+        ours = super().parameters(period)
+        return ours | self._real.config() | {name: ours[name] for name in ("states", "inputs")}

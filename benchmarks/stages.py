@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 from unittest import mock
@@ -14,8 +14,12 @@ import numpy as np
 import ddcontrol_ros as dd
 from ddcontrol_ros.certificate import search
 from ddcontrol_ros.data import experiment
+from ddcontrol_ros.sim.loop import Loop
 from ddcontrol_ros.synthesis import attempt, structure_search
 from ddcontrol_ros.validation.validator import Validator
+
+from .joints import real_loop
+from .urdf_arms import arm_loop
 
 STAGES = {
     "Outlier screening": (experiment, "find_outliers"),
@@ -28,6 +32,7 @@ STAGES = {
 }
 REST = "The rest"
 LIVE_SECONDS = 30
+LIVE_SEEDS = (0, 1, 2)
 
 
 def shares(design: Callable[[], Any], repeats: int = 5) -> dict[str, float]:
@@ -64,29 +69,47 @@ def print_shares(designs: dict[str, Callable[[], Any]]) -> None:
         print(f"| {name} | {' | '.join(f'{100 * each[name]:.0f} %' for each in columns)} |")
 
 
-def print_live(seconds: float = LIVE_SECONDS) -> None:
-    """Print the CPU time of the designs for robots with hardware faults, as they start to learn."""
-    from .joints import real_loop
+def live_loops(seed: int) -> Iterator[tuple[str, Loop]]:
+    """Yield machines with friction, encoders and late commands, which choose lags and delay."""
+    yield "Seven-joint arm with a URDF", arm_loop("seven joints", seed)
+    for name in ("furuta", "cartpole"):
+        yield f"`{name}`", real_loop(name, seed, {"lags": "auto", "delay": "auto"})[0]
 
-    design = dd.design
-    calls: list[tuple[float, bool]] = []
 
-    def timed(*args: Any, **kwargs: Any) -> dd.Result:
+def learning(loop: Loop, unit: Callable[[], float]) -> tuple[list[float], float]:
+    """Return each second's CPU time less the physics, in units, and when a gain was certified."""
+    physics = []
+    certified = [np.inf]
+    step = loop.plant.step
+
+    def timed_step(u: Any) -> None:
         start = time.process_time()
-        result = design(*args, **kwargs)
-        calls.append((time.process_time() - start, result.certified))
-        return result
+        step(u)
+        physics.append(time.process_time() - start)
+        if loop.controller.certified:
+            certified.append(loop.plant.time)
 
-    print(
-        f"\n| Live, both `auto`, first {seconds:g} s | Designs | Certified | Median | Longest "
-        "| In all |\n|---|--:|--:|--:|--:|--:|"
-    )
-    for name in ("cartpole", "quadrotor"):
-        calls.clear()
-        with mock.patch.object(dd, "design", timed):
-            real_loop(name, 0)[0].run(seconds)
-        times, certified = np.transpose(calls)
-        print(
-            f"| {name} | {len(times)} | {certified.sum():.0f} | {np.median(times):.2f} s "
-            f"| {times.max():.2f} s | {times.sum():.1f} s |"
-        )
+    seconds = []
+    units = []
+    with mock.patch.object(loop.plant, "step", timed_step):
+        for _ in range(LIVE_SECONDS):
+            units.append(unit())
+            physics.clear()
+            start = time.process_time()
+            loop.run(1.0)
+            seconds.append(time.process_time() - start - sum(physics))
+    return list(seconds / np.median(units)), min(certified)
+
+
+def print_live(unit: Callable[[], float]) -> None:
+    """Print `learning` for each machine and seed. ``unit`` times the baseline, in seconds."""
+    rows: dict[str, list[tuple[float, float, float]]] = {}
+    for seed in LIVE_SEEDS:
+        for name, loop in live_loops(seed):
+            costs, first = learning(loop, unit)
+            rows.setdefault(name, []).append((np.mean(costs), max(costs), first))
+    print("\n| A second of learning | Mean, units | Worst, units | First certified gain, s |")
+    print("|---|--:|--:|--:|")
+    for name, runs in rows.items():
+        cells = [", ".join(f"{value:.0f}" for value in column) for column in np.transpose(runs)]
+        print(f"| {name} | {' | '.join(cells).replace('inf', 'none')} |")

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rig import Plant, Rig, rig
+from benchmarks.spring_arm import UrdfArm
 from ddcontrol_ros.nodes.process.priority import take_precedence
 from ddcontrol_ros.nodes.process.processes import NODES
 
@@ -36,6 +37,8 @@ class Load:
     design_rate: float
     states: float
     late: float
+    taking: tuple[int, int]
+    """The late commands, and all, while a design was being taken."""
     late_in_all_rounds: float
     stolen: float
     """The share of the cores that a hypervisor took, over all rounds."""
@@ -51,16 +54,17 @@ class Load:
 
 
 def beside_an_echo(rate: float, realtime: bool) -> list[Load]:
-    """An arm of 14 states and 7 inputs that follows a trajectory, and then a bare echo.
+    """A `UrdfArm` that follows a trajectory, with a telemetry listener, and then a bare echo.
 
     They take turns, round by round. The echo has the controller's executor and priority.
     """
     label = "Real-time" if realtime else "Ordinary"
     with rig() as bench:
-        arm = Plant(bench.node, "arm", 7, rate)
-        echo = Plant(bench.node, "echo", 7, rate)
+        arm = Plant(bench.node, "arm", 7, rate, UrdfArm(rate))
+        echo = Plant(bench.node, "echo", 7, rate, UrdfArm(rate))
         priority = PRIORITY * realtime
-        bench.start_nodes(arm, period=1.0, realtime_priority=priority, feedforward="learned")
+        bench.start_nodes(arm, period=1.0, realtime_priority=priority)
+        bench.start_echo(arm, "listener", role="listener")
         bench.start_echo(echo, "LeanExecutor")
         bench.connect([arm])
         bench.connect([echo])
@@ -68,9 +72,11 @@ def beside_an_echo(rate: float, realtime: bool) -> list[Load]:
             if realtime:
                 for task in Path(f"/proc/{bench.processes.pid('echo.controller')}/task").iterdir():
                     os.sched_setscheduler(int(task.name), os.SCHED_FIFO, os.sched_param(PRIORITY))
-            bench.learn([arm])
+            bench.learn([arm], most=60)
             arm.sway(seconds=120)
             rounds = _rounds(bench, [[arm], [echo]])
+        if not bench.node.count_subscribers("/arm/telemetry"):
+            raise RuntimeError("nobody listened to the telemetry")
     return [_load(label, rate, 1.0, rounds[0]), _load(f"{label}, bare echo", rate, 0.0, rounds[1])]
 
 
@@ -123,13 +129,14 @@ def _rounds(bench: Rig, groups: list[list[Plant]]) -> list[list[Round]]:
 def _load(label: str, rate: float, design_rate: float, rounds: list[Round]) -> Load:
     """Sum up the calmest rounds. They are chosen by stolen time, never by their outcome."""
     shares, counts = map(np.array, zip(*sorted(rounds, key=lambda r: r[0][0]), strict=True))
-    states, late, _ = counts[:CALM_ROUNDS].mean(axis=0).T
+    states, late, *_ = counts[:CALM_ROUNDS].mean(axis=0).T
     return Load(
         label=label,
         rate=rate,
         design_rate=design_rate,
         states=states.min() / ROUND,
         late=(late / states).max(),
+        taking=tuple(counts[:CALM_ROUNDS, :, 3:].sum(axis=(0, 1)).astype(int)),
         late_in_all_rounds=(counts[..., 1].sum(axis=0) / counts[..., 0].sum(axis=0)).max(),
         stolen=shares[:, 0].mean(),
         designs=counts[..., 2].mean(axis=0).min(),
@@ -138,8 +145,9 @@ def _load(label: str, rate: float, design_rate: float, rounds: list[Round]) -> L
 
 
 def _round(bench: Rig, plants: list[Plant], counted: dict[Plant, int]) -> Round:
-    """The stolen share and each node's cores; each plant's states, late ones and design rate.
+    """The stolen share and each node's cores; each plant's counts.
 
+    Those are its states, the late ones, its design rate, and the two of `Load.taking`.
     ``counted`` holds the designs so far, so that one that came between two rounds is not missed.
     """
 
@@ -152,18 +160,20 @@ def _round(bench: Rig, plants: list[Plant], counted: dict[Plant, int]) -> Round:
     designs = [counted[plant] for plant in plants]
     bench.run(plants, ROUND)
     spent = clocks() - before
-    counts = [
-        (len(p.sent), sum(each > 1 / p.rate for each in p.delays), (p.designs - old) / spent[0])
-        for p, old in zip(plants, designs, strict=True)
-    ]
+    counts = []
+    for plant, old in zip(plants, designs, strict=True):
+        late = np.array(plant.delays) > 1 / plant.rate
+        design_rate = (plant.designs - old) / spent[0]
+        taking = late[plant.taking]
+        counts.append((len(late), late.sum(), design_rate, taking.sum(), len(taking)))
     counted.update({plant: plant.designs for plant in plants})
     return spent[1:] / spent[0], np.array(counts)
 
 
 def print_head(first: str) -> None:
     print(
-        f"| {first} | Hz | States/s | Designs/s | Late | Holds | Late in all rounds (stolen) "
-        f"| Cores: {', '.join(NODES)} |\n{'|---' * 8}|"
+        f"| {first} | Hz | States/s | Designs/s | Late | Holds | Late while taking a design "
+        f"| Late in all rounds (stolen) | Cores: {', '.join(NODES)} |\n{'|---' * 9}|"
     )
 
 
@@ -172,6 +182,7 @@ def print_rows(loads: Iterable[Load]) -> None:
         print(
             f"| {load.label} | {load.rate:g} | {load.states:.0f} | {load.designs:.1f} "
             f"| {100 * load.late:.2f} % | {'yes' if load.holds else 'no'} "
+            f"| {load.taking[0]} of {load.taking[1]} "
             f"| {100 * load.late_in_all_rounds:.2f} % ({100 * load.stolen:.0f} %) "
             f"| {', '.join(f'{share:.2f}' for share in load.cores)} |",
             flush=True,
@@ -179,7 +190,6 @@ def print_rows(loads: Iterable[Load]) -> None:
 
 
 def main() -> None:
-    print("14 states and 7 inputs on a trajectory, `feedforward: learned`, a design a second:\n")
     print_head("Priority")
     for rate in (500, 1000):
         print_rows(beside_an_echo(rate, realtime=False))
