@@ -17,6 +17,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import Array, largest_gain, root
+from ..data.regressors import triangle
 from .ellipsoid import PlantSet
 
 _ANGLES = np.geomspace(2e-3, np.pi, 20)  # rad a sample, at which the two parts are weighed
@@ -39,8 +40,10 @@ class InputErrors:
         It is round in the coordinates in which they are smallest, by Osborne's balancing.
         """
         basis = np.diag(sizes)
+        # Balancing needs only their second moments, which m² matrices have too.
+        few = triangle(errors.reshape(len(errors), -1)).reshape(-1, *basis.shape)
         for _ in range(_ROUNDS):
-            rest = np.linalg.inv(basis) @ errors @ basis
+            rest = np.linalg.inv(basis) @ few @ basis
             rows, columns = (
                 each.reshape(-1, len(sizes)) for each in (rest.transpose(0, 2, 1), rest)
             )

@@ -140,8 +140,8 @@ def no_feedback(validator: Validator, gain: Proposal) -> Finding | None:
     if gain.cost_shares is None:
         return None
     cost, least = gain.cost_shares()
-    smooth = gain.plants.memory.depth and validator.smooth_inputs
-    replay = Finding(Cause.REPLAY, subject=" and ".join(validator.smooth_inputs))
+    smooth = validator.smooth_inputs if gain.plants.memory.depth else []
+    replay = Finding(Cause.REPLAY, subject=" and ".join(smooth))
     if smooth and _replays(validator, gain):
         return replay
     if cost <= NO_BETTER or (gain.retuned and _left_of_a_load(validator, gain) <= NO_BETTER):
@@ -183,10 +183,10 @@ def unanswered_inputs(validator: Validator, plants: PlantSet) -> list[str]:
     memory = plants.memory
     used = [i for i in range(memory.n) if i not in (*plants.left_out, *validator.relations.derived)]
     fits = validator.long_fits(plants)
-    trusted = not fits or not validator.in_doubt(plants)
+    centre = None if fits and validator.in_doubt(plants) else Predictor.of(plants)
 
     def answered(signal: int) -> bool:
-        if trusted and np.linalg.norm(_effect(Predictor.of(plants), signal, used), 2) > _SHOWN:
+        if centre and np.linalg.norm(_effect(centre, signal, used), 2) > _SHOWN:
             return True
         effects = (_effect(fit.predictor, signal, used) for fit in fits)
         return any(special.chdtrc(each.size, np.vdot(each, each)) < _BY_CHANCE for each in effects)
