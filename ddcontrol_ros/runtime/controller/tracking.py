@@ -222,6 +222,7 @@ class Tracking:
             finite(part, "what follows from its plant set")
         yield
         self.feedback.limits.prepare(law)
+        yield  # the switch takes a slice of its own
 
     def switch(self, gain: Gain, blend: bool) -> None:
         """Run ``gain``. To ``blend`` is to start from the old command, and ramp away."""
