@@ -5,7 +5,11 @@ design every two seconds, and checkpoints and the history are on. Simulated time
 worker, so a last reading is of nodes that run in real time.
 """
 
+import re
 import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
 
 from benchmarks.rig import Plant, Rig, rig
 from benchmarks.spring_arm import UrdfArm
@@ -14,6 +18,10 @@ from ddcontrol_ros.nodes.process.processes import NODES
 RATE = 100.0  # Hz
 READINGS = 6
 REAL_SECONDS = 30.0
+# In /proc/PID/smaps: a mapping's offset, its device and inode, and two of its sizes.
+_MAPPING = re.compile(
+    r"^\w+-\w+ \S+ (\w+) (\S+ \d+).*?^Rss: +(\d+).*?^Anonymous: +(\d+)", re.M | re.S
+)
 
 
 def over_simulated_time(minutes: float) -> tuple[dict[str, list[float]], int]:
@@ -44,7 +52,27 @@ def _start(bench: Rig, use_sim_time: bool) -> Plant:
 
 
 def _megabytes(bench: Rig) -> list[float]:
-    return [bench.megabytes(f"robot.{node}") for node in NODES]
+    """Each node's own resident memory, with its children's, and then that of the mapped files.
+
+    The processes share those files, so each mapping counts once, as the most that any holds of it.
+    """
+    own = dict.fromkeys(NODES, 0)
+    files: Counter[tuple[str, str]] = Counter()
+    for node in NODES:
+        for pid in _family(bench.processes.pid(f"robot.{node}")):
+            mappings = _MAPPING.findall(Path(f"/proc/{pid}/smaps").read_text())
+            for offset, file, resident, anonymous in mappings:
+                own[node] += int(anonymous)
+                files[file, offset] = max(files[file, offset], int(resident) - int(anonymous))
+    return [kibibytes * 1024 / 1e6 for kibibytes in (*own.values(), files.total())]
+
+
+def _family(pid: int) -> Iterator[int]:
+    """Yield a process and all its descendants."""
+    yield pid
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        for child in listing.read_text().split():
+            yield from _family(int(child))
 
 
 def main() -> None:
@@ -52,7 +80,9 @@ def main() -> None:
     readings["Real time"] = in_real_time()
     print(f"| MB, over {designs:,} designs | {' | '.join(readings)} |")
     print("|---" + "|--:" * len(readings) + "|")
-    rows = dict(zip(NODES, zip(*readings.values(), strict=True), strict=True))
+    rows = dict(
+        zip((*NODES, "Shared libraries"), zip(*readings.values(), strict=True), strict=True)
+    )
     rows["Together"] = tuple(map(sum, readings.values()))
     for name, row in rows.items():
         print(f"| {name} | {' | '.join(f'{value:.0f}' for value in row)} |")

@@ -1,7 +1,6 @@
 """Robots behind real ROS topics, which time each command that they get."""
 
 import json
-import os
 import sys
 import tempfile
 import time
@@ -226,14 +225,6 @@ class Rig:
         tasks = Path(f"/proc/{self.processes.pid(name)}/task").iterdir()
         return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) * 1e-9
 
-    def megabytes(self, name: str) -> float:
-        """The resident memory of a process and its children. Shared pages count for each."""
-        pages = sum(
-            int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-            for pid in family(self.processes.pid(name))
-        )
-        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
-
     def _spin(self, seconds: float, period: float, step: Callable[[], None]) -> None:
         """Call `step` on a beat. As with a timer, a beat that is missed is left out."""
         executor = LeanExecutor(self.node)
@@ -249,14 +240,6 @@ class Rig:
 
         executor.alarm(start + period, beat)
         executor.spin()
-
-
-def family(pid: int) -> Iterator[int]:
-    """Yield a process and all its descendants."""
-    yield pid
-    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
-        for child in listing.read_text().split():
-            yield from family(int(child))
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Whether 500 Hz and 1 kHz hold, and how many robots one machine can retune.
 
-`python -m benchmarks.throughput` prints both tables. The robots run in this process, on the same
+`python -m benchmarks.throughput` prints the table. The robots run in this process, on the same
 cores as the nodes. A command is late if it comes more than one sample time after its state left.
 """
 
@@ -94,7 +94,7 @@ def fleets(tried: Iterable[int] = (4, 7)) -> Iterator[Load]:
             bench.connect(plants)
             with suppress(RuntimeError):  # the row then shows too few designs
                 bench.learn(plants)
-            yield (load := _load(str(count), 100.0, 1.0, _rounds(bench, [plants])[0]))
+            yield (load := _load(f"{count} robots", 100.0, 1.0, _rounds(bench, [plants])[0]))
             if not load.holds:
                 return
 
@@ -170,9 +170,9 @@ def _round(bench: Rig, plants: list[Plant], counted: dict[Plant, int]) -> Round:
     return spent[1:] / spent[0], np.array(counts)
 
 
-def print_head(first: str) -> None:
+def print_head() -> None:
     print(
-        f"| {first} | Hz | States/s | Designs/s | Late | Holds | Late while taking a design "
+        "| Load | Hz | States/s | Designs/s | Late | Holds | Late while taking a design "
         f"| Late in all rounds (stolen) | Cores: {', '.join(NODES)} |\n{'|---' * 9}|"
     )
 
@@ -190,15 +190,12 @@ def print_rows(loads: Iterable[Load]) -> None:
 
 
 def main() -> None:
-    print_head("Priority")
-    for rate in (500, 1000):
-        print_rows(beside_an_echo(rate, realtime=False))
+    print_head()
+    print_rows(beside_an_echo(500, realtime=False))
     try:
         print_rows(beside_an_echo(1000, realtime=True))
     except PermissionError as error:
         print(f"The real-time rows are left out. {error}.", file=sys.stderr)
-    print("\n4 states and 2 inputs at 100 Hz, each with its three nodes and a design a second:\n")
-    print_head("Robots")
     print_rows(fleets())
 
 
