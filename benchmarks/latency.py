@@ -140,34 +140,25 @@ def _retuned(design: dict) -> bool:
 
 
 def table(figures: dict[str, dict[str, Latency]]) -> str:
-    """The figures as Markdown, each median beside its ratio to those of two echoes."""
+    """The figures as Markdown. All but the last column are for joints in a fixed order."""
+    fixed, shuffled = figures.values()
     lines = [
-        "| Driver | Node | Median | ÷ same executor | ÷ `rclpy.spin` | 99th percentile "
-        "| CPU for a message |",
-        "|---|---|--:|--:|--:|--:|--:|",
+        "| Node | Median, µs | 99th percentile | CPU time | Median, joints shuffled |",
+        "|---|--:|--:|--:|--:|",
     ]
-    for driver, subjects in figures.items():
-        for place, (name, own) in enumerate(subjects.items()):
-            ratios = " | ".join(f"{own.median / subjects[k].median:.2f}" for k in (LEAN, STOCK))
-            lines.append(
-                f"| {'' if place else driver} | {LABELS[name]} | {own.median:,.0f} µs | {ratios} "
-                f"| {own.p99:,.0f} µs | {own.cpu:,.0f} µs |"
-            )
+    for name, own in fixed.items():
+        cells = own.median, own.p99, own.cpu, shuffled[name].median
+        lines.append(f"| {LABELS[name]} | {' | '.join(f'{cell:,.0f}' for cell in cells)} |")
     return "\n".join(lines)
 
 
 def main() -> None:
-    print(
-        "14 states and 7 inputs at 200 Hz from a best-effort driver, with "
-        "`feedforward: learned` and a new design each second:\n"
-    )
     print(table(measure()))
-    print("\n| The controller | Median time to `safe_input` | Longest |\n|---|--:|--:|")
-    for fault, seconds in watchdog().items():
-        print(f"| {fault} | {1e3 * np.median(seconds):.0f} ms | {1e3 * max(seconds):.0f} ms |")
-    times = 1e3 * np.array(retuning())
-    print("\n| New weights | Median | Longest |\n|---|---|---|")
-    print(f"| From the call to the robot | {np.median(times):.0f} ms | {times.max():.0f} ms |")
+    events = {f"The controller {fault}": seconds for fault, seconds in watchdog().items()}
+    events["New weights are set"] = retuning()
+    print("\n| Event | Median, ms | Longest |\n|---|--:|--:|")
+    for event, seconds in events.items():
+        print(f"| {event} | {1e3 * np.median(seconds):.0f} | {1e3 * max(seconds):.0f} |")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 import ddcontrol_ros as dd
 from ddcontrol_ros.arrays import Array
@@ -129,13 +128,11 @@ def measure(n: int) -> dict[str, float]:
     assert np.allclose(run.design(lqr).K, fit.lqr(np.diag(Q), np.diag(R)), atol=1e-6)
     assert np.isclose(run.design(h2, start=earlier).gamma, run.design(h2).gamma, rtol=1e-4)
     return timed({
-        "dare": lambda: linalg.solve_discrete_are(fit.A, fit.B, np.eye(n), np.eye(n // 2)),
         "plain": lambda: least_squares([(run.x, run.u)]).lqr(np.eye(n), np.eye(n // 2)),
         "cold": lambda: run.design(h2),
         "warm": lambda: run.design(h2, start=earlier),
         "hinf": lambda: run.design(hinf),
         "lqr": lambda: run.design(lqr),
-        "estimated": lambda: run.design(lqr, dd.Estimated()),
     })  # fmt: skip
 
 
@@ -160,48 +157,26 @@ def unit_seconds(x: Array, u: Array) -> float:
     return timed({BASELINE: partial(unproven_design, x, u)}, seconds=0)[BASELINE]
 
 
-def usual_path(samples: int) -> dict[str, tuple[float, float, str]]:
-    """Time `Estimated` and `LQR` for 14 states and 7 inputs, with each structure.
-
-    Returns:
-        For the baseline and each structure: the seconds from arrays to the verdict, those of the
-        solver and the verifier alone, and the status.
-    """
+def usual_path(samples: int) -> dict[str, float]:
+    """Time the baseline, and `Estimated` and `LQR` with each structure, for 14 states."""
     x, u = usual_data(samples)
-    design = partial(usual_design, x, u)
-    results = {name: design(options) for name, options in STRUCTURES.items()}
-    jobs: dict[str, Callable[[], Any]] = {BASELINE: partial(unproven_design, x, u)}
-    for name, result in results.items():
-        jobs[name] = partial(design, STRUCTURES[name])
-        jobs[f"{name} solver"] = result.search.centred if result.search else float
-    times = timed(jobs)
-    return {BASELINE: (times[BASELINE], 0.0, "")} | {
-        name: (times[name], times[f"{name} solver"], result.status)
-        for name, result in results.items()
-    }
+    jobs = {name: partial(usual_design, x, u, options) for name, options in STRUCTURES.items()}
+    assert all(job().certified for job in jobs.values())
+    return timed({BASELINE: partial(unproven_design, x, u), **jobs})
 
 
 def print_usual_path() -> None:
     """Print `usual_path` against its baseline, and with ten times the samples."""
     short = usual_path(3_000)
     long = usual_path(30_000)
-    baseline = short.pop(BASELINE)[0]
-    print(
-        "| 14 states, 7 inputs | 3,000 samples | Of that, solver and verifier | Status "
-        "| 30,000 samples | Status |\n|---|--:|--:|---|--:|---|"
-    )
-    print(f"| {BASELINE} | {1e3 * baseline:.1f} ms | | | {1e3 * long[BASELINE][0]:.0f} ms | |")
-    for name, (seconds, solver, status) in short.items():
-        print(
-            f"| {name} | {1e3 * seconds:.0f} ms (**{seconds / baseline:.1f}×**) "
-            f"| {solver / baseline:.1f}× | {status} "
-            f"| {1e3 * long[name][0]:.0f} ms ({long[name][0] / seconds:.1f} times that) "
-            f"| {long[name][2]} |"
-        )
+    print("| Design | 3,000 samples, ms | Units | 30,000 samples, ms |\n|---|--:|--:|--:|")
+    for name, seconds in short.items():
+        units = seconds / short[BASELINE]
+        print(f"| {name} | {1e3 * seconds:.1f} | {units:.1f} | {1e3 * long[name]:.0f} |")
 
 
-def paper_lmi(n: int) -> tuple[str, float, float]:
-    """Return the faster solver among those that reach our γ within 0.1 %, its time and its miss."""
+def paper_lmi(n: int) -> float:
+    """Return the time of the faster solver among those that reach our γ within 0.1 %."""
     run = Experiment.draw(n, skip=5 * n)
     gamma = run.design(dd.H2.from_weights(*run.weights)).gamma
     found = []
@@ -211,9 +186,9 @@ def paper_lmi(n: int) -> tuple[str, float, float]:
             start = time.process_time()
             miss = run.paper_h2(solver) / gamma - 1
             times.append(time.process_time() - start)
-        found.append((not abs(miss) < 1e-3, min(times), solver, miss))
-    _, seconds, solver, miss = min(found)
-    return solver, seconds, miss
+        if abs(miss) < 1e-3:
+            found.append(min(times))
+    return min(found)
 
 
 def largest(noise: str) -> tuple[float, float]:
@@ -260,28 +235,12 @@ def main() -> None:
     print_shares({name: partial(design, options) for name, options in STRUCTURES.items()})
     print_live(partial(unit_seconds, *usual_data(3_000)))
     times = {n: measure(n) for n in SIZES}
-    print(
-        "\n| n | One DARE | Least squares + DARE | H2, cold | H2, warm | H∞ | `LQR` "
-        "| `LQR`, `Estimated` |"
-    )
-    print("|--:|--:|--:|--:|--:|--:|--:|--:|")
-    for n, t in times.items():
-        cells = [f"{1e3 * t[key]:.3g} ms" for key in t]
-        for column, key, base, unit in (
-            (2, "cold", "dare", "DARE"), (3, "warm", "dare", "DARE"),
-            (4, "hinf", "cold", "H2"), (5, "lqr", "cold", "H2"),
-        ):  # fmt: skip
-            cells[column] += f" ({t[key] / t[base]:.2f} {unit})"
-        print(f"| {n} | {' | '.join(cells)} |")
-    print("\n| n | The paper's H2 LMI | Solver | Its γ against ours | We are faster by |")
-    print("|--:|--:|---|--:|--:|")
-    slow = {}
-    for n in LMI_SIZES:
-        solver, slow[n], miss = paper_lmi(n)
-        print(
-            f"| {n} | {1e3 * slow[n]:,.0f} ms | {solver} | {100 * miss:+.4f} % "
-            f"| {slow[n] / times[n]['cold']:,.0f}× |"
-        )
+    slow = {n: paper_lmi(n) for n in LMI_SIZES}
+    print("\n| n | Least squares + DARE, ms | H2 | H2, warm | H∞ | `LQR` | The paper's H2 LMI |")
+    print("|--:" * 7 + "|")
+    for n, seconds in times.items():
+        cells = " | ".join(f"{1e3 * each:.1f}" for each in seconds.values())
+        print(f"| {n} | {cells} | {f'{1e3 * slow[n]:,.0f}' if n in slow else ''} |")
     print("\n| n = 200, H2 from cold | Time | Peak memory of the process |\n|---|--:|--:|")
     for name, noise in (("EnergyBound", "None"), ("Estimated", "dd.Estimated()")):
         print("| `{}` | {:.2f} s | {:.0f} MB |".format(name, *largest(noise)))

@@ -64,9 +64,9 @@ def shares(design: Callable[[], Any], repeats: int = 5) -> dict[str, float]:
 def print_shares(designs: dict[str, Callable[[], Any]]) -> None:
     """Print `shares`, with a column for each design."""
     columns = [shares(design) for design in designs.values()]
-    print(f"\n| Share of the time | {' | '.join(designs)} |\n|---|{'--:|' * len(designs)}")
+    print(f"\n| Share of the time, % | {' | '.join(designs)} |\n|---|{'--:|' * len(designs)}")
     for name in columns[0]:
-        print(f"| {name} | {' | '.join(f'{100 * each[name]:.0f} %' for each in columns)} |")
+        print(f"| {name} | {' | '.join(f'{100 * each[name]:.0f}' for each in columns)} |")
 
 
 def live_loops(seed: int) -> Iterator[tuple[str, Loop]]:

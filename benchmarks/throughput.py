@@ -40,8 +40,6 @@ class Load:
     taking: tuple[int, int]
     """The late commands, and all, while a design was being taken."""
     late_in_all_rounds: float
-    stolen: float
-    """The share of the cores that a hypervisor took, over all rounds."""
     designs: float
     """Those that the controller verified and admitted, over all rounds."""
     cores: tuple[float, ...]
@@ -138,7 +136,6 @@ def _load(label: str, rate: float, design_rate: float, rounds: list[Round]) -> L
         late=(late / states).max(),
         taking=tuple(counts[:CALM_ROUNDS, :, 3:].sum(axis=(0, 1)).astype(int)),
         late_in_all_rounds=(counts[..., 1].sum(axis=0) / counts[..., 0].sum(axis=0)).max(),
-        stolen=shares[:, 0].mean(),
         designs=counts[..., 2].mean(axis=0).min(),
         cores=tuple(shares[:CALM_ROUNDS, 1:].mean(axis=0)),
     )
@@ -172,18 +169,17 @@ def _round(bench: Rig, plants: list[Plant], counted: dict[Plant, int]) -> Round:
 
 def print_head() -> None:
     print(
-        "| Load | Hz | States/s | Designs/s | Late | Holds | Late while taking a design "
-        f"| Late in all rounds (stolen) | Cores: {', '.join(NODES)} |\n{'|---' * 9}|"
+        "| Load | Hz | Designs/s | Late, % | In all rounds | While taking a design | Holds "
+        f"| Cores: {', '.join(NODES)} |\n{'|---' * 8}|"
     )
 
 
 def print_rows(loads: Iterable[Load]) -> None:
     for load in loads:
         print(
-            f"| {load.label} | {load.rate:g} | {load.states:.0f} | {load.designs:.1f} "
-            f"| {100 * load.late:.2f} % | {'yes' if load.holds else 'no'} "
-            f"| {load.taking[0]} of {load.taking[1]} "
-            f"| {100 * load.late_in_all_rounds:.2f} % ({100 * load.stolen:.0f} %) "
+            f"| {load.label} | {load.rate:g} | {load.designs:.1f} | {100 * load.late:.2f} "
+            f"| {100 * load.late_in_all_rounds:.2f} | {load.taking[0]}/{load.taking[1]} "
+            f"| {'yes' if load.holds else 'no'} "
             f"| {', '.join(f'{share:.2f}' for share in load.cores)} |",
             flush=True,
         )
