@@ -315,7 +315,9 @@ class Learner:
         if gain and motion.outdates(gain):
             return True
         samples = min(result.samples, self._window.total - motion.first)
-        return fresh >= (_NEWS if gain else _NEWS_WITHOUT_A_GAIN) * samples
+        # The bandwidth for a settling time follows the data, so there half the news is enough.
+        news = _NEWS / (1 + self.settings.settles) if gain else _NEWS_WITHOUT_A_GAIN
+        return fresh >= news * samples
 
     def _prepared(self, window: Data, motion: MotionLearner) -> Data:
         frozen = not (self._robot.excited or self._robot.passive)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 BATCH_PERIOD = 0.1  # s between batches: short beside a solve period, long beside a sample
-_LONGEST_INTERVAL = 1.0  # s between windows, so that a solve never works on old data
+_LONGEST_INTERVAL = 0.5  # s between windows, so that a solve never works on old data
 
 
 def window_interval(period: float) -> float:
