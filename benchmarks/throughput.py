@@ -1,6 +1,6 @@
 """Whether 500 Hz and 1 kHz hold, and how many robots one machine can retune.
 
-`python -m benchmarks.throughput` prints both tables. The robots run in this process, on the same
+`python -m benchmarks.throughput` prints the table. The robots run in this process, on the same
 cores as the nodes. A command is late if it comes more than one sample time after its state left.
 """
 
@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rig import Plant, Rig, rig
+from benchmarks.spring_arm import UrdfArm
 from ddcontrol_ros.nodes.process.priority import take_precedence
 from ddcontrol_ros.nodes.process.processes import NODES
 
@@ -36,9 +37,9 @@ class Load:
     design_rate: float
     states: float
     late: float
+    taking: tuple[int, int]
+    """The late commands, and all, while a design was being taken."""
     late_in_all_rounds: float
-    stolen: float
-    """The share of the cores that a hypervisor took, over all rounds."""
     designs: float
     """Those that the controller verified and admitted, over all rounds."""
     cores: tuple[float, ...]
@@ -51,16 +52,17 @@ class Load:
 
 
 def beside_an_echo(rate: float, realtime: bool) -> list[Load]:
-    """An arm of 14 states and 7 inputs that follows a trajectory, and then a bare echo.
+    """A `UrdfArm` that follows a trajectory, with a telemetry listener, and then a bare echo.
 
     They take turns, round by round. The echo has the controller's executor and priority.
     """
     label = "Real-time" if realtime else "Ordinary"
     with rig() as bench:
-        arm = Plant(bench.node, "arm", 7, rate)
-        echo = Plant(bench.node, "echo", 7, rate)
+        arm = Plant(bench.node, "arm", 7, rate, UrdfArm(rate))
+        echo = Plant(bench.node, "echo", 7, rate, UrdfArm(rate))
         priority = PRIORITY * realtime
-        bench.start_nodes(arm, period=1.0, realtime_priority=priority, feedforward="learned")
+        bench.start_nodes(arm, period=1.0, realtime_priority=priority)
+        bench.start_echo(arm, "listener", role="listener")
         bench.start_echo(echo, "LeanExecutor")
         bench.connect([arm])
         bench.connect([echo])
@@ -68,9 +70,11 @@ def beside_an_echo(rate: float, realtime: bool) -> list[Load]:
             if realtime:
                 for task in Path(f"/proc/{bench.processes.pid('echo.controller')}/task").iterdir():
                     os.sched_setscheduler(int(task.name), os.SCHED_FIFO, os.sched_param(PRIORITY))
-            bench.learn([arm])
+            bench.learn([arm], most=60)
             arm.sway(seconds=120)
             rounds = _rounds(bench, [[arm], [echo]])
+        if not bench.node.count_subscribers("/arm/telemetry"):
+            raise RuntimeError("nobody listened to the telemetry")
     return [_load(label, rate, 1.0, rounds[0]), _load(f"{label}, bare echo", rate, 0.0, rounds[1])]
 
 
@@ -88,7 +92,7 @@ def fleets(tried: Iterable[int] = (4, 7)) -> Iterator[Load]:
             bench.connect(plants)
             with suppress(RuntimeError):  # the row then shows too few designs
                 bench.learn(plants)
-            yield (load := _load(str(count), 100.0, 1.0, _rounds(bench, [plants])[0]))
+            yield (load := _load(f"{count} robots", 100.0, 1.0, _rounds(bench, [plants])[0]))
             if not load.holds:
                 return
 
@@ -123,23 +127,24 @@ def _rounds(bench: Rig, groups: list[list[Plant]]) -> list[list[Round]]:
 def _load(label: str, rate: float, design_rate: float, rounds: list[Round]) -> Load:
     """Sum up the calmest rounds. They are chosen by stolen time, never by their outcome."""
     shares, counts = map(np.array, zip(*sorted(rounds, key=lambda r: r[0][0]), strict=True))
-    states, late, _ = counts[:CALM_ROUNDS].mean(axis=0).T
+    states, late, *_ = counts[:CALM_ROUNDS].mean(axis=0).T
     return Load(
         label=label,
         rate=rate,
         design_rate=design_rate,
         states=states.min() / ROUND,
         late=(late / states).max(),
+        taking=tuple(counts[:CALM_ROUNDS, :, 3:].sum(axis=(0, 1)).astype(int)),
         late_in_all_rounds=(counts[..., 1].sum(axis=0) / counts[..., 0].sum(axis=0)).max(),
-        stolen=shares[:, 0].mean(),
         designs=counts[..., 2].mean(axis=0).min(),
         cores=tuple(shares[:CALM_ROUNDS, 1:].mean(axis=0)),
     )
 
 
 def _round(bench: Rig, plants: list[Plant], counted: dict[Plant, int]) -> Round:
-    """The stolen share and each node's cores; each plant's states, late ones and design rate.
+    """The stolen share and each node's cores; each plant's counts.
 
+    Those are its states, the late ones, its design rate, and the two of `Load.taking`.
     ``counted`` holds the designs so far, so that one that came between two rounds is not missed.
     """
 
@@ -152,17 +157,19 @@ def _round(bench: Rig, plants: list[Plant], counted: dict[Plant, int]) -> Round:
     designs = [counted[plant] for plant in plants]
     bench.run(plants, ROUND)
     spent = clocks() - before
-    counts = [
-        (len(p.sent), sum(each > 1 / p.rate for each in p.delays), (p.designs - old) / spent[0])
-        for p, old in zip(plants, designs, strict=True)
-    ]
+    counts = []
+    for plant, old in zip(plants, designs, strict=True):
+        late = np.array(plant.delays) > 1 / plant.rate
+        design_rate = (plant.designs - old) / spent[0]
+        taking = late[plant.taking]
+        counts.append((len(late), late.sum(), design_rate, taking.sum(), len(taking)))
     counted.update({plant: plant.designs for plant in plants})
     return spent[1:] / spent[0], np.array(counts)
 
 
-def print_head(first: str) -> None:
+def print_head() -> None:
     print(
-        f"| {first} | Hz | States/s | Designs/s | Late | Holds | Late in all rounds (stolen) "
+        "| Load | Hz | Designs/s | Late, % | In all rounds | While taking a design | Holds "
         f"| Cores: {', '.join(NODES)} |\n{'|---' * 8}|"
     )
 
@@ -170,25 +177,21 @@ def print_head(first: str) -> None:
 def print_rows(loads: Iterable[Load]) -> None:
     for load in loads:
         print(
-            f"| {load.label} | {load.rate:g} | {load.states:.0f} | {load.designs:.1f} "
-            f"| {100 * load.late:.2f} % | {'yes' if load.holds else 'no'} "
-            f"| {100 * load.late_in_all_rounds:.2f} % ({100 * load.stolen:.0f} %) "
+            f"| {load.label} | {load.rate:g} | {load.designs:.1f} | {100 * load.late:.2f} "
+            f"| {100 * load.late_in_all_rounds:.2f} | {load.taking[0]}/{load.taking[1]} "
+            f"| {'yes' if load.holds else 'no'} "
             f"| {', '.join(f'{share:.2f}' for share in load.cores)} |",
             flush=True,
         )
 
 
 def main() -> None:
-    print("14 states and 7 inputs on a trajectory, `feedforward: learned`, a design a second:\n")
-    print_head("Priority")
-    for rate in (500, 1000):
-        print_rows(beside_an_echo(rate, realtime=False))
+    print_head()
+    print_rows(beside_an_echo(500, realtime=False))
     try:
         print_rows(beside_an_echo(1000, realtime=True))
     except PermissionError as error:
         print(f"The real-time rows are left out. {error}.", file=sys.stderr)
-    print("\n4 states and 2 inputs at 100 Hz, each with its three nodes and a design a second:\n")
-    print_head("Robots")
     print_rows(fleets())
 
 
