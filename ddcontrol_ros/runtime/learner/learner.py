@@ -365,7 +365,7 @@ class Learner:
             news = self._motion.outdates(publisher.gain)
             if news and as_good(publisher.gain, result):
                 return news, None
-            if self._motion.body_news(publisher.gain.mechanics):
+            if news and self._motion.body_news(publisher.gain.mechanics):
                 return None, None
             return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
         if publisher.gain and publisher.void == _RELOADED and not as_good(publisher.gain, result):
