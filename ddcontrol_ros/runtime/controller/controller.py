@@ -18,10 +18,13 @@ from ..protocol.designs import DesignReader
 from ..protocol.health import Health, Level
 from ..protocol.law import Law
 from ..protocol.messages import LearnerRequest
+from ..reference.goal import Ending, Goal
+from ..reference.trajectory import Trajectory
 from ..supervisor.ledger import Standing
 from ..supervisor.modes import Event, Mode, Report
-from . import status
+from . import status, telemetry
 from .cycle import Cycle
+from .joint_report import JointReport
 from .parts import Parts
 
 _HELD_BACK = 3.0  # s for which samples may wait for the verdict on the robot's response
@@ -63,7 +66,8 @@ class Controller:
         self._most_held_back = settings.samples_in(_HELD_BACK, 15 * settings.block)
         if reader:
             parts.supervisor.admission.reader = reader
-        self._cycle.report(None if settings.enabled else Report(Event.DISABLE))
+        self._active = not settings.managed
+        self._cycle.report(None if settings.enabled and self._active else Report(Event.DISABLE))
 
     def sense(
         self,
@@ -247,6 +251,7 @@ class Controller:
         velocities: Any = None,
         accelerations: Any = None,
         start: float = 0.0,
+        effort: Any = None,
     ) -> None:
         """Follow a joint trajectory, in place of any other. One without points stops the motion.
 
@@ -254,23 +259,86 @@ class Controller:
             names: The joints, as named in the brackets of `states`. Others stay where they are.
             times: Seconds from the start, for each point.
             positions: Points × joints.
-            velocities: Likewise, if known.
+            velocities: Likewise, if known. The row of a point that gives none is empty.
             accelerations: Likewise. They count only together with velocities.
             start: Seconds from now to the start.
+            effort: Like ``velocities``. It replaces the feedforward of inputs that are efforts.
 
         Raises:
             InputError: It is malformed, not finite, leaves the box, or the controller does not
                 drive. Nothing has changed.
         """
-        parts = self._parts
+        if len(times):
+            trajectory = Trajectory(names, times, positions, velocities, accelerations, effort)
+            list(self._following(trajectory, start, None))
+            return
         self._cycle.settle()
-        if len(times) and not self.driving:
+        tracking = self._parts.tracking
+        tracking.reference.end_goal(Ending.REPLACED)
+        tracking.reference.halt()
+        tracking.reconsider()
+
+    def pursue(self, goal: Goal, start: float = 0.0) -> None:
+        """Do `follow` for a goal, which gets its `ending` when it is reached or fails.
+
+        Args:
+            goal: The trajectory and its tolerances.
+            start: Seconds from now to the start.
+
+        Raises:
+            InputError: As for `follow`, or a tolerance is wrong. Nothing has changed.
+        """
+        list(self.pursuing(goal, start))
+
+    def pursuing(self, goal: Goal, start: float = 0.0) -> Iterator[None]:
+        """Do `pursue` in slices, between which commands may go out.
+
+        Args:
+            goal: The trajectory and its tolerances.
+            start: Seconds from now to the start. With 0, it starts after the last slice.
+
+        Yields:
+            None after each slice but the last.
+        """
+        yield from self._following(goal.trajectory, start, goal)
+
+    def cancel(self, goal: Goal) -> None:
+        """End a goal, unless it is over, and hold its joints where they are.
+
+        Args:
+            goal: One that `pursue` has taken.
+        """
+        self._cycle.settle()
+        tracking = self._parts.tracking
+        if tracking.reference.goal is goal and self._cycle.x is not None:
+            tracking.reference.end_goal(Ending.CANCELED)
+            tracking.reference.hold(self._cycle.x, goal.places)
+            tracking.reconsider()
+
+    def joints(self) -> JointReport | None:
+        """Return where the named joints are and should be, or None while no states come."""
+        self._cycle.settle()
+        x = self._cycle.x
+        return None if x is None or self.mode == "waiting" else JointReport.of(self._parts, x)
+
+    def _following(self, trajectory: Trajectory, start: float, goal: Goal | None) -> Iterator[None]:
+        parts = self._parts
+        reference = parts.tracking.reference
+        self._cycle.settle()
+        begin = parts.clock.next + float(finite(start, "the trajectory's start"))
+        if (ago := -start - trajectory.duration) > 0:
+            raise InputError(f"the trajectory ended {ago:.3g} s ago")
+        yield from reference.vet(trajectory)
+        self._cycle.settle()
+        if not self.driving:
             raise InputError(f"a trajectory cannot start while the controller is {self.mode}")
-        derivatives = [positions, velocities, accelerations]
-        derivatives = derivatives[: 1 if velocities is None else 2 if accelerations is None else 3]
-        now = parts.clock.next
-        start = now + float(finite(start, "the trajectory's start"))
-        parts.tracking.reference.follow(list(names), times, derivatives, start, now)
+        if goal:
+            if parts.start.running or self._cycle.x is None:
+                raise InputError("a goal cannot start before the cold start has ended")
+            goal.bind(reference.named, self._settings)
+            goal.begin(self._cycle.x, parts.tracking.governed[0])
+            parts.tracking.stand_still()
+        reference.follow(trajectory, begin if start else parts.clock.next, goal)
         parts.tracking.reconsider()
 
     def enable(self, on: bool) -> tuple[bool, str]:
@@ -284,16 +352,30 @@ class Controller:
         Returns:
             Whether it was done, and a sentence for the user.
         """
-        parts = self._parts
         if self._settings.passive:
             return False, "the controller is passive, and sends no commands"
+        if on and not self._active:
+            return False, "the controller is managed, and is not active: activate it"
+        return self._switch(on)
+
+    def set_active(self, on: bool) -> None:
+        """Do `enable` for a lifecycle manager, also while passive. Only an active one is enabled.
+
+        Args:
+            on: True on activating. After False, send what `stop` returns.
+        """
+        self._active = on
+        self._switch(on)
+
+    def _switch(self, on: bool) -> tuple[bool, str]:
+        parts = self._parts
         self._cycle.settle()
         if on:
             parts.safe.allow()
             parts.sensing.forget()
             parts.tracking.clear_way()
         self._cycle.report(Report(Event.ENABLE if on else Event.DISABLE))
-        if not self.driving:
+        if not (self.driving or self.listening):
             self.stop()
         sending = "nothing" if parts.safe_input is None else "safe_input"
         return True, "enabled" if on else f"disabled: sending {sending}"
@@ -408,6 +490,26 @@ class Controller:
     def status(self) -> dict[str, Any]:
         """Return the content of the `status` topic: strict JSON values."""
         return status.status(self._parts, self._cycle)
+
+    @property
+    def telemetry_names(self) -> list[str]:
+        """``KIND/SIGNAL``, for each entry of `telemetry`."""
+        return telemetry.names(self._settings)
+
+    def telemetry(self, u: Array) -> Array:
+        """Return the content of the `telemetry` topic. Call it after `settle`.
+
+        Args:
+            u: The latest command, the very array that `sense`, `tick` or `stop` returned.
+
+        Returns:
+            (3n + 4m,), in the order of `telemetry_names` and in the signals' units.
+        """
+        tracking = self._parts.tracking
+        terms = tracking.feedback.terms
+        if terms is None or terms.command is not u:
+            terms = telemetry.Terms(u, u, np.zeros(len(u)))
+        return telemetry.values(self._cycle.x, tracking.reference.setpoint, terms)
 
     def health(self) -> Health:
         """Return the level, message and figures for the diagnostics."""

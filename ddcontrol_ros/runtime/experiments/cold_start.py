@@ -145,6 +145,11 @@ class ColdStart:
         return f"{text}. Give an initial_gain that holds it{of_an_arm}"
 
     @property
+    def pulse(self) -> Array:
+        """The part of `command` that is not the steady input."""
+        return self.command - self._centre
+
+    @property
     def _length(self) -> int:
         return round(self._shortest * _LONGER**self._rounds)
 
