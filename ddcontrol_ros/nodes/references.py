@@ -4,11 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float64MultiArray
 
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.topics import Listeners, ReliableTopic, message_type
 from ddcontrol_ros.nodes.wire.decoder import Decoder
+from ddcontrol_ros.nodes.wire.layout import Unsupported
+from ddcontrol_ros.nodes.wire.trajectory import read_trajectory
 from ddcontrol_ros.signals import Signal
 
 
@@ -44,11 +47,13 @@ class ReferenceTopics:
         self.listeners = Listeners(node, signals, self._on_reference, raw=True, reliable=True)
         self._own = [ReliableTopic(node, Float64MultiArray, "setpoint", self._on_setpoint)]
         try:
-            trajectory = message_type("trajectory_msgs/msg/JointTrajectory")
+            self._kind = message_type("trajectory_msgs/msg/JointTrajectory")
         except InputError as error:
             controller.journal.say(f"The topic `trajectory` is not served: {error}.")
         else:
-            self._own.append(ReliableTopic(node, trajectory, "trajectory", self._on_trajectory))
+            self._own.append(
+                ReliableTopic(node, self._kind, "trajectory", self._on_trajectory, raw=True)
+            )
 
     def search(self) -> None:
         """Subscribe as the publishers in the graph need."""
@@ -80,15 +85,22 @@ class ReferenceTopics:
             take = self._controller.set_reference
             self._offer(topic, "reference", take, self._places[topic], values)
 
-    def _on_trajectory(self, message: Any) -> None:
+    def _on_trajectory(self, data: bytes) -> None:
         if "trajectory" not in self._refused:  # each is a request of its own, and gets its answer
             self._controller.journal.complain("trajectory topic", None)
-        self._offer("trajectory", "trajectory", self._follow, message)
+        self._offer("trajectory", "trajectory", self._follow, data)
 
-    def _follow(self, message: Any) -> None:
-        *fields, effort = points_of(message)
-        start = start_of(seconds(message.header.stamp), self._node)
-        self._controller.follow(*fields, start, effort)
+    def _follow(self, data: bytes) -> None:
+        try:
+            stamp, (*fields, effort) = read_trajectory(data)
+        except Unsupported:
+            try:
+                message = deserialize_message(data, self._kind)
+            except (RuntimeError, ValueError, SystemError, MemoryError):
+                raise InputError("its bytes are not those of a JointTrajectory") from None
+            stamp = seconds(message.header.stamp)
+            *fields, effort = points_of(message)
+        self._controller.follow(*fields, start_of(stamp, self._node), effort)
 
     def _offer(self, topic: str, what: str, take: Callable[..., None], *arguments: Any) -> None:
         try:

@@ -149,6 +149,12 @@ class Trajectory:
 
     def _fill(self, place: int, field: str, rows: Any) -> None:
         joints = len(self.names)
+        if isinstance(rows, np.ndarray) and rows.shape == (len(self.positions), 0):
+            return
+        if isinstance(rows, np.ndarray) and rows.shape == self.positions.shape:
+            self._points[1:, place] = _bounded(rows, field)
+            self._given[1:, place] = True
+            return
         try:
             lengths = np.array([len(row) for row in rows])
         except TypeError:
