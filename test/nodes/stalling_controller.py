@@ -15,7 +15,7 @@ from ddcontrol_ros.nodes.process.lifetime import run_node
 
 
 def stall(message):
-    print("stalled", flush=True)
+    print("the loop stalls", flush=True)
     with Path(message.data).open("rb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
 

@@ -87,7 +87,7 @@ def test_after_a_stall_old_states_are_not_answered(puppet, probe, processes, mon
     with puppet.config.open("rb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         probe.publisher(String, "stall").publish(String(data=file.name))
-        probe.until(lambda: "stalled" in processes.output("controller"), "the stall")
+        probe.until(lambda: "the loop stalls" in processes.output("controller"), "the stall")
         for k in range(1, 61):
             puppet.send(k, 0)
             probe.spin(0.2 if k >= 59 else 0)
