@@ -251,6 +251,17 @@ def test_a_repeated_state_is_frozen_unless_its_stamp_and_the_simulation_stand(pa
     assert controller.certified != frozen and not controller.counters["no_response"]
 
 
+def test_the_states_of_a_paused_simulation_push_nothing_out_of_the_window():
+    run = learned()
+    controller, x, now = run.controller, run.plant.measure(), run.plant.time
+    before = controller.status()["counters"]
+    for k in range(200):
+        controller.sense("/joint_states", x, now, now + k * T, True)
+    after = controller.status()["counters"]
+    assert after["commands"] > before["commands"] + 150
+    assert after["samples"] <= before["samples"] + 1
+
+
 def test_a_braked_joint_on_an_encoder_is_not_a_frozen_sensor():
     run = learned(seconds=0)
     run.plant.sensor = lambda _: np.round([run.plant.angle, run.plant.speed], 4)

@@ -35,6 +35,7 @@ class Cycle:
         self.x: Array | None = None
         self.counters = dict.fromkeys(("commands", "late", "timeouts", "falls"), 0)
         self.revision = 0
+        self._repeated = False  # the latest state has the time of the one before, as in a pause
         self.learner_heard = False
         self.learner_awaited = False
 
@@ -56,7 +57,8 @@ class Cycle:
         if state is None:
             return None
         time, reading, fresh = state
-        paused = paused and time == clock.stamp
+        self._repeated = time == clock.stamp
+        paused = paused and self._repeated
         x = sensing.screen(reading, fresh, parts.tracking.reference.setpoint, paused)
         held = None
         if sensing.passive:
@@ -218,7 +220,7 @@ class Cycle:
         if inside:
             linear = law.linearised(feedback.linear_part(u))
             supervisor.judge(feedback.xi, linear, law.unscaled(dither), follows, law)
-        if inside and not supervisor.blocked:
+        if inside and not (supervisor.blocked or self._repeated):
             parts.outbox.add(not follows, x, u, feedback.limits.saturated, dither)
         else:
             parts.outbox.skip()
