@@ -130,8 +130,11 @@ def uses_outside_the_policy(graph, watch_name):
     uses = []
     for profile in ElementTree.parse(ROOT / "config/sros2_policy.xml").iter("profile"):
         node = watch_name if profile.get("node") == "watch" else profile.get("node")
+        if node == "trajectory_server" and node not in graph.get_node_names():
+            continue  # it runs only where control_msgs is installed
         for verb, query in queries.items():
             names = [name.text for name in profile.findall(f"*[@{verb}='ALLOW']/*")]
+            names += [f"{n.text}/_action/*" for n in profile.findall("actions/action")]
             allowed = [str(Path(NAMESPACE, name.replace("~", node))) for name in names]
             for name, _ in query(node, NAMESPACE):
                 if not any(fnmatch(name, pattern) for pattern in allowed):
