@@ -111,6 +111,17 @@ class LoadedFit:
         )
         return LaterInputs(longer, fit.misfit)
 
+    @property
+    def overturned(self) -> bool:
+        """Whether `later` corrects an input's whole effect by more than there was of it.
+
+        With too little delay, the instruments can be met by coefficients that mean nothing. Their
+        errors are then so large that `later` passes any test of its misfit.
+        """
+        assert self.later
+        own, later = map(_whole_effects, (self.plants, self.later.plants))
+        return bool((np.linalg.norm(later - own, axis=0) > np.linalg.norm(own, axis=0)).any())
+
     @cached_property
     def _own_rows(self) -> tuple[Array, Array, Array]:
         return self._rows(self.memory)
@@ -134,3 +145,10 @@ class LoadedFit:
         except (np.linalg.LinAlgError, ValueError):
             return None
         return fit if fit.weakness < 1 and np.isfinite(fit.covariances).all() else None
+
+
+def _whole_effects(plants: PlantSet) -> Array:
+    """Return n × m: each input's coefficients summed over its lags, in the states' own sizes."""
+    n, m = plants.memory.n, plants.memory.m
+    on_inputs = plants.centre[:, n * plants.memory.lags :]
+    return on_inputs.reshape(n, -1, m).sum(axis=1) / plants.scale[:n, None]

@@ -215,11 +215,14 @@ class Validator:
         fit = LoadedFit(self.excitation, memory, read, confidence)
         if not (fit.estimate and fit.later) or surprise_of(*fit.later.misfit) > IN_DOUBT:
             return None
+        doubted = surprise_of(*fit.estimate.misfit) > IN_DOUBT
+        if doubted and fit.overturned:
+            return None
         plants = fit.plants
         if _margin(plants) < _AMPLE_MARGIN:
             plants = max([plants, *map(fit.shaped_for, range(memory.n))], key=_margin)
         self._loaded[plants] = fit
-        self._doubts[plants] = surprise_of(*fit.estimate.misfit) > IN_DOUBT
+        self._doubts[plants] = doubted
         return plants
 
     def at_all_poses(self, plants: PlantSet, K: Array) -> PlantSet:

@@ -43,6 +43,32 @@ def test_hidden_states_are_not_taken_for_a_load():
     assert loaded_set(dd.Data(x[:, :2], u)) is None
 
 
+def late_joint_with_friction(seed):
+    """Its commands act three samples late, with an effect of 0.5 on its speed."""
+    rng = np.random.default_rng(seed)
+    added = 0.12 * (-1.0) ** np.cumsum(rng.random(701) < 0.07)
+    x, u = np.zeros((701, 2)), np.zeros(700)
+    for k in range(700):
+        q, v = x[k]
+        u[k] = added[k] - 13 * (q - 0.15 * np.sin(k / 50)) - v - 0.5 * u[k - np.arange(1, 4)].sum()
+        v += 0.5 * (u[k - 3] - 0.12 * v - 0.4 * q)
+        v -= np.clip(v, -0.03, 0.03)
+        x[k + 1] = q + 0.02 * v, v
+    data = dd.Data(x + [1e-4, 2e-3] * rng.standard_normal(x.shape), u)
+    data.excitation = added[:, None]
+    return data
+
+
+def test_a_delay_is_not_taken_for_a_load():
+    found = np.zeros(4, int)
+    for data in map(late_joint_with_friction, range(21)):
+        for delay in range(4):
+            memory = ArxStructure(2, 1, 1, delay)
+            unread = np.zeros(memory.size, dtype=bool)
+            found[delay] += bool(Validator.of(data, memory).under_load(memory, unread, 0.99))
+    assert not found[:3].any() and found[3] >= 18
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_faint_excitation_under_a_strong_load_gives_no_unstable_gain(seed):
     rng = np.random.default_rng(seed)
