@@ -268,7 +268,7 @@ def test_a_last_point_that_still_moves_is_reached_at_rest_and_not_passed(joint):
     [
         ("/u:effort[a]", 3.0, 3.0),
         ("/effort_controller/commands:data[0]", 3.0, 3.0),
-        ("/u:effort[a]", 1000.0, 20.0),
+        ("/u:effort[a]", 1000.0, 1.0),
         ("/u:effort[a]", 0.0, 1.0),
         ("/u:data[0]", 3.0, 1.0),
     ],
@@ -280,7 +280,7 @@ def test_effort_replaces_the_feedforward_of_an_input_that_is_one(kit, signal, ef
     commands = desk.feed([0, 0], 15)
     assert commands[[0, 7, -1]] == pytest.approx([1, command, 1])
     warned = any("effort is ignored" in text for _, text in desk.controller.journal.drain())
-    assert warned == (signal == "/u:data[0]")
+    assert warned == (effort != 0 and command != effort)
 
 
 def test_efforts_go_to_their_own_joints(kit):

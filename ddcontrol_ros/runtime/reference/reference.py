@@ -133,10 +133,7 @@ class Reference:
     def follow(self, trajectory: Trajectory, start: float, goal: Goal | None = None) -> None:
         """Follow a vetted trajectory from the time ``start`` on, for a ``goal`` or for nobody."""
         places = [self.named[name].position for name in trajectory.names]
-        inputs = None
-        if trajectory.has_effort and (inputs := self.efforts(trajectory.names)) is None:
-            text = "A trajectory's effort is ignored: no input is known to be each joint's effort."
-            self._journal.say(text, Level.WARN)
+        inputs = self._takers(trajectory) if trajectory.has_effort else None
         self.end_goal(Ending.REPLACED)
         self.goal = goal
         if goal:
@@ -221,6 +218,19 @@ class Reference:
             if not self._box.holds(self.setpoint):
                 self._journal.say_once("A reference is too fast for the box, and will arrive late.")
         return moving
+
+    def _takers(self, trajectory: Trajectory) -> list[int] | None:
+        """Return the inputs that take a trajectory's efforts, or None after a warning."""
+        low, high = map(self._settings.vector, ("input_min", "input_max"))
+        least, greatest = trajectory.effort_range
+        if (inputs := self.efforts(trajectory.names)) is None:
+            cause = "no input is known to be each joint's effort"
+        elif ((least < low[inputs]) | (greatest > high[inputs])).any():
+            cause = "it is beyond the inputs' limits, and so not meant for this robot"
+        else:
+            return inputs
+        self._journal.say(f"A trajectory's effort is ignored: {cause}.", Level.WARN)
+        return None
 
     def _take_the_short_way(self, before: Array, points: Array, places: list[int]) -> None:
         """Shift each of these points by whole turns, to lie nearest to the one before."""

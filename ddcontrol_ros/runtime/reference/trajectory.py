@@ -62,6 +62,7 @@ class Trajectory:
         positions: Points × joints.
         duration: Seconds from the start until it rests at the last point.
         has_effort: Whether any point gives an effort.
+        effort_range: Each joint's least and greatest.
 
     Raises:
         InputError: There are no points, or they are malformed, not finite, or not in order.
@@ -101,6 +102,8 @@ class Trajectory:
         if not self._given[:, 0].all():
             raise InputError(f"point {self._given[1:, 0].argmin()} has no positions")
         self.has_effort = bool(self._points[:, 3].any())
+        efforts = self._points[1:, 3] if self.has_effort else self._points[:1, 3]
+        self.effort_range = efforts.min(axis=0), efforts.max(axis=0)
         still_moves = np.abs(self._points[-1, 1]).max() > _AT_REST
         self._braking = float(np.clip(times[-1] / 2, 0, _BRAKING)) if still_moves else 0.0
         self.duration = float(times[-1]) + self._braking
