@@ -155,8 +155,9 @@ class Window:
     def _settle(self, stretch: Stretch) -> None:
         if not self._blocks or (self._length and self._blocks[-1].size >= self._block):
             past = self._blocks[-1].tail if self._blocks else self._nothing
+            if self._closed:
+                self._closed = Compressed.merge([self._closed, self._compressed(self._blocks[-1])])
             self._blocks.append(_Block(past, past, np.empty((0, 1 + stretch.rows.shape[1]))))
-            self._closed = None
         block = self._blocks[-1]
         if block.compressed or self._length is None:
             parts = [block.compressed, self._compress(stretch, block.tail)]

@@ -186,6 +186,9 @@ def factored_gramian(A: Array, F: Array) -> Array:
 
 def output_energy(A: Array, E: Array, C: Array) -> float:
     """Return the squared H2 norm of ξ⁺ = Aξ + Ew and its output Cξ; infinite if unstable."""
+    # The end of a delay line that nothing reads adds neither energy nor a pole outside zero.
+    while not (read := A.any(axis=0) | C.any(axis=0)).all():
+        A, E, C = A[np.ix_(read, read)], E[read], C[:, read]
     with np.errstate(all="ignore"):
         while 0 < 2 * E.shape[1] <= len(A):
             E, A = np.concatenate((E, A.dot(E)), axis=1), A.dot(A)

@@ -10,15 +10,13 @@ import numpy as np
 
 from ..arrays import Array, largest_gain, number
 from ..errors import InputError
-from .loop import Loop, Response
+from .loop import Loop
 
 #: A sensitivity peak above this guarantees less than 1.5 times the gain, and 19° of phase.
 FRAGILE_PEAK = 3.0
 #: A step has settled once it stays within this share of its size.
 SETTLED = 0.05
-#: Angles at which margins are sought, and points put between two of them. A margin is then at most
-#: about half a percent too small.
-_ANGLES = 240
+#: Points put between two angles. A margin is then at most about half a percent too small.
 _BETWEEN = 8
 
 
@@ -107,7 +105,7 @@ class Locus:
 
     def __init__(self, loop: Loop, errors: float = 0.0, at_actuator: bool = True) -> None:
         n, m = loop.memory.n, loop.memory.m
-        response = Response(loop, loop.angles(_ANGLES))
+        response = loop.fine_response
         signals = response.to_load if at_actuator else response.to_command
         self._sensitivity = signals[:, n:]
         self._radius = np.zeros(len(signals))

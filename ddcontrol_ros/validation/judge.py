@@ -48,7 +48,7 @@ class Judge:
                 return None
             worst = loop.poles[np.abs(loop.poles).argmax()]
             return self.fault or Finding(Cause.MEMORY, abs(float(np.angle(worst))))
-        if self.needed <= 0 or loop.clearance >= self.needed:
+        if self.needed <= 0 or loop.clears(self.needed):
             return None
         angles = loop.response.angles
         shares = loop.response.distances / self.needed_at(angles, memory)

@@ -16,6 +16,8 @@ from .stability import is_stable
 LOWEST_ANGLE = 1e-7
 #: Around a pole, the response changes within a few times the pole's distance from the unit circle.
 _AROUND_A_POLE = np.array([-2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0])
+#: Angles at which margins are sought.
+_FINE = 240
 #: Sums and simulations end after 2²⁰ samples.
 DOUBLINGS = 20
 
@@ -154,6 +156,20 @@ class Loop:
     def response(self) -> Response:
         """The answer at a few dozen frequencies, which include those of the resonances."""
         return Response(self, self.angles(48))
+
+    @cached_property
+    def fine_response(self) -> Response:
+        """The answer at so many frequencies that margins can be read off it."""
+        return Response(self, self.angles(_FINE))
+
+    def clears(self, needed: float) -> bool:
+        """Say whether the `clearance` is at least this positive number, for less than its cost."""
+        if (np.abs(self.poles) >= 1).any():
+            return False
+        errors = self.response.uncertain(self.response.to_noise)
+        # The Frobenius norm bounds the largest gain, and so settles most frequencies.
+        close = ~(np.linalg.norm(errors, axis=(1, 2)) * needed <= 1)
+        return bool((largest_gain(errors[close]) * needed <= 1).all())
 
     def angles(self, count: int) -> Array:
         """Return rising angles: ``count`` on a logarithmic scale, and more around sharp poles."""
