@@ -14,7 +14,7 @@ from builtin_interfaces.msg import Duration
 from rclpy.serialization import serialize_message
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from ddcontrol_ros.nodes.references import points_of
+from ddcontrol_ros.nodes.robot.references import points_of
 from ddcontrol_ros.nodes.wire.layout import Unsupported
 from ddcontrol_ros.nodes.wire.trajectory import read_trajectory
 from ddcontrol_ros.runtime import Trajectory
