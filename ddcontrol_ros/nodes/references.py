@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from rclpy.serialization import deserialize_message
 from std_msgs.msg import Float64MultiArray
 
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.topics import Listeners, ReliableTopic, message_type
-from ddcontrol_ros.nodes.wire.decoder import Decoder
+from ddcontrol_ros.nodes.wire.decoder import Decoder, deserialised
 from ddcontrol_ros.nodes.wire.layout import Unsupported
 from ddcontrol_ros.nodes.wire.trajectory import read_trajectory
 from ddcontrol_ros.signals import Signal
@@ -94,10 +93,7 @@ class ReferenceTopics:
         try:
             stamp, (*fields, effort) = read_trajectory(data)
         except Unsupported:
-            try:
-                message = deserialize_message(data, self._kind)
-            except (RuntimeError, ValueError, SystemError, MemoryError):
-                raise InputError("its bytes are not those of a JointTrajectory") from None
+            message = deserialised(self._kind, data)
             stamp = seconds(message.header.stamp)
             *fields, effort = points_of(message)
         self._controller.follow(*fields, start_of(stamp, self._node), effort)

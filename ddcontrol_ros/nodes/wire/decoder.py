@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from rclpy.serialization import deserialize_message
 
+from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes.wire.joint_state import JointStateParser
 from ddcontrol_ros.nodes.wire.layout import Layout, Unsupported
 from ddcontrol_ros.runtime.controller.backlog import Reading
@@ -19,6 +20,14 @@ from ddcontrol_ros.signals.fields import has_px4_stamp
 # Finding a layout costs as much as decoding ten messages, so a topic whose skeleton keeps changing
 # gets one new attempt in this many messages.
 _RETRY = 100
+
+
+def deserialised(kind: Any, data: bytes) -> Any:
+    """Return rclpy's message of the class ``kind``, or raise `InputError`."""
+    try:
+        return deserialize_message(data, kind)
+    except (RuntimeError, ValueError, SystemError, MemoryError):
+        raise InputError(f"its bytes are not those of a {kind.__name__}") from None
 
 
 class _Pattern:
@@ -89,9 +98,9 @@ class Decoder:
 
     def _decode(self, data: bytes) -> Reading:
         try:
-            message = deserialize_message(data, self._kind)
-        except (RuntimeError, ValueError, SystemError, MemoryError):
-            self.reader.problem = f"its bytes are not those of a {self._kind.__name__}"
+            message = deserialised(self._kind, data)
+        except InputError as error:
+            self.reader.problem = str(error)
             return None, None
         values = self.reader.read(message)
         stamp = stamp_of(message)

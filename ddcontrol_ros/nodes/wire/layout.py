@@ -42,6 +42,33 @@ class Unsupported(Exception):
     """These bytes, or these signals, are left to rclpy."""
 
 
+class Cursor:
+    """A place in a serialised message, which moves on by the rules of CDR.
+
+    Raises:
+        Unsupported: The bytes are in another encoding or, later, turn out to be cut short.
+    """
+
+    def __init__(self, data: bytes) -> None:
+        if data[:2] not in BYTE_ORDERS:
+            raise Unsupported("not plain CDR")
+        self.order = BYTE_ORDERS[data[:2]]
+        self.data = data
+        self.at = HEAD
+
+    def advance(self, size: int, alignment: int) -> int:
+        """Pass over so many bytes, and return where they begin."""
+        place = self.at + -(self.at - HEAD) % alignment
+        self.at = place + size
+        if self.at > len(self.data):
+            raise Unsupported("cut short")
+        return place
+
+    def word(self, code: str = "I") -> int:
+        """Read a number of 32 bits, such as a length."""
+        return int(struct.unpack_from(self.order + code, self.data, self.advance(4, 4))[0])
+
+
 class Layout:
     """The places of the numbers in one message, and in every other with the same skeleton.
 
@@ -60,13 +87,10 @@ class Layout:
     """
 
     def __init__(self, kind: Any, data: bytes) -> None:
-        if data[:2] not in BYTE_ORDERS:
-            raise Unsupported("not plain CDR")
-        self.order = BYTE_ORDERS[data[:2]]
+        self._cursor = Cursor(data)
+        self.order = self._cursor.order
         self.skeleton = {0: data[:2]}
         self.codes: dict[int, str] = {}
-        self._data = data
-        self._at = HEAD
         self._tree = self._message(kind)
         stamp = getattr(getattr(self._tree, "header", None), "stamp", None)
         self.stamp = [stamp.sec, stamp.nanosec] if hasattr(stamp, "nanosec") and stamp else []
@@ -93,7 +117,7 @@ class Layout:
         """Walk over a message, and return it with each number replaced by its place."""
         fields = kind.get_fields_and_field_types()
         if not fields:
-            self._advance(1, 1)  # an empty message holds one byte
+            self._cursor.advance(1, 1)  # an empty message holds one byte
         return SimpleNamespace(**{name: self._field(text) for name, text in fields.items()})
 
     def _field(self, declared: str) -> Any:
@@ -104,27 +128,23 @@ class Layout:
             return [self._field(array["fixed"] or array["entry"]) for _ in range(count)]
         if declared in _CODES:
             size = struct.calcsize("<" + _CODES[declared])
-            place = self._advance(size, size)
+            place = self._cursor.advance(size, size)
             self.codes[place] = _CODES[declared]
             return None if declared == "octet" else place  # rclpy gives bytes, which is no number
         if declared.startswith("string"):
-            place = self._advance(self._length(), 1)
-            if text := self._data[place : self._at]:
-                self.skeleton[place] = text
-            return text[:-1].decode(errors="replace")
+            return self._bone(self._cursor.advance(self._length(), 1))[:-1].decode(errors="replace")
         package, slash, name = declared.partition("/")
         if not slash:
             raise Unsupported(f"a field of type {declared}")
         return self._message(getattr(importlib.import_module(f"{package}.msg"), name))
 
     def _length(self) -> int:
-        place = self._advance(4, 4)
-        self.skeleton[place] = self._data[place : self._at]
-        return int(struct.unpack(self.order + "I", self.skeleton[place])[0])
+        length = self._cursor.word()
+        self._bone(self._cursor.at - 4)
+        return length
 
-    def _advance(self, size: int, alignment: int) -> int:
-        place = self._at + -(self._at - HEAD) % alignment
-        self._at = place + size
-        if self._at > len(self._data):
-            raise Unsupported("cut short")
-        return place
+    def _bone(self, place: int) -> bytes:
+        """Return the bytes from there to the cursor, and keep them in the skeleton."""
+        if bone := self._cursor.data[place : self._cursor.at]:
+            self.skeleton[place] = bone
+        return bone
