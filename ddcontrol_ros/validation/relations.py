@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..data.regressors import LaggedData, centred
+from ..data.regressors import LaggedData, average_poles, centred
 
 #: An error below this share of what a signal's own past leaves is rounding. Logs with six digits
 #: reach 0.002; a measured signal seldom gets below 0.02.
@@ -83,7 +83,8 @@ class Relations:
             unexplained = {}
             for place, state in enumerate(kept):
                 left = precision[place, place] ** -0.5
-                if left < below[state] and left < _EXACT * self._own_error(state):
+                exact = left < below[state] and left < _EXACT * self._own_error(state)
+                if exact and _forgets(precision[place, place :: len(kept)]):
                     others = self._x([i for i in kept if i != state], lags)
                     error = self._fit(others, self._x([state], [-1]))[1][0]
                     unexplained[state] = max(error, _EXACT)
@@ -173,3 +174,11 @@ class Relations:
         coefficients = np.linalg.solve(self._block(regressors), cross)
         left = self._products[targets, targets] - (cross * coefficients).sum(axis=0)
         return coefficients, np.sqrt(left.clip(min=_RIDGE))
+
+
+def _forgets(polynomial: Array) -> bool:
+    """Say whether a relation with these factors on a state's own values forgets where it began.
+
+    A position follows exactly from its rate and its own past, but no past of the rate gives it.
+    """
+    return bool(np.roots(polynomial).real.max() < max(average_poles()))

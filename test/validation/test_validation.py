@@ -103,6 +103,18 @@ def test_measured_states_with_little_noise_are_all_read():
     assert result.certified and not result.plants.unread.any()
 
 
+def test_a_position_that_sums_its_rate_exactly_stays_in_the_long_fit():
+    plant = Plant(np.array([[1, 0.02], [0, 0.95]]), np.array([[0], [0.1]]))
+    rng = np.random.default_rng(0)
+    u = held(rng, 1500, 1, 3)
+    x = plant.run(np.zeros(2), u, [0, 2e-3] * rng.standard_normal((1500, 2)))[0]
+    result = dd.design(dd.Data(x, u), objective=WEIGHTS)
+    assert result.validator.relations.derived == ()
+    long = result.validator.long_data(result.memory)
+    true = np.abs(np.linalg.eigvals(plant.A + plant.B @ result.K)).max()
+    assert long.ladder[0].loop(result.K, result.memory).radius == pytest.approx(true, abs=0.01)
+
+
 def test_the_long_fit_has_the_true_loop():
     plant, K = joint(), np.array([[-0.3, -0.05, 0.1, 0.0, 0.2, -0.01]])
     memory = ArxStructure(2, 1, lags=2, integral=(0,))
