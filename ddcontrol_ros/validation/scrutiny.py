@@ -37,6 +37,9 @@ SHORT = 250
 #: The inputs' effect over the prediction error, from which a short log vouches for its model:
 #: a delay or a hidden state that mattered would leave more than a tenth of that effect.
 _PRECISE = 10.0
+#: The same ratio, from which errors do not matter even if they can be predicted. A simulator
+#: without noise leaves only its curvature, which gives a long fit slow poles that no gain moves.
+_EXACT = _PRECISE**2
 #: The same ratio, below which a short log of one signal does not. In benchmarks/hidden.py, 4 % of
 #: the gains from such logs are unstable.
 _FAINT = 3.0
@@ -121,6 +124,8 @@ def _on_long_fits(validator: Validator, plants: PlantSet) -> Scrutiny:
     in_doubt = validator.in_doubt(plants)
     doubted = in_doubt or validator.loaded_fit(plants)
     trusted = None if doubted else _needed_if_trusted(validator, plants, fits[0])
+    if trusted is None and _exact(validator, plants, fits[0]):
+        trusted = -CLEAR
     hiding = _may_hide_a_mode(validator, plants) and trusted is None
     needed = _needed(validator, fits[0].source.samples)
     strict = [Judge(fit.predictor, needed, likely=fit is fits[0]) for fit in fits[:2]]
@@ -189,6 +194,20 @@ def few_states_under_feedback(validator: Validator, plants: PlantSet) -> bool:
     """With no more states than inputs, they cannot hold both a position and its rate."""
     few = plants.memory.n - len(plants.left_out) <= plants.memory.m
     return few and not (validator.excitation.open_loop or validator.excitation.white)
+
+
+def _exact(validator: Validator, plants: PlantSet, fit: LongFit) -> bool:
+    """Say whether an input dwarfs the errors of each state, and each input those of some state.
+
+    Only that part of an input counts which nothing else in the long fit explains, so neither a
+    smooth input nor feedback passes.
+    """
+    plant, n = fit.predictor, plants.memory.n
+    effects = np.abs(plant.centre) / np.linalg.norm(plant.shape, axis=0)
+    dwarfs = effects > _EXACT * np.sqrt(fit.source.samples * plants.residual.diagonal())[:, None]
+    by_input = dwarfs @ (plant.signal[:, None] == n + np.arange(plants.memory.m))
+    everywhere = by_input.any(axis=0).all() and by_input.any(axis=1).all()
+    return bool(everywhere) and not few_states_under_feedback(validator, plants)
 
 
 def _needed_if_trusted(validator: Validator, plants: PlantSet, fit: LongFit) -> float | None:

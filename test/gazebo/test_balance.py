@@ -102,8 +102,6 @@ def test_the_pole_is_learned_and_balanced_through_pauses_and_changes_of_speed(wo
     world.pause()
     world.pace(1.0)
     world.run(4.0)
-    # While the samples are too few for a long fit to confirm that gain, a gentler one may run.
-    world.until(learned, "that gain again")
 
     ratio = cost_ratio(probe.status["K"])
     print(f"within 5 % of the optimal cost after {taken:.1f} s; at the end {ratio:.3f} times it")

@@ -115,6 +115,18 @@ def test_a_position_that_sums_its_rate_exactly_stays_in_the_long_fit():
     assert long.ladder[0].loop(result.K, result.memory).radius == pytest.approx(true, abs=0.01)
 
 
+@pytest.mark.parametrize("samples", [150, 300, 600, 1200])
+def test_a_simulation_without_noise_gets_the_best_gain(samples):
+    plant, rng = joint(spring=20.0), np.random.default_rng(0)
+    x, u = np.zeros((samples + 1, 2)), held(rng, samples, 1, 3)
+    for k in range(samples):
+        u[k] = 0.3 * u[k] - x[k] @ [3.5, 0.3]
+        x[k + 1] = plant.A @ x[k] + plant.B @ (u[k] + 2.5 * (np.sin(x[k, 0]) - x[k, 0]))
+    result = dd.design(dd.Data(x, u), objective=WEIGHTS)
+    assert result.certified and result.validator.in_doubt(result.plants)
+    np.testing.assert_allclose(result.K, plant.lqr(np.diag([100, 1]), np.eye(1)), rtol=0.02)
+
+
 def test_the_long_fit_has_the_true_loop():
     plant, K = joint(), np.array([[-0.3, -0.05, 0.1, 0.0, 0.2, -0.01]])
     memory = ArxStructure(2, 1, lags=2, integral=(0,))
