@@ -86,9 +86,14 @@ def test_watch_shows_the_margins_of_a_frozen_config(processes, probe, tmp_path):
     config.write_text(frozen_settings(Settings.from_dict(ROBOT), design.to_json()).to_yaml())
     processes.start_nodes(config, ["controller"])
     states, rng = probe.node.create_publisher(Float64MultiArray, "/s", 1), np.random.default_rng(0)
-    probe.node.create_timer(
-        0.02, lambda: states.publish(Float64MultiArray(data=[rng.normal(0, 0.003)]))
-    )
+    commands, state = probe.listen(Float64MultiArray, "/u"), Float64MultiArray(data=[0.0])
+
+    def step():  # the plant of `paced`: states that ignored the commands would contradict it
+        u = commands[-1].data[0] if commands else 0.0
+        state.data[0] = 0.9 * state.data[0] + 0.2 * u + rng.normal(0, 0.003)
+        states.publish(state)
+
+    probe.node.create_timer(0.02, step)
     probe.until(lambda: probe.status.get("certified"), "the gain")
     command, shown = [sys.executable, "-m", "ddcontrol_ros", "watch", "--once"], tmp_path / "screen"
     with (
