@@ -32,6 +32,8 @@ _LOOSE_TOLERANCE = 1e-8
 _INTEGRATOR_SHARE = 1e-3
 #: The share of what the set charges for a direction that may be added to it unnoticed.
 _HARMLESS = 1e-2
+#: The least share of its own diagonal that keeps Q definite: thousands of times its rounding.
+_LEAST_SHARE = 1e-12
 #: A Gramian's sum ends when ‖Aᵏ‖² is below this, which is also the share that it leaves out.
 _GRAMIAN_TOLERANCE = 1e-9
 
@@ -83,7 +85,7 @@ class Game:
         self._Q = states.T.dot(states)
         # Samples of a fast log are nearly alike, so H charges far more for their differences than
         # for their common motion. A share of its diagonal must not use up the set's room for that.
-        share = min(slack, problem.least_charge * max(slack, _HARMLESS))
+        share = max(min(slack, problem.least_charge * _HARMLESS), _LEAST_SHARE)
         floor = share * (self._Q.diagonal() + problem.implied_weights)
         if problem.integrated:
             floor[-len(problem.integrated) :] += _INTEGRATOR_SHARE * floor[list(problem.integrated)]

@@ -227,7 +227,7 @@ def _least_charge(H: Array) -> float:
     charged = H[:, sizes > 0] / sizes[sizes > 0]
     if not (0 < charged.shape[1] <= len(H) and np.isfinite(charged).all()):
         return 1.0
-    return float(max(np.linalg.svd(charged, compute_uv=False)[-1] ** 2, np.finfo(float).eps))
+    return float(np.linalg.svd(charged, compute_uv=False)[-1] ** 2)
 
 
 def _inputs_within(unseen: Array, size: int) -> tuple[Array, Array]:

@@ -280,7 +280,7 @@ class Findings:
     def more_would_help(self, margin: float) -> bool:
         """Say whether a narrower set around the same centre would give a gain that validates."""
         search = self._result.search
-        if search is None or margin < _SOME_EFFECT or self._validator.smooth_inputs:
+        if search is None or not _SOME_EFFECT <= margin < 1 or self._validator.smooth_inputs:
             return False
         if not self._validator.in_doubt(search.plants):
             return True

@@ -20,6 +20,13 @@ def test_no_promise_is_broken_in_any_units(model, seed):
     check(Case.draw(seed, model, largest=3 if model == "sample" else 12))
 
 
+@pytest.mark.parametrize("seed", [2673, 7031, 7465])
+def test_a_log_that_runs_away_is_certified_in_any_units(seed):
+    case = Case.draw(seed)
+    assert max(abs(x).max() for x, _ in case.episodes) > 1e5
+    assert examine(case) == ("certified", [])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @settings(max_examples=40, **fixed)
