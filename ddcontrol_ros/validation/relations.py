@@ -84,7 +84,7 @@ class Relations:
             for place, state in enumerate(kept):
                 left = precision[place, place] ** -0.5
                 exact = left < below[state] and left < _EXACT * self._own_error(state)
-                if exact and _forgets(precision[place, place :: len(kept)]):
+                if exact and _start_fades(precision[place, place :: len(kept)]):
                     others = self._x([i for i in kept if i != state], lags)
                     error = self._fit(others, self._x([state], [-1]))[1][0]
                     unexplained[state] = max(error, _EXACT)
@@ -176,7 +176,7 @@ class Relations:
         return coefficients, np.sqrt(left.clip(min=_RIDGE))
 
 
-def _forgets(polynomial: Array) -> bool:
+def _start_fades(polynomial: Array) -> bool:
     """Say whether a relation with these factors on a state's own values forgets where it began.
 
     A position follows exactly from its rate and its own past, but no past of the rate gives it.

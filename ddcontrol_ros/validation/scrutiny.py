@@ -37,12 +37,12 @@ SHORT = 250
 #: The inputs' effect over the prediction error, from which a short log vouches for its model:
 #: a delay or a hidden state that mattered would leave more than a tenth of that effect.
 _PRECISE = 10.0
-#: The same ratio, from which errors do not matter even if they can be predicted. A simulator
-#: without noise leaves only its curvature, which gives a long fit slow poles that no gain moves.
-_EXACT = _PRECISE**2
 #: The same ratio, below which a short log of one signal does not. In benchmarks/hidden.py, 4 % of
 #: the gains from such logs are unstable.
 _FAINT = 3.0
+#: The same ratio, from which errors do not matter even if they can be predicted. A simulator
+#: without noise leaves only its curvature, which gives a long fit slow poles that no gain moves.
+_EXACT = _PRECISE**2
 #: The factor by which the strong slope may exceed its estimate, since knees are sought on a grid.
 _KNEE_ERROR = 1.25
 
