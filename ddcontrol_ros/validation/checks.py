@@ -15,7 +15,7 @@ from scipy import special
 
 from ..arrays import Array, spectral_radius
 from ..data import Data
-from ..data.regressors import RegressorLayout
+from ..data.regressors import RegressorLayout, triangle
 from ..plants import PlantSet
 from .causes import Cause, Finding
 from .delay_test import later_plants
@@ -183,28 +183,34 @@ def unanswered_inputs(validator: Validator, plants: PlantSet) -> list[str]:
     memory = plants.memory
     used = [i for i in range(memory.n) if i not in (*plants.left_out, *validator.relations.derived)]
     fits = validator.long_fits(plants)
-    centre = None if fits and validator.in_doubt(plants) else Predictor.of(plants)
-
-    def answered(signal: int) -> bool:
-        if centre and np.linalg.norm(_effect(centre, signal, used), 2) > _SHOWN:
-            return True
-        effects = (_effect(fit.predictor, signal, used) for fit in fits)
-        return any(special.chdtrc(each.size, np.vdot(each, each)) < _BY_CHANCE for each in effects)
-
-    return [name for i, name in enumerate(validator.inputs) if not answered(memory.n + i)]
+    deaf = list(range(memory.n, memory.n + memory.m))
+    if not (fits and validator.in_doubt(plants)):
+        effects = _effects(Predictor.of(plants), deaf, used)
+        deaf = [signal for signal, each in effects if not np.linalg.norm(each, 2) > _SHOWN]
+    for fit in fits:
+        effects = _effects(fit.predictor, deaf, used) if deaf else []
+        deaf = [
+            signal
+            for signal, each in effects
+            if not special.chdtrc(each.size, np.vdot(each, each)) < _BY_CHANCE
+        ]
+    return [validator.inputs[signal - memory.n] for signal in deaf]
 
 
 def _first_of(judges: list[Judge], gain: Proposal) -> Finding | None:
     return next(filter(None, (judge.finding(gain.K, gain.plants.memory) for judge in judges)), None)
 
 
-def _effect(plant: Predictor, signal: int, rows: list[int]) -> Array:
-    """Return the coefficients of one signal, in units of their own uncertainty."""
-    columns = plant.signal == signal
-    scaled = plant.centre[np.ix_(rows, columns)] / plant.sizes[rows, None]
-    noise = plant.noise[rows] / plant.sizes[rows, None]
-    left, right = (np.linalg.qr(each, mode="r") for each in (noise.T, plant.shape[:, columns]))
-    return np.linalg.pinv(left).T @ scaled @ np.linalg.pinv(right)
+def _effects(plant: Predictor, signals: list[int], rows: list[int]) -> list[tuple[int, Array]]:
+    """Return each signal with its coefficients, in units of their own uncertainty."""
+    sizes = plant.sizes[rows, None]
+    left = np.linalg.pinv(triangle((plant.noise[rows] / sizes).T))
+    scaled = left.T @ (plant.centre[rows] / sizes)
+    columns = {signal: plant.signal == signal for signal in signals}
+    return [
+        (signal, scaled[:, own] @ np.linalg.pinv(triangle(plant.shape[:, own])))
+        for signal, own in columns.items()
+    ]
 
 
 def _left_of_a_load(validator: Validator, gain: Proposal) -> float:
