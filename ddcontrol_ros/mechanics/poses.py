@@ -121,7 +121,7 @@ def input_errors(fit: ArmFit, mechanics: Mechanics, learned_at: Array) -> InputE
     shares = home @ np.linalg.inv([body.inertia(pose) for pose in poses]) @ errors
     changes = shares[:, : len(own)].mean(axis=1, keepdims=True) - shares
     changes = (changes @ np.linalg.inv(home)).reshape(-1, count, count)
-    return InputErrors.holding(_BIAS * changes, np.sqrt(home.diagonal()))
+    return InputErrors.enclosing(_BIAS * changes, np.sqrt(home.diagonal()))
 
 
 def unstable_pose(

@@ -34,7 +34,7 @@ class InputErrors:
     right: Array
 
     @classmethod
-    def holding(cls, errors: Array, sizes: Array) -> InputErrors:
+    def enclosing(cls, errors: Array, sizes: Array) -> InputErrors:
         """Return a small ball around zero that holds all ``errors``, for inputs of these sizes.
 
         It is round in the coordinates in which they are smallest, by Osborne's balancing.

@@ -104,7 +104,7 @@ def test_a_widened_set_holds_every_plant_under_every_error(lags, delay, integral
         x[k + 1] = 0.8 * x[k] + [[1, 0.3], [0, 2]] @ u[k] + 0.05 * random.standard_normal(2)
     result = dd.design(dd.Data(x, u), None, dd.LQR(1, 1), lags=lags, delay=delay, integral=integral)
     errors = 0.05 * random.standard_normal((20, 2, 2))
-    wider = InputErrors.holding(errors, np.array([1.0, 30.0])).widened(result.plants, result.K)
+    wider = InputErrors.enclosing(errors, np.array([1.0, 30.0])).widened(result.plants, result.K)
     memory, outside = result.memory, 0
     for (A, B), error in zip(result.plants.sample(random, 20), errors, strict=True):
         rows = np.hstack([A[:2, : memory.measured], B[:2]])

@@ -320,8 +320,8 @@ class Learner:
         return fresh >= news * samples
 
     def _prepared(self, window: Data, motion: MotionLearner) -> Data:
-        frozen = not (self._robot.excited or self._robot.passive)
-        faded = self._schedule.level == 0 or bool(frozen and self.gain)
+        unexcited = not (self._robot.excited or self._robot.passive)
+        faded = self._schedule.level == 0 or bool(unexcited and self.gain)
         estimated = self.settings.noise_type == "estimated"
         first = motion.first
         data = motion.data(window, self._window.total, faded, estimated)

@@ -49,7 +49,7 @@ class Policy:
         gain: The gain in force: the ledger's latest, or a stand-in while that must not run.
         passive: The parameter.
         listening: Something else drives, as it does until the takeover. The mode is that to come.
-        silent: The robot does not answer its commands.
+        no_response: The robot does not answer its commands.
         stalled: It does not follow them, though an input has been at its limit.
         latched: The controller has switched itself off.
     """
@@ -63,7 +63,7 @@ class Policy:
         self.passive = self.listening = settings.passive
         self.gain = ledger.latest
         self.source = Source(secrets.token_hex(8))
-        self.silent = False
+        self.no_response = False
         self.stalled = False
         self.latched = False
         self.counters = {"designs": 0, "rollbacks": 0, "changes": 0, "no_response": 0, "trips": 0}
@@ -115,7 +115,7 @@ class Policy:
         gain = ledger.latest
         if self._off_rate and gain.design and gain.distance(ledger.plain.K) > 0:
             gain = ledger.plain
-        elif self.silent and ledger.standing(gain) is Standing.PROBATION:
+        elif self.no_response and ledger.standing(gain) is Standing.PROBATION:
             gain = ledger.proven or gain
         changed, self.gain = gain is not self.gain, gain
         if changed:
@@ -211,7 +211,7 @@ class Policy:
     def hold(self, report: Report) -> None:
         """Keep the last proven law, and learn nothing, until the robot answers."""
         self.counters["no_response"] += 1
-        self.silent = True
+        self.no_response = True
         self._journal.complain(
             "response",
             f"{report.reason}, as if unpowered, braked or held: learning nothing until it does. "
@@ -223,8 +223,8 @@ class Policy:
             self.latch(Report(report.event, "the robot does not answer its commands"))
 
     def resume(self, _: Report) -> None:
-        if self.silent:
-            self.silent = False
+        if self.no_response:
+            self.no_response = False
             self._journal.complain("response", None)
             self._journal.say("The robot answers its commands again.")
             self.decisions.append(Decision(self.gain, forget=True))

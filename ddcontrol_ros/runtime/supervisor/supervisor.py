@@ -85,7 +85,7 @@ class Supervisor:
     @property
     def blocked(self) -> bool:
         """Whether the robot does not answer or does not follow, so that the reference yields."""
-        return self.policy.silent or self.policy.stalled
+        return self.policy.no_response or self.policy.stalled
 
     @property
     def doubted(self) -> bool:
