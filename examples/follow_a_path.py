@@ -5,7 +5,6 @@ It needs MuJoCo: pip install ".[sim]"
 
 import numpy as np
 
-from ddcontrol_ros.sim.hardware import Hardware
 from ddcontrol_ros.sim.loop import Loop
 from ddcontrol_ros.sim.robot import Robot
 
@@ -14,12 +13,12 @@ JOINTS = ["waist", "shoulder", "elbow"]
 
 def path_error(feedforward):
     """Learn for a while, swing out and back, and return the RMS error of the joints in rad."""
-    robot = Robot("arm", hardware=Hardware(friction=[0.5, 0.8, 0.4]))
+    robot = Robot("arm", hardware=True)  # with friction, encoders and late commands
     # The setpoint wanders while it learns, so that the joints slide and show their friction.
     wander = [0.2, 0.2, 0.2, 0.0, 0.0, 0.0]
     changes = {"feedforward": feedforward, "excitation.wander": wander, "synthesis.period": 4.0}
-    loop = Loop(robot.settings.updated(changes), robot)
-    loop.run(25.0)
+    loop = Loop(robot.settings.updated(changes | {"lags": "auto", "delay": "auto"}), robot)
+    loop.run(40.0)
     loop.controller.freeze(True)  # keep this gain, and stop exciting
     loop.run(3.0)
 
