@@ -113,14 +113,17 @@ class LoadedFit:
 
     @property
     def overturned(self) -> bool:
-        """Whether `later` corrects an input's whole effect by more than there was of it.
+        """Whether `later` corrects an input's coefficients, or their sum, by more than their size.
 
         With too little delay, the instruments can be met by coefficients that mean nothing. Their
         errors are then so large that `later` passes any test of its misfit.
         """
         assert self.later
-        own, later = map(_whole_effects, (self.plants, self.later.plants))
-        return bool((np.linalg.norm(later - own, axis=0) > np.linalg.norm(own, axis=0)).any())
+        own, later = map(_effects_by_age, (self.plants, self.later.plants))
+        own = np.pad(own, ((0, len(later) - len(own)), (0, 0), (0, 0)))
+        both = np.array([later - own, own])
+        sizes = np.linalg.norm(both, axis=(1, 2)), np.linalg.norm(both.sum(axis=1), axis=1)
+        return any((correction > size).any() for correction, size in sizes)
 
     @cached_property
     def _own_rows(self) -> tuple[Array, Array, Array]:
@@ -147,8 +150,8 @@ class LoadedFit:
         return fit if fit.weakness < 1 and np.isfinite(fit.covariances).all() else None
 
 
-def _whole_effects(plants: PlantSet) -> Array:
-    """Return n × m: each input's coefficients summed over its lags, in the states' own sizes."""
+def _effects_by_age(plants: PlantSet) -> Array:
+    """Return the n × m coefficients of u(k), u(k−1), …, stacked, in the states' own sizes."""
     n, m = plants.memory.n, plants.memory.m
-    on_inputs = plants.centre[:, n * plants.memory.lags :]
-    return on_inputs.reshape(n, -1, m).sum(axis=1) / plants.scale[:n, None]
+    on_inputs = plants.centre[:, n * plants.memory.lags :] / plants.scale[:n, None]
+    return np.roll(on_inputs.reshape(n, -1, m).transpose(1, 0, 2), 1, axis=0)

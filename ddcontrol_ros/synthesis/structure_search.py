@@ -12,6 +12,7 @@ from ..certificate.search import ROOM
 from ..data import ArxStructure
 from ..plants import PlantSet
 from ..validation.causes import CURABLE, OBJECTIONS, Cause
+from ..validation.order_test import visible_delay
 from .attempt import attempt, confirmed_by_more_lags
 from .result import Result
 from .retuning import gentler
@@ -96,6 +97,14 @@ class StructureSearch:
         enough = (m for m in memories if m.lags >= request.lags)  # A PID's D needs two.
         return [m for m in enough if request.noise.name != "estimated" or self._may_choose(m)]
 
+    @cached_property
+    def _delay(self) -> int:
+        """The delay for the least lags. In a memory with more, the past inputs hold part of it."""
+        request, first = self._request, self._memories[0]
+        if first.lags == request.lags or not self._free[1]:
+            return first.delay
+        return max(first.delay, visible_delay(request.validator.history, request.memory))
+
     @property
     def _may_be_loaded(self) -> bool:
         """Whether the errors look as under a load: a gain has failed a long fit, or that fit
@@ -155,7 +164,7 @@ class StructureSearch:
     def _simplest_under_load(self) -> Result | None:
         """Allow for a load, which looks like hidden states, before any are sought."""
         least, validator = self._request.memory, self._request.validator
-        memories = dict.fromkeys([least, replace(least, delay=self._memories[0].delay)])
+        memories = dict.fromkeys([least, replace(least, delay=self._delay)])
         for memory in memories if self._may_be_loaded else ():
             found = self._try(Structure(memory, loaded=True))
             if found.plants and not validator.in_doubt(found.plants):
@@ -168,7 +177,7 @@ class StructureSearch:
     def _others_under_load(self) -> Result | None:
         """Allow for a load though the model is in doubt, also with one more sample of delay."""
         least = self._request.memory
-        later = replace(least, delay=self._memories[0].delay + self._free[1])
+        later = replace(least, delay=self._delay + self._free[1])
         memories = [least, later] if self._may_be_loaded else []
         results = (self._try(Structure(memory, loaded=True)) for memory in memories)
         return next((result for result in results if result.certified), None)

@@ -43,14 +43,14 @@ def test_hidden_states_are_not_taken_for_a_load():
     assert loaded_set(dd.Data(x[:, :2], u)) is None
 
 
-def late_joint_with_friction(seed):
+def late_joint_with_friction(seed, gain):
     """Its commands act three samples late, with an effect of 0.5 on its speed."""
     rng = np.random.default_rng(seed)
     added = 0.12 * (-1.0) ** np.cumsum(rng.random(701) < 0.07)
     x, u = np.zeros((701, 2)), np.zeros(700)
     for k in range(700):
         q, v = x[k]
-        u[k] = added[k] - 13 * (q - 0.15 * np.sin(k / 50)) - v - 0.5 * u[k - np.arange(1, 4)].sum()
+        u[k] = added[k] - np.dot(gain, [q - 0.15 * np.sin(k / 50), v, u[k - np.arange(1, 4)].sum()])
         v += 0.5 * (u[k - 3] - 0.12 * v - 0.4 * q)
         v -= np.clip(v, -0.03, 0.03)
         x[k + 1] = q + 0.02 * v, v
@@ -59,9 +59,11 @@ def late_joint_with_friction(seed):
     return data
 
 
-def test_a_delay_is_not_taken_for_a_load():
+@pytest.mark.parametrize("gain", [[13, 1, 0.5], [1, 0.1, 0]])
+def test_a_delay_is_not_taken_for_a_load(gain):
     found = np.zeros(4, int)
-    for data in map(late_joint_with_friction, range(21)):
+    for seed in range(21):
+        data = late_joint_with_friction(seed, gain)
         for delay in range(4):
             memory = ArxStructure(2, 1, 1, delay)
             unread = np.zeros(memory.size, dtype=bool)
