@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..runtime.protocol.timing import DISCOVERY_PATIENCE
 from .run import checked_namespace, require_ros
 from .summary import say
 
@@ -21,9 +22,6 @@ Config = Annotated[Path, typer.Argument(help="The robot's parameter file.", meta
 Namespace = Annotated[
     str, typer.Option(help="Of the nodes. Default: the one that CONFIG names, or /ddcontrol.")
 ]
-
-#: Seconds to wait for a controller, and then for its answer. Discovery alone can take several.
-_PATIENCE = 10.0
 
 
 def history(
@@ -153,7 +151,9 @@ def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
 
     with Client(namespace, "history") as client:
         try:
-            before = client.until(lambda: client.status, f"a controller in {namespace}", _PATIENCE)
+            before = client.until(
+                lambda: client.status, f"a controller in {namespace}", DISCOVERY_PATIENCE
+            )
             version = before["newest"] + 1
             notes = {
                 **design.get("notes", {}),
@@ -170,7 +170,7 @@ def _restore(design: dict[str, Any], number: int, namespace: str) -> None:
                     or client.status["counters"]["refused"] > refused
                 ),
                 "the controller's answer",
-                _PATIENCE,
+                DISCOVERY_PATIENCE,
             )
         except TimeoutError as error:
             raise InputError(str(error)) from None

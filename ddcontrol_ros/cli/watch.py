@@ -12,11 +12,11 @@ import typer
 
 from ddcontrol_ros.cli.run import checked_namespace, require_ros
 from ddcontrol_ros.nodes import NAMESPACE
+from ddcontrol_ros.runtime.protocol.timing import DISCOVERY_PATIENCE
 
 _KEYS = 0.02  # seconds between looks at the keyboard
 _FRAME = 0.2  # seconds between views
 _PAGE = 1.2  # seconds between views where the output is no terminal
-_DISCOVERY = 10.0  # seconds to wait for the nodes before a first view
 
 
 def watch(
@@ -52,10 +52,10 @@ def watch(
                         live.update(draw(scene, console), refresh=True)
             return
         with suppress(TimeoutError):
-            watcher.until(lambda: stop or scene.parameters, timeout=_DISCOVERY)
+            watcher.until(lambda: stop or scene.parameters, timeout=DISCOVERY_PATIENCE)
         while not stop:
             watcher.spin(_PAGE)
-            scene.margins.read(scene.status, patience=_DISCOVERY)
+            scene.margins.read(scene.status, patience=DISCOVERY_PATIENCE)
             console.print(draw(scene, console, keys=False))
             if once:
                 raise typer.Exit(0 if scene.status or scene.reports else 1)

@@ -10,13 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..significance import MEDIAN_TO_SIGMA
 from .regressors import RegressorLayout, ages, transitions
 
 #: Standard deviations. Gaussian noise exceeds this once in 500 million samples.
 _THRESHOLD = 6.0
 _SUSPICION = 4.0  # the same, for the first fit, which outliers side by side pull towards them
 _NEIGHBOURS = 10  # on each side
-_MEDIAN_TO_SIGMA = 1.4826
 JUDGED_TOGETHER = 20_000  # samples, to which one model is fitted
 _ROUNDS = 6
 
@@ -68,7 +68,7 @@ def _misfits(rows: Array, n: int) -> Array:
     def fit(flags: Array) -> tuple[Array, Array]:
         # The row after a flagged one starts from the suspect sample, so it is left out too.
         errors = _prediction_errors(rows, n, ~(flags | np.roll(flags, 1)))
-        return errors, _MEDIAN_TO_SIGMA * _usual(errors, moving)
+        return errors, MEDIAN_TO_SIGMA * _usual(errors, moving)
 
     of_all = fit(flags)
     # Among many errors, chance alone makes some large, and a fit without those is the same fit.
@@ -137,6 +137,6 @@ def _above_neighbours(errors: Array, large: Array) -> Array:
     rows, signals = np.nonzero(large)
     near = np.abs(rows[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1))
     near = np.minimum(near, 2 * (len(errors) - 1) - near)
-    local = _MEDIAN_TO_SIGMA * np.sort(errors[near, signals[:, None]])[:, _NEIGHBOURS]
+    local = MEDIAN_TO_SIGMA * np.sort(errors[near, signals[:, None]])[:, _NEIGHBOURS]
     flags[rows[errors[rows, signals] > _THRESHOLD * local]] = True
     return flags

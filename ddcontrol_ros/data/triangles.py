@@ -20,8 +20,9 @@ from ..arrays import Array
 _LEAST_EIGENVALUE = 1e-9
 #: Columns below which QR is as fast as sums of products.
 LEAST_COLUMNS = 48
-#: Added to each column, as a share of its size, for columns that repeat each other.
-_RIDGE = 1e-9
+#: Added to each column, as a share of its size. Where columns repeat each other exactly, it
+#: picks the smallest coefficients; it is ten million times the rounding of a double.
+RIDGE = 1e-9
 _WIDE = 100  # columns, from which it pays to skip the zeros of factors that are joined
 
 
@@ -49,7 +50,7 @@ def ridged_triangle(rows: Array, ridge: Array) -> Array:
 def scaled_triangle(columns: Array) -> tuple[Array, Array]:
     """Return the triangular factor of the columns, each divided by its size, and those sizes."""
     sizes = np.sqrt(np.einsum("ij,ij->j", columns, columns)).clip(min=1e-150)
-    return ridged_triangle(columns / sizes, np.full(len(sizes), _RIDGE)), sizes
+    return ridged_triangle(columns / sizes, np.full(len(sizes), RIDGE)), sizes
 
 
 @lru_cache(maxsize=64)

@@ -13,10 +13,11 @@ from ..arrays import Array
 from ..data import Data
 from ..plants.input_errors import InputErrors
 from ..signals.joints import Joint
+from ..significance import LIKELY
 from .arm import Arm
 from .dynamics import DynamicsFit
 from .fitting import fit_dynamics
-from .friction import LIKELY, SLIDES, find_friction
+from .friction import SLIDES, find_friction
 from .identification import AMPLE_ROWS, ArmFit, Identifier
 from .kinematics import MotionRows, find_joints, margin, resolution, row_stride, window_length
 from .model import Mechanics

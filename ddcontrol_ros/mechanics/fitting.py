@@ -10,8 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..significance import LIKELY
 from .dynamics import DynamicsFit
-from .friction import LIKELY, OVERLAP
+from .friction import OVERLAP
 from .inverse_dynamics import InverseDynamics, product_places
 from .kinematics import MotionRows
 

@@ -10,15 +10,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
+from ..significance import SAMPLES_PER_COLUMN
 from .kinematics import MotionRows
 
 # The share of a row's window for which its joint may stick. On six simulated arms and carts, the
 # estimate moves by under a tenth between 0.1 and 0.5, and the latter leaves twice the rows.
 SLIDES = 0.5
 OVERLAP = 3.0  # rows that hold as much as one independent sample
-_ROWS_PER_TERM = 3  # fewer leave the standard error itself unknown
 SIGNIFICANT = 5.0  # standard errors: 0.7 of the estimate is then below the truth, 14 times in 15
-LIKELY = 3.0  # standard errors, enough for an effect that something else points to as well
 _MATTERS = 0.03  # of the input's quick changes; the smoothing itself errs by about a third of that
 _APART = 2  # rows between the two of a difference: half a window
 
@@ -72,7 +71,7 @@ def _driven_joint(terms: Array, direction: Array, target: Array) -> int:
 def _fit(terms: Array, target: Array) -> tuple[Array, Array] | None:
     """Return least-squares coefficients and their standard errors, or None for too few rows."""
     count, size = terms.shape
-    if count < _ROWS_PER_TERM * size:
+    if count < SAMPLES_PER_COLUMN * size:
         return None
     sizes = np.linalg.norm(terms, axis=0).clip(min=1e-300)
     terms = terms / sizes

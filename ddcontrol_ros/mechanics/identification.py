@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..significance import MEDIAN_TO_SIGMA
 from .arm import Arm
 from .consistency import Prior
 from .dynamics import DynamicsFit
@@ -21,7 +22,6 @@ LEAST_ROWS = 12  # three windows; the URDF stands in for all that so few cannot 
 AMPLE_ROWS = 200  # 10 s at the usual rates
 _ROUNDS = 3  # of new weights: the first finds the scale, the second the pushes, the third settles
 _OUTLIER = 2.0  # standard deviations, beyond which a row counts less: Huber's loss, for pushes
-_MAD = 1.4826  # a Gaussian's standard deviation over its median size
 _EXACT = 0.01  # of an input's standard deviation: the smoothing itself errs by that much
 # Of each parameter: what no amount of motion pins down, since lag and friction leave some bias.
 DRIFT = 0.02
@@ -266,7 +266,9 @@ def _deviation(values: Array, used: Array) -> Array:
 def _typical(errors: Array, used: Array) -> Array:
     """Return each input's standard deviation of error, outliers aside."""
     pairs = zip(np.abs(errors).T, used.T, strict=True)
-    return _MAD * np.array([np.median(each[kept]) if kept.any() else 0.0 for each, kept in pairs])
+    return MEDIAN_TO_SIGMA * np.array(
+        [np.median(each[kept]) if kept.any() else 0.0 for each, kept in pairs]
+    )
 
 
 def _inflation(errors: Array) -> Array:

@@ -28,7 +28,7 @@ from ddcontrol_ros.nodes.robot.telemetry import TelemetryTopic
 from ddcontrol_ros.nodes.robot.topics import unheard
 from ddcontrol_ros.runtime import Controller, Level
 from ddcontrol_ros.runtime.controller.backlog import Backlog, Reading
-from ddcontrol_ros.runtime.protocol.timing import Timer
+from ddcontrol_ros.runtime.protocol.timing import DISCOVERY_PATIENCE, Timer
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.settings.briefing import doubtful_safe_input, limits_in_force
 
@@ -36,7 +36,6 @@ _IDLE = 0.025  # s, the longest sleep: an eighth of the watchdog's default timeo
 _PERIODS = {"graph": 0.05, "report": 1.0, "status": 0.2, "claim": CLAIM_PERIOD}  # s between chores
 _MOST_DESIGNS = 16  # designs that wait to be checked, as many as their subscription keeps
 _SETTLING = 3.0  # s for discovery, before a missing publisher or subscriber is reported
-_LEARNER_STARTS = 10.0  # s; Fast DDS announces a process every 3 s, and two may go unheard
 # A busy computer may hold the loop up for less than this many seconds. After more, a person may
 # have taken the robot for stopped, so it must not start again by itself.
 _LONG_OUTAGE = 1.0
@@ -287,7 +286,7 @@ class ControllerNode(RuntimeNode, Lifecycle):
         complete = self._sensors.listeners.complete
         self._due["graph"].period = 1.0 if complete else _PERIODS["graph"]
         warnings += unheard(self, "design")
-        self._controller.await_learner(time.monotonic() - self._started < _LEARNER_STARTS)
+        self._controller.await_learner(time.monotonic() - self._started < DISCOVERY_PATIENCE)
         if self.time.stuck:
             warnings.append("use_sim_time is set, but /clock stands still while states come")
         if time.monotonic() - self._started < _SETTLING:

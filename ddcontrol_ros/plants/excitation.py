@@ -14,6 +14,7 @@ from ..arrays import Array
 from ..data import Data
 from ..data.regressors import RegressorLayout, averaged
 from ..data.triangles import scaled_triangle
+from ..significance import LIKELY
 
 #: Samples of the past from which a feedback law is taken to compute its command.
 LAW_MEMORY = 3
@@ -24,8 +25,6 @@ SAMPLES_PER_INSTRUMENT = 12
 _SLOWEST_SHARE = 0.1
 #: The share of the samples in which a command that is held for two or more at a time repeats.
 HELD = 0.4
-#: Standard errors within which the correlation of a white input with its last value stays.
-_BY_CHANCE = 3.0
 
 
 class LoggedExcitation:
@@ -83,7 +82,7 @@ class LoggedExcitation:
         if self._estimate[1]:
             return False
         now, before = (each - each.mean(axis=0) for each in self._steps)
-        limit = _BY_CHANCE * (now**2).sum(axis=0) / np.sqrt(len(now))
+        limit = LIKELY * (now**2).sum(axis=0) / np.sqrt(len(now))
         return bool((np.abs((now * before).sum(axis=0)) < limit).all())
 
     @property

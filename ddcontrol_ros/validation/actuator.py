@@ -14,11 +14,10 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from ..data import ArxStructure, Data
 from ..data.regressors import RegressorLayout
-from .long_fit import SAMPLES_PER_COLUMN
+from ..significance import BEYOND_CHANCE, SAMPLES_PER_COLUMN
 
-#: Standard errors for a knee to be sought at all, and to count. Chance stays below 4 among the
-#: knees tried; the rest allows for errors that are not white.
-_HINT = 4.0
+#: Standard errors for a knee to count. The part above `BEYOND_CHANCE`, from which one is sought at
+#: all, allows for errors that are not white.
 _SIGNIFICANT = 7.0
 #: Knees whose squared score is within this of the best are as likely: three standard errors.
 _AS_LIKELY = 9.0
@@ -129,7 +128,7 @@ def _knees(data: Data, memory: ArxStructure, used: list[int]) -> list[Knee]:
             weights = values[0] * right[0, main]
             direction = left[:, 0] @ to_errors
             channels.append(_Channel(index, raw[:, main, index], weights, direction, places[main]))
-    hinted = _search(channels, rows, to_basis, _FIRST_LOOK, _HINT)
+    hinted = _search(channels, rows, to_basis, _FIRST_LOOK, BEYOND_CHANCE)
     channels = [channel for channel in channels if channel.input in {k.input for k in hinted}]
     knees = _search(channels, rows, to_basis, _CLOSE_LOOK, _SIGNIFICANT)
     return [knee for knee in knees if min(knee.inner, knee.outer) < _WEAK * knee.strong]

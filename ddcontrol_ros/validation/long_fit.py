@@ -15,9 +15,10 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from ..data import ArxStructure, Data
 from ..data.regressors import RegressorLayout, average_poles
-from ..data.triangles import ridged_triangle, triangle
+from ..data.triangles import RIDGE, ridged_triangle, triangle
 from ..plants.ellipsoid import PlantSet
 from ..plants.weighted import smoothed
+from ..significance import SAMPLES_PER_COLUMN
 from .loop import ClosedLoop, Predictor, filters
 from .order_test import surprise_of
 
@@ -29,11 +30,6 @@ _INPUTS_PER_ORDER = 3
 _MOST_INPUTS = 33
 #: Columns beyond which the order stops growing. It bounds the cost for a robot of many joints.
 _MOST_COLUMNS = 240
-#: Transitions for each column, below which a fit shows mostly its own noise.
-SAMPLES_PER_COLUMN = 3
-#: Added to each column, as a share of its size. Where columns repeat each other exactly, it
-#: picks the smallest coefficients; it is ten million times the rounding of a double.
-_RIDGE = 1e-9
 #: The share of an input's whole effect by which a coefficient must be uncertain to need a prior.
 _VAGUE = 0.5
 
@@ -189,7 +185,7 @@ class LongData:
         inputs = inputs - basis @ (basis.T @ inputs)
         back = inputs.transpose(0, 2, 1)
         alone = np.linalg.solve(
-            back @ inputs + _RIDGE * np.eye(layout.m),
+            back @ inputs + RIDGE * np.eye(layout.m),
             back @ scaled[:, np.array(layout.x(-1))[used]],
         )
         noise = triangle(R[p:, p:][:, used]) / np.sqrt(self.samples - p)
@@ -204,7 +200,7 @@ class LongData:
         """Return the triangular factor of those columns and x⁺, each divided by its size."""
         chosen = [*columns, *self.layout.x(-1)]
         scaled = self.factor[:, chosen] / self.sizes[chosen]
-        return ridged_triangle(scaled, np.full(len(chosen), _RIDGE))
+        return ridged_triangle(scaled, np.full(len(chosen), RIDGE))
 
 
 def _layouts(n: int, m: int) -> list[RegressorLayout]:
@@ -267,7 +263,7 @@ class LongFit:
         past = [column for column in self.columns if column not in present]
         joined = np.hstack([source.factor[:, past] / source.sizes[past], errors])
         # Errors within the ridge's own effect on the fit count as none.
-        floor = _RIDGE * np.r_[np.ones(len(past)), np.full(len(rows), 1e3)]
+        floor = RIDGE * np.r_[np.ones(len(past)), np.full(len(rows), 1e3)]
         R = ridged_triangle(joined, floor)[:, len(past) :]
         explained = np.linalg.solve(triangle(R).T, R[: len(past)].T)
         fitted = len(set(np.array(own)[plants.centre.any(axis=0)].tolist()) & set(past))

@@ -16,6 +16,7 @@ from ..data.structure import MAX_LAGS
 from ..plants.ellipsoid import PlantSet
 from ..plants.fit import Fit, Regression, error_root, least_squares
 from ..plants.modes import Modes
+from ..significance import LIKELY
 from .stability import is_stable
 
 #: Plants drawn from a fit's scatter, each also with the other sign. Eight see one standard error.
@@ -23,9 +24,7 @@ _DRAWS = 4
 #: The factor on the prediction error's variance that justifies more memory. Averaging white
 #: sensor noise alone gives up to 2, and is recognised apart.
 _WORTH_A_LAG = 1.5
-#: Standard deviations by which the past must predict a model's errors. Their χ² is taken to have
-#: the variance 3 for each degree of freedom, and not 2, since sensor noise colours the errors.
-_CONTRADICTION = 3.0
+#: The variance of the errors' χ² for each degree of freedom: not 2, as sensor noise colours them.
 CHI_SQUARED_VARIANCE = 3.0
 #: Squared standard errors from which the inputs clearly reach an unstable pole: a base, a share of
 #: the transitions, and a cap. Below that lie the poles that a falling robot's errors make.
@@ -98,7 +97,7 @@ class LongerFit:
         whiten = lapack.dtrtri(error_root(errors, 1e3 * fit.rounding), lower=True)[0]
         explained = np.sum((errors @ whiten.T) ** 2) - np.sum((fit.residual @ whiten.T) ** 2)
         chance = short.n * max(len(fit.shape) - (short.lags > 1) * len(plants.shape), 1)
-        return surprise_of(samples * explained, chance) > _CONTRADICTION
+        return surprise_of(samples * explained, chance) > LIKELY
 
     def upsets(self, K: Array, short: ArxStructure) -> bool:
         """Say whether K fails on this fit, or on the one that adds only its past inputs.

@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..data.lagged import LaggedData
 from ..data.regressors import average_poles
 from ..data.triangles import centred
-from .long_fit import SAMPLES_PER_COLUMN
+from ..significance import BEYOND_CHANCE, SAMPLES_PER_COLUMN
 
 #: An error below this share of what a signal's own past leaves is rounding. Logs with six digits
 #: reach 0.002; a measured signal seldom gets below 0.02.
@@ -35,8 +35,6 @@ _NOTHING_ADDED = 0.9
 #: The sum of a state's own coefficients, above which it persists as a physical state does.
 #: Solving a feedback law for the state gives about 0.
 _PERSISTS = 0.3
-#: Standard errors from which the row above has an effect of its own.
-_SIGNIFICANT = 4.0
 #: On the diagonal of the correlation matrix, so errors resolve to 3e-7 of a signal's size.
 _RIDGE = 1e-13
 #: States above which none is looked for that is derived: the search grows with their fifth power.
@@ -140,7 +138,7 @@ class Relations:
             variance = np.linalg.inv(self._block(on_time_columns)).diagonal()[index - m]
             effect = on_time[index - m, place] * np.sign(late[index - m, place])
             error = on_time_error[place] * np.sqrt(variance / self._samples)
-            feedback = effect < -_SIGNIFICANT * error
+            feedback = effect < -BEYOND_CHANCE * error
             alone = both_error[place] > _NOTHING_ADDED * late_error[place]
             if persists and (exact or (alone and not feedback)):
                 return self._moving[place], index

@@ -17,10 +17,9 @@ from ddcontrol_ros.nodes.process.processes import child_environment
 from ddcontrol_ros.nodes.robot.references import start_of
 from ddcontrol_ros.nodes.watchdog.link import ros_arguments
 from ddcontrol_ros.runtime import Controller, Ending, Level, TrajectoryGoal
-from ddcontrol_ros.runtime.protocol.timing import Timer
+from ddcontrol_ros.runtime.protocol.timing import PARTING, Timer
 
 _REPORT_PERIOD = 0.02  # s between reports of the joints, at the most
-_PARTING = 2.0  # s for which a controller that ends waits for its server to do so
 
 
 class ActionLink:
@@ -77,7 +76,7 @@ class ActionLink:
         self._socket.close()
         if self._listening is not None:
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(_PARTING)
+                self._process.wait(PARTING)
         self._process.kill()
         self._process.wait()
 

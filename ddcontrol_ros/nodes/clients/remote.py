@@ -15,10 +15,10 @@ from std_srvs.srv import SetBool, Trigger
 from ddcontrol_ros.errors import InputError
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.clients.client import Client
+from ddcontrol_ros.runtime.protocol.timing import DISCOVERY_PATIENCE
 
 T = TypeVar("T")
 
-_PATIENCE = 10.0  # s for a node to be found, and again for its answer
 _RESEND = 1.0  # s after which a request goes again: DDS loses one that outruns discovery
 _STATUSES = 2  # heard after a setpoint; the first may have left before the setpoint came
 
@@ -70,7 +70,7 @@ class Remote(Client):
         service = self.service(kind, name)
         self._wait(service.service_is_ready, self._missing(node))
         futures = [service.call_async(request)]
-        end = time.monotonic() + _PATIENCE
+        end = time.monotonic() + DISCOVERY_PATIENCE
         while time.monotonic() < end:
             with suppress(TimeoutError):
                 return self.until(lambda: [f for f in futures if f.done()], "", _RESEND)[0].result()
@@ -80,7 +80,7 @@ class Remote(Client):
 
     def _wait(self, condition: Callable[[], T], failure: str) -> T:
         try:
-            return self.until(condition, timeout=_PATIENCE)
+            return self.until(condition, timeout=DISCOVERY_PATIENCE)
         except TimeoutError:
             found = {
                 space

@@ -13,12 +13,11 @@ from ...errors import InputError
 from ...logs.survey.description import TOPIC
 from ...logs.survey.inventory import Topic, described, is_of_interest
 from ...logs.table.clock import MOST_MESSAGES
+from ...runtime.protocol.timing import DISCOVERY_PATIENCE
 from ...signals.fields import paths_in
 from .. import NAMESPACE, qos
 from ..robot.topics import message_type
 from .client import Client
-
-_DISCOVERY = 10.0  # seconds to wait for a first message
 
 
 def survey(duration: float, urdfs: dict[str, str] | None = None) -> list[Topic]:
@@ -35,7 +34,7 @@ def survey(duration: float, urdfs: dict[str, str] | None = None) -> list[Topic]:
     topics: dict[str, Topic] = {}
     with Client(name="survey") as client:
         node = client.node
-        end = latest = time.monotonic() + max(duration, _DISCOVERY)
+        end = latest = time.monotonic() + max(duration, DISCOVERY_PATIENCE)
         waiting = True
         # A latched message may come seconds after its topic is known.
         while time.monotonic() < (end if all(descriptions.values()) else max(end, latest)):

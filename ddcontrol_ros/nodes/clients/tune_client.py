@@ -17,7 +17,7 @@ from ddcontrol_ros.runtime.protocol.messages import Envelope, fingerprint
 from ddcontrol_ros.settings import Settings
 from ddcontrol_ros.signals import MessageReader, Signal, by_topic
 
-_DISCOVERY = 15.0  # s for a first state, beyond three sample times
+_FIRST_STATE = 15.0  # s for a first state, beyond three sample times
 _KEPT = 100_000  # samples: more than the longest step that is watched
 
 
@@ -47,7 +47,7 @@ def first_state(settings: Settings, namespace: str, check: Callable[[], None]) -
         client.check = check
         listeners = Listeners(client.node, topics, take)
         try:
-            client.until(complete, timeout=_DISCOVERY + 3 * settings.sample_time)
+            client.until(complete, timeout=_FIRST_STATE + 3 * settings.sample_time)
         except TimeoutError:
             problems = [reader.missing or reader.problem for reader in readers.values()]
             reasons = filter(None, [*listeners.errors, *listeners.warnings, *problems])

@@ -17,10 +17,10 @@ from std_msgs.msg import String
 
 from ddcontrol_ros.nodes import qos
 from ddcontrol_ros.nodes.process.locks import lock_topics, refusal
+from ddcontrol_ros.runtime.protocol.timing import DISCOVERY_PATIENCE
 
 CLAIM_PERIOD = 0.25  # s between claims
 _LISTENING = 4.0  # s before the first command: Fast DDS may need 3 s to discover a process
-_ESTABLISHED = 10.0  # s after which no rival can be new to us: three rounds of discovery
 _SUFFIX = "/_controller"  # ROS's tools hide a topic with a name that begins with an underscore
 
 
@@ -93,7 +93,7 @@ class Ownership:
     def _standing(self) -> ClaimRank:
         if not self.driving:
             return ClaimRank.LISTENING
-        established = time.monotonic() - self._listening_since > _ESTABLISHED
+        established = time.monotonic() - self._listening_since > DISCOVERY_PATIENCE
         return ClaimRank.ESTABLISHED if established else ClaimRank.DRIVING
 
     def _hear(self, topic: str, message: String) -> None:

@@ -15,9 +15,9 @@ from ddcontrol_ros.nodes.process.processes import child_environment
 from ddcontrol_ros.nodes.robot.topics import WATCHDOG_NAME, Commands
 from ddcontrol_ros.nodes.watchdog import process
 from ddcontrol_ros.nodes.watchdog.process import SharedPage
+from ddcontrol_ros.runtime.protocol.timing import PARTING
 
 _RESTART_PAUSE = 0.5  # s before a watchdog that died is started again
-_PARTING = 2.0  # s for which a controller that ends waits for its watchdog to do so
 
 
 class Watchdog:
@@ -104,7 +104,7 @@ class Watchdog:
                     self._process.kill()
                 with suppress(OSError):
                     self._process.stdin.close()
-        self._keeper.join(_PARTING)
+        self._keeper.join(PARTING)
         os.close(self._descriptor)
 
     def _keep(self, orders: dict[str, Any], descriptors: list[int], stderr: int | None) -> None:

@@ -18,6 +18,7 @@ from ...mechanics import Mechanics
 from ...mechanics.dead_band import compensated, effective
 from ...mechanics.dynamics import FeedbackLinearisation
 from ...settings import Settings
+from ...significance import BEYOND_CHANCE
 from ...validation.following import Following
 from .rough_model import RoughModel
 
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from ...plants import PlantSet
 
 _EXACT = 1e-5  # of a state's size in the data: no robot is linear to more digits
-_SIGMAS = 4.0  # standard errors allowed for the plant's offset; chance exceeds it once in 16,000
 # The share of its past commands that a law may pass on before it counts as an integrator. Beyond
 # it, the rounding and the noise in its coefficients decide what it does in the long run.
 _INTEGRATES = 0.98
@@ -365,7 +365,9 @@ class SteadyState:
         self._has_offset = bool(plants.constant.any())
         self._slope_error = _deviations(self.correction, plants.spread)
         self._offset_error = self._has_offset * (
-            _SIGMAS * _deviations(self.correction, plants.residual) / np.sqrt(plants.samples or 1)
+            BEYOND_CHANCE
+            * _deviations(self.correction, plants.residual)
+            / np.sqrt(plants.samples or 1)
         )
         # From [setpoint, guess, 1]: the regressors' distance from the data, and the mismatch d.
         of_setpoint, of_guess, one = np.split(np.eye(memory.n + memory.m + 1), [memory.n, -1])

@@ -1,4 +1,4 @@
-"""Periodic work on a clock that may jump either way."""
+"""The times that the nodes share, and periodic work on a clock that may jump either way."""
 
 from __future__ import annotations
 
@@ -8,6 +8,10 @@ BATCH_PERIOD = 0.1  # s between batches: short beside a solve period, long besid
 #: Blocks, a second at the usual rates. A push is over by then, a joint has braked from full speed,
 #: and a servo has answered its command. So what lasts this long is no transient.
 PATIENCE = 5
+#: Seconds after which a running process has been found. Fast DDS announces one every 3 s, and two
+#: announcements may go unheard.
+DISCOVERY_PATIENCE = 10.0
+PARTING = 2.0  # s for which a controller that ends waits for a child process to do so
 _LONGEST_INTERVAL = 0.5  # s between windows, so that a solve never works on old data
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
+from ....significance import BEYOND_CHANCE, LIKELY
 from ...protocol.effective_input import EffectiveInput
 
 # The effective input's variation, as a share of the command's. The weakest motor that is learned
@@ -18,8 +19,6 @@ from ...protocol.effective_input import EffectiveInput
 HARDLY = 0.2
 ANSWERS = 0.35
 _HELD = 0.5  # likewise, where the two are opposed; a motor wired the wrong way round gives 1
-_SIGMAS = 3.0  # standard deviations by which a variation must exceed the noise to count
-_ERROR_SIGMAS = 4.0  # by which an error must, to make a block suspect; once in 16,000 by chance
 ALLOWANCE = 1.25  # times the friction or the model error of the design, which are estimates
 _STICTION = 1.75  # times the sliding friction, which few joints need in order to break away
 _LEAST_INTACT = 0.25  # of a window; a mean over less would have over twice the usual noise
@@ -107,17 +106,17 @@ class Evidence:
         commanded, effective, slope = _compared(signals)
         breaks_away = np.minimum(swing, np.ptp(signals[0], axis=0) / 2) > allowed.breakaway
         silent = breaks_away & (effective < HARDLY * commanded)
-        by_chance = _SIGMAS * allowed.noise / np.sqrt(signals.shape[1])
+        by_chance = LIKELY * allowed.noise / np.sqrt(signals.shape[1])
         answers = slope * commanded > np.maximum(HARDLY * commanded, by_chance)
 
         commanded, effective, slope = _compared(smooth)
         beyond = (commanded - allowed.model_error) / allowed.slow_noise
-        silent |= (beyond > _SIGMAS) & (effective < HARDLY * commanded)
+        silent |= (beyond > LIKELY) & (effective < HARDLY * commanded)
         # Held by a spring, it moves with the command's size, and so accelerates against it.
-        silent |= (beyond > 2 * _SIGMAS) & (slope < 0) & (effective < _HELD * commanded)
-        slowly = effective > np.maximum(ANSWERS * commanded, _SIGMAS / 2 * allowed.slow_noise)
+        silent |= (beyond > 2 * LIKELY) & (slope < 0) & (effective < _HELD * commanded)
+        slowly = effective > np.maximum(ANSWERS * commanded, LIKELY / 2 * allowed.slow_noise)
         scatter = allowed.slow_noise / np.sqrt(error.share)
-        loaded = np.abs(error.value) > _ERROR_SIGMAS * scatter + allowed.model_error
+        loaded = np.abs(error.value) > BEYOND_CHANCE * scatter + allowed.model_error
         return cls(silent, (answers | slowly) & ~silent, slowly & ~silent, loaded)
 
 
