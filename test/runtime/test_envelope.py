@@ -223,6 +223,21 @@ def test_swapped_cables_latch_at_the_first_fall(excited):
     assert (loop.controller.mode, loop.controller.counters["falls"]) == ("disabled", 1)
 
 
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_design_that_held_the_robot_outside_does_not_start_again_as_certified(joint, frozen):
+    unwatched = {"supervisor.detect_change": False, "supervisor.detect_no_response": False}
+    loop = joint(unwatched, frozen)
+    usual = loop.plant.conditions
+    change(loop, strength=-1.0, gravity=3.0)
+    assert loop.run(10, until=lambda: loop.controller.mode == "disabled")
+    loop.plant.conditions, loop.plant.angle, loop.plant.speed = usual, 0.0, 0.0
+    loop.run(2)
+    loop.controller.enable(True)
+    loop.run(1)
+    assert loop.controller.driving and not loop.controller.certified
+    assert (loop.controller.law.gain.design is None) != frozen
+
+
 class Oven:
     """20 J/K, losing 0.12 W/K to a room at 20 °C, with a sensor that lags by 4 s."""
 

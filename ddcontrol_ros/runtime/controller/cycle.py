@@ -281,7 +281,7 @@ class Cycle:
                 parts.tracking.feedback.calm()
                 supervisor.left_box()
             report = falls.leave(x, parts.clock.now, mode in (Mode.DRIVING, Mode.WAITING), learning)
-        if report and report.event is Event.FALLS:
+        if report and report.event in (Event.FALLS, Event.THROWN_OUT):
             supervisor.new_episode()
             if excited and alone:
                 report = report._replace(reason=f"{report.reason}, and no synthesis node is heard")

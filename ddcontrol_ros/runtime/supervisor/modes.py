@@ -28,6 +28,7 @@ class Event(enum.Enum):
     # From the envelope monitor.
     FALL = "too long outside"
     FALLS = "it falls again and again"
+    THROWN_OUT = "the law held it outside its box"
     STALL = "an input stays at its limit without progress"
     RUNAWAY = "the robot has lost ground against it, and goes on losing more"
     FREE = "it follows again"

@@ -201,6 +201,14 @@ class Policy:
         ledger.contradict()
         return self.switch(f"rollback from version {gain.version}: {report.reason}", blend=False)
 
+    def withdraw(self, report: Report) -> None:
+        """Keep `enable` from starting a design again as if nothing had happened under it."""
+        softer = self._ledger.softer()
+        if self.gain.design and softer and not softer.weakened:
+            self.step_down(report)
+        elif self.gain.design:
+            self.relearn(report)
+
     def latch(self, report: Report) -> None:
         """The last rung."""
         self.act(Report(Event.DISABLE))
@@ -265,6 +273,7 @@ POLICY: dict[Event, tuple[Callable[[Policy, Report], None], ...]] = {
     Event.TAKE_OVER: (Policy.take_over,),
     Event.FALL: (Policy.note_fall,),
     Event.FALLS: (Policy.latch,),
+    Event.THROWN_OUT: (Policy.withdraw, Policy.latch),
     Event.UNCAUGHT: (Policy.latch,),
     Event.STALL: (Policy.give_way,),
     Event.RUNAWAY: (Policy.latch,),

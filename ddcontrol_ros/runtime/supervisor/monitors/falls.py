@@ -64,7 +64,7 @@ class FallWatch:
             return None if fallen else self._count(learning)
         if fallen and at_once and pulled and settings.supervisor_max_falls:
             reason = "the law held the robot outside its box, and it came back without it"
-            return Report(Event.FALLS, f"{reason}; check the gain's sign and the cables")
+            return Report(Event.THROWN_OUT, f"{reason}; check the gain's sign and the cables")
         return None
 
     def _count(self, learning: bool) -> Report | None:
