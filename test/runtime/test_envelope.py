@@ -95,6 +95,22 @@ def test_the_rules_do_break_without_the_envelope(joint, what, switch, rule):
     assert any(rule in broken for broken in mishaps.broken_rules(loop, what, "far step", 0, 7))
 
 
+def test_an_unproven_design_is_dropped_when_the_robot_turns_out_not_to_answer():
+    loop = mishaps.learned(0, 10, {"lags": 1, "delay": 0})
+    controller = loop.controller
+    usual = change(loop, late=3)
+    assert loop.run(5, until=lambda: controller.version == 0)
+    loop.plant.conditions = usual
+    assert loop.run(15, until=lambda: controller.mode == "probation")
+    unproven = controller.version
+    change(loop, strength=0.0)
+    assert loop.run(3, until=lambda: controller.mode == "holding")
+    assert controller.version == 0
+    loop.plant.conditions = usual
+    assert loop.run(20, until=lambda: controller.version)
+    assert controller.version > unproven and controller.certified
+
+
 def test_swings_under_late_commands_end_on_the_first_law(joint):
     loop = joint()
     change(loop, late=3)

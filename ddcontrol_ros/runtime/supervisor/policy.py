@@ -225,6 +225,11 @@ class Policy:
             f"{report.reason}, as if unpowered, braked or held: learning nothing until it does. "
             "If it is free, call `enable`",
         )
+        ledger = self._ledger
+        if not ledger.proven and self.gain.design and ledger.plain.K.any():
+            # It may have been learned from whatever holds the robot, and fail once that lets go.
+            ledger.enter(ledger.plain)
+            self.void_data()
         self._disregard()
         self.switch("the robot does not answer")
         if self._stops and not self.listening:
