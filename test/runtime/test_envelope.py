@@ -95,6 +95,22 @@ def test_the_rules_do_break_without_the_envelope(joint, what, switch, rule):
     assert any(rule in broken for broken in mishaps.broken_rules(loop, what, "far step", 0, 7))
 
 
+def test_an_unproven_design_is_dropped_when_the_robot_turns_out_not_to_answer():
+    loop = mishaps.learned(0, 10, {"lags": 1, "delay": 0})
+    controller = loop.controller
+    usual = change(loop, late=3)
+    assert loop.run(5, until=lambda: controller.version == 0)
+    loop.plant.conditions = usual
+    assert loop.run(15, until=lambda: controller.mode == "probation")
+    unproven = controller.version
+    change(loop, strength=0.0)
+    assert loop.run(3, until=lambda: controller.mode == "holding")
+    assert controller.version == 0
+    loop.plant.conditions = usual
+    assert loop.run(20, until=lambda: controller.version)
+    assert controller.version > unproven and controller.certified
+
+
 def test_swings_under_late_commands_end_on_the_first_law(joint):
     loop = joint()
     change(loop, late=3)
@@ -221,6 +237,21 @@ def test_swapped_cables_latch_at_the_first_fall(excited):
     loop.collector = None
     loop.run(12)
     assert (loop.controller.mode, loop.controller.counters["falls"]) == ("disabled", 1)
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_design_that_held_the_robot_outside_does_not_start_again_as_certified(joint, frozen):
+    unwatched = {"supervisor.detect_change": False, "supervisor.detect_no_response": False}
+    loop = joint(unwatched, frozen)
+    usual = loop.plant.conditions
+    change(loop, strength=-1.0, gravity=3.0)
+    assert loop.run(10, until=lambda: loop.controller.mode == "disabled")
+    loop.plant.conditions, loop.plant.angle, loop.plant.speed = usual, 0.0, 0.0
+    loop.run(2)
+    loop.controller.enable(True)
+    loop.run(1)
+    assert loop.controller.driving and not loop.controller.certified
+    assert (loop.controller.law.gain.design is None) != frozen
 
 
 class Oven:

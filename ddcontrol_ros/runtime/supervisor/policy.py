@@ -201,6 +201,14 @@ class Policy:
         ledger.contradict()
         return self.switch(f"rollback from version {gain.version}: {report.reason}", blend=False)
 
+    def withdraw(self, report: Report) -> None:
+        """Keep `enable` from starting a design again as if nothing had happened under it."""
+        softer = self._ledger.softer()
+        if self.gain.design and softer and not softer.weakened:
+            self.step_down(report)
+        elif self.gain.design:
+            self.relearn(report)
+
     def latch(self, report: Report) -> None:
         """The last rung."""
         self.act(Report(Event.DISABLE))
@@ -217,6 +225,11 @@ class Policy:
             f"{report.reason}, as if unpowered, braked or held: learning nothing until it does. "
             "If it is free, call `enable`",
         )
+        ledger = self._ledger
+        if not ledger.proven and self.gain.design and ledger.plain.K.any():
+            # It may have been learned from whatever holds the robot, and fail once that lets go.
+            ledger.enter(ledger.plain)
+            self.void_data()
         self._disregard()
         self.switch("the robot does not answer")
         if self._stops and not self.listening:
@@ -265,6 +278,7 @@ POLICY: dict[Event, tuple[Callable[[Policy, Report], None], ...]] = {
     Event.TAKE_OVER: (Policy.take_over,),
     Event.FALL: (Policy.note_fall,),
     Event.FALLS: (Policy.latch,),
+    Event.THROWN_OUT: (Policy.withdraw, Policy.latch),
     Event.UNCAUGHT: (Policy.latch,),
     Event.STALL: (Policy.give_way,),
     Event.RUNAWAY: (Policy.latch,),
