@@ -72,7 +72,7 @@ def _pid_cells(
         if isinstance(figures, PidFigures) and figures.stable:
             integrated = figures.integrated_error[j]
             cells |= {
-                "  largest error after a load of 1": f"{figures.load_error[j]:.3g}",
+                "  largest error after a load of 1 input unit": f"{figures.load_error[j]:.3g}",
                 "  its integral over time": f"{integrated:.3g}" if integrated < math.inf else "∞",
                 "  noise in the command (rms)": f"{figures.command_noise[j]:.2g}",
             }

@@ -109,7 +109,9 @@ def demo(
     if tune:
         changes = {} if settling_time is None else {"objective.settling_time": settling_time}
         with robot_to_tune(plan, config, changes, duration) as tuning:
-            carry_out(tuning, ask=False)
+            print("The robot is simulated, on a ROS domain of its own.")
+            carry_out(tuning, ask=False, simulated=True)
+        print("To tune a real robot in the same way, start with `ddcontrol init`.")
         return
     prepare(plan)
     with Narrator(plan) as narrator:

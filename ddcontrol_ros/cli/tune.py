@@ -79,7 +79,7 @@ def tune(
     carry_out(plan, ask=not yes)
 
 
-def carry_out(plan: Plan, ask: bool) -> None:
+def carry_out(plan: Plan, ask: bool, simulated: bool = False) -> None:
     """Look at the robot, say what will happen, tune it, and write the results."""
     # First of all: importing the rclpy wheels may start the interpreter again.
     from ..tuning.course import Untuned, run_course
@@ -87,6 +87,7 @@ def carry_out(plan: Plan, ask: bool) -> None:
     # isort: split
     from ..nodes.process.processes import stop_requests
     from ..runtime.protocol.storage import storage_directory
+    from ..tuning.results import run_command
 
     with tempfile.TemporaryDirectory(prefix="ddcontrol-") as folder:
         directory = storage_directory(plan.settings, plan.namespace) or Path(folder)
@@ -103,6 +104,8 @@ def carry_out(plan: Plan, ask: bool) -> None:
             say([ending, f"{plan.out} was not written."])
             raise typer.Exit(NO_CERTIFICATE) from None
         _write(plan, tuned, settings, directory, ending)
+    if not simulated:
+        say([f"To drive the robot with this gain, at once: {run_command(plan)}"])
 
 
 def _get_consent(plan: Plan, ask: bool) -> None:
@@ -165,7 +168,7 @@ def _progress() -> Iterator[Callable[[Progress], None]]:
 
 def _write(plan: Plan, tuned: Tuned, settings: Settings, directory: Path, ending: str) -> None:
     from ..report.stored import write_stored_report
-    from ..tuning.results import facts, run_command, step_picture, write_config
+    from ..tuning.results import facts, step_picture, write_config
 
     write_config(plan, tuned)
     rows = facts(plan, tuned)
@@ -174,7 +177,7 @@ def _write(plan: Plan, tuned: Tuned, settings: Settings, directory: Path, ending
     say(f"  {label:<15}{text}" for label, text in rows)
     sections = (pid_lines(tuned.design), margin_lines(tuned.design), [ending])
     say(line for section in sections if section for line in ("", *section))
-    say([f"Wrote {plan.out}. This drives the robot with it, at once: {run_command(plan)}"])
+    say([f"Wrote {plan.out}"])
     try:
         pictures = [step_picture(tuned.step)]
         write_stored_report(plan.report, settings, directory, tuned.design, rows, pictures)

@@ -128,7 +128,9 @@ class Settings(Derived):
 
     def to_yaml(self) -> str:
         """Return a parameter file that both `from_file` and ROS read back to these values."""
-        return write_parameters({"format": self.format, **self.to_dict()})
+        # The design is one very long line, which would hide what follows it.
+        values = sorted(self.to_dict().items(), key=lambda item: item[0] == "initial_design")
+        return write_parameters({"format": self.format, **dict(values)})
 
     def noise(self) -> Any:
         """Return the noise model for `dd.design`.

@@ -132,7 +132,7 @@ class _Course:
             if status["starting"] or not client.seconds:
                 self._show(Progress("finding a first law", client.seconds))
             elif certified:
-                news = f"gain {status['version']} is certified"
+                news = f"version {status['version']} is certified"
                 self._show(Progress("improving the gain", client.seconds, plan.enough, news))
             else:
                 # What is lacking, without the advice on a log that follows it.

@@ -135,12 +135,12 @@ class Plan:
         lines.append("It moves")
         for i in self.outputs:
             lines.append(
-                f"  {s.states[i]}  from {x[i]:.3g} to {setpoint[i]:.4g}, up to {wander[i]:.3g} "
-                f"either way, and a step of {step[i]:+.3g}. Keep {low[i]:g} to {high[i]:g} clear"
+                f"  {s.states[i]}  from {x[i]:.3g} to {setpoint[i]:.4g}, then within "
+                f"{wander[i]:.3g} of that, then a step of {step[i]:+.3g}. Keep {low[i]:g} to {high[i]:g} clear"
             )
         lines.append(
             f"It learns for up to {self.enough:.0f} s"
-            + f", or {self.limit:.0f} s until a gain serves" * (self.limit > self.enough)
+            + f", or {self.limit:.0f} s until a gain is certified" * (self.limit > self.enough)
             + ". Space or Ctrl-C stops it."
         )
         return [*lines, f"When it ends, in any way, the robot is sent {self.parting}."]

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks import mishaps
 from ddcontrol_ros.runtime.controller.gain_log import frozen_settings
+from ddcontrol_ros.runtime.protocol.health import Level
 from ddcontrol_ros.runtime.protocol.stiffness import Stiffness
 from ddcontrol_ros.runtime.supervisor.monitors.envelope import LimitWatch
 from ddcontrol_ros.settings import Settings
@@ -129,6 +130,15 @@ def test_an_exported_design_is_weakened_before_the_robot_goes_limp(joint):
     assert loop.controller.driving and not loop.controller.certified
     np.testing.assert_allclose(loop.controller.status()["K"], K / 3)
     assert (loop.plant.angle, loop.plant.speed) == pytest.approx((0.3, 0.0), abs=0.03)
+
+
+def test_the_unexcited_data_of_a_frozen_robot_raise_no_warning(exported):
+    settings, text, conditions = exported
+    plant = mishaps.Joint(conditions, np.random.default_rng(1))
+    loop = Loop(frozen_settings(settings, text), plant)
+    loop.run(5)
+    assert loop.controller.certified and not loop.learner.result.certified
+    assert loop.learner.health().level == Level.OK
 
 
 def test_the_last_rung_is_safe_input_until_enable(joint):

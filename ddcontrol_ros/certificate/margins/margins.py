@@ -91,7 +91,7 @@ class Margins:
             return []
         return [
             "This gain is not proved to survive one more sample of delay. If commands can be "
-            "late, ask for a gentler gain or sample faster."
+            "late, ask for a spare delay (--spare-delay, objective.spare_delay) or sample faster."
         ]
 
     def describe(self, sample_time: float | None = None) -> dict[str, str]:

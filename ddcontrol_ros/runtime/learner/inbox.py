@@ -53,6 +53,7 @@ class RobotStatus:
     excited: bool = True
     certified: bool = False
     passive: bool = False
+    frozen: bool = False
 
     @classmethod
     def from_dict(cls, status: dict[str, Any], n: int, declared: float) -> RobotStatus:
@@ -64,6 +65,7 @@ class RobotStatus:
             bool(status["excitation"]),
             bool(status["certified"]),
             status.get("mode") == "passive",
+            bool(status.get("frozen")),
         )
 
 

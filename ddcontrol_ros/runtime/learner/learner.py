@@ -243,8 +243,11 @@ class Learner:
         values = {"version": self.gain.version if self.gain else 0}
         found = {} if result is None else _findings(result)
         # The reason costs further solves, so it is worked out only when somebody asks.
-        self.journal.complain("verdict", result.reason if result and not result.certified else None)
         summary = "waiting for data" if result is None else result.reason
+        refused = result is not None and not result.certified
+        if refused and self._robot.frozen:  # Nothing excites the robot, so its data show no fault.
+            summary, refused = "the controller is frozen, so there is nothing to learn from", False
+        self.journal.complain("verdict", summary if refused else None)
         return self.journal.health(summary, {**values, **found, **self._tally, **self.counters})
 
     def _solve(self, now: float | None) -> bool:
@@ -412,6 +415,8 @@ class Learner:
             if not (self.gain and self.gain.follows_pose) or cause in (_CHANGED, _RELOADED):
                 self.journal.say(findings.sentence())
         self._publisher.publish(design, notes)
+        if self._robot.frozen:
+            self.journal.say_once("The controller is frozen, and keeps its gain until `unfreeze`.")
 
     def _follow(self, source: Source) -> None:
         publisher = self._publisher
