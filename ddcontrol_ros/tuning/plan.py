@@ -136,7 +136,8 @@ class Plan:
         for i in self.outputs:
             lines.append(
                 f"  {s.states[i]}  from {x[i]:.3g} to {setpoint[i]:.4g}, then within "
-                f"{wander[i]:.3g} of that, then a step of {step[i]:+.3g}. Keep {low[i]:g} to {high[i]:g} clear"
+                f"{wander[i]:.3g} of that, then a step of {step[i]:+.3g}. "
+                f"Keep {low[i]:g} to {high[i]:g} clear"
             )
         lines.append(
             f"It learns for up to {self.enough:.0f} s"
