@@ -43,7 +43,7 @@ def test_each_command_reaches_its_node(puppet, probe, processes, ddcontrol, monk
         refused = ddcontrol(*words)
         assert (refused.status, reason in refused.err) == (2, True)
 
-    monkeypatch.setattr("ddcontrol_ros.nodes.clients.remote._PATIENCE", 0.2)
+    monkeypatch.setattr("ddcontrol_ros.nodes.clients.remote.DISCOVERY_PATIENCE", 0.2)
     missed = ddcontrol("disable", "--namespace", "arm")
     assert (missed.status, "no controller was found in /arm" in missed.err) == (2, True)
 
