@@ -199,3 +199,10 @@ class PlantSet:
         start = n * self.memory.lags + m * (delay - 1) if delay else measured
         rows[:, start : start + m] = B
         return rows
+
+
+def effects_by_age(plants: PlantSet) -> Array:
+    """Return the centre's n × m coefficients of u(k), u(k−1), …, stacked."""
+    memory = plants.memory
+    blocks = np.split(plants.centre[:, memory.n * memory.lags :], memory.depth + 1, axis=1)
+    return np.array([blocks[-1], *blocks[:-1]])

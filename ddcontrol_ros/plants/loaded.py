@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..data import ArxStructure
 from ..data.regressors import RegressorLayout, triangle
-from .ellipsoid import PlantSet
+from .ellipsoid import PlantSet, effects_by_age
 from .estimated import on_all_columns, squared_radius
 from .excitation import LAW_MEMORY, SAMPLES_PER_INSTRUMENT, LoggedExcitation
 from .fit import Fit, Regression
@@ -119,7 +119,8 @@ class LoadedFit:
         errors are then so large that `later` passes any test of its misfit.
         """
         assert self.later
-        own, later = map(_effects_by_age, (self.plants, self.later.plants))
+        units = self.plants.scale[: self.memory.n, None]
+        own, later = (effects_by_age(each) / units for each in (self.plants, self.later.plants))
         own = np.pad(own, ((0, len(later) - len(own)), (0, 0), (0, 0)))
         both = np.array([later - own, own])
         sizes = np.linalg.norm(both, axis=(1, 2)), np.linalg.norm(both.sum(axis=1), axis=1)
@@ -148,10 +149,3 @@ class LoadedFit:
         except (np.linalg.LinAlgError, ValueError):
             return None
         return fit if fit.weakness < 1 and np.isfinite(fit.covariances).all() else None
-
-
-def _effects_by_age(plants: PlantSet) -> Array:
-    """Return the n × m coefficients of u(k), u(k−1), …, stacked, in the states' own sizes."""
-    n, m = plants.memory.n, plants.memory.m
-    on_inputs = plants.centre[:, n * plants.memory.lags :] / plants.scale[:n, None]
-    return np.roll(on_inputs.reshape(n, -1, m).transpose(1, 0, 2), 1, axis=0)

@@ -170,20 +170,12 @@ class Game:
 
 def gramian(A: Array, X: Array) -> Array:
     """Return Σ Aᵏ X Aᵏᵀ over k ≥ 0, for a stable A, by doubling the number of terms."""
-    for _ in range(DOUBLINGS):
-        X = X + A.dot(X).dot(A.T)
-        A = A.dot(A)
-        if not np.vdot(A, A) > _GRAMIAN_TOLERANCE:
-            break
-    return X
+    return _summed(A, X)[0]
 
 
 def factored_gramian(A: Array, F: Array) -> Array:
-    """Return `gramian` for X = FFᵀ. While the factor is thin, the terms are added to it."""
-    while 0 < 2 * F.shape[1] <= len(A):
-        F = np.concatenate((F, A.dot(F)), axis=1)
-        A = A.dot(A)
-    return gramian(A, F.dot(F.T))
+    """Return `gramian` for X = FFᵀ."""
+    return gramian(*_first_terms(A, F))
 
 
 def output_energy(A: Array, E: Array, C: Array) -> float:
@@ -192,15 +184,27 @@ def output_energy(A: Array, E: Array, C: Array) -> float:
     while not (read := A.any(axis=0) | C.any(axis=0)).all():
         A, E, C = A[np.ix_(read, read)], E[read], C[:, read]
     with np.errstate(all="ignore"):
-        while 0 < 2 * E.shape[1] <= len(A):
-            E, A = np.concatenate((E, A.dot(E)), axis=1), A.dot(A)
-        X = E.dot(E.T)
-        for _ in range(DOUBLINGS):
-            left = np.vdot(A, A)
-            if not _GRAMIAN_TOLERANCE < left < np.inf:
-                break
-            X, A = X + A.dot(X).dot(A.T), A.dot(A)
-    return float(np.vdot(C.dot(X), C)) if left <= _GRAMIAN_TOLERANCE else np.inf
+        X, converged = _summed(*_first_terms(A, E))
+    return float(np.vdot(C.dot(X), C)) if converged else np.inf
+
+
+def _first_terms(A: Array, F: Array) -> tuple[Array, Array]:
+    """Add terms to the factor while it is thin. Return the A and X of the sum that remains."""
+    while 0 < 2 * F.shape[1] <= len(A):
+        F = np.concatenate((F, A.dot(F)), axis=1)
+        A = A.dot(A)
+    return A, F.dot(F.T)
+
+
+def _summed(A: Array, X: Array) -> tuple[Array, bool]:
+    """Return `gramian`, and whether the powers of A have died away."""
+    for _ in range(DOUBLINGS):
+        X = X + A.dot(X).dot(A.T)
+        A = A.dot(A)
+        left = np.vdot(A, A)
+        if not left > _GRAMIAN_TOLERANCE:
+            break
+    return X, bool(left <= _GRAMIAN_TOLERANCE)
 
 
 def _roots(P: Array, N: Array) -> tuple[Array, Array] | None:

@@ -188,10 +188,11 @@ def unanswered_inputs(validator: Validator, plants: PlantSet) -> list[str]:
         effects = _effects(Predictor.of(plants), deaf, used)
         deaf = [signal for signal, each in effects if not np.linalg.norm(each, 2) > _SHOWN]
     for fit in fits:
-        effects = _effects(fit.predictor, deaf, used) if deaf else []
+        if not deaf:
+            break
         deaf = [
             signal
-            for signal, each in effects
+            for signal, each in _effects(fit.predictor, deaf, used)
             if not special.chdtrc(each.size, np.vdot(each, each)) < _BY_CHANCE
         ]
     return [validator.inputs[signal - memory.n] for signal in deaf]

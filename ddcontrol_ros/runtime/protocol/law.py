@@ -17,6 +17,7 @@ from ...data import ArxStructure
 from ...mechanics import Mechanics
 from ...mechanics.dead_band import compensated, effective
 from ...mechanics.dynamics import Linearisation
+from ...plants.ellipsoid import effects_by_age
 from ...settings import Settings
 from ...validation.following import Following
 from .rough_model import RoughModel
@@ -171,9 +172,7 @@ class Gain:
     @cached_property
     def input_effects(self) -> Array:
         """The centre's n × m coefficients of u(k), u(k−1), …, stacked."""
-        memory = self.memory
-        blocks = np.split(self.plants.centre[:, memory.n * memory.lags :], memory.depth + 1, axis=1)
-        return np.array([blocks[-1], *blocks[:-1]])
+        return effects_by_age(self.plants)
 
     @cached_property
     def on_commands(self) -> Array:
