@@ -167,6 +167,7 @@ RENAMED = {
     "runtime.limits": "runtime.controller.limits",
     "runtime.lookahead": "runtime.controller.safety_filter",
     "runtime.lookahead:Lookahead": "runtime.controller.safety_filter:SafetyFilter",
+    "runtime.learner.inbox:SolveClock": "runtime.learner.solve_schedule:SolveClock",
     "runtime.merit": "runtime.learner.publishing_policy",
     "runtime.messages": "runtime.protocol.messages",
     "runtime.messages:Advice": "runtime.protocol.messages:LearnerRequest",

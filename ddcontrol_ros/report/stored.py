@@ -79,7 +79,7 @@ def write_stored_report(
         result = dd.certify(data, design.K, **task)
     else:
         result = dd.design(data, background=motion.background, **task)
-        design = _document(result, motion)
+        design = motion.with_mechanics(motion.document(result, settings.sample_time))
     write_report(
         path,
         result=result,
@@ -89,18 +89,6 @@ def write_stored_report(
         settings=settings,
         facts=facts,
         pictures=pictures,
-    )
-
-
-def _document(result: dd.Result, motion: MotionLearner) -> Design:
-    """Return a result's design with all that was taken out of its data, as the learner would."""
-    settings, findings = motion.settings, motion.findings()
-    design = Design.from_result(result, settings.states, settings.inputs, settings.sample_time)
-    notes = {"feedforward": "learned" if settings.learns_feedforward else "steady"}
-    return design.replace(
-        notes=notes | ({"arm": findings.to_dict()} if findings else {}),
-        mechanics=None if design.K is None else motion.mechanics(design),
-        dead_band=motion.band,
     )
 
 

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...arrays import Array, finite, number, whole
 from ...data import Data
 from ..protocol.messages import MAX_VERSION, Envelope, Source
-from ..protocol.timing import window_interval
-
-_EARLY = 2.0  # s by which a window that ends with a fall may bring a solve forward
 
 
 @dataclass(frozen=True)
@@ -69,27 +66,19 @@ class RobotStatus:
         )
 
 
-class SolveClock:
-    """When the next solve is due."""
+@dataclass
+class Inbox:
+    """The newest window, and the newest status."""
 
-    def __init__(self) -> None:
-        self._solved_at: float | None = None
-        self._unsolved = False
-        self._just_taken = False
+    robot: RobotStatus
+    window: WindowMessage = field(default_factory=WindowMessage)
+    _falls_before: int = 0
 
-    def window_came(self) -> None:
-        self._unsolved = self._just_taken = True
+    @property
+    def falling(self) -> bool:
+        """Whether the robot has fallen since the data were last dropped."""
+        return self.robot.falls != self._falls_before or self.window.urgent
 
-    def due(self, now: float, period: float, urgent: bool) -> bool:
-        if self._solved_at is None or now < self._solved_at:
-            self._solved_at = now
-        # A window that has just come is worth being a little early for, and waiting a little for.
-        slack = window_interval(period) / 2
-        early = _EARLY if urgent else slack if self._just_taken else -slack
-        self._just_taken = False
-        return self._unsolved and now - self._solved_at >= period - early
-
-    def solved(self, now: float | None) -> None:
-        """Note a solve; one on request, at no known time, leaves the beat as it is."""
-        self._unsolved = False
-        self._solved_at = self._solved_at if now is None else now
+    def drop_data(self) -> None:
+        self.window = replace(self.window, data=None)
+        self._falls_before = self.robot.falls

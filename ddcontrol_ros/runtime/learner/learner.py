@@ -15,37 +15,24 @@ from ...data import Data
 from ...errors import InputError
 from ...settings import Settings
 from ...synthesis.result import Result
-from ...synthesis.settling import wants_data
 from ...validation.causes import Cause
 from ..protocol.description import Description
 from ..protocol.health import Health, Journal, Level
 from ..protocol.law import Gain
-from ..protocol.messages import Focus, LearnerRequest, Source, fingerprint
+from ..protocol.messages import LearnerRequest, Source, fingerprint
+from .decision import decide
 from .excitation_schedule import ExcitationSchedule
-from .focus import focus_for
-from .inbox import RobotStatus, SolveClock, WindowMessage
+from .inbox import Inbox, RobotStatus, WindowMessage
 from .motion import MotionLearner
-from .publisher import Publisher
+from .publisher import CHANGED, RELOADED, Publisher
 from .publishing_policy import (
     as_good,
-    reason_to_replace,
-    reason_to_wait,
-    unanswered_input,
     unhindered,
 )
 from .recency import Recency
+from .solve_schedule import NewSamples, SolveClock
 from .solving import Solver
 
-_CHANGED = "the plant has changed"
-_RELOADED = "the payload has changed"
-# The margin that an arm's data are to have, for the errors of poses that it has yet to visit.
-# On five simulated arms, the whole workspace took up to four fifths of it.
-_ROOM_FOR_POSES = 8.0
-_WANDERED = 10.0  # s: the wander's onset and its longest period. Unseen friction gets twice that
-# Of the last solve's samples: the new ones that are worth another. They move its estimate by about
-# half a standard error, and by a sixth.
-_NEWS = 0.25
-_NEWS_WITHOUT_A_GAIN = 0.03
 _RETUNING = ("objective.", "noise.", "synthesis.solver", "synthesis.accept")
 
 
@@ -83,11 +70,9 @@ class Learner:
         self.journal = Journal()
         self.result: Result | None = None
         self._tally: dict[str, Any] = {"solve_seconds": 0.0, "solves": 0, "refused": 0, "errors": 0}
-        self._window = WindowMessage()
-        self._robot = RobotStatus(settings.vector("setpoint"), settings.sample_time)
-        self._falls_before = 0  # the robot's count when the data were last dropped
+        self._inbox = Inbox(RobotStatus(settings.vector("setpoint"), settings.sample_time))
         self._clock = SolveClock()
-        self._solved_at = 0  # the window's total at the last solve
+        self._new = NewSamples()
         self._solver = Solver()
         self._recency = Recency()
         self._description = Description(settings)
@@ -98,7 +83,6 @@ class Learner:
         self._before: _Knowledge | None = None  # the plant changed, or seemed to
         self._request: str | None = None  # a person's wish, which is served at once
         self._advised = LearnerRequest(fingerprint(settings), Source(), 1.0, 0, 0.0)
-        self._focus: Focus | None = None
         self._accept: str | None = None  # `synthesis.accept`, once it has been set while running
         if settings.storage_resume:
             self._publisher.restore(None)
@@ -130,11 +114,11 @@ class Learner:
         if window.source.run == source.run and source.voids(window.source):
             return None
         self._follow(window.source)
-        if window.cleared and self._window.cleared not in (None, window.cleared):
+        if window.cleared and self._inbox.window.cleared not in (None, window.cleared):
             self._forget(self._publisher.void or "the data were reset")
-        elif window.total < self._window.total:
+        elif window.total < self._inbox.window.total:
             self._schedule.restart()
-        self._window = window
+        self._inbox.window = window
         self._clock.window_came()
         return None
 
@@ -148,8 +132,10 @@ class Learner:
             if status["signals"] != self._advised.signals:
                 return
             source = Source(status["run"], status["epoch"], status["newest"])
-            self._robot = RobotStatus.from_dict(status, self.settings.n, self.settings.sample_time)
-            self._motion.hear(self._robot.setpoint)
+            self._inbox.robot = RobotStatus.from_dict(
+                status, self.settings.n, self.settings.sample_time
+            )
+            self._motion.hear(self._inbox.robot.setpoint)
             self._publisher.restore(source, status["K"])
             self._follow(source)
             if self._publisher.hear(status):
@@ -194,7 +180,7 @@ class Learner:
         Returns:
             Whether there is a design to publish, and a sentence for the user.
         """
-        if self._window.data is None:
+        if self._inbox.window.data is None:
             return False, "there are no data yet"
         self._request = "synthesize was called"
         if self._solve(None) and self.result:
@@ -210,8 +196,8 @@ class Learner:
         Returns:
             A design document to publish, or None.
         """
-        due = self._clock.due(now, self.settings.synthesis_period, self._window.urgent)
-        if self._window.data is not None and (due or self._request):
+        due = self._clock.due(now, self.settings.synthesis_period, self._inbox.window.urgent)
+        if self._inbox.window.data is not None and (due or self._request):
             self._solve(now)
         outgoing, self._publisher.outgoing = self._publisher.outgoing, None
         return outgoing
@@ -231,7 +217,7 @@ class Learner:
             discredited=(publisher.gain.digest, verdict[0]) if publisher.gain and verdict else None,
             judged_in=verdict[1] if verdict else "",
             spoilt=self._recency.spoilt,
-            focus=self._focus,
+            focus=self._schedule.focus,
         )
         changed = request != self._advised
         self._advised = request
@@ -245,49 +231,22 @@ class Learner:
         # The reason costs further solves, so it is worked out only when somebody asks.
         summary = "waiting for data" if result is None else result.reason
         refused = result is not None and not result.certified
-        if refused and self._robot.frozen:  # Nothing excites the robot, so its data show no fault.
+        if (
+            refused and self._inbox.robot.frozen
+        ):  # Nothing excites the robot, so its data show no fault.
             summary, refused = "the controller is frozen, so there is nothing to learn from", False
         self.journal.complain("verdict", summary if refused else None)
         return self.journal.health(summary, {**values, **found, **self._tally, **self.counters})
 
     def _solve(self, now: float | None) -> bool:
         """Solve on the newest window, and return whether that gave a design to publish."""
-        data = self._window.data
-        assert data is not None
         began = time.perf_counter()
         requested, self._request = self._request, None
         self._clock.solved(now)
         self._tally["solves"] += 1
         try:
-            newest = None
-            if self._stuck and not requested and self._worth_solving:
-                newest = self._recency.part(data, self.settings.synthesis_window)
-            self._choose_arm()
-            motion = self._motion.successor() if newest else self._motion
-            data = self._prepared(newest or data, motion)
-            if not (requested or newest or self._worth_solving):
-                self._refresh()
-                return False
-            fresh, self._solved_at = self._window.total - self._solved_at, self._window.total
-            growing = not requested and _NEWS * data.samples < fresh
-            growing &= self._window.total < self.settings.synthesis_window
-            background = replace(motion.background, growing=growing)
-            result = self._solver.solve(data, self.settings, self._robot.sample_time, background)
-            sound = self.gain if self._robot.certified else None
-            if newest and not (as_good(sound, result) if sound else result.certified):
-                return False
-            if newest:
-                self._motion = motion
-                self._recency.keep(self._window, newest)
-            self.result = result
-            cause, objection = self._judge(result, requested)
-            self.journal.complain("solve", objection)
-            self.journal.complain("misfit", self._motion.misfit())
-            if cause:
-                self._publish(self._document(result), cause, bool(requested))
-                self._solver.fix_weights(result.data)
-            else:
-                self._refresh()
+            result = self._new_result(bool(requested))
+            return result is not None and self._act_on(result, requested)
         except Exception as error:  # Whatever goes wrong in one solve, the next may do better.
             self._tally["errors"] += 1
             self._solver.start = None
@@ -295,41 +254,78 @@ class Learner:
             return False
         finally:
             self._tally["solve_seconds"] = time.perf_counter() - began
+
+    def _new_result(self, requested: bool) -> Result | None:
+        """Return the result of the window, or of its newest part if only that gives a gain."""
+        settings, window, robot = self.settings, self._inbox.window, self._inbox.robot
+        assert window.data is not None
+        newest = None
+        if self._stuck and not requested and self._worth_solving:
+            newest = self._recency.part(window.data, settings.synthesis_window)
+        self._choose_arm()
+        motion = self._motion.successor() if newest else self._motion
+        data = self._prepared(newest or window.data, motion)
+        if not (requested or newest or self._worth_solving):
+            self._refresh()
+            return None
+        growing = not requested and self._new.growing(data.samples, window, settings)
+        self._new.solved(window)
+        background = replace(motion.background, growing=growing)
+        result = self._solver.solve(data, settings, robot.sample_time, background)
+        if newest:
+            sound = self.gain if robot.certified else None
+            if not (as_good(sound, result) if sound else result.certified):
+                return None
+            self._motion = motion
+            self._recency.keep(window, newest)
+        return result
+
+    def _act_on(self, result: Result, requested: str | None) -> bool:
+        """Plan the excitation by a result, and publish it if it is worth that."""
+        settings, motion = self.settings, self._motion
+        self.result = result
+        self._schedule.follow(result, self._inbox.window.total - motion.first, motion, settings)
+        if not unhindered(result):
+            motion.ask_less()
+        if requested and not result.certified:
+            self._schedule.restart()
+        cause, objection = decide(result, requested, settings, self._inbox, motion, self._publisher)
+        self.journal.complain("solve", objection)
+        self.journal.complain("misfit", motion.misfit())
+        if cause:
+            self._publish(
+                motion.document(result, self._inbox.robot.sample_time), cause, bool(requested)
+            )
+            self._solver.fix_weights(result.data)
+        else:
+            self._refresh()
         return bool(cause)
 
     @property
     def _stuck(self) -> bool:
         """Whether the window gives no gain, though the robot is excited and needs one."""
         result = self.result
-        if not (result and result.K is None and self._robot.excited):
+        if not (result and result.K is None and self._inbox.robot.excited):
             return False
         # Fewer samples hold fewer poses, which would only hide that one gain cannot serve them.
         spoilt = result.status == "inconsistent" and result.cause is not Cause.POSE
-        return spoilt or not self._robot.certified
+        return spoilt or not self._inbox.robot.certified
 
     @property
     def _worth_solving(self) -> bool:
         """Whether so much has come since the last solve that its answer may be another."""
-        result, publisher, motion = self.result, self._publisher, self._motion
-        fresh = self._window.total - self._solved_at
-        if not (result and self.settings.synthesis_improvement) or fresh < 0 or self._window.urgent:
-            return True
-        gain = publisher.sound_gain if self._robot.certified and not publisher.void else None
-        if gain and motion.outdates(gain):
-            return True
-        samples = min(result.samples, self._window.total - motion.first)
-        # The bandwidth for a settling time follows the data, so there half the news is enough.
-        news = _NEWS / (1 + self.settings.settles) if gain else _NEWS_WITHOUT_A_GAIN
-        return fresh >= news * samples
+        publisher, inbox = self._publisher, self._inbox
+        gain = publisher.sound_gain if inbox.robot.certified and not publisher.void else None
+        return self._new.worth_solving(self.result, inbox.window, gain, self._motion, self.settings)
 
     def _prepared(self, window: Data, motion: MotionLearner) -> Data:
-        unexcited = not (self._robot.excited or self._robot.passive)
+        unexcited = not (self._inbox.robot.excited or self._inbox.robot.passive)
         faded = self._schedule.level == 0 or bool(unexcited and self.gain)
         estimated = self.settings.noise_type == "estimated"
         first = motion.first
-        data = motion.data(window, self._window.total, faded, estimated)
+        data = motion.data(window, self._inbox.window.total, faded, estimated)
         if motion.first != first:
-            self._publisher.void = _RELOADED
+            self._publisher.void = RELOADED
             self._schedule.restart()
         return data
 
@@ -342,51 +338,6 @@ class Learner:
         if anew or restored or bool(arm) != bool(old):
             self._motion = MotionLearner(self.settings, arm)
 
-    def _judge(self, result: Result, requested: str | None) -> tuple[str | None, str | None]:
-        """Return the cause for which the result is to be published, or what stands against it."""
-        settings = self.settings
-        publisher = self._publisher
-        total = self._window.total - self._motion.first
-        window, narrow = settings.synthesis_window, False
-        if self._motion.follows_pose and self._schedule.level and total < window:
-            narrow = result.certified and (result.margin or 0.0) < _ROOM_FOR_POSES
-        unmeasured = self._motion.wants_motion and any(settings.excitation_wander)
-        if settings.excitation_wander == "auto":  # as large as it may be, so it shows all at once
-            unmeasured = total * settings.sample_time < _WANDERED * (1 + unmeasured)
-        self._schedule.step(result, total, window, narrow or unmeasured)
-        if settings.excitation_amplitude == "auto" and self._schedule.level:
-            wanting = narrow or wants_data(result) or not unhindered(result)
-            self._focus = focus_for(result, wanting)
-        if not unhindered(result):
-            self._motion.ask_less()
-        if requested and not result.certified:
-            self._schedule.restart()
-        if result.K is None:
-            return None, self._motion.sticking() if self._robot.excited else None
-        objection = unanswered_input(result, settings) or self._motion.objection()
-        if publisher.has_failed(result.K):
-            objection = "the data still give the gain that failed on the robot"
-        if objection or requested:
-            return (None if objection else requested), objection
-        if publisher.gain and not publisher.void:
-            news = self._motion.outdates(publisher.gain)
-            if news and as_good(publisher.gain, result):
-                return news, None
-            if news and self._motion.body_news(publisher.gain.mechanics):
-                return None, None
-            return reason_to_replace(publisher.gain, result, settings, self._robot.setpoint), None
-        if publisher.gain and publisher.void == _RELOADED and not as_good(publisher.gain, result):
-            return None, "the payload has changed, and the data since give only a poor gain so far"
-        present = None
-        if self._robot.falls == self._falls_before and not self._window.urgent:
-            present = publisher.sound_gain or Gain.initial(settings)
-        if present and self._motion.young and total < settings.synthesis_window:
-            return None, "a gain is found, but waits for more of the joints' motion"
-        changed = publisher.void in (_CHANGED, _RELOADED)
-        if wait := reason_to_wait(present, result, settings, total, changed):
-            return None, f"a gain is found, but waits for more data: {wait}"
-        return publisher.void or "the first design", None
-
     def _refresh(self) -> None:
         """Publish the last gain again, if there is news of the mechanics that go with it."""
         publisher = self._publisher
@@ -396,26 +347,14 @@ class Learner:
         if cause := self._motion.news(gain):
             self._publish(gain.design, cause, False)
 
-    def _document(self, result: Result) -> Design:
-        settings = self.settings
-        sample_time = self._robot.sample_time
-        notes: dict[str, Any] = {"accept": settings.synthesis_accept}
-        if sample_time != settings.sample_time:
-            notes["declared_sample_time"] = settings.sample_time
-        design = Design.from_result(result, settings.states, settings.inputs, sample_time)
-        return design.replace(notes={**design.notes, **notes}, dead_band=self._motion.band)
-
     def _publish(self, design: Design, cause: str, requested: bool) -> None:
         notes: dict[str, Any] = {"cause": cause, "requested": requested}
-        if mechanics := self._motion.mechanics(design):
-            design = design.replace(mechanics=mechanics)
-            notes["feedforward"] = "learned" if self.settings.learns_feedforward else "steady"
         if findings := self._motion.findings():
-            notes |= {"arm": findings.to_dict(), "reloaded": cause == _RELOADED}
-            if not (self.gain and self.gain.follows_pose) or cause in (_CHANGED, _RELOADED):
+            notes["reloaded"] = cause == RELOADED
+            if not (self.gain and self.gain.follows_pose) or cause in (CHANGED, RELOADED):
                 self.journal.say(findings.sentence())
-        self._publisher.publish(design, notes)
-        if self._robot.frozen:
+        self._publisher.publish(self._motion.with_mechanics(design), notes)
+        if self._inbox.robot.frozen:
             self.journal.say_once("The controller is frozen, and keeps its gain until `unfreeze`.")
 
     def _follow(self, source: Source) -> None:
@@ -424,7 +363,7 @@ class Learner:
         if source.voids(publisher.source) and (publisher.source.run or publisher.gain):
             if self._before is None and publisher.gain:
                 self._before = _Knowledge(publisher.gain, copy(self._schedule), copy(self._motion))
-            self._forget(_CHANGED)
+            self._forget(CHANGED)
         if source.run != publisher.source.run or source.epoch >= publisher.source.epoch:
             publisher.source = source
         publisher.newest = max(publisher.newest, source.newest)
@@ -438,14 +377,13 @@ class Learner:
             self._publisher.publish(before.gain.design, {"cause": "the robot was only held"})
 
     def _forget(self, cause: str) -> None:
-        self._window = replace(self._window, data=None)
+        self._inbox.drop_data()
         self._solver.start = None
-        if cause == _CHANGED:
+        if cause == CHANGED:
             self._motion = self._motion.successor()
         else:
             self._motion.restart()
         self._publisher.void = cause
-        self._falls_before = self._robot.falls
         self._schedule.restart()
 
 

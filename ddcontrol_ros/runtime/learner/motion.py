@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ...mechanics.identification import AMPLE_ROWS
 from ...mechanics.kinematics import smooth
 from ...mechanics.poses import BEARABLE
 from ...settings import Settings
+from ...synthesis.result import Result
 from ...validation.validator import Background
 from ..protocol.effective_input import EffectiveInput
 from ..protocol.law import Gain
@@ -181,6 +183,25 @@ class MotionLearner:
         """Return why no gain from these data is to be published, if the joints mostly stand."""
         # Without an encoder's exact repeats, a noisy sensor could look the same.
         return self.sticking() if self._estimator.imperfect else None
+
+    def document(self, result: Result, sample_time: float) -> Design:
+        """Return the design of a result from the last data, which came at this sample time."""
+        settings = self.settings
+        notes: dict[str, Any] = {"accept": settings.synthesis_accept}
+        if sample_time != settings.sample_time:
+            notes["declared_sample_time"] = settings.sample_time
+        design = Design.from_result(result, settings.states, settings.inputs, sample_time)
+        return design.replace(notes={**design.notes, **notes}, dead_band=self.band)
+
+    def with_mechanics(self, design: Design) -> Design:
+        """Return ``design`` with the newest `mechanics`, and what is known of an arm."""
+        notes = dict(design.notes)
+        if design.K is not None and (mechanics := self.mechanics(design)):
+            design = design.replace(mechanics=mechanics)
+            notes["feedforward"] = "learned" if self._learned else "steady"
+        if findings := self.findings():
+            notes["arm"] = findings.to_dict()
+        return design.replace(notes=notes)
 
     def mechanics(self, design: Design) -> Mechanics | None:
         """Return the mechanics that go with ``design``, with the errors that its plant makes."""

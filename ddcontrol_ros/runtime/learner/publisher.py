@@ -18,6 +18,10 @@ from ..protocol.messages import Envelope, Source, fingerprint
 from ..protocol.storage import Checkpoint
 from ..protocol.verdicts import CONTRADICTED, FAILED
 
+# Two values of `Publisher.void` after which the next design is treated with more care.
+CHANGED = "the plant has changed"
+RELOADED = "the payload has changed"
+
 
 class Publisher:
     """Numbers the designs, and keeps the last.
