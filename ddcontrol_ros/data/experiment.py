@@ -14,10 +14,10 @@ from ..errors import InputError
 from .compressed import Compressed
 from .lagged import LaggedData
 from .outliers import count_events, find_outliers, without
-from .regressors import RegressorLayout, ages, transitions
+from .regressors import RegressorLayout, ages, remove_starts, transitions
 from .stretch import Stretch
 from .structure import ArxStructure
-from .triangles import centred
+from .triangles import centred, triangle
 
 
 class Data:
@@ -226,10 +226,14 @@ class Data:
         return layout.rows(raw._rows, raw._clean_age, raw.with_past(layout))
 
     def factor(self, layout: RegressorLayout) -> tuple[Array, int]:
-        """Return a triangular factor of `rows` for statistical use, and the number of rows."""
+        """Return a triangular factor of `rows` for statistical use, and how many rows count."""
         raw = self.excerpt()
         k = raw.with_past(layout)
-        return layout.factor(raw._rows, raw._clean_age, k, statistical=True), len(k)
+        if not (layout.averages and len(k)):
+            return layout.factor(raw._rows, raw._clean_age, k, statistical=True), len(k)
+        rows = layout.rows(raw._rows, raw._clean_age, k)
+        taken = remove_starts(rows, raw._clean_age, k, layout.averages)
+        return triangle(rows, overwrite=True), len(k) - taken
 
     def with_past(self, layout: RegressorLayout) -> Array:
         """Return the places in raw data of the transitions that `rows` holds."""

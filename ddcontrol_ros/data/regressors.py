@@ -20,6 +20,8 @@ from .triangles import LEAST_COLUMNS, accurate_root, triangle
 #: Samples. The time constants of the averages that stand for the older past: they double, so
 #: that six columns a signal reach some hundred samples back.
 _TIME_CONSTANTS = (3, 6, 12, 24, 48, 96)
+#: Time constants after which an average has forgotten all but 5 % of its start.
+_FADED = 3
 #: Rows for each column, below which QR is as fast as sums of products.
 _ROWS_PER_COLUMN = 3
 #: The share of the samples spanned that must be rows. Gaps are multiplied out as zeros.
@@ -174,6 +176,36 @@ def averaged(samples: Array, age: Array, pole: float) -> Array:
     bands = np.ones((2, len(age)), order="F")
     bands[1, :-1] = -pole * (age[1:] > 0)
     return lapack.dtbtrs(bands, driven, uplo="L", diag="U", overwrite_b=True)[0]
+
+
+def remove_starts(rows: Array, age: Array, k: Array, averages: int) -> int:
+    """Take out of ``rows``, in place, all that the start of their averages could explain.
+
+    What came before an episode is unknown, so each average is wrong by some multiple of aᵏ. Slow
+    averages vary little, and that error can outweigh a whole log: it can give a fit the wrong sign
+    of its steady gain, at ten standard errors. A start that outlasts its episode stays in, since
+    the episode's whole motion would go with it.
+
+    Args:
+        rows: What `RegressorLayout.rows` gave for ``age`` and ``k``.
+        age: Each sample's place in its episode.
+        k: The samples that the rows leave, in rising order.
+        averages: How many the rows hold.
+
+    Returns:
+        The degrees of freedom that this took.
+    """
+    poles, times = average_poles()[:averages], np.array(_TIME_CONSTANTS[:averages])
+    taken = 0
+    edges = [0, *(np.flatnonzero(np.diff(k - age[k])) + 1), len(rows)]
+    for episode in map(slice, edges, edges[1:]):
+        since = age[k[episode], None]
+        fading = (since[0] < _FADED * times) & (_FADED * times <= len(since))
+        if (times[fading] > since[0]).any():  # Otherwise the plain lags reach back as far.
+            basis = np.linalg.qr(poles[fading] ** (since - since[0]))[0]
+            rows[episode] -= basis @ (basis.T @ rows[episode])
+            taken += basis.shape[1]
+    return taken
 
 
 def transitions(age: Array, first: int = 0) -> Array:

@@ -153,6 +153,10 @@ class Findings:
             sentences.append(
                 "It allows for a load, or for other errors that the input did not cause."
             )
+        if self._estimated and result.samples < SHORT:
+            sentences.append(
+                f"A log of under {SHORT} samples can hide a mode: try the gain with care."
+            )
         if loop and (result.doubted or result.cost_ratio > _HELD_BACK) and not self._given:
             sentences.append(self._held_back(loop))
         elif result.input_price > 1 and result.finding and result.finding.cause is Cause.POSE:

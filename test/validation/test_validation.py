@@ -257,3 +257,32 @@ def test_no_certified_gain_is_unstable_on_plants_with_hidden_faults():
 def test_a_slow_mode_that_the_states_hardly_show_gives_no_certificate(seed):
     for result, _ in Trial.draw(seed).designs().values():
         assert result.cause in (Cause.TOO_WIDE, *OBJECTIONS)
+
+
+@pytest.mark.parametrize("seed", [910069, 920227, 920478, 920759])
+def test_a_slow_zero_that_turns_the_steady_gain_round_gives_no_certificate(seed):
+    trial = Trial.draw(seed)
+    assert not dd.design(trial.data, objective=trial.objective, **AUTO).certified
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_sample_of_a_log_does_not_move_the_steady_gain_of_its_long_fit(seed):
+    rng = np.random.default_rng(seed)
+    u = rng.standard_normal((4000, 1))
+    x, _ = Plant(np.array([[0.995]]), np.array([[0.05]])).run(np.zeros(1), u, 0 * u)
+    x += 0.1 * rng.standard_normal(x.shape)
+    found = []
+    for first in (-3.0, 3.0):
+        u[0] = first
+        fit = LongData.of(dd.Data(x, u), ArxStructure(1, 1)).ladder[-1].predictor
+        on_inputs = fit.signal == 1
+        error = abs(fit.noise.item()) * np.linalg.norm(fit.shape @ on_inputs)
+        found.append(fit.centre[0] @ on_inputs / error)
+    assert abs(found[0] - found[1]) < 0.1
+
+
+@pytest.mark.parametrize(("samples", "told"), [(200, True), (300, False)])
+def test_a_certificate_from_a_short_log_says_what_it_may_miss(samples, told):
+    x, u = experiment(joint())
+    result = dd.design(dd.Data(x[: samples + 1], u[:samples]), objective=WEIGHTS)
+    assert result.certified and ("can hide a mode" in result.reason) == told
