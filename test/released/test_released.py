@@ -1,6 +1,7 @@
 """What programs and files of earlier releases rely on.
 
-Release 4859e14 wrote `format_1/`, and release 53dc660 `format_2/`.
+Release 4859e14 wrote `format_1/`, and release 53dc660 `format_2/`. The first release with PID and
+settling times wrote `format_3/`.
 """
 
 import importlib
@@ -12,11 +13,13 @@ import numpy as np
 import pytest
 
 import ddcontrol_ros as dd
+from benchmarks.settling import MACHINES
 from ddcontrol_ros.renamed import RENAMED, resolve
 from ddcontrol_ros.runtime import Collector, Controller, Learner
 from ddcontrol_ros.runtime.controller.gain_log import read_history
 from ddcontrol_ros.runtime.protocol.verdicts import Verdicts
 from ddcontrol_ros.settings import Settings
+from ddcontrol_ros.sim.loop import Loop
 
 HERE = Path(__file__).parent
 NAMES = {
@@ -141,6 +144,54 @@ def test_an_exported_config_keeps_its_feedforward(learned):
     assert controller.status()["certified"]
     assert controller.status()["friction"] == LEARNED_FRICTION
     assert u == pytest.approx([-0.6], abs=0.03)  # the load that it was learned under
+
+
+@pytest.fixture
+def tuned(tmp_path):
+    """A wheel with a dead band and an arm, each tuned from nothing to a settling time."""
+    return shutil.copytree(HERE / "format_3", tmp_path / "tuned")
+
+
+def test_a_stored_design_with_a_pace_and_a_dead_band_opens_whole_and_verifies(tuned):
+    text = (tuned / "design.json").read_text()
+    design = dd.Design.from_json(text)
+    assert design.verify().holds
+    assert design.pace.asked == 0.4 and design.dead_band == pytest.approx([0.12], abs=0.001)
+    assert json.loads(text).items() <= json.loads(design.to_json()).items()
+
+
+def test_the_checkpoints_and_the_history_of_a_tuning_open(tuned):
+    settings = Settings.from_file(tuned / "config.yaml").updated({"storage.resume": True})
+    gain = json.loads((tuned / "design.json").read_text())["K"]
+    assert Collector(settings, tuned).samples == 550
+    assert json.loads(Learner(settings, tuned).step(0.0))["K"] == gain
+    entries = list(read_history(tuned))
+    assert [entry.version for entry in entries] == [0, 1, 2] and entries[2].design["K"] == gain
+
+
+def test_a_tuned_config_still_settles_its_wheel(tuned):
+    machine = MACHINES["wheel with a dead band"]
+    plant, controller = machine.plant(0), Controller(Settings.from_file(tuned / "frozen.yaml"))
+    controller.set_setpoint([5.0])
+    for now in machine.step * np.arange(30):
+        plant.step(machine.effect(controller.sense("/s", plant.measure(), now, now)))
+        controller.settle()
+    assert controller.certified
+    assert plant.C @ plant.state == pytest.approx([5.0], rel=0.05)
+
+
+def test_a_tuned_config_still_moves_its_arm(tuned):
+    pytest.importorskip("pinocchio")
+    pytest.importorskip("mujoco")
+    from benchmarks.urdf_arms import ARMS, RealArm
+
+    arm, goal = RealArm(ARMS["three joints"], 0), [0.1, 0.8, 0.9]
+    loop = Loop(Settings.from_file(tuned / "arm.yaml"), arm)
+    loop.run(1.0)
+    loop.controller.set_setpoint([*goal, 0.0, 0.0, 0.0])
+    loop.run(0.6)
+    assert loop.controller.certified
+    assert arm.q == pytest.approx(goal, abs=0.005)
 
 
 def test_advice_takes_its_released_arguments_in_their_order():
