@@ -67,6 +67,7 @@ def pid_lines(design: dd.Design) -> list[str]:
         return []
     lines = ["u = p·e + i·∫e dt + d·de/dt, with e = setpoint − measurement and t in seconds:"]
     lines += aligned(rows, 3)
+    lines.append("The table's figures are those of the likeliest plant, and are not guaranteed.")
     if present_pid(design) and not design.notes["present"]["certified"]:
         lines.append(f"The present gains are not certified. {design.notes['present']['reason']}")
     return lines

@@ -22,7 +22,7 @@ LEAST_ROWS = 12  # three windows; the URDF stands in for all that so few cannot 
 AMPLE_ROWS = 200  # 10 s at the usual rates
 _ROUNDS = 3  # of new weights: the first finds the scale, the second the pushes, the third settles
 _OUTLIER = 2.0  # standard deviations, beyond which a row counts less: Huber's loss, for pushes
-_EXACT = 0.01  # of an input's standard deviation: the smoothing itself errs by that much
+_SMOOTHING_ERROR = 0.01  # of an input's standard deviation: the smoothing itself errs by that much
 # Of each parameter: what no amount of motion pins down, since lag and friction leave some bias.
 DRIFT = 0.02
 _DRIVER = 5.0  # nats by which a driver that takes the weight must explain the motion better
@@ -213,7 +213,9 @@ class Identifier:
             fitted = np.array([np.vdot(part.gram @ root, root) for part in each])
             optimism = counts / np.maximum(counts - OVERLAP * fitted, 0.1 * counts + 1e-9)
             # An input whose joint has hardly slid shows nothing of its own error.
-            found = np.maximum(_typical(errors, rows.used) * np.sqrt(optimism), _EXACT * spread)
+            found = np.maximum(
+                _typical(errors, rows.used) * np.sqrt(optimism), _SMOOTHING_ERROR * spread
+            )
             residual = np.where(counts < LEAST_ROWS, residual.clip(min=spread), found)
             inflation = _inflation(errors.clip(-_OUTLIER * residual, _OUTLIER * residual))
         # Friction that is not known yet is no fault of the model.

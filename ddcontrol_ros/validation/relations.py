@@ -19,7 +19,7 @@ from ..significance import BEYOND_CHANCE, SAMPLES_PER_COLUMN
 
 #: An error below this share of what a signal's own past leaves is rounding. Logs with six digits
 #: reach 0.002; a measured signal seldom gets below 0.02.
-_EXACT = 3e-3
+_DETERMINED = 3e-3
 #: A derived state's error is also below this share of its innovation, unless it is below
 #: `_RESOLVED` of its size, where `_RIDGE` hides it.
 _BELOW_NOISE = 0.1
@@ -82,11 +82,11 @@ class Relations:
             unexplained = {}
             for place, state in enumerate(kept):
                 left = precision[place, place] ** -0.5
-                exact = left < below[state] and left < _EXACT * self._own_error(state)
+                exact = left < below[state] and left < _DETERMINED * self._own_error(state)
                 if exact and _start_fades(precision[place, place :: len(kept)]):
                     others = self._x([i for i in kept if i != state], lags)
                     error = self._fit(others, self._x([state], [-1]))[1][0]
-                    unexplained[state] = max(error, _EXACT)
+                    unexplained[state] = max(error, _DETERMINED)
             if not unexplained:
                 break
             kept.remove(min(reversed(unexplained), key=unexplained.__getitem__))
@@ -116,7 +116,7 @@ class Relations:
         present = [*self._layout.x(0), *self._layout.u(0)]
         errors = self._fit(present, self._x(self._moving, [-1]))[1]
         steps = [self._fit(self._x([i], [0]), self._x([i], [-1]))[1][0] for i in self._moving]
-        return tuple(np.array(self._moving)[errors < _EXACT * np.array(steps)].tolist())
+        return tuple(np.array(self._moving)[errors < _DETERMINED * np.array(steps)].tolist())
 
     @cached_property
     def late_input(self) -> tuple[int, int] | None:
@@ -133,7 +133,7 @@ class Relations:
         for place in np.argsort(ratios)[: np.count_nonzero(ratios < _LATE)]:
             index = int(np.abs(late[-m:, place]).argmax())
             persists = late[place : len(past) : len(self._moving), place].sum() > _PERSISTS
-            exact = late_error[place] < _EXACT * on_time_error[place]
+            exact = late_error[place] < _DETERMINED * on_time_error[place]
             # Negative feedback also ties a state to its own row's input, but with the other sign.
             variance = np.linalg.inv(self._block(on_time_columns)).diagonal()[index - m]
             effect = on_time[index - m, place] * np.sign(late[index - m, place])

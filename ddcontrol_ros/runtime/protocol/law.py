@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ...certificate.document import Design
     from ...plants import PlantSet
 
-_EXACT = 1e-5  # of a state's size in the data: no robot is linear to more digits
+_LINEAR_TO = 1e-5  # of a state's size in the data: no robot is linear to more digits
 # The share of its past commands that a law may pass on before it counts as an integrator. Beyond
 # it, the rounding and the noise in its coefficients decide what it does in the long run.
 _INTEGRATES = 0.98
@@ -201,7 +201,9 @@ class Gain:
     @cached_property
     def error_covariance(self) -> Array:
         """Of the centre's prediction, with room for rounding and slight curvature."""
-        return self.plants.residual + np.diag((_EXACT * self.plants.units[: self.memory.n]) ** 2)
+        return self.plants.residual + np.diag(
+            (_LINEAR_TO * self.plants.units[: self.memory.n]) ** 2
+        )
 
     @cached_property
     def whitener(self) -> Array:
