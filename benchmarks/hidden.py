@@ -181,7 +181,7 @@ def tally(seeds: range, each: Callable = map) -> dict[tuple[str, int], Counter[s
     return counts
 
 
-def main(count: int = 3000, first: int = 940_000) -> None:
+def main(count: int = 3000, first: int = 950_000) -> None:
     with Pool(2) as pool:
         counts = tally(range(first, first + count), pool.imap_unordered)
     heads = " | ".join(f"{way}: declined | unstable" for way in WAYS)

@@ -225,11 +225,14 @@ class Data:
         raw = self.excerpt()
         return layout.rows(raw._rows, raw._clean_age, raw.with_past(layout))
 
-    def factor(self, layout: RegressorLayout) -> tuple[Array, int]:
-        """Return a triangular factor of `rows` for statistical use, and how many rows count."""
+    def factor(self, layout: RegressorLayout, free_starts: bool = False) -> tuple[Array, int]:
+        """Return a triangular factor of `rows` for statistical use, and how many rows count.
+
+        With ``free_starts``, it is that of the rows after `remove_starts`.
+        """
         raw = self.excerpt()
         k = raw.with_past(layout)
-        if not (layout.averages and len(k)):
+        if not (free_starts and layout.averages and len(k)):
             return layout.factor(raw._rows, raw._clean_age, k, statistical=True), len(k)
         rows = layout.rows(raw._rows, raw._clean_age, k)
         taken = remove_starts(rows, raw._clean_age, k, layout.averages)

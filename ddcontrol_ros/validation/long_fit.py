@@ -42,11 +42,13 @@ class LongData:
         data: The experiment.
         layout: The columns of the rows.
         used: The states that serve as regressors. All states are predicted.
+        free_starts: Whether nothing is assumed of the averages at an episode's start.
     """
 
     data: Data
     layout: RegressorLayout
     used: tuple[int, ...]
+    free_starts: bool = False
 
     @classmethod
     def of(
@@ -82,7 +84,7 @@ class LongData:
 
     @cached_property
     def _compressed(self) -> tuple[Array, int]:
-        factor, samples = self.data.factor(self.layout)
+        factor, samples = self.data.factor(self.layout, self.free_starts)
         # The first column is the constant, so the rows below the first have the means removed.
         return factor[1:], samples
 

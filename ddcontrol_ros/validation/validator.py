@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +31,7 @@ from .long_fit import LongData, LongFit
 from .order_test import longer_fits, surprise_of
 from .process_test import evidence_of, explains, fault_of
 from .relations import Relations
-from .scrutiny import IN_DOUBT, Scrutiny
+from .scrutiny import IN_DOUBT, Scrutiny, few_states_under_feedback
 
 #: Transitions from which fits that show no fault make a fit of the same reach needless.
 _AMPLE = 1000
@@ -93,7 +93,7 @@ class Validator:
         self.background = background or Background()
         self._reach = reach
         self._states = states
-        self._long: dict[RegressorLayout, LongData] = {}
+        self._long: dict[tuple[RegressorLayout, bool], LongData] = {}
         self._knees: dict[tuple[int, int], list[Knee]] = {}
         self._loaded: dict[PlantSet, LoadedFit] = {}
         self._processes: dict[PlantSet | None, ProcessModel] = {}
@@ -186,14 +186,20 @@ class Validator:
         sizes = self.data.std[layout.n :] * np.sqrt(self.history.count(1))
         return [self.inputs[i] for i in np.flatnonzero(steps < _SMOOTH * sizes)]
 
-    def long_data(self, memory: ArxStructure) -> LongData | None:
+    def long_data(self, memory: ArxStructure, free_starts: bool = False) -> LongData | None:
         """Return the long rows that hold this structure, or None if the samples are too few."""
         found = LongData.of(self.data, memory, self.relations.derived)
-        return found and self._long.setdefault(found.layout, found)
+        found = found and replace(found, free_starts=free_starts)
+        return found and self._long.setdefault((found.layout, free_starts), found)
 
     def long_fits(self, plants: PlantSet) -> list[LongFit]:
-        """Return the long fit that predicts best, and all longer ones."""
-        long = self.long_data(plants.memory)
+        """Return the long fit that predicts best, and all longer ones.
+
+        Where feedback may hide a slow mode, a gain rests on their slow averages, whose starts must
+        then be free. Elsewhere that would only let a drift pass for an unstable mode.
+        """
+        hiding = few_states_under_feedback(self, plants) and not self.process_of(plants)
+        long = self.long_data(plants.memory, free_starts=hiding)
         if long is None:
             return []
         # For a robot of many joints the long fit is costly, and hardly longer than the others.

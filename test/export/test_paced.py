@@ -68,7 +68,7 @@ def compare(name, settings, step, course):
         share, told = course(k)
         if told:
             controller.set_setpoint(share * edges)
-            twin.set_setpoint(share * edges * (1 + 1e-14))
+            twin.set_setpoint(share * edges)
         x, now = plant.measure(), k * machine.step
         x[0] = x[0] % settings.wrap[0] if settings.wrap else x[0]
         expected = controller.sense("/s", x, now, now)

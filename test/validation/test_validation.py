@@ -259,10 +259,17 @@ def test_a_slow_mode_that_the_states_hardly_show_gives_no_certificate(seed):
         assert result.cause in (Cause.TOO_WIDE, *OBJECTIONS)
 
 
-@pytest.mark.parametrize("seed", [910069, 920227, 920478, 920759])
+@pytest.mark.parametrize("seed", [910069, 920478, 920759])
 def test_a_slow_zero_that_turns_the_steady_gain_round_gives_no_certificate(seed):
     trial = Trial.draw(seed)
     assert not dd.design(trial.data, objective=trial.objective, **AUTO).certified
+
+
+@pytest.mark.parametrize("seed", [910571, 920227])
+def test_a_gain_for_one_signal_under_feedback_holds_its_slow_modes(seed):
+    trial = Trial.draw(seed)
+    result = design_automatically(trial.data, objective=trial.objective, may_slow=False).result
+    assert result.certified and trial.radius(result) < 1
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -274,7 +281,8 @@ def test_the_first_sample_of_a_log_does_not_move_the_steady_gain_of_its_long_fit
     found = []
     for first in (-3.0, 3.0):
         u[0] = first
-        fit = LongData.of(dd.Data(x, u), ArxStructure(1, 1)).ladder[-1].predictor
+        long = LongData.of(dd.Data(x, u), ArxStructure(1, 1))
+        fit = replace(long, free_starts=True).ladder[-1].predictor
         on_inputs = fit.signal == 1
         error = abs(fit.noise.item()) * np.linalg.norm(fit.shape @ on_inputs)
         found.append(fit.centre[0] @ on_inputs / error)
