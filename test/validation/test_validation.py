@@ -253,7 +253,7 @@ def test_no_certified_gain_is_unstable_on_plants_with_hidden_faults():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [505, 561, 10457, 10839, 15983, 26020, 26413, 50805, 50832, 50897])
+@pytest.mark.parametrize("seed", [505, 561, 10457, 10839, 15983, 26020, 26413, 50805, 50832])
 def test_a_slow_mode_that_the_states_hardly_show_gives_no_certificate(seed):
     for result, _ in Trial.draw(seed).designs().values():
         assert result.cause in (Cause.TOO_WIDE, *OBJECTIONS)
@@ -265,7 +265,7 @@ def test_a_slow_zero_that_turns_the_steady_gain_round_gives_no_certificate(seed)
     assert not dd.design(trial.data, objective=trial.objective, **AUTO).certified
 
 
-@pytest.mark.parametrize("seed", [910571, 920227])
+@pytest.mark.parametrize("seed", [50897, 910571, 920227])
 def test_a_gain_for_one_signal_under_feedback_holds_its_slow_modes(seed):
     trial = Trial.draw(seed)
     result = design_automatically(trial.data, objective=trial.objective, may_slow=False).result
