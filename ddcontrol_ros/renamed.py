@@ -44,6 +44,7 @@ RENAMED = {
     "cli.history:MaybePath": "cli.export:MaybePath",
     "cli.history:export": "cli.export:export",
     "cli.problem:Goal": "cli.problem:ObjectiveOptions",
+    "cli.summary:left_out_notes": "synthesis.findings:left_out_notes",
     "data:Memory": "data:ArxStructure",
     "data.history": "data.regressors",
     "data.history:History": "data.lagged:LaggedData",

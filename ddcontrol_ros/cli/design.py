@@ -94,6 +94,7 @@ def design(
     import ddcontrol_ros as dd
 
     from ..logs import Request, read_log
+    from ..synthesis.findings import left_out_notes
     from ..synthesis.settling import Bandwidth
     from ..validation.validator import Background
     from . import corrections, problem, summary
@@ -218,7 +219,7 @@ def design(
         if stored and stored.pace:
             result = replace(result, bandwidth=Bandwidth.behind(stored.pace))
 
-    notes += [*summary.left_out_notes(result), *problem.step_notes(result)]
+    notes += [*left_out_notes(result), *problem.step_notes(result)]
     step = float(f"{log.sample_time * stride:.12g}") if stride > 1 else log.sample_time
     if result.outliers:
         notes.insert(0, f"Left out {counted(result.outliers, 'outlier')}.")

@@ -119,18 +119,6 @@ def model_notes(result: Result) -> dict[str, Any]:
     return {"process": [asdict(response) for response in result.process], "model": words}
 
 
-def left_out_notes(result: Result) -> list[str]:
-    """Say which states the gain does not read, and why."""
-    notes = []
-    for state in result.left_out if result.K is not None and not result.pid else ():
-        exact = state in result.validator.relations.derived
-        why = "is an exact function of the others" if exact else "is the rate of another state"
-        notes.append(
-            f"The gain does not read {result.names[0][state]}, which {why}. It is still weighed."
-        )
-    return notes
-
-
 def _bullets(sentences: Iterable[str]) -> list[str]:
     return [f"  - {sentence}" for sentence in sentences]
 

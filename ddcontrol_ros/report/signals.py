@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..synthesis.findings import left_out_notes
 from ..wording import counted
 from .context import DrawnSamples, ReportContext
 from .drawing import AMBER, BLUE, FAINT, GREY, RED, Picture, lanes, trace
@@ -28,9 +29,10 @@ def signals(context: ReportContext) -> Signals:
     samples = context.drawable
     n = context.data.n
     notes = list(context.log.notes) if context.log else []
-    # The command's account also counts the outliers, which are told below.
+    # The command's account also has the outliers, which are told below, and the gain's zeros.
     account = context.design.notes.get("data", ())
-    notes += [note for note in account if note not in notes and not note.startswith("Left out")]
+    told = [*notes, *left_out_notes(context.result)]
+    notes += [note for note in account if note not in told and not note.startswith("Left out")]
     if "friction" in context.design.notes:
         notes.append("The plots show the inputs less that friction.")
     if context.screens_outliers and context.tractable and (count := context.data.outliers):

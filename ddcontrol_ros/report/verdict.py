@@ -12,6 +12,7 @@ from ..certificate import Design
 from ..certificate.figures import bound_text, duration, loop_texts, margin_text
 from ..certificate.law_text import law_texts
 from ..solvers import LQR, PID, Settling, Stabilize
+from ..synthesis.findings import left_out_notes
 from .context import ReportContext
 from .drawing import figure_text, radius_text
 
@@ -106,6 +107,7 @@ def head(context: ReportContext) -> Head:
         sizes = plants.units[: design.memory.size] if plants else np.zeros(design.memory.size)
         gain = Matrix.of(context.gain, list(design.inputs), context.columns, sizes)
     advice = context.result.advice if context.result.status == design.status else []
+    advice = [*left_out_notes(context.result), *advice]
     margins = design.routine_margins
     return Head(
         tone,

@@ -33,6 +33,18 @@ _HELD_BACK = 1.2
 _PEAK_TOLERANCE = 1.01
 
 
+def left_out_notes(result: Result) -> list[str]:
+    """Say which states the gain does not read, and why."""
+    notes = []
+    for state in result.left_out if result.K is not None and not result.pid else ():
+        exact = state in result.validator.relations.derived
+        why = "is an exact function of the others" if exact else "is the rate of another state"
+        notes.append(
+            f"The gain does not read {result.names[0][state]}, which {why}. It is still weighed."
+        )
+    return notes
+
+
 class Findings:
     """Clauses and sentences on one result, for `Diagnosis`."""
 

@@ -34,6 +34,19 @@ def test_a_certified_page_leads_with_verdict_and_gain_and_needs_no_other_file(ex
     assert not page.tags & {"script", "link", "iframe"}
 
 
+def test_a_gain_of_zero_on_a_computed_velocity_is_explained_beside_it(experiment, report, document):
+    x, u = experiment(samples=600)
+    position, names = x[:, 0], (["angle", "speed"], ["torque"])
+    data = dd.Data(np.column_stack([position, np.diff(position, prepend=1.0)]), u)
+    designed = dd.design(data, objective=dd.LQR(1, 1), lags=2, names=names)
+    assert designed.left_out == (1,)
+    # The report of a live run has only the gain, and certifies it again.
+    result = dd.certify(data, designed.K, lags=2, names=names)
+    page = report(result, document(designed, names[0]))
+    assert "does not read speed" in page.says("gain")
+    assert "does not read" in page.says("excitation")
+
+
 def test_names_stay_text_whatever_the_users_matplotlib_settings(experiment, report, document):
     names = ["<script>alert(1)</script>", r"_$\frac{a$ & 温度 {{7*7}}"]
     result = dd.design(dd.Data(*experiment()))
