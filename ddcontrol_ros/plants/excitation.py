@@ -74,6 +74,11 @@ class LoggedExcitation:
         )
 
     @cached_property
+    def fewest_moves(self) -> int:
+        """How often the input that changes least often does so."""
+        return int(np.not_equal(*self._steps).sum(axis=0).min())
+
+    @cached_property
     def white(self) -> bool:
         """Whether neither the states nor its own last value predict the input.
 

@@ -112,9 +112,9 @@ def _strides(refusal: Result) -> list[int]:
     if refusal.cause in (Cause.LATE_INPUT, Cause.NO_EFFECT):
         return []
     if refusal.cause is not Cause.REPEATS:
-        # Thinned data would show still less of a mode that such states hardly show.
+        # Thinned data would show still less of a mode that such states hardly show, or of a fault.
         hiding = refusal.plants and few_states_under_feedback(refusal.validator, refusal.plants)
-        return [] if hiding else list(_STRIDES)
+        return [] if hiding or refusal.validator.step_test_fault else list(_STRIDES)
     # Only a multiple of the true period gives readings of one age.
     period = refusal.validator.period
     return [round(period), 2 * round(period)] if abs(period - round(period)) < _WHOLE else []

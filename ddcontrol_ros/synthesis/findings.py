@@ -254,7 +254,7 @@ class Findings:
             return [f"{start}{validator.describe_knees(result.memory)}."]
         if cause is Cause.NO_EFFECT:
             return [f"{start}the states show no answer to an input."]
-        if cause in (None, Cause.SHORT_LOG, Cause.DROWNED):
+        if cause in (None, Cause.SHORT_LOG, Cause.DROWNED, Cause.AHEAD):
             return []
         return [
             f"{start}the data speak against these lags and this delay: the gain is not safely "

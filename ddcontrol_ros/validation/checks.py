@@ -135,6 +135,11 @@ def drowned_by_a_load(validator: Validator, gain: Proposal) -> Finding | None:
     return None if excitation.open_loop or excitation.white else Finding(Cause.DROWNED)
 
 
+def spoilt_step_test(validator: Validator, gain: Proposal) -> Finding | None:
+    """A few steps must come before their effect, and that must be more than a drift."""
+    return validator.step_test_fault if gain.proven else None
+
+
 def no_feedback(validator: Validator, gain: Proposal) -> Finding | None:
     """A designed gain must do something, unless the weights ask for no more."""
     if gain.cost_shares is None:
@@ -164,6 +169,7 @@ CHECKS: tuple[Check, ...] = (
     drowned_by_a_load,
     no_feedback,
     *STABILITY,
+    spoilt_step_test,
 )
 #: Those that no noise bound makes needless. The synthesis node runs them under a stated one too.
 OF_THE_MACHINE: tuple[Check, ...] = (input_without_effect, unstable_at_a_pose)

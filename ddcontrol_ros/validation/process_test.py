@@ -12,8 +12,9 @@ from .actuator import Knee
 from .causes import Cause, Finding
 from .long_fit import LongFit
 
-#: Twice the log of the likelihood ratio by which an input's effect must show. The search over
-#: delays and poles finds up to 70 in a drifting reading that no input moves.
+#: Twice the log of the likelihood ratio that the search over delays and poles finds at most in a
+#: drifting reading that no input moves, and that by which an input's effect must show.
+_FEIGNED = 70.0
 _EVIDENCE = 100.0
 #: A quarter of that does where the effect has this many times the power of all drift and misfit.
 _CLEAN = 100.0
@@ -40,6 +41,13 @@ def fault_of(process: ProcessModel, inputs: list[str]) -> Finding | None:
         if not any(_outweighs(model, LOUD) for model in answering):
             return Finding(Cause.DROWNED)
     return None
+
+
+def spoils_any_fit(fault: Finding, process: ProcessModel, inputs: list[str]) -> bool:
+    """Say whether a fault is one of the log itself. A load alone leaves other models a chance."""
+    if fault.cause is Cause.NO_EFFECT:
+        return all(m.evidence(inputs.index(fault.subject)) < _FEIGNED for m in process.best)
+    return fault.cause is Cause.AHEAD
 
 
 def explains(process: ProcessModel, fit: LongFit) -> bool:

@@ -29,7 +29,7 @@ from .checks import Proposal, first_finding
 from .input_kind import InputKind, kind_of
 from .long_fit import LongData, LongFit
 from .order_test import longer_fits, surprise_of
-from .process_test import evidence_of, explains, fault_of
+from .process_test import evidence_of, explains, fault_of, spoils_any_fit
 from .relations import Relations
 from .scrutiny import IN_DOUBT, Scrutiny, few_states_under_feedback
 
@@ -41,6 +41,9 @@ _AMPLE_MARGIN = 4.0
 _KNEE_EVIDENCE = 25.0
 #: An input is smooth if its steps have less than this share of its standard deviation.
 _SMOOTH = 0.3
+#: Changes of an input up to which a log is a step test. Tests by hand have a handful, and a process
+#: model of every log with held inputs would cost seconds.
+_FEW_STEPS = 20
 #: Columns from which a factor of its own would cost a structure milliseconds. Below that it gets
 #: one, so that its gain has the same digits whether it was chosen or given.
 _WORTH_SHARING = 128
@@ -266,6 +269,19 @@ class Validator:
         long = self.long_data(ArxStructure(self.data.n, self.data.m))
         fit = long and long.ladder[long.best]
         return fit if fit and self.process and not explains(self.process, fit) else None
+
+    @cached_property
+    def step_test_fault(self) -> Finding | None:
+        """What spoils the log, if it is a test of a few steps that the process model explains.
+
+        No other fit may overrule this. One that predicts a sample ahead takes a drift, or a load
+        that the steps answered, for their effect.
+        """
+        if self.excitation.recorded or self.excitation.fewest_moves > _FEW_STEPS:
+            return None
+        fault, process = self.process_fault, self.process
+        spoilt = fault and process and spoils_any_fit(fault, process, self.inputs)
+        return fault if spoilt and not self.better_than_the_process else None
 
     def as_a_process(
         self, process: ProcessModel, least: ArxStructure, confidence: float

@@ -8,6 +8,7 @@ from scipy import linalg, signal
 
 import ddcontrol_ros as dd
 from benchmarks.processes import PROCESSES, Process, experiment
+from benchmarks.spoilt_steps import FAULTS, random_process, spoilt
 from ddcontrol_ros.plants.process import ProcessModel
 from ddcontrol_ros.synthesis.automatic import design_automatically
 from ddcontrol_ros.validation.causes import Cause
@@ -106,6 +107,25 @@ def test_a_state_that_moves_ahead_of_its_input_gets_no_pid():
     late = round(process.delay / process.step) + 3
     result = dd.design(dd.Data(y[late:], u[:-late]), None, dd.PID("pi"), sample_time=process.step)
     assert result.cause is Cause.AHEAD
+
+
+@pytest.mark.parametrize("objective", [dd.PID("pi"), dd.LQR(1, 1)], ids=["pi", "state"])
+@pytest.mark.parametrize(
+    ("fault", "seed"),
+    [
+        ("an operator answers loads", 5106),
+        pytest.param("an operator answers loads", 5094, marks=slow),
+        pytest.param("an operator answers loads", 6251, marks=slow),
+        pytest.param("no effect", 6020, marks=slow),
+    ],
+)
+def test_no_other_fit_or_rate_overrules_the_fault_of_a_step_test(fault, seed, objective):
+    process = random_process(np.random.default_rng([seed, FAULTS.index(fault)]))
+    data = spoilt(process, fault, seed)
+    data = dd.Data(*(each / each.std() for each in data.episodes[0]))
+    result = design_automatically(data, objective=objective, sample_time=process.step).result
+    assert result.K is None
+    assert result.validator.step_test_fault.cause in (Cause.AHEAD, Cause.NO_EFFECT)
 
 
 @slow
