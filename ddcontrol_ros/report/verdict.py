@@ -87,6 +87,7 @@ class Head:
     margins: list[tuple[str, str, str]]  # as the tiles
     warnings: list[str]
     likeliest: list[tuple[str, str, str]] = field(default_factory=list)  # as the tiles
+    left_out: list[str] = field(default_factory=list)  # why K is zero on some states
 
 
 def head(context: ReportContext) -> Head:
@@ -107,7 +108,6 @@ def head(context: ReportContext) -> Head:
         sizes = plants.units[: design.memory.size] if plants else np.zeros(design.memory.size)
         gain = Matrix.of(context.gain, list(design.inputs), context.columns, sizes)
     advice = context.result.advice if context.result.status == design.status else []
-    advice = [*left_out_notes(context.result), *advice]
     margins = design.routine_margins
     return Head(
         tone,
@@ -120,6 +120,7 @@ def head(context: ReportContext) -> Head:
         _margin_tiles(margins.describe(design.sample_time)) if margins else [],
         margins.warnings if margins else [],
         _likeliest_tiles(design),
+        left_out_notes(context.result),
     )
 
 
